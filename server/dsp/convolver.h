@@ -1,0 +1,87 @@
+// Non-uniformly partitioned overlap-add: filters a stream with no latency, in chunks of any size.
+//
+//   append up to Room() frames to the history;
+//   Render() as many, in pieces of any size;
+//   repeat.
+//
+// Only the constructor allocates or locks. One thread at a time, with denormals flushed.
+
+#ifndef FALTUNG_SERVER_DSP_CONVOLVER_H_
+#define FALTUNG_SERVER_DSP_CONVOLVER_H_
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "server/dsp/buffer.h"
+#include "server/dsp/history.h"
+#include "server/dsp/level.h"
+#include "server/dsp/overlap.h"
+#include "server/dsp/routing.h"
+#include "server/dsp/spectra.h"
+
+namespace faltung::dsp {
+
+// Where in its stream a convolver begins.
+struct Entry {
+  // The first frame to render.
+  int64_t frame = 0;
+  // A frame, not after that one, at which a chunk started. The head's blocks are aligned to it.
+  int64_t chunk_start = 0;
+  // Input before this frame counts as silence.
+  int64_t first_heard = 0;
+  // From 0 to 1: shifts the blocks of the later levels by this much of their length. Streams that
+  // start together and differ in this do their large transforms at different times.
+  double stagger = 0;
+};
+
+// How many frames a history must hold for a convolver with this many taps, under any plan.
+inline int64_t HistoryNeeded(int64_t tap_count) { return tap_count + MaxBlock(tap_count); }
+
+template <typename T>
+class Convolver {
+ public:
+  Convolver(std::shared_ptr<const Spectra<T>> spectra, Routing routing, Entry entry = {});
+
+  // The most memory that one takes, beside its spectra.
+  static int64_t BytesFor(const Plan& plan, const Routing& routing);
+
+  const Plan& plan() const { return spectra_->plan(); }
+
+  // Whether one of the head's blocks starts at this frame.
+  bool IsAlignedWith(int64_t frame) const { return IntoHeadBlock(frame) == 0; }
+
+  // How many frames may be appended, now that all before have been rendered. They end with a block.
+  int64_t Room() const { return max_run_ - IntoHeadBlock(overlap_.position()); }
+
+  // Writes the next frames of output. The history must have reached their end.
+  void Render(const History<T>& history, const Planar<T>& out);
+
+  // For a convolver that enters mid-stream: works through about `frame_budget` frames of the past,
+  // and renders none. True means that it is ready to render from the history's end on. The history
+  // may grow between calls.
+  bool CatchUp(const History<T>& history, int64_t frame_budget);
+
+ private:
+  int64_t IntoHeadBlock(int64_t frame) const {
+    // The usual sizes need no division.
+    const bool is_power_of_two = (head_block_ & (head_block_ - 1)) == 0;
+    return is_power_of_two ? (frame - origin_) & (head_block_ - 1)
+                           : (frame - origin_) % head_block_;
+  }
+  void AddDirect(const History<T>& history, int64_t first_frame, const Planar<T>& out) const;
+
+  std::shared_ptr<const Spectra<T>> spectra_;
+  Routing routing_;
+  int64_t origin_;
+  int64_t first_heard_;
+  int64_t head_block_;
+  int64_t max_run_;
+  std::vector<Level<T>> levels_;
+  Overlap<T> overlap_;
+  int64_t computed_end_;  // The levels have added all output before this frame.
+};
+
+}  // namespace faltung::dsp
+
+#endif  // FALTUNG_SERVER_DSP_CONVOLVER_H_

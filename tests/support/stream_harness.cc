@@ -1,0 +1,117 @@
+#include "tests/support/stream_harness.h"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cmath>
+#include <utility>
+
+#include "server/registry/errors.h"
+#include "server/registry/filter_builder.h"
+#include "server/registry/sqlite.h"
+
+namespace faltung::testing {
+
+using dsp::SampleFormat;
+
+Bytes Encode(const Signal& signal, SampleFormat format) {
+  const auto size = static_cast<int>(dsp::BytesPerSample(format));
+  Bytes bytes;
+  for (const double sample : signal) {
+    const uint64_t bits = format == SampleFormat::kF64 ? std::bit_cast<uint64_t>(sample)
+                          : format == SampleFormat::kF32
+                              ? std::bit_cast<uint32_t>(static_cast<float>(sample))
+                              : std::llround(std::ldexp(sample, 8 * size - 1));
+    for (int i = 0; i < size; ++i) bytes.push_back(static_cast<std::byte>(bits >> (8 * i)));
+  }
+  return bytes;
+}
+
+Signal Decode(std::span<const std::byte> bytes, SampleFormat format) {
+  const auto size = static_cast<int>(dsp::BytesPerSample(format));
+  Signal signal;
+  for (; !bytes.empty(); bytes = bytes.subspan(size)) {
+    uint64_t bits = 0;
+    for (int i = 0; i < size; ++i) bits |= std::to_integer<uint64_t>(bytes[i]) << (8 * i);
+    if (format == SampleFormat::kF64) {
+      signal.push_back(std::bit_cast<double>(bits));
+    } else if (format == SampleFormat::kF32) {
+      signal.push_back(std::bit_cast<float>(static_cast<uint32_t>(bits)));
+    } else {
+      signal.push_back(std::ldexp(static_cast<int64_t>(bits << (64 - 8 * size)), -63));
+    }
+  }
+  return signal;
+}
+
+absl::StatusOr<registry::Filter> BuildFilter(const registry::FilterInfo& fields, const Signal& taps,
+                                             const registry::FilterLimits& limits) {
+  registry::Budget budget(INT64_MAX, "");
+  registry::Cache cache(0, budget);
+  ASSIGN_OR_RETURN(auto builder, registry::FilterBuilder::Start(fields, limits, cache));
+  RETURN_IF_ERROR(builder.Append(taps));
+  return std::move(builder).Finish();
+}
+
+TestStream::TestStream(std::unique_ptr<session::Stream> stream, session::StreamConfig config)
+    : stream_(std::move(stream)), config_(std::move(config)), infos_{stream_->info()} {}
+
+absl::Status TestStream::Write(const Signal& samples) {
+  const Bytes bytes = Encode(samples, config_.input_format);
+  return WriteBytes(std::array{std::span(bytes)});
+}
+
+absl::Status TestStream::WriteBytes(session::Chunk chunk) {
+  stream_->Push(chunk);
+  return Drain();
+}
+
+absl::Status TestStream::Switch(const session::FilterSwitch& filter_switch) {
+  RETURN_IF_ERROR(stream_->QueueSwitch(filter_switch));
+  return Drain();
+}
+
+absl::Status TestStream::Finish() {
+  RETURN_IF_ERROR(stream_->EndInput());
+  return Drain();
+}
+
+absl::Status TestStream::Drain() {
+  while (stream_->has_work()) {
+    Bytes room(std::min(room_frames_, stream_->max_output_frames()) *
+               stream_->output_frame_bytes());
+    ASSIGN_OR_RETURN(const session::Progress progress, stream_->Work(room));
+    output_.insert(output_.end(), room.begin(), room.begin() + progress.bytes);
+    if (progress.info) infos_.push_back(*progress.info);
+  }
+  return absl::OkStatus();
+}
+
+StreamHarness::StreamHarness(const registry::RegistryOptions& options)
+    : registry_(registry::Store(Must(registry::OpenSqlite(folder_ / "filters.db"))), options),
+      context_{
+          registry_, {}, [this](std::function<void()> job) { jobs_.push_back(std::move(job)); }} {}
+
+registry::FilterInfo StreamHarness::Add(const registry::FilterInfo& fields, const Signal& taps) {
+  return Must(registry_.Register(Must(BuildFilter(fields, taps)), registry::IfTaken::kReplace));
+}
+
+absl::StatusOr<TestStream> StreamHarness::Open(const session::StreamConfig& config,
+                                               int64_t number) {
+  ASSIGN_OR_RETURN(auto stream, session::Stream::Open(config, context_, number));
+  return TestStream(std::move(stream), config);
+}
+
+absl::StatusOr<Signal> StreamHarness::Run(const session::StreamConfig& config,
+                                          const Signal& input) {
+  ASSIGN_OR_RETURN(TestStream stream, Open(config));
+  RETURN_IF_ERROR(stream.Write(input));
+  RETURN_IF_ERROR(stream.Finish());
+  return stream.output();
+}
+
+void StreamHarness::RunBackgroundJobs() {
+  for (const auto& job : std::exchange(jobs_, {})) job();
+}
+
+}  // namespace faltung::testing

@@ -1,0 +1,88 @@
+// Runs streams on a real store, without gRPC or threads.
+
+#ifndef FALTUNG_TESTS_SUPPORT_STREAM_HARNESS_H_
+#define FALTUNG_TESTS_SUPPORT_STREAM_HARNESS_H_
+
+#include <absl/status/statusor.h>
+
+#include <cstddef>
+#include <functional>
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "server/registry/registry.h"
+#include "server/session/stream.h"
+#include "tests/support/reference.h"
+#include "tests/support/status_matchers.h"
+#include "tests/support/temporary_folder.h"
+
+namespace faltung::testing {
+
+using Bytes = std::vector<std::byte>;
+
+// Sample by sample, without the server's kernels. Integers must be exact.
+Bytes Encode(const Signal& signal, dsp::SampleFormat format);
+Signal Decode(std::span<const std::byte> bytes, dsp::SampleFormat format);
+
+// `fields` as FilterBuilder takes them.
+absl::StatusOr<registry::Filter> BuildFilter(const registry::FilterInfo& fields, const Signal& taps,
+                                             const registry::FilterLimits& limits = {});
+
+// A stream, and all that has come out of it. Every call does all the work that it causes.
+class TestStream {
+ public:
+  TestStream(std::unique_ptr<session::Stream> stream, session::StreamConfig config);
+
+  absl::Status Write(const Signal& samples);
+  absl::Status WriteBytes(session::Chunk chunk);
+  absl::Status Switch(const session::FilterSwitch& filter_switch);
+  absl::Status Finish();
+
+  // How much room for output each call of Work gets.
+  void set_room_frames(int64_t frames) { room_frames_ = frames; }
+
+  Signal output() const { return Decode(output_, config_.output_format); }
+  int64_t output_frames() const { return std::ssize(output_) / stream_->output_frame_bytes(); }
+  const std::vector<session::StreamInfo>& infos() const { return infos_; }
+  session::Stream& stream() { return *stream_; }
+
+ private:
+  absl::Status Drain();
+
+  std::unique_ptr<session::Stream> stream_;
+  session::StreamConfig config_;
+  int64_t room_frames_ = 1 << 16;
+  Bytes output_;
+  std::vector<session::StreamInfo> infos_;
+};
+
+class StreamHarness {
+ public:
+  explicit StreamHarness(const registry::RegistryOptions& options = {});
+
+  registry::Registry& registry() { return registry_; }
+  const session::Context& context() const { return context_; }
+
+  // Replaces any filter of that name.
+  registry::FilterInfo Add(const registry::FilterInfo& fields, const Signal& taps);
+
+  absl::StatusOr<TestStream> Open(const session::StreamConfig& config, int64_t number = 0);
+
+  // The whole output for one chunk.
+  absl::StatusOr<Signal> Run(const session::StreamConfig& config, const Signal& input);
+
+  // Background jobs wait for this.
+  void RunBackgroundJobs();
+
+ private:
+  TemporaryFolder folder_;
+  registry::Registry registry_;
+  std::vector<std::function<void()>> jobs_;
+  session::Context context_;
+};
+
+}  // namespace faltung::testing
+
+#endif  // FALTUNG_TESTS_SUPPORT_STREAM_HARNESS_H_
