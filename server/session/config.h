@@ -1,0 +1,85 @@
+// What a stream is asked to do, and what it reports. The fields are those of the proto's messages
+// of the same names, with the defaults filled in.
+
+#ifndef FALTUNG_SERVER_SESSION_CONFIG_H_
+#define FALTUNG_SERVER_SESSION_CONFIG_H_
+
+#include <absl/status/status.h>
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "server/dsp/format_kernels.h"
+#include "server/dsp/window.h"
+#include "server/registry/filter.h"
+
+namespace faltung::session {
+
+// The most channels that a stream can have, whatever the server's limit.
+inline constexpr int kMaxChannels = 1024;
+
+enum class OutputMode { kFull, kCausal, kSame, kValid };
+
+struct Framing {
+  int64_t window_size = 0;
+  int64_t hop_size = 0;
+  dsp::WindowShape window = dsp::WindowShape::kRectangular;
+  int64_t fft_size = 0;
+};
+
+struct StreamConfig {
+  std::string filter;
+  int channel_count = 1;
+  double sample_rate_hz = 0;
+  bool resample_filter = false;
+  dsp::SampleFormat input_format = dsp::SampleFormat::kF32;
+  dsp::SampleFormat output_format = dsp::SampleFormat::kF32;
+  OutputMode mode = OutputMode::kFull;
+  double wet_gain = 1;
+  double dry_gain = 0;
+  int64_t skip_frame_count = 0;
+  int64_t history_frame_count = 0;
+  int64_t chunk_frames_hint = 0;
+  std::optional<Framing> framing;
+
+  bool needs_double() const {
+    return input_format == dsp::SampleFormat::kF64 || output_format == dsp::SampleFormat::kF64;
+  }
+};
+
+struct FilterSwitch {
+  std::string filter;
+  int64_t fade_frame_count = 1024;
+};
+
+struct StreamInfo {
+  registry::FilterInfo filter;
+  int output_channel_count = 0;
+  int64_t tap_count = 0;
+  int64_t lead_frame_count = 0;
+  int64_t start_frame_index = 0;
+  int64_t hop_size = 0;
+};
+
+struct StreamSummary {
+  int64_t input_frame_count = 0;
+  int64_t output_frame_count = 0;
+  int64_t clipped_sample_count = 0;
+};
+
+struct StreamLimits {
+  int64_t max_fade_frames = int64_t{1} << 20;
+  int64_t max_history_frames = int64_t{1} << 23;
+  int64_t max_window_per_hop = 64;
+  int64_t max_fft_per_hop = 16384;
+  int64_t max_fft_size = int64_t{1} << 25;
+};
+
+// These check all that can be checked without the filter, except for the framing.
+absl::Status Check(const StreamConfig& config, const StreamLimits& limits, int max_channels);
+absl::Status Check(const FilterSwitch& filter_switch, OutputMode mode, const StreamLimits& limits);
+
+}  // namespace faltung::session
+
+#endif  // FALTUNG_SERVER_SESSION_CONFIG_H_

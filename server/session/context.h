@@ -1,0 +1,38 @@
+// What streams need from the server around them. It outlives them and their background work.
+
+#ifndef FALTUNG_SERVER_SESSION_CONTEXT_H_
+#define FALTUNG_SERVER_SESSION_CONTEXT_H_
+
+#include <functional>
+#include <memory>
+#include <utility>
+
+#include "server/registry/registry.h"
+#include "server/session/config.h"
+
+namespace faltung::session {
+
+struct Context {
+  registry::Registry& registry;
+  StreamLimits limits;
+  // Runs a job later, on a thread that may block.
+  std::function<void(std::function<void()>)> run_in_background;
+
+  // For a buffer that is about to be replaced by a larger one, if `need` is more than `memory`
+  // holds. Gives the old reservation, to be kept for as long as both buffers exist.
+  absl::StatusOr<registry::Reservation> Outgrow(registry::Reservation& memory,
+                                                const registry::Need& need) const {
+    if (need.bytes <= memory.bytes()) return registry::Reservation();
+    ASSIGN_OR_RETURN(registry::Reservation larger, registry.Reserve(need));
+    return std::exchange(memory, std::move(larger));
+  }
+
+  // Lets go of something whose destruction could hold up the calling thread.
+  void Discard(std::shared_ptr<const void> garbage) const {
+    run_in_background([garbage = std::move(garbage)] {});
+  }
+};
+
+}  // namespace faltung::session
+
+#endif  // FALTUNG_SERVER_SESSION_CONTEXT_H_

@@ -1,0 +1,65 @@
+// The stage of a stream that convolves and switches filters. Its input is the stream's history:
+//
+//   append BeginRun() frames to the history;
+//   EndRun() says up to where the output is final;
+//   Render() all of that, in pieces of any size;
+//   repeat.
+//
+// Everything else is called between runs. One thread at a time. Making an engine and Queue may
+// block; nothing else does.
+
+#ifndef FALTUNG_SERVER_SESSION_ENGINE_H_
+#define FALTUNG_SERVER_SESSION_ENGINE_H_
+
+#include <absl/status/status.h>
+
+#include <cstdint>
+
+#include "server/dsp/buffer.h"
+#include "server/session/bound_filter.h"
+#include "server/session/config.h"
+
+namespace faltung::session {
+
+// Every stream keeps at least this much of its input.
+inline constexpr int64_t kMinHeardFrames = 8192;
+
+// A switch that has taken effect.
+struct Takeover {
+  StreamInfo info;
+  int64_t fade_frames;  // For the dry path, from the next frame of output on.
+};
+
+template <typename T>
+class Engine {
+ public:
+  virtual ~Engine() = default;
+
+  // That of `framing`, or 0.
+  virtual int64_t hop_size() const = 0;
+
+  // A chunk of this many frames is about to be appended.
+  virtual void NoteChunk(int64_t frames) = 0;
+
+  // How many of the `wanted` frames to append next: at least one.
+  virtual int64_t BeginRun(int64_t wanted) = 0;
+  virtual int64_t EndRun() = 0;
+  virtual void Render(const dsp::Planar<T>& out) = 0;
+
+  // Prepares a switch, which takes the place of any that waits.
+  virtual absl::Status Queue(BoundFilter filter, int64_t fade_frames) = 0;
+
+  // A switch that is due must be made before the next run.
+  virtual bool switch_is_due() const = 0;
+  virtual Takeover Switch() = 0;
+
+  // Only silence will be appended from now on. Gives the number of frames in the full tail.
+  virtual int64_t EndInput() = 0;
+
+  // Roughly how long the switch that is due takes, or else the next `frames` frames.
+  virtual double EstimateNanoseconds(int64_t frames) const = 0;
+};
+
+}  // namespace faltung::session
+
+#endif  // FALTUNG_SERVER_SESSION_ENGINE_H_

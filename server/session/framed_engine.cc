@@ -1,0 +1,147 @@
+#include "server/session/framed_engine.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "server/registry/errors.h"
+
+namespace faltung::session {
+namespace {
+
+// On the safe side for large sizes, but not for large primes.
+constexpr double kNanosecondsPerFftPoint = 10;
+
+constexpr std::string_view kPurpose = "the framing's buffers";
+
+}  // namespace
+
+template <typename T>
+absl::StatusOr<std::unique_ptr<Engine<T>>> FramedEngine<T>::Make(const BoundFilter& filter,
+                                                                 const StreamConfig& config,
+                                                                 dsp::History<T>& history,
+                                                                 const Context& context) {
+  const Framing& framing = *config.framing;
+  const int outputs = filter.routing.output_count;
+  std::unique_ptr<FramedEngine> engine;
+  {
+    // This covers the window in double too, which is gone before the buffers come.
+    ASSIGN_OR_RETURN(const int64_t fft_size,
+                     EstimateFftSize(framing, filter.tap_count(), context.limits));
+    const int64_t bytes =
+        dsp::TextbookProcessor<T>::BytesFor(framing.window_size, outputs, fft_size);
+    ASSIGN_OR_RETURN(auto memory, context.registry.Reserve({bytes, kPurpose}));
+    ASSIGN_OR_RETURN(const Segmentation segmentation,
+                     ChooseSegmentation(framing, filter.tap_count(), context.limits));
+    engine.reset(new FramedEngine(config, segmentation, outputs, history, context));
+    memory.ShrinkTo(dsp::Buffer<T>::BytesFor(framing.window_size));
+    engine->processor_memory_ = std::move(memory);
+  }
+  RETURN_IF_ERROR(engine->AddTurn(filter, engine->processor_.next_segment().begin));
+  return engine;
+}
+
+template <typename T>
+FramedEngine<T>::FramedEngine(const StreamConfig& config, const Segmentation& segmentation,
+                              int output_count, dsp::History<T>& history, const Context& context)
+    : context_(context),
+      history_(history),
+      framing_(*config.framing),
+      heard_frames_(std::max(kMinHeardFrames, config.history_frame_count)),
+      hop_(segmentation.hop),
+      processor_(segmentation.window, hop_, output_count) {}
+
+template <typename T>
+absl::Status FramedEngine<T>::AddTurn(const BoundFilter& filter, int64_t start) {
+  ASSIGN_OR_RETURN(const int64_t fft_size,
+                   ChooseFftSize(framing_, hop_, filter.tap_count(), context_.limits));
+  // The dry path reads the past as far back as the lead.
+  const int64_t capacity = framing_.window_size + std::max(heard_frames_, filter.loaded.lead);
+  const int64_t history_bytes = dsp::History<T>::BytesFor(history_.channel_count(), capacity);
+  const int64_t processor_bytes = dsp::TextbookProcessor<T>::BytesFor(
+      framing_.window_size, filter.routing.output_count, fft_size);
+  ASSIGN_OR_RETURN(const auto old_history,
+                   context_.Outgrow(history_memory_, {history_bytes, "the stream's history"}));
+  ASSIGN_OR_RETURN(const auto old_buffers,
+                   context_.Outgrow(processor_memory_, {processor_bytes, kPurpose}));
+  ASSIGN_OR_RETURN(auto spectrum, context_.registry.WholeSpectrumOf<T>(filter.loaded, fft_size));
+  history_.Reserve(capacity);
+  processor_.Reserve(fft_size);
+  if (!turns_.empty() && turns_.back().start == start) turns_.pop_back();
+  turns_.push_back({start, std::move(spectrum), filter.routing});
+  return absl::OkStatus();
+}
+
+template <typename T>
+int64_t FramedEngine<T>::BeginRun(int64_t wanted) {
+  return std::min(wanted, processor_.next_segment().end - history_.end());
+}
+
+template <typename T>
+int64_t FramedEngine<T>::EndRun() {
+  if (const dsp::Interval segment = processor_.next_segment(); history_.end() == segment.end) {
+    if (input_end_ && segment.begin >= *input_end_) {
+      processor_.SkipSegment();
+    } else {
+      processor_.AddSegment(history_, *turns_.front().spectrum, turns_.front().routing);
+    }
+  }
+  RetireFinishedTurn();
+  return std::max<int64_t>(0, processor_.next_segment().begin);
+}
+
+template <typename T>
+void FramedEngine<T>::RetireFinishedTurn() {
+  const dsp::Interval next = processor_.next_segment();
+  if (turns_.size() < 2 || turns_[1].start > next.begin) return;
+  const int64_t tap_count = turns_.front().spectrum->tap_count();
+  std::erase_if(ringing_, [&](const auto& past) { return past.second <= history_.end(); });
+  ringing_[tap_count] = next.end - hop_ + tap_count - 1;
+  context_.Discard(std::move(turns_.front().spectrum));  // Destroying an FFT plan takes a lock.
+  turns_.pop_front();
+}
+
+template <typename T>
+absl::Status FramedEngine<T>::Queue(BoundFilter filter, int64_t /*fade_frames*/) {
+  const int64_t start = dsp::RoundUp(history_.end(), hop_);
+  RETURN_IF_ERROR(AddTurn(filter, start));
+  // Without overlap the next segment may be the new filter's already.
+  RetireFinishedTurn();
+  unannounced_ = filter.Describe(start);
+  return absl::OkStatus();
+}
+
+template <typename T>
+Takeover FramedEngine<T>::Switch() {
+  return {*std::exchange(unannounced_, std::nullopt), hop_};
+}
+
+template <typename T>
+int64_t FramedEngine<T>::EndInput() {
+  const int64_t end = history_.end();
+  input_end_ = end;
+  int64_t tap_count = 1;
+  for (const auto& [taps, sound_end] : ringing_) {
+    if (sound_end > end) tap_count = std::max(tap_count, taps);
+  }
+  // Each of these has a segment that is not complete yet.
+  for (const Turn& turn : turns_) {
+    if (turn.start < end) tap_count = std::max(tap_count, turn.spectrum->tap_count());
+  }
+  return tap_count - 1;
+}
+
+template <typename T>
+double FramedEngine<T>::EstimateNanoseconds(int64_t frames) const {
+  const int64_t beyond = history_.end() + frames - processor_.next_segment().end;
+  const int64_t segments = switch_is_due() || beyond < 0 ? 0 : 1 + beyond / hop_;
+  int64_t points = 0;
+  for (const Turn& turn : turns_) {
+    points = std::max(points, turn.spectrum->fft().size() * std::ssize(turn.routing.paths));
+  }
+  return kNanosecondsPerFftPoint * static_cast<double>(segments) * static_cast<double>(points);
+}
+
+template class FramedEngine<float>;
+template class FramedEngine<double>;
+
+}  // namespace faltung::session

@@ -1,0 +1,73 @@
+// The Engine for a stream with `framing`: the textbook processor, and which filter each segment
+// gets.
+
+#ifndef FALTUNG_SERVER_SESSION_FRAMED_ENGINE_H_
+#define FALTUNG_SERVER_SESSION_FRAMED_ENGINE_H_
+
+#include <absl/status/statusor.h>
+
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <memory>
+#include <optional>
+
+#include "server/dsp/history.h"
+#include "server/dsp/textbook.h"
+#include "server/session/context.h"
+#include "server/session/engine.h"
+#include "server/session/framing.h"
+
+namespace faltung::session {
+
+template <typename T>
+class FramedEngine final : public Engine<T> {
+ public:
+  // Makes the history as large as it needs. The config must have a framing.
+  static absl::StatusOr<std::unique_ptr<Engine<T>>> Make(const BoundFilter& filter,
+                                                         const StreamConfig& config,
+                                                         dsp::History<T>& history,
+                                                         const Context& context);
+
+  int64_t hop_size() const override { return hop_; }
+  void NoteChunk(int64_t /*frames*/) override {}
+  int64_t BeginRun(int64_t wanted) override;
+  int64_t EndRun() override;
+  void Render(const dsp::Planar<T>& out) override { processor_.Take(out); }
+  absl::Status Queue(BoundFilter filter, int64_t fade_frames) override;
+  bool switch_is_due() const override { return unannounced_.has_value(); }
+  Takeover Switch() override;
+  int64_t EndInput() override;
+  double EstimateNanoseconds(int64_t frames) const override;
+
+ private:
+  // A filter, for the segments from `start` up to those of the next.
+  struct Turn {
+    int64_t start;
+    std::shared_ptr<const dsp::WholeSpectrum<T>> spectrum;
+    dsp::Routing routing;
+  };
+
+  FramedEngine(const StreamConfig& config, const Segmentation& segmentation, int output_count,
+               dsp::History<T>& history, const Context& context);
+
+  absl::Status AddTurn(const BoundFilter& filter, int64_t start);
+  void RetireFinishedTurn();
+
+  const Context& context_;
+  dsp::History<T>& history_;
+  registry::Reservation history_memory_;
+  registry::Reservation processor_memory_;
+  Framing framing_;
+  int64_t heard_frames_;
+  int64_t hop_;
+  dsp::TextbookProcessor<T> processor_;
+  std::deque<Turn> turns_;  // The first is that of the next segment.
+  std::optional<StreamInfo> unannounced_;
+  std::map<int64_t, int64_t> ringing_;  // For past turns: from tap count to where it falls silent.
+  std::optional<int64_t> input_end_;
+};
+
+}  // namespace faltung::session
+
+#endif  // FALTUNG_SERVER_SESSION_FRAMED_ENGINE_H_

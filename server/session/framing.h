@@ -1,0 +1,34 @@
+// Checks a Framing and fills in what it leaves open. Every refusal names values that would do.
+
+#ifndef FALTUNG_SERVER_SESSION_FRAMING_H_
+#define FALTUNG_SERVER_SESSION_FRAMING_H_
+
+#include <absl/status/statusor.h>
+
+#include <cstdint>
+
+#include "server/dsp/window.h"
+#include "server/session/config.h"
+
+namespace faltung::session {
+
+struct Segmentation {
+  dsp::Window window;
+  int64_t hop;
+};
+
+// About the least that ChooseFftSize can give, without making the window, which may be large.
+absl::StatusOr<int64_t> EstimateFftSize(const Framing& framing, int64_t tap_count,
+                                        const StreamLimits& limits);
+
+// The window and hop for a stream whose first filter has this many taps.
+absl::StatusOr<Segmentation> ChooseSegmentation(const Framing& framing, int64_t tap_count,
+                                                const StreamLimits& limits);
+
+// The FFT size for one filter, given the hop from ChooseSegmentation.
+absl::StatusOr<int64_t> ChooseFftSize(const Framing& framing, int64_t hop, int64_t tap_count,
+                                      const StreamLimits& limits);
+
+}  // namespace faltung::session
+
+#endif  // FALTUNG_SERVER_SESSION_FRAMING_H_

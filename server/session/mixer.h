@@ -1,0 +1,39 @@
+// The stage of a stream that applies wet_gain and dry_gain.
+
+#ifndef FALTUNG_SERVER_SESSION_MIXER_H_
+#define FALTUNG_SERVER_SESSION_MIXER_H_
+
+#include <cstdint>
+
+#include "server/dsp/buffer.h"
+#include "server/dsp/history.h"
+
+namespace faltung::session {
+
+template <typename T>
+class Mixer {
+ public:
+  // The dry path is the history, `delay` frames late. One input reaches every output; several
+  // reach one output each.
+  Mixer(const dsp::History<T>& history, double wet_gain, double dry_gain, int64_t delay);
+
+  // Fades the dry path to another delay over these frames of output.
+  void ChangeDelay(int64_t delay, dsp::Interval fade);
+
+  // Turns the convolution's frames from `first_frame` on into the mix.
+  void Apply(int64_t first_frame, const dsp::Planar<T>& frames) const;
+
+ private:
+  void AddDry(int input, int64_t first_frame, int64_t count, T* out) const;
+
+  const dsp::History<T>& history_;
+  T wet_gain_;
+  T dry_gain_;
+  int64_t delay_;
+  int64_t old_delay_;
+  dsp::Interval fade_ = {0, 0};
+};
+
+}  // namespace faltung::session
+
+#endif  // FALTUNG_SERVER_SESSION_MIXER_H_

@@ -1,0 +1,137 @@
+#include "server/session/partitioned_engine.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "server/dsp/signal_kernels.h"
+
+namespace faltung::session {
+namespace {
+
+constexpr int64_t kFadeBatch = 1024;
+
+}  // namespace
+
+template <typename T>
+absl::StatusOr<std::unique_ptr<PartitionedEngine<T>>> PartitionedEngine<T>::Make(
+    BoundFilter filter, const StreamConfig& config, double stagger, dsp::History<T>& history,
+    const Context& context) {
+  std::unique_ptr<PartitionedEngine> engine(
+      new PartitionedEngine(config, filter.tap_count(), stagger, history, context));
+  ASSIGN_OR_RETURN(engine->voice_, engine->MakeVoice(std::move(filter), 0));
+  return engine;
+}
+
+template <typename T>
+PartitionedEngine<T>::PartitionedEngine(const StreamConfig& config, int64_t tap_count,
+                                        double stagger, dsp::History<T>& history,
+                                        const Context& context)
+    : context_(context),
+      history_(history),
+      heard_frames_(std::max({kMinHeardFrames, tap_count, config.history_frame_count})),
+      stagger_(stagger),
+      watcher_(config.chunk_frames_hint, tap_count) {}
+
+template <typename T>
+absl::StatusOr<std::unique_ptr<Voice<T>>> PartitionedEngine<T>::MakeVoice(BoundFilter filter,
+                                                                          int64_t start_frame) {
+  const int64_t capacity = std::max(heard_frames_, dsp::HistoryNeeded(filter.tap_count()));
+  const int64_t bytes = dsp::History<T>::BytesFor(history_.channel_count(), capacity);
+  ASSIGN_OR_RETURN(const auto old_memory,
+                   context_.Outgrow(history_memory_, {bytes, "the stream's history"}));
+  const dsp::Entry entry = {.frame = start_frame,
+                            .chunk_start = history_.end(),
+                            .first_heard = std::max<int64_t>(0, start_frame - heard_frames_),
+                            .stagger = stagger_};
+  ASSIGN_OR_RETURN(auto voice,
+                   Voice<T>::Make(std::move(filter), watcher_.chunking(), entry, context_));
+  history_.Reserve(capacity);
+  return voice;
+}
+
+template <typename T>
+void PartitionedEngine<T>::NoteChunk(int64_t frames) {
+  if (!watcher_.Note(history_.end(), frames)) return;
+  voice_->Replan(watcher_.chunking(), history_);
+  if (waiting_ != nullptr) waiting_->Replan(watcher_.chunking(), history_);
+}
+
+template <typename T>
+int64_t PartitionedEngine<T>::BeginRun(int64_t wanted) {
+  if (waiting_ != nullptr) wanted = std::min(wanted, fade_.end - history_.end());
+  if (outgoing_ != nullptr) wanted = outgoing_->BeginRun(wanted, history_);
+  return voice_->BeginRun(wanted, history_);
+}
+
+template <typename T>
+void PartitionedEngine<T>::Render(const dsp::Planar<T>& out) {
+  voice_->Render(history_, out);
+  if (outgoing_ != nullptr) MixOutgoing(out);
+  rendered_ += out.frame_count;
+}
+
+template <typename T>
+void PartitionedEngine<T>::MixOutgoing(const dsp::Planar<T>& out) {
+  const int64_t fading = std::min(out.frame_count, fade_.end - rendered_);
+  for (int64_t done = 0; done < fading; done += kFadeBatch) {
+    const dsp::Planar<T> old = outgoing_frames_->First(std::min(kFadeBatch, fading - done));
+    outgoing_->Render(history_, old);
+    for (int c = 0; c < out.channel_count; ++c) {
+      dsp::SignalKernels<T>::Best().Crossfade(old[c], rendered_ + done - fade_.begin,
+                                              fade_.end - fade_.begin, old.frame_count,
+                                              out[c] + done);
+    }
+  }
+  if (rendered_ + fading == fade_.end) Retire(std::move(outgoing_));
+}
+
+template <typename T>
+absl::Status PartitionedEngine<T>::Queue(BoundFilter filter, int64_t fade_frames) {
+  if (!outgoing_frames_) {
+    const int outputs = filter.routing.output_count;
+    const int64_t bytes = dsp::PlanarBuffer<T>::BytesFor(outputs, kFadeBatch);
+    ASSIGN_OR_RETURN(fade_memory_, context_.registry.Reserve({bytes, "the fade"}));
+    outgoing_frames_.emplace(outputs, kFadeBatch);
+  }
+  waiting_.reset();
+  const int64_t start_frame = outgoing_ != nullptr ? fade_.end : history_.end();
+  ASSIGN_OR_RETURN(waiting_, MakeVoice(std::move(filter), start_frame));
+  waiting_fade_frames_ = fade_frames;
+  return absl::OkStatus();
+}
+
+template <typename T>
+Takeover PartitionedEngine<T>::Switch() {
+  waiting_->Enter(history_);
+  outgoing_ = std::exchange(voice_, std::move(waiting_));
+  fade_ = {history_.end(), history_.end() + waiting_fade_frames_};
+  if (waiting_fade_frames_ == 0) Retire(std::move(outgoing_));
+  return {voice_->filter().Describe(fade_.begin), waiting_fade_frames_};
+}
+
+template <typename T>
+int64_t PartitionedEngine<T>::EndInput() {
+  if (waiting_ != nullptr) Retire(std::move(waiting_));
+  const int64_t outgoing_taps = outgoing_ != nullptr ? outgoing_->filter().tap_count() : 1;
+  return std::max(voice_->filter().tap_count(), outgoing_taps) - 1;
+}
+
+template <typename T>
+double PartitionedEngine<T>::EstimateNanoseconds(int64_t frames) const {
+  const int64_t now = history_.end();
+  if (switch_is_due()) return waiting_->EstimateNanoseconds(now, waiting_->filter().tap_count());
+  return voice_->EstimateNanoseconds(now, frames) +
+         (outgoing_ != nullptr ? outgoing_->EstimateNanoseconds(now, frames) : 0);
+}
+
+template <typename T>
+void PartitionedEngine<T>::Retire(std::unique_ptr<Voice<T>> voice) {
+  // Freeing a small one is quicker than waking a thread for it.
+  const size_t bytes = dsp::Convolver<T>::BytesFor(voice->plan(), voice->filter().routing);
+  if (bytes >= dsp::kLargeBufferBytes) context_.Discard(std::move(voice));
+}
+
+template class PartitionedEngine<float>;
+template class PartitionedEngine<double>;
+
+}  // namespace faltung::session

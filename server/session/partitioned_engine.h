@@ -1,0 +1,70 @@
+// The default Engine: a Voice, which answers every frame at once, and a second one during a fade.
+
+#ifndef FALTUNG_SERVER_SESSION_PARTITIONED_ENGINE_H_
+#define FALTUNG_SERVER_SESSION_PARTITIONED_ENGINE_H_
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+
+#include "server/dsp/history.h"
+#include "server/session/chunk_watcher.h"
+#include "server/session/context.h"
+#include "server/session/engine.h"
+#include "server/session/voice.h"
+
+namespace faltung::session {
+
+template <typename T>
+class PartitionedEngine final : public Engine<T> {
+ public:
+  // Makes the history as large as it needs. `stagger` is that of dsp::Entry.
+  static absl::StatusOr<std::unique_ptr<PartitionedEngine>> Make(BoundFilter filter,
+                                                                 const StreamConfig& config,
+                                                                 double stagger,
+                                                                 dsp::History<T>& history,
+                                                                 const Context& context);
+
+  const dsp::Plan& plan() const { return voice_->plan(); }
+
+  int64_t hop_size() const override { return 0; }
+  void NoteChunk(int64_t frames) override;
+  int64_t BeginRun(int64_t wanted) override;
+  int64_t EndRun() override { return history_.end(); }
+  void Render(const dsp::Planar<T>& out) override;
+  absl::Status Queue(BoundFilter filter, int64_t fade_frames) override;
+  bool switch_is_due() const override { return waiting_ != nullptr && outgoing_ == nullptr; }
+  Takeover Switch() override;
+  int64_t EndInput() override;
+  double EstimateNanoseconds(int64_t frames) const override;
+
+ private:
+  PartitionedEngine(const StreamConfig& config, int64_t tap_count, double stagger,
+                    dsp::History<T>& history, const Context& context);
+
+  absl::StatusOr<std::unique_ptr<Voice<T>>> MakeVoice(BoundFilter filter, int64_t start_frame);
+  void MixOutgoing(const dsp::Planar<T>& out);
+  void Retire(std::unique_ptr<Voice<T>> voice);
+
+  const Context& context_;
+  dsp::History<T>& history_;
+  registry::Reservation history_memory_;
+  int64_t heard_frames_;  // How much of the past a new filter hears: the proto's H.
+  double stagger_;
+  ChunkWatcher watcher_;
+  int64_t rendered_ = 0;
+
+  std::unique_ptr<Voice<T>> voice_;
+
+  std::unique_ptr<Voice<T>> outgoing_;  // During a fade only.
+  dsp::Interval fade_;
+  registry::Reservation fade_memory_;
+  std::optional<dsp::PlanarBuffer<T>> outgoing_frames_;
+
+  std::unique_ptr<Voice<T>> waiting_;
+  int64_t waiting_fade_frames_ = 0;
+};
+
+}  // namespace faltung::session
+
+#endif  // FALTUNG_SERVER_SESSION_PARTITIONED_ENGINE_H_

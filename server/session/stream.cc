@@ -1,0 +1,223 @@
+#include "server/session/stream.h"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <numbers>
+#include <utility>
+
+#include "server/dsp/denormals.h"
+#include "server/registry/errors.h"
+#include "server/session/encoder.h"
+#include "server/session/framed_engine.h"
+#include "server/session/mixer.h"
+#include "server/session/partitioned_engine.h"
+#include "server/session/trim.h"
+
+namespace faltung::session {
+namespace {
+
+// Work that takes longer than this is heavy: a hand-over to another thread costs far less.
+constexpr double kLightNanoseconds = 300'000;
+// Heavy work stops after about this long, so that streams can take turns.
+constexpr double kSliceNanoseconds = 10'000'000;
+constexpr double kCodingNanosecondsPerSample = 0.3;
+
+// The small objects of a stream and of its call, and room for small messages.
+constexpr int64_t kFixedBytes = 96 << 10;
+
+// Output goes through the stages in pieces that stay in the first-level cache.
+int64_t PieceFrames(int channel_count) {
+  return std::max<int64_t>(128, static_cast<int64_t>(std::bit_floor(4096U / channel_count)));
+}
+
+// Multiples of the golden ratio are evenly spread, modulo 1, however many there are.
+double Stagger(int64_t number) {
+  return std::fmod(static_cast<double>(number) * std::numbers::phi, 1);
+}
+
+template <typename T>
+class Pipeline final : public Stream {
+ public:
+  static absl::StatusOr<std::unique_ptr<Stream>> Make(const StreamConfig& config,
+                                                      BoundFilter filter, double stagger,
+                                                      const Context& context) {
+    const int outputs = filter.routing.output_count;
+    const int64_t bytes =
+        kFixedBytes + dsp::PlanarBuffer<T>::BytesFor(outputs, PieceFrames(outputs));
+    ASSIGN_OR_RETURN(auto memory, context.registry.Reserve({bytes, "a stream"}));
+    auto stream = std::make_unique<Pipeline>(config, filter.Describe(0), context);
+    stream->memory_ = std::move(memory);
+    if (config.framing) {
+      ASSIGN_OR_RETURN(stream->engine_,
+                       FramedEngine<T>::Make(filter, config, stream->history_, context));
+    } else {
+      ASSIGN_OR_RETURN(stream->engine_,
+                       PartitionedEngine<T>::Make(std::move(filter), config, stagger,
+                                                  stream->history_, context));
+    }
+    stream->info_.hop_size = stream->engine_->hop_size();
+    return stream;
+  }
+
+  Pipeline(const StreamConfig& config, StreamInfo info, const Context& context)
+      : context_(context),
+        config_(config),
+        info_(std::move(info)),
+        decoder_(config.input_format, config.channel_count),
+        history_(config.channel_count, 0),
+        piece_(info_.output_channel_count, PieceFrames(info_.output_channel_count)),
+        trim_(config.mode, info_.tap_count, config.skip_frame_count),
+        encoder_(config.output_format, info_.output_channel_count) {
+    if (config.wet_gain != 1 || config.dry_gain != 0) {
+      mixer_.emplace(history_, config.wet_gain, config.dry_gain, info_.lead_frame_count);
+    }
+  }
+
+  const StreamInfo& info() const override { return info_; }
+
+  StreamSummary summary() const override {
+    return {decoder_.frames_read(), encoder_.frames_written(), encoder_.clipped_samples()};
+  }
+
+  void Push(Chunk chunk) override {
+    decoder_.Push(chunk);
+    if (decoder_.frames_available() > 0) engine_->NoteChunk(decoder_.frames_available());
+  }
+
+  absl::Status QueueSwitch(const FilterSwitch& filter_switch) override {
+    RETURN_IF_ERROR(Check(filter_switch, config_.mode, context_.limits));
+    ASSIGN_OR_RETURN(BoundFilter filter,
+                     BindFilter(filter_switch.filter, config_, context_.registry));
+    if (filter.routing.output_count != info_.output_channel_count) {
+      return Invalid(
+          "the filter {} would change the number of output channels from {} to {}; open a new "
+          "stream for it",
+          Quote(filter.loaded.info.name), info_.output_channel_count, filter.routing.output_count);
+    }
+    return engine_->Queue(std::move(filter), filter_switch.fade_frame_count);
+  }
+
+  absl::Status EndInput() override {
+    RETURN_IF_ERROR(decoder_.CheckEnd());
+    output_end_ = trim_.End(history_.end(), engine_->EndInput());
+    return absl::OkStatus();
+  }
+
+  bool has_work() const override {
+    return rendered_ < final_end_ || engine_->switch_is_due() || frames_to_append() > 0;
+  }
+
+  bool is_heavy() const override { return EstimateNanoseconds() > kLightNanoseconds; }
+
+  int64_t output_frame_bytes() const override { return encoder_.frame_bytes(); }
+
+  int64_t max_output_frames() const override {
+    return output_end_.value_or(history_.end() + decoder_.frames_available()) - rendered_;
+  }
+
+  absl::StatusOr<Progress> Work(std::span<std::byte> out) override {
+    const dsp::FlushDenormals flush;
+    if (rendered_ == final_end_ && engine_->switch_is_due()) return Progress{0, Switch()};
+
+    const int64_t slice_end = history_.end() + SliceFrames();
+    const int64_t frames_before = encoder_.frames_written();
+    const int64_t room = std::ssize(out) / encoder_.frame_bytes();
+    int64_t written = 0;
+    while (true) {
+      if (rendered_ < final_end_) {
+        if (written == room) break;
+        RETURN_IF_ERROR(RenderPiece(room - written, &out[written * encoder_.frame_bytes()]));
+        written = encoder_.frames_written() - frames_before;
+      } else if (history_.end() < slice_end && frames_to_append() > 0 &&
+                 !engine_->switch_is_due()) {
+        RETURN_IF_ERROR(AppendRun());
+      } else {
+        break;
+      }
+    }
+    return Progress{written * encoder_.frame_bytes()};
+  }
+
+ private:
+  // The chunk's frames, or as much silence as is surely needed to finish the output.
+  int64_t frames_to_append() const {
+    return output_end_ ? *output_end_ - final_end_ : decoder_.frames_available();
+  }
+
+  double EstimateNanoseconds() const {
+    const int64_t frames = std::max<int64_t>(1, frames_to_append());
+    const int channels = config_.channel_count + info_.output_channel_count;
+    return engine_->EstimateNanoseconds(frames) +
+           kCodingNanosecondsPerSample * static_cast<double>(frames * channels);
+  }
+
+  int64_t SliceFrames() const {
+    const double nanoseconds = EstimateNanoseconds();
+    if (nanoseconds <= kSliceNanoseconds) return frames_to_append();
+    const double share = kSliceNanoseconds / nanoseconds;
+    return 1 + static_cast<int64_t>(share * static_cast<double>(frames_to_append()));
+  }
+
+  absl::Status AppendRun() {
+    const int64_t frames = engine_->BeginRun(frames_to_append());
+    if (output_end_) {
+      history_.AppendSilence(frames);
+      final_end_ = std::min(engine_->EndRun(), *output_end_);
+      return absl::OkStatus();
+    }
+    for (const int64_t end = history_.end() + frames; history_.end() < end;) {
+      RETURN_IF_ERROR(decoder_.Read(history_.Extend(end - history_.end())));
+    }
+    final_end_ = engine_->EndRun();
+    return absl::OkStatus();
+  }
+
+  absl::Status RenderPiece(int64_t max_frames, std::byte* out) {
+    const dsp::Planar<T> frames =
+        piece_.First(std::min({final_end_ - rendered_, piece_.capacity(), max_frames}));
+    const int64_t first_frame = std::exchange(rendered_, rendered_ + frames.frame_count);
+    engine_->Render(frames);
+    if (mixer_) mixer_->Apply(first_frame, frames);
+    return encoder_.Write(trim_.Keep(first_frame, frames), out);
+  }
+
+  StreamInfo Switch() {
+    Takeover takeover = engine_->Switch();
+    const dsp::Interval fade = {rendered_, rendered_ + takeover.fade_frames};
+    if (mixer_) mixer_->ChangeDelay(takeover.info.lead_frame_count, fade);
+    takeover.info.hop_size = info_.hop_size;
+    return std::move(takeover.info);
+  }
+
+  const Context& context_;
+  const StreamConfig config_;
+  StreamInfo info_;
+  registry::Reservation memory_;
+
+  Decoder<T> decoder_;
+  dsp::History<T> history_;
+  std::unique_ptr<Engine<T>> engine_;
+  dsp::PlanarBuffer<T> piece_;
+  std::optional<Mixer<T>> mixer_;
+  Trim trim_;
+  Encoder<T> encoder_;
+
+  // Frames of the full convolution: those before rendered_ are done with, those before final_end_
+  // can be rendered, and those from output_end_ on are not wanted.
+  int64_t rendered_ = 0;
+  int64_t final_end_ = 0;
+  std::optional<int64_t> output_end_;  // Known once the input has ended.
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Stream>> Stream::Open(const StreamConfig& config,
+                                                     const Context& context, int64_t number) {
+  RETURN_IF_ERROR(Check(config, context.limits, context.registry.limits().max_channels));
+  ASSIGN_OR_RETURN(BoundFilter filter, BindFilter(config.filter, config, context.registry));
+  const auto make = config.needs_double() ? Pipeline<double>::Make : Pipeline<float>::Make;
+  return make(config, std::move(filter), Stagger(number), context);
+}
+
+}  // namespace faltung::session

@@ -1,0 +1,63 @@
+// One stream, from bytes in to bytes out: decode, convolve, mix, trim, encode.
+//
+// The caller gives it a chunk, a switch or the end of the input, and then calls Work until
+// has_work() is false. One thread at a time, but not always the same: Open and QueueSwitch may
+// block, and is_heavy() says when Work should be kept off a thread that serves other streams. In
+// steady state Push and Work neither allocate nor lock.
+
+#ifndef FALTUNG_SERVER_SESSION_STREAM_H_
+#define FALTUNG_SERVER_SESSION_STREAM_H_
+
+#include <absl/status/statusor.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+
+#include "server/session/config.h"
+#include "server/session/context.h"
+#include "server/session/decoder.h"
+
+namespace faltung::session {
+
+// What one call of Work gave: whole frames, or the news of a switch, or neither.
+struct Progress {
+  int64_t bytes = 0;
+  std::optional<StreamInfo> info;
+};
+
+class Stream {
+ public:
+  // Streams with consecutive values of `number` spread their large transforms over time.
+  static absl::StatusOr<std::unique_ptr<Stream>> Open(const StreamConfig& config,
+                                                      const Context& context, int64_t number = 0);
+
+  virtual ~Stream() = default;
+
+  // As at the start.
+  virtual const StreamInfo& info() const = 0;
+  // So far.
+  virtual StreamSummary summary() const = 0;
+
+  // The chunk must stay valid for as long as there is work.
+  virtual void Push(Chunk chunk) = 0;
+  virtual absl::Status QueueSwitch(const FilterSwitch& filter_switch) = 0;
+  virtual absl::Status EndInput() = 0;
+
+  virtual bool has_work() const = 0;
+  virtual bool is_heavy() const = 0;
+
+  // The size of a frame of output, and the most frames that all the work at hand can give.
+  virtual int64_t output_frame_bytes() const = 0;
+  virtual int64_t max_output_frames() const = 0;
+
+  // Does some milliseconds of the work, or less if `out` is full. `out` must have room for a frame
+  // unless max_output_frames() is 0. After a failure the stream is of no more use.
+  virtual absl::StatusOr<Progress> Work(std::span<std::byte> out) = 0;
+};
+
+}  // namespace faltung::session
+
+#endif  // FALTUNG_SERVER_SESSION_STREAM_H_

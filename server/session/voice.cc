@@ -1,0 +1,126 @@
+#include "server/session/voice.h"
+
+#include <absl/cleanup/cleanup.h>
+
+#include <algorithm>
+#include <atomic>
+#include <utility>
+
+namespace faltung::session {
+namespace {
+
+// A new plan must cost at most this share of the old one.
+constexpr double kWorthwhile = 0.93;
+
+// A successor catches up this many times as fast as the stream goes on.
+constexpr int64_t kCatchUpSpeed = 4;
+constexpr int64_t kMinCatchUpFrames = 2048;
+
+}  // namespace
+
+// Shared with the background job, which may outlive the voice.
+template <typename T>
+struct Voice<T>::Successor {
+  // Stays null if the old plan is good enough, or if there is no memory for a second.
+  std::shared_ptr<dsp::Convolver<T>> convolver;
+  std::atomic<bool> is_built = false;
+};
+
+template <typename T>
+absl::StatusOr<std::shared_ptr<dsp::Convolver<T>>> Voice<T>::MakeConvolver(
+    const BoundFilter& filter, const dsp::Plan& plan, const dsp::Entry& entry,
+    registry::Registry& registry) {
+  struct Bundled {
+    registry::Reservation memory;
+    dsp::Convolver<T> convolver;
+  };
+  const int64_t bytes = dsp::Convolver<T>::BytesFor(plan, filter.routing);
+  ASSIGN_OR_RETURN(auto memory, registry.Reserve({bytes, "the stream's convolver"}));
+  ASSIGN_OR_RETURN(auto spectra, registry.SpectraOf<T>(filter.loaded, plan));
+  const auto both = std::make_shared<Bundled>(
+      Bundled{std::move(memory), {std::move(spectra), filter.routing, entry}});
+  return std::shared_ptr<dsp::Convolver<T>>(both, &both->convolver);
+}
+
+template <typename T>
+absl::StatusOr<std::unique_ptr<Voice<T>>> Voice<T>::Make(BoundFilter filter, dsp::Chunking chunking,
+                                                         dsp::Entry entry, const Context& context) {
+  const dsp::Plan plan = dsp::ChoosePlan(filter.tap_count(), chunking);
+  ASSIGN_OR_RETURN(auto convolver, MakeConvolver(filter, plan, entry, context.registry));
+  return std::unique_ptr<Voice>(new Voice(std::move(filter), entry, std::move(convolver), context));
+}
+
+template <typename T>
+Voice<T>::Voice(BoundFilter filter, dsp::Entry entry, std::shared_ptr<dsp::Convolver<T>> convolver,
+                const Context& context)
+    : context_(context),
+      filter_(std::move(filter)),
+      entry_(entry),
+      convolver_(std::move(convolver)) {}
+
+template <typename T>
+void Voice<T>::Enter(const dsp::History<T>& history) {
+  while (!convolver_->CatchUp(history, filter_.tap_count())) {
+  }
+}
+
+template <typename T>
+void Voice<T>::Replan(dsp::Chunking chunking, const dsp::History<T>& history) {
+  wanted_chunking_ = chunking;
+  entry_.frame = history.end();
+  entry_.chunk_start = history.end();
+  wants_successor_ = true;
+}
+
+template <typename T>
+int64_t Voice<T>::BeginRun(int64_t wanted, const dsp::History<T>& history) {
+  if (successor_ != nullptr) AdvanceSuccessor(std::min(wanted, convolver_->Room()), history);
+  if (wants_successor_ && successor_ == nullptr) StartSuccessor();
+  return std::min(wanted, convolver_->Room());
+}
+
+template <typename T>
+void Voice<T>::StartSuccessor() {
+  wants_successor_ = false;
+  successor_ = std::make_shared<Successor>();
+  const dsp::Chunking as_is = {wanted_chunking_.frames,
+                               wanted_chunking_.regular && convolver_->IsAlignedWith(entry_.frame)};
+  context_.run_in_background([successor = successor_, &registry = context_.registry,
+                              filter = filter_, chunking = wanted_chunking_, entry = entry_,
+                              old_cost = dsp::EstimateCost(plan(), as_is)] {
+    const absl::Cleanup announce = [&] { successor->is_built = true; };
+    const dsp::Plan plan = dsp::ChoosePlan(filter.tap_count(), chunking);
+    if (dsp::EstimateCost(plan, chunking) > kWorthwhile * old_cost) return;
+    successor->convolver = MakeConvolver(filter, plan, entry, registry).value_or(nullptr);
+  });
+}
+
+template <typename T>
+void Voice<T>::AdvanceSuccessor(int64_t frames, const dsp::History<T>& history) {
+  if (!successor_->is_built) return;
+  // One that was built for chunks which have changed again is of no use.
+  if (successor_->convolver != nullptr && !wants_successor_) {
+    // A run costs the old plan at least a whole block, so that much more work is in proportion.
+    const int64_t pace = std::max({frames, plan().head_block(), kMinCatchUpFrames});
+    if (!successor_->convolver->CatchUp(history, kCatchUpSpeed * pace)) return;
+    std::swap(convolver_, successor_->convolver);
+    estimated_chunking_.reset();
+  }
+  context_.Discard(std::move(successor_));
+}
+
+template <typename T>
+double Voice<T>::EstimateNanoseconds(int64_t first_frame, int64_t frames) const {
+  const dsp::Chunking chunking = {frames, convolver_->IsAlignedWith(first_frame)};
+  if (estimated_chunking_ != chunking) {
+    estimated_chunking_ = chunking;
+    estimate_ = dsp::EstimateCost(plan(), chunking) *
+                static_cast<double>(frames * std::ssize(filter_.routing.paths));
+  }
+  return estimate_;
+}
+
+template class Voice<float>;
+template class Voice<double>;
+
+}  // namespace faltung::session

@@ -1,0 +1,73 @@
+// One filter sounding in one stream. When the stream's chunks change, it moves to a better plan
+// without a pause: a successor is built in the background, catches up with the history a little on
+// every run, and then takes over. One thread at a time.
+
+#ifndef FALTUNG_SERVER_SESSION_VOICE_H_
+#define FALTUNG_SERVER_SESSION_VOICE_H_
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+
+#include "server/dsp/convolver.h"
+#include "server/dsp/history.h"
+#include "server/session/bound_filter.h"
+#include "server/session/context.h"
+
+namespace faltung::session {
+
+template <typename T>
+class Voice {
+ public:
+  // May block. The history that it is given later must be large enough for the filter.
+  static absl::StatusOr<std::unique_ptr<Voice>> Make(BoundFilter filter, dsp::Chunking chunking,
+                                                     dsp::Entry entry, const Context& context);
+
+  const BoundFilter& filter() const { return filter_; }
+  const dsp::Plan& plan() const { return convolver_->plan(); }
+
+  // For a voice that enters mid-stream: hears the past, all at once.
+  void Enter(const dsp::History<T>& history);
+
+  // Asks for a plan for chunks like these, of which one starts at the end of the history.
+  void Replan(dsp::Chunking chunking, const dsp::History<T>& history);
+
+  // How many of the `wanted` frames may be appended, now that all before have been rendered.
+  int64_t BeginRun(int64_t wanted, const dsp::History<T>& history);
+
+  void Render(const dsp::History<T>& history, const dsp::Planar<T>& out) {
+    convolver_->Render(history, out);
+  }
+
+  double EstimateNanoseconds(int64_t first_frame, int64_t frames) const;
+
+ private:
+  struct Successor;
+
+  static absl::StatusOr<std::shared_ptr<dsp::Convolver<T>>> MakeConvolver(
+      const BoundFilter& filter, const dsp::Plan& plan, const dsp::Entry& entry,
+      registry::Registry& registry);
+
+  Voice(BoundFilter filter, dsp::Entry entry, std::shared_ptr<dsp::Convolver<T>> convolver,
+        const Context& context);
+
+  void StartSuccessor();
+  void AdvanceSuccessor(int64_t frames, const dsp::History<T>& history);
+
+  const Context& context_;
+  BoundFilter filter_;
+  dsp::Entry entry_;
+  std::shared_ptr<dsp::Convolver<T>> convolver_;  // The pointer holds its reservation too.
+
+  dsp::Chunking wanted_chunking_;
+  bool wants_successor_ = false;  // There is one at a time, so a request may have to wait.
+  std::shared_ptr<Successor> successor_;
+
+  // The last estimate. Working it out would be a tenth of the cost of a small chunk.
+  mutable std::optional<dsp::Chunking> estimated_chunking_;
+  mutable double estimate_ = 0;
+};
+
+}  // namespace faltung::session
+
+#endif  // FALTUNG_SERVER_SESSION_VOICE_H_

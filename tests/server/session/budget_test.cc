@@ -1,0 +1,76 @@
+// Streams against the memory budget. steady_state_test.cc checks that the estimates suffice.
+
+#include "tests/support/stream_harness.h"
+
+namespace faltung::session {
+namespace {
+
+using absl::StatusCode;
+using testing::Fails;
+using testing::Must;
+using testing::Signal;
+using testing::TestStream;
+
+class BudgetTest : public ::testing::Test, public testing::StreamHarness {
+ protected:
+  BudgetTest() : StreamHarness({.max_memory_bytes = 16 << 20}) {
+    Add({.name = "short", .sample_rate_hz = 100}, {1, 2});
+    Add({.name = "long"}, Signal(100'000, 1));
+  }
+
+  // Beside what the cache would give up.
+  int64_t held_bytes() { return registry().budget().used() - registry().cache_counts().bytes; }
+};
+
+TEST_F(BudgetTest, EveryWayToAskForMuchIsRefusedAndLeavesNothing) {
+  const int64_t before = held_bytes();
+  const std::vector<std::pair<StreamConfig, const char*>> cases = {
+      {{.filter = "short", .history_frame_count = 1 << 23}, "history"},
+      {{.filter = "long", .channel_count = 20}, "convolver"},
+      {{.filter = "short", .sample_rate_hz = 1e6, .resample_filter = true}, "resampling"},
+      {{.filter = "short", .framing = Framing{1 << 24}}, "framing's buffers"},
+      {{.filter = "short", .framing = Framing{.window_size = 1024, .fft_size = 1 << 24}},
+       "framing's buffers"},
+      {{.filter = "short", .framing = Framing{.window_size = 1024, .fft_size = 100'003}},
+       "FFT plan"}};
+  for (const auto& [config, purpose] : cases) {
+    EXPECT_TRUE(Fails(Open(config), StatusCode::kResourceExhausted,
+                      {purpose, "16777216", "--max-memory-bytes"}));
+    EXPECT_EQ(held_bytes(), before) << purpose;
+  }
+  EXPECT_TRUE(Fails(registry().StartFilter({.name = "huge", .tap_count = 1 << 22}),
+                    StatusCode::kResourceExhausted, {"the filter's taps"}));
+}
+
+TEST_F(BudgetTest, OpenStreamsGoOnWhenItIsFull) {
+  std::vector<TestStream> streams;
+  for (const char* filter : {"long", "short"}) {
+    for (auto stream = Open({.filter = filter}); stream.ok(); stream = Open({.filter = filter})) {
+      streams.push_back(*std::move(stream));
+    }
+  }
+  EXPECT_GT(registry().budget().used(), 15 << 20);
+
+  // These chunks call for another plan, for which there is no room.
+  for (int i = 0; i < 100; ++i) {
+    Must(streams[0].Write({1}));
+    RunBackgroundJobs();
+  }
+  EXPECT_NEAR(streams[0].output().back(), 100, 1e-3);
+  EXPECT_TRUE(Fails(streams.back().Switch({"long"}), StatusCode::kResourceExhausted));
+  streams.clear();
+  RunBackgroundJobs();
+  EXPECT_TRUE(Open({.filter = "long"}).ok());
+}
+
+TEST_F(BudgetTest, AFilterWithoutRoomForItsSpectraIsNotStored) {
+  registry::FilterBuilder builder = Must(registry().StartFilter({.name = "big"}));
+  Must(builder.Append(Signal(1'200'000, 1)));
+  EXPECT_TRUE(
+      Fails(registry().Register(Must(std::move(builder).Finish()), registry::IfTaken::kRefuse),
+            StatusCode::kResourceExhausted, {"spectra"}));
+  EXPECT_TRUE(Fails(registry().Find("big"), StatusCode::kNotFound));
+}
+
+}  // namespace
+}  // namespace faltung::session
