@@ -1,0 +1,121 @@
+// faltung-server: wires the store, the registry and the servers together, and minds the signals.
+
+#include <chrono>
+#include <csignal>
+#include <cstdlib>
+#include <iostream>
+
+#include "server/options.h"
+#include "server/process.h"
+#include "server/registry/errors.h"
+#include "server/registry/registry.h"
+#include "server/rpc/address.h"
+#include "server/rpc/log.h"
+#include "server/rpc/monitor.h"
+#include "server/rpc/server.h"
+#include "server/store_location.h"
+
+namespace faltung {
+namespace {
+
+using rpc::Log;
+using rpc::LogLevel;
+
+absl::Status CheckAccess(const Options& options) {
+  const rpc::ServerOptions& server = options.server;
+  if (options.allow_anonymous || !server.token_file.empty() || !server.tls.client_ca.empty() ||
+      rpc::IsLocal(server.listen)) {
+    return absl::OkStatus();
+  }
+  return Invalid(
+      "{} is not a loopback address, so anyone who can reach it could change filters; give "
+      "--token-file or --tls-client-ca, or else --allow-anonymous",
+      server.listen);
+}
+
+// Waits a while, and reloads the tokens if it is told to. True means that it was told to stop.
+bool WaitForStop(rpc::Server& server, std::chrono::milliseconds at_most) {
+  const std::optional<int> signal = WaitForSignal(at_most);
+  if (signal != SIGHUP) return signal.has_value();
+  if (const absl::Status status = server.ReloadTokens(); status.ok()) {
+    Log(LogLevel::kInfo, "reloaded the tokens");
+  } else {
+    Log(LogLevel::kError, "keeping the old tokens: " + std::string(status.message()));
+  }
+  return false;
+}
+
+void Drain(rpc::Server& server, double seconds) {
+  using std::chrono::steady_clock;
+  constexpr std::chrono::milliseconds kInterval(10);
+  // For probes to hear NOT_SERVING, so that clients who reconnect are not sent here again.
+  constexpr std::chrono::seconds kNotice(4);
+  server.StartDraining();
+  Log(LogLevel::kInfo,
+      fmt::format("stopping; open calls have {} seconds to finish, or until the next signal",
+                  seconds));
+  const auto start = steady_clock::now();
+  while (server.has_open_calls()) {
+    const std::chrono::duration<double> elapsed = steady_clock::now() - start;
+    if (elapsed.count() >= seconds || WaitForStop(server, kInterval)) return;
+    if (elapsed >= kNotice) server.SendClientsAway();
+  }
+}
+
+absl::Status Serve(const Options& options) {
+  RETURN_IF_ERROR(rpc::CheckFree(options.server.listen));
+  RETURN_IF_ERROR(CheckAccess(options));
+  ASSIGN_OR_RETURN(OpenedDatabase store, OpenDatabase(options.store));
+  registry::Registry registry(registry::Store(std::move(store.database), options.store_limits),
+                              options.registry);
+  ASSIGN_OR_RETURN(const auto server, rpc::Server::Start(options.server, registry));
+  std::unique_ptr<rpc::Monitor> monitor;
+  if (!options.metrics_listen.empty()) {
+    ASSIGN_OR_RETURN(monitor, rpc::Monitor::Start(options.metrics_listen, *server));
+  }
+  Log(LogLevel::kInfo,
+      fmt::format("faltung-server {} is listening on {}{}, with {} threads, {} "
+                  "MiB for streams and filters, and the store {}",
+                  FALTUNG_VERSION, server->address(),
+                  monitor ? " (metrics on " + monitor->address() + ")" : "", options.server.threads,
+                  registry.budget().limit() >> 20, store.name));
+  std::cout << server->address() << '\n'
+            << (monitor ? monitor->address() + '\n' : "") << std::flush;
+
+  MemoryTrimmer trimmer;
+  do {
+    trimmer.Update(registry.budget().used());
+  } while (!WaitForStop(*server, std::chrono::milliseconds(250)));
+  Drain(*server, options.drain_seconds);
+  return absl::OkStatus();
+}
+
+int Run(const Options& options) {
+  PrepareProcess(options.server.threads);
+  absl::Status status;
+  {
+    const rpc::LogWriter writer(options.log_level, options.log_format);
+    status = Serve(options);
+    if (!status.ok() && options.log_format == rpc::LogFormat::kJson &&
+        options.log_level != LogLevel::kOff) {
+      Log(LogLevel::kError, std::string(status.message()));
+      return EXIT_FAILURE;
+    }
+  }
+  if (!status.ok()) std::cerr << "faltung-server: " << status.message() << '\n';
+  return status.ok() ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+}  // namespace
+}  // namespace faltung
+
+int main(int argc, char** argv) {
+  try {
+    const auto parsed = faltung::ParseOptions(argc, argv);
+    const auto* options = std::get_if<faltung::Options>(&parsed);
+    return options != nullptr ? faltung::Run(*options) : *std::get_if<int>(&parsed);
+  } catch (const std::exception& error) {
+    std::cerr << "faltung-server: " << error.what() << '\n';
+    return EXIT_FAILURE;
+  }
+}

@@ -1,0 +1,204 @@
+#include "server/options.h"
+
+#include <absl/strings/ascii.h>
+#include <absl/strings/str_join.h>
+#include <absl/strings/str_replace.h>
+#include <sched.h>
+
+#include <CLI/CLI.hpp>
+#include <algorithm>
+#include <cstdint>
+#include <cstdlib>
+#include <utility>
+#include <vector>
+
+#include "server/memory_limit.h"
+#include "server/rpc/address.h"
+
+namespace faltung {
+namespace {
+
+constexpr int kUsageError = 2;
+constexpr int64_t kMostBytes = int64_t{1} << 56;
+
+constexpr const char* kFooter = R"(Examples:
+  faltung-server
+  faltung-server --listen 127.0.0.1:0 --store /tmp/filters.db
+  faltung-server --listen 0.0.0.0:50051 --token-file tokens --tls-cert tls.crt --tls-key tls.key
+  FALTUNG_MAX_STREAMS=100 faltung-server --metrics-listen 127.0.0.1:9464 --log-format json
+
+It prints the addresses that it listens on, and logs to standard error. SIGHUP reloads the tokens.
+SIGTERM and SIGINT let open streams finish, and a second one does not.)";
+
+int UsableCores() {
+  cpu_set_t cores;
+  return sched_getaffinity(0, sizeof(cores), &cores) == 0 ? CPU_COUNT(&cores) : 1;
+}
+
+std::string CheckHostPort(const std::string& address) {
+  return rpc::ParseHostPort(address) ? "" : address + " is not HOST:PORT";
+}
+
+std::string CheckAddress(const std::string& address) {
+  const bool is_valid = rpc::IsUnixSocket(address) || rpc::ParseHostPort(address);
+  return is_valid ? "" : address + " is neither HOST:PORT nor unix:PATH";
+}
+
+// An empty name, as from a shell variable that is not set, must not turn protection off or pick
+// another store.
+std::string CheckPath(const std::string& path) { return path.empty() ? "the name is empty" : ""; }
+
+// The same for the environment, where CLI11 takes an empty variable for none.
+void CheckPathVariables(const CLI::App& app) {
+  for (const char* flag :
+       {"--store", "--token-file", "--tls-cert", "--tls-key", "--tls-client-ca"}) {
+    const CLI::Option* option = app.get_option(flag);
+    if (option->empty() && std::getenv(option->get_envname().c_str()) != nullptr) {
+      throw CLI::ValidationError(option->get_envname(), "it is empty; give it a name, or unset it");
+    }
+  }
+}
+
+// Adds flags to one group of the help. Each also reads FALTUNG_<FLAG> from the environment.
+struct Flags {
+  CLI::Option* Adopt(CLI::Option* option) const {
+    const std::string name = absl::AsciiStrToUpper(option->get_lnames().front());
+    return option->envname("FALTUNG_" + absl::StrReplaceAll(name, {{"-", "_"}}))->group(group);
+  }
+
+  template <typename T>
+  CLI::Option* Add(const std::string& flag, T& value, const std::string& type,
+                   const std::string& help) const {
+    return Adopt(app.add_option("--" + flag, value, help))->type_name(type)->capture_default_str();
+  }
+
+  CLI::Option* AddFile(const std::string& flag, std::string& path, const std::string& help) const {
+    return Add(flag, path, "FILE", help)->check(CheckPath);
+  }
+
+  // The words are those of an enum, in its order.
+  template <typename T>
+  void AddChoice(const std::string& flag, T& value, const std::vector<std::string>& words,
+                 const std::string& help) const {
+    const auto set = [&value, words](const std::string& word) {
+      value = static_cast<T>(std::find(words.begin(), words.end(), word) - words.begin());
+    };
+    Adopt(app.add_option_function<std::string>("--" + flag, set, help))
+        ->type_name(absl::StrJoin(words, "|"))
+        ->check(CLI::IsMember(words).description(""));
+  }
+
+  void AddSeconds(const std::string& flag, double& value, double least,
+                  const std::string& help) const {
+    const auto check = [least](const std::string& text) -> std::string {
+      double seconds = 0;
+      if (CLI::detail::lexical_cast(text, seconds) && seconds >= least && seconds <= 1e6) return "";
+      return text + " is not from " + CLI::detail::to_string(least) + " to 1000000";
+    };
+    Add(flag, value, "SECONDS", help)->check(check);
+  }
+
+  template <typename T>
+  void AddCount(const std::string& flag, T& value, int64_t most, const std::string& help) const {
+    Add(flag, value, "N", help)->check(CLI::Range(int64_t{1}, most).description(""));
+  }
+
+  void AddBytes(const std::string& flag, int64_t& value, int64_t most,
+                const std::string& help) const {
+    Add(flag, value, "BYTES", help + "; KiB, MiB or GiB may follow")
+        ->transform(CLI::AsSizeValue(true).description(""))
+        ->check(CLI::Range(int64_t{0}, most).description(""));
+  }
+
+  CLI::App& app;
+  std::string group;
+};
+
+void AddAccess(const Flags& flags, Options& options) {
+  rpc::TlsFiles& tls = options.server.tls;
+  flags.AddFile("token-file", options.server.token_file,
+                "Lines of 'admin TOKEN' or 'stream TOKEN'");
+  CLI::Option* certificate =
+      flags.AddFile("tls-cert", tls.certificate, "Use TLS, with this PEM certificate chain");
+  certificate->needs(flags.AddFile("tls-key", tls.key, "Its PEM private key")->needs(certificate));
+  flags
+      .AddFile("tls-client-ca", tls.client_ca, "Take only clients with a certificate from this CA")
+      ->needs(certificate);
+  flags.Adopt(
+      flags.app.add_flag("--allow-anonymous", options.allow_anonymous,
+                         "Listen beyond loopback with neither tokens nor client certificates"));
+}
+
+void AddLimits(const Flags& flags, Options& options) {
+  constexpr int64_t kMost = int64_t{1} << 30;
+  registry::FilterLimits& filter = options.registry.limits;
+  session::StreamLimits& stream = options.server.stream_limits;
+  flags.AddCount("max-streams", options.server.max_streams, kMost, "Open streams");
+  flags.AddCount("max-filter-calls", options.server.max_filter_calls, kMost,
+                 "Open calls about filters");
+  flags.AddBytes("max-memory-bytes", options.registry.max_memory_bytes, kMostBytes,
+                 "Streams, uploads and spectra; by default half of the container or machine");
+  flags.AddSeconds("idle-seconds", options.server.idle_seconds, 0.01,
+                   "A call with nothing read or written");
+  flags.AddCount("max-channels", filter.max_channels, session::kMaxChannels,
+                 "Channels of a stream, in and out");
+  flags.AddCount("max-taps", filter.max_taps, kMost, "Taps per channel of a filter");
+  flags.AddCount("max-filter-values", filter.max_values, kMost, "Taps times channels of a filter");
+  flags.AddCount("max-fade-frames", stream.max_fade_frames, kMost, "A switch's fade_frame_count");
+  flags.AddCount("max-history-frames", stream.max_history_frames, kMost,
+                 "A stream's history_frame_count");
+  flags.AddCount("max-window-per-hop", stream.max_window_per_hop, kMost,
+                 "Framing: window_size / hop_size");
+  flags.AddCount("max-fft-per-hop", stream.max_fft_per_hop, kMost, "Framing: fft_size / hop_size");
+  flags.AddCount("max-fft-size", stream.max_fft_size, kMost, "Framing: fft_size");
+  flags.AddCount("max-filters", options.store_limits.max_filters, kMost, "Stored filters");
+  flags.AddBytes("max-store-bytes", options.store_limits.max_bytes, kMostBytes, "Stored taps");
+  flags.AddBytes("max-message-bytes", options.server.max_message_bytes, kMost, "A request message");
+}
+
+}  // namespace
+
+std::variant<Options, int> ParseOptions(int argc, const char* const* argv) {
+  constexpr int kMaxThreads = 1024;
+  Options options;
+  options.server.threads = UsableCores();
+  options.registry.max_memory_bytes = MemoryLimit() / 2;
+
+  CLI::App app("Keeps FIR filters, and convolves gRPC streams with them.", "faltung-server");
+  app.set_version_flag("--version", "faltung-server " FALTUNG_VERSION);
+  app.footer(kFooter);
+  app.option_defaults()->take_last();
+  const Flags flags = {app, "Options"};
+  flags.Add("listen", options.server.listen, "ADDRESS", "HOST:PORT or unix:PATH; port 0 picks one")
+      ->check(CheckAddress);
+  flags
+      .Add("store", options.store, "STORE",
+           "An SQLite file or postgresql://...; by default $XDG_DATA_HOME/faltung/filters.db")
+      ->check(CheckPath);
+  flags.AddCount("threads", options.server.threads, kMaxThreads, "Threads that serve streams");
+  flags.AddBytes("cache-bytes", options.registry.cache_bytes, kMostBytes,
+                 "Memory for taps and spectra that are kept for later streams");
+  flags
+      .Add("metrics-listen", options.metrics_listen, "HOST:PORT",
+           "Serve /metrics, /healthz and /readyz over HTTP")
+      ->check(CheckHostPort);
+  flags.AddSeconds("drain-seconds", options.drain_seconds, 0,
+                   "How long open calls may go on after SIGTERM");
+  flags.AddSeconds("keepalive-seconds", options.server.keepalive_seconds, 0.1,
+                   "Ping a silent client after this long, and drop it after as long again");
+  flags.AddChoice("log-level", options.log_level, {"info", "warning", "error", "off"},
+                  "The least severe lines to log");
+  flags.AddChoice("log-format", options.log_format, {"text", "json"}, "The form of a line");
+  AddAccess({app, "Access"}, options);
+  AddLimits({app, "Limits"}, options);
+
+  try {
+    app.parse(argc, argv);
+    CheckPathVariables(app);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : kUsageError;
+  }
+  return options;
+}
+
+}  // namespace faltung

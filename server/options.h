@@ -1,0 +1,33 @@
+// faltung-server's command line and environment.
+
+#ifndef FALTUNG_SERVER_OPTIONS_H_
+#define FALTUNG_SERVER_OPTIONS_H_
+
+#include <string>
+#include <variant>
+
+#include "server/registry/registry.h"
+#include "server/registry/store.h"
+#include "server/rpc/log.h"
+#include "server/rpc/server.h"
+
+namespace faltung {
+
+struct Options {
+  std::string store;           // Empty for the default.
+  std::string metrics_listen;  // Empty for none.
+  bool allow_anonymous = false;
+  double drain_seconds = 30;
+  rpc::LogLevel log_level = rpc::LogLevel::kInfo;
+  rpc::LogFormat log_format = rpc::LogFormat::kText;
+  registry::StoreLimits store_limits;
+  registry::RegistryOptions registry;
+  rpc::ServerOptions server;
+};
+
+// Gives the exit status instead if it has printed the help, the version or a usage error.
+std::variant<Options, int> ParseOptions(int argc, const char* const* argv);
+
+}  // namespace faltung
+
+#endif  // FALTUNG_SERVER_OPTIONS_H_

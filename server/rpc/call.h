@@ -1,0 +1,224 @@
+// One gRPC call of any kind, for a coroutine on its event loop.
+//
+// Messages are raw bytes. With typed ones, gRPC reports a message that does not parse like the end
+// of the input, and a stream would succeed on half of its samples.
+
+#ifndef FALTUNG_SERVER_RPC_CALL_H_
+#define FALTUNG_SERVER_RPC_CALL_H_
+
+#include <absl/status/status.h>
+#include <grpcpp/alarm.h>
+#include <grpcpp/server_context.h>
+#include <grpcpp/support/async_stream.h>
+#include <grpcpp/support/byte_buffer.h>
+
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <exception>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "server/registry/budget.h"
+#include "server/rpc/event_loop.h"
+#include "server/rpc/exchange.h"
+#include "server/rpc/log.h"
+#include "server/rpc/task.h"
+#include "server/rpc/worker_pool.h"
+
+namespace faltung::rpc {
+
+// For the messages of all calls.
+struct MessageMemory {
+  int64_t max_request_bytes;
+  registry::Budget budget;
+};
+
+enum class Timing {
+  kNow,
+  // When the call next waits: as part of a read, or while a pool works. Not for a call's first
+  // message.
+  kWhenWaiting,
+};
+
+class Call {
+  // These come first because the methods below deduce their types from them.
+  template <typename Start>
+  auto Perform(Start start) {
+    return Awaitable{
+        false,
+        [this, start](std::coroutine_handle<> coroutine) { start(operation_.Start(coroutine)); },
+        [this] { return operation_.ok; }};
+  }
+
+  template <typename Then>
+  auto After(Operation& operation, Then then) {
+    return Awaitable{!operation.is_pending,
+                     [this, &operation](std::coroutine_handle<> coroutine) {
+                       operation.waiter = coroutine;
+                       set_wait(++wait_count_);
+                     },
+                     [this, then] {
+                       set_wait(0);
+                       return then();
+                     }};
+  }
+
+ public:
+  using Transport = grpc::ServerAsyncReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer>;
+
+  Call(EventLoop& loop, MessageMemory& memory);
+  ~Call() { loop_.RemoveUser(); }
+
+  // Whether the client is known to be gone.
+  bool is_cancelled() const {
+    return cut_by_ != Side::kNeither || (!done_.is_pending && context_.IsCancelled());
+  }
+  // The status of a call whose client has turned out to be gone: that of an earlier Interrupt, or
+  // else CANCELLED, which a later one does not change.
+  absl::Status ClientIsGone();
+
+  // The one request of a unary or server-streaming call, or else the one last read.
+  grpc::ByteBuffer& request() { return request_; }
+  std::string peer() const { return context_.peer(); }
+  // The value of that header, or empty.
+  std::string_view authorization() const;
+  CallNotes& notes() { return notes_; }
+
+  // Checks the size of request(), and sees to it that memory is reserved for so many copies of it.
+  // That lasts until it is released, and serves later requests too.
+  absl::Status HoldRequest(int copies);
+  void ReleaseRequest() { request_memory_.ShrinkTo(0); }
+  registry::Budget& message_budget() { return memory_.budget; }
+
+  // Waits for a client. `ask(context, transport, queue, tag)` asks gRPC for one. Gives
+  // false if the server is shutting down.
+  template <typename Ask>
+  auto Accept(Ask ask) {
+    return Perform([this, ask](void* tag) { ask(&context_, &transport_, loop_.queue(), tag); });
+  }
+
+  // Starts on the next Read early. request() is not to be touched until then.
+  void ReadAhead() {
+    is_reading_ahead_ = true;
+    transport_.Read(&request_, read_.Start());
+  }
+
+  // Reads into request(). Gives false at the half-close, and if the client is gone.
+  auto Read() {
+    if (std::exchange(is_reading_ahead_, false)) {
+      if (read_.is_pending) Flush();
+    } else if (unsent_.Valid() && !holds_memory()) {
+      exchange_.Start(context_.c_call(), unsent_, request_, read_.Start());
+    } else {
+      Flush();
+      transport_.Read(&request_, read_.Start());
+    }
+    return After(read_, [this] { return read_.ok; });
+  }
+
+  // Gives false if the client is gone, which tells that from a half-close. Only before any write.
+  auto SendHeaders() {
+    return Perform([this](void* tag) { transport_.SendInitialMetadata(tag); });
+  }
+
+  // Waits until the message before is on its way, and starts on this one. So a client that does
+  // not read holds up its own call, at the cost of one message. Gives a status.
+  auto Write(grpc::ByteBuffer& message, Timing timing = Timing::kNow) {
+    Flush();
+    return After(write_, [this, &message, timing] {
+      if (!write_.ok) return ClientIsGone();
+      unsent_.Swap(&message);
+      if (timing == Timing::kNow) Flush();
+      return absl::OkStatus();
+    });
+  }
+
+  // Starts on a message that was left for later, if there is one.
+  void Flush();
+
+  auto Sleep(std::chrono::milliseconds time) {
+    return Perform([this, time](void* tag) {
+      alarm_.Set(loop_.queue(), std::chrono::system_clock::now() + time, tag);
+    });
+  }
+
+  // Runs `work` on a pool while the loop serves other calls. Gives the status that it returns, or
+  // throws what it throws.
+  template <typename Work>
+  auto RunOn(WorkerPool& pool, Work work) {
+    return Awaitable{false,
+                     [this, &pool, work](std::coroutine_handle<> coroutine) {
+                       pool.Post([this, work, coroutine] { RunAndResume(work, coroutine); });
+                       Flush();
+                     },
+                     [this] {
+                       if (exception_) std::rethrow_exception(std::exchange(exception_, {}));
+                       return std::move(work_status_);
+                     }};
+  }
+
+  // Lets go of the request, and waits until the last message is on its way.
+  Task FinishWriting();
+
+  // Ends the call. Gives `status`, or else why that did not reach the client.
+  Task Finish(absl::Status status);
+
+  // The rest is for one other thread at a time, once a client has come.
+
+  // A number for each time that the call waits for its client, and 0 in between.
+  uint64_t wait() const { return wait_.load(std::memory_order_relaxed); }
+  // Whether memory of the budget is held for as long as the client does not read.
+  bool is_hoarding() const { return write_holds_memory_ && write_.is_pending; }
+  // Ends the call for the client at once. To the handler it looks as if the client were gone.
+  void Interrupt(const absl::Status& status);
+
+ private:
+  enum class Side { kNeither, kClient, kServer };
+
+  // Gives the side that was first.
+  Side NoteCutBy(Side side);
+  void set_wait(uint64_t wait) { wait_.store(wait, std::memory_order_relaxed); }
+  bool holds_memory() const;
+
+  template <typename Work>
+  void RunAndResume(const Work& work, std::coroutine_handle<> coroutine) {
+    try {
+      work_status_ = work();
+    } catch (...) {
+      exception_ = std::current_exception();
+    }
+    // An alarm that is due already is the way to put an event on a completion queue.
+    alarm_.Set(loop_.queue(), gpr_inf_past(GPR_CLOCK_MONOTONIC), operation_.Start(coroutine));
+  }
+
+  EventLoop& loop_;
+  MessageMemory& memory_;
+  grpc::ServerContext context_;
+  Transport transport_;
+  registry::Reservation request_memory_;
+  grpc::ByteBuffer request_;
+  CallNotes notes_;
+
+  std::atomic<uint64_t> wait_ = 0;
+  uint64_t wait_count_ = 0;
+  std::atomic<bool> write_holds_memory_ = false;
+  std::atomic<Side> cut_by_ = Side::kNeither;
+  absl::Status interruption_;  // Not to be read unless the server has cut the call.
+
+  Operation done_;
+  Operation read_;
+  bool is_reading_ahead_ = false;
+  Operation write_;
+  grpc::ByteBuffer unsent_;
+  Exchange exchange_;
+  Operation operation_;  // Whatever else the coroutine waits for.
+  grpc::Alarm alarm_;
+  absl::Status work_status_;
+  std::exception_ptr exception_;
+};
+
+}  // namespace faltung::rpc
+
+#endif  // FALTUNG_SERVER_RPC_CALL_H_

@@ -1,0 +1,36 @@
+// Sends one message of a call and reads the next, as a single operation.
+//
+// gRPC answers every new read with a window update. As part of a write it travels with that; by
+// itself it is a system call here and a wake-up for the client, which together cost more than
+// filtering a real-time chunk. Only gRPC's C interface can join the two.
+
+#ifndef FALTUNG_SERVER_RPC_EXCHANGE_H_
+#define FALTUNG_SERVER_RPC_EXCHANGE_H_
+
+#include <grpc/grpc.h>
+#include <grpcpp/completion_queue.h>
+#include <grpcpp/support/byte_buffer.h>
+
+#include <vector>
+
+namespace faltung::rpc {
+
+class Exchange final : private grpc::internal::CompletionQueueTag {
+ public:
+  // The call must have sent its headers, and have no read or write under way. `tag` completes when
+  // both are done, and is ok if a message has been read into `in`. Empties `out`.
+  void Start(grpc_call* call, grpc::ByteBuffer& out, grpc::ByteBuffer& in, void* tag);
+
+ private:
+  bool FinalizeResult(void** tag, bool* ok) override;
+
+  void* tag_ = nullptr;
+  grpc::ByteBuffer* in_ = nullptr;
+  grpc_byte_buffer* sent_ = nullptr;
+  grpc_byte_buffer* received_ = nullptr;
+  std::vector<grpc::Slice> slices_;
+};
+
+}  // namespace faltung::rpc
+
+#endif  // FALTUNG_SERVER_RPC_EXCHANGE_H_

@@ -1,0 +1,27 @@
+// gRPC carries some of our objects from one thread to another, under locks that ThreadSanitizer
+// cannot see. These two tell it, and are nothing in other builds.
+
+#ifndef FALTUNG_SERVER_RPC_HANDOVER_H_
+#define FALTUNG_SERVER_RPC_HANDOVER_H_
+
+#ifdef __SANITIZE_THREAD__
+#include <sanitizer/tsan_interface.h>
+#endif
+
+namespace faltung::rpc {
+
+inline void HandToGrpc([[maybe_unused]] void* object) {
+#ifdef __SANITIZE_THREAD__
+  __tsan_release(object);
+#endif
+}
+
+inline void TakeFromGrpc([[maybe_unused]] void* object) {
+#ifdef __SANITIZE_THREAD__
+  __tsan_acquire(object);
+#endif
+}
+
+}  // namespace faltung::rpc
+
+#endif  // FALTUNG_SERVER_RPC_HANDOVER_H_
