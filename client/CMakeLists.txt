@@ -1,0 +1,77 @@
+faltung_library(faltung_client
+  SOURCES lib/client.cc lib/connection.cc lib/replay.cc lib/stream.cc
+  LIBRARIES faltung_proto absl::statusor absl::strings Threads::Threads)
+target_include_directories(faltung_client PUBLIC
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/lib/include>)
+set_target_properties(faltung_client PROPERTIES EXPORT_NAME client POSITION_INDEPENDENT_CODE ON)
+target_compile_features(faltung_client PUBLIC cxx_std_20)
+add_library(faltung::client ALIAS faltung_client)
+
+if(NOT FALTUNG_BUILD_PROGRAMS)
+  return()
+endif()
+
+find_package(CLI11 CONFIG REQUIRED)
+find_package(fmt CONFIG REQUIRED)
+find_package(nlohmann_json CONFIG REQUIRED)
+pkg_check_modules(sndfile REQUIRED IMPORTED_TARGET GLOBAL sndfile)
+
+faltung_library(faltung_io
+  SOURCES
+    io/audio_reader.cc
+    io/audio_writer.cc
+    io/chart.cc
+    io/filter_export.cc
+    io/filter_file.cc
+    io/filter_plot.cc
+    io/filter_text.cc
+    io/input_file.cc
+    io/line_reader.cc
+    io/npy.cc
+    io/number_scanner.cc
+    io/output_file.cc
+    io/quantizer.cc
+    io/response.cc
+    io/sample_format.cc
+    io/table_builder.cc
+    io/tap_table.cc
+    io/terminal.cc
+    io/text_header.cc
+    io/wav_header.cc
+  LIBRARIES absl::statusor absl::strings fmt::fmt PkgConfig::sndfile)
+
+faltung_library(faltung_cli
+  SOURCES cli/advice.cc cli/connection_flags.cc
+  LIBRARIES faltung_client faltung_io absl::synchronization CLI11::CLI11 nlohmann_json::nlohmann_json)
+
+faltung_program(faltung
+  SOURCES
+    cli/apply.cc
+    cli/filter_commands.cc
+    cli/main.cc
+    cli/progress.cc
+    cli/server_commands.cc
+  LIBRARIES faltung_cli faltung_health_proto)
+
+faltung_program(faltung-load
+  SOURCES
+    load/driver.cc
+    load/load_stream.cc
+    load/main.cc
+    load/report.cc
+    load/signal.cc
+    load/trial.cc
+    load/verifier.cc
+  LIBRARIES faltung_cli)
+
+faltung_program(faltung-demo-sounds
+  SOURCES ${PROJECT_SOURCE_DIR}/scripts/demo_sounds.cc
+  LIBRARIES faltung_io)
+set_target_properties(faltung-demo-sounds PROPERTIES
+  RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+
+if(FALTUNG_BUILD_TESTS)
+  # Only the three programs belong into bin/.
+  set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/examples/cpp)
+  add_subdirectory(examples/cpp)
+endif()

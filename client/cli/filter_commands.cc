@@ -1,0 +1,208 @@
+#include "client/cli/filter_commands.h"
+
+#include <google/protobuf/util/time_util.h>
+
+#include <algorithm>
+#include <cmath>
+#include <nlohmann/json.hpp>
+#include <utility>
+#include <vector>
+
+#include "client/cli/advice.h"
+#include "client/io/errors.h"
+#include "client/io/filter_export.h"
+#include "client/io/filter_file.h"
+#include "client/io/filter_plot.h"
+#include "client/io/output_file.h"
+#include "client/io/response.h"
+#include "client/io/terminal.h"
+
+namespace faltung::cli {
+namespace {
+
+using google::protobuf::util::TimeUtil;
+using Json = nlohmann::ordered_json;
+
+absl::Status Print(std::string_view text) { return io::WriteTextFile("-", text); }
+
+// In ASCII, so that no character of a description can act on a terminal.
+absl::Status PrintJson(const Json& json) { return Print(json.dump(2, ' ', true) + "\n"); }
+
+Json ToJson(const v1::Filter& filter) {
+  return {{"name", filter.name()},
+          {"revision", filter.revision()},
+          {"tap_count", filter.tap_count()},
+          {"channel_count", filter.channel_count()},
+          {"input_count", filter.input_count()},
+          {"sample_rate_hz", filter.sample_rate_hz()},
+          {"description", filter.description()},
+          {"create_time", TimeUtil::ToString(filter.create_time())}};
+}
+
+std::string ChannelsOf(const v1::Filter& filter) {
+  if (filter.input_count() == 0) return std::to_string(filter.channel_count());
+  return fmt::format("{} ({} in, {} out)", filter.channel_count(), filter.input_count(),
+                     filter.channel_count() / filter.input_count());
+}
+
+std::string RateOf(const v1::Filter& filter) {
+  return filter.sample_rate_hz() > 0 ? fmt::format("{} Hz", filter.sample_rate_hz()) : "any";
+}
+
+std::string LengthOf(const v1::Filter& filter) {
+  if (filter.sample_rate_hz() == 0) return "-";
+  return fmt::format("{:.4g} s", static_cast<double>(filter.tap_count()) / filter.sample_rate_hz());
+}
+
+using Table = std::vector<std::vector<std::string>>;
+
+std::string Align(const Table& table) {
+  std::vector<size_t> widths(table.front().size());
+  for (const auto& row : table) {
+    for (size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], row[i].size());
+  }
+  std::string text;
+  for (const auto& row : table) {
+    for (size_t i = 0; i < row.size(); ++i) {
+      text += fmt::format("{:<{}}  ", io::Printable(row[i]), widths[i]);
+    }
+    text.erase(text.find_last_not_of(' ') + 1);
+    text += '\n';
+  }
+  return text;
+}
+
+Table Describe(const v1::Filter& filter) {
+  Table table = {{"name", filter.name()},
+                 {"revision", filter.revision()},
+                 {"taps", std::to_string(filter.tap_count())},
+                 {"channels", ChannelsOf(filter)},
+                 {"rate", RateOf(filter)}};
+  table.push_back(
+      {"length", filter.sample_rate_hz() > 0 ? LengthOf(filter) : "depends on the rate"});
+  if (!filter.description().empty()) table.push_back({"description", filter.description()});
+  return table;
+}
+
+// All channels get the same factor, so that their balance stays.
+absl::Status Normalize(Normalization normalization, io::FilterData& filter) {
+  const double peak = io::PeakTap(filter);
+  if (peak == 0) return io::BadInput("all taps are zero, so there is nothing to normalize");
+  double level = peak;
+  if (normalization == Normalization::kEnergy) {
+    std::vector<double> energies(filter.channel_count);
+    for (size_t i = 0; i < filter.taps.size(); ++i) {
+      energies[i % energies.size()] += std::pow(filter.taps[i] / peak, 2);
+    }
+    level *= std::sqrt(*std::max_element(energies.begin(), energies.end()));
+  }
+  for (double& tap : filter.taps) tap /= level;
+  io::Notify(fmt::format("normalized by {}", io::Decibels(1 / level)));
+  return absl::OkStatus();
+}
+
+absl::StatusOr<io::FilterData> Download(const Client& client, const std::string& name) {
+  absl::StatusOr<DownloadedFilter> download = client.DownloadFilter(name);
+  RETURN_IF_ERROR(SuggestNames(download.status(), client, name));
+  const v1::Filter& filter = download->filter;
+  return io::FilterData{std::move(download->taps), filter.channel_count(), filter.input_count(),
+                        filter.sample_rate_hz()};
+}
+
+absl::StatusOr<io::FilterData> ReadFiles(const Client& client, const AddOptions& options) {
+  ASSIGN_OR_RETURN(const v1::FilterLimits limits, client.GetFilterLimits());
+  io::FilterFileOptions reading = options.reading;
+  reading.limits = {limits.max_tap_count(), limits.max_value_count()};
+  const auto read = [&](const std::string& path) -> absl::StatusOr<io::FilterData> {
+    ASSIGN_OR_RETURN(io::FilterData data, io::ReadFilterFile(path, reading));
+    for (const std::string& notice : data.notices) io::Notify(fmt::format("{}: {}", path, notice));
+    return data;
+  };
+  if (options.right_file.empty()) return read(options.file);
+  reading.channel_count = std::min(reading.channel_count, 1);
+  ASSIGN_OR_RETURN(const io::FilterData left, read(options.file));
+  ASSIGN_OR_RETURN(const io::FilterData right, read(options.right_file));
+  ASSIGN_OR_RETURN(io::FilterData both, io::JoinChannels(left, right));
+  for (const std::string& notice : both.notices) io::Notify(notice);
+  return both;
+}
+
+absl::Status Plot(const Client& client, const v1::Filter& filter, const std::string& path) {
+  ASSIGN_OR_RETURN(const io::FilterData data, Download(client, filter.name()));
+  std::string title = fmt::format("{}: {}", filter.name(), io::Count(data.tap_count(), "tap"));
+  if (data.sample_rate_hz > 0) title += " at " + RateOf(filter);
+  if (!filter.description().empty()) title += ", " + io::Excerpt(filter.description());
+  return io::WriteTextFile(path, io::PlotFilter(title, data));
+}
+
+}  // namespace
+
+absl::Status AddFilter(const Client& client, const AddOptions& options) {
+  ASSIGN_OR_RETURN(io::FilterData data, ReadFiles(client, options));
+  data.sample_rate_hz = options.sample_rate_hz.value_or(data.sample_rate_hz);
+  data.input_count = options.input_count.value_or(data.input_count);
+  if (options.normalization != Normalization::kNone) {
+    RETURN_IF_ERROR(Normalize(options.normalization, data));
+  }
+  const absl::StatusOr<v1::Filter> filter =
+      client.RegisterFilter(options.name, data.taps,
+                            {data.channel_count, data.input_count, data.sample_rate_hz,
+                             options.description, options.replace});
+  if (absl::IsAlreadyExists(filter.status())) {
+    return WithAdvice(filter.status(), "The flag for that is --replace.");
+  }
+  RETURN_IF_ERROR(filter.status());
+  if (data.channel_count == 4 && data.input_count == 0 && !options.input_count) {
+    io::Notify(
+        "these 4 channels are registered as they are, for mono or 4-channel input, as Ambisonics "
+        "needs. If they are true stereo (LL LR RL RR), add them again with --inputs 2 --replace.");
+  }
+  Table table = Describe(*filter);
+  table.push_back({"peak tap", fmt::format("{:.6g}", io::PeakTap(data))});
+  table.push_back({"peak gain", io::Decibels(io::PeakGain(data))});
+  return Print(Align(table));
+}
+
+absl::Status ListFilters(const Client& client, Style style) {
+  ASSIGN_OR_RETURN(const std::vector<v1::Filter> filters, client.ListFilters());
+  if (style == Style::kJson) {
+    Json list = Json::array();
+    for (const v1::Filter& filter : filters) list.push_back(ToJson(filter));
+    return PrintJson(list);
+  }
+  if (filters.empty()) {
+    io::Notify("there are no filters yet; add one with 'faltung filter add NAME FILE'");
+    return absl::OkStatus();
+  }
+  Table table = {{"NAME", "TAPS", "CHANNELS", "RATE", "LENGTH", "DESCRIPTION"}};
+  for (const v1::Filter& filter : filters) {
+    table.push_back({filter.name(), std::to_string(filter.tap_count()), ChannelsOf(filter),
+                     RateOf(filter), LengthOf(filter), filter.description()});
+  }
+  return Print(Align(table));
+}
+
+absl::Status ShowFilter(const Client& client, const std::string& name, Style style,
+                        const std::string& plot_path) {
+  const absl::StatusOr<v1::Filter> filter = client.GetFilter(name);
+  RETURN_IF_ERROR(SuggestNames(filter.status(), client, name));
+  if (!plot_path.empty()) {
+    RETURN_IF_ERROR(Plot(client, *filter, plot_path));
+    if (plot_path == "-") return absl::OkStatus();
+  }
+  if (style == Style::kJson) return PrintJson(ToJson(*filter));
+  Table table = Describe(*filter);
+  table.push_back({"created", TimeUtil::ToString(filter->create_time())});
+  return Print(Align(table));
+}
+
+absl::Status ExportFilter(const Client& client, const std::string& name, const std::string& path) {
+  ASSIGN_OR_RETURN(const io::FilterData data, Download(client, name));
+  return io::ExportFilter(data, path);
+}
+
+absl::Status RemoveFilter(const Client& client, const std::string& name) {
+  return SuggestNames(client.DeleteFilter(name), client, name);
+}
+
+}  // namespace faltung::cli

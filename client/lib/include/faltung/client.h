@@ -1,0 +1,106 @@
+// The C++ client of a Faltung server.
+//
+//   faltung::Client client({.address = "127.0.0.1:50051"});
+//   const std::vector<double> taps = {1, 2, 3};
+//   if (auto filter = client.RegisterFilter("ramp", taps); !filter.ok()) return filter.status();
+//
+//   faltung::v1::StreamConfig config;
+//   config.set_filter("ramp");
+//   const std::vector<float> input = {3, 4, 5, 6, 5, 4};
+//   absl::StatusOr<std::vector<float>> output = client.Convolve(config, input);
+//
+// faltung/v1/faltung.proto documents the messages and the errors. A Client is cheap to copy, copies
+// share one connection, and any thread may call one. Every call blocks until it has its answer.
+
+#ifndef FALTUNG_CLIENT_H_
+#define FALTUNG_CLIENT_H_
+
+#include <absl/status/statusor.h>
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "faltung/stream.h"
+#include "faltung/v1/faltung.pb.h"
+
+namespace grpc {
+class Channel;
+class ClientContext;
+}  // namespace grpc
+
+namespace faltung {
+
+class Connection;
+
+// The texts of PEM files.
+struct TlsOptions {
+  std::string ca_pem;  // What signed the server's certificate. Empty for the system's roots.
+  // Both or neither: for a server that asks for a client certificate.
+  std::string client_cert_pem;
+  std::string client_key_pem;
+};
+
+struct ClientOptions {
+  std::string address = "127.0.0.1:50051";  // HOST:PORT or unix:PATH
+  std::string token;                        // The bearer token for each call, unless empty.
+  std::optional<TlsOptions> tls;
+  // How long a stream that has lost its server looks for another. With 0 it fails at once.
+  double resume_seconds = 0;
+  // Hears, before any call, if the token would go to another host in the clear. If this is empty,
+  // the warning goes to standard error.
+  std::function<void(const std::string&)> on_warning;
+};
+
+// The fields of the same names in RegisterFilterRequest.
+struct FilterOptions {
+  int channel_count = 1;
+  int input_count = 0;
+  double sample_rate_hz = 0;
+  std::string description;
+  bool replace = false;
+};
+
+struct DownloadedFilter {
+  v1::Filter filter;
+  std::vector<double> taps;  // Interleaved.
+};
+
+class Client {
+ public:
+  // Connects at the first call. Each Client that is made this way has a connection of its own.
+  explicit Client(const ClientOptions& options = {});
+
+  // Takes interleaved taps, of any number.
+  absl::StatusOr<v1::Filter> RegisterFilter(const std::string& name, std::span<const double> taps,
+                                            const FilterOptions& options = {}) const;
+  absl::StatusOr<v1::Filter> GetFilter(const std::string& name) const;
+  absl::StatusOr<DownloadedFilter> DownloadFilter(const std::string& name) const;
+  // All of them, by name.
+  absl::StatusOr<std::vector<v1::Filter>> ListFilters() const;
+  absl::Status DeleteFilter(const std::string& name) const;
+  absl::StatusOr<v1::FilterLimits> GetFilterLimits() const;
+
+  // Returns once the server has accepted the config.
+  absl::StatusOr<Stream> OpenStream(const v1::StreamConfig& config, StreamHandlers handlers) const;
+
+  // Filters a whole interleaved signal. The config's formats must be unset, or those of the signal.
+  absl::StatusOr<std::vector<float>> Convolve(const v1::StreamConfig& config,
+                                              std::span<const float> signal) const;
+  absl::StatusOr<std::vector<double>> Convolve(const v1::StreamConfig& config,
+                                               std::span<const double> signal) const;
+
+  // For use with the generated stubs: the channel, and the token for a call's context.
+  const std::shared_ptr<grpc::Channel>& channel() const;
+  absl::Status Authorize(grpc::ClientContext& context) const;
+
+ private:
+  std::shared_ptr<const Connection> connection_;
+};
+
+}  // namespace faltung
+
+#endif  // FALTUNG_CLIENT_H_

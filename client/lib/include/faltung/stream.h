@@ -1,0 +1,95 @@
+// One running convolution. Client::OpenStream makes it.
+//
+// You write input, and the stream hands the output to your handlers on a thread of its own, as it
+// arrives. Because that thread always reads, writing cannot deadlock on flow control, and memory
+// stays constant. A slow handler slows the writer down: to a server on this machine, Write waits
+// while more than 2 MiB of input lack output that is due.
+//
+// With ClientOptions::resume_seconds, a stream outlives its server. It keeps its recent input, and
+// after a loss sends that to whichever server then answers at the address. No frame of output is
+// lost or repeated. Meanwhile Write and Finish wait.
+//
+// Call the methods from one thread at a time and never from a handler. Cancel is the exception: any
+// thread may call it.
+
+#ifndef FALTUNG_STREAM_H_
+#define FALTUNG_STREAM_H_
+
+#include <absl/status/statusor.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+
+#include "faltung/v1/faltung.pb.h"
+
+namespace faltung {
+
+// Whole frames in the stream's output format, valid until the handler returns.
+struct Samples {
+  std::span<const std::byte> bytes;
+
+  // T is the format's type: float, double, int16_t or int32_t.
+  template <typename T>
+  std::span<const T> As() const {
+    return {reinterpret_cast<const T*>(bytes.data()), bytes.size() / sizeof(T)};
+  }
+};
+
+// They are called one at a time and in order. An error from one ends the stream, and is what Write
+// and Finish then give. Any may be empty.
+struct StreamHandlers {
+  std::function<absl::Status(Samples)> on_samples;
+  // For each switch that takes effect.
+  std::function<absl::Status(const v1::StreamInfo&)> on_switch;
+  // When the stream has found a new server, with how it lost the old one.
+  std::function<absl::Status(const absl::Status&)> on_resume;
+};
+
+class Stream {
+ public:
+  Stream(Stream&& other) noexcept;
+  Stream& operator=(Stream&& other) noexcept;
+
+  // Cancels the stream unless it has finished. No handler runs afterwards.
+  ~Stream();
+
+  // As at the start.
+  const v1::StreamInfo& info() const;
+
+  // Sends a chunk of any size in the input format. It may end within a frame. An error means that
+  // the stream has ended, and says why.
+  absl::Status Write(std::span<const std::byte> bytes);
+
+  // The same, but INVALID_ARGUMENT if the type is not that of the input format.
+  absl::Status Write(std::span<const float> samples);
+  absl::Status Write(std::span<const double> samples);
+  absl::Status Write(std::span<const int16_t> samples);
+  absl::Status Write(std::span<const int32_t> samples);
+
+  // Changes to "name" or "name@revision" from the next frame on. The fade is 1024 frames unless
+  // given, and 0 cuts.
+  absl::Status Switch(const std::string& filter, std::optional<int64_t> fade_frames = {});
+
+  // Ends the input, and waits until the handlers have had all output. A lost server takes its count
+  // of clipped samples along, so for its part of the output all samples at full scale are counted.
+  absl::StatusOr<v1::StreamSummary> Finish();
+
+  void Cancel();
+
+ private:
+  friend class Client;
+  class Impl;
+
+  explicit Stream(std::unique_ptr<Impl> impl);
+
+  std::unique_ptr<Impl> impl_;
+};
+
+}  // namespace faltung
+
+#endif  // FALTUNG_STREAM_H_

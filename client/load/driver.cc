@@ -1,0 +1,186 @@
+#include "client/load/driver.h"
+
+#include <algorithm>
+#include <thread>
+#include <utility>
+
+namespace faltung::load {
+namespace {
+
+// How long the server may be silent while streams open, and while they end.
+constexpr std::chrono::seconds kOpenSilence(60);
+constexpr std::chrono::seconds kEndSilence(10);
+// How often to look at the request to stop.
+constexpr std::chrono::milliseconds kTick(100);
+// gRPC rounds a deadline up by as much as this.
+constexpr std::chrono::milliseconds kGrpcResolution(2);
+constexpr std::chrono::microseconds kNap(150);
+
+}  // namespace
+
+Duration CpuTime(clockid_t clock) {
+  timespec time{};
+  clock_gettime(clock, &time);
+  return std::chrono::seconds(time.tv_sec) + Duration(time.tv_nsec);
+}
+
+Driver::Driver(const Load& load, const Signal& signal, Verifier& verifier,
+               const std::vector<Client>& clients, int first, int stride)
+    : load_(load), first_(first), stride_(stride) {
+  Listener& listener = *this;
+  for (int index = first; index < load.streams; index += stride) {
+    streams_.emplace_back(index, load, signal, verifier, clients[index % clients.size()], queue_,
+                          listener);
+  }
+  opening_streams_ = running_streams_ = std::ssize(streams_);
+}
+
+Driver::~Driver() {
+  queue_.Shutdown();
+  void* tag = nullptr;
+  for (bool ok = false; queue_.Next(&tag, &ok);) {
+  }
+}
+
+void Driver::Open(const std::atomic<bool>& stop) {
+  for (Clock::time_point heard = Clock::now(); opening_streams_ > 0;) {
+    if (Poll(Clock::now() + kTick)) heard = Clock::now();
+    if (stop) GiveUp(absl::OkStatus());
+    if (Clock::now() > heard + kOpenSilence) {
+      GiveUp(absl::DeadlineExceededError("the server did not open the streams within a minute"));
+    }
+  }
+}
+
+Tally Driver::Run(Clock::time_point start, const std::atomic<bool>& stop) {
+  start_ = start;
+  end_ = start + FromSeconds(load_.seconds);
+  const Duration cpu_at_start = CpuTime(CLOCK_THREAD_CPUTIME_ID);
+  if (load_.is_unpaced) {
+    SendUnpaced(stop);
+  } else {
+    SendPaced(stop);
+  }
+  const Duration sending = Clock::now() - start;
+  if (running_streams_ > 0) {
+    tally_.busiest_thread =
+        Seconds(CpuTime(CLOCK_THREAD_CPUTIME_ID) - cpu_at_start) / Seconds(sending);
+  }
+  end_ = std::min(end_, start + sending);
+  WindUp(stop);
+  tally_.chunks = live_.chunks;
+  tally_.late_chunks = live_.late_chunks;
+  tally_.errors = live_.errors;
+  return std::move(tally_);
+}
+
+void Driver::SendPaced(const std::atomic<bool>& stop) {
+  const double period = static_cast<double>(load_.chunk_frames) / load_.rate_hz;
+  for (int64_t round = 0;; ++round) {
+    for (int i = 0; i < std::ssize(streams_); ++i) {
+      // The phases of all drivers' streams together are evenly spread.
+      const double phase = static_cast<double>(first_ + i * stride_) / load_.streams;
+      const Clock::time_point due =
+          start_ + FromSeconds((static_cast<double>(round) + phase) * period);
+      // Even a tester that is behind takes in answers, or it would measure itself.
+      do {
+        PollPrecisely(std::min(due, end_));
+        if (stop || running_streams_ == 0) return;
+      } while (Clock::now() < std::min(due, end_));
+      if (due >= end_) return;
+      tally_.send_lag.Add(Clock::now() - due);
+      streams_[i].Send(due);
+    }
+  }
+}
+
+void Driver::SendUnpaced(const std::atomic<bool>& stop) {
+  for (LoadStream& stream : streams_) {
+    for (int i = 0; i < load_.in_flight; ++i) stream.Send(Clock::now());
+  }
+  while (!stop && running_streams_ > 0 && Clock::now() < end_) {
+    Poll(std::min(end_, Clock::now() + kTick));
+  }
+}
+
+void Driver::WindUp(const std::atomic<bool>& stop) {
+  for (LoadStream& stream : streams_) stream.Close();
+  for (Clock::time_point heard = Clock::now(); running_streams_ > 0;) {
+    if (Poll(Clock::now() + kTick)) heard = Clock::now();
+    const std::optional<Duration> patience = stop ? std::chrono::seconds(1) : load_.patience;
+    if (patience && Clock::now() > end_ + *patience) GiveUp(absl::OkStatus());
+    if (Clock::now() > heard + kEndSilence) {
+      GiveUp(absl::DeadlineExceededError("the server gave no answer for 10 seconds"));
+    }
+  }
+}
+
+void Driver::GiveUp(absl::Status reason) {
+  if (reason_to_give_up_) return;
+  reason_to_give_up_ = std::move(reason);
+  for (LoadStream& stream : streams_) stream.Cancel();
+}
+
+void Driver::OnOpen() {
+  --opening_streams_;
+  ++live_.open_streams;
+}
+
+void Driver::OnAnswer(LoadStream& stream, Clock::time_point due, Clock::time_point now) {
+  ++live_.chunks;
+  tally_.elapsed = now - start_;
+  Record(due, now);
+  if (load_.is_unpaced && now < end_) stream.Send(now);
+}
+
+void Driver::OnEnd(LoadStream& stream, const absl::Status& status) {
+  --running_streams_;
+  if (stream.was_opened()) {
+    --live_.open_streams;
+  } else {
+    --opening_streams_;
+  }
+  for (const Clock::time_point due : stream.unanswered()) Record(due, Clock::now());
+  const bool was_given_up = reason_to_give_up_ && absl::IsCancelled(status);
+  const absl::Status& error = was_given_up ? *reason_to_give_up_ : status;
+  if (!error.ok()) ++live_.errors;
+  tally_.first_error.Update(error);
+}
+
+void Driver::Record(Clock::time_point due, Clock::time_point now) {
+  const Duration latency = now - due;
+  if (latency > load_.chunk_duration()) ++live_.late_chunks;
+  tally_.latency.Add(latency);
+  const size_t step = (due - start_) / load_.step();
+  if (step >= tally_.timeline.size()) tally_.timeline.resize(step + 1);
+  tally_.timeline[step].Add(latency);
+}
+
+bool Driver::Poll(Clock::time_point deadline) {
+  const Duration wait = deadline - Clock::now();
+  void* tag = nullptr;
+  bool ok = false;
+  const gpr_timespec until = wait > Duration(0) ? gpr_time_from_nanos(wait.count(), GPR_TIMESPAN)
+                                                : gpr_inf_past(GPR_CLOCK_MONOTONIC);
+  if (queue_.AsyncNext(&tag, &ok, until) != grpc::CompletionQueue::GOT_EVENT) return false;
+  LoadStream::Dispatch(tag, ok);
+  return true;
+}
+
+void Driver::PollPrecisely(Clock::time_point deadline) {
+  if (const Clock::time_point now = Clock::now(); deadline - now > kGrpcResolution) {
+    Poll(std::min(deadline - kGrpcResolution, now + kTick));
+    return;
+  }
+  // A chunk makes two events, so this many is enough to keep up with the answers.
+  for (int events = 0; events < 4; ++events) {
+    // After any completion, gRPC's next poll returns without looking at the sockets.
+    if (Poll({}) || Poll({})) continue;
+    const Clock::time_point now = Clock::now();
+    const bool awaits_answers = tally_.send_lag.count() > tally_.latency.count();
+    std::this_thread::sleep_until(awaits_answers ? std::min(deadline, now + kNap) : deadline);
+    return;
+  }
+}
+
+}  // namespace faltung::load

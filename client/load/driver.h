@@ -1,0 +1,82 @@
+// Runs a share of a trial's streams on one thread and one completion queue.
+//
+// The load is an open loop: each stream's chunks fall due on its own clock, whether or not answers
+// have come, and latency counts from then. So a stall shows in every chunk that it held up.
+
+#ifndef FALTUNG_CLIENT_LOAD_DRIVER_H_
+#define FALTUNG_CLIENT_LOAD_DRIVER_H_
+
+#include <grpcpp/completion_queue.h>
+
+#include <atomic>
+#include <ctime>
+#include <deque>
+#include <vector>
+
+#include "client/load/load_stream.h"
+#include "client/load/trial.h"
+
+namespace faltung::load {
+
+Duration CpuTime(clockid_t clock);
+
+class Driver final : private LoadStream::Listener {
+ public:
+  // Other threads may read these at any time.
+  struct LiveCounts {
+    std::atomic<int64_t> open_streams = 0;
+    std::atomic<int64_t> chunks = 0;
+    std::atomic<int64_t> late_chunks = 0;
+    std::atomic<int64_t> errors = 0;
+  };
+
+  // Starts every `stride`th of the load's streams, from number `first` on.
+  Driver(const Load& load, const Signal& signal, Verifier& verifier,
+         const std::vector<Client>& clients, int first, int stride);
+  ~Driver();
+
+  const LiveCounts& live() const { return live_; }
+
+  // Waits until each stream is open or has failed.
+  void Open(const std::atomic<bool>& stop);
+
+  // Sends from `start` on, and waits until all streams have ended.
+  Tally Run(Clock::time_point start, const std::atomic<bool>& stop);
+
+ private:
+  void OnOpen() override;
+  void OnAnswer(LoadStream& stream, Clock::time_point due, Clock::time_point now) override;
+  void OnMismatch() override { ++tally_.mismatches; }
+  void OnResume() override { ++tally_.resumes; }
+  void OnEnd(LoadStream& stream, const absl::Status& status) override;
+
+  void SendPaced(const std::atomic<bool>& stop);
+  void SendUnpaced(const std::atomic<bool>& stop);
+  void WindUp(const std::atomic<bool>& stop);
+  // Cancels all streams. Unless `reason` is OK, it counts as the error of each.
+  void GiveUp(absl::Status reason);
+  void Record(Clock::time_point due, Clock::time_point now);
+
+  // Handles one event, if there is one by then.
+  bool Poll(Clock::time_point deadline);
+  // The same for a deadline that must be kept to a fraction of a millisecond. May return early.
+  void PollPrecisely(Clock::time_point deadline);
+
+  const Load& load_;
+  const int first_;
+  const int stride_;
+  grpc::CompletionQueue queue_;
+  std::deque<LoadStream> streams_;
+  int64_t opening_streams_ = 0;
+  int64_t running_streams_ = 0;  // Those that are opening too.
+  std::optional<absl::Status> reason_to_give_up_;
+
+  Clock::time_point start_;
+  Clock::time_point end_;
+  Tally tally_;
+  LiveCounts live_;
+};
+
+}  // namespace faltung::load
+
+#endif  // FALTUNG_CLIENT_LOAD_DRIVER_H_

@@ -1,0 +1,177 @@
+// faltung-load: its command line, the filter that it tests, and the trial or the search.
+
+#include <absl/cleanup/cleanup.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <random>
+#include <thread>
+
+#include "client/cli/advice.h"
+#include "client/cli/connection_flags.h"
+#include "client/cli/program.h"
+#include "client/io/errors.h"
+#include "client/io/output_file.h"
+#include "client/io/terminal.h"
+#include "client/load/capacity.h"
+#include "client/load/report.h"
+
+namespace faltung::load {
+namespace {
+
+constexpr int kMaxStreams = 100'000;
+
+struct Options {
+  cli::ConnectionFlags connection;
+  Load load;
+  std::string filter;
+  int64_t tap_count = 48000;
+  bool find_capacity = false;
+  bool json = false;
+  std::string html;
+};
+
+std::atomic<bool> stop_requested = false;
+
+extern "C" void RequestStop(int signal) {
+  stop_requested = true;
+  std::signal(signal, SIG_DFL);
+}
+
+void DefineFlags(CLI::App& app, Options& options) {
+  using cli::AddCount;
+  Load& load = options.load;
+  load.threads = std::max(1, static_cast<int>(std::thread::hardware_concurrency()) / 4);
+  cli::AddVersionFlag(app);
+  options.connection.AddTo(app);
+  CLI::Option* filter =
+      app.add_option("--filter", options.filter, "Use a registered filter")->type_name("NAME");
+  app.option_defaults()->always_capture_default();
+  AddCount(app, "--taps", options.tap_count, "N", 1, 1 << 25,
+           "Or register one of this length, and remove it afterwards")
+      ->excludes(filter);
+  AddCount(app, "--streams", load.streams, "N", 1, kMaxStreams, "Streams at a time");
+  AddCount(app, "--channels", load.channels, "N", 1, 1024, "Channels of each");
+  cli::AddNumber(app, "--rate", load.rate_hz, "HZ", 1, "Frames a second of each");
+  AddCount(app, "--chunk", load.chunk_frames, "FRAMES", 1, 1 << 22, "Frames in a message");
+  cli::AddNumber(app, "--duration", load.seconds, "SECONDS", 0.01,
+                 "The measured time, once the streams are open")
+      ->check(CLI::Range(0.0, 1e8).description(""));
+  CLI::Option* unpaced =
+      app.add_flag("--unpaced", load.is_unpaced, "Measure throughput: send as answers come");
+  AddCount(app, "--in-flight", load.in_flight, "N", 1, 1024,
+           "Chunks that each unpaced stream keeps under way")
+      ->needs(unpaced);
+  app.add_flag("--find-capacity", options.find_capacity,
+               "From --streams on, search for the most with p99 within a chunk's duration")
+      ->excludes(unpaced);
+  AddCount(app, "--threads", load.threads, "N", 1, 1024, "Threads that drive the streams");
+  AddCount(app, "--connections", load.connections, "N", 1, 1024, "Connections that they share");
+  cli::AddNumber(app, "--resume-seconds", load.resume_seconds, "SECONDS", 0,
+                 "How long a stream that has lost its server looks for another");
+  app.add_flag("--json", options.json, "Print the results as JSON");
+  app.add_option("--html", options.html, "Also write a page with charts")->type_name("FILE");
+  app.footer(R"(Examples:
+  faltung-load --taps 144000 --streams 100 --html report.html
+  faltung-load --filter hall --streams 50 --find-capacity --duration 5
+  faltung-load --taps 4096 --streams 4 --chunk 32768 --unpaced --json
+
+The exit status is 1 if a stream failed or any output was wrong.)");
+}
+
+Verdict Judge(const Trial& trial) {
+  if (trial.kept_up()) return Verdict::kKeptUp;
+  if (trial.tally.mismatches > 0) return Verdict::kEndSearch;
+  // A server that refuses more streams has shown its capacity. Any other fault ends the search.
+  if (const absl::Status& error = trial.tally.first_error; !error.ok()) {
+    return absl::IsResourceExhausted(error) ? Verdict::kFellBehind : Verdict::kEndSearch;
+  }
+  const bool is_overloaded = trial.tally.latency.Percentile(0.5) > trial.load.chunk_duration();
+  return is_overloaded ? Verdict::kFellBehind : Verdict::kStumbled;
+}
+
+Report Search(const Load& first, const Signal& signal) {
+  Report report;
+  report.capacity = FindCapacity(first.streams, kMaxStreams, [&](int streams) {
+    Load load = first;
+    load.streams = streams;
+    load.patience = std::chrono::seconds(1);
+    Trial trial = RunTrial(load, signal, stop_requested);
+    if (stop_requested && !report.search.empty()) return Verdict::kEndSearch;
+    io::Notify(DescribeAttempt(trial));
+    const Verdict verdict = stop_requested ? Verdict::kEndSearch : Judge(trial);
+    const bool is_miss = verdict == Verdict::kStumbled || verdict == Verdict::kFellBehind;
+    if (!is_miss || !report.trial.kept_up()) report.trial = trial;
+    trial.tally.timeline.clear();
+    report.search.push_back(std::move(trial));
+    return verdict;
+  });
+  return report;
+}
+
+absl::StatusOr<Report> Measure(const Options& options) {
+  Load load = options.load;
+  const Client client(load.connection);
+  load.connection.on_warning = [](const std::string&) {};  // Once is enough.
+  std::string name = options.filter;
+  if (name.empty()) {
+    name = fmt::format("faltung-load-{}-{:08x}", getpid(), std::random_device()());
+    RETURN_IF_ERROR(client
+                        .RegisterFilter(name, MakeRoomResponse(options.tap_count, load.channels),
+                                        {.channel_count = load.channels,
+                                         .description = "Temporary, for a load test"})
+                        .status());
+  }
+  const absl::Cleanup remove_own_filter = [&] {
+    if (options.filter.empty() && !client.DeleteFilter(name).ok()) {
+      io::Notify(fmt::format("warning: could not remove the filter {}", name));
+    }
+  };
+  const absl::StatusOr<DownloadedFilter> filter = client.DownloadFilter(name);
+  RETURN_IF_ERROR(cli::SuggestNames(filter.status(), client, name));
+  load.filter = name + "@" + filter->filter.revision();
+  load.tap_count = filter->filter.tap_count();
+  RETURN_IF_ERROR(cli::CheckChannels(filter->filter, "each stream (--channels)", load.channels));
+
+  const Signal signal(*filter, load.channels, load.chunk_frames);
+  if (options.find_capacity) return Search(load, signal);
+  return Report{RunTrial(load, signal, stop_requested)};
+}
+
+absl::Status Run(const Options& options) {
+  // A path that cannot be written should not cost a whole run.
+  if (!options.html.empty()) {
+    RETURN_IF_ERROR(io::OutputFile::Create(options.html).status());
+  }
+  std::signal(SIGINT, RequestStop);
+  std::signal(SIGTERM, RequestStop);
+  ASSIGN_OR_RETURN(const Report report, Measure(options));
+
+  absl::Status status = io::WriteTextFile("-", options.json ? ToJson(report) : ToText(report));
+  if (io::IsClosedPipe(status)) status = absl::OkStatus();
+  if (!options.html.empty()) status.Update(io::WriteTextFile(options.html, ToHtml(report)));
+  const Tally& tally = report.trial.tally;
+  if (tally.mismatches > 0) return absl::DataLossError("the server's output was wrong");
+  if (tally.errors > 0) {
+    return absl::UnknownError(fmt::format("{} failed; the first with {}",
+                                          io::Count(tally.errors, "stream"),
+                                          tally.first_error.ToString()));
+  }
+  return status;
+}
+
+}  // namespace
+}  // namespace faltung::load
+
+int main(int argc, char** argv) {
+  return faltung::cli::Main([&] {
+    CLI::App app("Puts a Faltung server under load, and checks what it answers.", "faltung-load");
+    faltung::load::Options options;
+    faltung::load::DefineFlags(app, options);
+    if (const std::optional<int> status = faltung::cli::Parse(app, argc, argv)) return *status;
+    const absl::StatusOr<faltung::ClientOptions> connection = options.connection.Read();
+    if (!connection.ok()) return faltung::cli::Conclude(connection.status(), {});
+    options.load.connection = *connection;
+    return faltung::cli::Conclude(faltung::load::Run(options), options.load.connection);
+  });
+}

@@ -1,0 +1,83 @@
+// One run of a load test: what to do, and what came of it.
+
+#ifndef FALTUNG_CLIENT_LOAD_TRIAL_H_
+#define FALTUNG_CLIENT_LOAD_TRIAL_H_
+
+#include <absl/status/status.h>
+
+#include <atomic>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "client/load/histogram.h"
+#include "client/load/signal.h"
+#include "faltung/client.h"
+
+namespace faltung::load {
+
+struct Load {
+  ClientOptions connection;
+  std::string filter;  // As name@revision.
+  int64_t tap_count = 0;
+  int streams = 1;
+  int channels = 2;
+  double rate_hz = 48000;
+  int64_t chunk_frames = 480;
+  double seconds = 10;
+  bool is_unpaced = false;
+  int in_flight = 4;  // Chunks that an unpaced stream keeps under way.
+  int threads = 1;
+  int connections = 4;
+  double resume_seconds = 0;
+  // Give up on answers this long after the last chunk was due, without counting that as an error.
+  // Otherwise they are awaited for as long as any arrive.
+  std::optional<Duration> patience;
+
+  Duration chunk_duration() const {
+    return FromSeconds(static_cast<double>(chunk_frames) / rate_hz);
+  }
+  // Of the steps of a Tally's timeline.
+  Duration step() const { return FromSeconds(std::max(0.1, seconds / 200)); }
+};
+
+struct Tally {
+  int64_t chunks = 0;  // That were answered.
+  int64_t late_chunks = 0;
+  int64_t errors = 0;  // Streams that did not end well.
+  int64_t resumes = 0;
+  int64_t checks = 0;
+  int64_t mismatches = 0;
+  absl::Status first_error;
+
+  // A chunk without an answer counts with the time for which it was awaited.
+  Histogram latency;
+  std::vector<Histogram> timeline;  // The same, by the step in which the chunk was due.
+  Duration elapsed{0};              // From the start to the last answer.
+
+  Histogram send_lag;         // How long after its time the tester itself got to a chunk.
+  double busiest_thread = 0;  // The share of its time that the busiest of its threads worked.
+  Duration cpu_time{0};       // Of all of the tester.
+
+  void Merge(const Tally& other);
+};
+
+struct Trial {
+  Load load;
+  Tally tally;
+
+  double frames_per_second() const;
+  // Whether nothing went wrong, and p99 is within a chunk's duration.
+  bool kept_up() const;
+  // Whether the figures may say more about the tester than about the server.
+  bool is_tester_limited() const;
+};
+
+// Opens the streams, runs them for the load's time and waits for their ends, showing progress on a
+// terminal. It winds up early once `stop` is set.
+Trial RunTrial(const Load& load, const Signal& signal, const std::atomic<bool>& stop);
+
+}  // namespace faltung::load
+
+#endif  // FALTUNG_CLIENT_LOAD_TRIAL_H_
