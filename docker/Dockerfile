@@ -1,0 +1,40 @@
+# From the repository's root: docker build -f docker/Dockerfile -t faltung .
+ARG BASE=debian:12-slim
+
+FROM ${BASE} AS build
+WORKDIR /source
+# The list of packages comes first, so that a change to the code does not install them again.
+COPY scripts/common.sh scripts/
+RUN bash -ec 'source scripts/common.sh; install_packages "${build_packages[@]}"'
+COPY . .
+RUN cmake -S . -B build -G Ninja -DFALTUNG_BUILD_TESTS=OFF -DCMAKE_UNITY_BUILD=ON \
+      -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 \
+ && cmake --build build --parallel "$(nproc)" --target faltung faltung-server faltung-load \
+ && strip build/bin/*
+
+FROM ${BASE}
+RUN apt-get update \
+ && apt-get install -y --no-install-recommends \
+      ca-certificates libcpp-httplib0.11 libfftw3-double3 libfftw3-single3 libfmt9 libgrpc++1.51 \
+      libhwy1 libpq5 libprometheus-cpp-core1.0 libprotobuf32 libsndfile1 libsoxr0 libspdlog1.10 \
+      libsqlite3-0 \
+ && rm -rf /var/lib/apt/lists/* \
+ && groupadd --gid 10001 faltung \
+ && useradd --uid 10001 --gid 10001 --no-log-init --home-dir /var/lib/faltung \
+      --shell /usr/sbin/nologin faltung \
+ && install -d -o faltung -g faltung -m 700 /var/lib/faltung
+COPY --from=build /source/build/bin/ /usr/local/bin/
+COPY docker/healthcheck /usr/local/bin/faltung-healthcheck
+
+# The server will not start like this until it has FALTUNG_TOKEN_FILE or FALTUNG_TLS_CLIENT_CA.
+ENV FALTUNG_LISTEN=0.0.0.0:50051 \
+    FALTUNG_METRICS_LISTEN=0.0.0.0:9464 \
+    FALTUNG_STORE=/var/lib/faltung/filters.db
+# By number, which is how Kubernetes can tell that it is not root.
+USER 10001:10001
+WORKDIR /var/lib/faltung
+VOLUME /var/lib/faltung
+EXPOSE 50051 9464
+HEALTHCHECK --interval=10s --timeout=3s --start-period=5s CMD ["faltung-healthcheck"]
+# No shell is in between, so SIGTERM reaches the server.
+ENTRYPOINT ["faltung-server"]

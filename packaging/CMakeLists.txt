@@ -1,0 +1,46 @@
+include(CMakePackageConfigHelpers)
+
+# The client library, with the proto beside the headers that are generated from it.
+set(cmake_folder ${CMAKE_INSTALL_LIBDIR}/cmake/faltung)
+install(TARGETS faltung_client faltung_proto EXPORT faltung-targets
+        INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(DIRECTORY ../client/lib/include/faltung ../proto/faltung ${PROJECT_BINARY_DIR}/proto/faltung
+        TYPE INCLUDE FILES_MATCHING PATTERN *.h PATTERN *.proto)
+install(EXPORT faltung-targets NAMESPACE faltung:: DESTINATION ${cmake_folder})
+write_basic_package_version_file(faltung-config-version.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES faltung-config.cmake ${CMAKE_CURRENT_BINARY_DIR}/faltung-config-version.cmake
+        DESTINATION ${cmake_folder})
+
+if(NOT FALTUNG_BUILD_PROGRAMS)
+  return()
+endif()
+
+foreach(program faltung faltung-server faltung-load)
+  install(TARGETS ${program})
+  install(FILES completion.bash RENAME ${program}
+          DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
+endforeach()
+install(FILES ../README.md TYPE DOC)
+install(DIRECTORY ../docs TYPE DOC)
+
+# The unit names the server by its full path, and the prefix is known only when installing.
+install(CODE "
+  cmake_path(APPEND CMAKE_INSTALL_PREFIX [[${CMAKE_INSTALL_BINDIR}]]
+             OUTPUT_VARIABLE CMAKE_INSTALL_FULL_BINDIR)
+  configure_file([[${CMAKE_CURRENT_SOURCE_DIR}/faltung.service]]
+                 [[${CMAKE_CURRENT_BINARY_DIR}/faltung.service]] @ONLY)")
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/faltung.service DESTINATION lib/systemd/system)
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_STRIP_FILES ON)
+set(CPACK_PACKAGE_CONTACT "The Faltung maintainers")
+set(CPACK_PACKAGE_DESCRIPTION "\
+A gRPC server that keeps FIR filters and convolves streams with them, with its
+command-line client, its load tester, its proto file and its C++ library.")
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION sound)
+# What the programs need is read from them. These are what find_package(faltung) needs.
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "libabsl-dev, libgrpc++-dev, libprotobuf-dev, pkg-config")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "bash-completion, protobuf-compiler-grpc")
+include(CPack)
