@@ -1,0 +1,130 @@
+# shellcheck shell=bash
+# What the scripts share: the package lists, installing, building and a private server. To be sourced.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+# shellcheck disable=SC2034  # It is for the scripts.
+bin=$root/build/bin
+
+# Debian 12's names.
+build_packages=(
+  g++ cmake ninja-build pkg-config
+  libgrpc++-dev libprotobuf-dev protobuf-compiler protobuf-compiler-grpc libabsl-dev
+  grpc-proto libcpp-httplib-dev prometheus-cpp-dev
+  libfftw3-dev libhwy-dev libsoxr-dev libsqlite3-dev libpq-dev libssl-dev
+  libspdlog-dev libfmt-dev libcli11-dev libsndfile1-dev nlohmann-json3-dev
+)
+python_packages=(python3 python3-grpcio python3-protobuf python3-numpy)
+test_packages=(
+  "${build_packages[@]}" "${python_packages[@]}" libgtest-dev libgmock-dev libbenchmark-dev
+  python3-pytest python3-scipy python3-soundfile libzita-convolver-dev sox ffmpeg
+  openssl prometheus postgresql haproxy
+)
+
+say() { printf '%s\n' "$*" >&2; }
+
+# expect WHAT ACTUAL EXPECTED
+expect() {
+  if [[ $2 != "$3" ]]; then
+    say "$1: expected '$3', got '$2'"
+    exit 1
+  fi
+  say "$1: ok"
+}
+
+# install_packages PACKAGE...: installs those that are missing.
+install_packages() {
+  if ! command -v apt-get >/dev/null; then
+    say "This system has no apt. If the next step fails, install your system's equivalents of:"
+    say "  $*"
+    return
+  fi
+  local package missing=() as_root=()
+  for package in "$@"; do
+    if [[ $(dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null) != installed* ]]; then
+      missing+=("$package")
+    fi
+  done
+  ((${#missing[@]} > 0)) || return 0
+  if ((EUID != 0)); then
+    if ! command -v sudo >/dev/null; then
+      say "There is no sudo. Run this as root, and then try again:"
+      say "  apt-get update && apt-get install ${missing[*]}"
+      return 1
+    fi
+    as_root=(sudo)
+  fi
+  say "Installing ${missing[*]}"
+  "${as_root[@]}" apt-get update -qq
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+    apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+}
+
+# Also makes FALTUNG_TEST_DATA a full path.
+install_test_packages() {
+  install_packages "${test_packages[@]}"
+  # Node.js often comes from elsewhere than Debian.
+  command -v npm >/dev/null || install_packages nodejs npm
+  if [[ -z ${FALTUNG_TEST_DATA:-} ]]; then
+    say "FALTUNG_TEST_DATA is not set, so the tests on real recordings will skip."
+  else
+    FALTUNG_TEST_DATA=$(realpath "$FALTUNG_TEST_DATA")
+  fi
+}
+
+# configure FOLDER TYPE [CMAKE-OPTION...]
+configure() {
+  local folder=$1 type=$2
+  shift 2
+  cmake -S "$root" -B "$folder" -G Ninja -DCMAKE_BUILD_TYPE="$type" --log-level=WARNING "$@" >&2
+}
+
+# The same with each target's sources as one unit. Most of a tool's time goes into the libraries'
+# headers, which it then reads once for each target. For this, names in anonymous namespaces must
+# differ within a target.
+configure_joined() { configure "$1" None -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 "${@:2}"; }
+
+# Release goes into build/, and every other build type beside it.
+configure_release() { configure "$root/build" Release "$@"; }
+
+# The tests need more packages, but a folder that has them configured may keep them.
+configure_programs() {
+  if [[ -f $root/build/build.ninja ]]; then
+    configure_release
+  else
+    configure_release -DFALTUNG_BUILD_TESTS=OFF
+  fi
+}
+
+# build TARGET...
+build() { cmake --build "$root/build" --parallel "$(nproc)" --target "$@" >&2; }
+
+# run_trial FILE [ARGUMENT...]: builds the programs, and runs one of the long trials in tests/e2e.
+run_trial() {
+  install_packages "${test_packages[@]}"
+  configure_programs
+  build faltung faltung-server faltung-load
+  PYTHONDONTWRITEBYTECODE=1 exec /usr/bin/python3 "$root/tests/e2e/$1" "${@:2}"
+}
+
+# Sets $work to a folder that is removed at the script's end, when the server stops too.
+make_work_folder() {
+  work=$(mktemp -d)
+  trap clean_up EXIT
+}
+
+clean_up() {
+  if [[ -n ${server_pid:-} ]]; then
+    kill "$server_pid" 2>/dev/null || true
+    wait "$server_pid" || true
+  fi
+  rm -rf "$work"
+}
+
+# start_server PROGRAM: runs it on a free port with its store in $work, and sets $address.
+start_server() {
+  mkfifo "$work/address"
+  "$1" --listen 127.0.0.1:0 --store "$work/filters.db" --log-level warning >"$work/address" &
+  server_pid=$!
+  # shellcheck disable=SC2034
+  read -r address <"$work/address"
+}

@@ -1,0 +1,83 @@
+find_package(GTest CONFIG REQUIRED)
+find_package(benchmark CONFIG REQUIRED)
+include(GoogleTest)
+
+faltung_library(faltung_test_support
+  SOURCES support/reference.cc support/stream_harness.cc support/stream_model.cc
+  LIBRARIES faltung_session GTest::gmock_main)
+
+function(faltung_test_program name)
+  faltung_program(${name} ${ARGN})
+  target_link_libraries(${name} PRIVATE faltung_test_support)
+  # The tests themselves need not be fast, and so they compile in half the time.
+  target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:-O1>)
+  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+endfunction()
+
+# faltung_test(NAME SOURCES file... [LIBRARIES library...] [PREFIX of-the-test-names])
+function(faltung_test name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" PREFIX "")
+  faltung_test_program(${name} ${arg_UNPARSED_ARGUMENTS})
+  gtest_discover_tests(${name} TEST_PREFIX "${arg_PREFIX}" DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES
+                       DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 900)
+endfunction()
+
+faltung_test(dsp_test SOURCES
+  server/dsp/buffer_test.cc
+  server/dsp/convolver_test.cc
+  server/dsp/format_kernels_test.cc
+  server/dsp/plan_test.cc
+  server/dsp/resample_test.cc
+  server/dsp/textbook_test.cc)
+
+faltung_test(registry_test SOURCES
+  server/registry/cache_test.cc
+  server/registry/registry_test.cc
+  server/memory_limit_test.cc
+  ../server/memory_limit.cc)
+
+# As one test, so that its cases share a PostgreSQL.
+faltung_test_program(store_test SOURCES server/registry/store_test.cc)
+target_compile_definitions(store_test PRIVATE FALTUNG_ROOT="${PROJECT_SOURCE_DIR}")
+add_test(NAME store_test COMMAND store_test)
+
+faltung_test(session_test SOURCES
+  server/session/budget_test.cc
+  server/session/cases_test.cc
+  server/session/errors_test.cc
+  server/session/planning_test.cc
+  server/session/property_test.cc
+  server/session/stages_test.cc
+  server/session/switch_test.cc)
+
+# On its own, because it replaces operator new and counts locks.
+faltung_test(steady_state_test SOURCES server/session/steady_state_test.cc)
+target_link_options(steady_state_test PRIVATE -Wl,--wrap=pthread_mutex_lock)
+
+faltung_test(rpc_test SOURCES
+  server/rpc/call_test.cc
+  server/rpc/event_loop_test.cc
+  server/rpc/worker_pool_test.cc
+  LIBRARIES faltung_rpc)
+
+faltung_test(client_test SOURCES client/client_test.cc client/replay_test.cc
+  LIBRARIES faltung_client faltung_rpc)
+
+faltung_test(io_test SOURCES
+  client/filter_text_test.cc
+  client/load_test.cc
+  client/response_test.cc
+  LIBRARIES faltung_io)
+
+# Debian's grpcio and scipy belong to the system's interpreter, which need not be first on the PATH.
+find_program(FALTUNG_PYTHON python3 HINTS /usr/bin REQUIRED)
+file(GLOB e2e_tests CONFIGURE_DEPENDS e2e/test_*.py)
+foreach(file IN LISTS e2e_tests)
+  cmake_path(GET file STEM name)
+  add_test(NAME e2e.${name} COMMAND ${FALTUNG_PYTHON} -m pytest -q -rs -p no:cacheprovider ${file})
+  set_tests_properties(e2e.${name} PROPERTIES TIMEOUT 900 ENVIRONMENT
+    "FALTUNG_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};PYTHONDONTWRITEBYTECODE=1")
+endforeach()
+
+add_subdirectory(bench)
+add_subdirectory(fuzz)

@@ -1,0 +1,39 @@
+"""Prints the tables of docs/performance.md. scripts/bench runs this."""
+
+import argparse
+import os
+import pathlib
+
+import engine
+import service
+import whole_file
+
+SECTIONS = {
+    "engine": engine.cells,
+    "odd-chunks": engine.odd_chunks,
+    "peaks": engine.peaks,
+    "growth": engine.growth,
+    "network": service.whole_server,
+    "transport": service.transport,
+    "file": whole_file.whole_file,
+    "real-time": service.real_time,
+    "scaling": service.scaling,
+    "memory": service.memory,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("scripts/bench", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"all by default: {' '.join(SECTIONS)}")
+    names = parser.parse_args().sections or list(SECTIONS)
+    if unknown := set(names) - set(SECTIONS):
+        parser.error(f"there is no section {unknown.pop()}")
+    lines = pathlib.Path("/proc/cpuinfo").read_text().splitlines()
+    model = next((line.split(": ")[1] for line in lines if line.startswith("model name")), "?")
+    print(f"Measured on {len(os.sched_getaffinity(0))} cores of an {model}.\n")
+    for name in names:
+        SECTIONS[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,51 @@
+// One float stream on a filter of noise, fed from memory: what a server does for a chunk, less
+// gRPC.
+
+#ifndef FALTUNG_TESTS_BENCH_STREAM_RIG_H_
+#define FALTUNG_TESTS_BENCH_STREAM_RIG_H_
+
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "server/dsp/denormals.h"
+#include "tests/support/stream_harness.h"
+
+namespace faltung::testing {
+
+// Noise of unit energy that is exact as floats.
+inline Signal BenchTaps(int64_t tap_count) {
+  Signal taps = Random(tap_count).Noise(tap_count);
+  for (double& tap : taps)
+    tap = static_cast<float>(tap * std::sqrt(3 / static_cast<double>(tap_count)));
+  return taps;
+}
+
+class StreamRig {
+ public:
+  StreamRig(StreamHarness& harness, const std::string& filter, int channels, int64_t chunk_frames,
+            int64_t number = 0)
+      : stream_(Must(session::Stream::Open(
+            {.filter = filter, .channel_count = channels, .chunk_frames_hint = chunk_frames},
+            harness.context(), number))) {}
+
+  session::Stream& stream() { return *stream_; }
+
+  // `out` gets as many samples as `in` has.
+  void Process(std::span<const float> in, float* out) {
+    const std::array chunk = {std::as_bytes(in)};
+    std::span<std::byte> room = std::as_writable_bytes(std::span(out, in.size()));
+    stream_->Push(chunk);
+    while (stream_->has_work()) room = room.subspan(Must(stream_->Work(room)).bytes);
+  }
+
+ private:
+  std::unique_ptr<session::Stream> stream_;
+};
+
+}  // namespace faltung::testing
+
+#endif  // FALTUNG_TESTS_BENCH_STREAM_RIG_H_

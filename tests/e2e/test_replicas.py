@@ -1,0 +1,163 @@
+"""Servers that share PostgreSQL, moving filters between servers, and clients that resume."""
+
+import json
+import os
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+
+from harness import (
+    ENVIRONMENT,
+    TIMEOUT,
+    Server,
+    Stream,
+    convolve,
+    error_db,
+    fails,
+    noise,
+    pb,
+    postgres,
+    run_server,
+    until,
+)
+
+
+@pytest.fixture
+def database():
+    with postgres() as running:
+        yield running
+
+
+def test_replicas_see_each_others_changes(tmp_path, database):
+    with Server(tmp_path, "--store", database.url) as a, Server(
+        tmp_path, "--store", database.url
+    ) as b:
+        for tap in 1, 2:
+            a.add("h", [tap], replace=True)
+            assert Stream(b, "h").exchange([1]) == tap
+        b.filters.DeleteFilter(pb.DeleteFilterRequest(name="h"))
+        with fails("NOT_FOUND"):
+            Stream(a, "h")
+
+
+def test_streams_go_on_while_the_database_is_away(tmp_path, database):
+    with Server(tmp_path, "--store", database.url) as server:
+        server.add("h", [2])
+        stream = Stream(server, "h")
+        database.control("stop")
+        with fails("UNAVAILABLE", "the filter store failed"):
+            Stream(server, "h")
+        with fails("UNAVAILABLE"):
+            server.add("g", [1])
+        assert stream.exchange([1]) == 2
+        database.control("start")
+        server.add("g", [3])
+        assert Stream(server, "g").exchange([1]) == 3
+        assert (database.folder / "password").read_text() not in server.stop()
+
+
+def test_a_database_that_hangs_counts_as_away(tmp_path, database):
+    with Server(tmp_path, "--store", database.url) as server:
+        server.add("h", [2])
+        server.download("h")
+        parent = (database.folder / "data/postmaster.pid").read_text().split()[0]
+        children = []
+        try:
+            # The parent first, so that no child comes or goes after the listing.
+            os.kill(int(parent), signal.SIGSTOP)
+            children = subprocess.check_output(["pgrep", "--parent", parent], text=True).split()
+            for pid in children:
+                os.kill(int(pid), signal.SIGSTOP)
+            request = pb.GetFilterRequest(name="h")
+            calls = [server.filters.GetFilter.future(request, TIMEOUT) for _ in range(16)]
+            assert {call.code().name for call in calls} == {"UNAVAILABLE"}
+        finally:
+            for pid in *children, parent:
+                os.kill(int(pid), signal.SIGCONT)
+        assert server.download("h")[1] == 2
+
+
+def test_a_wrong_url_does_not_show_its_password(database):
+    wrong = database.url.replace((database.folder / "password").read_text(), "s3cret")
+    for url, cause in (wrong, "authentication failed"), (wrong.replace("ql:", "q:"), "neither"):
+        result = run_server("--listen", "127.0.0.1:0", "--store", url)
+        assert result.returncode == 1 and cause in result.stderr and "s3cret" not in result.stderr
+
+
+def test_a_database_that_cannot_be_written_is_not_used(tmp_path, database):
+    Server(tmp_path, "--store", database.url).stop()
+    standby = database.url + "?options=-cdefault_transaction_read_only%3Don"
+    result = run_server("--listen", "127.0.0.1:0", "--store", standby)
+    assert result.returncode == 1 and "read-only" in result.stderr
+
+
+def test_copying_all_filters_to_another_server(server, tmp_path, database):
+    server.add("big", noise(1, 60000, 4), input_count=2, sample_rate_hz=44100, description="é")
+    server.add("small", [1])
+    server.add("taken", [2])
+    (tmp_path / "tokens").write_text("admin key")
+    with Server(tmp_path, "--store", database.url) as to:
+        to.add("taken", [3])
+        copy = "filter", "copy", "--to-server", to.address
+        first = server.cli(*copy, status=1)
+        assert "copied 2 filters" in first.stdout and "cannot copy taken" in first.stderr
+        assert server.cli(*copy, "--replace").stdout == "copied 1 filter; 2 there already\n"
+        for name in "big", "small", "taken":
+            (ours, our_taps), (theirs, their_taps) = server.download(name), to.download(name)
+            ours.create_time.CopyFrom(theirs.create_time)
+            assert ours == theirs and np.array_equal(our_taps, their_taps)
+    with Server(tmp_path, "--token-file", "tokens") as to:
+        copy = "filter", "copy", "--to-server", to.address
+        refused = server.cli(*copy, status=1, environment={"FALTUNG_TOKEN": "key"})
+        assert f"the destination {to.address}: UNAUTHENTICATED" in refused.stderr
+        server.cli(*copy, environment={"FALTUNG_TO_TOKEN": "key"})
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts servers that take each other's place."""
+    return lambda: Server(tmp_path, "--listen", f"unix:{tmp_path}/socket")
+
+
+def test_apply_on_a_pipe_outlives_its_server(start):
+    x, h = noise(1, 40000), noise(2, 12000)
+    with start() as server:
+        server.add("h", h)
+        command = server.command("apply", "h", "-", "-", "--format", "f32")
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    apply, output = None, b""
+    for part in np.split(x.astype("<f4"), 4):
+        with start() as server:
+            apply = apply or subprocess.Popen(command, env=ENVIRONMENT, **pipes)
+            apply.stdin.write(part.tobytes())
+            apply.stdin.flush()
+            output += apply.stdout.read(part.nbytes)
+            server.kill()
+    with start():
+        apply.stdin.close()
+        output += apply.stdout.read()
+        assert apply.wait(TIMEOUT) == 0
+    assert apply.stderr.read().count(b"resumed after") == 4
+    assert error_db(np.frombuffer(output, "<f4")[:, None], convolve(x, h)) < -120
+
+
+@pytest.mark.parametrize("resume_seconds, errors, resumes", [(0, 3, 0), (100, 0, 3)])
+def test_the_load_tester_resumes_on_request(start, resume_seconds, errors, resumes):
+    with start() as server:
+        server.add("h", noise(1, 5000))
+        flags = "--filter", "h", "--streams", 3, "--duration", 1000, "--json"
+        command = server.command(*flags, "--resume-seconds", resume_seconds, program="faltung-load")
+        load = subprocess.Popen(command, stdout=subprocess.PIPE, env=ENVIRONMENT)
+        until(lambda: server.metrics()['frames_total{direction="out"}'] > 50000)
+        server.kill()
+    if resumes:
+        with start() as server:
+            until(lambda: server.metrics()["open_streams"] == 3)
+            sent = server.metrics()['frames_total{direction="out"}']
+            until(lambda: server.metrics()['frames_total{direction="out"}'] > sent + 100000)
+            load.send_signal(signal.SIGINT)
+            load.wait(TIMEOUT)
+    report = json.loads(load.communicate(timeout=TIMEOUT)[0])
+    assert (report["errors"], report["resumes"], report["mismatches"]) == (errors, resumes, 0)

@@ -1,0 +1,139 @@
+// A stream's messages as they come off the wire, through the server's own parsing and stages. An
+// input is a series of messages, each after a byte with its length and one with where it is cut.
+
+#include <absl/strings/ascii.h>
+#include <google/protobuf/text_format.h>
+
+#include <array>
+
+#include "server/rpc/translate.h"
+#include "server/rpc/wire.h"
+#include "tests/fuzz/target.h"
+#include "tests/support/stream_harness.h"
+
+namespace faltung::fuzz {
+namespace {
+
+// The limits are low, so that whatever passes them is quick.
+struct Server {
+  Server() {
+    testing::Random random(1);
+    harness.Add({.name = "a"}, {0.5});
+    harness.Add({.name = "b", .channel_count = 2, .sample_rate_hz = 8000}, random.Noise(600));
+    harness.Add({.name = "c", .channel_count = 4, .input_count = 2}, random.Noise(40));
+    harness.Add({.name = "d"}, random.Noise(9000));
+  }
+
+  testing::StreamHarness harness{{.limits = {.max_taps = 20'000, .max_channels = 6},
+                                  .cache_bytes = 0,
+                                  .max_memory_bytes = 8 << 20}};
+  session::Context context = {harness.registry(),
+                              {.max_fft_per_hop = 16, .max_fft_size = 1 << 14},
+                              harness.context().run_in_background};
+};
+
+grpc::ByteBuffer TakeMessage(std::string_view& input) {
+  const std::string_view message = input.substr(2, static_cast<uint8_t>(input[0]));
+  const size_t cut = std::min<size_t>(static_cast<uint8_t>(input[1]), message.size());
+  input.remove_prefix(2 + message.size());
+  const std::array slices = {grpc::Slice(message.data(), cut),
+                             grpc::Slice(message.data() + cut, message.size() - cut)};
+  return {slices.data(), slices.size()};
+}
+
+absl::Status Answer(session::Stream& stream, int64_t& bytes) {
+  std::array<std::byte, 4096> room;
+  while (stream.has_work()) {
+    ASSIGN_OR_RETURN(const session::Progress progress, stream.Work(room));
+    bytes += progress.bytes;
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Run(std::string_view input, Server& server) {
+  std::unique_ptr<session::Stream> stream;
+  session::StreamConfig config;
+  int64_t bytes_in = 0;
+  int64_t bytes_out = 0;
+  for (rpc::RequestReader request; input.size() >= 2; server.harness.RunBackgroundJobs()) {
+    grpc::ByteBuffer message = TakeMessage(input);
+    RETURN_IF_ERROR(request.Read(message));
+    if (stream == nullptr) {
+      ASSIGN_OR_RETURN(config, rpc::FromProto(request.message().config()));
+      ASSIGN_OR_RETURN(stream, session::Stream::Open(config, server.context));
+    } else if (request.kind() == v1::ConvolveRequest::kSamples) {
+      for (const auto piece : request.samples()) bytes_in += std::ssize(piece);
+      stream->Push(request.samples());
+    } else {
+      RETURN_IF_ERROR(stream->QueueSwitch(rpc::FromProto(request.message().filter_switch())));
+    }
+    RETURN_IF_ERROR(Answer(*stream, bytes_out));
+  }
+  if (stream == nullptr) return absl::InvalidArgumentError("no config");
+  RETURN_IF_ERROR(stream->EndInput());
+  RETURN_IF_ERROR(Answer(*stream, bytes_out));
+
+  const session::StreamSummary summary = stream->summary();
+  Require(
+      summary.input_frame_count * config.channel_count * dsp::BytesPerSample(config.input_format) ==
+          bytes_in,
+      "OK means that all input was filtered");
+  Require(summary.output_frame_count * stream->output_frame_bytes() == bytes_out,
+          "the summary counts what was sent");
+  if (config.mode == session::OutputMode::kCausal || config.mode == session::OutputMode::kSame) {
+    Require(summary.output_frame_count ==
+                std::max<int64_t>(0, summary.input_frame_count - config.skip_frame_count),
+            "n frames give n, less the skipped ones");
+  }
+  return absl::OkStatus();
+}
+
+std::string Script(std::initializer_list<std::string> requests) {
+  std::string input;
+  for (const std::string& text : requests) {
+    v1::ConvolveRequest request;
+    Require(google::protobuf::TextFormat::ParseFromString(text, &request), "a seed parses");
+    const std::string bytes = request.SerializeAsString();
+    input += {static_cast<char>(bytes.size()), 5};
+    input += bytes;
+  }
+  return input;
+}
+
+}  // namespace
+
+std::vector<std::string> Seeds() {
+  const std::string chunk = "samples: '" + std::string(48, '>') + "'";
+  const std::string to_d = "filter_switch { filter: 'd' fade_frame_count: 9 }";
+  const std::string to_a = "filter_switch { filter: 'a' }";
+  return {Script({"config { filter: 'a' mode: 2 history_frame_count: 9000 chunk_frames_hint: 12 }",
+                  chunk, to_d, to_a, chunk}),
+          Script({"config { filter: 'b' sample_rate_hz: 9000 resample_filter: true dry_gain: 1 "
+                  "wet_gain: 2 }",
+                  chunk, chunk}),
+          Script({"config { filter: 'c' channel_count: 2 input_format: 4 output_format: 2 mode: 3 "
+                  "skip_frame_count: 3 }",
+                  chunk}),
+          Script({"config { filter: 'd' input_format: 3 output_format: 5 mode: 4 }", chunk,
+                  "samples: ''"}),
+          Script({"config { filter: 'c' channel_count: 2 framing { window_size: 12 hop_size: 4 "
+                  "window: 4 fft_size: 23 } }",
+                  chunk, to_a, chunk})};
+}
+
+bool Try(const std::string& input) {
+  static Server server;
+  const int64_t reserved = server.harness.registry().budget().used();
+  const absl::Status status = Run(input, server);
+  server.harness.RunBackgroundJobs();
+  Require(status.ok() || absl::IsInvalidArgument(status) || absl::IsNotFound(status) ||
+              absl::IsFailedPrecondition(status) || absl::IsResourceExhausted(status),
+          "an error has one of the proto's codes");
+  Require(status.message().size() < 2000 &&
+              std::all_of(status.message().begin(), status.message().end(), absl::ascii_isprint),
+          "an error is short and printable");
+  Require(server.harness.registry().budget().used() == reserved, "a stream frees all that it held");
+  return status.ok();
+}
+
+}  // namespace faltung::fuzz
