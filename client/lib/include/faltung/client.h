@@ -36,9 +36,9 @@ namespace faltung {
 
 class Connection;
 
-// The texts of PEM files.
+// The contents of PEM files, not their paths.
 struct TlsOptions {
-  std::string ca_pem;  // What signed the server's certificate. Empty for the system's roots.
+  std::string ca_pem;  // The CA of the server's certificate. Empty for the system's roots.
   // Both or neither: for a server that asks for a client certificate.
   std::string client_cert_pem;
   std::string client_key_pem;
@@ -48,10 +48,10 @@ struct ClientOptions {
   std::string address = "127.0.0.1:50051";  // HOST:PORT or unix:PATH
   std::string token;                        // The bearer token for each call, unless empty.
   std::optional<TlsOptions> tls;
-  // How long a stream that has lost its server looks for another. With 0 it fails at once.
+  // How long a stream that has lost its server tries to reconnect. With 0 it fails at once.
   double resume_seconds = 0;
-  // Hears, before any call, if the token would go to another host in the clear. If this is empty,
-  // the warning goes to standard error.
+  // Receives a warning, before any call, if the token would be sent to another host without TLS.
+  // If this is empty, the warning goes to standard error.
   std::function<void(const std::string&)> on_warning;
 };
 
@@ -74,12 +74,12 @@ class Client {
   // Connects at the first call. Each Client that is made this way has a connection of its own.
   explicit Client(const ClientOptions& options = {});
 
-  // Takes interleaved taps, of any number.
+  // Takes any number of interleaved taps.
   absl::StatusOr<v1::Filter> RegisterFilter(const std::string& name, std::span<const double> taps,
                                             const FilterOptions& options = {}) const;
   absl::StatusOr<v1::Filter> GetFilter(const std::string& name) const;
   absl::StatusOr<DownloadedFilter> DownloadFilter(const std::string& name) const;
-  // All of them, by name.
+  // Returns all filters, sorted by name.
   absl::StatusOr<std::vector<v1::Filter>> ListFilters() const;
   absl::Status DeleteFilter(const std::string& name) const;
   absl::StatusOr<v1::FilterLimits> GetFilterLimits() const;
@@ -93,7 +93,7 @@ class Client {
   absl::StatusOr<std::vector<double>> Convolve(const v1::StreamConfig& config,
                                                std::span<const double> signal) const;
 
-  // For use with the generated stubs: the channel, and the token for a call's context.
+  // For use with the generated stubs: the channel, and a way to add the token to a call.
   const std::shared_ptr<grpc::Channel>& channel() const;
   absl::Status Authorize(grpc::ClientContext& context) const;
 

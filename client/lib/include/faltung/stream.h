@@ -3,11 +3,11 @@
 // You write input, and the stream hands the output to your handlers on a thread of its own, as it
 // arrives. Because that thread always reads, writing cannot deadlock on flow control, and memory
 // stays constant. A slow handler slows the writer down: to a server on this machine, Write waits
-// while more than 2 MiB of input lack output that is due.
+// while more than 2 MiB of input are unanswered, not counting frames that the config holds back.
 //
-// With ClientOptions::resume_seconds, a stream outlives its server. It keeps its recent input, and
-// after a loss sends that to whichever server then answers at the address. No frame of output is
-// lost or repeated. Meanwhile Write and Finish wait.
+// With ClientOptions::resume_seconds, a stream survives the loss of its server. It keeps its recent
+// input, and resends that to whichever server then answers at the address. No frame of output is
+// lost or repeated. Write and Finish block while it reconnects.
 //
 // Call the methods from one thread at a time and never from a handler. Cancel is the exception: any
 // thread may call it.
@@ -40,13 +40,13 @@ struct Samples {
   }
 };
 
-// They are called one at a time and in order. An error from one ends the stream, and is what Write
-// and Finish then give. Any may be empty.
+// Handlers are called one at a time and in order. An error from one ends the stream, and Write and
+// Finish then return that error. Any handler may be empty.
 struct StreamHandlers {
   std::function<absl::Status(Samples)> on_samples;
   // For each switch that takes effect.
   std::function<absl::Status(const v1::StreamInfo&)> on_switch;
-  // When the stream has found a new server, with how it lost the old one.
+  // After the stream has resumed on a new server, with the error that broke the old connection.
   std::function<absl::Status(const absl::Status&)> on_resume;
 };
 
@@ -58,7 +58,7 @@ class Stream {
   // Cancels the stream unless it has finished. No handler runs afterwards.
   ~Stream();
 
-  // As at the start.
+  // The StreamInfo from when the stream opened. A switch does not change it.
   const v1::StreamInfo& info() const;
 
   // Sends a chunk of any size in the input format. It may end within a frame. An error means that
@@ -72,11 +72,11 @@ class Stream {
   absl::Status Write(std::span<const int32_t> samples);
 
   // Changes to "name" or "name@revision" from the next frame on. The fade is 1024 frames unless
-  // given, and 0 cuts.
+  // given, and 0 switches with no fade.
   absl::Status Switch(const std::string& filter, std::optional<int64_t> fade_frames = {});
 
-  // Ends the input, and waits until the handlers have had all output. A lost server takes its count
-  // of clipped samples along, so for its part of the output all samples at full scale are counted.
+  // Ends the input, and waits until the handlers have received all output. A lost server cannot
+  // report its clipping, so in its part of the output every sample at full scale counts as clipped.
   absl::StatusOr<v1::StreamSummary> Finish();
 
   void Cancel();
