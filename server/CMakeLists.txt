@@ -38,16 +38,16 @@ set_source_files_properties(dsp/format_kernels.cc dsp/signal_kernels.cc dsp/spec
 
 faltung_library(faltung_registry
   SOURCES
-    registry/budget.cc
+    base/budget.cc
     registry/cache.cc
-    registry/filter.cc
+    store/filter.cc
     registry/filter_builder.cc
-    registry/postgres.cc
-    registry/postgres_connection.cc
+    store/postgres.cc
+    store/postgres_connection.cc
     registry/registry.cc
-    registry/sqlite.cc
-    registry/sqlite_connection.cc
-    registry/store.cc
+    store/sqlite.cc
+    store/sqlite_connection.cc
+    store/store.cc
   LIBRARIES faltung_dsp absl::cleanup fmt::fmt OpenSSL::Crypto PkgConfig::libpq SQLite::SQLite3)
 
 faltung_library(faltung_session
@@ -67,32 +67,32 @@ faltung_library(faltung_session
 
 # The part of rpc/ that needs no running server.
 faltung_library(faltung_wire
-  SOURCES rpc/translate.cc rpc/wire.cc
+  SOURCES services/translate.cc services/wire.cc
   LIBRARIES faltung_session faltung_proto)
 
 faltung_library(faltung_rpc
   SOURCES
-    rpc/address.cc
+    access/address.cc
     rpc/call.cc
-    rpc/convolution_service.cc
+    services/convolution_service.cc
     rpc/dispatcher.cc
     rpc/event_loop.cc
     rpc/exchange.cc
-    rpc/filter_service.cc
-    rpc/health_service.cc
-    rpc/log.cc
-    rpc/metrics.cc
-    rpc/monitor.cc
-    rpc/reflection_service.cc
-    rpc/server.cc
+    services/filter_service.cc
+    services/health_service.cc
+    base/log.cc
+    monitoring/metrics.cc
+    monitoring/monitor.cc
+    services/reflection_service.cc
+    server.cc
     rpc/supervisor.cc
-    rpc/tls.cc
-    rpc/tokens.cc
-    rpc/worker_pool.cc
+    access/tls.cc
+    access/tokens.cc
+    base/worker_pool.cc
   LIBRARIES
     faltung_wire faltung_health_proto faltung_reflection_proto
     nlohmann_json::nlohmann_json PkgConfig::httplib PkgConfig::prometheus spdlog::spdlog)
 
 faltung_program(faltung-server
-  SOURCES main.cc memory_limit.cc options.cc process.cc store_location.cc
+  SOURCES main.cc base/memory_limit.cc options.cc process.cc store/location.cc
   LIBRARIES faltung_rpc absl::synchronization CLI11::CLI11)

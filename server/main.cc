@@ -5,15 +5,15 @@
 #include <cstdlib>
 #include <iostream>
 
+#include "server/access/address.h"
+#include "server/base/errors.h"
+#include "server/base/log.h"
+#include "server/monitoring/monitor.h"
 #include "server/options.h"
 #include "server/process.h"
-#include "server/registry/errors.h"
 #include "server/registry/registry.h"
-#include "server/rpc/address.h"
-#include "server/rpc/log.h"
-#include "server/rpc/monitor.h"
-#include "server/rpc/server.h"
-#include "server/store_location.h"
+#include "server/server.h"
+#include "server/store/location.h"
 
 namespace faltung {
 namespace {

@@ -12,8 +12,8 @@
 #include <utility>
 #include <vector>
 
-#include "server/memory_limit.h"
-#include "server/rpc/address.h"
+#include "server/access/address.h"
+#include "server/base/memory_limit.h"
 
 namespace faltung {
 namespace {

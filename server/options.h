@@ -6,10 +6,10 @@
 #include <string>
 #include <variant>
 
+#include "server/base/log.h"
 #include "server/registry/registry.h"
-#include "server/registry/store.h"
-#include "server/rpc/log.h"
-#include "server/rpc/server.h"
+#include "server/server.h"
+#include "server/store/store.h"
 
 namespace faltung {
 

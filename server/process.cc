@@ -8,7 +8,7 @@
 #include <algorithm>
 #include <csignal>
 
-#include "server/rpc/usage.h"
+#include "server/base/usage.h"
 
 namespace faltung {
 namespace {

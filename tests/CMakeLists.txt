@@ -34,7 +34,7 @@ faltung_test(registry_test SOURCES
   server/registry/cache_test.cc
   server/registry/registry_test.cc
   server/memory_limit_test.cc
-  ../server/memory_limit.cc)
+  ../server/base/memory_limit.cc)
 
 # As one test, so that its cases share a PostgreSQL.
 faltung_test_program(store_test SOURCES server/registry/store_test.cc)

@@ -2,7 +2,7 @@
 
 #include <absl/cleanup/cleanup.h>
 
-#include "server/registry/priority.h"
+#include "server/base/priority.h"
 
 namespace faltung::registry {
 namespace {

@@ -22,8 +22,8 @@
 #include <unordered_map>
 #include <utility>
 
-#include "server/registry/budget.h"
-#include "server/registry/errors.h"
+#include "server/base/budget.h"
+#include "server/base/errors.h"
 
 namespace faltung::registry {
 

@@ -4,8 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "server/base/errors.h"
 #include "server/dsp/buffer.h"
-#include "server/registry/errors.h"
 
 namespace faltung::registry {
 namespace {

@@ -8,8 +8,8 @@
 #include <string_view>
 #include <utility>
 
+#include "server/base/errors.h"
 #include "server/dsp/resample.h"
-#include "server/registry/errors.h"
 
 namespace faltung::registry {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <grpc/grpc.h>
 
-#include "server/registry/errors.h"
-#include "server/rpc/wire.h"
+#include "server/base/errors.h"
+#include "server/services/wire.h"
 
 namespace faltung::rpc {
 

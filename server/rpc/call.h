@@ -20,12 +20,12 @@
 #include <string_view>
 #include <utility>
 
-#include "server/registry/budget.h"
+#include "server/base/budget.h"
+#include "server/base/log.h"
+#include "server/base/worker_pool.h"
 #include "server/rpc/event_loop.h"
 #include "server/rpc/exchange.h"
-#include "server/rpc/log.h"
 #include "server/rpc/task.h"
-#include "server/rpc/worker_pool.h"
 
 namespace faltung::rpc {
 

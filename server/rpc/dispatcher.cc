@@ -7,7 +7,7 @@
 #include <new>
 #include <utility>
 
-#include "server/registry/errors.h"
+#include "server/base/errors.h"
 
 namespace faltung::rpc {
 namespace {

@@ -13,12 +13,12 @@
 #include <string>
 #include <vector>
 
+#include "server/access/tokens.h"
+#include "server/monitoring/metrics.h"
 #include "server/rpc/call.h"
 #include "server/rpc/event_loop.h"
-#include "server/rpc/metrics.h"
 #include "server/rpc/supervisor.h"
 #include "server/rpc/task.h"
-#include "server/rpc/tokens.h"
 
 namespace faltung::rpc {
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <condition_variable>
 
-#include "server/registry/errors.h"
+#include "server/base/errors.h"
 
 namespace faltung::rpc {
 namespace {

@@ -13,7 +13,7 @@
 #include <mutex>
 #include <thread>
 
-#include "server/registry/budget.h"
+#include "server/base/budget.h"
 #include "server/rpc/call.h"
 
 namespace faltung::rpc {

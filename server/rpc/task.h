@@ -9,7 +9,7 @@
 #include <exception>
 #include <utility>
 
-#include "server/registry/errors.h"
+#include "server/base/errors.h"
 
 #define CO_RETURN_IF_ERROR(...) FALTUNG_LEAVE_IF_ERROR(co_return, __VA_ARGS__)
 

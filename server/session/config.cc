@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "server/registry/errors.h"
+#include "server/base/errors.h"
 
 namespace faltung::session {
 namespace {

@@ -12,7 +12,7 @@
 
 #include "server/dsp/format_kernels.h"
 #include "server/dsp/window.h"
-#include "server/registry/filter.h"
+#include "server/store/filter.h"
 
 namespace faltung::session {
 

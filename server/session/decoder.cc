@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "server/registry/errors.h"
+#include "server/base/errors.h"
 #include "server/session/config.h"
 #include "server/session/non_finite.h"
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "server/registry/errors.h"
+#include "server/base/errors.h"
 
 namespace faltung::session {
 namespace {

@@ -4,9 +4,9 @@
 #include <optional>
 #include <utility>
 
+#include "server/base/errors.h"
 #include "server/dsp/buffer.h"
 #include "server/dsp/fft.h"
-#include "server/registry/errors.h"
 
 namespace faltung::session {
 namespace {

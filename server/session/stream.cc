@@ -6,8 +6,8 @@
 #include <numbers>
 #include <utility>
 
+#include "server/base/errors.h"
 #include "server/dsp/denormals.h"
-#include "server/registry/errors.h"
 #include "server/session/encoder.h"
 #include "server/session/framed_engine.h"
 #include "server/session/mixer.h"

@@ -10,7 +10,7 @@
 #include <thread>
 
 #include "client/lib/throttle.h"
-#include "server/rpc/server.h"
+#include "server/server.h"
 #include "tests/support/stream_harness.h"
 
 namespace faltung {

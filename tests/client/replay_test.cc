@@ -6,7 +6,7 @@
 #include <array>
 #include <deque>
 
-#include "server/rpc/translate.h"
+#include "server/services/translate.h"
 #include "tests/support/stream_harness.h"
 
 namespace faltung {

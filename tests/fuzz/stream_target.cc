@@ -6,8 +6,8 @@
 
 #include <array>
 
-#include "server/rpc/translate.h"
-#include "server/rpc/wire.h"
+#include "server/services/translate.h"
+#include "server/services/wire.h"
 #include "tests/fuzz/target.h"
 #include "tests/support/stream_harness.h"
 

@@ -1,4 +1,4 @@
-#include "server/memory_limit.h"
+#include "server/base/memory_limit.h"
 
 #include <gtest/gtest.h>
 #include <unistd.h>

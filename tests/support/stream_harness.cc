@@ -6,9 +6,9 @@
 #include <cmath>
 #include <utility>
 
-#include "server/registry/errors.h"
+#include "server/base/errors.h"
 #include "server/registry/filter_builder.h"
-#include "server/registry/sqlite.h"
+#include "server/store/sqlite.h"
 
 namespace faltung::testing {
 

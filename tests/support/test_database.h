@@ -9,9 +9,9 @@
 #include <memory>
 #include <string>
 
-#include "server/registry/postgres.h"
-#include "server/registry/postgres_connection.h"
-#include "server/registry/sqlite.h"
+#include "server/store/postgres.h"
+#include "server/store/postgres_connection.h"
+#include "server/store/sqlite.h"
 #include "tests/support/status_matchers.h"
 #include "tests/support/temporary_folder.h"
 

@@ -1,6 +1,6 @@
 // One suite for the store on both databases, and then what is peculiar to each.
 
-#include "server/registry/store.h"
+#include "server/store/store.h"
 
 #include <sqlite3.h>
 
@@ -12,7 +12,7 @@
 #include <thread>
 #include <utility>
 
-#include "server/registry/sqlite_connection.h"
+#include "server/store/sqlite_connection.h"
 #include "tests/support/stream_harness.h"
 #include "tests/support/test_database.h"
 

@@ -8,7 +8,7 @@
 
 #include "faltung/v1/faltung.grpc.pb.h"
 #include "server/rpc/raw_service.h"
-#include "server/rpc/wire.h"
+#include "server/services/wire.h"
 
 namespace faltung::rpc {
 namespace {

@@ -1,4 +1,4 @@
-#include "server/rpc/worker_pool.h"
+#include "server/base/worker_pool.h"
 
 #include <gmock/gmock.h>
 #include <sys/resource.h>
@@ -7,7 +7,7 @@
 #include <array>
 #include <latch>
 
-#include "server/registry/priority.h"
+#include "server/base/priority.h"
 
 namespace faltung::rpc {
 namespace {

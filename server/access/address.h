@@ -1,0 +1,35 @@
+// The addresses that the server listens on.
+
+#ifndef FALTUNG_SERVER_ACCESS_ADDRESS_H_
+#define FALTUNG_SERVER_ACCESS_ADDRESS_H_
+
+#include <absl/status/status.h>
+
+#include <optional>
+#include <string>
+
+namespace faltung::rpc {
+
+struct HostPort {
+  std::string host;  // Without an IPv6 address's brackets.
+  int port = 0;
+
+  std::string ToString() const;
+};
+
+// Gives nothing unless the text is HOST:PORT.
+std::optional<HostPort> ParseHostPort(const std::string& address);
+
+inline bool IsUnixSocket(const std::string& address) { return address.starts_with("unix:"); }
+
+// Whether only this machine can connect: to a Unix socket, or to a host that resolves to loopback
+// addresses and no others.
+bool IsLocal(const std::string& address);
+
+// Says why nothing can listen there, if that is so. Libraries give no cause, and gRPC would take
+// over another server's Unix socket, or make do with one of a name's several addresses.
+absl::Status CheckFree(const std::string& address);
+
+}  // namespace faltung::rpc
+
+#endif  // FALTUNG_SERVER_ACCESS_ADDRESS_H_

@@ -1,0 +1,34 @@
+// Reads the small files that hold keys and tokens.
+
+#ifndef FALTUNG_SERVER_ACCESS_SECRET_FILE_H_
+#define FALTUNG_SERVER_ACCESS_SECRET_FILE_H_
+
+#include <absl/status/statusor.h>
+
+#include <cstdio>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <system_error>
+
+#include "server/base/errors.h"
+
+namespace faltung::rpc {
+
+// `flag` is the one that named the file.
+inline absl::StatusOr<std::string> ReadSecretFile(const std::string& path, std::string_view flag) {
+  constexpr size_t kMaxBytes = size_t{4} << 20;
+  std::string text(kMaxBytes + 1, '\0');
+  const std::unique_ptr<FILE, int (*)(FILE*)> file(std::fopen(path.c_str(), "rbe"), std::fclose);
+  if (file != nullptr) text.resize(std::fread(text.data(), 1, text.size(), file.get()));
+  if (file == nullptr || std::ferror(file.get()) != 0) {
+    return Invalid("cannot read {} {}: {}", flag, path, std::system_category().message(errno));
+  }
+  if (text.size() > kMaxBytes) return Invalid("{} {} is larger than 4 MiB", flag, path);
+  text.shrink_to_fit();
+  return text;
+}
+
+}  // namespace faltung::rpc
+
+#endif  // FALTUNG_SERVER_ACCESS_SECRET_FILE_H_

@@ -1,0 +1,142 @@
+#include "server/base/log.h"
+
+#include <absl/strings/ascii.h>
+#include <google/protobuf/stubs/common.h>
+#include <grpc/support/log.h>
+#include <spdlog/async.h>
+#include <spdlog/sinks/stdout_sinks.h>
+#include <spdlog/spdlog.h>
+
+#include <array>
+#include <atomic>
+#include <cmath>
+#include <nlohmann/json.hpp>
+
+#include "server/base/errors.h"
+
+// Later versions of the two libraries log through Abseil.
+#if GOOGLE_PROTOBUF_VERSION < 4022000
+#include <google/protobuf/stubs/logging.h>
+#endif
+
+namespace faltung::rpc {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+std::atomic<LogFormat> current_format = LogFormat::kText;
+
+spdlog::level::level_enum ToSpdlog(LogLevel level) {
+  constexpr std::array kLevels = {spdlog::level::info, spdlog::level::warn, spdlog::level::err,
+                                  spdlog::level::off};
+  return kLevels.at(static_cast<size_t>(level));
+}
+
+LogLevel LevelOf(absl::StatusCode code) {
+  switch (code) {
+    case absl::StatusCode::kInternal:
+    case absl::StatusCode::kDataLoss:
+      return LogLevel::kError;
+    case absl::StatusCode::kResourceExhausted:
+    case absl::StatusCode::kUnavailable:
+    case absl::StatusCode::kUnauthenticated:
+    case absl::StatusCode::kPermissionDenied:
+      return LogLevel::kWarning;
+    default:
+      return LogLevel::kInfo;
+  }
+}
+
+void WriteText(LogLevel level, std::string_view text) {
+  std::string line;
+  for (const char c : text) {
+    if (absl::ascii_isprint(c)) {
+      line += c;
+    } else {
+      line += fmt::format("\\x{:02x}", static_cast<unsigned char>(c));
+    }
+  }
+  spdlog::log(ToSpdlog(level), "{}", line);
+}
+
+void WriteJson(LogLevel level, const Json& fields) {
+  // The pattern opens the object, with the time and the level.
+  spdlog::log(
+      ToSpdlog(level), "{}",
+      fields.dump(-1, ' ', /*ensure_ascii=*/true, Json::error_handler_t::replace).substr(1));
+}
+
+void CaptureLibraries([[maybe_unused]] bool captures) {
+#ifdef GPR_ERROR
+  constexpr gpr_log_func kFromGrpc = [](gpr_log_func_args* line) {
+    Log(line->severity == GPR_LOG_SEVERITY_ERROR ? LogLevel::kWarning : LogLevel::kInfo,
+        fmt::format("gRPC: {}", line->message));
+  };
+  gpr_set_log_function(captures ? kFromGrpc : nullptr);
+#endif
+#if GOOGLE_PROTOBUF_VERSION < 4022000
+  // All that it has to say is that a message does not parse, and so does the call's line.
+  google::protobuf::SetLogHandler(nullptr);
+#endif
+}
+
+}  // namespace
+
+LogWriter::LogWriter(LogLevel level, LogFormat format) {
+  current_format = format;
+  spdlog::set_default_logger(spdlog::create_async_nb<spdlog::sinks::stderr_sink_mt>("faltung"));
+  spdlog::set_pattern(format == LogFormat::kJson
+                          ? R"({"time":"%Y-%m-%dT%H:%M:%S.%eZ","level":"%l",%v)"
+                          : "%Y-%m-%dT%H:%M:%S.%eZ %l %v",
+                      spdlog::pattern_time_type::utc);
+  spdlog::set_level(ToSpdlog(level));
+  CaptureLibraries(true);
+}
+
+LogWriter::~LogWriter() {
+  CaptureLibraries(false);
+  spdlog::shutdown();
+}
+
+void Log(LogLevel level, std::string_view message) {
+  if (current_format == LogFormat::kJson) {
+    WriteJson(level, {{"message", message}});
+  } else {
+    WriteText(level, message);
+  }
+}
+
+void CallNotes::NoteFilter(std::string_view name) {
+  constexpr size_t kMaxSize = 200;
+  if (!filter) filter = name.substr(0, kMaxSize);
+}
+
+void LogCall(std::string_view method, const absl::Status& status, std::string_view peer,
+             double seconds, const CallNotes& notes) {
+  const LogLevel level = LevelOf(status.code());
+  if (!spdlog::should_log(ToSpdlog(level))) return;
+  const std::string code = absl::StatusCodeToString(status.code());
+  const std::string message(status.message());
+  if (current_format == LogFormat::kText) {
+    std::string line = fmt::format("{} {} peer={} seconds={:.3f}", method, code, peer, seconds);
+    if (notes.filter) line += " filter=" + Quote(*notes.filter);
+    if (notes.frames) {
+      line += fmt::format(" frames_in={} frames_out={}", notes.frames->in, notes.frames->out);
+    }
+    WriteText(level, status.ok() ? line : line + ": " + message);
+    return;
+  }
+  Json fields = {{"message", status.ok() ? "done" : message},
+                 {"method", method},
+                 {"code", code},
+                 {"peer", peer},
+                 {"seconds", std::round(seconds * 1e6) / 1e6}};
+  if (notes.filter) fields["filter"] = *notes.filter;
+  if (notes.frames) {
+    fields["frames_in"] = notes.frames->in;
+    fields["frames_out"] = notes.frames->out;
+  }
+  WriteJson(level, fields);
+}
+
+}  // namespace faltung::rpc

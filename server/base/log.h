@@ -1,0 +1,50 @@
+// The server's log: one line an event on standard error, as text or as JSON. Whatever a line holds
+// is escaped, so no text from outside can break it or act on a terminal. Any thread may log.
+
+#ifndef FALTUNG_SERVER_BASE_LOG_H_
+#define FALTUNG_SERVER_BASE_LOG_H_
+
+#include <absl/status/status.h>
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace faltung::rpc {
+
+enum class LogLevel { kInfo, kWarning, kError, kOff };
+enum class LogFormat { kText, kJson };
+
+// While one exists, a thread of its own writes the log, gRPC's and protobuf's lines included. A log
+// that nobody reads loses lines rather than stall a caller. Without one, lines are plain text.
+class LogWriter {
+ public:
+  LogWriter(LogLevel level, LogFormat format);
+  ~LogWriter();
+  LogWriter(const LogWriter&) = delete;
+  LogWriter& operator=(const LogWriter&) = delete;
+};
+
+void Log(LogLevel level, std::string_view message);
+
+// What a handler adds to its call's line.
+struct CallNotes {
+  struct Frames {
+    int64_t in;
+    int64_t out;
+  };
+
+  // Keeps the start of the first name that it is given.
+  void NoteFilter(std::string_view name);
+
+  std::optional<std::string> filter;
+  std::optional<Frames> frames;
+};
+
+void LogCall(std::string_view method, const absl::Status& status, std::string_view peer,
+             double seconds, const CallNotes& notes);
+
+}  // namespace faltung::rpc
+
+#endif  // FALTUNG_SERVER_BASE_LOG_H_

@@ -1,0 +1,52 @@
+// Threads for work that must stay off the event loops. A job gets a thread of its own while there
+// are fewer than the limit, so a short one does not wait for a long one. Any thread may post.
+
+#ifndef FALTUNG_SERVER_BASE_WORKER_POOL_H_
+#define FALTUNG_SERVER_BASE_WORKER_POOL_H_
+
+#include <condition_variable>
+#include <deque>
+#include <functional>
+#include <mutex>
+#include <string>
+#include <thread>
+#include <vector>
+
+namespace faltung::rpc {
+
+enum class Priority {
+  kNormal,
+  kLow,  // Gives way to the event loops when cores are scarce.
+};
+
+class WorkerPool {
+ public:
+  // `name` is that of the threads, and has at most 15 characters.
+  WorkerPool(std::string name, int max_threads, Priority priority);
+
+  // Finishes all jobs, including those that they post.
+  ~WorkerPool();
+
+  // An exception that leaves the job is logged.
+  void Post(std::function<void()> job);
+
+ private:
+  void Run();
+  // Only the pool's own threads start more, because a thread inherits the priority of its starter.
+  void KeepOneIdle();
+
+  const std::string name_;
+  const size_t max_threads_;
+  const Priority priority_;
+
+  std::mutex mutex_;
+  std::condition_variable posted_;
+  std::deque<std::function<void()>> jobs_;
+  size_t busy_threads_ = 0;
+  bool is_closing_ = false;
+  std::vector<std::jthread> threads_;
+};
+
+}  // namespace faltung::rpc
+
+#endif  // FALTUNG_SERVER_BASE_WORKER_POOL_H_

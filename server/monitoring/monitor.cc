@@ -1,0 +1,129 @@
+#include "server/monitoring/monitor.h"
+
+#include <httplib.h>
+#include <poll.h>
+
+#include <chrono>
+#include <future>
+
+#include "server/access/address.h"
+#include "server/base/errors.h"
+
+namespace faltung::rpc {
+namespace {
+
+using httplib::Request;
+using httplib::Response;
+
+constexpr size_t kThreads = 8;
+// How long a client can hold a thread, and the server's exit.
+constexpr std::chrono::seconds kPatience(1);
+constexpr size_t kMaxRequestBytes = 8192;
+
+// Gives nothing unless the head of a request comes in time, and is short.
+std::optional<std::string> ReadHead(socket_t socket) {
+  using std::chrono::steady_clock;
+  const steady_clock::time_point deadline = steady_clock::now() + kPatience;
+  std::string head;
+  std::array<char, 1024> part{};
+  while (head.find("\r\n\r\n") == std::string::npos) {
+    const auto left = std::chrono::ceil<std::chrono::milliseconds>(deadline - steady_clock::now());
+    pollfd ready = {.fd = socket, .events = POLLIN};
+    if (left.count() <= 0 || poll(&ready, 1, static_cast<int>(left.count())) <= 0) return {};
+    const ssize_t size = recv(socket, part.data(), part.size(), 0);
+    if (size <= 0 || head.size() > kMaxRequestBytes) return {};
+    head.append(part.data(), size);
+  }
+  return head;
+}
+
+// Answers one request on each connection. httplib by itself would read a line of any length, for as
+// long as it keeps coming.
+class BoundedServer final : public httplib::Server {
+  bool process_and_close_socket(socket_t socket) override {
+    if (const std::optional<std::string> head = ReadHead(socket)) {
+      httplib::detail::BufferStream exchange;
+      exchange.write(head->data(), head->size());
+      bool is_closed = false;
+      // Ranges would let a short request ask for many copies of the answer.
+      process_request(exchange, /*close_connection=*/true, is_closed,
+                      [](Request& request) { request.ranges.clear(); });
+      const std::string_view response =
+          std::string_view(exchange.get_buffer()).substr(head->size());
+      send(socket, response.data(), response.size(), MSG_NOSIGNAL);
+    }
+    close(socket);
+    return true;
+  }
+};
+
+class HttpMonitor final : public Monitor {
+ public:
+  explicit HttpMonitor(const Server& server) {
+    http_.new_task_queue = [] { return new httplib::ThreadPool(kThreads); };
+    http_.set_write_timeout(kPatience);
+    // In place of the default, which lets a second server share the port.
+    http_.set_socket_options([](socket_t socket) {
+      const int on = 1;
+      setsockopt(socket, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on));
+    });
+    // Routing here means that no request's body is ever read, and no path meets a regex.
+    http_.set_pre_routing_handler([&server](const Request& request, Response& response) {
+      Answer(server, request, response);
+      return httplib::Server::HandlerResponse::Handled;
+    });
+  }
+
+  ~HttpMonitor() override {
+    if (!serving_.valid()) return;
+    // A stop that comes before the thread listens has no effect.
+    do {
+      http_.stop();
+    } while (serving_.wait_for(std::chrono::milliseconds(1)) != std::future_status::ready);
+  }
+
+  const std::string& address() const override { return address_; }
+
+  absl::Status Listen(HostPort where) {
+    if (where.port == 0) {
+      where.port = http_.bind_to_any_port(where.host);
+    } else if (!http_.bind_to_port(where.host, where.port)) {
+      where.port = -1;
+    }
+    if (where.port < 0) return absl::UnavailableError("cannot listen on " + where.host);
+    address_ = where.ToString();
+    serving_ = std::async(std::launch::async, [this] { http_.listen_after_bind(); });
+    return absl::OkStatus();
+  }
+
+ private:
+  static void Answer(const Server& server, const Request& request, Response& response) {
+    const auto reply = [&](int status, const std::string& text) {
+      response.status = status;
+      response.set_content(text, "text/plain; version=0.0.4; charset=utf-8");
+    };
+    if (request.method != "GET" && request.method != "HEAD") return reply(405, "use GET\n");
+    if (request.path == "/metrics") return reply(200, server.MetricsText());
+    if (request.path == "/healthz") return reply(200, "ok\n");
+    if (request.path != "/readyz") return reply(404, "try /metrics, /healthz or /readyz\n");
+    return server.is_draining() ? reply(503, "draining\n") : reply(200, "ok\n");
+  }
+
+  BoundedServer http_;
+  std::string address_;
+  std::future<void> serving_;
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Monitor>> Monitor::Start(const std::string& address,
+                                                        const Server& server) {
+  const std::optional<HostPort> where = ParseHostPort(address);
+  if (!where) return Invalid("{} is not HOST:PORT", address);
+  RETURN_IF_ERROR(CheckFree(address));
+  auto monitor = std::make_unique<HttpMonitor>(server);
+  RETURN_IF_ERROR(monitor->Listen(*where));
+  return monitor;
+}
+
+}  // namespace faltung::rpc

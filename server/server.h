@@ -1,0 +1,61 @@
+// The running gRPC server: its threads, its services and its port. One thread owns it, and any
+// may call its const methods.
+
+#ifndef FALTUNG_SERVER_SERVER_H_
+#define FALTUNG_SERVER_SERVER_H_
+
+#include <absl/status/statusor.h>
+
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "server/access/tls.h"
+#include "server/registry/registry.h"
+#include "server/session/config.h"
+
+namespace faltung::rpc {
+
+struct ServerOptions {
+  std::string listen = "127.0.0.1:50051";  // HOST:PORT or unix:PATH. Port 0 picks a free one.
+  int threads = 1;                         // Event loops.
+  std::string token_file;                  // Empty for no tokens.
+  TlsFiles tls;
+  int64_t max_message_bytes = 16 << 20;
+  int64_t max_streams = 4096;
+  int64_t max_filter_calls = 1024;
+  double idle_seconds = 600;
+  double keepalive_seconds = 30;
+  session::StreamLimits stream_limits;
+};
+
+class Server {
+ public:
+  // Serves until it is destroyed, which ends the calls that are still open with UNAVAILABLE. The
+  // registry must outlive it.
+  static absl::StatusOr<std::unique_ptr<Server>> Start(const ServerOptions& options,
+                                                       registry::Registry& registry);
+
+  virtual ~Server() = default;
+
+  // Where it listens, with the port that was picked.
+  virtual const std::string& address() const = 0;
+
+  // Reads the token file again, for the calls that start from now on. A failure changes nothing.
+  virtual absl::Status ReloadTokens() = 0;
+
+  // Refuses new calls from now on, other than those for its health.
+  virtual void StartDraining() = 0;
+  // Closes the port too, and tells clients to connect again for their next call. Behind a balancer
+  // that takes them to another server. Open calls go on.
+  virtual void SendClientsAway() = 0;
+  virtual bool is_draining() const = 0;
+  virtual bool has_open_calls() const = 0;
+
+  // In Prometheus' format.
+  virtual std::string MetricsText() const = 0;
+};
+
+}  // namespace faltung::rpc
+
+#endif  // FALTUNG_SERVER_SERVER_H_

@@ -1,0 +1,132 @@
+#include "server/services/convolution_service.h"
+
+#include <chrono>
+#include <memory>
+#include <optional>
+#include <utility>
+
+#include "server/base/errors.h"
+#include "server/services/translate.h"
+
+namespace faltung::rpc {
+namespace {
+
+// Output that takes this many slices of heavy work is sent, however little it is.
+constexpr int kSlicesPerResponse = 16;
+// After a larger chunk, reading ahead gains nothing that would be worth its memory.
+constexpr size_t kMaxReadAheadBytes = size_t{2} << 20;
+
+absl::Status OutOfOrder(std::string_view what) {
+  return Invalid("{}; send config first and once, then samples and filter_switch", what);
+}
+
+}  // namespace
+
+Task ConvolutionService::Convolve(Call& call) {
+  std::unique_ptr<session::Stream> stream;
+  CO_RETURN_IF_ERROR(co_await Open(call, stream));
+  absl::Status status = co_await Run(call, *stream);
+  const session::StreamSummary summary = stream->summary();
+  call.notes().frames = {summary.input_frame_count, summary.output_frame_count};
+  // Freeing takes a while, and the client may count on the memory once it has the status.
+  CO_RETURN_IF_ERROR(co_await call.RunOn(switching_, [&] {
+    stream.reset();
+    return absl::OkStatus();
+  }));
+  co_return status;
+}
+
+Task ConvolutionService::Open(Call& call, std::unique_ptr<session::Stream>& stream) {
+  const bool has_request = co_await call.Read();
+  if (!has_request) co_return OutOfOrder("the call ended without a config");
+  v1::ConvolveRequest request;
+  CO_RETURN_IF_ERROR(call.HoldRequest(kParsedCopies));
+  CO_RETURN_IF_ERROR(Parse(call.request(), request));
+  if (!request.has_config()) co_return OutOfOrder("the first message is not a config");
+  call.notes().NoteFilter(request.config().filter());
+  co_return co_await call.RunOn(opening_, [&] {
+    ASSIGN_OR_RETURN(const session::StreamConfig config, FromProto(request.config()));
+    ASSIGN_OR_RETURN(stream, session::Stream::Open(config, context_, opened_streams_++));
+    return absl::OkStatus();
+  });
+}
+
+Task ConvolutionService::Run(Call& call, session::Stream& stream) {
+  grpc::ByteBuffer info = Serialize(ToProto(stream.info()));
+  CO_RETURN_IF_ERROR(co_await call.Write(info));
+  RequestReader request;
+  while (co_await call.Read()) {
+    const auto start = std::chrono::steady_clock::now();
+    const bool may_read_ahead = call.request().Length() <= kMaxReadAheadBytes;
+    CO_RETURN_IF_ERROR(call.HoldRequest(may_read_ahead ? 2 : 1));
+    CO_RETURN_IF_ERROR(request.Read(call.request()));
+    const bool is_chunk = request.kind() == v1::ConvolveRequest::kSamples;
+    if (is_chunk) {
+      stream.Push(request.samples());
+      if (may_read_ahead && stream.is_heavy()) call.ReadAhead();
+    } else {
+      CO_RETURN_IF_ERROR(co_await Switch(call, request.message(), stream));
+    }
+    CO_RETURN_IF_ERROR(co_await Answer(call, stream));
+    request.Release();
+    // Memory for chunks of the usual sizes stays, so that newcomers cannot take it from a stream.
+    if (!may_read_ahead) call.ReleaseRequest();
+    if (is_chunk) metrics_.CountChunk(std::chrono::steady_clock::now() - start);
+  }
+  // If the client is gone rather than done, a write or the next heavy slice finds that out.
+  CO_RETURN_IF_ERROR(stream.EndInput());
+  CO_RETURN_IF_ERROR(co_await Answer(call, stream));
+  grpc::ByteBuffer summary = Serialize(ToProto(stream.summary()));
+  co_return co_await call.Write(summary);
+}
+
+Task ConvolutionService::Switch(Call& call, const v1::ConvolveRequest& request,
+                                session::Stream& stream) {
+  if (!request.has_filter_switch()) {
+    co_return OutOfOrder(request.has_config() ? "a second config arrived"
+                                              : "a message has none of the known fields");
+  }
+  co_return co_await call.RunOn(
+      switching_, [&] { return stream.QueueSwitch(FromProto(request.filter_switch())); });
+}
+
+Task ConvolutionService::Answer(Call& call, session::Stream& stream) {
+  while (stream.has_work()) {
+    SamplesResponse samples(stream.max_output_frames(), stream.output_frame_bytes(),
+                            call.message_budget());
+    const session::StreamSummary before = stream.summary();
+    std::optional<session::StreamInfo> info;
+    const auto work = [&] {
+      ASSIGN_OR_RETURN(session::Progress progress, stream.Work(samples.room()));
+      samples.Fill(progress.bytes);
+      info = std::move(progress.info);
+      return absl::OkStatus();
+    };
+    int slices = 0;
+    do {
+      if (stream.is_heavy()) {
+        if (call.is_cancelled()) co_return call.ClientIsGone();
+        CO_RETURN_IF_ERROR(co_await call.RunOn(bulk_, work));
+        ++slices;
+      } else {
+        call.Flush();
+        CO_RETURN_IF_ERROR(work());
+      }
+    } while (stream.has_work() && !info && !samples.room().empty() && slices < kSlicesPerResponse);
+
+    const session::StreamSummary after = stream.summary();
+    metrics_.CountFrames(after.input_frame_count - before.input_frame_count,
+                         after.output_frame_count - before.output_frame_count);
+    if (!samples.empty()) {
+      grpc::ByteBuffer message = samples.Finish();
+      CO_RETURN_IF_ERROR(co_await call.Write(message, Timing::kWhenWaiting));
+    }
+    if (info) {
+      grpc::ByteBuffer message = Serialize(ToProto(*info));
+      CO_RETURN_IF_ERROR(co_await call.Write(message));
+    }
+  }
+  co_return absl::OkStatus();
+}
+
+}  // namespace faltung::rpc

@@ -1,0 +1,53 @@
+// The handler of faltung.v1.ConvolutionService. A light chunk is filtered on the call's event loop
+// with no hand-over; heavy work and all that may block go to the pools.
+
+#ifndef FALTUNG_SERVER_SERVICES_CONVOLUTION_SERVICE_H_
+#define FALTUNG_SERVER_SERVICES_CONVOLUTION_SERVICE_H_
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+
+#include "server/base/worker_pool.h"
+#include "server/monitoring/metrics.h"
+#include "server/rpc/call.h"
+#include "server/rpc/task.h"
+#include "server/services/wire.h"
+#include "server/session/context.h"
+#include "server/session/stream.h"
+
+namespace faltung::rpc {
+
+class ConvolutionService {
+ public:
+  // `opening` has a pool to itself, so that running streams never wait behind a crowd of new ones.
+  // `switching` is for their switches and their end, and `bulk` for heavy work.
+  ConvolutionService(const session::Context& context, Metrics& metrics, WorkerPool& opening,
+                     WorkerPool& switching, WorkerPool& bulk)
+      : context_(context),
+        metrics_(metrics),
+        opening_(opening),
+        switching_(switching),
+        bulk_(bulk) {}
+
+  Task Convolve(Call& call);
+
+ private:
+  Task Open(Call& call, std::unique_ptr<session::Stream>& stream);
+  Task Run(Call& call, session::Stream& stream);
+  // Takes a request other than samples, of which only a switch is in order.
+  Task Switch(Call& call, const v1::ConvolveRequest& request, session::Stream& stream);
+  // Does the stream's work, and sends what comes of it.
+  Task Answer(Call& call, session::Stream& stream);
+
+  const session::Context& context_;
+  Metrics& metrics_;
+  WorkerPool& opening_;
+  WorkerPool& switching_;
+  WorkerPool& bulk_;
+  std::atomic<int64_t> opened_streams_ = 0;
+};
+
+}  // namespace faltung::rpc
+
+#endif  // FALTUNG_SERVER_SERVICES_CONVOLUTION_SERVICE_H_

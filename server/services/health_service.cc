@@ -1,0 +1,64 @@
+#include "server/services/health_service.h"
+
+#include <chrono>
+
+#include "faltung/v1/faltung.grpc.pb.h"
+#include "grpc/health/v1/health.pb.h"
+#include "server/base/errors.h"
+#include "server/services/wire.h"
+
+namespace faltung::rpc {
+namespace {
+
+using grpc::health::v1::HealthCheckRequest;
+using grpc::health::v1::HealthCheckResponse;
+
+constexpr std::chrono::milliseconds kWatchInterval(200);
+
+// The empty name stands for the whole server.
+absl::Status CheckService(Call& call) {
+  HealthCheckRequest request;
+  RETURN_IF_ERROR(call.HoldRequest(kParsedCopies));
+  RETURN_IF_ERROR(Parse(call.request(), request));
+  call.ReleaseRequest();
+  const std::string& name = request.service();
+  if (name.empty() || name == v1::FilterService::service_full_name() ||
+      name == v1::ConvolutionService::service_full_name()) {
+    return absl::OkStatus();
+  }
+  return Error(absl::StatusCode::kNotFound, "there is no service named {}", Quote(name));
+}
+
+Task Send(Call& call, HealthCheckResponse::ServingStatus status) {
+  HealthCheckResponse response;
+  response.set_status(status);
+  grpc::ByteBuffer message = Serialize(response);
+  co_return co_await call.Write(message);
+}
+
+}  // namespace
+
+Task HealthService::Check(Call& call) {
+  CO_RETURN_IF_ERROR(CheckService(call));
+  co_return co_await Send(call, supervisor_.is_draining() ? HealthCheckResponse::NOT_SERVING
+                                                          : HealthCheckResponse::SERVING);
+}
+
+Task HealthService::Watch(Call& call) {
+  const absl::Status service = CheckService(call);
+  if (!service.ok() && !absl::IsNotFound(service)) co_return service;
+  if (!supervisor_.is_draining()) {
+    CO_RETURN_IF_ERROR(co_await Send(
+        call, service.ok() ? HealthCheckResponse::SERVING : HealthCheckResponse::SERVICE_UNKNOWN));
+  }
+  while (!supervisor_.is_draining()) {
+    if (call.is_cancelled()) co_return call.ClientIsGone();
+    co_await call.Sleep(kWatchInterval);
+  }
+  if (service.ok()) {
+    CO_RETURN_IF_ERROR(co_await Send(call, HealthCheckResponse::NOT_SERVING));
+  }
+  co_return supervisor_.CheckServing();
+}
+
+}  // namespace faltung::rpc

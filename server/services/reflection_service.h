@@ -1,0 +1,29 @@
+// The handler of grpc.reflection.v1alpha.ServerReflection. gRPC's own would parse messages of any
+// size, on a thread for each call, and outside all limits.
+
+#ifndef FALTUNG_SERVER_SERVICES_REFLECTION_SERVICE_H_
+#define FALTUNG_SERVER_SERVICES_REFLECTION_SERVICE_H_
+
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "server/rpc/call.h"
+#include "server/rpc/task.h"
+
+namespace faltung::rpc {
+
+class ReflectionService {
+ public:
+  // Takes the full names of the server's services.
+  explicit ReflectionService(std::vector<std::string> services) : services_(std::move(services)) {}
+
+  Task ServerReflectionInfo(Call& call);
+
+ private:
+  const std::vector<std::string> services_;
+};
+
+}  // namespace faltung::rpc
+
+#endif  // FALTUNG_SERVER_SERVICES_REFLECTION_SERVICE_H_

@@ -1,0 +1,28 @@
+// Between the proto's messages and the server's own types.
+
+#ifndef FALTUNG_SERVER_SERVICES_TRANSLATE_H_
+#define FALTUNG_SERVER_SERVICES_TRANSLATE_H_
+
+#include <absl/status/statusor.h>
+
+#include "faltung/v1/faltung.pb.h"
+#include "server/session/config.h"
+#include "server/store/filter.h"
+
+namespace faltung::rpc {
+
+// All but the taps and `replace`.
+registry::FilterInfo FromProto(const v1::RegisterFilterRequest& request);
+
+// Fails on an unknown enum value.
+absl::StatusOr<session::StreamConfig> FromProto(const v1::StreamConfig& config);
+
+session::FilterSwitch FromProto(const v1::FilterSwitch& filter_switch);
+
+v1::Filter ToProto(const registry::FilterInfo& info);
+v1::ConvolveResponse ToProto(const session::StreamInfo& info);
+v1::ConvolveResponse ToProto(const session::StreamSummary& summary);
+
+}  // namespace faltung::rpc
+
+#endif  // FALTUNG_SERVER_SERVICES_TRANSLATE_H_

@@ -1,0 +1,172 @@
+#include "server/services/wire.h"
+
+#include <google/protobuf/io/coded_stream.h>
+#include <google/protobuf/wire_format_lite.h>
+#include <grpcpp/support/proto_buffer_reader.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "server/base/errors.h"
+#include "server/rpc/handover.h"
+
+namespace faltung::rpc {
+namespace {
+
+using google::protobuf::io::CodedInputStream;
+using google::protobuf::io::CodedOutputStream;
+
+// On the wire, a bytes field is this tag, its length as a varint, and the bytes.
+constexpr uint32_t TagOfBytes(int field_number) { return field_number << 3 | 2; }
+constexpr uint32_t kRequestTag = TagOfBytes(v1::ConvolveRequest::kSamplesFieldNumber);
+constexpr uint32_t kResponseTag = TagOfBytes(v1::ConvolveResponse::kSamplesFieldNumber);
+
+// More than the tag and the length need, so that the samples stay aligned and a slice is never
+// small enough to be held inline, where it would move.
+constexpr int64_t kHeaderRoom = 32;
+
+uint8_t* WritableBytes(grpc::Slice& slice) { return const_cast<uint8_t*>(slice.begin()); }
+
+// Memory for a message, which holds on to the reservation for as long as gRPC holds on to it.
+grpc::Slice Allocate(size_t size, registry::Reservation memory) {
+  if (memory.bytes() == 0) return grpc::Slice(size);
+  struct Owner {
+    registry::Reservation memory;
+    grpc::Slice slice;
+  };
+  auto* owner = new Owner{std::move(memory), grpc::Slice(size)};
+  const auto destroy = [](void* done) {
+    TakeFromGrpc(done);
+    delete static_cast<Owner*>(done);
+  };
+  grpc::Slice slice(WritableBytes(owner->slice), size, destroy, owner);
+  HandToGrpc(owner);
+  return slice;
+}
+
+grpc::Slice AllocateFrames(int64_t frame_count, int64_t frame_bytes, registry::Budget& budget) {
+  const auto size_within = [&](int64_t limit) {
+    return kHeaderRoom + frame_bytes * std::min(frame_count, (limit - kHeaderRoom) / frame_bytes);
+  };
+  if (const int64_t size = size_within(kMaxResponseBytes); size > kSmallMessageBytes) {
+    if (auto memory = budget.Reserve(size, "a response"); memory.ok()) {
+      return Allocate(size, *std::move(memory));
+    }
+  }
+  return Allocate(size_within(kSmallMessageBytes), {});
+}
+
+// Reads a message up to the limit of `in`, and gives how much of it is in fields that `type` lacks.
+int64_t UnknownBytes(CodedInputStream& in, const google::protobuf::Descriptor& type) {
+  using Format = google::protobuf::internal::WireFormatLite;
+  int64_t count = 0;
+  for (int start = in.CurrentPosition(); const uint32_t tag = in.ReadTag();
+       start = in.CurrentPosition()) {
+    const auto* field = type.FindFieldByNumber(Format::GetTagFieldNumber(tag));
+    const Format::WireType wire_type = Format::GetTagWireType(tag);
+    const bool is_known =
+        field != nullptr &&
+        (wire_type == Format::WireTypeForFieldType(static_cast<Format::FieldType>(field->type())) ||
+         (field->is_packable() && wire_type == Format::WIRETYPE_LENGTH_DELIMITED));
+    if (is_known && field->message_type() != nullptr) {
+      const CodedInputStream::Limit outer = in.ReadLengthAndPushLimit();
+      count += UnknownBytes(in, *field->message_type());
+      in.PopLimit(outer);
+      continue;
+    }
+    const bool is_whole = Format::SkipField(&in, tag);
+    if (!is_known) count += in.CurrentPosition() - start;
+    if (!is_whole) break;
+  }
+  return count;
+}
+
+// Parsed, unknown fields can take thirty times their size.
+bool WouldSwell(grpc::ByteBuffer& bytes, const google::protobuf::Descriptor& type) {
+  if (bytes.Length() <= kSmallMessageBytes) return false;
+  grpc::ProtoBufferReader reader(&bytes);
+  CodedInputStream in(&reader);
+  return UnknownBytes(in, type) > kSmallMessageBytes;
+}
+
+}  // namespace
+
+absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message) {
+  const size_t size = bytes.Length();
+  if (WouldSwell(bytes, *message.GetDescriptor())) {
+    bytes.Clear();
+    return Invalid("a message of {} bytes has more than {} in fields that {} does not have", size,
+                   kSmallMessageBytes, message.GetTypeName());
+  }
+  bool parsed = false;
+  {
+    grpc::ProtoBufferReader reader(&bytes);
+    parsed = reader.status().ok() && message.ParseFromZeroCopyStream(&reader);
+  }
+  bytes.Clear();
+  if (parsed) return absl::OkStatus();
+  return Invalid("a message of {} bytes does not parse as {}; mind that text must be UTF-8", size,
+                 message.GetTypeName());
+}
+
+grpc::ByteBuffer Serialize(const google::protobuf::Message& message, registry::Reservation memory) {
+  grpc::Slice slice = Allocate(message.ByteSizeLong(), std::move(memory));
+  message.SerializeWithCachedSizesToArray(WritableBytes(slice));
+  return {&slice, 1};
+}
+
+absl::Status RequestReader::Read(grpc::ByteBuffer& bytes) {
+  Release();
+  if (bytes.Dump(&slices_).ok() && FindSamples(bytes.Length())) {
+    bytes.Clear();
+    kind_ = v1::ConvolveRequest::kSamples;
+    return absl::OkStatus();
+  }
+  slices_.clear();
+  RETURN_IF_ERROR(Parse(bytes, message_));
+  kind_ = message_.request_case();
+  pieces_.push_back(std::as_bytes(std::span(message_.samples())));
+  return absl::OkStatus();
+}
+
+void RequestReader::Release() {
+  pieces_.clear();
+  slices_.clear();
+  message_.Clear();
+}
+
+bool RequestReader::FindSamples(size_t message_size) {
+  if (slices_.empty()) return false;
+  CodedInputStream header(slices_.front().begin(), static_cast<int>(slices_.front().size()));
+  uint64_t size = 0;
+  if (!header.ExpectTag(kRequestTag) || !header.ReadVarint64(&size) ||
+      size != message_size - header.CurrentPosition()) {
+    return false;
+  }
+  for (const grpc::Slice& slice : slices_) {
+    pieces_.push_back(std::as_bytes(std::span(slice.begin(), slice.size())));
+  }
+  pieces_.front() = pieces_.front().subspan(header.CurrentPosition());
+  return true;
+}
+
+SamplesResponse::SamplesResponse(int64_t frame_count, int64_t frame_bytes, registry::Budget& budget)
+    : memory_(AllocateFrames(frame_count, frame_bytes, budget)),
+      room_(std::as_writable_bytes(std::span(WritableBytes(memory_), memory_.size()))
+                .subspan(kHeaderRoom)) {}
+
+void SamplesResponse::Fill(int64_t bytes) {
+  room_ = room_.subspan(bytes);
+  size_ += bytes;
+}
+
+grpc::ByteBuffer SamplesResponse::Finish() {
+  const size_t start = kHeaderRoom - CodedOutputStream::VarintSize32(kResponseTag) -
+                       CodedOutputStream::VarintSize64(size_);
+  CodedOutputStream::WriteVarint64ToArray(
+      size_, CodedOutputStream::WriteTagToArray(kResponseTag, WritableBytes(memory_) + start));
+  const grpc::Slice message = memory_.sub(start, kHeaderRoom + size_);
+  return {&message, 1};
+}
+
+}  // namespace faltung::rpc

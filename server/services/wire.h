@@ -1,0 +1,84 @@
+// Between raw messages and their content. Samples get a path of their own in both directions,
+// which saves copying them into and out of a protobuf string.
+
+#ifndef FALTUNG_SERVER_SERVICES_WIRE_H_
+#define FALTUNG_SERVER_SERVICES_WIRE_H_
+
+#include <absl/status/status.h>
+#include <google/protobuf/message.h>
+#include <grpcpp/support/byte_buffer.h>
+#include <grpcpp/support/slice.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "faltung/v1/faltung.pb.h"
+#include "server/base/budget.h"
+#include "server/session/decoder.h"
+
+namespace faltung::rpc {
+
+// No response is larger.
+inline constexpr int64_t kMaxResponseBytes = int64_t{1} << 20;
+
+// Messages up to this size are on no budget, so real-time streams go on whatever others hold.
+inline constexpr int64_t kSmallMessageBytes = 32 << 10;
+
+// Parsing a message takes memory for up to this many of its size, itself included.
+inline constexpr int kParsedCopies = 3;
+
+// Empties `bytes`.
+absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message);
+
+// `memory` is given back when gRPC has sent the message.
+grpc::ByteBuffer Serialize(const google::protobuf::Message& message,
+                           registry::Reservation memory = {});
+
+// Reads ConvolveRequests, each of which is valid until the next.
+class RequestReader {
+ public:
+  // Empties `bytes`.
+  absl::Status Read(grpc::ByteBuffer& bytes);
+
+  v1::ConvolveRequest::RequestCase kind() const { return kind_; }
+  session::Chunk samples() const { return pieces_; }
+  // For the kinds other than samples.
+  const v1::ConvolveRequest& message() const { return message_; }
+
+  // Lets go of the last request's memory.
+  void Release();
+
+ private:
+  // Succeeds if the slices hold the samples field and nothing else.
+  bool FindSamples(size_t message_size);
+
+  v1::ConvolveRequest::RequestCase kind_ = v1::ConvolveRequest::REQUEST_NOT_SET;
+  v1::ConvolveRequest message_;
+  std::vector<grpc::Slice> slices_;
+  std::vector<std::span<const std::byte>> pieces_;
+};
+
+// A ConvolveResponse whose samples are written in place.
+class SamplesResponse {
+ public:
+  // Has room for `frame_count` frames, or as many as fit a response. That is a small one if
+  // `budget` cannot spare more.
+  SamplesResponse(int64_t frame_count, int64_t frame_bytes, registry::Budget& budget);
+
+  std::span<std::byte> room() { return room_; }
+  void Fill(int64_t bytes);
+  bool empty() const { return size_ == 0; }
+
+  grpc::ByteBuffer Finish();
+
+ private:
+  grpc::Slice memory_;
+  std::span<std::byte> room_;
+  size_t size_ = 0;
+};
+
+}  // namespace faltung::rpc
+
+#endif  // FALTUNG_SERVER_SERVICES_WIRE_H_

@@ -1,0 +1,86 @@
+// All that the store asks of a database: statements, and a transaction in which to write.
+//
+// Statements are in the SQL that SQLite and PostgreSQL share. They name their parameters $1, $2 and
+// so on, in that order of first use.
+
+#ifndef FALTUNG_SERVER_STORE_DATABASE_H_
+#define FALTUNG_SERVER_STORE_DATABASE_H_
+
+#include <absl/functional/function_ref.h>
+#include <absl/status/statusor.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <initializer_list>
+#include <span>
+#include <string>
+#include <string_view>
+#include <variant>
+
+#include "server/base/errors.h"
+
+namespace faltung::registry {
+
+using Blob = std::span<const std::byte>;
+using Parameters = std::initializer_list<std::variant<int64_t, double, std::string_view, Blob>>;
+
+// The current row of a query. What it gives is valid until the next. Null reads as 0 or as empty.
+class Row {
+ public:
+  virtual int64_t Integer(int column) const = 0;
+  virtual double Real(int column) const = 0;
+  virtual Blob Bytes(int column) const = 0;
+
+  std::string Text(int column) const {
+    const Blob bytes = Bytes(column);
+    return std::string(std::string_view(reinterpret_cast<const char*>(bytes.data()), bytes.size()));
+  }
+
+ protected:
+  ~Row() = default;
+};
+
+class Statements {
+ public:
+  using Visit = absl::FunctionRef<void(const Row&)>;
+
+  virtual ~Statements() = default;
+
+  // Runs one statement, which sees one state of the database, and calls `visit` for each row.
+  virtual absl::Status Query(const std::string& sql, Parameters parameters, Visit visit) = 0;
+
+  absl::Status Execute(const std::string& sql, Parameters parameters = {}) {
+    return Query(sql, parameters, [](const Row&) {});
+  }
+
+  absl::StatusOr<int64_t> QueryInteger(const std::string& sql) {
+    int64_t value = 0;
+    absl::Status status = Query(sql, {}, [&](const Row& row) { value = row.Integer(0); });
+    if (!status.ok()) return status;
+    return value;
+  }
+};
+
+// Any thread may call it, and every call may block. Its own statements must only read; they do not
+// wait for a writer.
+class Database : public Statements {
+ public:
+  // Runs `body` in a transaction, which is on disk when this returns, or is rolled back if `body`
+  // fails. Writers take turns, those of other processes too.
+  virtual absl::Status Write(absl::FunctionRef<absl::Status(Statements&)> body) = 0;
+};
+
+// Of the tables in docs/architecture.md.
+inline constexpr int64_t kFormatVersion = 1;
+
+// Fails unless this release can use a store of that version.
+inline absl::Status CheckFormatVersion(int64_t version) {
+  if (version == kFormatVersion) return absl::OkStatus();
+  return Error(absl::StatusCode::kFailedPrecondition,
+               "it has format version {}, and this release knows only {}; use a newer release",
+               version, kFormatVersion);
+}
+
+}  // namespace faltung::registry
+
+#endif  // FALTUNG_SERVER_STORE_DATABASE_H_

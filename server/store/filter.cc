@@ -1,0 +1,70 @@
+#include "server/store/filter.h"
+
+#include <absl/strings/ascii.h>
+#include <openssl/evp.h>
+
+#include <algorithm>
+#include <array>
+#include <memory>
+#include <span>
+#include <stdexcept>
+
+#include "server/base/errors.h"
+
+namespace faltung::registry {
+namespace {
+
+template <typename Range>
+std::span<const std::byte> BytesOf(const Range& values) {
+  return std::as_bytes(std::span(values));
+}
+
+std::string Hash(std::initializer_list<std::span<const std::byte>> parts) {
+  constexpr size_t kKeptBytes = 16;
+  const std::unique_ptr<EVP_MD_CTX, decltype(&EVP_MD_CTX_free)> hash(EVP_MD_CTX_new(),
+                                                                     EVP_MD_CTX_free);
+  bool ok = hash != nullptr && EVP_DigestInit_ex(hash.get(), EVP_sha256(), nullptr) == 1;
+  for (const auto part : parts) {
+    ok = ok && EVP_DigestUpdate(hash.get(), part.data(), part.size()) == 1;
+  }
+  std::array<unsigned char, EVP_MAX_MD_SIZE> digest{};
+  if (!ok || EVP_DigestFinal_ex(hash.get(), digest.data(), nullptr) != 1) {
+    throw std::runtime_error("OpenSSL cannot compute SHA-256");
+  }
+  return absl::BytesToHexString({reinterpret_cast<const char*>(digest.data()), kKeptBytes});
+}
+
+}  // namespace
+
+absl::Status CheckName(std::string_view name) {
+  constexpr size_t kMaxSize = 128;
+  const auto is_allowed = [](char c) {
+    return absl::ascii_isalnum(c) || c == '.' || c == '_' || c == '-';
+  };
+  if (!name.empty() && name.size() <= kMaxSize && absl::ascii_isalnum(name.front()) &&
+      std::all_of(name.begin(), name.end(), is_allowed)) {
+    return absl::OkStatus();
+  }
+  return Invalid(
+      "{} is not a filter name; use 1 to {} letters, digits, '.', '_' and '-', starting with a "
+      "letter or digit",
+      Quote(name), kMaxSize);
+}
+
+std::string ComputeRevision(const FilterInfo& info, const dsp::Taps& taps) {
+  constexpr std::string_view kDomain = "faltung.v1.Filter";
+  const std::array<int64_t, 2> layout = {info.channel_count, info.input_count};
+  return Hash({BytesOf(kDomain), BytesOf(layout), BytesOf(std::array{info.sample_rate_hz}),
+               BytesOf(taps.values)});
+}
+
+std::string ComputeChecksum(const FilterInfo& info) {
+  const std::array<int64_t, 6> numbers = {
+      std::ssize(info.name), std::ssize(info.revision),
+      info.tap_count,        info.channel_count,
+      info.input_count,      info.create_time.time_since_epoch().count()};
+  return Hash({BytesOf(numbers), BytesOf(std::array{info.sample_rate_hz}), BytesOf(info.name),
+               BytesOf(info.revision), BytesOf(info.description)});
+}
+
+}  // namespace faltung::registry

@@ -1,0 +1,60 @@
+// What a filter is, and the rules for its name and revision.
+
+#ifndef FALTUNG_SERVER_STORE_FILTER_H_
+#define FALTUNG_SERVER_STORE_FILTER_H_
+
+#include <absl/status/status.h>
+
+#include <chrono>
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "server/base/budget.h"
+#include "server/dsp/taps.h"
+
+namespace faltung::registry {
+
+using Timestamp = std::chrono::sys_time<std::chrono::microseconds>;
+
+// The fields are those of the proto's Filter.
+struct FilterInfo {
+  std::string name;
+  std::string revision;
+  int64_t tap_count = 0;
+  int channel_count = 0;
+  int input_count = 0;
+  double sample_rate_hz = 0;
+  std::string description;
+  Timestamp create_time;
+
+  int64_t value_count() const { return tap_count * channel_count; }
+  bool operator==(const FilterInfo&) const = default;
+};
+
+struct Filter {
+  FilterInfo info;
+  Reservation memory;
+  dsp::Taps taps;
+};
+
+struct FilterLimits {
+  int64_t max_taps = int64_t{1} << 23;
+  int64_t max_values = int64_t{1} << 25;
+  int max_channels = 64;
+};
+
+absl::Status CheckName(std::string_view name);
+
+// The first 128 bits of the SHA-256 of "faltung.v1.Filter", then channel_count and input_count as
+// 64-bit integers, then the rate and the taps as doubles, all little-endian. Clients keep
+// revisions, so this never changes.
+std::string ComputeRevision(const FilterInfo& info, const dsp::Taps& taps);
+
+// The same hash of all fields, as docs/architecture.md lays them out. Stores keep it, so this never
+// changes either.
+std::string ComputeChecksum(const FilterInfo& info);
+
+}  // namespace faltung::registry
+
+#endif  // FALTUNG_SERVER_STORE_FILTER_H_

@@ -1,0 +1,52 @@
+#include "server/store/location.h"
+
+#include <absl/strings/match.h>
+
+#include <cstdlib>
+#include <filesystem>
+
+#include "server/base/errors.h"
+#include "server/store/postgres.h"
+#include "server/store/sqlite.h"
+
+namespace faltung {
+namespace {
+
+absl::StatusOr<std::string> MakeDefaultStorePath() {
+  const char* data_home = std::getenv("XDG_DATA_HOME");
+  const char* home = std::getenv("HOME");
+  std::filesystem::path folder;
+  if (data_home != nullptr && *data_home == '/') {
+    folder = std::filesystem::path(data_home) / "faltung";
+  } else if (home != nullptr && *home != '\0') {
+    folder = std::filesystem::path(home) / ".local/share/faltung";
+  } else {
+    return Invalid("neither XDG_DATA_HOME nor HOME is set; name a file with --store");
+  }
+  std::error_code error;
+  std::filesystem::create_directories(folder, error);
+  if (error) return Invalid("cannot create {}: {}", folder.string(), error.message());
+  return folder / "filters.db";
+}
+
+}  // namespace
+
+absl::StatusOr<OpenedDatabase> OpenDatabase(const std::string& location) {
+  OpenedDatabase opened = {.name = location};
+  if (location.starts_with("postgresql://") || location.starts_with("postgres://")) {
+    ASSIGN_OR_RETURN(opened.name, registry::DescribePostgres(location));
+    ASSIGN_OR_RETURN(opened.database, registry::OpenPostgres(location));
+    return opened;
+  }
+  // As a file's name, a mistyped URL would put its password into the log.
+  if (absl::StrContains(location, ":/") || absl::StrContains(location, "password=")) {
+    return Invalid("--store is neither a file nor a URL that starts with postgresql://");
+  }
+  if (location.empty()) {
+    ASSIGN_OR_RETURN(opened.name, MakeDefaultStorePath());
+  }
+  ASSIGN_OR_RETURN(opened.database, registry::OpenSqlite(opened.name));
+  return opened;
+}
+
+}  // namespace faltung

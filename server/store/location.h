@@ -1,0 +1,25 @@
+// From the value of --store to a database.
+
+#ifndef FALTUNG_SERVER_STORE_LOCATION_H_
+#define FALTUNG_SERVER_STORE_LOCATION_H_
+
+#include <absl/status/statusor.h>
+
+#include <memory>
+#include <string>
+
+#include "server/store/database.h"
+
+namespace faltung {
+
+struct OpenedDatabase {
+  std::unique_ptr<registry::Database> database;
+  std::string name;  // Fit for the log.
+};
+
+// Takes a file, a PostgreSQL URL, or nothing for the file in the user's data folder.
+absl::StatusOr<OpenedDatabase> OpenDatabase(const std::string& location);
+
+}  // namespace faltung
+
+#endif  // FALTUNG_SERVER_STORE_LOCATION_H_

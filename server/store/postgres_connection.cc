@@ -1,0 +1,161 @@
+#include "server/store/postgres_connection.h"
+
+#include <absl/strings/str_join.h>
+#include <absl/strings/str_split.h>
+#include <endian.h>
+#include <libpq-fe.h>
+#include <poll.h>
+
+#include <array>
+#include <bit>
+#include <cstring>
+#include <vector>
+
+#include "server/base/errors.h"
+
+namespace faltung::registry {
+namespace {
+
+// A database that says nothing for this long counts as away.
+constexpr int kSilenceSeconds = 5;
+
+constexpr int kBinary = 1;
+// PostgreSQL's numbers for bigint, double precision, text and bytea: the types of Parameters.
+constexpr std::array<Oid, 4> kTypes = {20, 701, 25, 17};
+
+absl::Status Failure(absl::StatusCode code, const char* message) {
+  const auto words = absl::StrSplit(message, absl::ByAnyChar(" \t\n"), absl::SkipEmpty());
+  return Error(code, "the filter store failed: {}", absl::StrJoin(words, " "));
+}
+
+absl::StatusCode CodeOf(const PGresult* result) {
+  const char* field = PQresultErrorField(result, PG_DIAG_SQLSTATE);
+  const std::string_view state = field != nullptr ? field : "08";
+  if (state == "53100" || state == "53200") return absl::StatusCode::kResourceExhausted;
+  if (state == "XX001" || state == "XX002") return absl::StatusCode::kDataLoss;
+  if (state == "55P03") return absl::StatusCode::kAborted;  // A lock took too long.
+  // The connection, the transaction's state (as on a standby), resources, a shutdown, and I/O.
+  for (const std::string_view kind : {"08", "25", "53", "57", "58"}) {
+    if (state.starts_with(kind)) return absl::StatusCode::kUnavailable;
+  }
+  return absl::StatusCode::kInternal;
+}
+
+// All numbers in results have eight bytes.
+class PostgresRow final : public Row {
+ public:
+  explicit PostgresRow(const PGresult* result) : result_(result) {}
+
+  int64_t Integer(int column) const override {
+    uint64_t bits = 0;
+    if (const Blob bytes = Bytes(column); bytes.size() == sizeof(bits)) {
+      std::memcpy(&bits, bytes.data(), sizeof(bits));
+    }
+    return static_cast<int64_t>(be64toh(bits));
+  }
+  double Real(int column) const override { return std::bit_cast<double>(Integer(column)); }
+  Blob Bytes(int column) const override {
+    return {reinterpret_cast<const std::byte*>(PQgetvalue(result_, 0, column)),
+            static_cast<size_t>(PQgetlength(result_, 0, column))};
+  }
+
+ private:
+  const PGresult* result_;
+};
+
+// Gives a parameter's bytes on the wire.
+struct Encode {
+  Blob operator()(int64_t value) const {
+    number = htobe64(value);
+    return std::as_bytes(std::span(&number, 1));
+  }
+  Blob operator()(double value) const { return (*this)(std::bit_cast<int64_t>(value)); }
+  Blob operator()(std::string_view text) const { return std::as_bytes(std::span(text)); }
+  Blob operator()(Blob blob) const { return blob; }
+
+  uint64_t& number;
+};
+
+}  // namespace
+
+PostgresConnection::PostgresConnection(pg_conn* connection) : connection_(connection, PQfinish) {}
+
+absl::StatusOr<PostgresConnection> PostgresConnection::Open(const std::string& url) {
+  // The URL may override what comes before it. A standby would give stale answers.
+  const std::array<const char*, 5> keys = {"connect_timeout", "application_name",
+                                           "target_session_attrs", "dbname", nullptr};
+  const std::array<const char*, 5> values = {"3", "faltung-server", "read-write", url.c_str(),
+                                             nullptr};
+  PostgresConnection opened(PQconnectdbParams(keys.data(), values.data(), /*expand_dbname=*/1));
+  PGconn* connection = opened.connection_.get();
+  if (opened.is_lost() || PQsetnonblocking(connection, 1) != 0) {
+    return opened.Lose(PQerrorMessage(connection));
+  }
+  // By default they go to standard error, past the log.
+  PQsetNoticeProcessor(
+      connection, [](void*, const char*) {}, nullptr);
+  return opened;
+}
+
+bool PostgresConnection::is_lost() const { return PQstatus(connection_.get()) != CONNECTION_OK; }
+
+absl::Status PostgresConnection::Query(const std::string& sql, Parameters parameters, Visit visit) {
+  std::vector<uint64_t> numbers(parameters.size());
+  std::vector<Oid> types;
+  std::vector<const char*> values;
+  std::vector<int> sizes;
+  for (const auto& parameter : parameters) {
+    const Blob bytes = std::visit(Encode{numbers[types.size()]}, parameter);
+    types.push_back(kTypes.at(parameter.index()));
+    values.push_back(bytes.empty() ? "" : reinterpret_cast<const char*>(bytes.data()));
+    sizes.push_back(static_cast<int>(bytes.size()));
+  }
+  const std::vector<int> formats(parameters.size(), kBinary);
+  if (PQsendQueryParams(connection_.get(), sql.c_str(), static_cast<int>(types.size()),
+                        types.data(), values.data(), sizes.data(), formats.data(), kBinary) == 0) {
+    return Lose(PQerrorMessage(connection_.get()));
+  }
+  PQsetSingleRowMode(connection_.get());
+  return Collect(visit);
+}
+
+absl::Status PostgresConnection::ExecuteScript(const std::string& sql) {
+  if (PQsendQuery(connection_.get(), sql.c_str()) == 0)
+    return Lose(PQerrorMessage(connection_.get()));
+  return Collect([](const Row&) {});
+}
+
+absl::Status PostgresConnection::Collect(Visit visit) {
+  for (int unsent = 0; (unsent = PQflush(connection_.get())) != 0;) {
+    RETURN_IF_ERROR(unsent < 0 ? Lose(PQerrorMessage(connection_.get())) : Await(POLLIN | POLLOUT));
+  }
+  absl::Status status;
+  while (true) {
+    while (PQisBusy(connection_.get()) != 0) RETURN_IF_ERROR(Await(POLLIN));
+    const std::unique_ptr<PGresult, void (*)(PGresult*)> result(PQgetResult(connection_.get()),
+                                                                PQclear);
+    if (result == nullptr) return status;
+    const ExecStatusType kind = PQresultStatus(result.get());
+    if (kind == PGRES_SINGLE_TUPLE) {
+      visit(PostgresRow(result.get()));
+    } else if (kind != PGRES_COMMAND_OK && kind != PGRES_TUPLES_OK) {
+      status.Update(Failure(CodeOf(result.get()), PQresultErrorMessage(result.get())));
+    }
+  }
+}
+
+absl::Status PostgresConnection::Await(short events) {
+  pollfd socket = {.fd = PQsocket(connection_.get()), .events = events};
+  if (socket.fd >= 0 && poll(&socket, 1, 1000 * kSilenceSeconds) == 0) {
+    return Lose(fmt::format("the database gave no answer for {} seconds", kSilenceSeconds));
+  }
+  return PQconsumeInput(connection_.get()) != 0 ? absl::OkStatus()
+                                                : Lose(PQerrorMessage(connection_.get()));
+}
+
+absl::Status PostgresConnection::Lose(const std::string& cause) {
+  connection_.reset();
+  return Failure(absl::StatusCode::kUnavailable, cause.c_str());
+}
+
+}  // namespace faltung::registry

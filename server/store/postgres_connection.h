@@ -1,0 +1,44 @@
+// A thin layer over libpq: ownership, bound parameters, statuses, and a limit on every wait. A
+// connection belongs to one thread at a time.
+
+#ifndef FALTUNG_SERVER_STORE_POSTGRES_CONNECTION_H_
+#define FALTUNG_SERVER_STORE_POSTGRES_CONNECTION_H_
+
+#include <memory>
+#include <string>
+
+#include "server/store/database.h"
+
+struct pg_conn;
+
+namespace faltung::registry {
+
+class PostgresConnection final : public Statements {
+ public:
+  // The URL must be one that parses, or libpq's message would quote it.
+  static absl::StatusOr<PostgresConnection> Open(const std::string& url);
+
+  // Rows are visited as they arrive, so a large result takes no memory.
+  absl::Status Query(const std::string& sql, Parameters parameters, Visit visit) override;
+
+  // Runs several statements without parameters.
+  absl::Status ExecuteScript(const std::string& sql);
+
+  // Whether the server has closed it, or has left it without an answer. It is of no more use then.
+  bool is_lost() const;
+
+ private:
+  explicit PostgresConnection(pg_conn* connection);
+
+  // Takes the results of what has been sent.
+  absl::Status Collect(Visit visit);
+  // Waits for the socket, and reads what has come.
+  absl::Status Await(short events);
+  absl::Status Lose(const std::string& cause);
+
+  std::unique_ptr<pg_conn, void (*)(pg_conn*)> connection_;
+};
+
+}  // namespace faltung::registry
+
+#endif  // FALTUNG_SERVER_STORE_POSTGRES_CONNECTION_H_

@@ -1,0 +1,154 @@
+#include "server/store/sqlite.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <mutex>
+#include <utility>
+#include <vector>
+
+#include "server/base/errors.h"
+#include "server/store/sqlite_connection.h"
+
+namespace faltung::registry {
+namespace {
+
+constexpr int64_t kApplicationId = 0x464c5447;  // "FLTG"
+constexpr size_t kIdleReaders = 4;
+
+constexpr const char* kSqliteSchema = R"sql(
+  CREATE TABLE faltung_filters (
+    name TEXT PRIMARY KEY,
+    revision TEXT NOT NULL,
+    tap_count INTEGER NOT NULL,
+    channel_count INTEGER NOT NULL,
+    input_count INTEGER NOT NULL,
+    sample_rate_hz REAL NOT NULL,
+    description BLOB NOT NULL,
+    create_time_us INTEGER NOT NULL,
+    checksum TEXT NOT NULL
+  ) STRICT, WITHOUT ROWID;
+
+  CREATE TABLE faltung_tap_parts (
+    name TEXT NOT NULL,
+    part INTEGER NOT NULL,
+    data BLOB NOT NULL,
+    PRIMARY KEY (name, part)
+  ) STRICT;
+
+  CREATE TABLE faltung_totals (filter_count INTEGER NOT NULL, tap_bytes INTEGER NOT NULL) STRICT;
+  INSERT INTO faltung_totals VALUES (0, 0);
+)sql";
+
+// FULL syncs the write-ahead log at every commit. Wiping freed pages would make deleting a filter
+// as dear as storing it.
+constexpr const char* kWriterSettings = R"sql(
+  PRAGMA synchronous = FULL;
+  PRAGMA journal_size_limit = 16777216;
+  PRAGMA secure_delete = FAST;
+)sql";
+
+// SQLite would make it readable by all. Its log and its index take this file's mode.
+absl::Status CreatePrivately(const std::string& path) {
+  // Closing a second descriptor of an open store would drop SQLite's locks on it.
+  if (access(path.c_str(), F_OK) == 0) return absl::OkStatus();
+  const int file = open(path.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, S_IRUSR | S_IWUSR);
+  if (file < 0) return absl::UnavailableError(std::system_category().message(errno));
+  close(file);
+  return absl::OkStatus();
+}
+
+absl::Status CreateOrCheckSqliteSchema(SqliteConnection& db) {
+  ASSIGN_OR_RETURN(const int64_t id, db.QueryInteger("PRAGMA application_id"));
+  ASSIGN_OR_RETURN(const int64_t version, db.QueryInteger("PRAGMA user_version"));
+  ASSIGN_OR_RETURN(const int64_t objects, db.QueryInteger("SELECT count(*) FROM sqlite_schema"));
+  if (id == 0 && objects == 0) {
+    return db.ExecuteScript(fmt::format("{} PRAGMA application_id = {}; PRAGMA user_version = {};",
+                                        kSqliteSchema, kApplicationId, kFormatVersion));
+  }
+  if (id != kApplicationId) {
+    return absl::FailedPreconditionError("it is the database of another program");
+  }
+  RETURN_IF_ERROR(CheckFormatVersion(version));
+  // Every call needs the root of these, so damage there is not that of one filter.
+  return db.ExecuteScript(
+      "SELECT checksum FROM faltung_filters LIMIT 1; SELECT part FROM faltung_tap_parts LIMIT 1; "
+      "SELECT tap_bytes FROM faltung_totals");
+}
+
+// The log lets readers pass a writer. Changing to it reads before it writes, so it fails at once if
+// another server is writing. An empty transaction waits for that one.
+absl::Status UseWriteAheadLog(SqliteConnection& db) {
+  constexpr int kMaxAttempts = 100;
+  for (int attempt = 1;; ++attempt) {
+    absl::Status status = db.ExecuteScript("PRAGMA journal_mode = WAL");
+    if (!absl::IsUnavailable(status) || attempt == kMaxAttempts) return status;
+    RETURN_IF_ERROR(db.Write([] { return absl::OkStatus(); }));
+  }
+}
+
+class SqliteDatabase final : public Database {
+ public:
+  SqliteDatabase(std::string path, SqliteConnection writer)
+      : path_(std::move(path)), writer_(std::move(writer)) {}
+
+  // Each reader has a connection to itself, so that a short read never waits for a long one.
+  absl::Status Query(const std::string& sql, Parameters parameters, Visit visit) override {
+    ASSIGN_OR_RETURN(SqliteConnection reader, TakeReader());
+    absl::Status status = reader.Query(sql, parameters, visit);
+    const std::lock_guard lock(readers_mutex_);
+    if (idle_readers_.size() < kIdleReaders) idle_readers_.push_back(std::move(reader));
+    return status;
+  }
+
+  absl::Status Write(absl::FunctionRef<absl::Status(Statements&)> body) override {
+    const std::lock_guard lock(writer_mutex_);
+    absl::Status status = writer_.Write([&] { return body(writer_); });
+    // What was rolled back would go on filling the disk.
+    if (absl::IsResourceExhausted(status)) {
+      writer_.ExecuteScript("PRAGMA wal_checkpoint(TRUNCATE)").IgnoreError();
+    }
+    return status;
+  }
+
+ private:
+  absl::StatusOr<SqliteConnection> TakeReader() {
+    if (const std::lock_guard lock(readers_mutex_); !idle_readers_.empty()) {
+      SqliteConnection reader = std::move(idle_readers_.back());
+      idle_readers_.pop_back();
+      return reader;
+    }
+    return SqliteConnection::Open(path_);
+  }
+
+  const std::string path_;
+  std::mutex writer_mutex_;
+  SqliteConnection writer_;
+  std::mutex readers_mutex_;
+  std::vector<SqliteConnection> idle_readers_;
+};
+
+absl::StatusOr<std::unique_ptr<Database>> Open(const std::string& path) {
+  RETURN_IF_ERROR(CreatePrivately(path));
+  ASSIGN_OR_RETURN(SqliteConnection db, SqliteConnection::Open(path));
+  db.set_checkpoints_on_close(false);
+  RETURN_IF_ERROR(db.Write([&] { return CreateOrCheckSqliteSchema(db); }));
+  db.set_checkpoints_on_close(true);
+  RETURN_IF_ERROR(UseWriteAheadLog(db));
+  RETURN_IF_ERROR(db.ExecuteScript(kWriterSettings));
+  return std::make_unique<SqliteDatabase>(path, std::move(db));
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Database>> OpenSqlite(const std::filesystem::path& path) {
+  // An absolute path is never one of SQLite's special names, such as ":memory:".
+  std::error_code error;
+  const std::filesystem::path file = std::filesystem::absolute(path, error);
+  auto database = error ? absl::InvalidArgumentError(error.message()) : Open(file);
+  if (database.ok()) return database;
+  return Error(database.status().code(), "cannot open the store {}: {}", path.string(),
+               std::string(database.status().message()));
+}
+
+}  // namespace faltung::registry

@@ -1,0 +1,22 @@
+// A Database in one SQLite file.
+
+#ifndef FALTUNG_SERVER_STORE_SQLITE_H_
+#define FALTUNG_SERVER_STORE_SQLITE_H_
+
+#include <absl/status/statusor.h>
+
+#include <filesystem>
+#include <memory>
+
+#include "server/store/database.h"
+
+namespace faltung::registry {
+
+// Creates the file if there is none, for its owner alone. A file of another program or of a newer
+// release is refused untouched. No filter is read, so this takes the same time however many there
+// are.
+absl::StatusOr<std::unique_ptr<Database>> OpenSqlite(const std::filesystem::path& path);
+
+}  // namespace faltung::registry
+
+#endif  // FALTUNG_SERVER_STORE_SQLITE_H_

@@ -1,0 +1,203 @@
+#include "server/store/store.h"
+
+#include <algorithm>
+#include <cstring>
+#include <utility>
+
+#include "server/base/errors.h"
+#include "server/dsp/buffer.h"
+
+namespace faltung::registry {
+namespace {
+
+constexpr int64_t kPartBytes = int64_t{1} << 20;
+
+constexpr std::string_view kColumns =
+    "name, revision, tap_count, channel_count, input_count, sample_rate_hz, description, "
+    "create_time_us, checksum";
+
+absl::Status NoSuchFilter(const std::string& name) {
+  return Error(absl::StatusCode::kNotFound, "there is no filter named {}", Quote(name));
+}
+
+absl::Status Damaged(const std::string& name) {
+  return Error(absl::StatusCode::kDataLoss,
+               "the stored filter {} is damaged; register it again with replace set", Quote(name));
+}
+
+absl::StatusOr<FilterInfo> InfoOf(const Row& row) {
+  FilterInfo info = {.name = row.Text(0),
+                     .revision = row.Text(1),
+                     .tap_count = row.Integer(2),
+                     .channel_count = static_cast<int>(row.Integer(3)),
+                     .input_count = static_cast<int>(row.Integer(4)),
+                     .sample_rate_hz = row.Real(5),
+                     .description = row.Text(6),
+                     .create_time = Timestamp(Timestamp::duration(row.Integer(7)))};
+  if (ComputeChecksum(info) != row.Text(8)) return Damaged(info.name);
+  return info;
+}
+
+absl::StatusOr<FilterInfo> FindIn(Statements& db, const std::string& name) {
+  static const std::string kSql =
+      fmt::format("SELECT {} FROM faltung_filters WHERE name = $1", kColumns);
+  absl::StatusOr<FilterInfo> info = NoSuchFilter(name);
+  RETURN_IF_ERROR(db.Query(kSql, {name}, [&](const Row& row) { info = InfoOf(row); }));
+  return info;
+}
+
+// Whether a result of FindIn says that there is a row, whole or not.
+bool Exists(const absl::StatusOr<FilterInfo>& found) {
+  return found.ok() || absl::IsDataLoss(found.status());
+}
+
+// Empty for a part that these bytes do not have.
+template <typename Byte>
+std::span<Byte> PartOf(std::span<Byte> bytes, int64_t part) {
+  if (part < 0 || part >= dsp::CeilDiv(std::ssize(bytes), kPartBytes)) return {};
+  bytes = bytes.subspan(part * kPartBytes);
+  return bytes.first(std::min(kPartBytes, std::ssize(bytes)));
+}
+
+absl::StatusOr<bool> HoldsTaps(Statements& db, const std::string& name, const dsp::Taps& taps) {
+  const Blob bytes = std::as_bytes(std::span(taps.values));
+  int64_t equal_bytes = 0;
+  const auto compare = [&](const Row& row) {
+    const Blob part = PartOf(bytes, row.Integer(0));
+    const Blob stored = row.Bytes(1);
+    if (!part.empty() && part.size() == stored.size() &&
+        std::memcmp(part.data(), stored.data(), part.size()) == 0) {
+      equal_bytes += std::ssize(part);
+    }
+  };
+  RETURN_IF_ERROR(
+      db.Query("SELECT part, data FROM faltung_tap_parts WHERE name = $1", {name}, compare));
+  return equal_bytes == taps.bytes();
+}
+
+absl::Status Remove(Statements& db, const std::string& name) {
+  RETURN_IF_ERROR(db.Execute(
+      "UPDATE faltung_totals SET filter_count = filter_count - 1, tap_bytes = tap_bytes - "
+      "(SELECT coalesce(sum(length(data)), 0) FROM faltung_tap_parts WHERE name = $1)",
+      {name}));
+  RETURN_IF_ERROR(db.Execute("DELETE FROM faltung_tap_parts WHERE name = $1", {name}));
+  return db.Execute("DELETE FROM faltung_filters WHERE name = $1", {name});
+}
+
+absl::Status CheckQuota(Statements& db, const StoreLimits& limits) {
+  ASSIGN_OR_RETURN(const int64_t count, db.QueryInteger("SELECT filter_count FROM faltung_totals"));
+  if (count > limits.max_filters) {
+    return Error(absl::StatusCode::kResourceExhausted,
+                 "this would be filter number {}; this server stores at most {} (--max-filters), "
+                 "so delete one first",
+                 count, limits.max_filters);
+  }
+  ASSIGN_OR_RETURN(const int64_t bytes, db.QueryInteger("SELECT tap_bytes FROM faltung_totals"));
+  if (bytes > limits.max_bytes) {
+    return Error(absl::StatusCode::kResourceExhausted,
+                 "the stored taps would take {} bytes; this server allows {} (--max-store-bytes), "
+                 "so delete a filter first",
+                 bytes, limits.max_bytes);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Insert(Statements& db, const FilterInfo& info, const dsp::Taps& taps,
+                    const StoreLimits& limits) {
+  RETURN_IF_ERROR(db.Execute(
+      "UPDATE faltung_totals SET filter_count = filter_count + 1, tap_bytes = tap_bytes + $1",
+      {taps.bytes()}));
+  RETURN_IF_ERROR(CheckQuota(db, limits));
+  RETURN_IF_ERROR(db.Execute(
+      fmt::format("INSERT INTO faltung_filters ({}) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)",
+                  kColumns),
+      {info.name, info.revision, info.tap_count, int64_t{info.channel_count},
+       int64_t{info.input_count}, info.sample_rate_hz, std::as_bytes(std::span(info.description)),
+       int64_t{info.create_time.time_since_epoch().count()}, ComputeChecksum(info)}));
+  const Blob bytes = std::as_bytes(std::span(taps.values));
+  for (int64_t part = 0; !PartOf(bytes, part).empty(); ++part) {
+    RETURN_IF_ERROR(
+        db.Execute("INSERT INTO faltung_tap_parts (name, part, data) VALUES ($1, $2, $3)",
+                   {info.name, part, PartOf(bytes, part)}));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+Store::Store(std::unique_ptr<Database> database, const StoreLimits& limits)
+    : database_(std::move(database)), limits_(limits) {}
+
+absl::StatusOr<FilterInfo> Store::Put(FilterInfo info, const dsp::Taps& taps, IfTaken if_taken) {
+  RETURN_IF_ERROR(database_->Write([&](Statements& db) {
+    const absl::StatusOr<FilterInfo> holder = FindIn(db, info.name);
+    if (absl::IsNotFound(holder.status())) return Insert(db, info, taps, limits_);
+    if (!Exists(holder)) return holder.status();
+    const bool is_same = holder.ok() && holder->revision == info.revision;
+    if (is_same) info.create_time = holder->create_time;
+    if (if_taken == IfTaken::kRefuse) {
+      RETURN_IF_ERROR(holder.status());
+      if (!is_same) {
+        return Error(absl::StatusCode::kAlreadyExists,
+                     "the filter {} exists with other content (revision {}); set replace, or "
+                     "choose another name",
+                     Quote(info.name), holder->revision);
+      }
+      info = *holder;
+      ASSIGN_OR_RETURN(const bool is_intact, HoldsTaps(db, info.name, taps));
+      if (is_intact) return absl::OkStatus();
+    }
+    RETURN_IF_ERROR(Remove(db, info.name));
+    return Insert(db, info, taps, limits_);
+  }));
+  return info;
+}
+
+absl::StatusOr<FilterInfo> Store::Find(const std::string& name) { return FindIn(*database_, name); }
+
+absl::Status Store::Delete(const std::string& name) {
+  return database_->Write([&](Statements& db) {
+    const absl::StatusOr<FilterInfo> holder = FindIn(db, name);
+    return Exists(holder) ? Remove(db, name) : holder.status();
+  });
+}
+
+absl::StatusOr<dsp::Taps> Store::LoadTaps(const FilterInfo& info) {
+  dsp::Taps taps = {std::vector<double>(info.value_count()), info.channel_count};
+  bool is_current = false;
+  // The parts may come in any order, which saves the database from sorting them.
+  const auto copy = [&](const Row& row) {
+    is_current = true;
+    const auto part = PartOf(std::as_writable_bytes(std::span(taps.values)), row.Integer(0));
+    const Blob stored = row.Bytes(1);
+    std::copy_n(stored.begin(), std::min(part.size(), stored.size()), part.begin());
+  };
+  RETURN_IF_ERROR(database_->Query(
+      "SELECT part, data FROM faltung_filters LEFT JOIN faltung_tap_parts USING (name) "
+      "WHERE name = $1 AND revision = $2",
+      {info.name, info.revision}, copy));
+  if (!is_current) {
+    return Error(absl::StatusCode::kAborted, "the filter {} changed while it was being loaded",
+                 Quote(info.name));
+  }
+  if (ComputeRevision(info, taps) != info.revision) return Damaged(info.name);
+  return taps;
+}
+
+absl::StatusOr<std::vector<FilterInfo>> Store::List(const std::string& after, int64_t limit) {
+  std::vector<FilterInfo> filters;
+  const auto add = [&](const Row& row) {
+    absl::StatusOr<FilterInfo> info = InfoOf(row);
+    // A name that is not UTF-8 would make the whole page fail to parse.
+    filters.push_back(info.ok() ? *std::move(info)
+                                : FilterInfo{.name = absl::CHexEscape(row.Text(0)),
+                                             .description = std::string(info.status().message())});
+  };
+  RETURN_IF_ERROR(database_->Query(
+      fmt::format("SELECT {} FROM faltung_filters WHERE name > $1 ORDER BY name LIMIT $2",
+                  kColumns),
+      {after, limit}, add));
+  return filters;
+}
+
+}  // namespace faltung::registry
