@@ -18,30 +18,30 @@ pkg_check_modules(sndfile REQUIRED IMPORTED_TARGET GLOBAL sndfile)
 
 faltung_library(faltung_io
   SOURCES
-    io/audio_reader.cc
-    io/audio_writer.cc
-    io/chart.cc
-    io/filter_export.cc
-    io/filter_file.cc
-    io/filter_plot.cc
-    io/filter_text.cc
-    io/input_file.cc
-    io/line_reader.cc
-    io/npy.cc
-    io/number_scanner.cc
-    io/output_file.cc
-    io/quantizer.cc
-    io/response.cc
-    io/sample_format.cc
-    io/table_builder.cc
-    io/tap_table.cc
-    io/terminal.cc
-    io/text_header.cc
-    io/wav_header.cc
+    audio/audio_reader.cc
+    audio/audio_writer.cc
+    plot/chart.cc
+    filters/filter_export.cc
+    filters/filter_file.cc
+    plot/filter_plot.cc
+    filters/text/filter_text.cc
+    common/input_file.cc
+    filters/text/line_reader.cc
+    filters/npy.cc
+    filters/text/number_scanner.cc
+    common/output_file.cc
+    audio/quantizer.cc
+    filters/response.cc
+    audio/sample_format.cc
+    filters/text/table_builder.cc
+    filters/tap_table.cc
+    common/terminal.cc
+    filters/text/text_header.cc
+    audio/wav_header.cc
   LIBRARIES absl::statusor absl::strings fmt::fmt PkgConfig::sndfile)
 
 faltung_library(faltung_cli
-  SOURCES cli/advice.cc cli/connection_flags.cc
+  SOURCES common/advice.cc common/connection_flags.cc
   LIBRARIES faltung_client faltung_io absl::synchronization CLI11::CLI11 nlohmann_json::nlohmann_json)
 
 faltung_program(faltung

@@ -6,13 +6,13 @@
 #include <memory>
 #include <vector>
 
-#include "client/cli/advice.h"
+#include "client/audio/audio_reader.h"
+#include "client/audio/audio_writer.h"
+#include "client/audio/quantizer.h"
 #include "client/cli/progress.h"
-#include "client/io/audio_reader.h"
-#include "client/io/audio_writer.h"
-#include "client/io/errors.h"
-#include "client/io/quantizer.h"
-#include "client/io/terminal.h"
+#include "client/common/advice.h"
+#include "client/common/errors.h"
+#include "client/common/terminal.h"
 
 namespace faltung::cli {
 namespace {

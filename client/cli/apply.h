@@ -10,7 +10,7 @@
 #include <optional>
 #include <string>
 
-#include "client/io/sample_format.h"
+#include "client/audio/sample_format.h"
 #include "faltung/client.h"
 
 namespace faltung::cli {

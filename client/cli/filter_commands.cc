@@ -8,14 +8,14 @@
 #include <utility>
 #include <vector>
 
-#include "client/cli/advice.h"
-#include "client/io/errors.h"
-#include "client/io/filter_export.h"
-#include "client/io/filter_file.h"
-#include "client/io/filter_plot.h"
-#include "client/io/output_file.h"
-#include "client/io/response.h"
-#include "client/io/terminal.h"
+#include "client/common/advice.h"
+#include "client/common/errors.h"
+#include "client/common/output_file.h"
+#include "client/common/terminal.h"
+#include "client/filters/filter_export.h"
+#include "client/filters/filter_file.h"
+#include "client/filters/response.h"
+#include "client/plot/filter_plot.h"
 
 namespace faltung::cli {
 namespace {

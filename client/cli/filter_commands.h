@@ -8,7 +8,7 @@
 #include <optional>
 #include <string>
 
-#include "client/io/filter_data.h"
+#include "client/filters/filter_data.h"
 #include "faltung/client.h"
 
 namespace faltung::cli {

@@ -8,13 +8,13 @@
 #include <string>
 #include <vector>
 
-#include "client/cli/advice.h"
 #include "client/cli/apply.h"
-#include "client/cli/connection_flags.h"
 #include "client/cli/filter_commands.h"
-#include "client/cli/program.h"
 #include "client/cli/server_commands.h"
-#include "client/io/input_file.h"
+#include "client/common/advice.h"
+#include "client/common/connection_flags.h"
+#include "client/common/input_file.h"
+#include "client/common/program.h"
 #include "client/lib/status.h"
 
 namespace faltung::cli {

@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <optional>
 
-#include "client/io/terminal.h"
+#include "client/common/terminal.h"
 
 namespace faltung::cli {
 

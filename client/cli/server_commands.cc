@@ -6,9 +6,9 @@
 #include <map>
 #include <string>
 
-#include "client/io/errors.h"
-#include "client/io/output_file.h"
-#include "client/io/terminal.h"
+#include "client/common/errors.h"
+#include "client/common/output_file.h"
+#include "client/common/terminal.h"
 #include "grpc/health/v1/health.grpc.pb.h"
 
 namespace faltung::cli {

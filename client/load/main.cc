@@ -7,12 +7,12 @@
 #include <random>
 #include <thread>
 
-#include "client/cli/advice.h"
-#include "client/cli/connection_flags.h"
-#include "client/cli/program.h"
-#include "client/io/errors.h"
-#include "client/io/output_file.h"
-#include "client/io/terminal.h"
+#include "client/common/advice.h"
+#include "client/common/connection_flags.h"
+#include "client/common/errors.h"
+#include "client/common/output_file.h"
+#include "client/common/program.h"
+#include "client/common/terminal.h"
 #include "client/load/capacity.h"
 #include "client/load/report.h"
 

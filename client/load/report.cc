@@ -7,8 +7,8 @@
 #include <nlohmann/json.hpp>
 #include <utility>
 
-#include "client/io/chart.h"
-#include "client/io/terminal.h"
+#include "client/common/terminal.h"
+#include "client/plot/chart.h"
 
 namespace faltung::load {
 namespace {

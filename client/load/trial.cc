@@ -7,7 +7,7 @@
 #include <deque>
 #include <future>
 
-#include "client/io/terminal.h"
+#include "client/common/terminal.h"
 #include "client/load/driver.h"
 #include "client/load/verifier.h"
 

@@ -1,4 +1,4 @@
-#include "client/io/response.h"
+#include "client/filters/response.h"
 
 #include <gtest/gtest.h>
 

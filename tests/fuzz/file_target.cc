@@ -8,8 +8,8 @@
 #include <array>
 #include <cmath>
 
-#include "client/io/audio_reader.h"
-#include "client/io/filter_file.h"
+#include "client/audio/audio_reader.h"
+#include "client/filters/filter_file.h"
 #include "tests/fuzz/target.h"
 
 namespace faltung::fuzz {

@@ -1,0 +1,54 @@
+// Writes audio to a file, in the container that its extension names, or to a pipe. Nothing is held
+// back from a pipe, and a file appears only on Finish. One thread at a time.
+
+#ifndef FALTUNG_CLIENT_AUDIO_AUDIO_WRITER_H_
+#define FALTUNG_CLIENT_AUDIO_AUDIO_WRITER_H_
+
+#include <absl/status/statusor.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+
+#include "client/audio/sample_format.h"
+
+namespace faltung::io {
+
+// Where and how to write.
+struct Destination {
+  std::string path;
+  int container = 0;  // libsndfile's major format, and for a lossy one its codec.
+  SampleFormat format = SampleFormat::kF32;
+
+  bool has_header() const;
+  bool is_lossy() const;
+};
+
+enum class Header { kWav, kNone };
+
+// `unnamed` is for a path without an extension, such as "-". Without a wish, the format is F32 if
+// the container can hold that, and otherwise the best that it can.
+absl::StatusOr<Destination> ChooseDestination(const std::string& path,
+                                              std::optional<SampleFormat> wish, Header unnamed);
+
+class AudioWriter {
+ public:
+  // A WAV that may have more than about 2 GiB, going by `max_frames`, is set up to become RF64.
+  static absl::StatusOr<std::unique_ptr<AudioWriter>> Create(const Destination& destination,
+                                                             int channel_count,
+                                                             double sample_rate_hz,
+                                                             std::optional<int64_t> max_frames);
+
+  virtual ~AudioWriter() = default;
+
+  // Takes whole frames in the destination's format, aligned for their type.
+  virtual absl::Status Write(std::span<const std::byte> frames) = 0;
+  virtual absl::Status Finish() = 0;
+};
+
+}  // namespace faltung::io
+
+#endif  // FALTUNG_CLIENT_AUDIO_AUDIO_WRITER_H_

@@ -1,0 +1,115 @@
+#include "client/common/advice.h"
+
+#include <absl/strings/ascii.h>
+#include <absl/strings/match.h>
+#include <absl/strings/str_join.h>
+
+#include <algorithm>
+#include <numeric>
+#include <utility>
+#include <vector>
+
+#include "client/common/errors.h"
+#include "client/common/terminal.h"
+
+namespace faltung::cli {
+namespace {
+
+// How many characters must be added, removed or changed to turn `a` into `b`.
+size_t EditDistance(const std::string& a, const std::string& b) {
+  std::vector<size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char c : a) {
+    size_t diagonal = row[0]++;
+    for (size_t j = 1; j < row.size(); ++j) {
+      const size_t changed = diagonal + (c == b[j - 1] ? 0 : 1);
+      diagonal = std::exchange(row[j], std::min({changed, row[j] + 1, row[j - 1] + 1}));
+    }
+  }
+  return row.back();
+}
+
+std::vector<std::string> NearNames(const std::string& name,
+                                   const std::vector<v1::Filter>& filters) {
+  constexpr size_t kMaxNames = 3;
+  const std::string wanted = absl::AsciiStrToLower(name);
+  std::vector<std::pair<size_t, std::string>> near;
+  for (const v1::Filter& filter : filters) {
+    const std::string known = absl::AsciiStrToLower(filter.name());
+    const size_t distance = EditDistance(wanted, known);
+    if (distance <= std::max<size_t>(2, wanted.size() / 3) || absl::StrContains(known, wanted)) {
+      near.emplace_back(distance, filter.name());
+    }
+  }
+  std::sort(near.begin(), near.end());
+  std::vector<std::string> names(std::min(kMaxNames, near.size()));
+  for (size_t i = 0; i < names.size(); ++i) names[i] = near[i].second;
+  return names;
+}
+
+// For the errors that come of how a server is reached. Other statuses pass.
+absl::Status AdviseOnConnection(const absl::Status& status, const ClientOptions& connection) {
+  if (absl::IsUnauthenticated(status))
+    return WithAdvice(status, "The token comes from FALTUNG_TOKEN.");
+  if (!absl::IsUnavailable(status)) return status;
+  const std::string cause(status.message());
+  std::string_view advice = "Try again, or name another with --server.";
+  if (absl::StrContains(cause, "refused") || absl::StrContains(cause, "No such file")) {
+    advice = "Start one with faltung-server, or name another with --server.";
+  } else if (absl::StrContains(cause, "failed to connect") ||
+             absl::StrContains(cause, "Empty update")) {
+    advice = connection.tls ? "Check that it uses TLS, that --ca-file has signed a certificate for "
+                              "that name, and whether it wants --client-cert."
+                            : "If it uses TLS, give --tls or --ca-file.";
+  }
+  return absl::UnavailableError(
+      fmt::format("no server is available at {} ({}). {}", connection.address, cause, advice));
+}
+
+}  // namespace
+
+absl::Status WithAdvice(const absl::Status& status, std::string_view advice) {
+  return {status.code(), fmt::format("{}. {}", std::string(status.message()), advice)};
+}
+
+absl::Status SuggestNames(const absl::Status& status, const Client& client,
+                          const std::string& name) {
+  if (!absl::IsNotFound(status)) return status;
+  const absl::StatusOr<std::vector<v1::Filter>> filters = client.ListFilters();
+  if (!filters.ok()) return status;
+  const std::vector<std::string> names = NearNames(name, *filters);
+  if (!names.empty()) {
+    return WithAdvice(status, fmt::format("Did you mean {}?", absl::StrJoin(names, " or ")));
+  }
+  return WithAdvice(status, filters->empty()
+                                ? "The server has none yet: add one with 'faltung filter add'."
+                                : "'faltung filter list' shows those that there are.");
+}
+
+absl::Status CheckChannels(const v1::Filter& filter, std::string_view input, int channels) {
+  const std::string has = fmt::format("{} has {}", input, io::Count(channels, "channel"));
+  if (filter.input_count() > 0) {
+    if (channels == filter.input_count()) return absl::OkStatus();
+    return io::BadInput("{}, but the filter {} is a matrix for {}. Give it input with that many.",
+                        has, filter.name(), io::Count(filter.input_count(), "input channel"));
+  }
+  const int wanted = filter.channel_count();
+  if (wanted == 1 || channels == 1 || channels == wanted) return absl::OkStatus();
+  return io::BadInput(
+      "{}, but the filter {} has {}. Give it input with 1 or {}{}.", has, filter.name(), wanted,
+      wanted,
+      wanted % channels != 0
+          ? ""
+          : fmt::format(", or if it is a matrix such as true stereo, add it again with --inputs {} "
+                        "--replace",
+                        channels));
+}
+
+int Conclude(const absl::Status& status, const ClientOptions& connection) {
+  if (status.ok() || io::IsClosedPipe(status)) return 0;
+  const std::string message(AdviseOnConnection(status, connection).message());
+  io::Notify(message.empty() ? absl::StatusCodeToString(status.code()) : message);
+  return io::IsBadUsage(status) ? 2 : 1;
+}
+
+}  // namespace faltung::cli

@@ -1,0 +1,43 @@
+// The flags and environment variables that say how to reach a server.
+
+#ifndef FALTUNG_CLIENT_COMMON_CONNECTION_FLAGS_H_
+#define FALTUNG_CLIENT_COMMON_CONNECTION_FLAGS_H_
+
+#include <absl/status/statusor.h>
+
+#include <string>
+#include <utility>
+
+#include "faltung/client.h"
+
+namespace CLI {
+class App;
+}  // namespace CLI
+
+namespace faltung::cli {
+
+class ConnectionFlags {
+ public:
+  // With a prefix such as "to-" they are those of a second server, whose address has no default.
+  explicit ConnectionFlags(std::string prefix = "") : prefix_(std::move(prefix)) {}
+
+  // This object must stay where it is until `app` has parsed.
+  void AddTo(CLI::App& app);
+
+  // Reads the files that the flags name. The token has no flag, which other users could see.
+  absl::StatusOr<ClientOptions> Read() const;
+
+ private:
+  std::string VariableFor(const std::string& flag) const;
+
+  std::string prefix_;
+  std::string address_ = ClientOptions().address;
+  bool tls_ = false;
+  std::string ca_file_;
+  std::string client_cert_;
+  std::string client_key_;
+};
+
+}  // namespace faltung::cli
+
+#endif  // FALTUNG_CLIENT_COMMON_CONNECTION_FLAGS_H_

@@ -1,0 +1,51 @@
+// Statuses that the command-line programs show to people.
+
+#ifndef FALTUNG_CLIENT_COMMON_ERRORS_H_
+#define FALTUNG_CLIENT_COMMON_ERRORS_H_
+
+#include <absl/status/status.h>
+#include <absl/strings/cord.h>
+#include <fmt/core.h>
+
+#include <string_view>
+#include <system_error>
+#include <utility>
+
+#include "client/lib/status.h"
+
+namespace faltung::io {
+
+// Something is wrong with a file's content.
+template <typename... Args>
+absl::Status BadInput(fmt::format_string<Args...> format, Args&&... args) {
+  return absl::InvalidArgumentError(fmt::format(format, std::forward<Args>(args)...));
+}
+
+// Something is wrong with the command line, which has an exit status of its own.
+template <typename... Args>
+absl::Status BadUsage(fmt::format_string<Args...> format, Args&&... args) {
+  absl::Status status = BadInput(format, std::forward<Args>(args)...);
+  status.SetPayload("faltung/usage", {});
+  return status;
+}
+
+inline bool IsBadUsage(const absl::Status& status) {
+  return status.GetPayload("faltung/usage").has_value();
+}
+
+// For example "cannot read in.wav: Permission denied".
+inline absl::Status SystemError(std::string_view verb, std::string_view name, int error) {
+  absl::Status status = absl::UnknownError(
+      fmt::format("cannot {} {}: {}", verb, name, std::generic_category().message(error)));
+  if (error == EPIPE) status.SetPayload("faltung/closed-pipe", {});
+  return status;
+}
+
+// Whether the reader of our output has gone, which is its right and no failure.
+inline bool IsClosedPipe(const absl::Status& status) {
+  return status.GetPayload("faltung/closed-pipe").has_value();
+}
+
+}  // namespace faltung::io
+
+#endif  // FALTUNG_CLIENT_COMMON_ERRORS_H_

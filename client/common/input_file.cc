@@ -1,0 +1,97 @@
+#include "client/common/input_file.h"
+
+#include <absl/strings/ascii.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstdlib>
+#include <cstring>
+#include <filesystem>
+#include <utility>
+#include <vector>
+
+#include "client/common/errors.h"
+#include "client/common/output_file.h"
+
+namespace faltung::io {
+
+absl::StatusOr<std::unique_ptr<InputFile>> InputFile::Open(const std::string& path) {
+  const std::string name = path == "-" ? "standard input" : path;
+  const int descriptor = path == "-" ? dup(STDIN_FILENO) : open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  if (descriptor < 0) return SystemError("open", name, errno);
+  return std::make_unique<InputFile>(descriptor, name);
+}
+
+InputFile::InputFile(int descriptor, std::string name)
+    : descriptor_(descriptor), name_(std::move(name)) {}
+
+InputFile::~InputFile() { close(descriptor_); }
+
+std::optional<int64_t> InputFile::bytes_left() const {
+  struct stat info {};
+  if (fstat(descriptor_, &info) != 0 || !S_ISREG(info.st_mode)) return std::nullopt;
+  return info.st_size - lseek(descriptor_, 0, SEEK_CUR) + std::ssize(peeked_);
+}
+
+absl::StatusOr<std::string_view> InputFile::Peek(size_t size) {
+  constexpr size_t kStep = 65536;
+  while (peeked_.size() < size) {
+    const size_t had = peeked_.size();
+    peeked_.resize(std::min(size, had + kStep));
+    const absl::StatusOr<size_t> count = ReadDescriptor(&peeked_[had], peeked_.size() - had);
+    peeked_.resize(had + count.value_or(0));
+    RETURN_IF_ERROR(count.status());
+    if (*count == 0) break;
+  }
+  return std::string_view(peeked_).substr(0, size);
+}
+
+absl::StatusOr<size_t> InputFile::ReadSome(std::span<std::byte> out) {
+  if (peeked_.empty()) return ReadDescriptor(out.data(), out.size());
+  const size_t count = std::min(out.size(), peeked_.size());
+  std::memcpy(out.data(), peeked_.data(), count);
+  Skip(count);
+  return count;
+}
+
+absl::StatusOr<size_t> InputFile::ReadDescriptor(void* out, size_t size) {
+  while (true) {
+    const ssize_t count = read(descriptor_, out, size);
+    if (count >= 0) return static_cast<size_t>(count);
+    if (errno != EINTR && errno != EAGAIN) return SystemError("read", name_, errno);
+    pollfd readable = {descriptor_, POLLIN, 0};
+    poll(&readable, 1, -1);
+  }
+}
+
+absl::StatusOr<int> InputFile::MakeSeekable() {
+  if (bytes_left()) {
+    lseek(descriptor_, -std::ssize(peeked_), SEEK_CUR);
+    peeked_.clear();
+    return descriptor_;
+  }
+  const char* folder = std::getenv("TMPDIR");
+  std::string path = fmt::format("{}/faltung-XXXXXX", folder != nullptr ? folder : "/tmp");
+  InputFile copy(mkostemp(path.data(), O_CLOEXEC), path);
+  if (copy.descriptor_ < 0) return SystemError("create", path, errno);
+  unlink(path.c_str());
+  std::vector<std::byte> buffer(size_t{1} << 16);
+  while (true) {
+    ASSIGN_OR_RETURN(const size_t count, ReadSome(buffer));
+    if (count == 0) break;
+    RETURN_IF_ERROR(WriteAll(copy.descriptor_, path, std::span(buffer).first(count)));
+  }
+  lseek(copy.descriptor_, 0, SEEK_SET);
+  std::swap(descriptor_, copy.descriptor_);
+  return descriptor_;
+}
+
+std::string ExtensionOf(const std::string& path) {
+  return absl::AsciiStrToLower(std::filesystem::path(path).extension().string());
+}
+
+}  // namespace faltung::io

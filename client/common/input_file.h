@@ -1,0 +1,60 @@
+// A file or a pipe to read from. "-" is standard input. One thread at a time.
+
+#ifndef FALTUNG_CLIENT_COMMON_INPUT_FILE_H_
+#define FALTUNG_CLIENT_COMMON_INPUT_FILE_H_
+
+#include <absl/status/statusor.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace faltung::io {
+
+class InputFile {
+ public:
+  static absl::StatusOr<std::unique_ptr<InputFile>> Open(const std::string& path);
+
+  InputFile(int descriptor, std::string name);
+  ~InputFile();
+  InputFile(const InputFile&) = delete;
+  InputFile& operator=(const InputFile&) = delete;
+
+  // For messages.
+  const std::string& name() const { return name_; }
+
+  // How many bytes are still to be read. Unknown for a pipe.
+  std::optional<int64_t> bytes_left() const;
+
+  // The next `size` bytes, or fewer at the end. They stay to be read, and the view is valid until
+  // the next call.
+  absl::StatusOr<std::string_view> Peek(size_t size);
+
+  // Passes over bytes that Peek has shown.
+  void Skip(size_t size) { peeked_.erase(0, size); }
+
+  // Reads what has arrived, waiting for at least a byte. 0 is the end.
+  absl::StatusOr<size_t> ReadSome(std::span<std::byte> out);
+
+  // Gives a descriptor that can seek, at the first unread byte, for a library to read instead. A
+  // pipe is first read to its end, into a temporary file. The descriptor stays this object's.
+  absl::StatusOr<int> MakeSeekable();
+
+ private:
+  absl::StatusOr<size_t> ReadDescriptor(void* out, size_t size);
+
+  int descriptor_;
+  std::string name_;
+  std::string peeked_;
+};
+
+// The part of a path from its last dot on, in lower case: ".wav". Empty if there is none.
+std::string ExtensionOf(const std::string& path);
+
+}  // namespace faltung::io
+
+#endif  // FALTUNG_CLIENT_COMMON_INPUT_FILE_H_

@@ -1,0 +1,116 @@
+#include "client/common/output_file.h"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <array>
+#include <cerrno>
+#include <climits>
+#include <csignal>
+#include <filesystem>
+#include <random>
+#include <utility>
+
+#include "client/common/errors.h"
+
+namespace faltung::io {
+namespace {
+
+namespace fs = std::filesystem;
+
+// A signal handler may touch nothing that could be freed.
+std::array<char, PATH_MAX> unfinished_path;
+
+extern "C" void RemoveUnfinishedAndDie(int signal) {
+  unlink(unfinished_path.data());
+  std::signal(signal, SIG_DFL);
+  std::raise(signal);
+}
+
+void RemoveOnSignal(const std::string& path) {
+  unfinished_path[path.copy(unfinished_path.data(), unfinished_path.size() - 1)] = '\0';
+  for (const int signal : {SIGINT, SIGTERM, SIGHUP, SIGQUIT}) {
+    // One that is ignored, as under nohup, stays so.
+    if (std::signal(signal, RemoveUnfinishedAndDie) == SIG_IGN) std::signal(signal, SIG_IGN);
+  }
+}
+
+// Writing to a link means writing to where it leads, even if nothing is there yet.
+fs::path FollowLinks(fs::path path) {
+  constexpr int kMaxLinks = 40;
+  std::error_code error;
+  for (int i = 0; i < kMaxLinks && fs::is_symlink(path, error); ++i) {
+    path = path.parent_path() / fs::read_symlink(path, error);
+  }
+  return path;
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<OutputFile>> OutputFile::Create(const std::string& path) {
+  std::unique_ptr<OutputFile> file(new OutputFile(path == "-" ? "standard output" : path));
+  RETURN_IF_ERROR(file->Open(path));
+  return file;
+}
+
+absl::Status OutputFile::Open(const std::string& path) {
+  struct stat old {};
+  const bool exists = stat(path.c_str(), &old) == 0;
+  if (path == "-" || path == "/dev/stdout") {
+    descriptor_ = dup(STDOUT_FILENO);
+  } else if (exists && !S_ISREG(old.st_mode)) {
+    descriptor_ = open(path.c_str(), O_WRONLY | O_CLOEXEC);
+  } else if (!exists || access(path.c_str(), W_OK) == 0) {
+    target_ = FollowLinks(path);
+    const std::string temporary = fs::path(target_).replace_filename(
+        fmt::format(".faltung-{}-{:08x}", getpid(), std::random_device()()));
+    RemoveOnSignal(temporary);
+    descriptor_ = open(temporary.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+    if (descriptor_ >= 0) temporary_ = temporary;
+    if (descriptor_ >= 0 && exists) fchmod(descriptor_, old.st_mode & 0777);
+  }
+  return descriptor_ >= 0 ? absl::OkStatus() : SystemError("write", name_, errno);
+}
+
+OutputFile::~OutputFile() {
+  if (descriptor_ >= 0) close(descriptor_);
+  if (is_new_file()) unlink(temporary_.c_str());
+}
+
+absl::Status OutputFile::Write(std::span<const std::byte> bytes) {
+  return WriteAll(descriptor_, name_, bytes);
+}
+
+absl::Status OutputFile::Commit() {
+  if (close(std::exchange(descriptor_, -1)) != 0 ||
+      (is_new_file() && rename(temporary_.c_str(), target_.c_str()) != 0)) {
+    return SystemError("write", name_, errno);
+  }
+  temporary_.clear();
+  return absl::OkStatus();
+}
+
+absl::Status WriteTextFile(const std::string& path, std::string_view text) {
+  ASSIGN_OR_RETURN(const auto file, OutputFile::Create(path));
+  RETURN_IF_ERROR(file->Write(text));
+  return file->Commit();
+}
+
+absl::Status WriteAll(int descriptor, std::string_view name, std::span<const std::byte> bytes) {
+  while (!bytes.empty()) {
+    const ssize_t count = write(descriptor, bytes.data(), bytes.size());
+    if (count >= 0) {
+      bytes = bytes.subspan(count);
+    } else if (errno == EINTR || errno == EAGAIN) {
+      pollfd writable = {descriptor, POLLOUT, 0};
+      poll(&writable, 1, -1);
+    } else {
+      return SystemError("write", name, errno);
+    }
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace faltung::io

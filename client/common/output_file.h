@@ -1,0 +1,58 @@
+// A file that appears whole or not at all. It is written under a temporary name beside its own,
+// which Commit changes; a failure or a signal removes it and leaves any older file as it was.
+//
+// "-" is standard output. That, a named pipe and a device are written directly.
+//
+// One thread at a time, and one OutputFile at a time in a process.
+
+#ifndef FALTUNG_CLIENT_COMMON_OUTPUT_FILE_H_
+#define FALTUNG_CLIENT_COMMON_OUTPUT_FILE_H_
+
+#include <absl/status/statusor.h>
+
+#include <cstddef>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace faltung::io {
+
+class OutputFile {
+ public:
+  static absl::StatusOr<std::unique_ptr<OutputFile>> Create(const std::string& path);
+
+  ~OutputFile();
+  OutputFile(const OutputFile&) = delete;
+  OutputFile& operator=(const OutputFile&) = delete;
+
+  // For messages.
+  const std::string& name() const { return name_; }
+  int descriptor() const { return descriptor_; }
+
+  // Whether this is a file of our own, in which a library may seek as it likes.
+  bool is_new_file() const { return !temporary_.empty(); }
+
+  absl::Status Write(std::span<const std::byte> bytes);
+  absl::Status Write(std::string_view text) { return Write(std::as_bytes(std::span(text))); }
+  absl::Status Commit();
+
+ private:
+  explicit OutputFile(std::string name) : name_(std::move(name)) {}
+
+  absl::Status Open(const std::string& path);
+
+  std::string name_;
+  std::string target_;
+  std::string temporary_;
+  int descriptor_ = -1;
+};
+
+// Creates, writes and commits.
+absl::Status WriteTextFile(const std::string& path, std::string_view text);
+
+absl::Status WriteAll(int descriptor, std::string_view name, std::span<const std::byte> bytes);
+
+}  // namespace faltung::io
+
+#endif  // FALTUNG_CLIENT_COMMON_OUTPUT_FILE_H_

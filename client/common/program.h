@@ -1,0 +1,80 @@
+// What the command-line clients have in common.
+
+#ifndef FALTUNG_CLIENT_COMMON_PROGRAM_H_
+#define FALTUNG_CLIENT_COMMON_PROGRAM_H_
+
+#include <absl/synchronization/mutex.h>
+#include <malloc.h>
+
+#include <CLI/CLI.hpp>
+#include <cmath>
+#include <csignal>
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "client/common/terminal.h"
+
+namespace faltung::cli {
+
+// Prepares the process, and gives the exit status that `run` returns.
+template <typename Run>
+int Main(Run run) {
+  // These two become errors of the write that caused them.
+  std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGXFSZ, SIG_IGN);
+  // Debian's Abseil tracks the order of gRPC's locks, and glibc gives every large message's memory
+  // back to the kernel. Both cost much time.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
+  mallopt(M_TRIM_THRESHOLD, 32 << 20);
+  mallopt(M_MMAP_THRESHOLD, 4 << 20);
+  try {
+    return run();
+  } catch (const std::bad_alloc&) {
+    io::Notify("out of memory");
+  } catch (const std::exception& error) {
+    io::Notify(error.what());
+  }
+  return 1;
+}
+
+inline void AddVersionFlag(CLI::App& app) {
+  app.set_version_flag("--version", app.get_name() + " " FALTUNG_VERSION);
+}
+
+// Adds a flag for a whole number from `least` to `most`.
+template <typename T>
+CLI::Option* AddCount(CLI::App& app, const std::string& flag, T& value, const std::string& unit,
+                      int64_t least, int64_t most, const std::string& help) {
+  return app.add_option(flag, value, help)
+      ->type_name(unit)
+      ->check(CLI::Range(least, most).description(""));
+}
+
+// Adds a flag for a finite number, from `least` on.
+template <typename T>
+CLI::Option* AddNumber(CLI::App& app, const std::string& flag, T& value, const std::string& unit,
+                       double least, const std::string& help) {
+  const auto check = [least](const std::string& text) -> std::string {
+    double number = 0;
+    if (!CLI::detail::lexical_cast(text, number) || !std::isfinite(number)) {
+      return text + " is not a finite number";
+    }
+    return number >= least ? "" : text + " is less than " + CLI::detail::to_string(least);
+  };
+  return app.add_option(flag, value, help)->type_name(unit)->check(check);
+}
+
+// Gives the exit status if it has printed the help, the version or a usage error.
+inline std::optional<int> Parse(CLI::App& app, int argc, char** argv) {
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : 2;
+  }
+  return std::nullopt;
+}
+
+}  // namespace faltung::cli
+
+#endif  // FALTUNG_CLIENT_COMMON_PROGRAM_H_

@@ -1,0 +1,73 @@
+#include "client/common/terminal.h"
+
+#include <fmt/core.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cmath>
+#include <cstdio>
+
+#include "client/common/utf8.h"
+
+namespace faltung::io {
+namespace {
+
+// The length of the UTF-8 character that starts `text`, or 0 if that is not fit to print.
+size_t PrintableLength(std::string_view text) {
+  const auto [code, length] = DecodeUtf8(text);
+  const bool is_control = code < 0x20 || (code >= 0x7f && code < 0xa0);
+  const bool reorders = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
+  return is_control || reorders || code == 0xfffe || code == 0xffff ? 0 : length;
+}
+
+}  // namespace
+
+std::string Printable(std::string_view text) {
+  std::string printable;
+  while (!text.empty()) {
+    const size_t length = PrintableLength(text);
+    if (length > 0) {
+      printable += text.substr(0, length);
+    } else {
+      printable += fmt::format("\\x{:02x}", static_cast<unsigned char>(text.front()));
+    }
+    text.remove_prefix(length > 0 ? length : 1);
+  }
+  return printable;
+}
+
+void Notify(std::string_view line) {
+  std::fputs(fmt::format("{}: {}\n", program_invocation_short_name, Printable(line)).c_str(),
+             stderr);
+}
+
+std::string Excerpt(std::string_view text) {
+  constexpr size_t kMaxSize = 40;
+  return fmt::format("\"{}{}\"", text.substr(0, kMaxSize), text.size() > kMaxSize ? "..." : "");
+}
+
+std::string Count(int64_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+std::string Decibels(double gain) { return fmt::format("{:+.1f} dB", 20 * std::log10(gain)); }
+
+StatusLine::StatusLine() : is_visible_(isatty(STDERR_FILENO) == 1) {}
+
+void StatusLine::Show(std::string_view text) {
+  if (!is_visible_) return;
+  // A line that wraps could not be written over.
+  winsize window{};
+  if (ioctl(STDERR_FILENO, TIOCGWINSZ, &window) == 0 && window.ws_col > 0) {
+    text = text.substr(0, window.ws_col - 1);
+  }
+  std::fputs(fmt::format("\r{}\x1b[K", text).c_str(), stderr);
+  is_shown_ = !text.empty();
+}
+
+void StatusLine::Clear() {
+  if (is_shown_) Show("");
+}
+
+}  // namespace faltung::io

@@ -1,0 +1,47 @@
+// Text for people.
+
+#ifndef FALTUNG_CLIENT_COMMON_TERMINAL_H_
+#define FALTUNG_CLIENT_COMMON_TERMINAL_H_
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+namespace faltung::io {
+
+// Makes text from a file or a server harmless: control characters, those that reorder a line, and
+// bytes that are not UTF-8 become escapes such as \x1b.
+std::string Printable(std::string_view text);
+
+// Writes a line to standard error, after the program's name and through Printable.
+void Notify(std::string_view line);
+
+// The start of a text, in quotes.
+std::string Excerpt(std::string_view text);
+
+// For example "1 tap" or "2 taps".
+std::string Count(int64_t count, std::string_view noun);
+
+// For example "-6.0 dB", for a linear 0.5.
+std::string Decibels(double gain);
+
+// One line on standard error that is written over and over, if that is a terminal.
+class StatusLine {
+ public:
+  StatusLine();
+  ~StatusLine() { Clear(); }
+  StatusLine(const StatusLine&) = delete;
+  StatusLine& operator=(const StatusLine&) = delete;
+
+  bool is_visible() const { return is_visible_; }
+  void Show(std::string_view text);
+  void Clear();
+
+ private:
+  bool is_visible_;
+  bool is_shown_ = false;
+};
+
+}  // namespace faltung::io
+
+#endif  // FALTUNG_CLIENT_COMMON_TERMINAL_H_

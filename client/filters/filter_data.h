@@ -1,0 +1,56 @@
+// A filter on its way between a file and the server, and what its readers are told.
+
+#ifndef FALTUNG_CLIENT_FILTERS_FILTER_DATA_H_
+#define FALTUNG_CLIENT_FILTERS_FILTER_DATA_H_
+
+#include <absl/status/status.h>
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "client/audio/sample_format.h"
+#include "client/common/errors.h"
+
+namespace faltung::io {
+
+struct FilterData {
+  std::vector<double> taps;  // Interleaved.
+  int channel_count = 1;
+  int input_count = 0;
+  double sample_rate_hz = 0;         // 0 if unstated.
+  std::vector<std::string> notices;  // What a reader has decided that the user should know.
+
+  int64_t tap_count() const { return std::ssize(taps) / channel_count; }
+  double at(int64_t tap, int channel) const { return taps[tap * channel_count + channel]; }
+};
+
+// The server's. A reader stops at them, so a file of any size takes bounded time and memory.
+struct TapLimits {
+  int64_t max_taps = int64_t{1} << 23;
+  int64_t max_values = int64_t{1} << 25;
+
+  absl::Status Check(int64_t tap_count, int64_t value_count) const {
+    if (tap_count > max_taps) {
+      return BadInput("there are more taps than the {} that the server allows (its --max-taps)",
+                      max_taps);
+    }
+    if (value_count > max_values) {
+      return BadInput(
+          "there are more values than the {} that the server allows (its --max-filter-values)",
+          max_values);
+    }
+    return absl::OkStatus();
+  }
+};
+
+struct FilterFileOptions {
+  std::optional<SampleFormat> raw_format;  // For a file without a header.
+  int channel_count = 0;                   // 0 if unstated.
+  TapLimits limits;
+};
+
+}  // namespace faltung::io
+
+#endif  // FALTUNG_CLIENT_FILTERS_FILTER_DATA_H_

@@ -1,0 +1,24 @@
+// Reads a filter from a file of any kind, which it tells by the content. Where a file could be
+// read in two ways, it fails and names the flag that settles it.
+
+#ifndef FALTUNG_CLIENT_FILTERS_FILTER_FILE_H_
+#define FALTUNG_CLIENT_FILTERS_FILTER_FILE_H_
+
+#include <absl/status/statusor.h>
+
+#include <string>
+
+#include "client/filters/filter_data.h"
+
+namespace faltung::io {
+
+// The taps are finite, and there is at least one.
+absl::StatusOr<FilterData> ReadFilterFile(const std::string& path,
+                                          const FilterFileOptions& options);
+
+// Makes two mono filters the channels of one. The shorter gets zeros at its end.
+absl::StatusOr<FilterData> JoinChannels(const FilterData& left, const FilterData& right);
+
+}  // namespace faltung::io
+
+#endif  // FALTUNG_CLIENT_FILTERS_FILTER_FILE_H_

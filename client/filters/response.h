@@ -1,0 +1,23 @@
+// A filter's frequency response, to tell people about. It has a plain FFT of its own, because the
+// client does not link FFTW.
+
+#ifndef FALTUNG_CLIENT_FILTERS_RESPONSE_H_
+#define FALTUNG_CLIENT_FILTERS_RESPONSE_H_
+
+#include <vector>
+
+#include "client/filters/filter_data.h"
+
+namespace faltung::io {
+
+// One channel's gain, at evenly spaced frequencies from 0 to half the sample rate, both included.
+std::vector<double> MagnitudeResponse(const FilterData& filter, int channel);
+
+// The most that any channel amplifies a sine by. For a complex filter: a complex one.
+double PeakGain(const FilterData& filter);
+
+double PeakTap(const FilterData& filter);
+
+}  // namespace faltung::io
+
+#endif  // FALTUNG_CLIENT_FILTERS_RESPONSE_H_

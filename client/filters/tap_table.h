@@ -1,0 +1,32 @@
+// Numbers in rows and columns, and how they become a filter's taps.
+
+#ifndef FALTUNG_CLIENT_FILTERS_TAP_TABLE_H_
+#define FALTUNG_CLIENT_FILTERS_TAP_TABLE_H_
+
+#include <absl/status/statusor.h>
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "client/filters/filter_data.h"
+
+namespace faltung::io {
+
+struct TapTable {
+  std::vector<double> real;  // Row by row.
+  std::vector<double> imag;  // As many, or none.
+  int64_t column_count = 1;
+  bool may_be_one_list = false;  // Whether commas lead on from each row to the next.
+
+  int64_t row_count() const { return std::ssize(real) / column_count; }
+};
+
+// A column is a channel, with three exceptions: a single row is one channel, a first column that
+// counts up evenly is dropped, and rows are channels if `channel_count` says so. That is 0 if it is
+// not known. Complex taps become a matrix for I/Q streams.
+absl::StatusOr<FilterData> ToFilter(TapTable table, int channel_count, const std::string& name);
+
+}  // namespace faltung::io
+
+#endif  // FALTUNG_CLIENT_FILTERS_TAP_TABLE_H_

@@ -1,0 +1,341 @@
+#include "client/filters/text/filter_text.h"
+
+#include <absl/strings/ascii.h>
+#include <absl/strings/match.h>
+
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+#include <regex>
+#include <span>
+#include <utility>
+
+#include "client/common/errors.h"
+#include "client/common/terminal.h"
+#include "client/filters/text/number_scanner.h"
+#include "client/filters/text/table_builder.h"
+#include "client/filters/text/text_header.h"
+
+namespace faltung::io {
+namespace {
+
+using Kind = Token::Kind;
+
+// So much text without a number is not a filter.
+constexpr int64_t kMaxTitleLines = 1000;
+constexpr size_t kMaxLabel = 100;
+
+bool IsWord(const Token& token) { return token.kind == Kind::kWord; }
+bool IsCell(const Token& token) { return IsWord(token) || token.kind == Kind::kNumber; }
+
+bool StartsWith(std::string_view text, const char* start) {
+  return absl::StartsWithIgnoreCase({text.data(), text.size()}, start);
+}
+
+bool Matches(std::string_view text, const std::regex& pattern) {
+  return text.size() < kMaxLabel && std::regex_match(text.begin(), text.end(), pattern);
+}
+
+// Whether a line with words, above all numbers, is rather a row of numbers with a fault.
+bool LooksLikeNumbers(std::span<const Token> tokens) {
+  static const std::regex kNumberLike(
+      R"([-+($#]*[.,]?\d[^a-z]*(e[-+]?\d+)?[a-z]?[^a-z]*|#.*|n/?a|null|none|[-?])",
+      std::regex::icase);
+  const auto first = std::find_if(tokens.begin(), tokens.end(), IsCell);
+  const auto words = std::count_if(tokens.begin(), tokens.end(), IsWord);
+  if (IsWord(*first))
+    return Matches(first->text, kNumberLike) && 2 * words <= std::ssize(tokens) + 1;
+  const bool has_fraction = first->text.find_first_of(".,eE") != std::string_view::npos;
+  if (has_fraction && std::abs(first->value) < 1) return true;
+  return words == 1 && (has_fraction || std::ssize(tokens) > 2);
+}
+
+// pandas names columns by their numbers, and leaves the corner above its index empty.
+bool IsPandasHeader(std::span<const Token> tokens) {
+  for (size_t i = 0; i < tokens.size(); ++i) {
+    if (i % 2 == 0 ? tokens[i].kind != Kind::kSeparator : tokens[i].text != std::to_string(i / 2)) {
+      return false;
+    }
+  }
+  return !tokens.empty() && tokens.size() % 2 == 0;
+}
+
+class TextReader {
+ public:
+  TextReader(InputFile& file, Encoding encoding, const FilterFileOptions& options)
+      : name_(file.name()), options_(options), lines_(file, encoding), table_(options.limits) {}
+
+  absl::StatusOr<FilterData> Read() && {
+    while (true) {
+      ASSIGN_OR_RETURN(const std::optional<Line> line, lines_.Next());
+      if (!line) return std::move(*this).Finish();
+      if (const absl::Status status = TakeLine(*line); !status.ok()) {
+        return BadInput("{}, line {}: {}", name_, line->number, std::string(status.message()));
+      }
+    }
+  }
+
+ private:
+  absl::Status TakeLine(const Line& line) {
+    line_number_ = line.number;
+    if (line.number == 1 && line.is_first_piece) {
+      is_in_rew_header_ = lines_.Lookahead().find("* Data start") != std::string_view::npos;
+      if (is_in_rew_header_) header_.channel_count = 1;
+    }
+    if (is_in_rew_header_) {
+      is_in_rew_header_ = line.text.find("* Data start") == std::string_view::npos;
+      return header_.Read(Trim(line.text));
+    }
+    if (line.is_first_piece) skips_rest_of_line_ = false;
+    if (!skips_rest_of_line_) {
+      RETURN_IF_ERROR(TakeText(line.text, line.is_first_piece));
+    }
+    return line.is_last_piece && !is_in_console_row_ ? table_.EndLine() : absl::OkStatus();
+  }
+
+  // Takes the comments out.
+  absl::Status TakeText(std::string_view text, bool is_line_start) {
+    while (true) {
+      if (is_in_block_comment_) {
+        const size_t end = text.find("*/");
+        if (end == std::string_view::npos) return absl::OkStatus();
+        is_in_block_comment_ = false;
+        text.remove_prefix(end + 2);
+      }
+      const auto [code, comment] = SplitComment(text, is_line_start);
+      if (!code.empty()) {
+        RETURN_IF_ERROR(TakeCode(code));
+      }
+      if (!comment) return absl::OkStatus();
+      is_in_block_comment_ = comment->starts_with("/*");
+      if (!is_in_block_comment_) {
+        skips_rest_of_line_ = true;
+        const bool may_matter = !table_.has_begun() || comment->starts_with("# name:");
+        return may_matter ? TakeHeader(*comment) : absl::OkStatus();
+      }
+      text = comment->substr(2);
+    }
+  }
+
+  absl::Status TakeHeader(std::string_view text) {
+    // Later ones are comments like any other, and would only cost time.
+    return ++header_lines_ <= kMaxTitleLines ? header_.Read(text) : absl::OkStatus();
+  }
+
+  absl::Status TakeCode(std::string_view code) {
+    if (const size_t equals = code.find('='); equals < kMaxLabel) {
+      ASSIGN_OR_RETURN(code, TakeAssignment(code, equals));
+    }
+    if (const size_t at = code.find("array("); at != std::string_view::npos) {
+      // Several are more likely a numerator and a denominator than channels.
+      if (table_.has_begun() || code.rfind("array(") != at) return SecondSet();
+    }
+    const std::string open_before = open_;
+    const ScanStyle style = {comma_.value_or(Comma::kSeparator), header_.has_octave_pairs};
+    Scan(code, style, open_, tokens_);
+    std::span<const Token> tokens = tokens_;
+    if (!table_.has_begun() && !tokens.empty() && tokens.front().text == "taps" &&
+        std::count_if(tokens.begin(), tokens.end(), IsWord) == 1 &&
+        (header_.is_gnu_radio || tokens.size() > 3)) {
+      if (tokens.size() > 1 && tokens[1].text == ",") comma_ = Comma::kSeparator;
+      code = code.substr(std::min(code.find_first_of(",; \t"), code.size()));
+      open_ = open_before;
+      return TakeCode(code);
+    }
+    if (std::any_of(tokens.begin(), tokens.end(), IsWord)) {
+      open_ = open_before;
+      return TakeWords(code);
+    }
+    if (!comma_ && !header_.has_octave_pairs && HasTightComma(code)) {
+      RETURN_IF_ERROR(
+          DecideComma(code, !open_before.empty() || tokens.front().kind == Kind::kOpen));
+      open_ = open_before;
+      return TakeCode(code);
+    }
+    if (!table_.has_begun() && IsPandasHeader(tokens) && HasIndexBelow()) return absl::OkStatus();
+    if (denominator_size_) return TakeDenominator(tokens);
+    if (is_in_console_row_ && !tokens.empty() && ++lines_in_console_block_ > 1) {
+      return BadInput("this is a matrix as MATLAB shows it; save it with writematrix instead");
+    }
+    for (const Token& token : tokens) RETURN_IF_ERROR(table_.Add(token));
+    return absl::OkStatus();
+  }
+
+  // Gives what is left to read of "h = [1, 2", or of "b7 = 0.25," from miniDSP.
+  absl::StatusOr<std::string_view> TakeAssignment(std::string_view code, size_t equals) {
+    std::string_view name = Trim(code.substr(0, equals));
+    const std::string_view value = Trim(code.substr(equals + 1));
+    if (name.ends_with(']') || name.ends_with(')')) name.remove_suffix(1);
+    const std::string_view digits = name.substr(name.find_last_not_of("0123456789") + 1);
+    const std::string_view stem = name.substr(0, name.size() - digits.size());
+    const bool is_array = value.starts_with("array") || value.starts_with("np.array") ||
+                          (!value.empty() && value.find_first_of("[{(") == 0);
+    // A number alone is a setting, such as a rate.
+    const bool is_list = value.find_first_not_of("0123456789+-.eE, \t") == std::string_view::npos &&
+                         value.find_first_of(", \t") != std::string_view::npos && digits.empty();
+    if ((is_array || is_list) && !name.empty()) {
+      if (table_.has_begun()) return SecondSet();
+      return value;
+    }
+    if (digits.empty() || stem.empty() || value.empty() || !absl::ascii_isalpha(stem.front()) ||
+        stem.find_first_of(" ,;") != std::string_view::npos) {
+      return code;
+    }
+    int64_t index = 0;
+    std::from_chars(digits.begin(), digits.end(), index);
+    if (stem == "a" && tap_stem_ == "b") return NotFir();
+    if (!table_.has_begun()) {
+      if (index > 1) return BadInput("the taps start at number {}, so some are missing", index);
+      tap_stem_ = stem;
+      next_tap_index_ = index;
+      header_.channel_count = 1;
+    }
+    if (stem != tap_stem_ || index != next_tap_index_++) {
+      return BadInput("{} is out of order", Excerpt(Trim(code.substr(0, equals))));
+    }
+    return value;
+  }
+
+  bool HasIndexBelow() const {
+    const std::string_view text = lines_.Lookahead();
+    return text.substr(text.find('\n') + 1).starts_with('0');
+  }
+
+  absl::Status TakeWords(std::string_view code) {
+    static const std::regex kConsoleBlock(R"(Columns? \d+( (through|and) \d+)?:?)");
+    static const std::regex kFactor(R"([\d.e+-]+ *\*)");
+    if (Matches(code, kConsoleBlock)) {
+      is_in_console_row_ = true;
+      lines_in_console_block_ = 0;
+      return absl::OkStatus();
+    }
+    if (StartsWith(code, "Denominator:")) {
+      if (!table_.has_begun()) return NotFir();
+      denominator_size_ = 0;
+      return TakeCode(code.substr(code.find(':') + 1));
+    }
+    if (StartsWith(code, "Numerator:")) {
+      RETURN_IF_ERROR(header_.Read(code));
+      return TakeCode(code.substr(code.find(':') + 1));
+    }
+    if (table_.has_begun() && (code == ">>" || code == ">>>"))
+      return absl::OkStatus();  // A prompt.
+    if (table_.has_begun() || (LooksLikeNumbers(tokens_) && !Matches(code, kFactor))) {
+      return BadInput("{} is not a number; if this line is a remark, start it with #",
+                      Excerpt(std::find_if(tokens_.begin(), tokens_.end(), IsWord)->text));
+    }
+    if (!header_.is_gnu_radio) NoteCellsOfTitle(code);
+    if (title_lines_++ == 0) first_title_ = Excerpt(code);
+    if (title_lines_ > kMaxTitleLines) return BadInput("there has been no row of numbers so far");
+    skips_rest_of_line_ = true;
+    return header_.Read(code);
+  }
+
+  // A last title with a fraction among as many cells as the table has is a row with a fault.
+  void NoteCellsOfTitle(std::string_view code) {
+    const auto is_fraction = [](const Token& token) {
+      return token.kind == Kind::kNumber && token.value.real() != std::round(token.value.real());
+    };
+    const auto cells = std::count_if(tokens_.begin(), tokens_.end(), IsCell);
+    const auto separators = std::ssize(tokens_) - cells;
+    const bool has_fraction = std::any_of(tokens_.begin(), tokens_.end(), is_fraction);
+    cells_of_last_title_ = !has_fraction ? 0 : separators > 0 ? separators + 1 : cells;
+    last_title_ = fmt::format("line {}: {}", line_number_, Excerpt(code));
+  }
+
+  // That of an FIR filter is 1, and perhaps zeros.
+  absl::Status TakeDenominator(std::span<const Token> tokens) {
+    for (const Token& token : tokens) {
+      if (token.kind != Kind::kNumber) continue;
+      if (token.value != ((*denominator_size_)++ == 0 ? 1.0 : 0.0)) return NotFir();
+    }
+    return absl::OkStatus();
+  }
+
+  absl::Status DecideComma(std::string_view code, bool is_in_brackets) {
+    const std::string_view text = lines_.Lookahead();
+    comma_ = GuessComma(text.substr(code.data() - text.data()), is_in_brackets);
+    if (!comma_ && channel_count() > 0) {
+      comma_ = channel_count() == 1 ? Comma::kDecimal : Comma::kSeparator;
+    }
+    if (comma_) return absl::OkStatus();
+    return BadInput(
+        "{} may be one channel with a decimal comma, or two channels. Give --channels 1 or "
+        "--channels 2",
+        Excerpt(code));
+  }
+
+  int channel_count() const {
+    return options_.channel_count > 0 ? options_.channel_count : header_.channel_count;
+  }
+
+  absl::StatusOr<FilterData> Finish() && {
+    absl::StatusOr<TapTable> table = std::move(table_).Finish();
+    if (!table.ok()) return BadInput("{}: {}", name_, std::string(table.status().message()));
+    if (table->real.empty()) {
+      return BadInput(
+          "{} has no row of numbers. If it holds samples without a header, give --format", name_);
+    }
+    if (cells_of_last_title_ == table->column_count) {
+      return BadInput("{}, {} is not a row of numbers; if it is a remark, start it with #", name_,
+                      last_title_);
+    }
+    if (header_.value_count && header_.value_count != table->real.size()) {
+      return BadInput("{} has {}, but its header says {}", name_,
+                      Count(std::ssize(table->real), "number"), *header_.value_count);
+    }
+    ASSIGN_OR_RETURN(FilterData filter, ToFilter(*std::move(table), channel_count(), name_));
+    if (header_.tap_count && header_.tap_count != filter.tap_count()) {
+      return BadInput("{} has {}, but its header says {}", name_, Count(filter.tap_count(), "tap"),
+                      *header_.tap_count);
+    }
+    if (header_.scale != 1) {
+      for (double& tap : filter.taps) tap *= header_.scale;
+    }
+    filter.sample_rate_hz = header_.sample_rate_hz;
+    if (filter.input_count == 0) filter.input_count = header_.input_count;
+    if (header_.is_normalized) {
+      filter.notices.emplace_back(
+          "REW has normalised these taps, so their level is not the measured one");
+    }
+    if (title_lines_ > 0 && !header_.is_gnu_radio) {
+      filter.notices.push_back(fmt::format("skipped {} of text above the numbers, from {} on",
+                                           Count(title_lines_, "line"), first_title_));
+    }
+    return filter;
+  }
+
+  const std::string& name_;
+  const FilterFileOptions& options_;
+  LineReader lines_;
+  TextHeader header_;
+  TableBuilder table_;
+
+  std::optional<Comma> comma_;  // Open until a comma stands between two digits.
+  std::string open_;
+  std::vector<Token> tokens_;
+
+  int64_t line_number_ = 0;
+  bool is_in_rew_header_ = false;  // Whose lines start with numbers that are not taps.
+  bool is_in_block_comment_ = false;
+  bool skips_rest_of_line_ = false;
+  bool is_in_console_row_ = false;  // One row, which MATLAB shows in blocks of columns.
+  int lines_in_console_block_ = 0;
+  std::optional<int64_t> denominator_size_;
+  std::string tap_stem_;
+  int64_t next_tap_index_ = 0;
+  int64_t header_lines_ = 0;
+  int64_t title_lines_ = 0;
+  std::string first_title_;
+  std::string last_title_;
+  int64_t cells_of_last_title_ = 0;
+};
+
+}  // namespace
+
+absl::StatusOr<FilterData> ReadFilterText(InputFile& file, Encoding encoding,
+                                          const FilterFileOptions& options) {
+  return TextReader(file, encoding, options).Read();
+}
+
+}  // namespace faltung::io

@@ -1,0 +1,20 @@
+// Reads a filter from text, as docs/filter-files.md describes it: a table of numbers, and the
+// headers and labels that the programs which write such tables put around them.
+
+#ifndef FALTUNG_CLIENT_FILTERS_TEXT_FILTER_TEXT_H_
+#define FALTUNG_CLIENT_FILTERS_TEXT_FILTER_TEXT_H_
+
+#include <absl/status/statusor.h>
+
+#include "client/common/input_file.h"
+#include "client/filters/filter_data.h"
+#include "client/filters/text/line_reader.h"
+
+namespace faltung::io {
+
+absl::StatusOr<FilterData> ReadFilterText(InputFile& file, Encoding encoding,
+                                          const FilterFileOptions& options);
+
+}  // namespace faltung::io
+
+#endif  // FALTUNG_CLIENT_FILTERS_TEXT_FILTER_TEXT_H_

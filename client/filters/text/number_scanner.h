@@ -1,0 +1,53 @@
+// Cuts lines of text into numbers, separators, brackets and words. It knows how programs write
+// numbers, and nothing about what they mean.
+
+#ifndef FALTUNG_CLIENT_FILTERS_TEXT_NUMBER_SCANNER_H_
+#define FALTUNG_CLIENT_FILTERS_TEXT_NUMBER_SCANNER_H_
+
+#include <complex>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace faltung::io {
+
+struct Token {
+  enum class Kind { kNumber, kWord, kSeparator, kOpen, kClose, kEllipsis };
+
+  Kind kind;
+  std::string_view text;  // Without quotes.
+  std::complex<double> value;
+  bool is_complex = false;
+  bool is_quoted = false;
+};
+
+// What a comma between two digits is, outside quotes.
+enum class Comma { kSeparator, kDecimal };
+
+struct ScanStyle {
+  Comma comma = Comma::kSeparator;
+  bool has_octave_pairs = false;  // Whether (1,2) is a complex number.
+};
+
+// Replaces `tokens`. `open` is the brackets that are open, and carries over from line to line.
+void Scan(std::string_view text, ScanStyle style, std::string& open, std::vector<Token>& tokens);
+
+// Whether there is a comma between two digits, outside quotes.
+bool HasTightComma(std::string_view text);
+
+// Works out from the lines that follow what such commas are. Gives nothing if they can be either.
+std::optional<Comma> GuessComma(std::string_view lines, bool is_in_brackets);
+
+// A line without its comment, and the comment from its mark on.
+struct Commented {
+  std::string_view code;
+  std::optional<std::string_view> comment;
+};
+Commented SplitComment(std::string_view line, bool is_line_start = true);
+
+std::string_view Trim(std::string_view text);
+
+}  // namespace faltung::io
+
+#endif  // FALTUNG_CLIENT_FILTERS_TEXT_NUMBER_SCANNER_H_

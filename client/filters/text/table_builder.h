@@ -1,0 +1,57 @@
+// Collects the tokens of a text file's numbers into a table, and refuses what could be misread.
+// Its errors say what is wrong, and the caller says where.
+
+#ifndef FALTUNG_CLIENT_FILTERS_TEXT_TABLE_BUILDER_H_
+#define FALTUNG_CLIENT_FILTERS_TEXT_TABLE_BUILDER_H_
+
+#include <absl/status/statusor.h>
+
+#include <cstdint>
+#include <string>
+
+#include "client/filters/filter_data.h"
+#include "client/filters/tap_table.h"
+#include "client/filters/text/number_scanner.h"
+
+namespace faltung::io {
+
+class TableBuilder {
+ public:
+  explicit TableBuilder(const TapLimits& limits) : limits_(limits) {}
+
+  bool has_begun() const { return !table_.real.empty() || depth_ > 0; }
+  bool is_in_brackets() const { return depth_ > 0; }
+
+  // Any token but a word.
+  absl::Status Add(const Token& token);
+  // Ends the row, unless brackets are open.
+  absl::Status EndLine();
+
+  absl::StatusOr<TapTable> Finish() &&;
+
+ private:
+  absl::Status AddNumber(const Token& token);
+  absl::Status NoteSpelling(const Token& token);
+  absl::Status EndRow();
+
+  TapLimits limits_;
+  TapTable table_;
+  int64_t rows_ = 0;
+  int64_t rows_that_lead_on_ = 0;  // With a separator after their last number.
+  int depth_ = 0;
+  bool has_inner_brackets_ = false;
+
+  int64_t row_size_ = 0;
+  int64_t separators_ = 0;  // Since the last number of this row, or its start.
+  int64_t indent_ = 0;      // Empty cells before the first row's numbers.
+  bool follows_ellipsis_ = false;
+  int64_t size_at_ellipsis_ = 0;
+
+  char decimal_mark_ = 0;
+  bool may_all_be_thousands_ = true;  // Whether all numbers with a mark look like 1,234.
+  bool suggests_thousands_ = false;
+};
+
+}  // namespace faltung::io
+
+#endif  // FALTUNG_CLIENT_FILTERS_TEXT_TABLE_BUILDER_H_

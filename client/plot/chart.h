@@ -1,0 +1,58 @@
+// Line charts as SVG, which needs nothing from outside and no script.
+
+#ifndef FALTUNG_CLIENT_PLOT_CHART_H_
+#define FALTUNG_CLIENT_PLOT_CHART_H_
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace faltung::io {
+
+struct Axis {
+  struct Tick {
+    double value;
+    std::string label;
+  };
+
+  // Both pick round ticks. `max` must be above `min`, and on a log axis both above 0.
+  static Axis Linear(std::string title, double min, double max);
+  static Axis Log(std::string title, double min, double max);
+
+  std::string title;
+  double min = 0;
+  double max = 1;
+  bool is_log = false;
+  std::vector<Tick> ticks;
+};
+
+struct Point {
+  double x;
+  double y;
+};
+
+enum class Stroke { kLine, kDashed, kStems };
+
+struct Series {
+  std::string name;           // For the legend, if not empty.
+  std::vector<Point> points;  // Those beyond an axis are drawn at its end.
+  int color = 0;
+  Stroke stroke = Stroke::kLine;
+};
+
+struct Chart {
+  std::string title;
+  Axis x;
+  Axis y;
+  std::vector<Series> series;
+};
+
+// An <svg> element with the charts in rows of `columns`, under `title` if there is one.
+std::string RenderCharts(std::string_view title, const std::vector<Chart>& charts, int columns);
+
+// Makes any text safe within an XML or HTML element or attribute.
+std::string EscapeMarkup(std::string_view text);
+
+}  // namespace faltung::io
+
+#endif  // FALTUNG_CLIENT_PLOT_CHART_H_

@@ -1,0 +1,18 @@
+// Draws each channel of a filter: its impulse response and its magnitude response.
+
+#ifndef FALTUNG_CLIENT_PLOT_FILTER_PLOT_H_
+#define FALTUNG_CLIENT_PLOT_FILTER_PLOT_H_
+
+#include <string>
+#include <string_view>
+
+#include "client/filters/filter_data.h"
+
+namespace faltung::io {
+
+// An SVG whose size does not grow with the number of taps.
+std::string PlotFilter(std::string_view title, const FilterData& filter);
+
+}  // namespace faltung::io
+
+#endif  // FALTUNG_CLIENT_PLOT_FILTER_PLOT_H_
