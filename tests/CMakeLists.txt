@@ -33,11 +33,11 @@ faltung_test(dsp_test SOURCES
 faltung_test(registry_test SOURCES
   server/registry/cache_test.cc
   server/registry/registry_test.cc
-  server/memory_limit_test.cc
+  server/base/memory_limit_test.cc
   ../server/base/memory_limit.cc)
 
 # As one test, so that its cases share a PostgreSQL.
-faltung_test_program(store_test SOURCES server/registry/store_test.cc)
+faltung_test_program(store_test SOURCES server/store/store_test.cc)
 target_compile_definitions(store_test PRIVATE FALTUNG_ROOT="${PROJECT_SOURCE_DIR}")
 add_test(NAME store_test COMMAND store_test)
 
@@ -57,16 +57,16 @@ target_link_options(steady_state_test PRIVATE -Wl,--wrap=pthread_mutex_lock)
 faltung_test(rpc_test SOURCES
   server/rpc/call_test.cc
   server/rpc/event_loop_test.cc
-  server/rpc/worker_pool_test.cc
+  server/base/worker_pool_test.cc
   LIBRARIES faltung_rpc)
 
-faltung_test(client_test SOURCES client/client_test.cc client/replay_test.cc
+faltung_test(client_test SOURCES client/lib/client_test.cc client/lib/replay_test.cc
   LIBRARIES faltung_client faltung_rpc)
 
 faltung_test(io_test SOURCES
-  client/filter_text_test.cc
-  client/load_test.cc
-  client/response_test.cc
+  client/filters/text/filter_text_test.cc
+  client/load/load_test.cc
+  client/filters/response_test.cc
   LIBRARIES faltung_io)
 
 # Debian's grpcio and scipy belong to the system's interpreter, which need not be first on the PATH.
