@@ -41,7 +41,7 @@ faltung_library(faltung_io
   LIBRARIES absl::statusor absl::strings fmt::fmt PkgConfig::sndfile)
 
 faltung_library(faltung_cli
-  SOURCES common/advice.cc common/connection_flags.cc
+  SOURCES common/advice.cc common/connection_flags.cc common/exit_status.cc
   LIBRARIES faltung_client faltung_io absl::synchronization CLI11::CLI11 nlohmann_json::nlohmann_json)
 
 faltung_program(faltung

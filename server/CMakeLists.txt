@@ -40,7 +40,8 @@ faltung_library(faltung_registry
   SOURCES
     base/budget.cc
     registry/cache.cc
-    store/filter.cc
+    store/filter_record.cc
+    registry/filter.cc
     registry/filter_builder.cc
     store/postgres.cc
     store/postgres_connection.cc
@@ -78,6 +79,7 @@ faltung_library(faltung_rpc
     rpc/dispatcher.cc
     rpc/event_loop.cc
     rpc/exchange.cc
+    rpc/library_log.cc
     services/filter_service.cc
     services/health_service.cc
     base/log.cc

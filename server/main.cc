@@ -12,6 +12,7 @@
 #include "server/options.h"
 #include "server/process.h"
 #include "server/registry/registry.h"
+#include "server/rpc/library_log.h"
 #include "server/server.h"
 #include "server/store/location.h"
 
@@ -71,7 +72,10 @@ absl::Status Serve(const Options& options) {
   ASSIGN_OR_RETURN(const auto server, rpc::Server::Start(options.server, registry));
   std::unique_ptr<rpc::Monitor> monitor;
   if (!options.metrics_listen.empty()) {
-    ASSIGN_OR_RETURN(monitor, rpc::Monitor::Start(options.metrics_listen, *server));
+    const rpc::Monitor::Callbacks callbacks = {
+        .is_ready = [&] { return !server->is_draining(); },
+        .metrics_text = [&] { return server->MetricsText(); }};
+    ASSIGN_OR_RETURN(monitor, rpc::Monitor::Start(options.metrics_listen, callbacks));
   }
   Log(LogLevel::kInfo,
       fmt::format("faltung-server {} is listening on {}{}, with {} threads, {} "
@@ -95,6 +99,7 @@ int Run(const Options& options) {
   absl::Status status;
   {
     const rpc::LogWriter writer(options.log_level, options.log_format);
+    const rpc::LibraryLogCapture capture;
     status = Serve(options);
     if (!status.ok() && options.log_format == rpc::LogFormat::kJson &&
         options.log_level != LogLevel::kOff) {

@@ -11,8 +11,8 @@
 #include "client/cli/apply.h"
 #include "client/cli/filter_commands.h"
 #include "client/cli/server_commands.h"
-#include "client/common/advice.h"
 #include "client/common/connection_flags.h"
+#include "client/common/exit_status.h"
 #include "client/common/input_file.h"
 #include "client/common/program.h"
 #include "client/lib/status.h"
@@ -68,9 +68,9 @@ Each command has its own --help.)");
   int Run(int argc, char** argv) {
     if (const std::optional<int> exit_status = Parse(app_, argc, argv)) return *exit_status;
     absl::StatusOr<ClientOptions> options = connection_.Read();
-    if (!options.ok()) return Conclude(options.status(), {});
+    if (!options.ok()) return ReportOutcome(options.status(), {});
     options->resume_seconds = resume_seconds_;
-    return Conclude(command_(Client(*options)), *options);
+    return ReportOutcome(command_(Client(*options)), *options);
   }
 
  private:

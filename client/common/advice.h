@@ -22,9 +22,6 @@ absl::Status SuggestNames(const absl::Status& status, const Client& client,
 // say which flag helps.
 absl::Status CheckChannels(const v1::Filter& filter, std::string_view input, int channels);
 
-// Prints what went wrong, if anything did, and gives the program's exit status.
-int Conclude(const absl::Status& status, const ClientOptions& connection);
-
 }  // namespace faltung::cli
 
 #endif  // FALTUNG_CLIENT_COMMON_ADVICE_H_

@@ -10,6 +10,7 @@
 #include "client/common/advice.h"
 #include "client/common/connection_flags.h"
 #include "client/common/errors.h"
+#include "client/common/exit_status.h"
 #include "client/common/output_file.h"
 #include "client/common/program.h"
 #include "client/common/terminal.h"
@@ -170,8 +171,8 @@ int main(int argc, char** argv) {
     faltung::load::DefineFlags(app, options);
     if (const std::optional<int> status = faltung::cli::Parse(app, argc, argv)) return *status;
     const absl::StatusOr<faltung::ClientOptions> connection = options.connection.Read();
-    if (!connection.ok()) return faltung::cli::Conclude(connection.status(), {});
+    if (!connection.ok()) return faltung::cli::ReportOutcome(connection.status(), {});
     options.load.connection = *connection;
-    return faltung::cli::Conclude(faltung::load::Run(options), options.load.connection);
+    return faltung::cli::ReportOutcome(faltung::load::Run(options), options.load.connection);
   });
 }

@@ -1,8 +1,6 @@
 #include "server/base/log.h"
 
 #include <absl/strings/ascii.h>
-#include <google/protobuf/stubs/common.h>
-#include <grpc/support/log.h>
 #include <spdlog/async.h>
 #include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
@@ -13,11 +11,6 @@
 #include <nlohmann/json.hpp>
 
 #include "server/base/errors.h"
-
-// Later versions of the two libraries log through Abseil.
-#if GOOGLE_PROTOBUF_VERSION < 4022000
-#include <google/protobuf/stubs/logging.h>
-#endif
 
 namespace faltung::rpc {
 namespace {
@@ -66,20 +59,6 @@ void WriteJson(LogLevel level, const Json& fields) {
       fields.dump(-1, ' ', /*ensure_ascii=*/true, Json::error_handler_t::replace).substr(1));
 }
 
-void CaptureLibraries([[maybe_unused]] bool captures) {
-#ifdef GPR_ERROR
-  constexpr gpr_log_func kFromGrpc = [](gpr_log_func_args* line) {
-    Log(line->severity == GPR_LOG_SEVERITY_ERROR ? LogLevel::kWarning : LogLevel::kInfo,
-        fmt::format("gRPC: {}", line->message));
-  };
-  gpr_set_log_function(captures ? kFromGrpc : nullptr);
-#endif
-#if GOOGLE_PROTOBUF_VERSION < 4022000
-  // All that it has to say is that a message does not parse, and so does the call's line.
-  google::protobuf::SetLogHandler(nullptr);
-#endif
-}
-
 }  // namespace
 
 LogWriter::LogWriter(LogLevel level, LogFormat format) {
@@ -90,13 +69,9 @@ LogWriter::LogWriter(LogLevel level, LogFormat format) {
                           : "%Y-%m-%dT%H:%M:%S.%eZ %l %v",
                       spdlog::pattern_time_type::utc);
   spdlog::set_level(ToSpdlog(level));
-  CaptureLibraries(true);
 }
 
-LogWriter::~LogWriter() {
-  CaptureLibraries(false);
-  spdlog::shutdown();
-}
+LogWriter::~LogWriter() { spdlog::shutdown(); }
 
 void Log(LogLevel level, std::string_view message) {
   if (current_format == LogFormat::kJson) {

@@ -16,8 +16,8 @@ namespace faltung::rpc {
 enum class LogLevel { kInfo, kWarning, kError, kOff };
 enum class LogFormat { kText, kJson };
 
-// While one exists, a thread of its own writes the log, gRPC's and protobuf's lines included. A log
-// that nobody reads loses lines rather than stall a caller. Without one, lines are plain text.
+// While one exists, a thread of its own writes the log. If nobody reads standard error, lines are
+// dropped so that no caller stalls. Without a LogWriter, lines are plain text.
 class LogWriter {
  public:
   LogWriter(LogLevel level, LogFormat format);

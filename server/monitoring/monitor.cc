@@ -59,7 +59,7 @@ class BoundedServer final : public httplib::Server {
 
 class HttpMonitor final : public Monitor {
  public:
-  explicit HttpMonitor(const Server& server) {
+  explicit HttpMonitor(const Callbacks& callbacks) {
     http_.new_task_queue = [] { return new httplib::ThreadPool(kThreads); };
     http_.set_write_timeout(kPatience);
     // In place of the default, which lets a second server share the port.
@@ -68,8 +68,8 @@ class HttpMonitor final : public Monitor {
       setsockopt(socket, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on));
     });
     // Routing here means that no request's body is ever read, and no path meets a regex.
-    http_.set_pre_routing_handler([&server](const Request& request, Response& response) {
-      Answer(server, request, response);
+    http_.set_pre_routing_handler([callbacks](const Request& request, Response& response) {
+      Answer(callbacks, request, response);
       return httplib::Server::HandlerResponse::Handled;
     });
   }
@@ -97,16 +97,16 @@ class HttpMonitor final : public Monitor {
   }
 
  private:
-  static void Answer(const Server& server, const Request& request, Response& response) {
+  static void Answer(const Callbacks& callbacks, const Request& request, Response& response) {
     const auto reply = [&](int status, const std::string& text) {
       response.status = status;
       response.set_content(text, "text/plain; version=0.0.4; charset=utf-8");
     };
     if (request.method != "GET" && request.method != "HEAD") return reply(405, "use GET\n");
-    if (request.path == "/metrics") return reply(200, server.MetricsText());
+    if (request.path == "/metrics") return reply(200, callbacks.metrics_text());
     if (request.path == "/healthz") return reply(200, "ok\n");
     if (request.path != "/readyz") return reply(404, "try /metrics, /healthz or /readyz\n");
-    return server.is_draining() ? reply(503, "draining\n") : reply(200, "ok\n");
+    return callbacks.is_ready() ? reply(200, "ok\n") : reply(503, "draining\n");
   }
 
   BoundedServer http_;
@@ -117,11 +117,11 @@ class HttpMonitor final : public Monitor {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Monitor>> Monitor::Start(const std::string& address,
-                                                        const Server& server) {
+                                                        const Callbacks& callbacks) {
   const std::optional<HostPort> where = ParseHostPort(address);
   if (!where) return Invalid("{} is not HOST:PORT", address);
   RETURN_IF_ERROR(CheckFree(address));
-  auto monitor = std::make_unique<HttpMonitor>(server);
+  auto monitor = std::make_unique<HttpMonitor>(callbacks);
   RETURN_IF_ERROR(monitor->Listen(*where));
   return monitor;
 }

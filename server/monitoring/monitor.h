@@ -5,18 +5,23 @@
 
 #include <absl/status/statusor.h>
 
+#include <functional>
 #include <memory>
 #include <string>
-
-#include "server/server.h"
 
 namespace faltung::rpc {
 
 class Monitor {
  public:
-  // Serves on HOST:PORT, from threads of its own, until it is destroyed. `server` must outlive it.
+  // Both are called from several threads at once.
+  struct Callbacks {
+    std::function<bool()> is_ready;
+    std::function<std::string()> metrics_text;
+  };
+
+  // Serves on HOST:PORT, from threads of its own, until it is destroyed.
   static absl::StatusOr<std::unique_ptr<Monitor>> Start(const std::string& address,
-                                                        const Server& server);
+                                                        const Callbacks& callbacks);
 
   virtual ~Monitor() = default;
 

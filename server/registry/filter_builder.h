@@ -8,7 +8,7 @@
 #include <span>
 
 #include "server/registry/cache.h"
-#include "server/store/filter.h"
+#include "server/registry/filter.h"
 
 namespace faltung::registry {
 

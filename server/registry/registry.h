@@ -16,8 +16,8 @@
 #include "server/dsp/spectra.h"
 #include "server/dsp/textbook.h"
 #include "server/registry/cache.h"
+#include "server/registry/filter.h"
 #include "server/registry/filter_builder.h"
-#include "server/store/filter.h"
 #include "server/store/store.h"
 
 namespace faltung::registry {

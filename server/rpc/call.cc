@@ -3,7 +3,7 @@
 #include <grpc/grpc.h>
 
 #include "server/base/errors.h"
-#include "server/services/wire.h"
+#include "server/rpc/message_sizes.h"
 
 namespace faltung::rpc {
 

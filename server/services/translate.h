@@ -7,7 +7,7 @@
 
 #include "faltung/v1/faltung.pb.h"
 #include "server/session/config.h"
-#include "server/store/filter.h"
+#include "server/store/filter_record.h"
 
 namespace faltung::rpc {
 

@@ -16,18 +16,10 @@
 
 #include "faltung/v1/faltung.pb.h"
 #include "server/base/budget.h"
+#include "server/rpc/message_sizes.h"
 #include "server/session/decoder.h"
 
 namespace faltung::rpc {
-
-// No response is larger.
-inline constexpr int64_t kMaxResponseBytes = int64_t{1} << 20;
-
-// Messages up to this size are on no budget, so real-time streams go on whatever others hold.
-inline constexpr int64_t kSmallMessageBytes = 32 << 10;
-
-// Parsing a message takes memory for up to this many of its size, itself included.
-inline constexpr int kParsedCopies = 3;
 
 // Empties `bytes`.
 absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message);

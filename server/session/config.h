@@ -12,7 +12,7 @@
 
 #include "server/dsp/format_kernels.h"
 #include "server/dsp/window.h"
-#include "server/store/filter.h"
+#include "server/store/filter_record.h"
 
 namespace faltung::session {
 

@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "server/store/database.h"
-#include "server/store/filter.h"
+#include "server/store/filter_record.h"
 
 namespace faltung::registry {
 

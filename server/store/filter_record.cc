@@ -1,15 +1,13 @@
-#include "server/store/filter.h"
+#include "server/store/filter_record.h"
 
-#include <absl/strings/ascii.h>
+#include <absl/strings/escaping.h>
 #include <openssl/evp.h>
 
-#include <algorithm>
 #include <array>
 #include <memory>
 #include <span>
 #include <stdexcept>
-
-#include "server/base/errors.h"
+#include <string_view>
 
 namespace faltung::registry {
 namespace {
@@ -35,21 +33,6 @@ std::string Hash(std::initializer_list<std::span<const std::byte>> parts) {
 }
 
 }  // namespace
-
-absl::Status CheckName(std::string_view name) {
-  constexpr size_t kMaxSize = 128;
-  const auto is_allowed = [](char c) {
-    return absl::ascii_isalnum(c) || c == '.' || c == '_' || c == '-';
-  };
-  if (!name.empty() && name.size() <= kMaxSize && absl::ascii_isalnum(name.front()) &&
-      std::all_of(name.begin(), name.end(), is_allowed)) {
-    return absl::OkStatus();
-  }
-  return Invalid(
-      "{} is not a filter name; use 1 to {} letters, digits, '.', '_' and '-', starting with a "
-      "letter or digit",
-      Quote(name), kMaxSize);
-}
 
 std::string ComputeRevision(const FilterInfo& info, const dsp::Taps& taps) {
   constexpr std::string_view kDomain = "faltung.v1.Filter";

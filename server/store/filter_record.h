@@ -1,16 +1,12 @@
-// What a filter is, and the rules for its name and revision.
+// What the store keeps about a filter beside its taps, and the hashes that identify and check it.
 
-#ifndef FALTUNG_SERVER_STORE_FILTER_H_
-#define FALTUNG_SERVER_STORE_FILTER_H_
-
-#include <absl/status/status.h>
+#ifndef FALTUNG_SERVER_STORE_FILTER_RECORD_H_
+#define FALTUNG_SERVER_STORE_FILTER_RECORD_H_
 
 #include <chrono>
 #include <cstdint>
 #include <string>
-#include <string_view>
 
-#include "server/base/budget.h"
 #include "server/dsp/taps.h"
 
 namespace faltung::registry {
@@ -32,20 +28,6 @@ struct FilterInfo {
   bool operator==(const FilterInfo&) const = default;
 };
 
-struct Filter {
-  FilterInfo info;
-  Reservation memory;
-  dsp::Taps taps;
-};
-
-struct FilterLimits {
-  int64_t max_taps = int64_t{1} << 23;
-  int64_t max_values = int64_t{1} << 25;
-  int max_channels = 64;
-};
-
-absl::Status CheckName(std::string_view name);
-
 // The first 128 bits of the SHA-256 of "faltung.v1.Filter", then channel_count and input_count as
 // 64-bit integers, then the rate and the taps as doubles, all little-endian. Clients keep
 // revisions, so this never changes.
@@ -57,4 +39,4 @@ std::string ComputeChecksum(const FilterInfo& info);
 
 }  // namespace faltung::registry
 
-#endif  // FALTUNG_SERVER_STORE_FILTER_H_
+#endif  // FALTUNG_SERVER_STORE_FILTER_RECORD_H_

@@ -1,0 +1,22 @@
+// The sizes by which the memory for messages is accounted.
+
+#ifndef FALTUNG_SERVER_RPC_MESSAGE_SIZES_H_
+#define FALTUNG_SERVER_RPC_MESSAGE_SIZES_H_
+
+#include <cstdint>
+
+namespace faltung::rpc {
+
+// No response is larger.
+inline constexpr int64_t kMaxResponseBytes = int64_t{1} << 20;
+
+// Messages up to this size count against no budget, so real-time streams go on however much memory
+// other calls hold.
+inline constexpr int64_t kSmallMessageBytes = 32 << 10;
+
+// Parsing a message takes up to this many times its size in memory, the message itself included.
+inline constexpr int kParsedCopies = 3;
+
+}  // namespace faltung::rpc
+
+#endif  // FALTUNG_SERVER_RPC_MESSAGE_SIZES_H_
