@@ -49,9 +49,9 @@ std::vector<float> Room() {
 }
 
 absl::Status Save(const std::string& path, const std::vector<float>& samples, int channel_count) {
-  ASSIGN_OR_RETURN(const auto destination, io::ChooseDestination(path, {}, io::Header::kWav));
-  ASSIGN_OR_RETURN(const auto writer,
-                   io::AudioWriter::Create(destination, channel_count, kRate, std::ssize(samples)));
+  ASSIGN_OR_RETURN(const auto destination, audio::ChooseDestination(path, {}, audio::Header::kWav));
+  ASSIGN_OR_RETURN(const auto writer, audio::AudioWriter::Create(destination, channel_count, kRate,
+                                                                 std::ssize(samples)));
   RETURN_IF_ERROR(writer->Write(std::as_bytes(std::span(samples))));
   return writer->Finish();
 }

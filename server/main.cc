@@ -19,13 +19,10 @@
 namespace faltung {
 namespace {
 
-using rpc::Log;
-using rpc::LogLevel;
-
 absl::Status CheckAccess(const Options& options) {
-  const rpc::ServerOptions& server = options.server;
+  const ServerOptions& server = options.server;
   if (options.allow_anonymous || !server.token_file.empty() || !server.tls.client_ca.empty() ||
-      rpc::IsLocal(server.listen)) {
+      access::IsLocal(server.listen)) {
     return absl::OkStatus();
   }
   return Invalid(
@@ -35,7 +32,7 @@ absl::Status CheckAccess(const Options& options) {
 }
 
 // Waits a while, and reloads the tokens if it is told to. True means that it was told to stop.
-bool WaitForStop(rpc::Server& server, std::chrono::milliseconds at_most) {
+bool WaitForStop(Server& server, std::chrono::milliseconds at_most) {
   const std::optional<int> signal = WaitForSignal(at_most);
   if (signal != SIGHUP) return signal.has_value();
   if (const absl::Status status = server.ReloadTokens(); status.ok()) {
@@ -46,7 +43,7 @@ bool WaitForStop(rpc::Server& server, std::chrono::milliseconds at_most) {
   return false;
 }
 
-void Drain(rpc::Server& server, double seconds) {
+void Drain(Server& server, double seconds) {
   using std::chrono::steady_clock;
   constexpr std::chrono::milliseconds kInterval(10);
   // For probes to hear NOT_SERVING, so that clients who reconnect are not sent here again.
@@ -64,18 +61,18 @@ void Drain(rpc::Server& server, double seconds) {
 }
 
 absl::Status Serve(const Options& options) {
-  RETURN_IF_ERROR(rpc::CheckFree(options.server.listen));
+  RETURN_IF_ERROR(access::CheckFree(options.server.listen));
   RETURN_IF_ERROR(CheckAccess(options));
-  ASSIGN_OR_RETURN(OpenedDatabase store, OpenDatabase(options.store));
-  registry::Registry registry(registry::Store(std::move(store.database), options.store_limits),
+  ASSIGN_OR_RETURN(store::OpenedDatabase store, store::OpenDatabase(options.store));
+  registry::Registry registry(store::Store(std::move(store.database), options.store_limits),
                               options.registry);
-  ASSIGN_OR_RETURN(const auto server, rpc::Server::Start(options.server, registry));
-  std::unique_ptr<rpc::Monitor> monitor;
+  ASSIGN_OR_RETURN(const auto server, Server::Start(options.server, registry));
+  std::unique_ptr<monitoring::Monitor> monitor;
   if (!options.metrics_listen.empty()) {
-    const rpc::Monitor::Callbacks callbacks = {
+    const monitoring::Monitor::Callbacks callbacks = {
         .is_ready = [&] { return !server->is_draining(); },
         .metrics_text = [&] { return server->MetricsText(); }};
-    ASSIGN_OR_RETURN(monitor, rpc::Monitor::Start(options.metrics_listen, callbacks));
+    ASSIGN_OR_RETURN(monitor, monitoring::Monitor::Start(options.metrics_listen, callbacks));
   }
   Log(LogLevel::kInfo,
       fmt::format("faltung-server {} is listening on {}{}, with {} threads, {} "
@@ -98,10 +95,10 @@ int Run(const Options& options) {
   PrepareProcess(options.server.threads);
   absl::Status status;
   {
-    const rpc::LogWriter writer(options.log_level, options.log_format);
+    const LogWriter writer(options.log_level, options.log_format);
     const rpc::LibraryLogCapture capture;
     status = Serve(options);
-    if (!status.ok() && options.log_format == rpc::LogFormat::kJson &&
+    if (!status.ok() && options.log_format == LogFormat::kJson &&
         options.log_level != LogLevel::kOff) {
       Log(LogLevel::kError, std::string(status.message()));
       return EXIT_FAILURE;

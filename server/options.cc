@@ -36,11 +36,11 @@ int UsableCores() {
 }
 
 std::string CheckHostPort(const std::string& address) {
-  return rpc::ParseHostPort(address) ? "" : address + " is not HOST:PORT";
+  return access::ParseHostPort(address) ? "" : address + " is not HOST:PORT";
 }
 
 std::string CheckAddress(const std::string& address) {
-  const bool is_valid = rpc::IsUnixSocket(address) || rpc::ParseHostPort(address);
+  const bool is_valid = access::IsUnixSocket(address) || access::ParseHostPort(address);
   return is_valid ? "" : address + " is neither HOST:PORT nor unix:PATH";
 }
 
@@ -115,7 +115,7 @@ struct Flags {
 };
 
 void AddAccess(const Flags& flags, Options& options) {
-  rpc::TlsFiles& tls = options.server.tls;
+  access::TlsFiles& tls = options.server.tls;
   flags.AddFile("token-file", options.server.token_file,
                 "Lines of 'admin TOKEN' or 'stream TOKEN'");
   CLI::Option* certificate =

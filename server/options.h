@@ -18,11 +18,11 @@ struct Options {
   std::string metrics_listen;  // Empty for none.
   bool allow_anonymous = false;
   double drain_seconds = 30;
-  rpc::LogLevel log_level = rpc::LogLevel::kInfo;
-  rpc::LogFormat log_format = rpc::LogFormat::kText;
-  registry::StoreLimits store_limits;
+  LogLevel log_level = LogLevel::kInfo;
+  LogFormat log_format = LogFormat::kText;
+  store::StoreLimits store_limits;
   registry::RegistryOptions registry;
-  rpc::ServerOptions server;
+  ServerOptions server;
 };
 
 // Gives the exit status instead if it has printed the help, the version or a usage error.

@@ -71,11 +71,11 @@ std::optional<int> WaitForSignal(std::chrono::milliseconds at_most) {
 }
 
 void MemoryTrimmer::Update(int64_t reserved_bytes) {
-  const int64_t excess = rpc::ResidentBytes() - reserved_bytes;
+  const int64_t excess = ResidentBytes() - reserved_bytes;
   least_excess_ = std::min(least_excess_, excess);
   if (excess - least_excess_ < kTrimBytes) return;
   malloc_trim(0);
-  least_excess_ = rpc::ResidentBytes() - reserved_bytes;
+  least_excess_ = ResidentBytes() - reserved_bytes;
 }
 
 }  // namespace faltung

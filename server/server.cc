@@ -23,7 +23,7 @@
 #include "server/services/health_service.h"
 #include "server/services/reflection_service.h"
 
-namespace faltung::rpc {
+namespace faltung {
 namespace {
 
 // These threads mostly wait: for the store, or for another that makes the spectra which they need.
@@ -38,8 +38,9 @@ constexpr std::chrono::milliseconds kLinger(500);
 constexpr std::chrono::milliseconds kRetry(10);
 
 int64_t MessageBudgetBytes(const ServerOptions& options, const registry::Registry& registry) {
-  return std::max(registry.budget().limit() / 4,
-                  (kParsedCopies + 1) * std::max(options.max_message_bytes, kMaxResponseBytes));
+  return std::max(
+      registry.budget().limit() / 4,
+      (rpc::kParsedCopies + 1) * std::max(options.max_message_bytes, rpc::kMaxResponseBytes));
 }
 
 void ConfigureTransport(const ServerOptions& options, int64_t message_budget_bytes,
@@ -84,7 +85,7 @@ class GrpcServer final : public Server {
         switch_pool_("faltung-switch", kMaxWaitingThreads, Priority::kNormal),
         bulk_pool_("faltung-bulk", kBulkThreadsPerLoop * options.threads, Priority::kLow),
         filter_pool_("faltung-filters", kMaxFilterThreads, Priority::kLow),
-        supervisor_(Supervisor::Seconds(options.idle_seconds), message_memory_.budget),
+        supervisor_(rpc::Supervisor::Seconds(options.idle_seconds), message_memory_.budget),
         filters_(registry, filter_pool_),
         convolution_(context_, metrics_, opening_pool_, switch_pool_, bulk_pool_),
         health_(supervisor_),
@@ -128,7 +129,7 @@ class GrpcServer final : public Server {
   }
 
   absl::Status Listen(const ServerOptions& options) {
-    ASSIGN_OR_RETURN(const auto credentials, MakeCredentials(options.tls));
+    ASSIGN_OR_RETURN(const auto credentials, access::MakeCredentials(options.tls));
     grpc::ServerBuilder builder;
     int port = 0;
     builder.AddListeningPort(options.listen, credentials, &port);
@@ -148,49 +149,54 @@ class GrpcServer final : public Server {
                    "cannot listen on {}; gRPC's line in the log says why", options.listen);
     }
     address_ = options.listen;
-    if (const auto parts = ParseHostPort(address_); parts && !IsUnixSocket(address_)) {
-      address_ = HostPort{parts->host, port}.ToString();
+    if (const auto parts = access::ParseHostPort(address_);
+        parts && !access::IsUnixSocket(address_)) {
+      address_ = access::HostPort{parts->host, port}.ToString();
     }
     dispatcher_.Serve(Methods());
     return absl::OkStatus();
   }
 
  private:
-  std::vector<Method> Methods() {
-    const auto filters = [this](const char* name, Task (FilterService::*handler)(Call&),
-                                Role role) {
+  std::vector<rpc::Method> Methods() {
+    const auto filters = [this](const char* name,
+                                rpc::Task (services::FilterService::*handler)(rpc::Call&),
+                                access::Role role) {
       return raw_filters_.Route(name, filters_, handler,
-                                {role, &filter_slots_, Placement::kFirstLoop});
+                                {role, &filter_slots_, rpc::Placement::kFirstLoop});
     };
-    const auto health = [this](const char* name, Task (HealthService::*handler)(Call&),
-                               Slots* slots) {
+    const auto health = [this](const char* name,
+                               rpc::Task (services::HealthService::*handler)(rpc::Call&),
+                               rpc::Slots* slots) {
       return raw_health_.Route(name, health_, handler,
-                               {Role::kAnyone, slots, Placement::kFirstLoop});
+                               {access::Role::kAnyone, slots, rpc::Placement::kFirstLoop});
     };
-    return {filters("RegisterFilter", &FilterService::RegisterFilter, Role::kAdmin),
-            filters("UploadFilter", &FilterService::UploadFilter, Role::kAdmin),
-            filters("DeleteFilter", &FilterService::DeleteFilter, Role::kAdmin),
-            filters("GetFilter", &FilterService::GetFilter, Role::kStream),
-            filters("DownloadFilter", &FilterService::DownloadFilter, Role::kStream),
-            filters("ListFilters", &FilterService::ListFilters, Role::kStream),
-            filters("GetFilterLimits", &FilterService::GetFilterLimits, Role::kStream),
-            raw_convolution_.Route("Convolve", convolution_, &ConvolutionService::Convolve,
-                                   {Role::kStream, &stream_slots_, Placement::kAnyLoop}),
-            health("Check", &HealthService::Check, &check_slots_),
-            health("Watch", &HealthService::Watch, &watch_slots_),
-            raw_reflection_.Route("ServerReflectionInfo", reflection_,
-                                  &ReflectionService::ServerReflectionInfo,
-                                  {Role::kAnyone, &reflection_slots_, Placement::kFirstLoop})};
+    return {
+        filters("RegisterFilter", &services::FilterService::RegisterFilter, access::Role::kAdmin),
+        filters("UploadFilter", &services::FilterService::UploadFilter, access::Role::kAdmin),
+        filters("DeleteFilter", &services::FilterService::DeleteFilter, access::Role::kAdmin),
+        filters("GetFilter", &services::FilterService::GetFilter, access::Role::kStream),
+        filters("DownloadFilter", &services::FilterService::DownloadFilter, access::Role::kStream),
+        filters("ListFilters", &services::FilterService::ListFilters, access::Role::kStream),
+        filters("GetFilterLimits", &services::FilterService::GetFilterLimits,
+                access::Role::kStream),
+        raw_convolution_.Route("Convolve", convolution_, &services::ConvolutionService::Convolve,
+                               {access::Role::kStream, &stream_slots_, rpc::Placement::kAnyLoop}),
+        health("Check", &services::HealthService::Check, &check_slots_),
+        health("Watch", &services::HealthService::Watch, &watch_slots_),
+        raw_reflection_.Route(
+            "ServerReflectionInfo", reflection_, &services::ReflectionService::ServerReflectionInfo,
+            {access::Role::kAnyone, &reflection_slots_, rpc::Placement::kFirstLoop})};
   }
 
-  MessageMemory message_memory_;
-  Tokens tokens_;
-  Metrics metrics_;
-  Slots stream_slots_;
-  Slots filter_slots_;
-  Slots watch_slots_;  // A client that checks health holds one for each connection.
-  Slots check_slots_{kMaxAuxiliaryCalls, "health checks open"};
-  Slots reflection_slots_{kMaxAuxiliaryCalls, "reflection calls open"};
+  rpc::MessageMemory message_memory_;
+  access::Tokens tokens_;
+  monitoring::Metrics metrics_;
+  rpc::Slots stream_slots_;
+  rpc::Slots filter_slots_;
+  rpc::Slots watch_slots_;  // A client that checks health holds one for each connection.
+  rpc::Slots check_slots_{kMaxAuxiliaryCalls, "health checks open"};
+  rpc::Slots reflection_slots_{kMaxAuxiliaryCalls, "reflection calls open"};
   std::string address_;
   std::chrono::milliseconds linger_{0};
   std::future<void> shutdown_;
@@ -198,25 +204,26 @@ class GrpcServer final : public Server {
   // They go in reverse order: the calls, the pools, the loops, and only then the gRPC server, whose
   // own events are on the queues until those are drained.
   std::vector<std::unique_ptr<grpc::ServerCompletionQueue>> queues_;
-  RawService raw_filters_{*v1::Filter::descriptor()->file(), "FilterService"};
-  RawService raw_convolution_{*v1::Filter::descriptor()->file(), "ConvolutionService"};
-  RawService raw_health_{*grpc::health::v1::HealthCheckRequest::descriptor()->file(), "Health"};
-  RawService raw_reflection_{
+  rpc::RawService raw_filters_{*v1::Filter::descriptor()->file(), "FilterService"};
+  rpc::RawService raw_convolution_{*v1::Filter::descriptor()->file(), "ConvolutionService"};
+  rpc::RawService raw_health_{*grpc::health::v1::HealthCheckRequest::descriptor()->file(),
+                              "Health"};
+  rpc::RawService raw_reflection_{
       *grpc::reflection::v1alpha::ServerReflectionRequest::descriptor()->file(),
       "ServerReflection"};
   std::unique_ptr<grpc::Server> server_;
-  std::deque<EventLoop> loops_;
+  std::deque<rpc::EventLoop> loops_;
   session::Context context_;
   WorkerPool opening_pool_;
   WorkerPool switch_pool_;
   WorkerPool bulk_pool_;
   WorkerPool filter_pool_;
-  Supervisor supervisor_;
-  FilterService filters_;
-  ConvolutionService convolution_;
-  HealthService health_;
-  ReflectionService reflection_;
-  Dispatcher dispatcher_;
+  rpc::Supervisor supervisor_;
+  services::FilterService filters_;
+  services::ConvolutionService convolution_;
+  services::HealthService health_;
+  services::ReflectionService reflection_;
+  rpc::Dispatcher dispatcher_;
 };
 
 }  // namespace
@@ -229,4 +236,4 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& optio
   return server;
 }
 
-}  // namespace faltung::rpc
+}  // namespace faltung

@@ -14,13 +14,13 @@
 #include "server/registry/registry.h"
 #include "server/session/config.h"
 
-namespace faltung::rpc {
+namespace faltung {
 
 struct ServerOptions {
   std::string listen = "127.0.0.1:50051";  // HOST:PORT or unix:PATH. Port 0 picks a free one.
   int threads = 1;                         // Event loops.
   std::string token_file;                  // Empty for no tokens.
-  TlsFiles tls;
+  access::TlsFiles tls;
   int64_t max_message_bytes = 16 << 20;
   int64_t max_streams = 4096;
   int64_t max_filter_calls = 1024;
@@ -56,6 +56,6 @@ class Server {
   virtual std::string MetricsText() const = 0;
 };
 
-}  // namespace faltung::rpc
+}  // namespace faltung
 
 #endif  // FALTUNG_SERVER_SERVER_H_

@@ -12,7 +12,7 @@
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
 
-namespace faltung::io {
+namespace faltung::audio {
 namespace {
 
 // Samples as they lie in the file, after a header or without one.
@@ -177,4 +177,4 @@ std::unique_ptr<AudioReader> AudioReader::OpenRaw(InputFile& file, const AudioFo
   return std::make_unique<PlainReader>(file, WavHeader{audio});
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::audio

@@ -18,7 +18,7 @@
 #include "client/audio/sample_format.h"
 #include "client/common/input_file.h"
 
-namespace faltung::io {
+namespace faltung::audio {
 
 // What libsndfile decodes to. A file of doubles is read as such either way.
 enum class Precision { kFloat, kDouble };
@@ -57,6 +57,6 @@ class AudioReader {
   bool is_truncated_ = false;
 };
 
-}  // namespace faltung::io
+}  // namespace faltung::audio
 
 #endif  // FALTUNG_CLIENT_AUDIO_AUDIO_READER_H_

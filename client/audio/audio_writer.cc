@@ -19,7 +19,7 @@
 #include "client/common/input_file.h"
 #include "client/common/output_file.h"
 
-namespace faltung::io {
+namespace faltung::audio {
 namespace {
 
 const std::map<std::string, int>& ContainersByExtension() {
@@ -249,4 +249,4 @@ absl::StatusOr<std::unique_ptr<AudioWriter>> AudioWriter::Create(
   return writer;
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::audio

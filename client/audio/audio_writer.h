@@ -15,7 +15,7 @@
 
 #include "client/audio/sample_format.h"
 
-namespace faltung::io {
+namespace faltung::audio {
 
 // Where and how to write.
 struct Destination {
@@ -49,6 +49,6 @@ class AudioWriter {
   virtual absl::Status Finish() = 0;
 };
 
-}  // namespace faltung::io
+}  // namespace faltung::audio
 
 #endif  // FALTUNG_CLIENT_AUDIO_AUDIO_WRITER_H_

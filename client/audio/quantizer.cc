@@ -5,7 +5,7 @@
 #include <cmath>
 #include <cstring>
 
-namespace faltung::io {
+namespace faltung::audio {
 namespace {
 
 template <typename T>
@@ -55,4 +55,4 @@ std::span<const std::byte> Quantizer::ConvertFrom(std::span<const std::byte> byt
   return std::span(converted_).first(samples.size() * size);
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::audio

@@ -11,7 +11,7 @@
 
 #include "client/audio/sample_format.h"
 
-namespace faltung::io {
+namespace faltung::audio {
 
 class Quantizer {
  public:
@@ -37,6 +37,6 @@ class Quantizer {
   std::vector<std::byte> converted_;
 };
 
-}  // namespace faltung::io
+}  // namespace faltung::audio
 
 #endif  // FALTUNG_CLIENT_AUDIO_QUANTIZER_H_

@@ -4,7 +4,7 @@
 #include <bit>
 #include <cstring>
 
-namespace faltung::io {
+namespace faltung::audio {
 namespace {
 
 static_assert(std::endian::native == std::endian::little);
@@ -51,4 +51,4 @@ void AppendSamples(SampleFormat format, std::span<const std::byte> bytes,
   }
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::audio

@@ -10,7 +10,7 @@
 #include <string>
 #include <vector>
 
-namespace faltung::io {
+namespace faltung::audio {
 
 enum class SampleFormat { kF32, kF64, kS16, kS24, kS32 };
 
@@ -35,6 +35,6 @@ struct AudioFormat {
   int64_t frame_bytes() const { return int64_t{BytesPerSample(format)} * channel_count; }
 };
 
-}  // namespace faltung::io
+}  // namespace faltung::audio
 
 #endif  // FALTUNG_CLIENT_AUDIO_SAMPLE_FORMAT_H_

@@ -5,7 +5,7 @@
 
 #include "client/lib/status.h"
 
-namespace faltung::io {
+namespace faltung::audio {
 namespace {
 
 constexpr uint16_t kTagInteger = 1;
@@ -107,4 +107,4 @@ std::string MakeWavHeader(const AudioFormat& audio, std::optional<int64_t> data_
   return header;
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::audio

@@ -13,7 +13,7 @@
 #include "client/audio/sample_format.h"
 #include "client/common/input_file.h"
 
-namespace faltung::io {
+namespace faltung::audio {
 
 struct WavHeader {
   AudioFormat audio;
@@ -29,6 +29,6 @@ absl::StatusOr<std::optional<WavHeader>> PeekWavHeader(InputFile& file);
 // The rate must be a whole number.
 std::string MakeWavHeader(const AudioFormat& audio, std::optional<int64_t> data_bytes);
 
-}  // namespace faltung::io
+}  // namespace faltung::audio
 
 #endif  // FALTUNG_CLIENT_AUDIO_WAV_HEADER_H_

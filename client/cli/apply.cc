@@ -17,7 +17,7 @@
 namespace faltung::cli {
 namespace {
 
-using io::SampleFormat;
+using audio::SampleFormat;
 
 // Large enough for the cheapest plans, and small enough to stay in the cache along the way.
 constexpr int64_t kDefaultChunkBytes = 512 << 10;
@@ -117,12 +117,12 @@ class Source {
 // Takes the stream's output, on the stream's thread.
 class Sink {
  public:
-  explicit Sink(const io::Destination& destination)
+  explicit Sink(const audio::Destination& destination)
       : destination_(destination),
         received_{ReceivedFormat(destination.format)},
         quantizer_(received_.format, destination.format) {}
 
-  absl::Status Open(const v1::StreamInfo& info, const io::AudioReader& reader,
+  absl::Status Open(const v1::StreamInfo& info, const audio::AudioReader& reader,
                     const ApplyOptions& options) {
     received_.channel_count = info.output_channel_count();
     const double rate = reader.audio().sample_rate_hz;
@@ -130,8 +130,8 @@ class Sink {
     std::optional<int64_t> frames = reader.frame_count();
     if (frames && options.mode == v1::OUTPUT_MODE_FULL) *frames += info.tap_count();
     ASSIGN_OR_RETURN(writer_,
-                     io::AudioWriter::Create(destination_, received_.channel_count, rate,
-                                             options.switches.empty() ? frames : std::nullopt));
+                     audio::AudioWriter::Create(destination_, received_.channel_count, rate,
+                                                options.switches.empty() ? frames : std::nullopt));
     progress_.emplace(frames, rate);
     return absl::OkStatus();
   }
@@ -147,8 +147,8 @@ class Sink {
 
   absl::Status NoteResume(const absl::Status& loss) {
     if (frames_written_ > 0) progress_->Clear();
-    io::Notify(fmt::format("lost the server ({}), and resumed after {}",
-                           std::string(loss.message()), io::Count(frames_written_, "frame")));
+    Notify(fmt::format("lost the server ({}), and resumed after {}", std::string(loss.message()),
+                       Count(frames_written_, "frame")));
     return absl::OkStatus();
   }
 
@@ -156,15 +156,14 @@ class Sink {
     progress_->Clear();
     RETURN_IF_ERROR(writer_->Finish());
     const double peak = quantizer_.peak();
-    io::Notify(fmt::format("wrote {} of {}; {}", io::Count(frames_written_, "frame"),
-                           io::Count(received_.channel_count, "channel"),
-                           peak > 0 ? "peak level " + io::Decibels(peak) + "FS" : "all silent"));
+    Notify(fmt::format("wrote {} of {}; {}", Count(frames_written_, "frame"),
+                       Count(received_.channel_count, "channel"),
+                       peak > 0 ? "peak level " + Decibels(peak) + "FS" : "all silent"));
     if (quantizer_.clipped_samples() > 0) {
-      io::Notify(fmt::format("warning: {} clipped; {} would avoid that",
-                             io::Count(quantizer_.clipped_samples(), "sample"),
-                             SafeGains(options, peak)));
+      Notify(fmt::format("warning: {} clipped; {} would avoid that",
+                         Count(quantizer_.clipped_samples(), "sample"), SafeGains(options, peak)));
     } else if (peak > 1) {
-      io::Notify(
+      Notify(
           fmt::format("that is above full scale, so it will clip when played; {} would "
                       "avoid that",
                       SafeGains(options, peak)));
@@ -181,49 +180,49 @@ class Sink {
                                  : fmt::format("{} --dry {:.4g}", wet, options.dry_gain * scale);
   }
 
-  io::Destination destination_;
-  io::AudioFormat received_;
-  io::Quantizer quantizer_;
-  std::unique_ptr<io::AudioWriter> writer_;
+  audio::Destination destination_;
+  audio::AudioFormat received_;
+  audio::Quantizer quantizer_;
+  std::unique_ptr<audio::AudioWriter> writer_;
   std::optional<Progress> progress_;
   int64_t frames_to_drop_ = 0;
   int64_t frames_written_ = 0;
 };
 
-absl::StatusOr<std::unique_ptr<io::AudioReader>> OpenReader(io::InputFile& file,
-                                                            const ApplyOptions& options,
-                                                            SampleFormat received) {
+absl::StatusOr<std::unique_ptr<audio::AudioReader>> OpenReader(InputFile& file,
+                                                               const ApplyOptions& options,
+                                                               SampleFormat received) {
   if (options.raw_format) {
-    return io::AudioReader::OpenRaw(
+    return audio::AudioReader::OpenRaw(
         file, {*options.raw_format, options.raw_channels, options.raw_rate_hz});
   }
-  auto reader = io::AudioReader::Open(
-      file, received == SampleFormat::kF64 ? io::Precision::kDouble : io::Precision::kFloat);
+  auto reader = audio::AudioReader::Open(
+      file, received == SampleFormat::kF64 ? audio::Precision::kDouble : audio::Precision::kFloat);
   if (!absl::IsUnimplemented(reader.status())) return reader;
   return WithAdvice(reader.status(),
                     "If it has no header, describe it with --format, --channels and --rate.");
 }
 
-bool NeedsResampling(const v1::Filter& filter, const io::AudioFormat& audio) {
+bool NeedsResampling(const v1::Filter& filter, const audio::AudioFormat& audio) {
   return filter.sample_rate_hz() > 0 && audio.sample_rate_hz > 0 &&
          filter.sample_rate_hz() != audio.sample_rate_hz;
 }
 
 // Looks up "name" or "name@revision", and says if it will be resampled.
 absl::StatusOr<v1::Filter> Inspect(const Client& client, const std::string& reference,
-                                   const io::AudioFormat& audio) {
+                                   const audio::AudioFormat& audio) {
   const std::string name = reference.substr(0, reference.find('@'));
   absl::StatusOr<v1::Filter> filter = client.GetFilter(name);
   RETURN_IF_ERROR(SuggestNames(filter.status(), client, name));
   if (NeedsResampling(*filter, audio)) {
-    io::Notify(fmt::format("resampling the filter {} from {} Hz to the input's {} Hz", name,
-                           filter->sample_rate_hz(), audio.sample_rate_hz));
+    Notify(fmt::format("resampling the filter {} from {} Hz to the input's {} Hz", name,
+                       filter->sample_rate_hz(), audio.sample_rate_hz));
   }
   return filter;
 }
 
 v1::StreamConfig MakeConfig(const ApplyOptions& options, const v1::Filter& filter,
-                            const io::AudioFormat& audio, SampleFormat received) {
+                            const audio::AudioFormat& audio, SampleFormat received) {
   v1::StreamConfig config;
   config.set_filter(options.filter);
   config.set_channel_count(audio.channel_count);
@@ -242,7 +241,7 @@ v1::StreamConfig MakeConfig(const ApplyOptions& options, const v1::Filter& filte
 }
 
 // Gives the number of frames that the input has.
-absl::StatusOr<int64_t> SendInput(io::AudioReader& reader, int64_t chunk_frames,
+absl::StatusOr<int64_t> SendInput(audio::AudioReader& reader, int64_t chunk_frames,
                                   const ApplyOptions& options, Stream& stream) {
   Source source(stream, options, reader.audio().frame_bytes());
   while (true) {
@@ -261,16 +260,16 @@ absl::StatusOr<int64_t> SendInput(io::AudioReader& reader, int64_t chunk_frames,
 absl::Status Apply(const Client& client, const ApplyOptions& options) {
   if (!options.switches.empty() && options.mode != v1::OUTPUT_MODE_FULL &&
       options.mode != v1::OUTPUT_MODE_CAUSAL) {
-    return io::BadUsage("--switch needs --mode full or causal");
+    return BadUsage("--switch needs --mode full or causal");
   }
   ASSIGN_OR_RETURN(
-      const io::Destination destination,
-      io::ChooseDestination(options.output, options.output_format,
-                            options.raw_format ? io::Header::kNone : io::Header::kWav));
+      const audio::Destination destination,
+      audio::ChooseDestination(options.output, options.output_format,
+                               options.raw_format ? audio::Header::kNone : audio::Header::kWav));
   const SampleFormat received = ReceivedFormat(destination.format);
-  ASSIGN_OR_RETURN(const auto file, io::InputFile::Open(options.input));
+  ASSIGN_OR_RETURN(const auto file, InputFile::Open(options.input));
   ASSIGN_OR_RETURN(const auto reader, OpenReader(*file, options, received));
-  const io::AudioFormat& audio = reader->audio();
+  const audio::AudioFormat& audio = reader->audio();
 
   ASSIGN_OR_RETURN(const v1::Filter filter, Inspect(client, options.filter, audio));
   RETURN_IF_ERROR(CheckChannels(filter, file->name(), audio.channel_count));
@@ -278,7 +277,7 @@ absl::Status Apply(const Client& client, const ApplyOptions& options) {
     ASSIGN_OR_RETURN(const v1::Filter next, Inspect(client, reference, audio));
     if ((NeedsResampling(filter, audio) || NeedsResampling(next, audio)) &&
         next.sample_rate_hz() != filter.sample_rate_hz()) {
-      return io::BadInput(
+      return BadInput(
           "resampling would delay the filters {} and {} by different amounts, and shift the output "
           "at the switch. Switch between filters of one rate.",
           filter.name(), next.name());
@@ -304,11 +303,11 @@ absl::Status Apply(const Client& client, const ApplyOptions& options) {
   RETURN_IF_ERROR(sink.Finish(options));
 
   if (reader->is_truncated()) {
-    io::Notify(fmt::format("warning: {} is truncated; it ends after {}", file->name(),
-                           io::Count(sent, "frame")));
+    Notify(fmt::format("warning: {} is truncated; it ends after {}", file->name(),
+                       Count(sent, "frame")));
   }
   if (const auto late = options.switches.lower_bound(sent); late != options.switches.end()) {
-    io::Notify(fmt::format("warning: the input ended before the switch at frame {}", late->first));
+    Notify(fmt::format("warning: the input ended before the switch at frame {}", late->first));
   }
   return absl::OkStatus();
 }

@@ -25,10 +25,10 @@ struct ApplyOptions {
   double dry_gain = 0;
   int64_t skip_frames = 0;
   int64_t chunk_frames = 0;  // 0 leaves the choice to us.
-  std::optional<io::SampleFormat> output_format;
+  std::optional<audio::SampleFormat> output_format;
 
   // These three describe headerless input.
-  std::optional<io::SampleFormat> raw_format;
+  std::optional<audio::SampleFormat> raw_format;
   int raw_channels = 1;
   double raw_rate_hz = 0;
 

@@ -23,7 +23,7 @@ namespace {
 using google::protobuf::util::TimeUtil;
 using Json = nlohmann::ordered_json;
 
-absl::Status Print(std::string_view text) { return io::WriteTextFile("-", text); }
+absl::Status Print(std::string_view text) { return WriteTextFile("-", text); }
 
 // In ASCII, so that no character of a description can act on a terminal.
 absl::Status PrintJson(const Json& json) { return Print(json.dump(2, ' ', true) + "\n"); }
@@ -64,7 +64,7 @@ std::string Align(const Table& table) {
   std::string text;
   for (const auto& row : table) {
     for (size_t i = 0; i < row.size(); ++i) {
-      text += fmt::format("{:<{}}  ", io::Printable(row[i]), widths[i]);
+      text += fmt::format("{:<{}}  ", Printable(row[i]), widths[i]);
     }
     text.erase(text.find_last_not_of(' ') + 1);
     text += '\n';
@@ -85,9 +85,9 @@ Table Describe(const v1::Filter& filter) {
 }
 
 // All channels get the same factor, so that their balance stays.
-absl::Status Normalize(Normalization normalization, io::FilterData& filter) {
-  const double peak = io::PeakTap(filter);
-  if (peak == 0) return io::BadInput("all taps are zero, so there is nothing to normalize");
+absl::Status Normalize(Normalization normalization, filters::FilterData& filter) {
+  const double peak = filters::PeakTap(filter);
+  if (peak == 0) return BadInput("all taps are zero, so there is nothing to normalize");
   double level = peak;
   if (normalization == Normalization::kEnergy) {
     std::vector<double> energies(filter.channel_count);
@@ -97,48 +97,48 @@ absl::Status Normalize(Normalization normalization, io::FilterData& filter) {
     level *= std::sqrt(*std::max_element(energies.begin(), energies.end()));
   }
   for (double& tap : filter.taps) tap /= level;
-  io::Notify(fmt::format("normalized by {}", io::Decibels(1 / level)));
+  Notify(fmt::format("normalized by {}", Decibels(1 / level)));
   return absl::OkStatus();
 }
 
-absl::StatusOr<io::FilterData> Download(const Client& client, const std::string& name) {
+absl::StatusOr<filters::FilterData> Download(const Client& client, const std::string& name) {
   absl::StatusOr<DownloadedFilter> download = client.DownloadFilter(name);
   RETURN_IF_ERROR(SuggestNames(download.status(), client, name));
   const v1::Filter& filter = download->filter;
-  return io::FilterData{std::move(download->taps), filter.channel_count(), filter.input_count(),
-                        filter.sample_rate_hz()};
+  return filters::FilterData{std::move(download->taps), filter.channel_count(),
+                             filter.input_count(), filter.sample_rate_hz()};
 }
 
-absl::StatusOr<io::FilterData> ReadFiles(const Client& client, const AddOptions& options) {
+absl::StatusOr<filters::FilterData> ReadFiles(const Client& client, const AddOptions& options) {
   ASSIGN_OR_RETURN(const v1::FilterLimits limits, client.GetFilterLimits());
-  io::FilterFileOptions reading = options.reading;
+  filters::FilterFileOptions reading = options.reading;
   reading.limits = {limits.max_tap_count(), limits.max_value_count()};
-  const auto read = [&](const std::string& path) -> absl::StatusOr<io::FilterData> {
-    ASSIGN_OR_RETURN(io::FilterData data, io::ReadFilterFile(path, reading));
-    for (const std::string& notice : data.notices) io::Notify(fmt::format("{}: {}", path, notice));
+  const auto read = [&](const std::string& path) -> absl::StatusOr<filters::FilterData> {
+    ASSIGN_OR_RETURN(filters::FilterData data, filters::ReadFilterFile(path, reading));
+    for (const std::string& notice : data.notices) Notify(fmt::format("{}: {}", path, notice));
     return data;
   };
   if (options.right_file.empty()) return read(options.file);
   reading.channel_count = std::min(reading.channel_count, 1);
-  ASSIGN_OR_RETURN(const io::FilterData left, read(options.file));
-  ASSIGN_OR_RETURN(const io::FilterData right, read(options.right_file));
-  ASSIGN_OR_RETURN(io::FilterData both, io::JoinChannels(left, right));
-  for (const std::string& notice : both.notices) io::Notify(notice);
+  ASSIGN_OR_RETURN(const filters::FilterData left, read(options.file));
+  ASSIGN_OR_RETURN(const filters::FilterData right, read(options.right_file));
+  ASSIGN_OR_RETURN(filters::FilterData both, filters::JoinChannels(left, right));
+  for (const std::string& notice : both.notices) Notify(notice);
   return both;
 }
 
 absl::Status Plot(const Client& client, const v1::Filter& filter, const std::string& path) {
-  ASSIGN_OR_RETURN(const io::FilterData data, Download(client, filter.name()));
-  std::string title = fmt::format("{}: {}", filter.name(), io::Count(data.tap_count(), "tap"));
+  ASSIGN_OR_RETURN(const filters::FilterData data, Download(client, filter.name()));
+  std::string title = fmt::format("{}: {}", filter.name(), Count(data.tap_count(), "tap"));
   if (data.sample_rate_hz > 0) title += " at " + RateOf(filter);
-  if (!filter.description().empty()) title += ", " + io::Excerpt(filter.description());
-  return io::WriteTextFile(path, io::PlotFilter(title, data));
+  if (!filter.description().empty()) title += ", " + Excerpt(filter.description());
+  return WriteTextFile(path, plot::PlotFilter(title, data));
 }
 
 }  // namespace
 
 absl::Status AddFilter(const Client& client, const AddOptions& options) {
-  ASSIGN_OR_RETURN(io::FilterData data, ReadFiles(client, options));
+  ASSIGN_OR_RETURN(filters::FilterData data, ReadFiles(client, options));
   data.sample_rate_hz = options.sample_rate_hz.value_or(data.sample_rate_hz);
   data.input_count = options.input_count.value_or(data.input_count);
   if (options.normalization != Normalization::kNone) {
@@ -153,13 +153,13 @@ absl::Status AddFilter(const Client& client, const AddOptions& options) {
   }
   RETURN_IF_ERROR(filter.status());
   if (data.channel_count == 4 && data.input_count == 0 && !options.input_count) {
-    io::Notify(
+    Notify(
         "these 4 channels are registered as they are, for mono or 4-channel input, as Ambisonics "
         "needs. If they are true stereo (LL LR RL RR), add them again with --inputs 2 --replace.");
   }
   Table table = Describe(*filter);
-  table.push_back({"peak tap", fmt::format("{:.6g}", io::PeakTap(data))});
-  table.push_back({"peak gain", io::Decibels(io::PeakGain(data))});
+  table.push_back({"peak tap", fmt::format("{:.6g}", filters::PeakTap(data))});
+  table.push_back({"peak gain", Decibels(filters::PeakGain(data))});
   return Print(Align(table));
 }
 
@@ -171,7 +171,7 @@ absl::Status ListFilters(const Client& client, Style style) {
     return PrintJson(list);
   }
   if (filters.empty()) {
-    io::Notify("there are no filters yet; add one with 'faltung filter add NAME FILE'");
+    Notify("there are no filters yet; add one with 'faltung filter add NAME FILE'");
     return absl::OkStatus();
   }
   Table table = {{"NAME", "TAPS", "CHANNELS", "RATE", "LENGTH", "DESCRIPTION"}};
@@ -197,8 +197,8 @@ absl::Status ShowFilter(const Client& client, const std::string& name, Style sty
 }
 
 absl::Status ExportFilter(const Client& client, const std::string& name, const std::string& path) {
-  ASSIGN_OR_RETURN(const io::FilterData data, Download(client, name));
-  return io::ExportFilter(data, path);
+  ASSIGN_OR_RETURN(const filters::FilterData data, Download(client, name));
+  return filters::ExportFilter(data, path);
 }
 
 absl::Status RemoveFilter(const Client& client, const std::string& name) {

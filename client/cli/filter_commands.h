@@ -20,7 +20,7 @@ struct AddOptions {
   std::string name;
   std::string file;
   std::string right_file;  // If not empty, the two are mono, and make a stereo filter.
-  io::FilterFileOptions reading;
+  filters::FilterFileOptions reading;
   std::string description;
   bool replace = false;
   std::optional<double> sample_rate_hz;  // In place of the file's.

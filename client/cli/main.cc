@@ -100,7 +100,7 @@ Each command has its own --help.)");
               "The sample rate, in place of the file's; 0 fits any input");
     AddCount(add, "--inputs", add_.input_count, "N", 0, kMaxChannels,
              "The channels are a matrix for N inputs; 2 for true stereo");
-    AddChoice(add, "--format", io::SampleFormatsByName(), Into(add_.reading.raw_format),
+    AddChoice(add, "--format", audio::SampleFormatsByName(), Into(add_.reading.raw_format),
               "The samples of a file without a header, little-endian");
     AddCount(add, "--channels", add_.reading.channel_count, "N", 1, kMaxChannels,
              "The channels of such a file, or of text that leaves them open");
@@ -127,7 +127,7 @@ Each command has its own --help.)");
     show.add_option("--plot", path_, "Draw its impulse and magnitude responses")
         ->type_name("FILE.svg")
         ->check([](const std::string& path) {
-          const std::string extension = io::ExtensionOf(path);
+          const std::string extension = ExtensionOf(path);
           return extension.empty() || extension == ".svg" ? ""
                                                           : "plots are SVG; end the name in .svg";
         });
@@ -178,7 +178,7 @@ Each command has its own --help.)");
              "Drop this much from the start of the output");
     AddCount(apply, "--chunk", apply_.chunk_frames, "FRAMES", 1, kMaxChunkFrames,
              "Send this much at a time; from a pipe, at most");
-    AddChoice(apply, "--output-format", io::SampleFormatsByName(), Into(apply_.output_format),
+    AddChoice(apply, "--output-format", audio::SampleFormatsByName(), Into(apply_.output_format),
               "By default f32, or s24 for FLAC");
     AddNumber(apply, "--resume-seconds", resume_seconds_, "SECONDS", 0,
               "How long to look for another server if this one is lost; by default 30");
@@ -189,7 +189,7 @@ Each command has its own --help.)");
 
   void DefineRawInput(CLI::App& apply) {
     apply.option_defaults()->group("Input without a header");
-    CLI::Option* format = AddChoice(apply, "--format", io::SampleFormatsByName(),
+    CLI::Option* format = AddChoice(apply, "--format", audio::SampleFormatsByName(),
                                     Into(apply_.raw_format), "Its samples, little-endian");
     AddCount(apply, "--channels", apply_.raw_channels, "N", 1, kMaxChannels, "By default 1")
         ->needs(format);
@@ -267,5 +267,5 @@ Each command has its own --help.)");
 }  // namespace faltung::cli
 
 int main(int argc, char** argv) {
-  return faltung::cli::Main([&] { return faltung::cli::CommandLine().Run(argc, argv); });
+  return faltung::Main([&] { return faltung::cli::CommandLine().Run(argc, argv); });
 }

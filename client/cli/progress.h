@@ -27,7 +27,7 @@ class Progress {
   double sample_rate_hz_;
   Clock::time_point start_ = Clock::now();
   Clock::time_point next_update_ = start_;
-  io::StatusLine line_;
+  StatusLine line_;
 };
 
 }  // namespace faltung::cli

@@ -49,7 +49,7 @@ absl::Status CheckHealth(const Client& client) {
   if (absl::IsDeadlineExceeded(status)) return absl::UnavailableError("no answer within 5 seconds");
   RETURN_IF_ERROR(status);
   RETURN_IF_ERROR(
-      io::WriteTextFile("-", HealthCheckResponse::ServingStatus_Name(response.status()) + "\n"));
+      WriteTextFile("-", HealthCheckResponse::ServingStatus_Name(response.status()) + "\n"));
   if (response.status() == HealthCheckResponse::SERVING) return absl::OkStatus();
   return absl::UnknownError("the server takes no new calls");
 }
@@ -64,24 +64,24 @@ absl::Status CopyFilters(const Client& from, const ClientOptions& to, bool repla
 
   int64_t copied = 0;
   int64_t failed = 0;
-  io::StatusLine line;
+  StatusLine line;
   for (const v1::Filter& filter : filters) {
     if (!filter.revision().empty() && revisions[filter.name()] == filter.revision()) continue;
-    line.Show("copying " + io::Printable(filter.name()));
+    line.Show("copying " + Printable(filter.name()));
     const absl::StatusOr<DownloadedFilter> download = from.DownloadFilter(filter.name());
     const absl::Status status =
         download.ok() ? Register(destination, *download, replace) : download.status();
     line.Clear();
     if (IsFatal(status)) return download.ok() ? AtDestination(status, to) : status;
     if (!status.ok())
-      io::Notify(fmt::format("cannot copy {}: {}", filter.name(), std::string(status.message())));
+      Notify(fmt::format("cannot copy {}: {}", filter.name(), std::string(status.message())));
     ++(status.ok() ? copied : failed);
   }
-  RETURN_IF_ERROR(io::WriteTextFile(
-      "-", fmt::format("copied {}; {} there already\n", io::Count(copied, "filter"),
-                       std::ssize(filters) - copied - failed)));
+  RETURN_IF_ERROR(
+      WriteTextFile("-", fmt::format("copied {}; {} there already\n", Count(copied, "filter"),
+                                     std::ssize(filters) - copied - failed)));
   if (failed == 0) return absl::OkStatus();
-  return absl::UnknownError(fmt::format("{} could not be copied", io::Count(failed, "filter")));
+  return absl::UnknownError(fmt::format("{} could not be copied", Count(failed, "filter")));
 }
 
 }  // namespace faltung::cli

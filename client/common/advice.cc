@@ -12,7 +12,7 @@
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
 
-namespace faltung::cli {
+namespace faltung {
 namespace {
 
 // How many characters must be added, removed or changed to turn `a` into `b`.
@@ -68,15 +68,15 @@ absl::Status SuggestNames(const absl::Status& status, const Client& client,
 }
 
 absl::Status CheckChannels(const v1::Filter& filter, std::string_view input, int channels) {
-  const std::string has = fmt::format("{} has {}", input, io::Count(channels, "channel"));
+  const std::string has = fmt::format("{} has {}", input, Count(channels, "channel"));
   if (filter.input_count() > 0) {
     if (channels == filter.input_count()) return absl::OkStatus();
-    return io::BadInput("{}, but the filter {} is a matrix for {}. Give it input with that many.",
-                        has, filter.name(), io::Count(filter.input_count(), "input channel"));
+    return BadInput("{}, but the filter {} is a matrix for {}. Give it input with that many.", has,
+                    filter.name(), Count(filter.input_count(), "input channel"));
   }
   const int wanted = filter.channel_count();
   if (wanted == 1 || channels == 1 || channels == wanted) return absl::OkStatus();
-  return io::BadInput(
+  return BadInput(
       "{}, but the filter {} has {}. Give it input with 1 or {}{}.", has, filter.name(), wanted,
       wanted,
       wanted % channels != 0
@@ -86,4 +86,4 @@ absl::Status CheckChannels(const v1::Filter& filter, std::string_view input, int
                         channels));
 }
 
-}  // namespace faltung::cli
+}  // namespace faltung

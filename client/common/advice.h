@@ -10,7 +10,7 @@
 
 #include "faltung/client.h"
 
-namespace faltung::cli {
+namespace faltung {
 
 absl::Status WithAdvice(const absl::Status& status, std::string_view advice);
 
@@ -22,6 +22,6 @@ absl::Status SuggestNames(const absl::Status& status, const Client& client,
 // say which flag helps.
 absl::Status CheckChannels(const v1::Filter& filter, std::string_view input, int channels);
 
-}  // namespace faltung::cli
+}  // namespace faltung
 
 #endif  // FALTUNG_CLIENT_COMMON_ADVICE_H_

@@ -11,7 +11,7 @@
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
 
-namespace faltung::cli {
+namespace faltung {
 namespace {
 
 // `label` is what the PEM block's first line must end with. No path gives no text.
@@ -20,12 +20,12 @@ absl::StatusOr<std::string> ReadPem(const std::string& path, const std::string& 
   std::string text(size_t{4} << 20, '\0');
   std::ifstream file(path, std::ios::binary);
   file.read(text.data(), std::ssize(text));
-  if (!file.is_open() || file.bad()) return io::SystemError("read", path, errno);
+  if (!file.is_open() || file.bad()) return SystemError("read", path, errno);
   text.resize(file.gcount());
   // OpenSSL would ask for a passphrase on the terminal, in the middle of a handshake.
-  if (absl::StrContains(text, "ENCRYPTED")) return io::BadInput("{} must have no passphrase", path);
+  if (absl::StrContains(text, "ENCRYPTED")) return BadInput("{} must have no passphrase", path);
   if (absl::StrContains(text, label + "-----")) return text;
-  return io::BadInput("{} holds no PEM {}", path, absl::AsciiStrToLower(label));
+  return BadInput("{} holds no PEM {}", path, absl::AsciiStrToLower(label));
 }
 
 }  // namespace
@@ -61,7 +61,7 @@ void ConnectionFlags::AddTo(CLI::App& app) {
 absl::StatusOr<ClientOptions> ConnectionFlags::Read() const {
   ClientOptions options = {.address = address_};
   if (const char* token = std::getenv(VariableFor("token").c_str())) options.token = token;
-  options.on_warning = [](const std::string& warning) { io::Notify("warning: " + warning); };
+  options.on_warning = [](const std::string& warning) { Notify("warning: " + warning); };
   if (!tls_ && ca_file_.empty() && client_cert_.empty()) return options;
   TlsOptions& tls = options.tls.emplace();
   ASSIGN_OR_RETURN(tls.ca_pem, ReadPem(ca_file_, "CERTIFICATE"));
@@ -70,4 +70,4 @@ absl::StatusOr<ClientOptions> ConnectionFlags::Read() const {
   return options;
 }
 
-}  // namespace faltung::cli
+}  // namespace faltung

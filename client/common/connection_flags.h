@@ -14,7 +14,7 @@ namespace CLI {
 class App;
 }  // namespace CLI
 
-namespace faltung::cli {
+namespace faltung {
 
 class ConnectionFlags {
  public:
@@ -38,6 +38,6 @@ class ConnectionFlags {
   std::string client_key_;
 };
 
-}  // namespace faltung::cli
+}  // namespace faltung
 
 #endif  // FALTUNG_CLIENT_COMMON_CONNECTION_FLAGS_H_

@@ -13,7 +13,7 @@
 
 #include "client/lib/status.h"
 
-namespace faltung::io {
+namespace faltung {
 
 // Something is wrong with a file's content.
 template <typename... Args>
@@ -46,6 +46,6 @@ inline bool IsClosedPipe(const absl::Status& status) {
   return status.GetPayload("faltung/closed-pipe").has_value();
 }
 
-}  // namespace faltung::io
+}  // namespace faltung
 
 #endif  // FALTUNG_CLIENT_COMMON_ERRORS_H_

@@ -9,7 +9,7 @@
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
 
-namespace faltung::cli {
+namespace faltung {
 namespace {
 
 // Adds advice to an error in reaching the server. Any other status is returned as it is.
@@ -34,10 +34,10 @@ absl::Status AdviseOnConnection(const absl::Status& status, const ClientOptions&
 }  // namespace
 
 int ReportOutcome(const absl::Status& status, const ClientOptions& connection) {
-  if (status.ok() || io::IsClosedPipe(status)) return 0;
+  if (status.ok() || IsClosedPipe(status)) return 0;
   const std::string message(AdviseOnConnection(status, connection).message());
-  io::Notify(message.empty() ? absl::StatusCodeToString(status.code()) : message);
-  return io::IsBadUsage(status) ? 2 : 1;
+  Notify(message.empty() ? absl::StatusCodeToString(status.code()) : message);
+  return IsBadUsage(status) ? 2 : 1;
 }
 
-}  // namespace faltung::cli
+}  // namespace faltung

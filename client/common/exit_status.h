@@ -7,11 +7,11 @@
 
 #include "faltung/client.h"
 
-namespace faltung::cli {
+namespace faltung {
 
 // Prints what went wrong, if anything did. Gives 0 for success, 2 for wrong usage, and otherwise 1.
 int ReportOutcome(const absl::Status& status, const ClientOptions& connection);
 
-}  // namespace faltung::cli
+}  // namespace faltung
 
 #endif  // FALTUNG_CLIENT_COMMON_EXIT_STATUS_H_

@@ -17,7 +17,7 @@
 #include "client/common/errors.h"
 #include "client/common/output_file.h"
 
-namespace faltung::io {
+namespace faltung {
 
 absl::StatusOr<std::unique_ptr<InputFile>> InputFile::Open(const std::string& path) {
   const std::string name = path == "-" ? "standard input" : path;
@@ -94,4 +94,4 @@ std::string ExtensionOf(const std::string& path) {
   return absl::AsciiStrToLower(std::filesystem::path(path).extension().string());
 }
 
-}  // namespace faltung::io
+}  // namespace faltung

@@ -13,7 +13,7 @@
 #include <string>
 #include <string_view>
 
-namespace faltung::io {
+namespace faltung {
 
 class InputFile {
  public:
@@ -55,6 +55,6 @@ class InputFile {
 // The part of a path from its last dot on, in lower case: ".wav". Empty if there is none.
 std::string ExtensionOf(const std::string& path);
 
-}  // namespace faltung::io
+}  // namespace faltung
 
 #endif  // FALTUNG_CLIENT_COMMON_INPUT_FILE_H_

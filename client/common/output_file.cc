@@ -15,7 +15,7 @@
 
 #include "client/common/errors.h"
 
-namespace faltung::io {
+namespace faltung {
 namespace {
 
 namespace fs = std::filesystem;
@@ -113,4 +113,4 @@ absl::Status WriteAll(int descriptor, std::string_view name, std::span<const std
   return absl::OkStatus();
 }
 
-}  // namespace faltung::io
+}  // namespace faltung

@@ -16,7 +16,7 @@
 #include <string>
 #include <string_view>
 
-namespace faltung::io {
+namespace faltung {
 
 class OutputFile {
  public:
@@ -53,6 +53,6 @@ absl::Status WriteTextFile(const std::string& path, std::string_view text);
 
 absl::Status WriteAll(int descriptor, std::string_view name, std::span<const std::byte> bytes);
 
-}  // namespace faltung::io
+}  // namespace faltung
 
 #endif  // FALTUNG_CLIENT_COMMON_OUTPUT_FILE_H_

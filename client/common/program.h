@@ -15,7 +15,7 @@
 
 #include "client/common/terminal.h"
 
-namespace faltung::cli {
+namespace faltung {
 
 // Prepares the process, and gives the exit status that `run` returns.
 template <typename Run>
@@ -31,9 +31,9 @@ int Main(Run run) {
   try {
     return run();
   } catch (const std::bad_alloc&) {
-    io::Notify("out of memory");
+    Notify("out of memory");
   } catch (const std::exception& error) {
-    io::Notify(error.what());
+    Notify(error.what());
   }
   return 1;
 }
@@ -75,6 +75,6 @@ inline std::optional<int> Parse(CLI::App& app, int argc, char** argv) {
   return std::nullopt;
 }
 
-}  // namespace faltung::cli
+}  // namespace faltung
 
 #endif  // FALTUNG_CLIENT_COMMON_PROGRAM_H_

@@ -10,7 +10,7 @@
 
 #include "client/common/utf8.h"
 
-namespace faltung::io {
+namespace faltung {
 namespace {
 
 // The length of the UTF-8 character that starts `text`, or 0 if that is not fit to print.
@@ -70,4 +70,4 @@ void StatusLine::Clear() {
   if (is_shown_) Show("");
 }
 
-}  // namespace faltung::io
+}  // namespace faltung

@@ -7,7 +7,7 @@
 #include <string>
 #include <string_view>
 
-namespace faltung::io {
+namespace faltung {
 
 // Makes text from a file or a server harmless: control characters, those that reorder a line, and
 // bytes that are not UTF-8 become escapes such as \x1b.
@@ -42,6 +42,6 @@ class StatusLine {
   bool is_shown_ = false;
 };
 
-}  // namespace faltung::io
+}  // namespace faltung
 
 #endif  // FALTUNG_CLIENT_COMMON_TERMINAL_H_

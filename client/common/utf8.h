@@ -7,7 +7,7 @@
 #include <string>
 #include <string_view>
 
-namespace faltung::io {
+namespace faltung {
 
 struct Utf8Character {
   char32_t code = 0;
@@ -36,6 +36,6 @@ inline void AppendUtf8(char32_t code, std::string& text) {
   for (int i = more - 1; i >= 0; --i) text += static_cast<char>(0x80 | (code >> 6 * i & 0x3f));
 }
 
-}  // namespace faltung::io
+}  // namespace faltung
 
 #endif  // FALTUNG_CLIENT_COMMON_UTF8_H_

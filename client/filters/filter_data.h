@@ -13,7 +13,7 @@
 #include "client/audio/sample_format.h"
 #include "client/common/errors.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 
 struct FilterData {
   std::vector<double> taps;  // Interleaved.
@@ -46,11 +46,11 @@ struct TapLimits {
 };
 
 struct FilterFileOptions {
-  std::optional<SampleFormat> raw_format;  // For a file without a header.
-  int channel_count = 0;                   // 0 if unstated.
+  std::optional<audio::SampleFormat> raw_format;  // For a file without a header.
+  int channel_count = 0;                          // 0 if unstated.
   TapLimits limits;
 };
 
-}  // namespace faltung::io
+}  // namespace faltung::filters
 
 #endif  // FALTUNG_CLIENT_FILTERS_FILTER_DATA_H_

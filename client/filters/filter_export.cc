@@ -12,7 +12,7 @@
 #include "client/common/output_file.h"
 #include "client/common/terminal.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 namespace {
 
 // A row for each tap, in the fewest digits that give the same double back. Every number has a
@@ -39,8 +39,8 @@ absl::Status ExportText(const FilterData& filter, const std::string& path, char 
 
 absl::Status ExportAudio(const FilterData& filter, const std::string& path) {
   constexpr double kStandInRate = 48000;
-  const absl::StatusOr<Destination> destination =
-      ChooseDestination(path, SampleFormat::kF64, Header::kWav);
+  const absl::StatusOr<audio::Destination> destination =
+      audio::ChooseDestination(path, audio::SampleFormat::kF64, audio::Header::kWav);
   if (!destination.ok() || destination->is_lossy()) {
     return BadUsage("{} cannot hold the taps exactly; end it in .wav, .txt, .csv or .dbl", path);
   }
@@ -60,8 +60,8 @@ absl::Status ExportAudio(const FilterData& filter, const std::string& path) {
   if (filter.input_count > 0) {
     Notify(fmt::format("add the file with --inputs {} to get the same filter", filter.input_count));
   }
-  ASSIGN_OR_RETURN(const auto writer, AudioWriter::Create(*destination, filter.channel_count, rate,
-                                                          filter.tap_count()));
+  ASSIGN_OR_RETURN(const auto writer, audio::AudioWriter::Create(*destination, filter.channel_count,
+                                                                 rate, filter.tap_count()));
   RETURN_IF_ERROR(writer->Write(std::as_bytes(std::span(filter.taps))));
   return writer->Finish();
 }
@@ -77,4 +77,4 @@ absl::Status ExportFilter(const FilterData& filter, const std::string& path) {
   return ExportAudio(filter, path);
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::filters

@@ -9,12 +9,12 @@
 
 #include "client/filters/filter_data.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 
 // The extension chooses: text for .txt, .csv, .tsv, .dat and "-", and otherwise doubles in any
 // container that can hold them.
 absl::Status ExportFilter(const FilterData& filter, const std::string& path);
 
-}  // namespace faltung::io
+}  // namespace faltung::filters
 
 #endif  // FALTUNG_CLIENT_FILTERS_FILTER_EXPORT_H_

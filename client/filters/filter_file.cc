@@ -10,14 +10,14 @@
 #include "client/filters/npy.h"
 #include "client/filters/text/filter_text.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 namespace {
 
 constexpr size_t kSniffBytes = 4096;
 
-absl::StatusOr<FilterData> ReadSamples(AudioReader& reader, const std::string& name,
+absl::StatusOr<FilterData> ReadSamples(audio::AudioReader& reader, const std::string& name,
                                        const FilterFileOptions& options) {
-  const AudioFormat& audio = reader.audio();
+  const audio::AudioFormat& audio = reader.audio();
   if (options.channel_count != 0 && options.channel_count != audio.channel_count) {
     return BadInput("{} has {}, which does not fit --channels {}", name,
                     Count(audio.channel_count, "channel"), options.channel_count);
@@ -30,7 +30,7 @@ absl::StatusOr<FilterData> ReadSamples(AudioReader& reader, const std::string& n
   while (true) {
     ASSIGN_OR_RETURN(const std::span<const std::byte> frames, reader.Read(1024));
     if (frames.empty()) break;
-    AppendSamples(audio.format, frames, filter.taps);
+    audio::AppendSamples(audio.format, frames, filter.taps);
     RETURN_IF_ERROR(options.limits.Check(filter.tap_count(), std::ssize(filter.taps)));
   }
   if (!reader.is_truncated()) return filter;
@@ -39,9 +39,10 @@ absl::StatusOr<FilterData> ReadSamples(AudioReader& reader, const std::string& n
                   audio.sample_rate_hz == 0 ? ", or --format or --channels is wrong" : "");
 }
 
-absl::StatusOr<FilterData> ReadRaw(InputFile& file, SampleFormat format,
+absl::StatusOr<FilterData> ReadRaw(InputFile& file, audio::SampleFormat format,
                                    const FilterFileOptions& options) {
-  const auto reader = AudioReader::OpenRaw(file, {format, std::max(1, options.channel_count)});
+  const auto reader =
+      audio::AudioReader::OpenRaw(file, {format, std::max(1, options.channel_count)});
   return ReadSamples(*reader, file.name(), options);
 }
 
@@ -56,7 +57,7 @@ absl::StatusOr<FilterData> ReadByContent(InputFile& file, const std::string& ext
                                          const FilterFileOptions& options) {
   ASSIGN_OR_RETURN(const std::string_view start, file.Peek(kSniffBytes));
   if (start.empty()) return BadInput("{} is empty", file.name());
-  const bool is_audio = HasAudioMagic(start);
+  const bool is_audio = audio::HasAudioMagic(start);
   if (options.raw_format) {
     const auto is_ascii = [](char c) { return absl::ascii_isprint(c) || absl::ascii_isspace(c); };
     if (start.size() >= 16 && std::all_of(start.begin(), start.end(), is_ascii) &&
@@ -81,12 +82,12 @@ absl::StatusOr<FilterData> ReadByContent(InputFile& file, const std::string& ext
     return ReadFilterText(file, *encoding, options);
   }
   // libsndfile knows more formats, but some by so little that bare samples could pass for them.
-  if (!is_audio && extension == ".dbl") return ReadRaw(file, SampleFormat::kF64, options);
+  if (!is_audio && extension == ".dbl") return ReadRaw(file, audio::SampleFormat::kF64, options);
   if (!is_audio &&
       (extension == ".raw" || extension == ".pcm" || extension == ".bin" || !file.bytes_left())) {
     return NeedsFormat(file);
   }
-  const auto reader = AudioReader::Open(file, Precision::kDouble);
+  const auto reader = audio::AudioReader::Open(file, audio::Precision::kDouble);
   if (!reader.ok()) return is_audio ? reader.status() : NeedsFormat(file);
   return ReadSamples(**reader, file.name(), options);
 }
@@ -132,4 +133,4 @@ absl::StatusOr<FilterData> JoinChannels(const FilterData& left, const FilterData
   return filter;
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::filters

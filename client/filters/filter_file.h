@@ -10,7 +10,7 @@
 
 #include "client/filters/filter_data.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 
 // The taps are finite, and there is at least one.
 absl::StatusOr<FilterData> ReadFilterFile(const std::string& path,
@@ -19,6 +19,6 @@ absl::StatusOr<FilterData> ReadFilterFile(const std::string& path,
 // Makes two mono filters the channels of one. The shorter gets zeros at its end.
 absl::StatusOr<FilterData> JoinChannels(const FilterData& left, const FilterData& right);
 
-}  // namespace faltung::io
+}  // namespace faltung::filters
 
 #endif  // FALTUNG_CLIENT_FILTERS_FILTER_FILE_H_

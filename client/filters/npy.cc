@@ -7,7 +7,7 @@
 
 #include "client/filters/tap_table.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 namespace {
 
 struct Layout {
@@ -99,4 +99,4 @@ absl::StatusOr<FilterData> ReadNpy(InputFile& file, const FilterFileOptions& opt
   return ToFilter(std::move(table), options.channel_count, file.name());
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::filters

@@ -10,12 +10,12 @@
 #include "client/common/input_file.h"
 #include "client/filters/filter_data.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 
 inline constexpr std::string_view kNpyMagic = "\x93NUMPY";
 
 absl::StatusOr<FilterData> ReadNpy(InputFile& file, const FilterFileOptions& options);
 
-}  // namespace faltung::io
+}  // namespace faltung::filters
 
 #endif  // FALTUNG_CLIENT_FILTERS_NPY_H_

@@ -7,7 +7,7 @@
 #include <numbers>
 #include <span>
 
-namespace faltung::io {
+namespace faltung::filters {
 namespace {
 
 using Complex = std::complex<double>;
@@ -116,4 +116,4 @@ double PeakTap(const FilterData& filter) {
   return peak;
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::filters

@@ -8,7 +8,7 @@
 
 #include "client/filters/filter_data.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 
 // One channel's gain, at evenly spaced frequencies from 0 to half the sample rate, both included.
 std::vector<double> MagnitudeResponse(const FilterData& filter, int channel);
@@ -18,6 +18,6 @@ double PeakGain(const FilterData& filter);
 
 double PeakTap(const FilterData& filter);
 
-}  // namespace faltung::io
+}  // namespace faltung::filters
 
 #endif  // FALTUNG_CLIENT_FILTERS_RESPONSE_H_

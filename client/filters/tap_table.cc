@@ -7,7 +7,7 @@
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 namespace {
 
 // More columns than this, and than there are rows, suggest that the rows are the channels.
@@ -119,4 +119,4 @@ absl::StatusOr<FilterData> ToFilter(TapTable table, int channel_count, const std
   return filter;
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::filters

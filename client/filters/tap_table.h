@@ -11,7 +11,7 @@
 
 #include "client/filters/filter_data.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 
 struct TapTable {
   std::vector<double> real;  // Row by row.
@@ -27,6 +27,6 @@ struct TapTable {
 // not known. Complex taps become a matrix for I/Q streams.
 absl::StatusOr<FilterData> ToFilter(TapTable table, int channel_count, const std::string& name);
 
-}  // namespace faltung::io
+}  // namespace faltung::filters
 
 #endif  // FALTUNG_CLIENT_FILTERS_TAP_TABLE_H_

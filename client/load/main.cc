@@ -23,7 +23,7 @@ namespace {
 constexpr int kMaxStreams = 100'000;
 
 struct Options {
-  cli::ConnectionFlags connection;
+  ConnectionFlags connection;
   Load load;
   std::string filter;
   int64_t tap_count = 48000;
@@ -40,10 +40,9 @@ extern "C" void RequestStop(int signal) {
 }
 
 void DefineFlags(CLI::App& app, Options& options) {
-  using cli::AddCount;
   Load& load = options.load;
   load.threads = std::max(1, static_cast<int>(std::thread::hardware_concurrency()) / 4);
-  cli::AddVersionFlag(app);
+  AddVersionFlag(app);
   options.connection.AddTo(app);
   CLI::Option* filter =
       app.add_option("--filter", options.filter, "Use a registered filter")->type_name("NAME");
@@ -53,10 +52,10 @@ void DefineFlags(CLI::App& app, Options& options) {
       ->excludes(filter);
   AddCount(app, "--streams", load.streams, "N", 1, kMaxStreams, "Streams at a time");
   AddCount(app, "--channels", load.channels, "N", 1, 1024, "Channels of each");
-  cli::AddNumber(app, "--rate", load.rate_hz, "HZ", 1, "Frames a second of each");
+  AddNumber(app, "--rate", load.rate_hz, "HZ", 1, "Frames a second of each");
   AddCount(app, "--chunk", load.chunk_frames, "FRAMES", 1, 1 << 22, "Frames in a message");
-  cli::AddNumber(app, "--duration", load.seconds, "SECONDS", 0.01,
-                 "The measured time, once the streams are open")
+  AddNumber(app, "--duration", load.seconds, "SECONDS", 0.01,
+            "The measured time, once the streams are open")
       ->check(CLI::Range(0.0, 1e8).description(""));
   CLI::Option* unpaced =
       app.add_flag("--unpaced", load.is_unpaced, "Measure throughput: send as answers come");
@@ -68,8 +67,8 @@ void DefineFlags(CLI::App& app, Options& options) {
       ->excludes(unpaced);
   AddCount(app, "--threads", load.threads, "N", 1, 1024, "Threads that drive the streams");
   AddCount(app, "--connections", load.connections, "N", 1, 1024, "Connections that they share");
-  cli::AddNumber(app, "--resume-seconds", load.resume_seconds, "SECONDS", 0,
-                 "How long a stream that has lost its server looks for another");
+  AddNumber(app, "--resume-seconds", load.resume_seconds, "SECONDS", 0,
+            "How long a stream that has lost its server looks for another");
   app.add_flag("--json", options.json, "Print the results as JSON");
   app.add_option("--html", options.html, "Also write a page with charts")->type_name("FILE");
   app.footer(R"(Examples:
@@ -99,7 +98,7 @@ Report Search(const Load& first, const Signal& signal) {
     load.patience = std::chrono::seconds(1);
     Trial trial = RunTrial(load, signal, stop_requested);
     if (stop_requested && !report.search.empty()) return Verdict::kEndSearch;
-    io::Notify(DescribeAttempt(trial));
+    Notify(DescribeAttempt(trial));
     const Verdict verdict = stop_requested ? Verdict::kEndSearch : Judge(trial);
     const bool is_miss = verdict == Verdict::kStumbled || verdict == Verdict::kFellBehind;
     if (!is_miss || !report.trial.kept_up()) report.trial = trial;
@@ -125,14 +124,14 @@ absl::StatusOr<Report> Measure(const Options& options) {
   }
   const absl::Cleanup remove_own_filter = [&] {
     if (options.filter.empty() && !client.DeleteFilter(name).ok()) {
-      io::Notify(fmt::format("warning: could not remove the filter {}", name));
+      Notify(fmt::format("warning: could not remove the filter {}", name));
     }
   };
   const absl::StatusOr<DownloadedFilter> filter = client.DownloadFilter(name);
-  RETURN_IF_ERROR(cli::SuggestNames(filter.status(), client, name));
+  RETURN_IF_ERROR(SuggestNames(filter.status(), client, name));
   load.filter = name + "@" + filter->filter.revision();
   load.tap_count = filter->filter.tap_count();
-  RETURN_IF_ERROR(cli::CheckChannels(filter->filter, "each stream (--channels)", load.channels));
+  RETURN_IF_ERROR(CheckChannels(filter->filter, "each stream (--channels)", load.channels));
 
   const Signal signal(*filter, load.channels, load.chunk_frames);
   if (options.find_capacity) return Search(load, signal);
@@ -142,20 +141,20 @@ absl::StatusOr<Report> Measure(const Options& options) {
 absl::Status Run(const Options& options) {
   // A path that cannot be written should not cost a whole run.
   if (!options.html.empty()) {
-    RETURN_IF_ERROR(io::OutputFile::Create(options.html).status());
+    RETURN_IF_ERROR(OutputFile::Create(options.html).status());
   }
   std::signal(SIGINT, RequestStop);
   std::signal(SIGTERM, RequestStop);
   ASSIGN_OR_RETURN(const Report report, Measure(options));
 
-  absl::Status status = io::WriteTextFile("-", options.json ? ToJson(report) : ToText(report));
-  if (io::IsClosedPipe(status)) status = absl::OkStatus();
-  if (!options.html.empty()) status.Update(io::WriteTextFile(options.html, ToHtml(report)));
+  absl::Status status = WriteTextFile("-", options.json ? ToJson(report) : ToText(report));
+  if (IsClosedPipe(status)) status = absl::OkStatus();
+  if (!options.html.empty()) status.Update(WriteTextFile(options.html, ToHtml(report)));
   const Tally& tally = report.trial.tally;
   if (tally.mismatches > 0) return absl::DataLossError("the server's output was wrong");
   if (tally.errors > 0) {
     return absl::UnknownError(fmt::format("{} failed; the first with {}",
-                                          io::Count(tally.errors, "stream"),
+                                          Count(tally.errors, "stream"),
                                           tally.first_error.ToString()));
   }
   return status;
@@ -165,14 +164,14 @@ absl::Status Run(const Options& options) {
 }  // namespace faltung::load
 
 int main(int argc, char** argv) {
-  return faltung::cli::Main([&] {
+  return faltung::Main([&] {
     CLI::App app("Puts a Faltung server under load, and checks what it answers.", "faltung-load");
     faltung::load::Options options;
     faltung::load::DefineFlags(app, options);
-    if (const std::optional<int> status = faltung::cli::Parse(app, argc, argv)) return *status;
+    if (const std::optional<int> status = faltung::Parse(app, argc, argv)) return *status;
     const absl::StatusOr<faltung::ClientOptions> connection = options.connection.Read();
-    if (!connection.ok()) return faltung::cli::ReportOutcome(connection.status(), {});
+    if (!connection.ok()) return faltung::ReportOutcome(connection.status(), {});
     options.load.connection = *connection;
-    return faltung::cli::ReportOutcome(faltung::load::Run(options), options.load.connection);
+    return faltung::ReportOutcome(faltung::load::Run(options), options.load.connection);
   });
 }

@@ -39,13 +39,13 @@ Rows Summarize(const Report& report) {
   Rows rows;
   if (report.capacity) {
     rows.emplace_back("capacity", fmt::format("{} with p99 within a chunk's duration",
-                                              io::Count(*report.capacity, "stream")));
+                                              Count(*report.capacity, "stream")));
   }
   rows.emplace_back("filter", fmt::format("{}, {}", load.filter.substr(0, load.filter.find('@')),
-                                          io::Count(load.tap_count, "tap")));
+                                          Count(load.tap_count, "tap")));
   rows.emplace_back(
-      "load", fmt::format("{} of {} at {} Hz, {}, for {:.1f} s", io::Count(load.streams, "stream"),
-                          io::Count(load.channels, "channel"), load.rate_hz,
+      "load", fmt::format("{} of {} at {} Hz, {}, for {:.1f} s", Count(load.streams, "stream"),
+                          Count(load.channels, "channel"), load.rate_hz,
                           load.is_unpaced ? "unpaced" : "in real time", Seconds(tally.elapsed)));
   rows.emplace_back(
       "chunks", fmt::format("{} of {} frames ({:.3g} ms); {} late", tally.chunks, load.chunk_frames,
@@ -58,7 +58,7 @@ Rows Summarize(const Report& report) {
                                 LatencyMs(tally.latency, 0.5), LatencyMs(tally.latency, 0.99),
                                 LatencyMs(tally.latency, 0.999), LatencyMs(tally.latency, 1)));
   rows.emplace_back("mismatches", fmt::format("{}, with {} checked", tally.mismatches,
-                                              io::Count(tally.checks, "sample")));
+                                              Count(tally.checks, "sample")));
   rows.emplace_back("errors",
                     std::to_string(tally.errors) +
                         (tally.errors > 0 ? "; the first: " + tally.first_error.ToString() : ""));
@@ -96,31 +96,33 @@ Json ToJson(const Trial& trial) {
 }
 
 // Both charts share this axis, which has room for the limit too.
-io::Axis LatencyAxis(const Trial& trial) {
+plot::Axis LatencyAxis(const Trial& trial) {
   const double limit = Milliseconds(trial.load.chunk_duration());
   const double least = std::min(limit, LatencyMs(trial.tally.latency, 0.01));
   const double most = std::max(limit, LatencyMs(trial.tally.latency, 1));
-  return io::Axis::Log("latency in ms", std::max(0.001, least / 1.5), std::max(0.01, 1.5 * most));
+  return plot::Axis::Log("latency in ms", std::max(0.001, least / 1.5), std::max(0.01, 1.5 * most));
 }
 
-void AddLimit(const Trial& trial, io::Chart& chart) {
+void AddLimit(const Trial& trial, plot::Chart& chart) {
   const double limit = Milliseconds(trial.load.chunk_duration());
-  chart.series.push_back(
-      {"a chunk's duration", {{chart.x.min, limit}, {chart.x.max, limit}}, 4, io::Stroke::kDashed});
+  chart.series.push_back({"a chunk's duration",
+                          {{chart.x.min, limit}, {chart.x.max, limit}},
+                          4,
+                          plot::Stroke::kDashed});
 }
 
 // The axis counts nines, so that the tail gets most of the room.
-io::Chart PercentileChart(const Trial& trial) {
+plot::Chart PercentileChart(const Trial& trial) {
   const Histogram& latency = trial.tally.latency;
   const auto nines = static_cast<int>(
       std::clamp(std::ceil(std::log10(static_cast<double>(latency.count() + 1))), 2.0, 7.0));
-  io::Chart chart = {
+  plot::Chart chart = {
       "Latency by percentile", {"share of chunks", 0, 1.0 * nines}, LatencyAxis(trial)};
   chart.x.ticks.push_back({std::log10(2.0), "50%"});
   for (int n = 1; n <= nines; ++n) {
     chart.x.ticks.push_back({1.0 * n, fmt::format("{:.9g}%", 100 * (1 - std::pow(10, -n)))});
   }
-  io::Series& curve = chart.series.emplace_back();
+  plot::Series& curve = chart.series.emplace_back();
   for (int i = 1; i <= 50 * nines; ++i) {
     curve.points.push_back({i / 50.0, LatencyMs(latency, 1 - std::pow(10, -i / 50.0))});
   }
@@ -128,15 +130,15 @@ io::Chart PercentileChart(const Trial& trial) {
   return chart;
 }
 
-io::Chart TimelineChart(const Trial& trial) {
+plot::Chart TimelineChart(const Trial& trial) {
   const std::vector<Histogram>& timeline = trial.tally.timeline;
   const double step = Seconds(trial.load.step());
   const double end = step * static_cast<double>(std::max<size_t>(1, timeline.size()));
-  io::Chart chart = {"Latency over time",
-                     io::Axis::Linear("seconds, when the chunk was due", 0, end),
-                     LatencyAxis(trial)};
+  plot::Chart chart = {"Latency over time",
+                       plot::Axis::Linear("seconds, when the chunk was due", 0, end),
+                       LatencyAxis(trial)};
   for (const auto& [name, share] : {std::pair{"p50", 0.5}, {"p99", 0.99}, {"max", 1.0}}) {
-    io::Series series = {name, {}, static_cast<int>(chart.series.size())};
+    plot::Series series = {name, {}, static_cast<int>(chart.series.size())};
     for (size_t i = 0; i < timeline.size(); ++i) {
       if (timeline[i].count() == 0) continue;
       series.points.push_back(
@@ -151,8 +153,8 @@ io::Chart TimelineChart(const Trial& trial) {
 std::string HtmlTable(const Rows& rows) {
   std::string html = "<table>\n";
   for (const auto& [name, value] : rows) {
-    html += fmt::format("<tr><th>{}</th><td>{}</td></tr>\n", io::EscapeMarkup(name),
-                        io::EscapeMarkup(value));
+    html += fmt::format("<tr><th>{}</th><td>{}</td></tr>\n", plot::EscapeMarkup(name),
+                        plot::EscapeMarkup(value));
   }
   return html + "</table>\n";
 }
@@ -167,13 +169,13 @@ std::string Outcome(const Trial& trial) {
 }  // namespace
 
 std::string DescribeAttempt(const Trial& trial) {
-  return fmt::format("{}: {}", io::Count(trial.load.streams, "stream"), Outcome(trial));
+  return fmt::format("{}: {}", Count(trial.load.streams, "stream"), Outcome(trial));
 }
 
 std::string ToText(const Report& report) {
   std::string text;
   for (const auto& [name, value] : Summarize(report)) {
-    text += fmt::format("{:<12}{}\n", name, io::Printable(value));
+    text += fmt::format("{:<12}{}\n", name, Printable(value));
   }
   return text;
 }
@@ -201,13 +203,13 @@ svg { max-width: 100%; height: auto }
 <h1>Faltung load test</h1>
 )";
   html += HtmlTable(Summarize(report));
-  html += io::RenderCharts("", {PercentileChart(report.trial), TimelineChart(report.trial)}, 1);
+  html += plot::RenderCharts("", {PercentileChart(report.trial), TimelineChart(report.trial)}, 1);
   html += fmt::format(
       "<p>Latency runs from the time a chunk was {} until its last frame came back.</p>\n",
       report.trial.load.is_unpaced ? "queued" : "due to be sent");
   Rows search;
   for (const Trial& trial : report.search) {
-    search.emplace_back(io::Count(trial.load.streams, "stream"), Outcome(trial));
+    search.emplace_back(Count(trial.load.streams, "stream"), Outcome(trial));
   }
   if (!search.empty()) html += "<h2>The search</h2>\n" + HtmlTable(search);
   return html + "</html>\n";

@@ -94,7 +94,7 @@ Trial RunTrial(const Load& load, const Signal& signal, const std::atomic<bool>& 
   }
 
   Trial trial = {load};
-  io::StatusLine status_line;
+  StatusLine status_line;
   for (std::future<Tally>& tally : tallies) {
     while (tally.wait_for(kProgressInterval) != std::future_status::ready) {
       status_line.Show(DescribeProgress(load, drivers, verifier, start));

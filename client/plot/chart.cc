@@ -10,7 +10,7 @@
 
 #include "client/common/terminal.h"
 
-namespace faltung::io {
+namespace faltung::plot {
 namespace {
 
 // In pixels.
@@ -188,4 +188,4 @@ std::string EscapeMarkup(std::string_view text) {
       {{"&", "&amp;"}, {"<", "&lt;"}, {">", "&gt;"}, {"\"", "&quot;"}, {"'", "&#39;"}});
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::plot

@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-namespace faltung::io {
+namespace faltung::plot {
 
 struct Axis {
   struct Tick {
@@ -53,6 +53,6 @@ std::string RenderCharts(std::string_view title, const std::vector<Chart>& chart
 // Makes any text safe within an XML or HTML element or attribute.
 std::string EscapeMarkup(std::string_view text);
 
-}  // namespace faltung::io
+}  // namespace faltung::plot
 
 #endif  // FALTUNG_CLIENT_PLOT_CHART_H_

@@ -7,7 +7,7 @@
 #include "client/filters/response.h"
 #include "client/plot/chart.h"
 
-namespace faltung::io {
+namespace faltung::plot {
 namespace {
 
 constexpr int64_t kColumns = 400;  // About the width of a chart, in pixels.
@@ -15,7 +15,7 @@ constexpr int64_t kMaxStems = 96;
 constexpr double kMaxRangeDb = 120;
 constexpr double kLargest = 1e300;  // An axis must have a finite length.
 
-std::string ChannelName(const FilterData& filter, int channel) {
+std::string ChannelName(const filters::FilterData& filter, int channel) {
   if (filter.channel_count == 1) return "";
   if (filter.input_count == 0) return fmt::format(", channel {}", channel);
   const int outputs = filter.channel_count / filter.input_count;
@@ -23,7 +23,7 @@ std::string ChannelName(const FilterData& filter, int channel) {
 }
 
 // Many taps are drawn as the least and the greatest of each column, so that no peak is lost.
-Chart ImpulseChart(const FilterData& filter, int channel, double peak) {
+Chart ImpulseChart(const filters::FilterData& filter, int channel, double peak) {
   const int64_t taps = filter.tap_count();
   const double rate = taps > kMaxStems ? filter.sample_rate_hz : 0;
   const bool in_seconds = static_cast<double>(taps) >= rate;
@@ -54,8 +54,8 @@ Chart ImpulseChart(const FilterData& filter, int channel, double peak) {
 }
 
 // Where a column spans many frequencies, it shows their mean power.
-Chart MagnitudeChart(const FilterData& filter, int channel) {
-  const std::vector<double> gains = MagnitudeResponse(filter, channel);
+Chart MagnitudeChart(const filters::FilterData& filter, int channel) {
+  const std::vector<double> gains = filters::MagnitudeResponse(filter, channel);
   const bool has_rate = filter.sample_rate_hz > 0;
   const double highest = has_rate ? filter.sample_rate_hz / 2 : 0.5;
   // Four octaves below what the taps can resolve, nothing changes any more.
@@ -97,12 +97,12 @@ Axis GainAxis(const std::vector<Chart>& charts) {
 
 }  // namespace
 
-std::string PlotFilter(std::string_view title, const FilterData& filter) {
+std::string PlotFilter(std::string_view title, const filters::FilterData& filter) {
   std::vector<Chart> magnitudes;
   magnitudes.reserve(filter.channel_count);
   for (int c = 0; c < filter.channel_count; ++c) magnitudes.push_back(MagnitudeChart(filter, c));
   const Axis gain_axis = GainAxis(magnitudes);
-  const double peak = PeakTap(filter);
+  const double peak = filters::PeakTap(filter);
   std::vector<Chart> charts;
   for (int c = 0; c < filter.channel_count; ++c) {
     charts.push_back(ImpulseChart(filter, c, peak));
@@ -111,4 +111,4 @@ std::string PlotFilter(std::string_view title, const FilterData& filter) {
   return RenderCharts(title, charts, 2);
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::plot

@@ -8,11 +8,11 @@
 
 #include "client/filters/filter_data.h"
 
-namespace faltung::io {
+namespace faltung::plot {
 
 // An SVG whose size does not grow with the number of taps.
-std::string PlotFilter(std::string_view title, const FilterData& filter);
+std::string PlotFilter(std::string_view title, const filters::FilterData& filter);
 
-}  // namespace faltung::io
+}  // namespace faltung::plot
 
 #endif  // FALTUNG_CLIENT_PLOT_FILTER_PLOT_H_

@@ -13,7 +13,7 @@
 
 #include "server/base/errors.h"
 
-namespace faltung::rpc {
+namespace faltung::access {
 namespace {
 
 using Addresses = std::unique_ptr<addrinfo, decltype(&freeaddrinfo)>;
@@ -112,4 +112,4 @@ absl::Status CheckFree(const std::string& address) {
   return Error(status.code(), "cannot listen on {}: {}", address, std::string(status.message()));
 }
 
-}  // namespace faltung::rpc
+}  // namespace faltung::access

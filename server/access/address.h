@@ -8,7 +8,7 @@
 #include <optional>
 #include <string>
 
-namespace faltung::rpc {
+namespace faltung::access {
 
 struct HostPort {
   std::string host;  // Without an IPv6 address's brackets.
@@ -30,6 +30,6 @@ bool IsLocal(const std::string& address);
 // over another server's Unix socket, or make do with one of a name's several addresses.
 absl::Status CheckFree(const std::string& address);
 
-}  // namespace faltung::rpc
+}  // namespace faltung::access
 
 #endif  // FALTUNG_SERVER_ACCESS_ADDRESS_H_

@@ -13,7 +13,7 @@
 
 #include "server/base/errors.h"
 
-namespace faltung::rpc {
+namespace faltung::access {
 
 // `flag` is the one that named the file.
 inline absl::StatusOr<std::string> ReadSecretFile(const std::string& path, std::string_view flag) {
@@ -29,6 +29,6 @@ inline absl::StatusOr<std::string> ReadSecretFile(const std::string& path, std::
   return text;
 }
 
-}  // namespace faltung::rpc
+}  // namespace faltung::access
 
 #endif  // FALTUNG_SERVER_ACCESS_SECRET_FILE_H_

@@ -6,7 +6,7 @@
 
 #include "server/access/secret_file.h"
 
-namespace faltung::rpc {
+namespace faltung::access {
 namespace {
 
 template <typename T>
@@ -49,4 +49,4 @@ absl::StatusOr<std::shared_ptr<grpc::ServerCredentials>> MakeCredentials(const T
   return grpc::SslServerCredentials(options);
 }
 
-}  // namespace faltung::rpc
+}  // namespace faltung::access

@@ -13,7 +13,7 @@ namespace grpc {
 class ServerCredentials;
 }  // namespace grpc
 
-namespace faltung::rpc {
+namespace faltung::access {
 
 // Paths of PEM files.
 struct TlsFiles {
@@ -24,6 +24,6 @@ struct TlsFiles {
 
 absl::StatusOr<std::shared_ptr<grpc::ServerCredentials>> MakeCredentials(const TlsFiles& files);
 
-}  // namespace faltung::rpc
+}  // namespace faltung::access
 
 #endif  // FALTUNG_SERVER_ACCESS_TLS_H_

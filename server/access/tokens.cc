@@ -12,7 +12,7 @@
 
 #include "server/access/secret_file.h"
 
-namespace faltung::rpc {
+namespace faltung::access {
 
 Tokens::Digest Tokens::DigestOf(std::string_view token) {
   Digest digest{};
@@ -84,4 +84,4 @@ absl::Status Tokens::Check(std::string_view authorization, Role needed) const {
   return absl::OkStatus();
 }
 
-}  // namespace faltung::rpc
+}  // namespace faltung::access

@@ -12,7 +12,7 @@
 #include <string_view>
 #include <vector>
 
-namespace faltung::rpc {
+namespace faltung::access {
 
 // Each may do all that those before it may.
 enum class Role { kAnyone, kStream, kAdmin };
@@ -44,6 +44,6 @@ class Tokens {
   std::vector<Entry> entries_;
 };
 
-}  // namespace faltung::rpc
+}  // namespace faltung::access
 
 #endif  // FALTUNG_SERVER_ACCESS_TOKENS_H_

@@ -4,7 +4,7 @@
 
 #include "server/base/errors.h"
 
-namespace faltung::registry {
+namespace faltung {
 
 Reservation::Reservation(Reservation&& other) noexcept
     : used_(std::move(other.used_)), bytes_(std::exchange(other.bytes_, 0)) {}
@@ -37,4 +37,4 @@ absl::StatusOr<Reservation> Budget::Reserve(int64_t bytes, std::string_view purp
                purpose, bytes, limit_, description_, used(), bytes > limit_ ? "" : " or try later");
 }
 
-}  // namespace faltung::registry
+}  // namespace faltung

@@ -12,7 +12,7 @@
 #include <string>
 #include <string_view>
 
-namespace faltung::registry {
+namespace faltung {
 
 // A share of a budget, which it may outlive. Keep it beside the memory that it stands for, and
 // declare it first so that it is given back last.
@@ -52,6 +52,6 @@ class Budget {
   const std::shared_ptr<std::atomic<int64_t>> used_ = std::make_shared<std::atomic<int64_t>>(0);
 };
 
-}  // namespace faltung::registry
+}  // namespace faltung
 
 #endif  // FALTUNG_SERVER_BASE_BUDGET_H_

@@ -12,7 +12,7 @@
 
 #include "server/base/errors.h"
 
-namespace faltung::rpc {
+namespace faltung {
 namespace {
 
 using Json = nlohmann::ordered_json;
@@ -114,4 +114,4 @@ void LogCall(std::string_view method, const absl::Status& status, std::string_vi
   WriteJson(level, fields);
 }
 
-}  // namespace faltung::rpc
+}  // namespace faltung

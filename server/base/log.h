@@ -11,7 +11,7 @@
 #include <string>
 #include <string_view>
 
-namespace faltung::rpc {
+namespace faltung {
 
 enum class LogLevel { kInfo, kWarning, kError, kOff };
 enum class LogFormat { kText, kJson };
@@ -45,6 +45,6 @@ struct CallNotes {
 void LogCall(std::string_view method, const absl::Status& status, std::string_view peer,
              double seconds, const CallNotes& notes);
 
-}  // namespace faltung::rpc
+}  // namespace faltung
 
 #endif  // FALTUNG_SERVER_BASE_LOG_H_

@@ -10,7 +10,7 @@
 #include <filesystem>
 #include <fstream>
 
-namespace faltung::rpc {
+namespace faltung {
 
 inline double CpuSeconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
 
@@ -26,6 +26,6 @@ inline int64_t OpenDescriptors() {
   return std::distance(std::filesystem::directory_iterator("/proc/self/fd", ignored), {});
 }
 
-}  // namespace faltung::rpc
+}  // namespace faltung
 
 #endif  // FALTUNG_SERVER_BASE_USAGE_H_

@@ -9,7 +9,7 @@
 #include "server/base/log.h"
 #include "server/base/priority.h"
 
-namespace faltung::rpc {
+namespace faltung {
 
 WorkerPool::WorkerPool(std::string name, int max_threads, Priority priority)
     : name_(std::move(name)), max_threads_(max_threads), priority_(priority) {
@@ -67,4 +67,4 @@ void WorkerPool::Run() {
   }
 }
 
-}  // namespace faltung::rpc
+}  // namespace faltung

@@ -12,7 +12,7 @@
 #include <thread>
 #include <vector>
 
-namespace faltung::rpc {
+namespace faltung {
 
 enum class Priority {
   kNormal,
@@ -47,6 +47,6 @@ class WorkerPool {
   std::vector<std::jthread> threads_;
 };
 
-}  // namespace faltung::rpc
+}  // namespace faltung
 
 #endif  // FALTUNG_SERVER_BASE_WORKER_POOL_H_

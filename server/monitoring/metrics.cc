@@ -9,7 +9,7 @@
 
 #include "server/base/usage.h"
 
-namespace faltung::rpc {
+namespace faltung::monitoring {
 namespace {
 
 using prometheus::ClientMetric;
@@ -109,4 +109,4 @@ std::string Metrics::ToText(const Gauges& gauges) const {
   });
 }
 
-}  // namespace faltung::rpc
+}  // namespace faltung::monitoring

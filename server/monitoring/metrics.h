@@ -16,15 +16,15 @@
 #include "server/base/budget.h"
 #include "server/registry/cache.h"
 
-namespace faltung::rpc {
+namespace faltung::monitoring {
 
 // What is read off the server at the time.
 struct Gauges {
   bool is_ready;
   int64_t open_streams;
   int64_t max_streams;
-  const registry::Budget& memory;
-  const registry::Budget& message_memory;
+  const Budget& memory;
+  const Budget& message_memory;
   registry::CacheCounts cache;
 };
 
@@ -61,6 +61,6 @@ class Metrics {
   std::array<Shard, 32> shards_;
 };
 
-}  // namespace faltung::rpc
+}  // namespace faltung::monitoring
 
 #endif  // FALTUNG_SERVER_MONITORING_METRICS_H_

@@ -9,7 +9,7 @@
 #include "server/access/address.h"
 #include "server/base/errors.h"
 
-namespace faltung::rpc {
+namespace faltung::monitoring {
 namespace {
 
 using httplib::Request;
@@ -84,7 +84,7 @@ class HttpMonitor final : public Monitor {
 
   const std::string& address() const override { return address_; }
 
-  absl::Status Listen(HostPort where) {
+  absl::Status Listen(access::HostPort where) {
     if (where.port == 0) {
       where.port = http_.bind_to_any_port(where.host);
     } else if (!http_.bind_to_port(where.host, where.port)) {
@@ -118,12 +118,12 @@ class HttpMonitor final : public Monitor {
 
 absl::StatusOr<std::unique_ptr<Monitor>> Monitor::Start(const std::string& address,
                                                         const Callbacks& callbacks) {
-  const std::optional<HostPort> where = ParseHostPort(address);
+  const std::optional<access::HostPort> where = access::ParseHostPort(address);
   if (!where) return Invalid("{} is not HOST:PORT", address);
-  RETURN_IF_ERROR(CheckFree(address));
+  RETURN_IF_ERROR(access::CheckFree(address));
   auto monitor = std::make_unique<HttpMonitor>(callbacks);
   RETURN_IF_ERROR(monitor->Listen(*where));
   return monitor;
 }
 
-}  // namespace faltung::rpc
+}  // namespace faltung::monitoring

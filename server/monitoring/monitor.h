@@ -9,7 +9,7 @@
 #include <memory>
 #include <string>
 
-namespace faltung::rpc {
+namespace faltung::monitoring {
 
 class Monitor {
  public:
@@ -29,6 +29,6 @@ class Monitor {
   virtual const std::string& address() const = 0;
 };
 
-}  // namespace faltung::rpc
+}  // namespace faltung::monitoring
 
 #endif  // FALTUNG_SERVER_MONITORING_MONITOR_H_

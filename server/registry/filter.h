@@ -15,7 +15,7 @@
 namespace faltung::registry {
 
 struct Filter {
-  FilterInfo info;
+  store::FilterInfo info;
   Reservation memory;
   dsp::Taps taps;
 };

@@ -12,7 +12,7 @@ namespace {
 
 constexpr size_t kMaxDescriptionBytes = 1024;
 
-absl::Status CheckLayout(const FilterInfo& info, int max_channels) {
+absl::Status CheckLayout(const store::FilterInfo& info, int max_channels) {
   RETURN_IF_ERROR(CheckCount("input_count", info.input_count, max_channels, "--max-channels"));
   if (info.input_count == 0) {
     return CheckCount("channel_count", info.channel_count, max_channels, "--max-channels");
@@ -30,8 +30,8 @@ absl::Status CheckLayout(const FilterInfo& info, int max_channels) {
 
 }  // namespace
 
-absl::StatusOr<FilterBuilder> FilterBuilder::Start(FilterInfo fields, const FilterLimits& limits,
-                                                   Cache& cache) {
+absl::StatusOr<FilterBuilder> FilterBuilder::Start(store::FilterInfo fields,
+                                                   const FilterLimits& limits, Cache& cache) {
   if (fields.channel_count == 0) fields.channel_count = 1;
   if (fields.sample_rate_hz == 0) fields.sample_rate_hz = 0;  // -0 would hash differently.
   RETURN_IF_ERROR(CheckName(fields.name));
@@ -47,7 +47,7 @@ absl::StatusOr<FilterBuilder> FilterBuilder::Start(FilterInfo fields, const Filt
   return builder;
 }
 
-FilterBuilder::FilterBuilder(FilterInfo fields, const FilterLimits& limits, Cache& cache)
+FilterBuilder::FilterBuilder(store::FilterInfo fields, const FilterLimits& limits, Cache& cache)
     : filter_{std::move(fields)}, limits_(limits), cache_(&cache) {
   filter_.taps.channel_count = filter_.info.channel_count;
 }
@@ -69,7 +69,7 @@ absl::Status FilterBuilder::MakeRoom(int64_t value_count) {
 }
 
 absl::Status FilterBuilder::Append(std::span<const double> values) {
-  const FilterInfo& info = filter_.info;
+  const store::FilterInfo& info = filter_.info;
   std::vector<double>& all = filter_.taps.values;
   const int64_t total = std::ssize(all) + std::ssize(values);
   if (info.tap_count > 0 && total > info.value_count()) {
@@ -90,7 +90,7 @@ absl::Status FilterBuilder::Append(std::span<const double> values) {
 }
 
 absl::StatusOr<Filter> FilterBuilder::Finish() && {
-  FilterInfo& info = filter_.info;
+  store::FilterInfo& info = filter_.info;
   const int64_t total = std::ssize(filter_.taps.values);
   if (info.tap_count > 0 && total != info.value_count()) {
     return Invalid("tap_count {} and channel_count {} call for {} values, but taps has {}",
@@ -102,8 +102,9 @@ absl::StatusOr<Filter> FilterBuilder::Finish() && {
                    info.channel_count);
   }
   info.tap_count = filter_.taps.tap_count();
-  info.revision = ComputeRevision(info, filter_.taps);
-  info.create_time = std::chrono::floor<Timestamp::duration>(std::chrono::system_clock::now());
+  info.revision = store::ComputeRevision(info, filter_.taps);
+  info.create_time =
+      std::chrono::floor<store::Timestamp::duration>(std::chrono::system_clock::now());
   return std::move(filter_);
 }
 

@@ -17,7 +17,7 @@ class FilterBuilder {
   // Takes the fields of a RegisterFilterRequest: a channel_count of 0 means 1, and a tap_count of 0
   // is unstated. The revision and the time are ignored. The taps' memory is reserved through
   // `cache`.
-  static absl::StatusOr<FilterBuilder> Start(FilterInfo fields, const FilterLimits& limits,
+  static absl::StatusOr<FilterBuilder> Start(store::FilterInfo fields, const FilterLimits& limits,
                                              Cache& cache);
 
   // Adds interleaved values. They need not end with a whole tap.
@@ -26,7 +26,7 @@ class FilterBuilder {
   absl::StatusOr<Filter> Finish() &&;
 
  private:
-  FilterBuilder(FilterInfo fields, const FilterLimits& limits, Cache& cache);
+  FilterBuilder(store::FilterInfo fields, const FilterLimits& limits, Cache& cache);
 
   absl::Status CheckSize(int64_t tap_count) const;
   absl::Status MakeRoom(int64_t value_count);

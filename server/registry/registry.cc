@@ -36,14 +36,14 @@ absl::StatusOr<std::string> ReadPageToken(const std::string& token) {
 
 }  // namespace
 
-Registry::Registry(Store store, const RegistryOptions& options)
+Registry::Registry(store::Store store, const RegistryOptions& options)
     : store_(std::move(store)),
       limits_(options.limits),
       budget_(options.max_memory_bytes, "for streams and filters (--max-memory-bytes)"),
       cache_(options.cache_bytes, budget_) {}
 
-absl::StatusOr<FilterInfo> Registry::Register(Filter filter, IfTaken if_taken) {
-  const FilterInfo& info = filter.info;
+absl::StatusOr<store::FilterInfo> Registry::Register(Filter filter, store::IfTaken if_taken) {
+  const store::FilterInfo& info = filter.info;
   const LoadedFilter loaded = {
       .info = info,
       .taps = cache_.Share(info.revision, std::move(filter.taps), std::move(filter.memory)),
@@ -53,7 +53,7 @@ absl::StatusOr<FilterInfo> Registry::Register(Filter filter, IfTaken if_taken) {
   return store_.Put(info, *loaded.taps, if_taken);
 }
 
-absl::StatusOr<FilterInfo> Registry::Find(const std::string& name) {
+absl::StatusOr<store::FilterInfo> Registry::Find(const std::string& name) {
   RETURN_IF_ERROR(CheckName(name));
   return store_.Find(name);
 }
@@ -80,7 +80,7 @@ absl::StatusOr<LoadedFilter> Registry::Load(const std::string& name) {
   constexpr int kMaxAttempts = 100;
   for (int attempt = 1;; ++attempt) {
     // The store always says what a name stands for. Only the content of a revision is cached.
-    ASSIGN_OR_RETURN(const FilterInfo info, Find(name));
+    ASSIGN_OR_RETURN(const store::FilterInfo info, Find(name));
     const Need need = {info.value_count() * int64_t{sizeof(double)}, "the filter's taps"};
     auto taps = cache_.Get<dsp::Taps>(info.revision, need, [&] { return store_.LoadTaps(info); });
     if (taps.ok())
@@ -104,7 +104,7 @@ absl::StatusOr<LoadedFilter> Registry::Resolve(const std::string& reference) {
 }
 
 absl::StatusOr<LoadedFilter> Registry::Resample(const LoadedFilter& filter, double sample_rate_hz) {
-  const FilterInfo& info = filter.info;
+  const store::FilterInfo& info = filter.info;
   const int64_t max_taps = std::min(limits_.max_taps, limits_.max_values / info.channel_count);
   const std::optional<dsp::Resampling> resampling =
       dsp::PlanResampling(info.tap_count, info.sample_rate_hz, sample_rate_hz, max_taps);

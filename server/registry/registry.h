@@ -24,7 +24,7 @@ namespace faltung::registry {
 
 // A filter in memory. It stays valid when its name is given to another or deleted.
 struct LoadedFilter {
-  FilterInfo info;                        // As registered.
+  store::FilterInfo info;                 // As registered.
   std::shared_ptr<const dsp::Taps> taps;  // As in use.
   int64_t lead = 0;                       // The delay that resampling added.
   std::string key;                        // Names these taps in the cache.
@@ -33,7 +33,7 @@ struct LoadedFilter {
 };
 
 struct FilterPage {
-  std::vector<FilterInfo> filters;
+  std::vector<store::FilterInfo> filters;
   std::string next_page_token;
 };
 
@@ -45,7 +45,7 @@ struct RegistryOptions {
 
 class Registry {
  public:
-  explicit Registry(Store store, const RegistryOptions& options = {});
+  explicit Registry(store::Store store, const RegistryOptions& options = {});
 
   const FilterLimits& limits() const { return limits_; }
   const Budget& budget() const { return budget_; }
@@ -54,13 +54,13 @@ class Registry {
   // Memory for the caller's own use, from the budget that the filters are on.
   absl::StatusOr<Reservation> Reserve(const Need& need) { return cache_.Reserve(need); }
 
-  absl::StatusOr<FilterBuilder> StartFilter(const FilterInfo& fields) {
+  absl::StatusOr<FilterBuilder> StartFilter(const store::FilterInfo& fields) {
     return FilterBuilder::Start(fields, limits_, cache_);
   }
 
   // Computes the default spectra of a filter from a FilterBuilder, and stores it.
-  absl::StatusOr<FilterInfo> Register(Filter filter, IfTaken if_taken);
-  absl::StatusOr<FilterInfo> Find(const std::string& name);
+  absl::StatusOr<store::FilterInfo> Register(Filter filter, store::IfTaken if_taken);
+  absl::StatusOr<store::FilterInfo> Find(const std::string& name);
   absl::StatusOr<FilterPage> List(int64_t page_size, const std::string& page_token);
   absl::Status Delete(const std::string& name);
 
@@ -80,7 +80,7 @@ class Registry {
                                                        int64_t fft_size);
 
  private:
-  Store store_;
+  store::Store store_;
   FilterLimits limits_;
   Budget budget_;
   Cache cache_;

@@ -32,7 +32,7 @@ namespace faltung::rpc {
 // For the messages of all calls.
 struct MessageMemory {
   int64_t max_request_bytes;
-  registry::Budget budget;
+  Budget budget;
 };
 
 enum class Timing {
@@ -90,7 +90,7 @@ class Call {
   // That lasts until it is released, and serves later requests too.
   absl::Status HoldRequest(int copies);
   void ReleaseRequest() { request_memory_.ShrinkTo(0); }
-  registry::Budget& message_budget() { return memory_.budget; }
+  Budget& message_budget() { return memory_.budget; }
 
   // Waits for a client. `ask(context, transport, queue, tag)` asks gRPC for one. Gives
   // false if the server is shutting down.
@@ -197,7 +197,7 @@ class Call {
   MessageMemory& memory_;
   grpc::ServerContext context_;
   Transport transport_;
-  registry::Reservation request_memory_;
+  Reservation request_memory_;
   grpc::ByteBuffer request_;
   CallNotes notes_;
 

@@ -35,12 +35,12 @@ struct Slots {
 };
 
 struct Rules {
-  Role role;
+  access::Role role;
   Slots* slots;
   Placement placement;
 
   // Health and reflection are served during a drain, do not prolong it, and are not logged.
-  bool is_auxiliary() const { return role == Role::kAnyone; }
+  bool is_auxiliary() const { return role == access::Role::kAnyone; }
 };
 
 struct Method {
@@ -56,9 +56,9 @@ struct Method {
 class Dispatcher {
  public:
   struct Helpers {
-    const Tokens& tokens;
+    const access::Tokens& tokens;
     Supervisor& supervisor;
-    Metrics& metrics;
+    monitoring::Metrics& metrics;
     MessageMemory& message_memory;
   };
 

@@ -16,7 +16,7 @@ constexpr Supervisor::Seconds kMaxStall(2);
 
 }  // namespace
 
-Supervisor::Supervisor(Seconds idle_limit, const registry::Budget& messages)
+Supervisor::Supervisor(Seconds idle_limit, const Budget& messages)
     : idle_limit_(idle_limit),
       messages_(messages),
       thread_([this](const std::stop_token& stop) { Run(stop); }) {}

@@ -23,7 +23,7 @@ class Supervisor {
   using Seconds = std::chrono::duration<double>;
 
   // `messages` is the budget of the calls' large messages.
-  Supervisor(Seconds idle_limit, const registry::Budget& messages);
+  Supervisor(Seconds idle_limit, const Budget& messages);
 
   // Watches a call for as long as the result lives. `is_work` says that a drain waits for it.
   auto Watch(Call& call, bool is_work) {
@@ -56,7 +56,7 @@ class Supervisor {
   void Inspect(Watched& watched, Clock::time_point now) const;
 
   const Seconds idle_limit_;
-  const registry::Budget& messages_;
+  const Budget& messages_;
   std::atomic<bool> is_draining_ = false;
   mutable std::mutex mutex_;
   std::list<Watched> calls_;

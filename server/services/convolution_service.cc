@@ -8,7 +8,7 @@
 #include "server/base/errors.h"
 #include "server/services/translate.h"
 
-namespace faltung::rpc {
+namespace faltung::services {
 namespace {
 
 // Output that takes this many slices of heavy work is sent, however little it is.
@@ -22,7 +22,7 @@ absl::Status OutOfOrder(std::string_view what) {
 
 }  // namespace
 
-Task ConvolutionService::Convolve(Call& call) {
+rpc::Task ConvolutionService::Convolve(rpc::Call& call) {
   std::unique_ptr<session::Stream> stream;
   CO_RETURN_IF_ERROR(co_await Open(call, stream));
   absl::Status status = co_await Run(call, *stream);
@@ -36,11 +36,11 @@ Task ConvolutionService::Convolve(Call& call) {
   co_return status;
 }
 
-Task ConvolutionService::Open(Call& call, std::unique_ptr<session::Stream>& stream) {
+rpc::Task ConvolutionService::Open(rpc::Call& call, std::unique_ptr<session::Stream>& stream) {
   const bool has_request = co_await call.Read();
   if (!has_request) co_return OutOfOrder("the call ended without a config");
   v1::ConvolveRequest request;
-  CO_RETURN_IF_ERROR(call.HoldRequest(kParsedCopies));
+  CO_RETURN_IF_ERROR(call.HoldRequest(rpc::kParsedCopies));
   CO_RETURN_IF_ERROR(Parse(call.request(), request));
   if (!request.has_config()) co_return OutOfOrder("the first message is not a config");
   call.notes().NoteFilter(request.config().filter());
@@ -51,7 +51,7 @@ Task ConvolutionService::Open(Call& call, std::unique_ptr<session::Stream>& stre
   });
 }
 
-Task ConvolutionService::Run(Call& call, session::Stream& stream) {
+rpc::Task ConvolutionService::Run(rpc::Call& call, session::Stream& stream) {
   grpc::ByteBuffer info = Serialize(ToProto(stream.info()));
   CO_RETURN_IF_ERROR(co_await call.Write(info));
   RequestReader request;
@@ -80,8 +80,8 @@ Task ConvolutionService::Run(Call& call, session::Stream& stream) {
   co_return co_await call.Write(summary);
 }
 
-Task ConvolutionService::Switch(Call& call, const v1::ConvolveRequest& request,
-                                session::Stream& stream) {
+rpc::Task ConvolutionService::Switch(rpc::Call& call, const v1::ConvolveRequest& request,
+                                     session::Stream& stream) {
   if (!request.has_filter_switch()) {
     co_return OutOfOrder(request.has_config() ? "a second config arrived"
                                               : "a message has none of the known fields");
@@ -90,7 +90,7 @@ Task ConvolutionService::Switch(Call& call, const v1::ConvolveRequest& request,
       switching_, [&] { return stream.QueueSwitch(FromProto(request.filter_switch())); });
 }
 
-Task ConvolutionService::Answer(Call& call, session::Stream& stream) {
+rpc::Task ConvolutionService::Answer(rpc::Call& call, session::Stream& stream) {
   while (stream.has_work()) {
     SamplesResponse samples(stream.max_output_frames(), stream.output_frame_bytes(),
                             call.message_budget());
@@ -119,7 +119,7 @@ Task ConvolutionService::Answer(Call& call, session::Stream& stream) {
                          after.output_frame_count - before.output_frame_count);
     if (!samples.empty()) {
       grpc::ByteBuffer message = samples.Finish();
-      CO_RETURN_IF_ERROR(co_await call.Write(message, Timing::kWhenWaiting));
+      CO_RETURN_IF_ERROR(co_await call.Write(message, rpc::Timing::kWhenWaiting));
     }
     if (info) {
       grpc::ByteBuffer message = Serialize(ToProto(*info));
@@ -129,4 +129,4 @@ Task ConvolutionService::Answer(Call& call, session::Stream& stream) {
   co_return absl::OkStatus();
 }
 
-}  // namespace faltung::rpc
+}  // namespace faltung::services

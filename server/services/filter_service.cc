@@ -11,15 +11,15 @@
 #include "server/services/translate.h"
 #include "server/services/wire.h"
 
-namespace faltung::rpc {
+namespace faltung::services {
 namespace {
 
 // Leaves room for the Filter in the first message.
-constexpr size_t kValuesPerDownload = (kMaxResponseBytes - 4096) / sizeof(double);
+constexpr size_t kValuesPerDownload = (rpc::kMaxResponseBytes - 4096) / sizeof(double);
 
 // Parses a request that names a filter, and notes the name for the log.
 template <typename Request>
-absl::StatusOr<Request> ParseNamed(Call& call) {
+absl::StatusOr<Request> ParseNamed(rpc::Call& call) {
   Request request;
   RETURN_IF_ERROR(Parse(call.request(), request));
   call.notes().NoteFilter(request.name());
@@ -47,9 +47,8 @@ class Registration {
   absl::StatusOr<v1::Filter> Commit() {
     if (!builder_) return Invalid("the upload is empty; its first message describes the filter");
     ASSIGN_OR_RETURN(registry::Filter filter, std::move(*builder_).Finish());
-    const auto if_taken = replace_ ? registry::IfTaken::kReplace : registry::IfTaken::kRefuse;
-    ASSIGN_OR_RETURN(const registry::FilterInfo info,
-                     registry_.Register(std::move(filter), if_taken));
+    const auto if_taken = replace_ ? store::IfTaken::kReplace : store::IfTaken::kRefuse;
+    ASSIGN_OR_RETURN(const store::FilterInfo info, registry_.Register(std::move(filter), if_taken));
     return ToProto(info);
   }
 
@@ -75,7 +74,7 @@ class Registration {
   }
 
   registry::Registry& registry_;
-  registry::FilterInfo fields_;
+  store::FilterInfo fields_;
   bool replace_ = false;
   std::optional<registry::FilterBuilder> builder_;
 };
@@ -83,13 +82,14 @@ class Registration {
 }  // namespace
 
 template <typename Answer>
-Task FilterService::Respond(Call& call, Answer answer) {
-  CO_RETURN_IF_ERROR(call.HoldRequest(kParsedCopies));
+rpc::Task FilterService::Respond(rpc::Call& call, Answer answer) {
+  CO_RETURN_IF_ERROR(call.HoldRequest(rpc::kParsedCopies));
   grpc::ByteBuffer response;
   CO_RETURN_IF_ERROR(co_await call.RunOn(pool_, [&] {
     ASSIGN_OR_RETURN(const auto message, answer());
-    registry::Reservation memory;
-    if (const auto size = static_cast<int64_t>(message.ByteSizeLong()); size > kSmallMessageBytes) {
+    Reservation memory;
+    if (const auto size = static_cast<int64_t>(message.ByteSizeLong());
+        size > rpc::kSmallMessageBytes) {
       ASSIGN_OR_RETURN(memory, call.message_budget().Reserve(size, "the response"));
     }
     response = Serialize(message, std::move(memory));
@@ -98,7 +98,7 @@ Task FilterService::Respond(Call& call, Answer answer) {
   co_return co_await call.Write(response);
 }
 
-Task FilterService::RegisterFilter(Call& call) {
+rpc::Task FilterService::RegisterFilter(rpc::Call& call) {
   return Respond(call, [this, &call]() -> absl::StatusOr<v1::Filter> {
     Registration registration(registry_);
     ASSIGN_OR_RETURN(const auto request, ParseNamed<v1::RegisterFilterRequest>(call));
@@ -107,7 +107,7 @@ Task FilterService::RegisterFilter(Call& call) {
   });
 }
 
-Task FilterService::UploadFilter(Call& call) {
+rpc::Task FilterService::UploadFilter(rpc::Call& call) {
   Registration registration(registry_);
   const auto add = [&] {
     ASSIGN_OR_RETURN(const auto request, ParseNamed<v1::RegisterFilterRequest>(call));
@@ -116,7 +116,7 @@ Task FilterService::UploadFilter(Call& call) {
     return Invalid("tap_count is 0; the first message of an upload must state it");
   };
   while (co_await call.Read()) {
-    CO_RETURN_IF_ERROR(call.HoldRequest(kParsedCopies));
+    CO_RETURN_IF_ERROR(call.HoldRequest(rpc::kParsedCopies));
     CO_RETURN_IF_ERROR(co_await call.RunOn(pool_, add));
     call.ReleaseRequest();
   }
@@ -125,16 +125,16 @@ Task FilterService::UploadFilter(Call& call) {
   co_return co_await Respond(call, [&] { return registration.Commit(); });
 }
 
-Task FilterService::GetFilter(Call& call) {
+rpc::Task FilterService::GetFilter(rpc::Call& call) {
   return Respond(call, [this, &call]() -> absl::StatusOr<v1::Filter> {
     ASSIGN_OR_RETURN(const auto request, ParseNamed<v1::GetFilterRequest>(call));
-    ASSIGN_OR_RETURN(const registry::FilterInfo info, registry_.Find(request.name()));
+    ASSIGN_OR_RETURN(const store::FilterInfo info, registry_.Find(request.name()));
     return ToProto(info);
   });
 }
 
-Task FilterService::DownloadFilter(Call& call) {
-  CO_RETURN_IF_ERROR(call.HoldRequest(kParsedCopies));
+rpc::Task FilterService::DownloadFilter(rpc::Call& call) {
+  CO_RETURN_IF_ERROR(call.HoldRequest(rpc::kParsedCopies));
   registry::LoadedFilter filter;
   CO_RETURN_IF_ERROR(co_await call.RunOn(pool_, [&] {
     ASSIGN_OR_RETURN(const auto request, ParseNamed<v1::DownloadFilterRequest>(call));
@@ -154,20 +154,20 @@ Task FilterService::DownloadFilter(Call& call) {
   co_return absl::OkStatus();
 }
 
-Task FilterService::ListFilters(Call& call) {
+rpc::Task FilterService::ListFilters(rpc::Call& call) {
   return Respond(call, [this, &call]() -> absl::StatusOr<v1::ListFiltersResponse> {
     v1::ListFiltersRequest request;
     RETURN_IF_ERROR(Parse(call.request(), request));
     ASSIGN_OR_RETURN(const registry::FilterPage page,
                      registry_.List(request.page_size(), request.page_token()));
     v1::ListFiltersResponse response;
-    for (const registry::FilterInfo& info : page.filters) *response.add_filters() = ToProto(info);
+    for (const store::FilterInfo& info : page.filters) *response.add_filters() = ToProto(info);
     response.set_next_page_token(page.next_page_token);
     return response;
   });
 }
 
-Task FilterService::DeleteFilter(Call& call) {
+rpc::Task FilterService::DeleteFilter(rpc::Call& call) {
   return Respond(call, [this, &call]() -> absl::StatusOr<google::protobuf::Empty> {
     ASSIGN_OR_RETURN(const auto request, ParseNamed<v1::DeleteFilterRequest>(call));
     RETURN_IF_ERROR(registry_.Delete(request.name()));
@@ -175,7 +175,7 @@ Task FilterService::DeleteFilter(Call& call) {
   });
 }
 
-Task FilterService::GetFilterLimits(Call& call) {
+rpc::Task FilterService::GetFilterLimits(rpc::Call& call) {
   return Respond(call, [this, &call]() -> absl::StatusOr<v1::FilterLimits> {
     v1::GetFilterLimitsRequest request;
     RETURN_IF_ERROR(Parse(call.request(), request));
@@ -186,4 +186,4 @@ Task FilterService::GetFilterLimits(Call& call) {
   });
 }
 
-}  // namespace faltung::rpc
+}  // namespace faltung::services

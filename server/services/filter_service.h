@@ -8,30 +8,30 @@
 #include "server/rpc/call.h"
 #include "server/rpc/task.h"
 
-namespace faltung::rpc {
+namespace faltung::services {
 
 class FilterService {
  public:
   FilterService(registry::Registry& registry, WorkerPool& pool)
       : registry_(registry), pool_(pool) {}
 
-  Task RegisterFilter(Call& call);
-  Task UploadFilter(Call& call);
-  Task GetFilter(Call& call);
-  Task DownloadFilter(Call& call);
-  Task ListFilters(Call& call);
-  Task DeleteFilter(Call& call);
-  Task GetFilterLimits(Call& call);
+  rpc::Task RegisterFilter(rpc::Call& call);
+  rpc::Task UploadFilter(rpc::Call& call);
+  rpc::Task GetFilter(rpc::Call& call);
+  rpc::Task DownloadFilter(rpc::Call& call);
+  rpc::Task ListFilters(rpc::Call& call);
+  rpc::Task DeleteFilter(rpc::Call& call);
+  rpc::Task GetFilterLimits(rpc::Call& call);
 
  private:
   // Answers with the message that `answer()` gives, which runs on the pool.
   template <typename Answer>
-  Task Respond(Call& call, Answer answer);
+  rpc::Task Respond(rpc::Call& call, Answer answer);
 
   registry::Registry& registry_;
   WorkerPool& pool_;
 };
 
-}  // namespace faltung::rpc
+}  // namespace faltung::services
 
 #endif  // FALTUNG_SERVER_SERVICES_FILTER_SERVICE_H_

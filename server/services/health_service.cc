@@ -7,7 +7,7 @@
 #include "server/base/errors.h"
 #include "server/services/wire.h"
 
-namespace faltung::rpc {
+namespace faltung::services {
 namespace {
 
 using grpc::health::v1::HealthCheckRequest;
@@ -16,9 +16,9 @@ using grpc::health::v1::HealthCheckResponse;
 constexpr std::chrono::milliseconds kWatchInterval(200);
 
 // The empty name stands for the whole server.
-absl::Status CheckService(Call& call) {
+absl::Status CheckService(rpc::Call& call) {
   HealthCheckRequest request;
-  RETURN_IF_ERROR(call.HoldRequest(kParsedCopies));
+  RETURN_IF_ERROR(call.HoldRequest(rpc::kParsedCopies));
   RETURN_IF_ERROR(Parse(call.request(), request));
   call.ReleaseRequest();
   const std::string& name = request.service();
@@ -29,7 +29,7 @@ absl::Status CheckService(Call& call) {
   return Error(absl::StatusCode::kNotFound, "there is no service named {}", Quote(name));
 }
 
-Task Send(Call& call, HealthCheckResponse::ServingStatus status) {
+rpc::Task Send(rpc::Call& call, HealthCheckResponse::ServingStatus status) {
   HealthCheckResponse response;
   response.set_status(status);
   grpc::ByteBuffer message = Serialize(response);
@@ -38,13 +38,13 @@ Task Send(Call& call, HealthCheckResponse::ServingStatus status) {
 
 }  // namespace
 
-Task HealthService::Check(Call& call) {
+rpc::Task HealthService::Check(rpc::Call& call) {
   CO_RETURN_IF_ERROR(CheckService(call));
   co_return co_await Send(call, supervisor_.is_draining() ? HealthCheckResponse::NOT_SERVING
                                                           : HealthCheckResponse::SERVING);
 }
 
-Task HealthService::Watch(Call& call) {
+rpc::Task HealthService::Watch(rpc::Call& call) {
   const absl::Status service = CheckService(call);
   if (!service.ok() && !absl::IsNotFound(service)) co_return service;
   if (!supervisor_.is_draining()) {
@@ -61,4 +61,4 @@ Task HealthService::Watch(Call& call) {
   co_return supervisor_.CheckServing();
 }
 
-}  // namespace faltung::rpc
+}  // namespace faltung::services

@@ -8,19 +8,19 @@
 #include "server/rpc/supervisor.h"
 #include "server/rpc/task.h"
 
-namespace faltung::rpc {
+namespace faltung::services {
 
 class HealthService {
  public:
-  explicit HealthService(const Supervisor& supervisor) : supervisor_(supervisor) {}
+  explicit HealthService(const rpc::Supervisor& supervisor) : supervisor_(supervisor) {}
 
-  Task Check(Call& call);
-  Task Watch(Call& call);
+  rpc::Task Check(rpc::Call& call);
+  rpc::Task Watch(rpc::Call& call);
 
  private:
-  const Supervisor& supervisor_;
+  const rpc::Supervisor& supervisor_;
 };
 
-}  // namespace faltung::rpc
+}  // namespace faltung::services
 
 #endif  // FALTUNG_SERVER_SERVICES_HEALTH_SERVICE_H_

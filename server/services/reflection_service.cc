@@ -6,7 +6,7 @@
 #include "server/base/errors.h"
 #include "server/services/wire.h"
 
-namespace faltung::rpc {
+namespace faltung::services {
 namespace {
 
 using google::protobuf::FileDescriptor;
@@ -51,9 +51,9 @@ ServerReflectionResponse Answer(const ServerReflectionRequest& request,
 
 }  // namespace
 
-Task ReflectionService::ServerReflectionInfo(Call& call) {
+rpc::Task ReflectionService::ServerReflectionInfo(rpc::Call& call) {
   while (co_await call.Read()) {
-    if (const size_t size = call.request().Length(); size > kSmallMessageBytes / 4) {
+    if (const size_t size = call.request().Length(); size > rpc::kSmallMessageBytes / 4) {
       co_return Invalid("a question of {} bytes is longer than any name", size);
     }
     ServerReflectionRequest request;
@@ -64,4 +64,4 @@ Task ReflectionService::ServerReflectionInfo(Call& call) {
   co_return absl::OkStatus();
 }
 
-}  // namespace faltung::rpc
+}  // namespace faltung::services

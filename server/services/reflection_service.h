@@ -11,19 +11,19 @@
 #include "server/rpc/call.h"
 #include "server/rpc/task.h"
 
-namespace faltung::rpc {
+namespace faltung::services {
 
 class ReflectionService {
  public:
   // Takes the full names of the server's services.
   explicit ReflectionService(std::vector<std::string> services) : services_(std::move(services)) {}
 
-  Task ServerReflectionInfo(Call& call);
+  rpc::Task ServerReflectionInfo(rpc::Call& call);
 
  private:
   const std::vector<std::string> services_;
 };
 
-}  // namespace faltung::rpc
+}  // namespace faltung::services
 
 #endif  // FALTUNG_SERVER_SERVICES_REFLECTION_SERVICE_H_

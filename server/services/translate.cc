@@ -9,7 +9,7 @@
 
 #include "server/base/errors.h"
 
-namespace faltung::rpc {
+namespace faltung::services {
 namespace {
 
 // Gives `unspecified` for 0.
@@ -61,7 +61,7 @@ absl::StatusOr<session::Framing> FromFraming(const v1::Framing& framing) {
 
 }  // namespace
 
-registry::FilterInfo FromProto(const v1::RegisterFilterRequest& request) {
+store::FilterInfo FromProto(const v1::RegisterFilterRequest& request) {
   return {.name = request.name(),
           .tap_count = request.tap_count(),
           .channel_count = request.channel_count(),
@@ -99,7 +99,7 @@ session::FilterSwitch FromProto(const v1::FilterSwitch& filter_switch) {
   return result;
 }
 
-v1::Filter ToProto(const registry::FilterInfo& info) {
+v1::Filter ToProto(const store::FilterInfo& info) {
   v1::Filter filter;
   filter.set_name(info.name);
   filter.set_revision(info.revision);
@@ -134,4 +134,4 @@ v1::ConvolveResponse ToProto(const session::StreamSummary& summary) {
   return response;
 }
 
-}  // namespace faltung::rpc
+}  // namespace faltung::services

@@ -9,20 +9,20 @@
 #include "server/session/config.h"
 #include "server/store/filter_record.h"
 
-namespace faltung::rpc {
+namespace faltung::services {
 
 // All but the taps and `replace`.
-registry::FilterInfo FromProto(const v1::RegisterFilterRequest& request);
+store::FilterInfo FromProto(const v1::RegisterFilterRequest& request);
 
 // Fails on an unknown enum value.
 absl::StatusOr<session::StreamConfig> FromProto(const v1::StreamConfig& config);
 
 session::FilterSwitch FromProto(const v1::FilterSwitch& filter_switch);
 
-v1::Filter ToProto(const registry::FilterInfo& info);
+v1::Filter ToProto(const store::FilterInfo& info);
 v1::ConvolveResponse ToProto(const session::StreamInfo& info);
 v1::ConvolveResponse ToProto(const session::StreamSummary& summary);
 
-}  // namespace faltung::rpc
+}  // namespace faltung::services
 
 #endif  // FALTUNG_SERVER_SERVICES_TRANSLATE_H_

@@ -10,7 +10,7 @@
 #include "server/base/errors.h"
 #include "server/rpc/handover.h"
 
-namespace faltung::rpc {
+namespace faltung::services {
 namespace {
 
 using google::protobuf::io::CodedInputStream;
@@ -28,32 +28,32 @@ constexpr int64_t kHeaderRoom = 32;
 uint8_t* WritableBytes(grpc::Slice& slice) { return const_cast<uint8_t*>(slice.begin()); }
 
 // Memory for a message, which holds on to the reservation for as long as gRPC holds on to it.
-grpc::Slice Allocate(size_t size, registry::Reservation memory) {
+grpc::Slice Allocate(size_t size, Reservation memory) {
   if (memory.bytes() == 0) return grpc::Slice(size);
   struct Owner {
-    registry::Reservation memory;
+    Reservation memory;
     grpc::Slice slice;
   };
   auto* owner = new Owner{std::move(memory), grpc::Slice(size)};
   const auto destroy = [](void* done) {
-    TakeFromGrpc(done);
+    rpc::TakeFromGrpc(done);
     delete static_cast<Owner*>(done);
   };
   grpc::Slice slice(WritableBytes(owner->slice), size, destroy, owner);
-  HandToGrpc(owner);
+  rpc::HandToGrpc(owner);
   return slice;
 }
 
-grpc::Slice AllocateFrames(int64_t frame_count, int64_t frame_bytes, registry::Budget& budget) {
+grpc::Slice AllocateFrames(int64_t frame_count, int64_t frame_bytes, Budget& budget) {
   const auto size_within = [&](int64_t limit) {
     return kHeaderRoom + frame_bytes * std::min(frame_count, (limit - kHeaderRoom) / frame_bytes);
   };
-  if (const int64_t size = size_within(kMaxResponseBytes); size > kSmallMessageBytes) {
+  if (const int64_t size = size_within(rpc::kMaxResponseBytes); size > rpc::kSmallMessageBytes) {
     if (auto memory = budget.Reserve(size, "a response"); memory.ok()) {
       return Allocate(size, *std::move(memory));
     }
   }
-  return Allocate(size_within(kSmallMessageBytes), {});
+  return Allocate(size_within(rpc::kSmallMessageBytes), {});
 }
 
 // Reads a message up to the limit of `in`, and gives how much of it is in fields that `type` lacks.
@@ -83,10 +83,10 @@ int64_t UnknownBytes(CodedInputStream& in, const google::protobuf::Descriptor& t
 
 // Parsed, unknown fields can take thirty times their size.
 bool WouldSwell(grpc::ByteBuffer& bytes, const google::protobuf::Descriptor& type) {
-  if (bytes.Length() <= kSmallMessageBytes) return false;
+  if (bytes.Length() <= rpc::kSmallMessageBytes) return false;
   grpc::ProtoBufferReader reader(&bytes);
   CodedInputStream in(&reader);
-  return UnknownBytes(in, type) > kSmallMessageBytes;
+  return UnknownBytes(in, type) > rpc::kSmallMessageBytes;
 }
 
 }  // namespace
@@ -96,7 +96,7 @@ absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message) 
   if (WouldSwell(bytes, *message.GetDescriptor())) {
     bytes.Clear();
     return Invalid("a message of {} bytes has more than {} in fields that {} does not have", size,
-                   kSmallMessageBytes, message.GetTypeName());
+                   rpc::kSmallMessageBytes, message.GetTypeName());
   }
   bool parsed = false;
   {
@@ -109,7 +109,7 @@ absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message) 
                  message.GetTypeName());
 }
 
-grpc::ByteBuffer Serialize(const google::protobuf::Message& message, registry::Reservation memory) {
+grpc::ByteBuffer Serialize(const google::protobuf::Message& message, Reservation memory) {
   grpc::Slice slice = Allocate(message.ByteSizeLong(), std::move(memory));
   message.SerializeWithCachedSizesToArray(WritableBytes(slice));
   return {&slice, 1};
@@ -150,7 +150,7 @@ bool RequestReader::FindSamples(size_t message_size) {
   return true;
 }
 
-SamplesResponse::SamplesResponse(int64_t frame_count, int64_t frame_bytes, registry::Budget& budget)
+SamplesResponse::SamplesResponse(int64_t frame_count, int64_t frame_bytes, Budget& budget)
     : memory_(AllocateFrames(frame_count, frame_bytes, budget)),
       room_(std::as_writable_bytes(std::span(WritableBytes(memory_), memory_.size()))
                 .subspan(kHeaderRoom)) {}
@@ -169,4 +169,4 @@ grpc::ByteBuffer SamplesResponse::Finish() {
   return {&message, 1};
 }
 
-}  // namespace faltung::rpc
+}  // namespace faltung::services

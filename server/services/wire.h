@@ -19,14 +19,13 @@
 #include "server/rpc/message_sizes.h"
 #include "server/session/decoder.h"
 
-namespace faltung::rpc {
+namespace faltung::services {
 
 // Empties `bytes`.
 absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message);
 
 // `memory` is given back when gRPC has sent the message.
-grpc::ByteBuffer Serialize(const google::protobuf::Message& message,
-                           registry::Reservation memory = {});
+grpc::ByteBuffer Serialize(const google::protobuf::Message& message, Reservation memory = {});
 
 // Reads ConvolveRequests, each of which is valid until the next.
 class RequestReader {
@@ -57,7 +56,7 @@ class SamplesResponse {
  public:
   // Has room for `frame_count` frames, or as many as fit a response. That is a small one if
   // `budget` cannot spare more.
-  SamplesResponse(int64_t frame_count, int64_t frame_bytes, registry::Budget& budget);
+  SamplesResponse(int64_t frame_count, int64_t frame_bytes, Budget& budget);
 
   std::span<std::byte> room() { return room_; }
   void Fill(int64_t bytes);
@@ -71,6 +70,6 @@ class SamplesResponse {
   size_t size_ = 0;
 };
 
-}  // namespace faltung::rpc
+}  // namespace faltung::services
 
 #endif  // FALTUNG_SERVER_SERVICES_WIRE_H_

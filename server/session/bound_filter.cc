@@ -9,7 +9,7 @@ namespace faltung::session {
 namespace {
 
 absl::StatusOr<dsp::Routing> RouteStream(const StreamConfig& config,
-                                         const registry::FilterInfo& filter) {
+                                         const store::FilterInfo& filter) {
   std::optional<dsp::Routing> routing =
       dsp::Route(config.channel_count, filter.channel_count, filter.input_count);
   if (!routing && filter.input_count > 0) {

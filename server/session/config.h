@@ -54,7 +54,7 @@ struct FilterSwitch {
 };
 
 struct StreamInfo {
-  registry::FilterInfo filter;
+  store::FilterInfo filter;
   int output_channel_count = 0;
   int64_t tap_count = 0;
   int64_t lead_frame_count = 0;

@@ -20,10 +20,9 @@ struct Context {
 
   // For a buffer that is about to be replaced by a larger one, if `need` is more than `memory`
   // holds. Gives the old reservation, to be kept for as long as both buffers exist.
-  absl::StatusOr<registry::Reservation> Outgrow(registry::Reservation& memory,
-                                                const registry::Need& need) const {
-    if (need.bytes <= memory.bytes()) return registry::Reservation();
-    ASSIGN_OR_RETURN(registry::Reservation larger, registry.Reserve(need));
+  absl::StatusOr<Reservation> Outgrow(Reservation& memory, const registry::Need& need) const {
+    if (need.bytes <= memory.bytes()) return Reservation();
+    ASSIGN_OR_RETURN(Reservation larger, registry.Reserve(need));
     return std::exchange(memory, std::move(larger));
   }
 

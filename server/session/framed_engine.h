@@ -56,8 +56,8 @@ class FramedEngine final : public Engine<T> {
 
   const Context& context_;
   dsp::History<T>& history_;
-  registry::Reservation history_memory_;
-  registry::Reservation processor_memory_;
+  Reservation history_memory_;
+  Reservation processor_memory_;
   Framing framing_;
   int64_t heard_frames_;
   int64_t hop_;

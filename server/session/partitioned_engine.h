@@ -48,7 +48,7 @@ class PartitionedEngine final : public Engine<T> {
 
   const Context& context_;
   dsp::History<T>& history_;
-  registry::Reservation history_memory_;
+  Reservation history_memory_;
   int64_t heard_frames_;  // How much of the past a new filter hears: the proto's H.
   double stagger_;
   ChunkWatcher watcher_;
@@ -58,7 +58,7 @@ class PartitionedEngine final : public Engine<T> {
 
   std::unique_ptr<Voice<T>> outgoing_;  // During a fade only.
   dsp::Interval fade_;
-  registry::Reservation fade_memory_;
+  Reservation fade_memory_;
   std::optional<dsp::PlanarBuffer<T>> outgoing_frames_;
 
   std::unique_ptr<Voice<T>> waiting_;

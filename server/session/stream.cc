@@ -193,7 +193,7 @@ class Pipeline final : public Stream {
   const Context& context_;
   const StreamConfig config_;
   StreamInfo info_;
-  registry::Reservation memory_;
+  Reservation memory_;
 
   Decoder<T> decoder_;
   dsp::History<T> history_;

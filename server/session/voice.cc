@@ -31,7 +31,7 @@ absl::StatusOr<std::shared_ptr<dsp::Convolver<T>>> Voice<T>::MakeConvolver(
     const BoundFilter& filter, const dsp::Plan& plan, const dsp::Entry& entry,
     registry::Registry& registry) {
   struct Bundled {
-    registry::Reservation memory;
+    Reservation memory;
     dsp::Convolver<T> convolver;
   };
   const int64_t bytes = dsp::Convolver<T>::BytesFor(plan, filter.routing);

@@ -19,7 +19,7 @@
 
 #include "server/base/errors.h"
 
-namespace faltung::registry {
+namespace faltung::store {
 
 using Blob = std::span<const std::byte>;
 using Parameters = std::initializer_list<std::variant<int64_t, double, std::string_view, Blob>>;
@@ -81,6 +81,6 @@ inline absl::Status CheckFormatVersion(int64_t version) {
                version, kFormatVersion);
 }
 
-}  // namespace faltung::registry
+}  // namespace faltung::store
 
 #endif  // FALTUNG_SERVER_STORE_DATABASE_H_

@@ -9,7 +9,7 @@
 #include <stdexcept>
 #include <string_view>
 
-namespace faltung::registry {
+namespace faltung::store {
 namespace {
 
 template <typename Range>
@@ -50,4 +50,4 @@ std::string ComputeChecksum(const FilterInfo& info) {
                BytesOf(info.revision), BytesOf(info.description)});
 }
 
-}  // namespace faltung::registry
+}  // namespace faltung::store

@@ -9,7 +9,7 @@
 
 #include "server/dsp/taps.h"
 
-namespace faltung::registry {
+namespace faltung::store {
 
 using Timestamp = std::chrono::sys_time<std::chrono::microseconds>;
 
@@ -37,6 +37,6 @@ std::string ComputeRevision(const FilterInfo& info, const dsp::Taps& taps);
 // changes either.
 std::string ComputeChecksum(const FilterInfo& info);
 
-}  // namespace faltung::registry
+}  // namespace faltung::store
 
 #endif  // FALTUNG_SERVER_STORE_FILTER_RECORD_H_

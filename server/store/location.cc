@@ -9,7 +9,7 @@
 #include "server/store/postgres.h"
 #include "server/store/sqlite.h"
 
-namespace faltung {
+namespace faltung::store {
 namespace {
 
 absl::StatusOr<std::string> MakeDefaultStorePath() {
@@ -34,8 +34,8 @@ absl::StatusOr<std::string> MakeDefaultStorePath() {
 absl::StatusOr<OpenedDatabase> OpenDatabase(const std::string& location) {
   OpenedDatabase opened = {.name = location};
   if (location.starts_with("postgresql://") || location.starts_with("postgres://")) {
-    ASSIGN_OR_RETURN(opened.name, registry::DescribePostgres(location));
-    ASSIGN_OR_RETURN(opened.database, registry::OpenPostgres(location));
+    ASSIGN_OR_RETURN(opened.name, DescribePostgres(location));
+    ASSIGN_OR_RETURN(opened.database, OpenPostgres(location));
     return opened;
   }
   // As a file's name, a mistyped URL would put its password into the log.
@@ -45,8 +45,8 @@ absl::StatusOr<OpenedDatabase> OpenDatabase(const std::string& location) {
   if (location.empty()) {
     ASSIGN_OR_RETURN(opened.name, MakeDefaultStorePath());
   }
-  ASSIGN_OR_RETURN(opened.database, registry::OpenSqlite(opened.name));
+  ASSIGN_OR_RETURN(opened.database, OpenSqlite(opened.name));
   return opened;
 }
 
-}  // namespace faltung
+}  // namespace faltung::store

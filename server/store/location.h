@@ -10,16 +10,16 @@
 
 #include "server/store/database.h"
 
-namespace faltung {
+namespace faltung::store {
 
 struct OpenedDatabase {
-  std::unique_ptr<registry::Database> database;
+  std::unique_ptr<Database> database;
   std::string name;  // Fit for the log.
 };
 
 // Takes a file, a PostgreSQL URL, or nothing for the file in the user's data folder.
 absl::StatusOr<OpenedDatabase> OpenDatabase(const std::string& location);
 
-}  // namespace faltung
+}  // namespace faltung::store
 
 #endif  // FALTUNG_SERVER_STORE_LOCATION_H_

@@ -13,7 +13,7 @@
 #include "server/base/errors.h"
 #include "server/store/postgres_connection.h"
 
-namespace faltung::registry {
+namespace faltung::store {
 namespace {
 
 constexpr int kReaders = 4;
@@ -206,4 +206,4 @@ absl::StatusOr<std::unique_ptr<Database>> OpenPostgres(const std::string& url) {
   return Error(status.code(), "cannot open the store {}: {}", name, std::string(status.message()));
 }
 
-}  // namespace faltung::registry
+}  // namespace faltung::store

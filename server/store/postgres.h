@@ -11,7 +11,7 @@
 
 #include "server/store/database.h"
 
-namespace faltung::registry {
+namespace faltung::store {
 
 // Creates the tables if there are none, even if other servers do so at the same time. Those of a
 // newer release are refused untouched. No status holds the URL's password.
@@ -20,6 +20,6 @@ absl::StatusOr<std::unique_ptr<Database>> OpenPostgres(const std::string& url);
 // The user, the host, the port and the database of a URL, for the log. Fails if it does not parse.
 absl::StatusOr<std::string> DescribePostgres(const std::string& url);
 
-}  // namespace faltung::registry
+}  // namespace faltung::store
 
 #endif  // FALTUNG_SERVER_STORE_POSTGRES_H_

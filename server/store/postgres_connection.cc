@@ -13,7 +13,7 @@
 
 #include "server/base/errors.h"
 
-namespace faltung::registry {
+namespace faltung::store {
 namespace {
 
 // A database that says nothing for this long counts as away.
@@ -158,4 +158,4 @@ absl::Status PostgresConnection::Lose(const std::string& cause) {
   return Failure(absl::StatusCode::kUnavailable, cause.c_str());
 }
 
-}  // namespace faltung::registry
+}  // namespace faltung::store

@@ -11,7 +11,7 @@
 
 struct pg_conn;
 
-namespace faltung::registry {
+namespace faltung::store {
 
 class PostgresConnection final : public Statements {
  public:
@@ -39,6 +39,6 @@ class PostgresConnection final : public Statements {
   std::unique_ptr<pg_conn, void (*)(pg_conn*)> connection_;
 };
 
-}  // namespace faltung::registry
+}  // namespace faltung::store
 
 #endif  // FALTUNG_SERVER_STORE_POSTGRES_CONNECTION_H_

@@ -10,7 +10,7 @@
 #include "server/base/errors.h"
 #include "server/store/sqlite_connection.h"
 
-namespace faltung::registry {
+namespace faltung::store {
 namespace {
 
 constexpr int64_t kApplicationId = 0x464c5447;  // "FLTG"
@@ -51,7 +51,7 @@ constexpr const char* kWriterSettings = R"sql(
 // SQLite would make it readable by all. Its log and its index take this file's mode.
 absl::Status CreatePrivately(const std::string& path) {
   // Closing a second descriptor of an open store would drop SQLite's locks on it.
-  if (access(path.c_str(), F_OK) == 0) return absl::OkStatus();
+  if (::access(path.c_str(), F_OK) == 0) return absl::OkStatus();
   const int file = open(path.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, S_IRUSR | S_IWUSR);
   if (file < 0) return absl::UnavailableError(std::system_category().message(errno));
   close(file);
@@ -151,4 +151,4 @@ absl::StatusOr<std::unique_ptr<Database>> OpenSqlite(const std::filesystem::path
                std::string(database.status().message()));
 }
 
-}  // namespace faltung::registry
+}  // namespace faltung::store

@@ -10,13 +10,13 @@
 
 #include "server/store/database.h"
 
-namespace faltung::registry {
+namespace faltung::store {
 
 // Creates the file if there is none, for its owner alone. A file of another program or of a newer
 // release is refused untouched. No filter is read, so this takes the same time however many there
 // are.
 absl::StatusOr<std::unique_ptr<Database>> OpenSqlite(const std::filesystem::path& path);
 
-}  // namespace faltung::registry
+}  // namespace faltung::store
 
 #endif  // FALTUNG_SERVER_STORE_SQLITE_H_

@@ -7,7 +7,7 @@
 
 #include "server/base/errors.h"
 
-namespace faltung::registry {
+namespace faltung::store {
 namespace {
 
 // How long to wait for another process that writes to the same file.
@@ -134,4 +134,4 @@ absl::Status SqliteConnection::Write(absl::FunctionRef<absl::Status()> body) {
   return Execute("COMMIT");
 }
 
-}  // namespace faltung::registry
+}  // namespace faltung::store

@@ -13,7 +13,7 @@
 struct sqlite3;
 struct sqlite3_stmt;
 
-namespace faltung::registry {
+namespace faltung::store {
 
 class SqliteConnection final : public Statements {
  public:
@@ -46,6 +46,6 @@ class SqliteConnection final : public Statements {
   std::map<std::string, std::unique_ptr<sqlite3_stmt, Close>> statements_;
 };
 
-}  // namespace faltung::registry
+}  // namespace faltung::store
 
 #endif  // FALTUNG_SERVER_STORE_SQLITE_CONNECTION_H_

@@ -7,7 +7,7 @@
 #include "server/base/errors.h"
 #include "server/dsp/buffer.h"
 
-namespace faltung::registry {
+namespace faltung::store {
 namespace {
 
 constexpr int64_t kPartBytes = int64_t{1} << 20;
@@ -200,4 +200,4 @@ absl::StatusOr<std::vector<FilterInfo>> Store::List(const std::string& after, in
   return filters;
 }
 
-}  // namespace faltung::registry
+}  // namespace faltung::store

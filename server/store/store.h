@@ -15,7 +15,7 @@
 #include "server/store/database.h"
 #include "server/store/filter_record.h"
 
-namespace faltung::registry {
+namespace faltung::store {
 
 // What to do about a filter that has the name already.
 enum class IfTaken { kRefuse, kReplace };
@@ -50,6 +50,6 @@ class Store {
   StoreLimits limits_;
 };
 
-}  // namespace faltung::registry
+}  // namespace faltung::store
 
 #endif  // FALTUNG_SERVER_STORE_STORE_H_

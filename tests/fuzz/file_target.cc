@@ -17,7 +17,7 @@ namespace {
 
 using namespace std::string_literals;
 
-constexpr io::TapLimits kLimits = {.max_taps = 300, .max_values = 1000};
+constexpr filters::TapLimits kLimits = {.max_taps = 300, .max_values = 1000};
 constexpr size_t kMaxPipeBytes = 4096;
 
 void Fill(int descriptor, std::string_view content) {
@@ -28,11 +28,11 @@ void Fill(int descriptor, std::string_view content) {
 std::string PathOf(int descriptor) { return "/proc/self/fd/" + std::to_string(descriptor); }
 
 bool TryFilter(std::string_view content, uint8_t choice) {
-  io::FilterFileOptions options = {.channel_count = choice & 3, .limits = kLimits};
-  if ((choice & 4) != 0) options.raw_format = static_cast<io::SampleFormat>((choice >> 4) % 5);
+  filters::FilterFileOptions options = {.channel_count = choice & 3, .limits = kLimits};
+  if ((choice & 4) != 0) options.raw_format = static_cast<audio::SampleFormat>((choice >> 4) % 5);
   const int file = memfd_create("filter", 0);
   Fill(file, content);
-  const absl::StatusOr<io::FilterData> filter = io::ReadFilterFile(PathOf(file), options);
+  const absl::StatusOr<filters::FilterData> filter = filters::ReadFilterFile(PathOf(file), options);
   close(file);
   if (!filter.ok()) return false;
   Require(filter->channel_count > 0 && !filter->taps.empty() &&
@@ -51,11 +51,11 @@ bool TryFilter(std::string_view content, uint8_t choice) {
 bool TryPipe(std::string_view content) {
   std::array<int, 2> ends{};
   Require(pipe(ends.data()) == 0, "there is a pipe");
-  const auto file = io::InputFile::Open(PathOf(ends[0]));
+  const auto file = InputFile::Open(PathOf(ends[0]));
   Fill(ends[1], content.substr(0, kMaxPipeBytes));
   for (const int end : ends) close(end);
   Require(file.ok(), "the pipe opens");
-  const auto reader = io::AudioReader::Open(**file, io::Precision::kFloat);
+  const auto reader = audio::AudioReader::Open(**file, audio::Precision::kFloat);
   if (!reader.ok()) return false;
   // A header may promise any number of frames of silence.
   for (int i = 0; i < 1000; ++i) {

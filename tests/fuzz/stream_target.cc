@@ -55,17 +55,17 @@ absl::Status Run(std::string_view input, Server& server) {
   session::StreamConfig config;
   int64_t bytes_in = 0;
   int64_t bytes_out = 0;
-  for (rpc::RequestReader request; input.size() >= 2; server.harness.RunBackgroundJobs()) {
+  for (services::RequestReader request; input.size() >= 2; server.harness.RunBackgroundJobs()) {
     grpc::ByteBuffer message = TakeMessage(input);
     RETURN_IF_ERROR(request.Read(message));
     if (stream == nullptr) {
-      ASSIGN_OR_RETURN(config, rpc::FromProto(request.message().config()));
+      ASSIGN_OR_RETURN(config, services::FromProto(request.message().config()));
       ASSIGN_OR_RETURN(stream, session::Stream::Open(config, server.context));
     } else if (request.kind() == v1::ConvolveRequest::kSamples) {
       for (const auto piece : request.samples()) bytes_in += std::ssize(piece);
       stream->Push(request.samples());
     } else {
-      RETURN_IF_ERROR(stream->QueueSwitch(rpc::FromProto(request.message().filter_switch())));
+      RETURN_IF_ERROR(stream->QueueSwitch(services::FromProto(request.message().filter_switch())));
     }
     RETURN_IF_ERROR(Answer(*stream, bytes_out));
   }

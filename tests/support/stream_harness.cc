@@ -44,9 +44,9 @@ Signal Decode(std::span<const std::byte> bytes, SampleFormat format) {
   return signal;
 }
 
-absl::StatusOr<registry::Filter> BuildFilter(const registry::FilterInfo& fields, const Signal& taps,
+absl::StatusOr<registry::Filter> BuildFilter(const store::FilterInfo& fields, const Signal& taps,
                                              const registry::FilterLimits& limits) {
-  registry::Budget budget(INT64_MAX, "");
+  Budget budget(INT64_MAX, "");
   registry::Cache cache(0, budget);
   ASSIGN_OR_RETURN(auto builder, registry::FilterBuilder::Start(fields, limits, cache));
   RETURN_IF_ERROR(builder.Append(taps));
@@ -88,12 +88,12 @@ absl::Status TestStream::Drain() {
 }
 
 StreamHarness::StreamHarness(const registry::RegistryOptions& options)
-    : registry_(registry::Store(Must(registry::OpenSqlite(folder_ / "filters.db"))), options),
+    : registry_(store::Store(Must(store::OpenSqlite(folder_ / "filters.db"))), options),
       context_{
           registry_, {}, [this](std::function<void()> job) { jobs_.push_back(std::move(job)); }} {}
 
-registry::FilterInfo StreamHarness::Add(const registry::FilterInfo& fields, const Signal& taps) {
-  return Must(registry_.Register(Must(BuildFilter(fields, taps)), registry::IfTaken::kReplace));
+store::FilterInfo StreamHarness::Add(const store::FilterInfo& fields, const Signal& taps) {
+  return Must(registry_.Register(Must(BuildFilter(fields, taps)), store::IfTaken::kReplace));
 }
 
 absl::StatusOr<TestStream> StreamHarness::Open(const session::StreamConfig& config,

@@ -27,7 +27,7 @@ Bytes Encode(const Signal& signal, dsp::SampleFormat format);
 Signal Decode(std::span<const std::byte> bytes, dsp::SampleFormat format);
 
 // `fields` as FilterBuilder takes them.
-absl::StatusOr<registry::Filter> BuildFilter(const registry::FilterInfo& fields, const Signal& taps,
+absl::StatusOr<registry::Filter> BuildFilter(const store::FilterInfo& fields, const Signal& taps,
                                              const registry::FilterLimits& limits = {});
 
 // A stream, and all that has come out of it. Every call does all the work that it causes.
@@ -66,7 +66,7 @@ class StreamHarness {
   const session::Context& context() const { return context_; }
 
   // Replaces any filter of that name.
-  registry::FilterInfo Add(const registry::FilterInfo& fields, const Signal& taps);
+  store::FilterInfo Add(const store::FilterInfo& fields, const Signal& taps);
 
   absl::StatusOr<TestStream> Open(const session::StreamConfig& config, int64_t number = 0);
 

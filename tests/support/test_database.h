@@ -30,7 +30,7 @@ class PrivatePostgres {
   // Gives its URL.
   std::string CreateDatabase() {
     const std::string name = "test" + std::to_string(++database_count_);
-    Must(Must(registry::PostgresConnection::Open(url_)).ExecuteScript("CREATE DATABASE " + name));
+    Must(Must(store::PostgresConnection::Open(url_)).ExecuteScript("CREATE DATABASE " + name));
     return url_.substr(0, url_.rfind('/') + 1) + name;
   }
 
@@ -63,14 +63,13 @@ class TestDatabase {
   const std::string& location() const { return location_; }
 
   // As one more server would.
-  absl::StatusOr<std::unique_ptr<registry::Database>> Open() const {
-    return kind_ == DatabaseKind::kSqlite ? registry::OpenSqlite(location_)
-                                          : registry::OpenPostgres(location_);
+  absl::StatusOr<std::unique_ptr<store::Database>> Open() const {
+    return kind_ == DatabaseKind::kSqlite ? store::OpenSqlite(location_)
+                                          : store::OpenPostgres(location_);
   }
 
-  void Tamper(const std::string& sql, registry::Parameters parameters = {}) const {
-    Must(
-        Must(Open())->Write([&](registry::Statements& db) { return db.Execute(sql, parameters); }));
+  void Tamper(const std::string& sql, store::Parameters parameters = {}) const {
+    Must(Must(Open())->Write([&](store::Statements& db) { return db.Execute(sql, parameters); }));
   }
 
  private:

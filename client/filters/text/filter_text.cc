@@ -16,7 +16,7 @@
 #include "client/filters/text/table_builder.h"
 #include "client/filters/text/text_header.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 namespace {
 
 using Kind = Token::Kind;
@@ -338,4 +338,4 @@ absl::StatusOr<FilterData> ReadFilterText(InputFile& file, Encoding encoding,
   return TextReader(file, encoding, options).Read();
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::filters

@@ -10,11 +10,11 @@
 #include "client/filters/filter_data.h"
 #include "client/filters/text/line_reader.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 
 absl::StatusOr<FilterData> ReadFilterText(InputFile& file, Encoding encoding,
                                           const FilterFileOptions& options);
 
-}  // namespace faltung::io
+}  // namespace faltung::filters
 
 #endif  // FALTUNG_CLIENT_FILTERS_TEXT_FILTER_TEXT_H_

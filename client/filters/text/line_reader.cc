@@ -6,7 +6,7 @@
 #include "client/common/errors.h"
 #include "client/common/utf8.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 namespace {
 
 constexpr size_t kMaxPiece = size_t{1} << 16;
@@ -140,4 +140,4 @@ void LineReader::Append(char32_t character) {
   }
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::filters

@@ -15,7 +15,7 @@
 
 #include "client/common/input_file.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 
 // How many bytes a code unit has, and in which order.
 struct Encoding {
@@ -60,6 +60,6 @@ class LineReader {
   Line line_;
 };
 
-}  // namespace faltung::io
+}  // namespace faltung::filters
 
 #endif  // FALTUNG_CLIENT_FILTERS_TEXT_LINE_READER_H_

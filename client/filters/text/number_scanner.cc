@@ -6,7 +6,7 @@
 #include <cstdlib>
 #include <regex>
 
-namespace faltung::io {
+namespace faltung::filters {
 namespace {
 
 using Kind = Token::Kind;
@@ -252,4 +252,4 @@ Commented SplitComment(std::string_view line, bool is_line_start) {
   return {Trim(line), std::nullopt};
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::filters

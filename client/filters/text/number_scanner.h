@@ -10,7 +10,7 @@
 #include <string_view>
 #include <vector>
 
-namespace faltung::io {
+namespace faltung::filters {
 
 struct Token {
   enum class Kind { kNumber, kWord, kSeparator, kOpen, kClose, kEllipsis };
@@ -48,6 +48,6 @@ Commented SplitComment(std::string_view line, bool is_line_start = true);
 
 std::string_view Trim(std::string_view text);
 
-}  // namespace faltung::io
+}  // namespace faltung::filters
 
 #endif  // FALTUNG_CLIENT_FILTERS_TEXT_NUMBER_SCANNER_H_

@@ -6,7 +6,7 @@
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 namespace {
 
 absl::Status Abridged() {
@@ -129,4 +129,4 @@ absl::StatusOr<TapTable> TableBuilder::Finish() && {
   return std::move(table_);
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::filters

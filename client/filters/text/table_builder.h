@@ -13,7 +13,7 @@
 #include "client/filters/tap_table.h"
 #include "client/filters/text/number_scanner.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 
 class TableBuilder {
  public:
@@ -52,6 +52,6 @@ class TableBuilder {
   bool suggests_thousands_ = false;
 };
 
-}  // namespace faltung::io
+}  // namespace faltung::filters
 
 #endif  // FALTUNG_CLIENT_FILTERS_TEXT_TABLE_BUILDER_H_

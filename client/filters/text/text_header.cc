@@ -11,7 +11,7 @@
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 namespace {
 
 constexpr size_t kMaxLength = 200;
@@ -133,4 +133,4 @@ absl::Status NotFir() {
       "response instead");
 }
 
-}  // namespace faltung::io
+}  // namespace faltung::filters

@@ -9,7 +9,7 @@
 #include <optional>
 #include <string_view>
 
-namespace faltung::io {
+namespace faltung::filters {
 
 struct TextHeader {
   // Takes note of a comment or a title. Fails if that shows the file to hold no FIR taps, or more
@@ -31,6 +31,6 @@ struct TextHeader {
 absl::Status NotFir();
 absl::Status SecondSet();
 
-}  // namespace faltung::io
+}  // namespace faltung::filters
 
 #endif  // FALTUNG_CLIENT_FILTERS_TEXT_TEXT_HEADER_H_

@@ -6,7 +6,7 @@
 
 #include "tests/support/reference.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 namespace {
 
 TEST(MagnitudeResponse, EqualsTheDirectSum) {
@@ -29,4 +29,4 @@ TEST(PeakGain, IsThatOfTheLoudestChannelOrOfTheComplexFilter) {
 }
 
 }  // namespace
-}  // namespace faltung::io
+}  // namespace faltung::filters

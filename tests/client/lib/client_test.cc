@@ -44,8 +44,8 @@ class ClientTest : public ::testing::Test {
   }
 
   testing::StreamHarness harness_;
-  std::unique_ptr<rpc::Server> server_ =
-      Must(rpc::Server::Start({.listen = "127.0.0.1:0", .threads = 2}, harness_.registry()));
+  std::unique_ptr<Server> server_ =
+      Must(Server::Start({.listen = "127.0.0.1:0", .threads = 2}, harness_.registry()));
   Client client_{{.address = server_->address()}};
   std::vector<float> output_;
   std::counting_semaphore<> answered_{0};
@@ -219,7 +219,7 @@ class ResumingTest : public ::testing::Test {
 
   void Restart() {
     server_.reset();
-    server_ = Must(rpc::Server::Start({.listen = address_}, harness_.registry()));
+    server_ = Must(Server::Start({.listen = address_}, harness_.registry()));
   }
 
   Stream Open(double resume_seconds) {
@@ -241,7 +241,7 @@ class ResumingTest : public ::testing::Test {
   testing::TemporaryFolder folder_;
   std::string address_ = "unix:" + folder_ / "socket";
   Signal taps_ = testing::Random(1).Noise(300);
-  std::unique_ptr<rpc::Server> server_;
+  std::unique_ptr<Server> server_;
   Signal output_;
   std::counting_semaphore<> resumed_{0};
 };

@@ -19,16 +19,17 @@ using testing::Signal;
 class Call {
  public:
   Call(testing::StreamHarness& harness, const v1::StreamConfig& config)
-      : stream_(Must(session::Stream::Open(Must(rpc::FromProto(config)), harness.context()))) {}
+      : stream_(Must(session::Stream::Open(Must(services::FromProto(config)), harness.context()))) {
+  }
 
-  v1::StreamInfo info() const { return rpc::ToProto(stream_->info()).info(); }
+  v1::StreamInfo info() const { return services::ToProto(stream_->info()).info(); }
 
   void Take(const v1::ConvolveRequest& request) {
     const std::array chunk = {std::as_bytes(std::span(request.samples()))};
     if (request.has_samples()) {
       stream_->Push(chunk);
     } else {
-      Must(stream_->QueueSwitch(rpc::FromProto(request.filter_switch())));
+      Must(stream_->QueueSwitch(services::FromProto(request.filter_switch())));
     }
     Work();
   }
@@ -36,7 +37,7 @@ class Call {
   void HalfClose() {
     Must(stream_->EndInput());
     Work();
-    responses.push_back(rpc::ToProto(stream_->summary()));
+    responses.push_back(services::ToProto(stream_->summary()));
   }
 
   std::deque<v1::ConvolveResponse> responses;
@@ -48,7 +49,7 @@ class Call {
       const session::Progress progress =
           Must(stream_->Work(std::as_writable_bytes(std::span(room))));
       if (progress.bytes > 0) responses.emplace_back().set_samples(room.substr(0, progress.bytes));
-      if (progress.info) responses.push_back(rpc::ToProto(*progress.info));
+      if (progress.info) responses.push_back(services::ToProto(*progress.info));
     }
   }
 

@@ -9,7 +9,7 @@
 
 #include "server/base/priority.h"
 
-namespace faltung::rpc {
+namespace faltung {
 namespace {
 
 int Niceness() { return getpriority(PRIO_PROCESS, gettid()); }
@@ -33,4 +33,4 @@ TEST(WorkerPoolTest, JobsRunSideBySideAtThePoolsPriorityWhoeverPostsThem) {
 }
 
 }  // namespace
-}  // namespace faltung::rpc
+}  // namespace faltung

@@ -15,7 +15,7 @@ using testing::IsInvalid;
 using testing::Must;
 using testing::Signal;
 
-std::string RevisionOf(const FilterInfo& fields, const Signal& taps) {
+std::string RevisionOf(const store::FilterInfo& fields, const Signal& taps) {
   return Must(BuildFilter(fields, taps)).info.revision;
 }
 
@@ -43,9 +43,9 @@ TEST(Revision, CoversTapsLayoutAndRateAndNothingElse) {
 
 TEST(Checksum, IsTheDocumentedHash) {
   // From Python's hashlib.
-  EXPECT_EQ(
-      ComputeChecksum({"name", "ab", 3, 4, 2, 8000, "note", Timestamp(Timestamp::duration(7))}),
-      "5bdac21e81f4288fa301aedd5f10e40a");
+  EXPECT_EQ(store::ComputeChecksum({"name", "ab", 3, 4, 2, 8000, "note",
+                                    store::Timestamp(store::Timestamp::duration(7))}),
+            "5bdac21e81f4288fa301aedd5f10e40a");
 }
 
 TEST(FilterBuilder, ChecksNames) {
@@ -68,7 +68,7 @@ TEST(FilterBuilder, EchoesANameShortAndEscaped) {
 
 TEST(FilterBuilder, NamesWhatIsWrong) {
   struct Case {
-    FilterInfo fields;
+    store::FilterInfo fields;
     Signal taps;
     const char* message;
   };
@@ -144,7 +144,7 @@ TEST_F(RegistryTest, PagingStaysRightWhileFiltersComeAndGo) {
   std::string listed;
   const auto list = [&](const std::string& token) {
     const FilterPage page = Must(registry().List(2, token));
-    for (const FilterInfo& info : page.filters) listed += info.name;
+    for (const store::FilterInfo& info : page.filters) listed += info.name;
     return page.next_page_token;
   };
   std::string token = list("");

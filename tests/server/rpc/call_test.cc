@@ -19,7 +19,7 @@ class CallTest : public testing::Test {
   Task WriteUntilItFails(Call& call) {
     if (interrupts_first_) call.Interrupt(absl::DeadlineExceededError("idle"));
     while (true) {
-      grpc::ByteBuffer message = Serialize(v1::ConvolveResponse());
+      grpc::ByteBuffer message = services::Serialize(v1::ConvolveResponse());
       CO_RETURN_IF_ERROR(co_await call.Write(message));
     }
   }

@@ -66,9 +66,8 @@ TEST_F(BudgetTest, OpenStreamsGoOnWhenItIsFull) {
 TEST_F(BudgetTest, AFilterWithoutRoomForItsSpectraIsNotStored) {
   registry::FilterBuilder builder = Must(registry().StartFilter({.name = "big"}));
   Must(builder.Append(Signal(1'200'000, 1)));
-  EXPECT_TRUE(
-      Fails(registry().Register(Must(std::move(builder).Finish()), registry::IfTaken::kRefuse),
-            StatusCode::kResourceExhausted, {"spectra"}));
+  EXPECT_TRUE(Fails(registry().Register(Must(std::move(builder).Finish()), store::IfTaken::kRefuse),
+                    StatusCode::kResourceExhausted, {"spectra"}));
   EXPECT_TRUE(Fails(registry().Find("big"), StatusCode::kNotFound));
 }
 

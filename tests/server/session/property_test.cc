@@ -87,9 +87,9 @@ class Trial {
 
   void DrawFilter(int64_t frame, int64_t fade) {
     const int inputs = config_.channel_count;
-    registry::FilterInfo fields = {.name = std::to_string(filters_.size()),
-                                   .channel_count = inputs * outputs_,
-                                   .input_count = inputs};
+    store::FilterInfo fields = {.name = std::to_string(filters_.size()),
+                                .channel_count = inputs * outputs_,
+                                .input_count = inputs};
     if ((inputs == 1 || inputs == outputs_) && random_.OneIn(2)) {
       fields.input_count = 0;
       fields.channel_count = inputs == outputs_ && random_.OneIn(2) ? 1 : outputs_;

@@ -16,7 +16,7 @@
 #include "tests/support/stream_harness.h"
 #include "tests/support/test_database.h"
 
-namespace faltung::registry {
+namespace faltung::store {
 namespace {
 
 using absl::StatusCode;
@@ -26,7 +26,8 @@ using testing::Must;
 using testing::Signal;
 using testing::TestDatabase;
 
-Filter Make(const std::string& name, const Signal& taps, const std::string& description = "") {
+registry::Filter Make(const std::string& name, const Signal& taps,
+                      const std::string& description = "") {
   return Must(testing::BuildFilter({.name = name, .description = description}, taps));
 }
 
@@ -34,7 +35,8 @@ class StoreTest : public ::testing::TestWithParam<DatabaseKind> {
  protected:
   void Reopen(const StoreLimits& limits = {}) { store_ = Store(Must(database_.Open()), limits); }
 
-  absl::StatusOr<FilterInfo> Put(const Filter& filter, IfTaken if_taken = IfTaken::kRefuse) {
+  absl::StatusOr<FilterInfo> Put(const registry::Filter& filter,
+                                 IfTaken if_taken = IfTaken::kRefuse) {
     return store_.Put(filter.info, filter.taps, if_taken);
   }
 
@@ -55,12 +57,13 @@ TEST_P(StoreTest, GivesBackEveryBitAfterReopening) {
   Signal taps = testing::Random(1).Noise(400'000);  // Several parts.
   taps[0] = -0.0;
   taps[1] = 5e-324;
-  const Filter filter = Must(testing::BuildFilter({.name = "a",
-                                                   .channel_count = 4,
-                                                   .input_count = 2,
-                                                   .sample_rate_hz = 44100.1,
-                                                   .description = {"'); DROP--\0\xc3\xa9", 13}},
-                                                  taps));
+  const registry::Filter filter =
+      Must(testing::BuildFilter({.name = "a",
+                                 .channel_count = 4,
+                                 .input_count = 2,
+                                 .sample_rate_hz = 44100.1,
+                                 .description = {"'); DROP--\0\xc3\xa9", 13}},
+                                taps));
   EXPECT_EQ(Must(Put(filter)), filter.info);
   Reopen();
   EXPECT_EQ(Must(store_.Find("a")), filter.info);
@@ -70,8 +73,9 @@ TEST_P(StoreTest, GivesBackEveryBitAfterReopening) {
 }
 
 TEST_P(StoreTest, TakesAFilterOfTheLargestSize) {
-  const Filter filter = Must(testing::BuildFilter(
-      {.name = "a", .channel_count = 4}, testing::Random(1).Noise(FilterLimits().max_values)));
+  const registry::Filter filter =
+      Must(testing::BuildFilter({.name = "a", .channel_count = 4},
+                                testing::Random(1).Noise(registry::FilterLimits().max_values)));
   Must(Put(filter));
   EXPECT_TRUE(Must(TapsOf("a")) == filter.taps.values);
   Must(store_.Delete("a"));
@@ -128,7 +132,7 @@ TEST_P(StoreTest, ServersThatStartTogetherAndRaceHaveOneWinner) {
   std::vector<std::jthread> threads(8);
   for (int i = 0; i < std::ssize(threads); ++i) {
     threads[i] = std::jthread([&, i] {
-      const Filter filter = Make("a", {1.0 * i});
+      const registry::Filter filter = Make("a", {1.0 * i});
       const auto result = Store(Must(empty.Open())).Put(filter.info, filter.taps, IfTaken::kRefuse);
       winners += result.ok() ? 1 : 0;
       EXPECT_TRUE(result.ok() || absl::IsAlreadyExists(result.status())) << result.status();
@@ -139,7 +143,7 @@ TEST_P(StoreTest, ServersThatStartTogetherAndRaceHaveOneWinner) {
 }
 
 TEST_P(StoreTest, AnotherServerSeesEveryChangeAndNeverHalfOfOne) {
-  Registry other(Store(Must(database_.Open())), {.cache_bytes = 0});
+  registry::Registry other(Store(Must(database_.Open())), {.cache_bytes = 0});
   const std::array filters = {Make("a", Signal(200'000, 2)), Make("a", Signal(300'000, 1))};
   Must(Put(filters[0]));
   std::jthread writer([&] {
@@ -149,7 +153,7 @@ TEST_P(StoreTest, AnotherServerSeesEveryChangeAndNeverHalfOfOne) {
     }
   });
   for (int i = 0; i < 40; ++i) {
-    const LoadedFilter loaded = Must(other.Load("a"));
+    const registry::LoadedFilter loaded = Must(other.Load("a"));
     ASSERT_EQ(ComputeRevision(loaded.info, *loaded.taps), loaded.info.revision);
   }
   writer.join();
@@ -158,7 +162,7 @@ TEST_P(StoreTest, AnotherServerSeesEveryChangeAndNeverHalfOfOne) {
 }
 
 TEST_P(StoreTest, DamagedTapsAreNeverUsedAndCanBeMended) {
-  const Filter filter = Make("a", Signal(200'000, 1));
+  const registry::Filter filter = Make("a", Signal(200'000, 1));
   Must(Put(filter));
   Must(Put(Make("b", {3})));
   for (const char* damage :
@@ -174,7 +178,7 @@ TEST_P(StoreTest, DamagedTapsAreNeverUsedAndCanBeMended) {
 }
 
 TEST_P(StoreTest, DamageToAnyFieldIsFound) {
-  const Filter filter = Make("a", {1, 2}, "note");
+  const registry::Filter filter = Make("a", {1, 2}, "note");
   Must(Put(Make("b", {3})));
   for (const std::string damage :
        {"revision = 'x'", "tap_count = 1000000000000", "channel_count = 0", "input_count = 1",
@@ -289,7 +293,7 @@ TEST(Postgres, ReplacesConnectionsThatWereCut) {
   const TestDatabase database(DatabaseKind::kPostgres);
   Store store(Must(database.Open()));
   for (const double tap : {1, 2}) {
-    const Filter filter = Make("a", {tap});
+    const registry::Filter filter = Make("a", {tap});
     Must(store.Put(filter.info, filter.taps, IfTaken::kReplace));
     EXPECT_EQ(Must(store.Find("a")), filter.info);
     database.Tamper(
@@ -311,4 +315,4 @@ TEST(Postgres, NamesADatabaseWithoutItsPassword) {
 }
 
 }  // namespace
-}  // namespace faltung::registry
+}  // namespace faltung::store

@@ -8,7 +8,7 @@
 #include "tests/support/status_matchers.h"
 #include "tests/support/temporary_folder.h"
 
-namespace faltung::io {
+namespace faltung::filters {
 namespace {
 
 using testing::IsInvalid;
@@ -259,4 +259,4 @@ TEST_F(FilterTextTest, ScrapsOfTextGiveAnErrorOrAWholeFilter) {
 }
 
 }  // namespace
-}  // namespace faltung::io
+}  // namespace faltung::filters
