@@ -56,8 +56,17 @@ def cells() -> None:
         rows.append([taps, chunk, *figures, stream, result["plan"], partitions])
     mean = statistics.geometric_mean(theirs / ours for ours, theirs in costs)
     rows.append(["Geometric mean", "", "", "", f"{mean:.1f}", "", "", ""])
-    header = "Taps", "Chunk", "Faltung ns", "zita ns", "Ratio", "As a stream", "Plan", "zita's plan"
-    print_table("The engine", header, rows)
+    header = (
+        "Taps",
+        "Chunk frames",
+        "Faltung ns",
+        "zita ns",
+        "Speedup",
+        "Full stream ns (speedup)",
+        "Faltung's plan",
+        "zita's partition sizes",
+    )
+    print_table("Compared with zita-convolver", header, rows)
     draw(costs, BUILD / "engine.svg")
 
 
@@ -66,15 +75,16 @@ def odd_chunks() -> None:
     for taps in 4096, 144000:
         even, *odd = probe("cost", taps, 512, taps, 480, taps, 441)["ns"]
         rows.append([taps, f"{even:.1f}", *(f"{ns:.1f} ({ns / even:.2f}x)" for ns in odd)])
-    print_table("Odd chunks", ["Taps", "512 frames, ns", "480 frames", "441 frames"], rows)
+    header = "Taps", "512 frames, ns", "480 frames, ns", "441 frames, ns"
+    print_table("Chunk sizes that are not a power of two", header, rows)
 
 
 def peaks() -> None:
     rows: list[list[Word]] = []
-    for name, streams, step in ("1", 1, 1), ("50", 50, 1), ("50, without stagger", 50, 0):
+    for name, streams, step in ("1", 1, 1), ("50", 50, 1), ("50, without staggering", 50, 0):
         result = probe("peaks", 480000, 256, streams, step)
         rows.append([name, *(f"{result[key]:.0f}" for key in ("mean_us", "p99_us", "p999_us"))])
-    print_table("The dearest chunks", ["Streams", "Mean µs", "p99 µs", "p99.9 µs"], rows)
+    print_table("Worst-case CPU per chunk", ["Streams", "Mean µs", "p99 µs", "p99.9 µs"], rows)
 
 
 def growth() -> None:
@@ -82,4 +92,4 @@ def growth() -> None:
     costs = probe("cost", *(number for taps in lengths for number in (taps, 480)))["ns"]
     factors = ["", *(f"{more / less:.2f}x" for less, more in zip(costs, costs[1:]))]
     rows: list[list[Word]] = [[n, f"{ns:.1f}", x] for n, ns, x in zip(lengths, costs, factors)]
-    print_table("Growth with the taps", ["Taps", "ns", "Of the row before"], rows)
+    print_table("Cost by filter length", ["Taps", "ns per sample", "Growth per tenfold taps"], rows)

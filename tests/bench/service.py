@@ -83,8 +83,8 @@ def whole_server() -> None:
             )
             figures = [f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}", f"{bare:.1f}"]
             rows.append([tap_count, chunk, *figures])
-    header = "Taps", "Chunk", "Server ns", "zita in process ns", "Ratio", "A bare echo, ns"
-    print_table("Over the network", header, rows)
+    header = "Taps", "Chunk frames", "Server ns", "zita ns", "Server / zita", "Echo server ns"
+    print_table("CPU per sample, including gRPC", header, rows)
 
 
 def ping_pong(server: Server, streams: int, size: int, count: int) -> float:
@@ -119,7 +119,8 @@ def transport() -> None:
             )
             ours, theirs = in_turns(5, *plays)
             rows.append([streams, kib, f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}"])
-    print_table("The transport", ["Streams", "KiB", "Faltung µs", "Echo µs", "Ratio"], rows)
+    header = "Streams", "Message KiB", "Faltung µs", "Echo server µs", "Faltung / echo"
+    print_table("Transport overhead", header, rows)
 
 
 @contextlib.contextmanager
@@ -171,14 +172,14 @@ def real_time() -> None:
         register(server, "room", room(144000))
         load = functools.partial(server.load, "--filter", "room", "--streams", 100)
         few = functools.partial(server.load, "--filter", "room", "--streams", 10)
-        rows = [row("Alone", load("--duration", 20))]
+        rows = [row("No other load", load("--duration", 20))]
         with disturbed(server, 22):
-            rows.append(row("Beside a bulk stream and registrations", load("--duration", 20)))
+            rows.append(row("With a bulk stream and registrations", load("--duration", 20)))
         with crowded(server):
-            rows.append(row("Beside crowds that come and go", few("--duration", 20)))
-        rows.append(row("At the capacity found", load("--find-capacity", "--duration", 5)))
-    header = "Load", "Streams", "p50 ms", "p99 ms", "p99.9 ms", "Max ms", "Late", "Errors"
-    print_table("Real time", header, rows)
+            rows.append(row("With bursts of new streams", few("--duration", 20)))
+        rows.append(row("At capacity", load("--find-capacity", "--duration", 5)))
+    columns = "p50 ms", "p99 ms", "p99.9 ms", "Max ms", "Late chunks", "Errors"
+    print_table("Real time", ["Scenario", "Streams", *columns], rows)
 
 
 def scaling() -> None:
@@ -196,8 +197,15 @@ def scaling() -> None:
                 f"{share:.2f}" for share in (spent / result["seconds"], result["tester_cores"])
             ]
             rows.append([streams, seconds, f"{ns:.1f}", f"{ns / first:.2f}x", *cores])
-    header = "Streams", "Seconds", "Server ns", "Of the first row", "Server cores", "Tester cores"
-    print_table("Growth with the streams and the duration", header, rows)
+    header = (
+        "Streams",
+        "Duration s",
+        "Server ns per sample",
+        "Relative to the first row",
+        "Server cores",
+        "Load tester cores",
+    )
+    print_table("CPU per real-time stream", header, rows)
 
 
 def memory() -> None:
@@ -212,4 +220,5 @@ def memory() -> None:
             used = (server.memory_bytes("VmHWM") - before) / (2 * streams) / 1024
         allowed = 16 * taps / 1024 + 256
         rows.append([taps, f"{used:.0f}", f"{allowed:.0f}"])
-    print_table("Memory", ["Taps", "KiB per stream and channel", "16 a tap + 256 KiB"], rows)
+    header = "Taps", "KiB per stream and channel", "Target KiB (16 bytes per tap + 256 KiB)"
+    print_table("Memory", header, rows)

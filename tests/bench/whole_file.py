@@ -78,7 +78,7 @@ def race(title: str, taps: Any) -> None:
         server_peak = server.memory_bytes("VmHWM")
 
     memory = {tool: str(peak >> 20) for tool, peak in peaks.items()}
-    memory["faltung"] += f", and the server {server_peak >> 20}"
+    memory["faltung"] += f" (client), {server_peak >> 20} (server)"
     rows: list[list[Word]] = [
         [
             tool,
@@ -90,10 +90,17 @@ def race(title: str, taps: Any) -> None:
         ]
         for tool, time in zip(best, times)
     ]
-    header = "Tool", "Wall s", "Faltung's share of it", "Peak MiB", "Output", "Best settings"
+    header = (
+        "Tool",
+        "Wall time s",
+        "Faltung's time / this tool's",
+        "Peak MiB",
+        "Output compared with Faltung's",
+        "Best settings",
+    )
     print_table(title, header, rows)
 
 
 def whole_file() -> None:
     race("A whole file", hall())
-    race("A whole file, with as much of the hall as sox can take", hall()[:SOX_MAX_TAPS])
+    race(f"A whole file, with the first {SOX_MAX_TAPS:,} taps", hall()[:SOX_MAX_TAPS])
