@@ -1,0 +1,73 @@
+"""Generates the files that the manual's examples read, in the sizes that the pages state.
+
+The pages show levels that come from these samples, so they must be the same on every machine.
+"""
+
+import hashlib
+import shutil
+import subprocess
+
+import numpy as np
+import soundfile
+
+from harness import ROOT, TIMEOUT
+
+# Name: frames, channels, sample rate.
+RESPONSES = {
+    "hall.wav": (264685, 2, 44100),
+    "church.wav": (132300, 2, 44100),
+    "left.wav": (2048, 1, 44100),
+    "right.wav": (2048, 1, 44100),
+    "true-stereo.wav": (24000, 4, 48000),
+    "source-left.wav": (24000, 2, 48000),
+    "source-right.wav": (24000, 2, 48000),
+    "build/demo/room.wav": (72000, 2, 48000),
+}
+SIGNALS = {
+    "in.wav": (22050, 1, 44100),
+    "speech.wav": (84000, 1, 48000),
+    "song.flac": (44100, 2, 44100),
+    "build/demo/tune.wav": (84000, 1, 48000),
+}
+# What the examples use of a checkout. The other scripts install packages and build.
+FROM_THE_REPOSITORY = [
+    "client/examples/python/convolve.py",
+    "proto/faltung/v1/faltung.proto",
+    "scripts/python-stubs",
+]
+COMMANDS = [
+    "ffmpeg -v error -i song.flac song.m4a",
+    "openssl req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -days 2"
+    " -subj /CN=localhost -keyout tls.key -out tls.crt",
+]
+
+
+def noise(name, frames, channels=1):
+    """From a hash, because numpy's generators may change between releases."""
+    data = hashlib.shake_128(name.encode()).digest(2 * frames * channels)
+    return np.frombuffer(data, "<i2").reshape(frames, channels) / 32768
+
+
+def response(name, frames, channels=1):
+    return noise(name, frames, channels) * np.linspace(1, 0, frames)[:, None] ** 16 / 8
+
+
+def write_inputs(folder):
+    def place(name):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        return folder / name
+
+    for name, (frames, channels, rate) in RESPONSES.items():
+        soundfile.write(place(name), response(name, frames, channels), rate, "PCM_24")
+    for name, (frames, channels, rate) in SIGNALS.items():
+        soundfile.write(place(name), noise(name, frames, channels) / 8, rate, "PCM_16")
+    for name in "left.txt", "right.txt":
+        np.savetxt(place(name), response(name, 2048))
+    response("drc.pcm", 65536).astype("<f4").tofile(place("drc.pcm"))
+    noise("capture.cf32", 50000, 2).astype("<f4").tofile(place("capture.cf32"))
+    for name in FROM_THE_REPOSITORY:
+        shutil.copy(ROOT / name, place(name))
+    for command in COMMANDS:
+        subprocess.run(
+            command.split(), cwd=folder, stdin=subprocess.DEVNULL, timeout=TIMEOUT, check=True
+        )
