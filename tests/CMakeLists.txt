@@ -30,11 +30,9 @@ faltung_test(dsp_test SOURCES
   server/dsp/resample_test.cc
   server/dsp/textbook_test.cc)
 
-faltung_test(registry_test SOURCES
-  server/registry/cache_test.cc
-  server/registry/registry_test.cc
-  server/base/memory_limit_test.cc
-  ../server/base/memory_limit.cc)
+faltung_test(base_test SOURCES server/base/memory_limit_test.cc server/base/worker_pool_test.cc)
+
+faltung_test(registry_test SOURCES server/registry/cache_test.cc server/registry/registry_test.cc)
 
 # As one test, so that its cases share a PostgreSQL.
 faltung_test_program(store_test SOURCES server/store/store_test.cc)
@@ -54,20 +52,19 @@ faltung_test(session_test SOURCES
 faltung_test(steady_state_test SOURCES server/session/steady_state_test.cc)
 target_link_options(steady_state_test PRIVATE -Wl,--wrap=pthread_mutex_lock)
 
-faltung_test(rpc_test SOURCES
-  server/rpc/call_test.cc
-  server/rpc/event_loop_test.cc
-  server/base/worker_pool_test.cc
-  LIBRARIES faltung_rpc)
+faltung_test(rpc_test SOURCES server/rpc/call_test.cc server/rpc/event_loop_test.cc
+  LIBRARIES faltung_services)
 
 faltung_test(client_test SOURCES client/lib/client_test.cc client/lib/replay_test.cc
-  LIBRARIES faltung_client faltung_rpc)
+  LIBRARIES faltung_client faltung_server)
 
-faltung_test(io_test SOURCES
-  client/filters/text/filter_text_test.cc
-  client/load/load_test.cc
+faltung_test(filters_test SOURCES
   client/filters/response_test.cc
-  LIBRARIES faltung_io)
+  client/filters/text/filter_text_test.cc
+  LIBRARIES faltung_filters)
+
+faltung_test(load_test SOURCES client/load/load_test.cc)
+target_include_directories(load_test PRIVATE ${PROJECT_SOURCE_DIR})
 
 # Debian's grpcio and scipy belong to the system's interpreter, which need not be first on the PATH.
 find_program(FALTUNG_PYTHON python3 HINTS /usr/bin REQUIRED)

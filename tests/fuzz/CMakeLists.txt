@@ -9,5 +9,5 @@ function(faltung_fuzz_target name library)
   endif()
 endfunction()
 
-faltung_fuzz_target(stream faltung_wire)
-faltung_fuzz_target(file faltung_io)
+faltung_fuzz_target(stream faltung_services)
+faltung_fuzz_target(file faltung_filters)

@@ -1,0 +1,13 @@
+faltung_library(faltung_client
+  SOURCES
+    client.cc
+    connection.cc
+    replay.cc
+    stream.cc
+  LIBRARIES faltung_proto absl::statusor absl::strings Threads::Threads)
+
+target_include_directories(faltung_client PUBLIC
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
+set_target_properties(faltung_client PROPERTIES EXPORT_NAME client POSITION_INDEPENDENT_CODE ON)
+target_compile_features(faltung_client PUBLIC cxx_std_20)
+add_library(faltung::client ALIAS faltung_client)

@@ -1,0 +1,10 @@
+faltung_program(faltung-load
+  SOURCES
+    driver.cc
+    load_stream.cc
+    main.cc
+    report.cc
+    signal.cc
+    trial.cc
+    verifier.cc
+  LIBRARIES faltung_plot nlohmann_json::nlohmann_json)

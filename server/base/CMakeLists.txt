@@ -1,0 +1,13 @@
+find_package(fmt CONFIG REQUIRED)
+find_package(nlohmann_json CONFIG REQUIRED)
+find_package(spdlog CONFIG REQUIRED)
+
+faltung_library(faltung_base
+  SOURCES
+    budget.cc
+    log.cc
+    memory_limit.cc
+    worker_pool.cc
+  LIBRARIES
+    absl::cleanup absl::statusor absl::strings fmt::fmt nlohmann_json::nlohmann_json spdlog::spdlog
+    Threads::Threads)

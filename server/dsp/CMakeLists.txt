@@ -1,0 +1,29 @@
+find_package(hwy CONFIG REQUIRED)
+pkg_check_modules(fftw REQUIRED IMPORTED_TARGET fftw3 fftw3f)
+pkg_check_modules(soxr REQUIRED IMPORTED_TARGET soxr)
+
+faltung_library(faltung_dsp
+  SOURCES
+    block_transform.cc
+    buffer.cc
+    convolver.cc
+    fft.cc
+    format_kernels.cc
+    level.cc
+    plan.cc
+    resample.cc
+    routing.cc
+    signal_kernels.cc
+    spectra.cc
+    spectrum_kernels.cc
+    textbook.cc
+    window.cc
+  LIBRARIES absl::statusor absl::strings hwy::hwy PkgConfig::fftw PkgConfig::soxr Threads::Threads)
+
+# The kernels keep vectors in arrays, which is not possible with SVE. Its processors have NEON too.
+target_compile_definitions(faltung_dsp PUBLIC
+  "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
+
+# Highway compiles each of these several times, by having it include itself.
+set_source_files_properties(format_kernels.cc signal_kernels.cc spectrum_kernels.cc
+  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

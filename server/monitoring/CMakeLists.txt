@@ -1,0 +1,8 @@
+pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
+pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
+
+faltung_library(faltung_monitoring
+  SOURCES
+    metrics.cc
+    monitor.cc
+  LIBRARIES faltung_access faltung_registry PkgConfig::httplib PkgConfig::prometheus)

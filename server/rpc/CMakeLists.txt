@@ -1,0 +1,9 @@
+faltung_library(faltung_rpc
+  SOURCES
+    call.cc
+    dispatcher.cc
+    event_loop.cc
+    exchange.cc
+    library_log.cc
+    supervisor.cc
+  LIBRARIES faltung_monitoring PkgConfig::faltung_grpc protobuf::libprotobuf)

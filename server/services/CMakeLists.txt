@@ -1,0 +1,10 @@
+faltung_library(faltung_services
+  SOURCES
+    convolution_service.cc
+    filter_service.cc
+    health_service.cc
+    reflection_service.cc
+    translate.cc
+    wire.cc
+  LIBRARIES
+    faltung_rpc faltung_session faltung_proto faltung_health_proto faltung_reflection_proto)

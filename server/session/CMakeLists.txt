@@ -1,0 +1,14 @@
+faltung_library(faltung_session
+  SOURCES
+    bound_filter.cc
+    chunk_watcher.cc
+    config.cc
+    decoder.cc
+    encoder.cc
+    framed_engine.cc
+    framing.cc
+    mixer.cc
+    partitioned_engine.cc
+    stream.cc
+    voice.cc
+  LIBRARIES faltung_registry)

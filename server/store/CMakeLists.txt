@@ -1,0 +1,13 @@
+find_package(SQLite3 REQUIRED)
+pkg_check_modules(libpq REQUIRED IMPORTED_TARGET libpq)
+
+faltung_library(faltung_store
+  SOURCES
+    filter_record.cc
+    location.cc
+    postgres.cc
+    postgres_connection.cc
+    sqlite.cc
+    sqlite_connection.cc
+    store.cc
+  LIBRARIES faltung_dsp faltung_base OpenSSL::Crypto PkgConfig::libpq SQLite::SQLite3)
