@@ -8,7 +8,7 @@
 #include "server/access/address.h"
 #include "server/base/errors.h"
 #include "server/base/log.h"
-#include "server/monitoring/monitor.h"
+#include "server/monitoring/http_probes.h"
 #include "server/options.h"
 #include "server/process.h"
 #include "server/registry/registry.h"

@@ -8,7 +8,7 @@
 #include <algorithm>
 #include <csignal>
 
-#include "server/base/usage.h"
+#include "server/base/process_usage.h"
 
 namespace faltung {
 namespace {

@@ -59,7 +59,7 @@ faltung_test(client_test SOURCES client/lib/client_test.cc client/lib/replay_tes
   LIBRARIES faltung_client faltung_server)
 
 faltung_test(filters_test SOURCES
-  client/filters/response_test.cc
+  client/filters/frequency_response_test.cc
   client/filters/text/filter_text_test.cc
   LIBRARIES faltung_filters)
 

@@ -14,7 +14,7 @@
 #include "client/common/terminal.h"
 #include "client/filters/filter_export.h"
 #include "client/filters/filter_file.h"
-#include "client/filters/response.h"
+#include "client/filters/frequency_response.h"
 #include "client/plot/filter_plot.h"
 
 namespace faltung::cli {

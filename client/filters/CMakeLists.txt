@@ -3,7 +3,7 @@ faltung_library(faltung_filters
     filter_export.cc
     filter_file.cc
     npy.cc
-    response.cc
+    frequency_response.cc
     tap_table.cc
     text/filter_text.cc
     text/line_reader.cc

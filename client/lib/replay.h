@@ -16,7 +16,7 @@
 #include <span>
 #include <string>
 
-#include "client/lib/byte_log.h"
+#include "client/lib/byte_history.h"
 #include "faltung/v1/faltung.pb.h"
 
 namespace faltung {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-#include "client/filters/response.h"
+#include "client/filters/frequency_response.h"
 #include "client/plot/chart.h"
 
 namespace faltung::plot {

@@ -4,5 +4,5 @@ pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
 faltung_library(faltung_monitoring
   SOURCES
     metrics.cc
-    monitor.cc
+    http_probes.cc
   LIBRARIES faltung_access faltung_registry PkgConfig::httplib PkgConfig::prometheus)

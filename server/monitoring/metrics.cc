@@ -7,7 +7,7 @@
 #include <cmath>
 #include <vector>
 
-#include "server/base/usage.h"
+#include "server/base/process_usage.h"
 
 namespace faltung::monitoring {
 namespace {

@@ -3,7 +3,7 @@ faltung_library(faltung_rpc
     call.cc
     dispatcher.cc
     event_loop.cc
-    exchange.cc
+    write_and_read.cc
     library_log.cc
     supervisor.cc
   LIBRARIES faltung_monitoring PkgConfig::faltung_grpc protobuf::libprotobuf)

@@ -24,8 +24,8 @@
 #include "server/base/log.h"
 #include "server/base/worker_pool.h"
 #include "server/rpc/event_loop.h"
-#include "server/rpc/exchange.h"
 #include "server/rpc/task.h"
+#include "server/rpc/write_and_read.h"
 
 namespace faltung::rpc {
 

@@ -13,7 +13,7 @@
 #include <utility>
 #include <vector>
 
-#include "server/rpc/handover.h"
+#include "server/rpc/tsan_annotations.h"
 
 namespace faltung::rpc {
 

@@ -4,7 +4,7 @@ faltung_library(faltung_services
     filter_service.cc
     health_service.cc
     reflection_service.cc
-    translate.cc
+    proto_conversion.cc
     wire.cc
   LIBRARIES
     faltung_rpc faltung_session faltung_proto faltung_health_proto faltung_reflection_proto)

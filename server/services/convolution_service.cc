@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "server/base/errors.h"
-#include "server/services/translate.h"
+#include "server/services/proto_conversion.h"
 
 namespace faltung::services {
 namespace {

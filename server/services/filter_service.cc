@@ -8,7 +8,7 @@
 #include "faltung/v1/faltung.pb.h"
 #include "server/base/errors.h"
 #include "server/registry/filter_builder.h"
-#include "server/services/translate.h"
+#include "server/services/proto_conversion.h"
 #include "server/services/wire.h"
 
 namespace faltung::services {

@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "server/base/errors.h"
-#include "server/rpc/handover.h"
+#include "server/rpc/tsan_annotations.h"
 
 namespace faltung::services {
 namespace {

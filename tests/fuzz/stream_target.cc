@@ -6,7 +6,7 @@
 
 #include <array>
 
-#include "server/services/translate.h"
+#include "server/services/proto_conversion.h"
 #include "server/services/wire.h"
 #include "tests/fuzz/target.h"
 #include "tests/support/stream_harness.h"

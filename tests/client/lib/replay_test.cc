@@ -6,7 +6,7 @@
 #include <array>
 #include <deque>
 
-#include "server/services/translate.h"
+#include "server/services/proto_conversion.h"
 #include "tests/support/stream_harness.h"
 
 namespace faltung {

@@ -1,4 +1,4 @@
-#include "server/rpc/exchange.h"
+#include "server/rpc/write_and_read.h"
 
 #include <grpc/byte_buffer.h>
 #include <grpc/byte_buffer_reader.h>

@@ -1,4 +1,4 @@
-#include "server/monitoring/monitor.h"
+#include "server/monitoring/http_probes.h"
 
 #include <httplib.h>
 #include <poll.h>

@@ -1,7 +1,7 @@
 // The HTTP port for probes and for Prometheus: /healthz, /readyz and /metrics.
 
-#ifndef FALTUNG_SERVER_MONITORING_MONITOR_H_
-#define FALTUNG_SERVER_MONITORING_MONITOR_H_
+#ifndef FALTUNG_SERVER_MONITORING_HTTP_PROBES_H_
+#define FALTUNG_SERVER_MONITORING_HTTP_PROBES_H_
 
 #include <absl/status/statusor.h>
 
@@ -31,4 +31,4 @@ class Monitor {
 
 }  // namespace faltung::monitoring
 
-#endif  // FALTUNG_SERVER_MONITORING_MONITOR_H_
+#endif  // FALTUNG_SERVER_MONITORING_HTTP_PROBES_H_

@@ -1,4 +1,4 @@
-#include "client/filters/response.h"
+#include "client/filters/frequency_response.h"
 
 #include <gtest/gtest.h>
 

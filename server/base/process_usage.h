@@ -1,7 +1,7 @@
 // What this process takes from the machine.
 
-#ifndef FALTUNG_SERVER_BASE_USAGE_H_
-#define FALTUNG_SERVER_BASE_USAGE_H_
+#ifndef FALTUNG_SERVER_BASE_PROCESS_USAGE_H_
+#define FALTUNG_SERVER_BASE_PROCESS_USAGE_H_
 
 #include <unistd.h>
 
@@ -28,4 +28,4 @@ inline int64_t OpenDescriptors() {
 
 }  // namespace faltung
 
-#endif  // FALTUNG_SERVER_BASE_USAGE_H_
+#endif  // FALTUNG_SERVER_BASE_PROCESS_USAGE_H_

@@ -1,7 +1,7 @@
 // The latest part of a long run of bytes, addressed by their place in the whole. Not installed.
 
-#ifndef FALTUNG_CLIENT_LIB_BYTE_LOG_H_
-#define FALTUNG_CLIENT_LIB_BYTE_LOG_H_
+#ifndef FALTUNG_CLIENT_LIB_BYTE_HISTORY_H_
+#define FALTUNG_CLIENT_LIB_BYTE_HISTORY_H_
 
 #include <algorithm>
 #include <cstddef>
@@ -50,4 +50,4 @@ class ByteLog {
 
 }  // namespace faltung
 
-#endif  // FALTUNG_CLIENT_LIB_BYTE_LOG_H_
+#endif  // FALTUNG_CLIENT_LIB_BYTE_HISTORY_H_

@@ -1,4 +1,4 @@
-#include "server/services/translate.h"
+#include "server/services/proto_conversion.h"
 
 #include <absl/strings/str_join.h>
 #include <google/protobuf/util/time_util.h>

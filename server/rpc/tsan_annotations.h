@@ -1,8 +1,8 @@
 // gRPC carries some of our objects from one thread to another, under locks that ThreadSanitizer
 // cannot see. These two tell it, and are nothing in other builds.
 
-#ifndef FALTUNG_SERVER_RPC_HANDOVER_H_
-#define FALTUNG_SERVER_RPC_HANDOVER_H_
+#ifndef FALTUNG_SERVER_RPC_TSAN_ANNOTATIONS_H_
+#define FALTUNG_SERVER_RPC_TSAN_ANNOTATIONS_H_
 
 #ifdef __SANITIZE_THREAD__
 #include <sanitizer/tsan_interface.h>
@@ -24,4 +24,4 @@ inline void TakeFromGrpc([[maybe_unused]] void* object) {
 
 }  // namespace faltung::rpc
 
-#endif  // FALTUNG_SERVER_RPC_HANDOVER_H_
+#endif  // FALTUNG_SERVER_RPC_TSAN_ANNOTATIONS_H_

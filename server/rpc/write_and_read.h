@@ -4,8 +4,8 @@
 // itself it is a system call here and a wake-up for the client, which together cost more than
 // filtering a real-time chunk. Only gRPC's C interface can join the two.
 
-#ifndef FALTUNG_SERVER_RPC_EXCHANGE_H_
-#define FALTUNG_SERVER_RPC_EXCHANGE_H_
+#ifndef FALTUNG_SERVER_RPC_WRITE_AND_READ_H_
+#define FALTUNG_SERVER_RPC_WRITE_AND_READ_H_
 
 #include <grpc/grpc.h>
 #include <grpcpp/completion_queue.h>
@@ -33,4 +33,4 @@ class Exchange final : private grpc::internal::CompletionQueueTag {
 
 }  // namespace faltung::rpc
 
-#endif  // FALTUNG_SERVER_RPC_EXCHANGE_H_
+#endif  // FALTUNG_SERVER_RPC_WRITE_AND_READ_H_

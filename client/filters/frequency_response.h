@@ -1,8 +1,8 @@
 // A filter's frequency response, to tell people about. It has a plain FFT of its own, because the
 // client does not link FFTW.
 
-#ifndef FALTUNG_CLIENT_FILTERS_RESPONSE_H_
-#define FALTUNG_CLIENT_FILTERS_RESPONSE_H_
+#ifndef FALTUNG_CLIENT_FILTERS_FREQUENCY_RESPONSE_H_
+#define FALTUNG_CLIENT_FILTERS_FREQUENCY_RESPONSE_H_
 
 #include <vector>
 
@@ -20,4 +20,4 @@ double PeakTap(const FilterData& filter);
 
 }  // namespace faltung::filters
 
-#endif  // FALTUNG_CLIENT_FILTERS_RESPONSE_H_
+#endif  // FALTUNG_CLIENT_FILTERS_FREQUENCY_RESPONSE_H_

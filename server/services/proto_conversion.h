@@ -1,7 +1,7 @@
 // Between the proto's messages and the server's own types.
 
-#ifndef FALTUNG_SERVER_SERVICES_TRANSLATE_H_
-#define FALTUNG_SERVER_SERVICES_TRANSLATE_H_
+#ifndef FALTUNG_SERVER_SERVICES_PROTO_CONVERSION_H_
+#define FALTUNG_SERVER_SERVICES_PROTO_CONVERSION_H_
 
 #include <absl/status/statusor.h>
 
@@ -25,4 +25,4 @@ v1::ConvolveResponse ToProto(const session::StreamSummary& summary);
 
 }  // namespace faltung::services
 
-#endif  // FALTUNG_SERVER_SERVICES_TRANSLATE_H_
+#endif  // FALTUNG_SERVER_SERVICES_PROTO_CONVERSION_H_
