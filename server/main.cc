@@ -1,4 +1,4 @@
-// faltung-server: wires the store, the registry and the servers together, and minds the signals.
+// faltung-server: wires the store, the registry and the servers together, and handles signals.
 
 #include <chrono>
 #include <csignal>
@@ -31,7 +31,7 @@ absl::Status CheckAccess(const Options& options) {
       server.listen);
 }
 
-// Waits a while, and reloads the tokens if it is told to. True means that it was told to stop.
+// Waits for a signal, and reloads the tokens on SIGHUP. True means that the server is to stop.
 bool WaitForStop(Server& server, std::chrono::milliseconds at_most) {
   const std::optional<int> signal = WaitForSignal(at_most);
   if (signal != SIGHUP) return signal.has_value();
@@ -46,7 +46,7 @@ bool WaitForStop(Server& server, std::chrono::milliseconds at_most) {
 void Drain(Server& server, double seconds) {
   using std::chrono::steady_clock;
   constexpr std::chrono::milliseconds kInterval(10);
-  // For probes to hear NOT_SERVING, so that clients who reconnect are not sent here again.
+  // Time for probes to see NOT_SERVING, so that clients who reconnect are not sent here again.
   constexpr std::chrono::seconds kNotice(4);
   server.StartDraining();
   Log(LogLevel::kInfo,
@@ -56,7 +56,7 @@ void Drain(Server& server, double seconds) {
   while (server.has_open_calls()) {
     const std::chrono::duration<double> elapsed = steady_clock::now() - start;
     if (elapsed.count() >= seconds || WaitForStop(server, kInterval)) return;
-    if (elapsed >= kNotice) server.SendClientsAway();
+    if (elapsed >= kNotice) server.CloseListener();
   }
 }
 
@@ -67,21 +67,20 @@ absl::Status Serve(const Options& options) {
   registry::Registry registry(store::Store(std::move(store.database), options.store_limits),
                               options.registry);
   ASSIGN_OR_RETURN(const auto server, Server::Start(options.server, registry));
-  std::unique_ptr<monitoring::Monitor> monitor;
+  std::unique_ptr<monitoring::HttpProbes> probes;
   if (!options.metrics_listen.empty()) {
-    const monitoring::Monitor::Callbacks callbacks = {
+    const monitoring::HttpProbes::Callbacks callbacks = {
         .is_ready = [&] { return !server->is_draining(); },
         .metrics_text = [&] { return server->MetricsText(); }};
-    ASSIGN_OR_RETURN(monitor, monitoring::Monitor::Start(options.metrics_listen, callbacks));
+    ASSIGN_OR_RETURN(probes, monitoring::HttpProbes::Start(options.metrics_listen, callbacks));
   }
   Log(LogLevel::kInfo,
       fmt::format("faltung-server {} is listening on {}{}, with {} threads, {} "
                   "MiB for streams and filters, and the store {}",
                   FALTUNG_VERSION, server->address(),
-                  monitor ? " (metrics on " + monitor->address() + ")" : "", options.server.threads,
+                  probes ? " (metrics on " + probes->address() + ")" : "", options.server.threads,
                   registry.budget().limit() >> 20, store.name));
-  std::cout << server->address() << '\n'
-            << (monitor ? monitor->address() + '\n' : "") << std::flush;
+  std::cout << server->address() << '\n' << (probes ? probes->address() + '\n' : "") << std::flush;
 
   MemoryTrimmer trimmer;
   do {

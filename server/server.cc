@@ -75,9 +75,9 @@ class GrpcServer final : public Server {
                         {MessageBudgetBytes(options, registry),
                          "for large messages (by --max-memory-bytes)"}},
         tokens_(options.token_file),
-        stream_slots_{options.max_streams, "streams open (--max-streams)"},
-        filter_slots_{options.max_filter_calls, "calls about filters open (--max-filter-calls)"},
-        watch_slots_{std::max(options.max_streams, kMaxAuxiliaryCalls),
+        stream_limit_{options.max_streams, "streams open (--max-streams)"},
+        filter_limit_{options.max_filter_calls, "calls about filters open (--max-filter-calls)"},
+        watch_limit_{std::max(options.max_streams, kMaxAuxiliaryCalls),
                      "health watches open (--max-streams)"},
         context_{registry, options.stream_limits,
                  [this](std::function<void()> job) { switch_pool_.Post(std::move(job)); }},
@@ -97,7 +97,7 @@ class GrpcServer final : public Server {
     if (server_ == nullptr) return;
     StartDraining();
     supervisor_.EndAll(absl::UnavailableError("the server has shut down before this call ended"));
-    SendClientsAway();
+    CloseListener();
     // This closes the connections that there are, and one more may come before the port closes.
     while (shutdown_.wait_for(std::exchange(linger_, kRetry)) != std::future_status::ready) {
       grpc_server_cancel_all_calls(server_->c_server());
@@ -112,7 +112,7 @@ class GrpcServer final : public Server {
     supervisor_.StartDraining();
     if (has_open_calls()) linger_ = kLinger;
   }
-  void SendClientsAway() override {
+  void CloseListener() override {
     if (!shutdown_.valid())
       shutdown_ = std::async(std::launch::async, [this] { server_->Shutdown(); });
   }
@@ -121,8 +121,8 @@ class GrpcServer final : public Server {
 
   std::string MetricsText() const override {
     return metrics_.ToText({.is_ready = !is_draining(),
-                            .open_streams = stream_slots_.taken,
-                            .max_streams = stream_slots_.limit,
+                            .open_streams = stream_limit_.taken,
+                            .max_streams = stream_limit_.limit,
                             .memory = context_.registry.budget(),
                             .message_memory = message_memory_.budget,
                             .cache = context_.registry.cache_counts()});
@@ -163,11 +163,11 @@ class GrpcServer final : public Server {
                                 rpc::Task (services::FilterService::*handler)(rpc::Call&),
                                 access::Role role) {
       return raw_filters_.Route(name, filters_, handler,
-                                {role, &filter_slots_, rpc::Placement::kFirstLoop});
+                                {role, &filter_limit_, rpc::Placement::kFirstLoop});
     };
     const auto health = [this](const char* name,
                                rpc::Task (services::HealthService::*handler)(rpc::Call&),
-                               rpc::Slots* slots) {
+                               rpc::CallLimit* slots) {
       return raw_health_.Route(name, health_, handler,
                                {access::Role::kAnyone, slots, rpc::Placement::kFirstLoop});
     };
@@ -181,22 +181,22 @@ class GrpcServer final : public Server {
         filters("GetFilterLimits", &services::FilterService::GetFilterLimits,
                 access::Role::kStream),
         raw_convolution_.Route("Convolve", convolution_, &services::ConvolutionService::Convolve,
-                               {access::Role::kStream, &stream_slots_, rpc::Placement::kAnyLoop}),
-        health("Check", &services::HealthService::Check, &check_slots_),
-        health("Watch", &services::HealthService::Watch, &watch_slots_),
+                               {access::Role::kStream, &stream_limit_, rpc::Placement::kAnyLoop}),
+        health("Check", &services::HealthService::Check, &check_limit_),
+        health("Watch", &services::HealthService::Watch, &watch_limit_),
         raw_reflection_.Route(
             "ServerReflectionInfo", reflection_, &services::ReflectionService::ServerReflectionInfo,
-            {access::Role::kAnyone, &reflection_slots_, rpc::Placement::kFirstLoop})};
+            {access::Role::kAnyone, &reflection_limit_, rpc::Placement::kFirstLoop})};
   }
 
   rpc::MessageMemory message_memory_;
   access::Tokens tokens_;
   monitoring::Metrics metrics_;
-  rpc::Slots stream_slots_;
-  rpc::Slots filter_slots_;
-  rpc::Slots watch_slots_;  // A client that checks health holds one for each connection.
-  rpc::Slots check_slots_{kMaxAuxiliaryCalls, "health checks open"};
-  rpc::Slots reflection_slots_{kMaxAuxiliaryCalls, "reflection calls open"};
+  rpc::CallLimit stream_limit_;
+  rpc::CallLimit filter_limit_;
+  rpc::CallLimit watch_limit_;  // A client that checks health holds one for each connection.
+  rpc::CallLimit check_limit_{kMaxAuxiliaryCalls, "health checks open"};
+  rpc::CallLimit reflection_limit_{kMaxAuxiliaryCalls, "reflection calls open"};
   std::string address_;
   std::chrono::milliseconds linger_{0};
   std::future<void> shutdown_;

@@ -48,7 +48,7 @@ class Server {
   virtual void StartDraining() = 0;
   // Closes the port too, and tells clients to connect again for their next call. Behind a balancer
   // that takes them to another server. Open calls go on.
-  virtual void SendClientsAway() = 0;
+  virtual void CloseListener() = 0;
   virtual bool is_draining() const = 0;
   virtual bool has_open_calls() const = 0;
 

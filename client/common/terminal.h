@@ -1,4 +1,4 @@
-// Text for people.
+// Messages on the terminal: escaping, formatting, notices and a status line.
 
 #ifndef FALTUNG_CLIENT_COMMON_TERMINAL_H_
 #define FALTUNG_CLIENT_COMMON_TERMINAL_H_

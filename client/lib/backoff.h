@@ -33,18 +33,18 @@ class Backoff {
  public:
   using Clock = std::chrono::steady_clock;
 
-  explicit Backoff(double patience_seconds) : patience_(patience_seconds) {}
+  explicit Backoff(double time_limit_seconds) : time_limit_(time_limit_seconds) {}
 
   // For a call that has failed: how long to wait, or nothing if it is time to give up.
   std::optional<Clock::duration> NextPause() {
     const Clock::time_point now = Clock::now();
     if (last_failure_) spent_ += now - *last_failure_;
     last_failure_ = now;
-    if (!(spent_ < patience_)) return std::nullopt;
+    if (!(spent_ < time_limit_)) return std::nullopt;
     // At random, so that the streams of one server do not come back all at once.
     const Seconds pause = std::uniform_real_distribution(0.5, 1.0)(random_) * pause_;
     pause_ = std::min(2 * pause_, kMaxPause);
-    return std::chrono::ceil<Clock::duration>(std::min(pause, patience_ - spent_));
+    return std::chrono::ceil<Clock::duration>(std::min(pause, time_limit_ - spent_));
   }
 
   void NoteOpen() {
@@ -63,7 +63,7 @@ class Backoff {
   static constexpr Seconds kFirstPause{0.01};
   static constexpr Seconds kMaxPause{1};
 
-  Seconds patience_;
+  Seconds time_limit_;
   Seconds spent_{};
   Seconds pause_ = kFirstPause;
   std::optional<Clock::time_point> last_failure_;

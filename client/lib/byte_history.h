@@ -12,7 +12,7 @@
 
 namespace faltung {
 
-class ByteLog {
+class ByteHistory {
  public:
   int64_t begin() const { return begin_; }
   int64_t end() const { return end_; }

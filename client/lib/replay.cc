@@ -9,7 +9,7 @@ namespace faltung {
 namespace {
 
 // The proto's constants.
-constexpr int64_t kMinHeardFrames = 8192;
+constexpr int64_t kMinHistoryFrames = 8192;
 constexpr int64_t kDefaultFadeFrames = 1024;
 
 // Counts the samples that are the largest or the smallest integer of their format.
@@ -39,7 +39,8 @@ Replay::Replay(const v1::StreamConfig& config, const v1::StreamInfo& info)
     : config_(config),
       input_frame_bytes_(InputFrameBytes(config)),
       output_frame_bytes_(OutputFrameBytes(config, info)),
-      heard_frames_(std::max({kMinHeardFrames, info.tap_count(), config.history_frame_count()})),
+      history_frames_(
+          std::max({kMinHistoryFrames, info.tap_count(), config.history_frame_count()})),
       hop_(std::max<int64_t>(1, info.hop_size())),
       mode_begin_(ModeBegin(config, info)),
       base_{ReferenceTo(info.filter()), info.tap_count()},
@@ -118,13 +119,13 @@ v1::StreamConfig Replay::Rewind() {
   announced_switches_ = 0;
   earlier_samples_at_limit_ = samples_at_limit_;
   // H must stay what it was, and a longer first filter would raise it.
-  if (!is_framed() && base_.tap_count > heard_frames_) {
+  if (!is_framed() && base_.tap_count > history_frames_) {
     switches_.push_front({std::exchange(base_, opener_), 0, call_start_, call_start_});
   }
   v1::StreamConfig config = config_;
   config.set_filter(base_.reference);
-  if (std::max(kMinHeardFrames, base_.tap_count) < heard_frames_) {
-    config.set_history_frame_count(heard_frames_);
+  if (std::max(kMinHistoryFrames, base_.tap_count) < history_frames_) {
+    config.set_history_frame_count(history_frames_);
   }
   config.set_skip_frame_count(SkippedFrames(config_) + delivered_frames_ - call_start_);
   return config;
@@ -140,9 +141,9 @@ bool Replay::IsSettled(int64_t frame) const {
   }
   const int64_t fade_end = *first.start + first.fade_frames;
   const bool holds_up_the_next = switches_.size() > 1 && switches_[1].frame < fade_end;
-  // A filter of more than H taps swells until it has heard as many frames.
+  // A filter of more than H taps lacks past input until it has run for the difference.
   return !holds_up_the_next && frame >= fade_end &&
-         frame >= *first.start + first.filter.tap_count - heard_frames_;
+         frame >= *first.start + first.filter.tap_count - history_frames_;
 }
 
 void Replay::ForgetWhatIsDone() {
@@ -152,13 +153,13 @@ void Replay::ForgetWhatIsDone() {
                                  sent_bytes_ / input_frame_bytes_);
   while (IsSettled(frame)) {
     base_ = std::move(switches_.front().filter);
-    if (base_.tap_count <= heard_frames_) opener_ = base_;
+    if (base_.tap_count <= history_frames_) opener_ = base_;
     switches_.pop_front();
     --sent_switches_;
     --announced_switches_;
   }
-  int64_t needed = frame - std::max(base_.tap_count, heard_frames_);
-  if (!switches_.empty()) needed = std::min(needed, switches_.front().frame - heard_frames_);
+  int64_t needed = frame - std::max(base_.tap_count, history_frames_);
+  if (!switches_.empty()) needed = std::min(needed, switches_.front().frame - history_frames_);
   first_needed_ = std::max(first_needed_, needed / hop_ * hop_);
   input_.ForgetBefore(first_needed_ * input_frame_bytes_);
 }

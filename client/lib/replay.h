@@ -66,11 +66,11 @@ class Replay {
   const v1::StreamConfig config_;
   const int64_t input_frame_bytes_;
   const int64_t output_frame_bytes_;
-  const int64_t heard_frames_;  // The proto's H.
-  const int64_t hop_;           // A call must start at a multiple of this.
-  const int64_t mode_begin_;    // How many frames the mode drops.
+  const int64_t history_frames_;  // The proto's H.
+  const int64_t hop_;             // A call must start at a multiple of this.
+  const int64_t mode_begin_;      // How many frames the mode drops.
 
-  ByteLog input_;
+  ByteHistory input_;
   int64_t max_chunk_bytes_ = 1000;  // The largest so far, which servers are known to take.
   int64_t first_needed_ = 0;        // The frame at which a new call would start.
   Filter base_;

@@ -58,7 +58,7 @@ struct Call {
 }  // namespace
 
 // The caller's thread writes. The reader thread reads, ends each call and opens the next, and has a
-// third thread send what the new call must hear again, so that neither direction waits for the
+// third thread replay the recent input to the new call, so that neither direction waits for the
 // other.
 class Stream::Impl {
  public:

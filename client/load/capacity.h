@@ -10,7 +10,7 @@ namespace faltung::load {
 
 enum class Verdict {
   kKeptUp,
-  kStumbled,  // Perhaps over a stall of the machine, so it gets a second try.
+  kNarrowlyMissed,  // Perhaps because the machine stalled, so it gets a second try.
   kFellBehind,
   kEndSearch,
 };
@@ -22,7 +22,7 @@ inline int FindCapacity(int first, int most, const std::function<Verdict(int str
   int bad = most + 1;
   for (int streams = first; bad - good > std::max(1, good / 20);) {
     Verdict verdict = attempt(streams);
-    if (verdict == Verdict::kStumbled) verdict = attempt(streams);
+    if (verdict == Verdict::kNarrowlyMissed) verdict = attempt(streams);
     if (verdict == Verdict::kEndSearch) break;
     (verdict == Verdict::kKeptUp ? good : bad) = streams;
     streams = bad > most ? std::min(2 * good, most) : (good + bad) / 2;

@@ -43,10 +43,10 @@ Driver::~Driver() {
 }
 
 void Driver::Open(const std::atomic<bool>& stop) {
-  for (Clock::time_point heard = Clock::now(); opening_streams_ > 0;) {
-    if (Poll(Clock::now() + kTick)) heard = Clock::now();
+  for (Clock::time_point last_event = Clock::now(); opening_streams_ > 0;) {
+    if (Poll(Clock::now() + kTick)) last_event = Clock::now();
     if (stop) GiveUp(absl::OkStatus());
-    if (Clock::now() > heard + kOpenSilence) {
+    if (Clock::now() > last_event + kOpenSilence) {
       GiveUp(absl::DeadlineExceededError("the server did not open the streams within a minute"));
     }
   }
@@ -105,11 +105,12 @@ void Driver::SendUnpaced(const std::atomic<bool>& stop) {
 
 void Driver::WindUp(const std::atomic<bool>& stop) {
   for (LoadStream& stream : streams_) stream.Close();
-  for (Clock::time_point heard = Clock::now(); running_streams_ > 0;) {
-    if (Poll(Clock::now() + kTick)) heard = Clock::now();
-    const std::optional<Duration> patience = stop ? std::chrono::seconds(1) : load_.patience;
-    if (patience && Clock::now() > end_ + *patience) GiveUp(absl::OkStatus());
-    if (Clock::now() > heard + kEndSilence) {
+  for (Clock::time_point last_event = Clock::now(); running_streams_ > 0;) {
+    if (Poll(Clock::now() + kTick)) last_event = Clock::now();
+    const std::optional<Duration> grace_period =
+        stop ? std::chrono::seconds(1) : load_.grace_period;
+    if (grace_period && Clock::now() > end_ + *grace_period) GiveUp(absl::OkStatus());
+    if (Clock::now() > last_event + kEndSilence) {
       GiveUp(absl::DeadlineExceededError("the server gave no answer for 10 seconds"));
     }
   }

@@ -1,6 +1,6 @@
 // One stream of a load test, on a completion queue. It is told when chunks are due, sends them as
 // fast as gRPC takes them, and reports what comes back. It belongs to the queue's thread.
-// If the load resumes, a call that is lost is followed by another, which hears the past again.
+// If the load resumes, a call that is lost is followed by another, which replays the recent input.
 
 #ifndef FALTUNG_CLIENT_LOAD_LOAD_STREAM_H_
 #define FALTUNG_CLIENT_LOAD_LOAD_STREAM_H_

@@ -87,7 +87,7 @@ Verdict Judge(const Trial& trial) {
     return absl::IsResourceExhausted(error) ? Verdict::kFellBehind : Verdict::kEndSearch;
   }
   const bool is_overloaded = trial.tally.latency.Percentile(0.5) > trial.load.chunk_duration();
-  return is_overloaded ? Verdict::kFellBehind : Verdict::kStumbled;
+  return is_overloaded ? Verdict::kFellBehind : Verdict::kNarrowlyMissed;
 }
 
 Report Search(const Load& first, const Signal& signal) {
@@ -95,12 +95,12 @@ Report Search(const Load& first, const Signal& signal) {
   report.capacity = FindCapacity(first.streams, kMaxStreams, [&](int streams) {
     Load load = first;
     load.streams = streams;
-    load.patience = std::chrono::seconds(1);
+    load.grace_period = std::chrono::seconds(1);
     Trial trial = RunTrial(load, signal, stop_requested);
     if (stop_requested && !report.search.empty()) return Verdict::kEndSearch;
     Notify(DescribeAttempt(trial));
     const Verdict verdict = stop_requested ? Verdict::kEndSearch : Judge(trial);
-    const bool is_miss = verdict == Verdict::kStumbled || verdict == Verdict::kFellBehind;
+    const bool is_miss = verdict == Verdict::kNarrowlyMissed || verdict == Verdict::kFellBehind;
     if (!is_miss || !report.trial.kept_up()) report.trial = trial;
     trial.tally.timeline.clear();
     report.search.push_back(std::move(trial));

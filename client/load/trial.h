@@ -33,7 +33,7 @@ struct Load {
   double resume_seconds = 0;
   // Give up on answers this long after the last chunk was due, without counting that as an error.
   // Otherwise they are awaited for as long as any arrive.
-  std::optional<Duration> patience;
+  std::optional<Duration> grace_period;
 
   Duration chunk_duration() const {
     return FromSeconds(static_cast<double>(chunk_frames) / rate_hz);

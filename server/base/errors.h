@@ -1,4 +1,4 @@
-// Helpers for making and passing on statuses.
+// Dependencies for making and passing on statuses.
 
 #ifndef FALTUNG_SERVER_BASE_ERRORS_H_
 #define FALTUNG_SERVER_BASE_ERRORS_H_

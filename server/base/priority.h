@@ -1,4 +1,4 @@
-// How long work gives way to the threads that answer chunks.
+// Runs long jobs at a lower scheduling priority than the threads that answer chunks.
 
 #ifndef FALTUNG_SERVER_BASE_PRIORITY_H_
 #define FALTUNG_SERVER_BASE_PRIORITY_H_
@@ -10,7 +10,7 @@
 
 namespace faltung {
 
-// For the calling thread, and for good: raising a priority takes privileges.
+// Applies to the calling thread. It cannot be undone, because raising a priority needs privileges.
 inline void LowerPriority() {
   constexpr int kNiceness = 10;
   setpriority(PRIO_PROCESS, gettid(), getpriority(PRIO_PROCESS, getpid()) + kNiceness);

@@ -1,4 +1,4 @@
-// What this process takes from the machine.
+// The CPU time, memory and file descriptors that this process uses.
 
 #ifndef FALTUNG_SERVER_BASE_PROCESS_USAGE_H_
 #define FALTUNG_SERVER_BASE_PROCESS_USAGE_H_

@@ -16,7 +16,7 @@ namespace faltung {
 
 enum class Priority {
   kNormal,
-  kLow,  // Gives way to the event loops when cores are scarce.
+  kLow,  // The event loops run first when cores are scarce.
 };
 
 class WorkerPool {

@@ -13,12 +13,12 @@ namespace {
 constexpr int64_t kRunFrames = 2048;
 constexpr int64_t kUnlimited = int64_t{1} << 40;
 
-// The start of the earliest block that matters to the output from `entry.frame` on.
-int64_t FirstBlock(const LevelPlan& level, const Entry& entry) {
-  const auto shift = static_cast<int64_t>(entry.stagger * static_cast<double>(level.block));
+// The start of the earliest block that matters to the output from `start_point.frame` on.
+int64_t FirstBlock(const LevelPlan& level, const StartPoint& start_point) {
+  const auto shift = static_cast<int64_t>(start_point.stagger * static_cast<double>(level.block));
   // Whole cache lines, so that the copies stay aligned.
-  const int64_t origin = entry.chunk_start - (level.offset == 0 ? 0 : shift / 16 * 16);
-  const int64_t earliest = std::max(entry.first_heard, entry.frame - level.end());
+  const int64_t origin = start_point.chunk_start - (level.offset == 0 ? 0 : shift / 16 * 16);
+  const int64_t earliest = std::max(start_point.first_input_frame, start_point.frame - level.end());
   const int64_t into_block = ((earliest - origin) % level.block + level.block) % level.block;
   return earliest - into_block;
 }
@@ -35,17 +35,19 @@ int64_t MaxRun(const Plan& plan) {
 }  // namespace
 
 template <typename T>
-Convolver<T>::Convolver(std::shared_ptr<const Spectra<T>> spectra, Routing routing, Entry entry)
+Convolver<T>::Convolver(std::shared_ptr<const Spectra<T>> spectra, Routing routing,
+                        StartPoint start_point)
     : spectra_(std::move(spectra)),
       routing_(std::move(routing)),
-      origin_(entry.chunk_start),
-      first_heard_(entry.first_heard),
+      origin_(start_point.chunk_start),
+      first_input_frame_(start_point.first_input_frame),
       head_block_(plan().head_block()),
       max_run_(MaxRun(plan())),
-      overlap_(routing_.output_count, Reach(plan()) + max_run_, entry.frame),
-      computed_end_(entry.frame) {
+      overlap_(routing_.output_count, Reach(plan()) + max_run_, start_point.frame),
+      computed_end_(start_point.frame) {
   for (size_t i = 0; i < plan().levels.size(); ++i) {
-    Level<T> level(*spectra_, i, routing_, FirstBlock(plan().levels[i], entry), first_heard_);
+    Level<T> level(*spectra_, i, routing_, FirstBlock(plan().levels[i], start_point),
+                   first_input_frame_);
     if (!level.is_silent()) levels_.push_back(std::move(level));
   }
 }
@@ -94,7 +96,7 @@ void Convolver<T>::AddDirect(const History<T>& history, int64_t first_frame,
       if (taps.empty()) continue;
       if (std::exchange(input_in_window, path.input) != path.input) {
         history.Read(path.input, first_frame + done - past, past + count, present - past,
-                     {.begin = first_heard_});
+                     {.begin = first_input_frame_});
       }
       SignalKernels<T>::Best().AddFir(present, taps, count, out[path.output] + done);
     }

@@ -23,13 +23,13 @@
 namespace faltung::dsp {
 
 // Where in its stream a convolver begins.
-struct Entry {
+struct StartPoint {
   // The first frame to render.
   int64_t frame = 0;
   // A frame, not after that one, at which a chunk started. The head's blocks are aligned to it.
   int64_t chunk_start = 0;
   // Input before this frame counts as silence.
-  int64_t first_heard = 0;
+  int64_t first_input_frame = 0;
   // From 0 to 1: shifts the blocks of the later levels by this much of their length. Streams that
   // start together and differ in this do their large transforms at different times.
   double stagger = 0;
@@ -41,7 +41,8 @@ inline int64_t HistoryNeeded(int64_t tap_count) { return tap_count + MaxBlock(ta
 template <typename T>
 class Convolver {
  public:
-  Convolver(std::shared_ptr<const Spectra<T>> spectra, Routing routing, Entry entry = {});
+  Convolver(std::shared_ptr<const Spectra<T>> spectra, Routing routing,
+            StartPoint start_point = {});
 
   // The most memory that one takes, beside its spectra.
   static int64_t BytesFor(const Plan& plan, const Routing& routing);
@@ -74,7 +75,7 @@ class Convolver {
   std::shared_ptr<const Spectra<T>> spectra_;
   Routing routing_;
   int64_t origin_;
-  int64_t first_heard_;
+  int64_t first_input_frame_;
   int64_t head_block_;
   int64_t max_run_;
   std::vector<Level<T>> levels_;

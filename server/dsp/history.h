@@ -1,5 +1,5 @@
 // A stream's recent input, addressed by frame index. It is the only input of every convolver, which
-// is how a new one can hear the past. One thread at a time.
+// is how a new one gets the past input. One thread at a time.
 
 #ifndef FALTUNG_SERVER_DSP_HISTORY_H_
 #define FALTUNG_SERVER_DSP_HISTORY_H_

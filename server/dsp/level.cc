@@ -16,10 +16,10 @@ Port& FindOrAdd(std::vector<Port>& ports, int channel) {
 
 template <typename T>
 Level<T>::Level(const Spectra<T>& spectra, size_t index, const Routing& routing,
-                int64_t first_block, int64_t first_heard)
+                int64_t first_block, int64_t first_input_frame)
     : plan_(spectra.plan().levels[index]),
       transform_(&BlockTransform<T>::OfSize(plan_.transform_size())),
-      first_heard_(first_heard),
+      first_input_frame_(first_input_frame),
       step_count_(2 * transform_->strip_count() + transform_->band_count()),
       block_start_(first_block) {
   for (const Path& path : routing.paths) {
@@ -96,7 +96,7 @@ template <typename T>
 void Level<T>::SplitStrip(int64_t strip, const History<T>& history) {
   const int64_t width = transform_->strip_width();
   const int64_t column = strip * width;
-  const Interval audible = {first_heard_, block_start_ + plan_.block};
+  const Interval audible = {first_input_frame_, block_start_ + plan_.block};
   for (size_t n = 0; n < inputs_.size(); ++n) {
     for (int64_t row = 0; row < transform_->band_count(); ++row) {
       history.Read(inputs_[n].channel, block_start_ + row * transform_->band_size() + column, width,

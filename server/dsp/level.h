@@ -25,9 +25,9 @@ template <typename T>
 class Level {
  public:
   // Runs level `index` of `spectra`, which must outlive it. The first block starts at frame
-  // `first_block`, and input before `first_heard` counts as silence.
+  // `first_block`, and input before `first_input_frame` counts as silence.
   Level(const Spectra<T>& spectra, size_t index, const Routing& routing, int64_t first_block,
-        int64_t first_heard);
+        int64_t first_input_frame);
 
   // The most memory that one takes.
   static int64_t BytesFor(const LevelPlan& plan, const Routing& routing);
@@ -64,7 +64,7 @@ class Level {
 
   LevelPlan plan_;
   const BlockTransform<T>* transform_;
-  int64_t first_heard_;
+  int64_t first_input_frame_;
   int64_t step_count_;
   std::vector<Input> inputs_;
   std::vector<Output> outputs_;

@@ -17,13 +17,13 @@ using httplib::Response;
 
 constexpr size_t kThreads = 8;
 // How long a client can hold a thread, and the server's exit.
-constexpr std::chrono::seconds kPatience(1);
+constexpr std::chrono::seconds kTimeout(1);
 constexpr size_t kMaxRequestBytes = 8192;
 
 // Gives nothing unless the head of a request comes in time, and is short.
 std::optional<std::string> ReadHead(socket_t socket) {
   using std::chrono::steady_clock;
-  const steady_clock::time_point deadline = steady_clock::now() + kPatience;
+  const steady_clock::time_point deadline = steady_clock::now() + kTimeout;
   std::string head;
   std::array<char, 1024> part{};
   while (head.find("\r\n\r\n") == std::string::npos) {
@@ -57,11 +57,11 @@ class BoundedServer final : public httplib::Server {
   }
 };
 
-class HttpMonitor final : public Monitor {
+class HttplibProbes final : public HttpProbes {
  public:
-  explicit HttpMonitor(const Callbacks& callbacks) {
+  explicit HttplibProbes(const Callbacks& callbacks) {
     http_.new_task_queue = [] { return new httplib::ThreadPool(kThreads); };
-    http_.set_write_timeout(kPatience);
+    http_.set_write_timeout(kTimeout);
     // In place of the default, which lets a second server share the port.
     http_.set_socket_options([](socket_t socket) {
       const int on = 1;
@@ -74,7 +74,7 @@ class HttpMonitor final : public Monitor {
     });
   }
 
-  ~HttpMonitor() override {
+  ~HttplibProbes() override {
     if (!serving_.valid()) return;
     // A stop that comes before the thread listens has no effect.
     do {
@@ -116,14 +116,14 @@ class HttpMonitor final : public Monitor {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<Monitor>> Monitor::Start(const std::string& address,
-                                                        const Callbacks& callbacks) {
+absl::StatusOr<std::unique_ptr<HttpProbes>> HttpProbes::Start(const std::string& address,
+                                                              const Callbacks& callbacks) {
   const std::optional<access::HostPort> where = access::ParseHostPort(address);
   if (!where) return Invalid("{} is not HOST:PORT", address);
   RETURN_IF_ERROR(access::CheckFree(address));
-  auto monitor = std::make_unique<HttpMonitor>(callbacks);
-  RETURN_IF_ERROR(monitor->Listen(*where));
-  return monitor;
+  auto probes = std::make_unique<HttplibProbes>(callbacks);
+  RETURN_IF_ERROR(probes->Listen(*where));
+  return probes;
 }
 
 }  // namespace faltung::monitoring

@@ -11,7 +11,7 @@
 
 namespace faltung::monitoring {
 
-class Monitor {
+class HttpProbes {
  public:
   // Both are called from several threads at once.
   struct Callbacks {
@@ -20,10 +20,10 @@ class Monitor {
   };
 
   // Serves on HOST:PORT, from threads of its own, until it is destroyed.
-  static absl::StatusOr<std::unique_ptr<Monitor>> Start(const std::string& address,
-                                                        const Callbacks& callbacks);
+  static absl::StatusOr<std::unique_ptr<HttpProbes>> Start(const std::string& address,
+                                                           const Callbacks& callbacks);
 
-  virtual ~Monitor() = default;
+  virtual ~HttpProbes() = default;
 
   // With the port that was picked.
   virtual const std::string& address() const = 0;

@@ -12,10 +12,10 @@ constexpr int64_t kLargeBytes = int64_t{1} << 20;
 
 }  // namespace
 
-absl::StatusOr<Reservation> Cache::Reserve(const Need& need) {
+absl::StatusOr<Reservation> Cache::Reserve(const MemoryRequest& request) {
   while (true) {
-    absl::StatusOr<Reservation> memory = budget_.Reserve(need.bytes, need.purpose);
-    if (memory.ok() || !MakeRoom(need.bytes)) return memory;
+    absl::StatusOr<Reservation> memory = budget_.Reserve(request.bytes, request.purpose);
+    if (memory.ok() || !MakeRoom(request.bytes)) return memory;
   }
 }
 

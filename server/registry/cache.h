@@ -1,9 +1,9 @@
-// Immutable values that are dear to make, shared by key. Any thread may call it.
+// Immutable values that are expensive to compute, shared by key. Any thread may call it.
 //
 // The cache keeps the most recently used values alive, up to a number of bytes. Beyond those it
 // still finds every value that someone else holds, so no value ever exists twice. A value counts
-// against the budget for as long as it lives, and one that only the cache holds gives way to any
-// other use of memory.
+// against the budget for as long as it lives. One that only the cache holds is evicted when its
+// memory is needed for anything else.
 
 #ifndef FALTUNG_SERVER_REGISTRY_CACHE_H_
 #define FALTUNG_SERVER_REGISTRY_CACHE_H_
@@ -27,8 +27,8 @@
 
 namespace faltung::registry {
 
-// What making a value takes at most, scratch space included, and what to call it in a refusal.
-struct Need {
+// The most memory that something needs, scratch space included, and its name for error messages.
+struct MemoryRequest {
   int64_t bytes;
   std::string_view purpose;
 };
@@ -54,15 +54,16 @@ class Cache {
   // thread. Callers who want the same key meanwhile wait for it; those who want others do not. A
   // failure is not kept. A key must always go with the same V, which has a method bytes().
   template <typename V>
-  Result<V> Get(const std::string& key, const Need& need,
+  Result<V> Get(const std::string& key, const MemoryRequest& request,
                 absl::FunctionRef<absl::StatusOr<V>()> make) {
     return GetAs<V>(key, [&]() -> absl::StatusOr<Kept> {
-      ASSIGN_OR_RETURN(Reservation memory, Reserve({need.bytes + kOverheadBytes, need.purpose}));
+      ASSIGN_OR_RETURN(Reservation memory,
+                       Reserve({request.bytes + kOverheadBytes, request.purpose}));
       const auto make_and_bundle = [&]() -> absl::StatusOr<Kept> {
         ASSIGN_OR_RETURN(V value, make());
         return Bundle(key, std::move(value), std::move(memory));
       };
-      return Run(need.bytes, make_and_bundle);
+      return Run(request.bytes, make_and_bundle);
     });
   }
 
@@ -73,7 +74,7 @@ class Cache {
   }
 
   // Reserves memory in the budget, and drops unused values if that makes room for it.
-  absl::StatusOr<Reservation> Reserve(const Need& need);
+  absl::StatusOr<Reservation> Reserve(const MemoryRequest& request);
 
   CacheCounts counts() const;
 

@@ -81,8 +81,10 @@ absl::StatusOr<LoadedFilter> Registry::Load(const std::string& name) {
   for (int attempt = 1;; ++attempt) {
     // The store always says what a name stands for. Only the content of a revision is cached.
     ASSIGN_OR_RETURN(const store::FilterInfo info, Find(name));
-    const Need need = {info.value_count() * int64_t{sizeof(double)}, "the filter's taps"};
-    auto taps = cache_.Get<dsp::Taps>(info.revision, need, [&] { return store_.LoadTaps(info); });
+    const MemoryRequest request = {info.value_count() * int64_t{sizeof(double)},
+                                   "the filter's taps"};
+    auto taps =
+        cache_.Get<dsp::Taps>(info.revision, request, [&] { return store_.LoadTaps(info); });
     if (taps.ok())
       return LoadedFilter{.info = info, .taps = *std::move(taps), .key = info.revision};
     if (!absl::IsAborted(taps.status()) || attempt == kMaxAttempts) return taps.status();
@@ -118,8 +120,9 @@ absl::StatusOr<LoadedFilter> Registry::Resample(const LoadedFilter& filter, doub
   LoadedFilter resampled = {.info = info,
                             .lead = resampling->lead,
                             .key = fmt::format("{} at {} Hz", filter.key, sample_rate_hz)};
-  const Need need = {dsp::BytesToResample(*filter.taps, *resampling), "resampling the filter"};
-  ASSIGN_OR_RETURN(resampled.taps, cache_.Get<dsp::Taps>(resampled.key, need, [&] {
+  const MemoryRequest request = {dsp::BytesToResample(*filter.taps, *resampling),
+                                 "resampling the filter"};
+  ASSIGN_OR_RETURN(resampled.taps, cache_.Get<dsp::Taps>(resampled.key, request, [&] {
     return dsp::Resample(*filter.taps, *resampling);
   }));
   return resampled;

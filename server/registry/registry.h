@@ -52,7 +52,9 @@ class Registry {
   CacheCounts cache_counts() const { return cache_.counts(); }
 
   // Memory for the caller's own use, from the budget that the filters are on.
-  absl::StatusOr<Reservation> Reserve(const Need& need) { return cache_.Reserve(need); }
+  absl::StatusOr<Reservation> Reserve(const MemoryRequest& request) {
+    return cache_.Reserve(request);
+  }
 
   absl::StatusOr<FilterBuilder> StartFilter(const store::FilterInfo& fields) {
     return FilterBuilder::Start(fields, limits_, cache_);

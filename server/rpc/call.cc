@@ -20,7 +20,7 @@ std::string_view Call::authorization() const {
   return {header->second.data(), header->second.size()};
 }
 
-absl::Status Call::HoldRequest(int copies) {
+absl::Status Call::ReserveForRequest(int copies) {
   const auto bytes = static_cast<int64_t>(request_.Length());
   if (bytes > memory_.max_request_bytes) {
     request_.Clear();
@@ -68,20 +68,20 @@ Task Call::Finish(absl::Status status) {
   co_return ClientIsGone();
 }
 
-Call::Side Call::NoteCutBy(Side side) {
-  Side first = Side::kNeither;
-  return cut_by_.compare_exchange_strong(first, side) ? side : first;
+Call::Party Call::NoteCancelledBy(Party party) {
+  Party first = Party::kNeither;
+  return cancelled_by_.compare_exchange_strong(first, party) ? party : first;
 }
 
 absl::Status Call::ClientIsGone() {
-  if (NoteCutBy(Side::kClient) == Side::kServer) return interruption_;
+  if (NoteCancelledBy(Party::kClient) == Party::kServer) return interruption_;
   return absl::CancelledError("the call was cancelled, timed out or lost its connection");
 }
 
 void Call::Interrupt(const absl::Status& status) {
-  if (cut_by_ != Side::kNeither) return;
+  if (cancelled_by_ != Party::kNeither) return;
   interruption_ = status;
-  if (NoteCutBy(Side::kServer) == Side::kClient) return;
+  if (NoteCancelledBy(Party::kServer) == Party::kClient) return;
   // Unlike TryCancel, this tells the client why, and unlike Finish it passes a write that waits.
   grpc_call_cancel_with_status(context_.c_call(), static_cast<grpc_status_code>(status.code()),
                                std::string(status.message()).c_str(), nullptr);

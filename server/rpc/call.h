@@ -35,7 +35,7 @@ struct MessageMemory {
   Budget budget;
 };
 
-enum class Timing {
+enum class SendTime {
   kNow,
   // When the call next waits: as part of a read, or while a pool works. Not for a call's first
   // message.
@@ -57,10 +57,10 @@ class Call {
     return Awaitable{!operation.is_pending,
                      [this, &operation](std::coroutine_handle<> coroutine) {
                        operation.waiter = coroutine;
-                       set_wait(++wait_count_);
+                       set_wait_id(++wait_count_);
                      },
                      [this, then] {
-                       set_wait(0);
+                       set_wait_id(0);
                        return then();
                      }};
   }
@@ -73,7 +73,7 @@ class Call {
 
   // Whether the client is known to be gone.
   bool is_cancelled() const {
-    return cut_by_ != Side::kNeither || (!done_.is_pending && context_.IsCancelled());
+    return cancelled_by_ != Party::kNeither || (!done_.is_pending && context_.IsCancelled());
   }
   // The status of a call whose client has turned out to be gone: that of an earlier Interrupt, or
   // else CANCELLED, which a later one does not change.
@@ -86,9 +86,9 @@ class Call {
   std::string_view authorization() const;
   CallNotes& notes() { return notes_; }
 
-  // Checks the size of request(), and sees to it that memory is reserved for so many copies of it.
-  // That lasts until it is released, and serves later requests too.
-  absl::Status HoldRequest(int copies);
+  // Checks the size of request(), and reserves memory for this many copies of it. The reservation
+  // lasts until ReleaseRequest, and covers later requests too.
+  absl::Status ReserveForRequest(int copies);
   void ReleaseRequest() { request_memory_.ShrinkTo(0); }
   Budget& message_budget() { return memory_.budget; }
 
@@ -110,7 +110,7 @@ class Call {
     if (std::exchange(is_reading_ahead_, false)) {
       if (read_.is_pending) Flush();
     } else if (unsent_.Valid() && !holds_memory()) {
-      exchange_.Start(context_.c_call(), unsent_, request_, read_.Start());
+      write_and_read_.Start(context_.c_call(), unsent_, request_, read_.Start());
     } else {
       Flush();
       transport_.Read(&request_, read_.Start());
@@ -125,12 +125,12 @@ class Call {
 
   // Waits until the message before is on its way, and starts on this one. So a client that does
   // not read holds up its own call, at the cost of one message. Gives a status.
-  auto Write(grpc::ByteBuffer& message, Timing timing = Timing::kNow) {
+  auto Write(grpc::ByteBuffer& message, SendTime timing = SendTime::kNow) {
     Flush();
     return After(write_, [this, &message, timing] {
       if (!write_.ok) return ClientIsGone();
       unsent_.Swap(&message);
-      if (timing == Timing::kNow) Flush();
+      if (timing == SendTime::kNow) Flush();
       return absl::OkStatus();
     });
   }
@@ -167,19 +167,19 @@ class Call {
 
   // The rest is for one other thread at a time, once a client has come.
 
-  // A number for each time that the call waits for its client, and 0 in between.
-  uint64_t wait() const { return wait_.load(std::memory_order_relaxed); }
-  // Whether memory of the budget is held for as long as the client does not read.
-  bool is_hoarding() const { return write_holds_memory_ && write_.is_pending; }
+  // Identifies the current wait for the client: each wait has a new id, and 0 means no wait.
+  uint64_t wait_id() const { return wait_id_.load(std::memory_order_relaxed); }
+  // Whether a response that the client has not read holds memory of the budget.
+  bool holds_unread_output() const { return write_holds_memory_ && write_.is_pending; }
   // Ends the call for the client at once. To the handler it looks as if the client were gone.
   void Interrupt(const absl::Status& status);
 
  private:
-  enum class Side { kNeither, kClient, kServer };
+  enum class Party { kNeither, kClient, kServer };
 
-  // Gives the side that was first.
-  Side NoteCutBy(Side side);
-  void set_wait(uint64_t wait) { wait_.store(wait, std::memory_order_relaxed); }
+  // Gives the party that cancelled the call first.
+  Party NoteCancelledBy(Party party);
+  void set_wait_id(uint64_t id) { wait_id_.store(id, std::memory_order_relaxed); }
   bool holds_memory() const;
 
   template <typename Work>
@@ -201,18 +201,18 @@ class Call {
   grpc::ByteBuffer request_;
   CallNotes notes_;
 
-  std::atomic<uint64_t> wait_ = 0;
+  std::atomic<uint64_t> wait_id_ = 0;
   uint64_t wait_count_ = 0;
   std::atomic<bool> write_holds_memory_ = false;
-  std::atomic<Side> cut_by_ = Side::kNeither;
-  absl::Status interruption_;  // Not to be read unless the server has cut the call.
+  std::atomic<Party> cancelled_by_ = Party::kNeither;
+  absl::Status interruption_;  // Valid only if the server has cancelled the call.
 
   Operation done_;
   Operation read_;
   bool is_reading_ahead_ = false;
   Operation write_;
   grpc::ByteBuffer unsent_;
-  Exchange exchange_;
+  WriteAndRead write_and_read_;
   Operation operation_;  // Whatever else the coroutine waits for.
   grpc::Alarm alarm_;
   absl::Status work_status_;

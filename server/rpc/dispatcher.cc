@@ -36,7 +36,7 @@ Dispatcher::~Dispatcher() {
 
 void Dispatcher::Serve(std::vector<Method> methods) {
   methods_ = std::move(methods);
-  for (const Method& method : methods_) helpers_.metrics.AddMethod(method.name);
+  for (const Method& method : methods_) dependencies_.metrics.AddMethod(method.name);
   for (const Method& method : methods_) AcceptNext(method);
 }
 
@@ -58,8 +58,8 @@ Detached Dispatcher::AcceptNext(const Method& method) {
     const std::lock_guard lock(mutex_);
     if (--coroutine_count_ == 0) ended_.notify_all();
   };
-  EventLoop& loop = ChooseLoop(method.rules.placement);
-  Call call(loop, helpers_.message_memory);
+  EventLoop& loop = ChooseLoop(method.policy.placement);
+  Call call(loop, dependencies_.message_memory);
   const bool has_client = co_await call.Accept(std::cref(method.ask));
   if (!has_client) co_return;
   ++loop.open_calls();
@@ -71,11 +71,11 @@ Detached Dispatcher::AcceptNext(const Method& method) {
 Task Dispatcher::Run(const Method& method, Call& call) {
   const auto start = std::chrono::steady_clock::now();
   const std::string peer = call.peer();
-  const auto watch = helpers_.supervisor.Watch(call, !method.rules.is_auxiliary());
+  const auto watch = dependencies_.supervisor.Watch(call, !method.policy.is_auxiliary());
   absl::Status status = co_await AdmitAndHandle(method, call);
   status = co_await call.Finish(status);
-  helpers_.metrics.CountCall(method.name, status.code());
-  if (!method.rules.is_auxiliary()) {
+  dependencies_.metrics.CountCall(method.name, status.code());
+  if (!method.policy.is_auxiliary()) {
     const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - start;
     LogCall(method.name, status, peer, elapsed.count(), call.notes());
   }
@@ -83,12 +83,12 @@ Task Dispatcher::Run(const Method& method, Call& call) {
 }
 
 Task Dispatcher::AdmitAndHandle(const Method& method, Call& call) {
-  CO_RETURN_IF_ERROR(helpers_.tokens.Check(call.authorization(), method.rules.role));
-  if (!method.rules.is_auxiliary()) {
-    CO_RETURN_IF_ERROR(helpers_.supervisor.CheckServing());
+  CO_RETURN_IF_ERROR(dependencies_.tokens.Check(call.authorization(), method.policy.role));
+  if (!method.policy.is_auxiliary()) {
+    CO_RETURN_IF_ERROR(dependencies_.supervisor.CheckServing());
   }
   // The slot is free again before the client learns that its call has ended.
-  Slots& slots = *method.rules.slots;
+  CallLimit& slots = *method.policy.slots;
   const absl::Cleanup leave = [&slots] { --slots.taken; };
   if (slots.taken++ >= slots.limit) {
     co_return Error(absl::StatusCode::kResourceExhausted,

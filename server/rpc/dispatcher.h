@@ -28,15 +28,15 @@ enum class Placement {
 };
 
 // A limit on how many calls of some methods are open.
-struct Slots {
+struct CallLimit {
   const int64_t limit;
   const char* const description;  // Follows the limit in messages.
   std::atomic<int64_t> taken = 0;
 };
 
-struct Rules {
+struct MethodPolicy {
   access::Role role;
-  Slots* slots;
+  CallLimit* slots;
   Placement placement;
 
   // Health and reflection are served during a drain, do not prolong it, and are not logged.
@@ -50,12 +50,12 @@ struct Method {
       ask;
   bool has_one_request;  // Which is read before the handler runs.
   std::function<Task(Call&)> handle;
-  Rules rules;
+  MethodPolicy policy;
 };
 
 class Dispatcher {
  public:
-  struct Helpers {
+  struct Dependencies {
     const access::Tokens& tokens;
     Supervisor& supervisor;
     monitoring::Metrics& metrics;
@@ -63,8 +63,8 @@ class Dispatcher {
   };
 
   // The loops and the helpers must outlive the dispatcher.
-  Dispatcher(std::deque<EventLoop>& loops, const Helpers& helpers)
-      : loops_(loops), helpers_(helpers) {}
+  Dispatcher(std::deque<EventLoop>& loops, const Dependencies& helpers)
+      : loops_(loops), dependencies_(helpers) {}
 
   // Waits for all calls to end, which takes the gRPC server's shutdown.
   ~Dispatcher();
@@ -81,7 +81,7 @@ class Dispatcher {
   Task AdmitAndHandle(const Method& method, Call& call);
 
   std::deque<EventLoop>& loops_;
-  const Helpers helpers_;
+  const Dependencies dependencies_;
   std::vector<Method> methods_;
 
   std::mutex mutex_;

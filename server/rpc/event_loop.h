@@ -26,12 +26,12 @@ struct Operation {
   void* Start(std::coroutine_handle<> coroutine = {}) {
     waiter = coroutine;
     is_pending = true;
-    HandToGrpc(this);
+    AnnotateHandToGrpc(this);
     return this;
   }
 
   void Complete(bool succeeded) {
-    TakeFromGrpc(this);
+    AnnotateTakeFromGrpc(this);
     is_pending = false;
     ok = succeeded;
     if (waiter) std::exchange(waiter, {}).resume();

@@ -37,14 +37,14 @@ class RawService final : public grpc::Service {
 
   template <typename Handlers>
   Method Route(const std::string& name, Handlers& handlers, Task (Handlers::*handler)(Call&),
-               Rules rules) {
+               MethodPolicy policy) {
     const google::protobuf::MethodDescriptor& method = *descriptor_.FindMethodByName(name);
     const auto ask = [this, index = method.index()](grpc::ServerContext* context,
                                                     Call::Transport* transport,
                                                     grpc::ServerCompletionQueue* queue, void* tag) {
       RequestAsyncBidiStreaming(index, context, transport, queue, queue, tag);
     };
-    return {name, ask, !method.client_streaming(), std::bind_front(handler, &handlers), rules};
+    return {name, ask, !method.client_streaming(), std::bind_front(handler, &handlers), policy};
   }
 
  private:

@@ -48,16 +48,16 @@ void Supervisor::Run(const std::stop_token& stop) {
 }
 
 void Supervisor::Inspect(Watched& watched, Clock::time_point now) const {
-  const uint64_t wait = watched.call->wait();
-  if (wait != watched.wait || wait == 0) {
-    watched.wait = wait;
+  const uint64_t wait_id = watched.call->wait_id();
+  if (wait_id != watched.wait_id || wait_id == 0) {
+    watched.wait_id = wait_id;
     watched.since = now;
   } else if (now - watched.since >= idle_limit_) {
     watched.call->Interrupt(Error(absl::StatusCode::kDeadlineExceeded,
                                   "nothing was read or written for {} seconds (--idle-seconds); to "
                                   "keep a stream open, send an empty chunk now and then",
                                   idle_limit_.count()));
-  } else if (watched.call->is_hoarding() && now - watched.since >= kMaxStall &&
+  } else if (watched.call->holds_unread_output() && now - watched.since >= kMaxStall &&
              messages_.used() > messages_.limit() / 2) {
     watched.call->Interrupt(absl::ResourceExhaustedError(
         "the output is not being read, and this server is short of memory for messages "

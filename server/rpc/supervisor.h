@@ -1,5 +1,5 @@
-// Knows all open calls, and ends those that must not go on: the idle ones, those that hoard memory,
-// and all that are left when the server stops. Any thread may call it.
+// Tracks all open calls. It times out idle calls and calls that do not read their output, and it
+// ends the calls that are left when the server stops. Any thread may call it.
 
 #ifndef FALTUNG_SERVER_RPC_SUPERVISOR_H_
 #define FALTUNG_SERVER_RPC_SUPERVISOR_H_
@@ -48,7 +48,7 @@ class Supervisor {
   struct Watched {
     Call* call;
     bool is_work;
-    uint64_t wait;            // As last seen,
+    uint64_t wait_id;         // As last seen,
     Clock::time_point since;  // and when that was first seen.
   };
 

@@ -10,13 +10,13 @@
 
 namespace faltung::rpc {
 
-inline void HandToGrpc([[maybe_unused]] void* object) {
+inline void AnnotateHandToGrpc([[maybe_unused]] void* object) {
 #ifdef __SANITIZE_THREAD__
   __tsan_release(object);
 #endif
 }
 
-inline void TakeFromGrpc([[maybe_unused]] void* object) {
+inline void AnnotateTakeFromGrpc([[maybe_unused]] void* object) {
 #ifdef __SANITIZE_THREAD__
   __tsan_acquire(object);
 #endif

@@ -9,7 +9,7 @@
 
 namespace faltung::rpc {
 
-void Exchange::Start(grpc_call* call, grpc::ByteBuffer& out, grpc::ByteBuffer& in, void* tag) {
+void WriteAndRead::Start(grpc_call* call, grpc::ByteBuffer& out, grpc::ByteBuffer& in, void* tag) {
   tag_ = tag;
   in_ = &in;
   grpc::Slice whole;
@@ -33,7 +33,7 @@ void Exchange::Start(grpc_call* call, grpc::ByteBuffer& out, grpc::ByteBuffer& i
   }
 }
 
-bool Exchange::FinalizeResult(void** tag, bool* ok) {
+bool WriteAndRead::FinalizeResult(void** tag, bool* ok) {
   grpc_byte_buffer_destroy(std::exchange(sent_, nullptr));
   grpc_byte_buffer_reader reader;
   *ok = *ok && received_ != nullptr && grpc_byte_buffer_reader_init(&reader, received_) != 0;

@@ -15,7 +15,7 @@
 
 namespace faltung::rpc {
 
-class Exchange final : private grpc::internal::CompletionQueueTag {
+class WriteAndRead final : private grpc::internal::CompletionQueueTag {
  public:
   // The call must have sent its headers, and have no read or write under way. `tag` completes when
   // both are done, and is ok if a message has been read into `in`. Empties `out`.

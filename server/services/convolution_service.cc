@@ -40,7 +40,7 @@ rpc::Task ConvolutionService::Open(rpc::Call& call, std::unique_ptr<session::Str
   const bool has_request = co_await call.Read();
   if (!has_request) co_return OutOfOrder("the call ended without a config");
   v1::ConvolveRequest request;
-  CO_RETURN_IF_ERROR(call.HoldRequest(rpc::kParsedCopies));
+  CO_RETURN_IF_ERROR(call.ReserveForRequest(rpc::kParsedCopies));
   CO_RETURN_IF_ERROR(Parse(call.request(), request));
   if (!request.has_config()) co_return OutOfOrder("the first message is not a config");
   call.notes().NoteFilter(request.config().filter());
@@ -58,7 +58,7 @@ rpc::Task ConvolutionService::Run(rpc::Call& call, session::Stream& stream) {
   while (co_await call.Read()) {
     const auto start = std::chrono::steady_clock::now();
     const bool may_read_ahead = call.request().Length() <= kMaxReadAheadBytes;
-    CO_RETURN_IF_ERROR(call.HoldRequest(may_read_ahead ? 2 : 1));
+    CO_RETURN_IF_ERROR(call.ReserveForRequest(may_read_ahead ? 2 : 1));
     CO_RETURN_IF_ERROR(request.Read(call.request()));
     const bool is_chunk = request.kind() == v1::ConvolveRequest::kSamples;
     if (is_chunk) {
@@ -119,7 +119,7 @@ rpc::Task ConvolutionService::Answer(rpc::Call& call, session::Stream& stream) {
                          after.output_frame_count - before.output_frame_count);
     if (!samples.empty()) {
       grpc::ByteBuffer message = samples.Finish();
-      CO_RETURN_IF_ERROR(co_await call.Write(message, rpc::Timing::kWhenWaiting));
+      CO_RETURN_IF_ERROR(co_await call.Write(message, rpc::SendTime::kWhenWaiting));
     }
     if (info) {
       grpc::ByteBuffer message = Serialize(ToProto(*info));

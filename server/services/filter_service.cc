@@ -83,7 +83,7 @@ class Registration {
 
 template <typename Answer>
 rpc::Task FilterService::Respond(rpc::Call& call, Answer answer) {
-  CO_RETURN_IF_ERROR(call.HoldRequest(rpc::kParsedCopies));
+  CO_RETURN_IF_ERROR(call.ReserveForRequest(rpc::kParsedCopies));
   grpc::ByteBuffer response;
   CO_RETURN_IF_ERROR(co_await call.RunOn(pool_, [&] {
     ASSIGN_OR_RETURN(const auto message, answer());
@@ -116,7 +116,7 @@ rpc::Task FilterService::UploadFilter(rpc::Call& call) {
     return Invalid("tap_count is 0; the first message of an upload must state it");
   };
   while (co_await call.Read()) {
-    CO_RETURN_IF_ERROR(call.HoldRequest(rpc::kParsedCopies));
+    CO_RETURN_IF_ERROR(call.ReserveForRequest(rpc::kParsedCopies));
     CO_RETURN_IF_ERROR(co_await call.RunOn(pool_, add));
     call.ReleaseRequest();
   }
@@ -134,7 +134,7 @@ rpc::Task FilterService::GetFilter(rpc::Call& call) {
 }
 
 rpc::Task FilterService::DownloadFilter(rpc::Call& call) {
-  CO_RETURN_IF_ERROR(call.HoldRequest(rpc::kParsedCopies));
+  CO_RETURN_IF_ERROR(call.ReserveForRequest(rpc::kParsedCopies));
   registry::LoadedFilter filter;
   CO_RETURN_IF_ERROR(co_await call.RunOn(pool_, [&] {
     ASSIGN_OR_RETURN(const auto request, ParseNamed<v1::DownloadFilterRequest>(call));

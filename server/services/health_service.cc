@@ -18,7 +18,7 @@ constexpr std::chrono::milliseconds kWatchInterval(200);
 // The empty name stands for the whole server.
 absl::Status CheckService(rpc::Call& call) {
   HealthCheckRequest request;
-  RETURN_IF_ERROR(call.HoldRequest(rpc::kParsedCopies));
+  RETURN_IF_ERROR(call.ReserveForRequest(rpc::kParsedCopies));
   RETURN_IF_ERROR(Parse(call.request(), request));
   call.ReleaseRequest();
   const std::string& name = request.service();

@@ -36,11 +36,11 @@ grpc::Slice Allocate(size_t size, Reservation memory) {
   };
   auto* owner = new Owner{std::move(memory), grpc::Slice(size)};
   const auto destroy = [](void* done) {
-    rpc::TakeFromGrpc(done);
+    rpc::AnnotateTakeFromGrpc(done);
     delete static_cast<Owner*>(done);
   };
   grpc::Slice slice(WritableBytes(owner->slice), size, destroy, owner);
-  rpc::HandToGrpc(owner);
+  rpc::AnnotateHandToGrpc(owner);
   return slice;
 }
 
@@ -82,7 +82,7 @@ int64_t UnknownBytes(CodedInputStream& in, const google::protobuf::Descriptor& t
 }
 
 // Parsed, unknown fields can take thirty times their size.
-bool WouldSwell(grpc::ByteBuffer& bytes, const google::protobuf::Descriptor& type) {
+bool HasTooManyUnknownBytes(grpc::ByteBuffer& bytes, const google::protobuf::Descriptor& type) {
   if (bytes.Length() <= rpc::kSmallMessageBytes) return false;
   grpc::ProtoBufferReader reader(&bytes);
   CodedInputStream in(&reader);
@@ -93,7 +93,7 @@ bool WouldSwell(grpc::ByteBuffer& bytes, const google::protobuf::Descriptor& typ
 
 absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message) {
   const size_t size = bytes.Length();
-  if (WouldSwell(bytes, *message.GetDescriptor())) {
+  if (HasTooManyUnknownBytes(bytes, *message.GetDescriptor())) {
     bytes.Clear();
     return Invalid("a message of {} bytes has more than {} in fields that {} does not have", size,
                    rpc::kSmallMessageBytes, message.GetTypeName());

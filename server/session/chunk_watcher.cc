@@ -8,7 +8,7 @@ namespace {
 
 constexpr int64_t kWindowChunks = 16;
 constexpr int64_t kMinWindowFrames = 65536;
-constexpr int64_t kMaxPatience = 16;
+constexpr int64_t kMaxBackoffFactor = 16;
 // Larger chunks all get the same plan.
 constexpr int64_t kMaxChunkFrames = int64_t{1} << 24;
 
@@ -24,7 +24,8 @@ bool ChunkWatcher::Note(int64_t first_frame, int64_t frames) {
   frame_count_ += frames;
   repeats_ = frames == last_size_ ? repeats_ + 1 : 1;
   last_size_ = frames;
-  if (chunk_count_ < patience_ * kWindowChunks && frame_count_ < patience_ * window_frames_) {
+  if (chunk_count_ < backoff_factor_ * kWindowChunks &&
+      frame_count_ < backoff_factor_ * window_frames_) {
     return false;
   }
 
@@ -38,7 +39,7 @@ bool ChunkWatcher::Note(int64_t first_frame, int64_t frames) {
   if (is_near || (seen == chunking_ && phase == phase_)) return false;
   chunking_ = seen;
   phase_ = phase;
-  patience_ = std::min(2 * patience_, kMaxPatience);
+  backoff_factor_ = std::min(2 * backoff_factor_, kMaxBackoffFactor);
   return true;
 }
 

@@ -31,7 +31,7 @@ class ChunkWatcher {
   // A verdict takes about as much work as a new plan would: so many chunks, or so many frames.
   // Each change doubles that, up to a point, so that no pattern makes the server plan all the time.
   int64_t window_frames_;
-  int64_t patience_ = 1;
+  int64_t backoff_factor_ = 1;
 
   int64_t chunk_count_ = 0;
   int64_t frame_count_ = 0;

@@ -18,11 +18,12 @@ struct Context {
   // Runs a job later, on a thread that may block.
   std::function<void(std::function<void()>)> run_in_background;
 
-  // For a buffer that is about to be replaced by a larger one, if `need` is more than `memory`
+  // For a buffer that is about to be replaced by a larger one, if `request` is more than `memory`
   // holds. Gives the old reservation, to be kept for as long as both buffers exist.
-  absl::StatusOr<Reservation> Outgrow(Reservation& memory, const registry::Need& need) const {
-    if (need.bytes <= memory.bytes()) return Reservation();
-    ASSIGN_OR_RETURN(Reservation larger, registry.Reserve(need));
+  absl::StatusOr<Reservation> GrowReservation(Reservation& memory,
+                                              const registry::MemoryRequest& request) const {
+    if (request.bytes <= memory.bytes()) return Reservation();
+    ASSIGN_OR_RETURN(Reservation larger, registry.Reserve(request));
     return std::exchange(memory, std::move(larger));
   }
 

@@ -22,10 +22,10 @@
 namespace faltung::session {
 
 // Every stream keeps at least this much of its input.
-inline constexpr int64_t kMinHeardFrames = 8192;
+inline constexpr int64_t kMinHistoryFrames = 8192;
 
 // A switch that has taken effect.
-struct Takeover {
+struct AppliedSwitch {
   StreamInfo info;
   int64_t fade_frames;  // For the dry path, from the next frame of output on.
 };
@@ -51,7 +51,7 @@ class Engine {
 
   // A switch that is due must be made before the next run.
   virtual bool switch_is_due() const = 0;
-  virtual Takeover Switch() = 0;
+  virtual AppliedSwitch Switch() = 0;
 
   // Only silence will be appended from now on. Gives the number of frames in the full tail.
   virtual int64_t EndInput() = 0;

@@ -46,7 +46,7 @@ FramedEngine<T>::FramedEngine(const StreamConfig& config, const Segmentation& se
     : context_(context),
       history_(history),
       framing_(*config.framing),
-      heard_frames_(std::max(kMinHeardFrames, config.history_frame_count)),
+      history_frames_(std::max(kMinHistoryFrames, config.history_frame_count)),
       hop_(segmentation.hop),
       processor_(segmentation.window, hop_, output_count) {}
 
@@ -55,14 +55,15 @@ absl::Status FramedEngine<T>::AddTurn(const BoundFilter& filter, int64_t start) 
   ASSIGN_OR_RETURN(const int64_t fft_size,
                    ChooseFftSize(framing_, hop_, filter.tap_count(), context_.limits));
   // The dry path reads the past as far back as the lead.
-  const int64_t capacity = framing_.window_size + std::max(heard_frames_, filter.loaded.lead);
+  const int64_t capacity = framing_.window_size + std::max(history_frames_, filter.loaded.lead);
   const int64_t history_bytes = dsp::History<T>::BytesFor(history_.channel_count(), capacity);
   const int64_t processor_bytes = dsp::TextbookProcessor<T>::BytesFor(
       framing_.window_size, filter.routing.output_count, fft_size);
-  ASSIGN_OR_RETURN(const auto old_history,
-                   context_.Outgrow(history_memory_, {history_bytes, "the stream's history"}));
+  ASSIGN_OR_RETURN(
+      const auto old_history,
+      context_.GrowReservation(history_memory_, {history_bytes, "the stream's history"}));
   ASSIGN_OR_RETURN(const auto old_buffers,
-                   context_.Outgrow(processor_memory_, {processor_bytes, kPurpose}));
+                   context_.GrowReservation(processor_memory_, {processor_bytes, kPurpose}));
   ASSIGN_OR_RETURN(auto spectrum, context_.registry.WholeSpectrumOf<T>(filter.loaded, fft_size));
   history_.Reserve(capacity);
   processor_.Reserve(fft_size);
@@ -111,7 +112,7 @@ absl::Status FramedEngine<T>::Queue(BoundFilter filter, int64_t /*fade_frames*/)
 }
 
 template <typename T>
-Takeover FramedEngine<T>::Switch() {
+AppliedSwitch FramedEngine<T>::Switch() {
   return {*std::exchange(unannounced_, std::nullopt), hop_};
 }
 

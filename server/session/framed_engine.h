@@ -36,7 +36,7 @@ class FramedEngine final : public Engine<T> {
   void Render(const dsp::Planar<T>& out) override { processor_.Take(out); }
   absl::Status Queue(BoundFilter filter, int64_t fade_frames) override;
   bool switch_is_due() const override { return unannounced_.has_value(); }
-  Takeover Switch() override;
+  AppliedSwitch Switch() override;
   int64_t EndInput() override;
   double EstimateNanoseconds(int64_t frames) const override;
 
@@ -59,7 +59,7 @@ class FramedEngine final : public Engine<T> {
   Reservation history_memory_;
   Reservation processor_memory_;
   Framing framing_;
-  int64_t heard_frames_;
+  int64_t history_frames_;
   int64_t hop_;
   dsp::TextbookProcessor<T> processor_;
   std::deque<Turn> turns_;  // The first is that of the next segment.

@@ -28,23 +28,24 @@ PartitionedEngine<T>::PartitionedEngine(const StreamConfig& config, int64_t tap_
                                         const Context& context)
     : context_(context),
       history_(history),
-      heard_frames_(std::max({kMinHeardFrames, tap_count, config.history_frame_count})),
+      history_frames_(std::max({kMinHistoryFrames, tap_count, config.history_frame_count})),
       stagger_(stagger),
       watcher_(config.chunk_frames_hint, tap_count) {}
 
 template <typename T>
 absl::StatusOr<std::unique_ptr<Voice<T>>> PartitionedEngine<T>::MakeVoice(BoundFilter filter,
                                                                           int64_t start_frame) {
-  const int64_t capacity = std::max(heard_frames_, dsp::HistoryNeeded(filter.tap_count()));
+  const int64_t capacity = std::max(history_frames_, dsp::HistoryNeeded(filter.tap_count()));
   const int64_t bytes = dsp::History<T>::BytesFor(history_.channel_count(), capacity);
   ASSIGN_OR_RETURN(const auto old_memory,
-                   context_.Outgrow(history_memory_, {bytes, "the stream's history"}));
-  const dsp::Entry entry = {.frame = start_frame,
-                            .chunk_start = history_.end(),
-                            .first_heard = std::max<int64_t>(0, start_frame - heard_frames_),
-                            .stagger = stagger_};
+                   context_.GrowReservation(history_memory_, {bytes, "the stream's history"}));
+  const dsp::StartPoint start_point = {
+      .frame = start_frame,
+      .chunk_start = history_.end(),
+      .first_input_frame = std::max<int64_t>(0, start_frame - history_frames_),
+      .stagger = stagger_};
   ASSIGN_OR_RETURN(auto voice,
-                   Voice<T>::Make(std::move(filter), watcher_.chunking(), entry, context_));
+                   Voice<T>::Make(std::move(filter), watcher_.chunking(), start_point, context_));
   history_.Reserve(capacity);
   return voice;
 }
@@ -101,7 +102,7 @@ absl::Status PartitionedEngine<T>::Queue(BoundFilter filter, int64_t fade_frames
 }
 
 template <typename T>
-Takeover PartitionedEngine<T>::Switch() {
+AppliedSwitch PartitionedEngine<T>::Switch() {
   waiting_->Enter(history_);
   outgoing_ = std::exchange(voice_, std::move(waiting_));
   fade_ = {history_.end(), history_.end() + waiting_fade_frames_};

@@ -18,7 +18,7 @@ namespace faltung::session {
 template <typename T>
 class PartitionedEngine final : public Engine<T> {
  public:
-  // Makes the history as large as it needs. `stagger` is that of dsp::Entry.
+  // Makes the history as large as it needs. `stagger` is that of dsp::StartPoint.
   static absl::StatusOr<std::unique_ptr<PartitionedEngine>> Make(BoundFilter filter,
                                                                  const StreamConfig& config,
                                                                  double stagger,
@@ -34,7 +34,7 @@ class PartitionedEngine final : public Engine<T> {
   void Render(const dsp::Planar<T>& out) override;
   absl::Status Queue(BoundFilter filter, int64_t fade_frames) override;
   bool switch_is_due() const override { return waiting_ != nullptr && outgoing_ == nullptr; }
-  Takeover Switch() override;
+  AppliedSwitch Switch() override;
   int64_t EndInput() override;
   double EstimateNanoseconds(int64_t frames) const override;
 
@@ -49,7 +49,7 @@ class PartitionedEngine final : public Engine<T> {
   const Context& context_;
   dsp::History<T>& history_;
   Reservation history_memory_;
-  int64_t heard_frames_;  // How much of the past a new filter hears: the proto's H.
+  int64_t history_frames_;  // How much past input a new filter gets: the proto's H.
   double stagger_;
   ChunkWatcher watcher_;
   int64_t rendered_ = 0;

@@ -183,11 +183,11 @@ class Pipeline final : public Stream {
   }
 
   StreamInfo Switch() {
-    Takeover takeover = engine_->Switch();
-    const dsp::Interval fade = {rendered_, rendered_ + takeover.fade_frames};
-    if (mixer_) mixer_->ChangeDelay(takeover.info.lead_frame_count, fade);
-    takeover.info.hop_size = info_.hop_size;
-    return std::move(takeover.info);
+    AppliedSwitch applied = engine_->Switch();
+    const dsp::Interval fade = {rendered_, rendered_ + applied.fade_frames};
+    if (mixer_) mixer_->ChangeDelay(applied.info.lead_frame_count, fade);
+    applied.info.hop_size = info_.hop_size;
+    return std::move(applied.info);
   }
 
   const Context& context_;

@@ -28,7 +28,7 @@ struct Voice<T>::Successor {
 
 template <typename T>
 absl::StatusOr<std::shared_ptr<dsp::Convolver<T>>> Voice<T>::MakeConvolver(
-    const BoundFilter& filter, const dsp::Plan& plan, const dsp::Entry& entry,
+    const BoundFilter& filter, const dsp::Plan& plan, const dsp::StartPoint& start_point,
     registry::Registry& registry) {
   struct Bundled {
     Reservation memory;
@@ -38,24 +38,26 @@ absl::StatusOr<std::shared_ptr<dsp::Convolver<T>>> Voice<T>::MakeConvolver(
   ASSIGN_OR_RETURN(auto memory, registry.Reserve({bytes, "the stream's convolver"}));
   ASSIGN_OR_RETURN(auto spectra, registry.SpectraOf<T>(filter.loaded, plan));
   const auto both = std::make_shared<Bundled>(
-      Bundled{std::move(memory), {std::move(spectra), filter.routing, entry}});
+      Bundled{std::move(memory), {std::move(spectra), filter.routing, start_point}});
   return std::shared_ptr<dsp::Convolver<T>>(both, &both->convolver);
 }
 
 template <typename T>
 absl::StatusOr<std::unique_ptr<Voice<T>>> Voice<T>::Make(BoundFilter filter, dsp::Chunking chunking,
-                                                         dsp::Entry entry, const Context& context) {
+                                                         dsp::StartPoint start_point,
+                                                         const Context& context) {
   const dsp::Plan plan = dsp::ChoosePlan(filter.tap_count(), chunking);
-  ASSIGN_OR_RETURN(auto convolver, MakeConvolver(filter, plan, entry, context.registry));
-  return std::unique_ptr<Voice>(new Voice(std::move(filter), entry, std::move(convolver), context));
+  ASSIGN_OR_RETURN(auto convolver, MakeConvolver(filter, plan, start_point, context.registry));
+  return std::unique_ptr<Voice>(
+      new Voice(std::move(filter), start_point, std::move(convolver), context));
 }
 
 template <typename T>
-Voice<T>::Voice(BoundFilter filter, dsp::Entry entry, std::shared_ptr<dsp::Convolver<T>> convolver,
-                const Context& context)
+Voice<T>::Voice(BoundFilter filter, dsp::StartPoint start_point,
+                std::shared_ptr<dsp::Convolver<T>> convolver, const Context& context)
     : context_(context),
       filter_(std::move(filter)),
-      entry_(entry),
+      start_point_(start_point),
       convolver_(std::move(convolver)) {}
 
 template <typename T>
@@ -67,8 +69,8 @@ void Voice<T>::Enter(const dsp::History<T>& history) {
 template <typename T>
 void Voice<T>::Replan(dsp::Chunking chunking, const dsp::History<T>& history) {
   wanted_chunking_ = chunking;
-  entry_.frame = history.end();
-  entry_.chunk_start = history.end();
+  start_point_.frame = history.end();
+  start_point_.chunk_start = history.end();
   wants_successor_ = true;
 }
 
@@ -83,15 +85,17 @@ template <typename T>
 void Voice<T>::StartSuccessor() {
   wants_successor_ = false;
   successor_ = std::make_shared<Successor>();
-  const dsp::Chunking as_is = {wanted_chunking_.frames,
-                               wanted_chunking_.regular && convolver_->IsAlignedWith(entry_.frame)};
+  const dsp::Chunking as_is = {
+      wanted_chunking_.frames,
+      wanted_chunking_.regular && convolver_->IsAlignedWith(start_point_.frame)};
   context_.run_in_background([successor = successor_, &registry = context_.registry,
-                              filter = filter_, chunking = wanted_chunking_, entry = entry_,
+                              filter = filter_, chunking = wanted_chunking_,
+                              start_point = start_point_,
                               old_cost = dsp::EstimateCost(plan(), as_is)] {
     const absl::Cleanup announce = [&] { successor->is_built = true; };
     const dsp::Plan plan = dsp::ChoosePlan(filter.tap_count(), chunking);
     if (dsp::EstimateCost(plan, chunking) > kWorthwhile * old_cost) return;
-    successor->convolver = MakeConvolver(filter, plan, entry, registry).value_or(nullptr);
+    successor->convolver = MakeConvolver(filter, plan, start_point, registry).value_or(nullptr);
   });
 }
 

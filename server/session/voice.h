@@ -1,4 +1,4 @@
-// One filter sounding in one stream. When the stream's chunks change, it moves to a better plan
+// One filter running in one stream. When the stream's chunks change, it moves to a better plan
 // without a pause: a successor is built in the background, catches up with the history a little on
 // every run, and then takes over. One thread at a time.
 
@@ -21,12 +21,13 @@ class Voice {
  public:
   // May block. The history that it is given later must be large enough for the filter.
   static absl::StatusOr<std::unique_ptr<Voice>> Make(BoundFilter filter, dsp::Chunking chunking,
-                                                     dsp::Entry entry, const Context& context);
+                                                     dsp::StartPoint start_point,
+                                                     const Context& context);
 
   const BoundFilter& filter() const { return filter_; }
   const dsp::Plan& plan() const { return convolver_->plan(); }
 
-  // For a voice that enters mid-stream: hears the past, all at once.
+  // For a voice that enters mid-stream: processes the past input, all at once.
   void Enter(const dsp::History<T>& history);
 
   // Asks for a plan for chunks like these, of which one starts at the end of the history.
@@ -45,18 +46,18 @@ class Voice {
   struct Successor;
 
   static absl::StatusOr<std::shared_ptr<dsp::Convolver<T>>> MakeConvolver(
-      const BoundFilter& filter, const dsp::Plan& plan, const dsp::Entry& entry,
+      const BoundFilter& filter, const dsp::Plan& plan, const dsp::StartPoint& start_point,
       registry::Registry& registry);
 
-  Voice(BoundFilter filter, dsp::Entry entry, std::shared_ptr<dsp::Convolver<T>> convolver,
-        const Context& context);
+  Voice(BoundFilter filter, dsp::StartPoint start_point,
+        std::shared_ptr<dsp::Convolver<T>> convolver, const Context& context);
 
   void StartSuccessor();
   void AdvanceSuccessor(int64_t frames, const dsp::History<T>& history);
 
   const Context& context_;
   BoundFilter filter_;
-  dsp::Entry entry_;
+  dsp::StartPoint start_point_;
   std::shared_ptr<dsp::Convolver<T>> convolver_;  // The pointer holds its reservation too.
 
   dsp::Chunking wanted_chunking_;

@@ -47,7 +47,7 @@ constexpr const char* kPostgresSchema = R"sql(
 )sql";
 
 // Writers take turns by a lock, whose number spells "FLTG". The wait for it is cut short and begun
-// again, because a long silence means that the database is away. A server that vanishes while it
+// again, because a long silence means that the database is down. A server that vanishes while it
 // holds the lock loses it.
 constexpr const char* kBeginWriting = R"sql(
   BEGIN ISOLATION LEVEL READ COMMITTED;

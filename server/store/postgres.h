@@ -1,4 +1,4 @@
-// A Database in PostgreSQL, which any number of servers can share. While it is away, calls fail
+// A Database in PostgreSQL, which any number of servers can share. While it is down, calls fail
 // with UNAVAILABLE within seconds, and the first call after its return connects again.
 
 #ifndef FALTUNG_SERVER_STORE_POSTGRES_H_

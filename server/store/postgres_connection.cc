@@ -16,7 +16,7 @@
 namespace faltung::store {
 namespace {
 
-// A database that says nothing for this long counts as away.
+// A database that does not answer for this long counts as down.
 constexpr int kSilenceSeconds = 5;
 
 constexpr int kBinary = 1;

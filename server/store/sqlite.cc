@@ -41,7 +41,7 @@ constexpr const char* kSqliteSchema = R"sql(
 )sql";
 
 // FULL syncs the write-ahead log at every commit. Wiping freed pages would make deleting a filter
-// as dear as storing it.
+// as expensive as storing it.
 constexpr const char* kWriterSettings = R"sql(
   PRAGMA synchronous = FULL;
   PRAGMA journal_size_limit = 16777216;

@@ -31,7 +31,7 @@ class Store {
 
   // Stores a filter, whole or not at all, and describes what the name then stands for. The same
   // revision under the same name is no conflict: it keeps its time, and its description too unless
-  // it is replaced. Its taps are mended if they were damaged.
+  // it is replaced. Its taps are repaired if they were damaged.
   absl::StatusOr<FilterInfo> Put(FilterInfo info, const dsp::Taps& taps, IfTaken if_taken);
 
   // These two give NOT_FOUND for a name that is not in use.

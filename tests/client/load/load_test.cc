@@ -39,7 +39,7 @@ TEST(FindCapacity, ComesWithinFivePercentFromAnyStart) {
 TEST(FindCapacity, OneStumbleDoesNotLowerIt) {
   int attempts = 0;
   const auto attempt = [&](int streams) {
-    return ++attempts == 1 || streams > 100 ? Verdict::kStumbled : Verdict::kKeptUp;
+    return ++attempts == 1 || streams > 100 ? Verdict::kNarrowlyMissed : Verdict::kKeptUp;
   };
   EXPECT_EQ(FindCapacity(50, 5000, attempt), 100);
 }

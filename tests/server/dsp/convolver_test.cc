@@ -24,8 +24,8 @@ using testing::Signal;
 template <typename T>
 class Rig {
  public:
-  Rig(const Taps& taps, const Plan& plan, const Routing& routing, Entry entry = {})
-      : convolver_(std::make_shared<Spectra<T>>(taps, plan), routing, entry),
+  Rig(const Taps& taps, const Plan& plan, const Routing& routing, StartPoint start_point = {})
+      : convolver_(std::make_shared<Spectra<T>>(taps, plan), routing, start_point),
         history_(routing.input_count, HistoryNeeded(taps.tap_count())),
         out_(routing.output_count, 1000) {}
 
@@ -189,16 +189,16 @@ TEST(Convolver, CatchesUpWithAStreamThatGoesOn) {
     const Signal h = random.Noise(random.LogBetween(100, 70000));
     const Signal x = random.Noise(400'000);
     const int64_t frame = random.Between(0, 100'000);
-    const Entry entry = {frame, random.Between(0, frame), random.Between(0, frame), 0.3};
+    const StartPoint start_point = {frame, random.Between(0, frame), random.Between(0, frame), 0.3};
     const Plan plan = ChoosePlan(std::ssize(h), {random.LogBetween(1, 20000), true});
-    Rig<double> rig({h}, plan, *Route(1, 1, 0), entry);
+    Rig<double> rig({h}, plan, *Route(1, 1, 0), start_point);
     rig.Append(x, frame);
     while (!rig.convolver().CatchUp(rig.history(), 4000)) rig.Append(x, random.Between(0, 1000));
 
     const int64_t start = rig.history().end();
     const Signal y = rig.Run(x, start + 40'000, [] { return 777; });
     Signal heard = x;
-    std::fill_n(heard.begin(), entry.first_heard, 0);
+    std::fill_n(heard.begin(), start_point.first_input_frame, 0);
     Signal actual;
     Signal expected;
     for (int64_t i = 0; i < std::ssize(y); i += i < 20 ? 1 : 199) {
