@@ -29,7 +29,7 @@ TEST(WorkerPoolTest, JobsRunSideBySideAtThePoolsPriorityWhoeverPostsThem) {
     }
   });
   all_done.wait();
-  EXPECT_THAT(seen, testing::Each(Niceness()));
+  EXPECT_THAT(seen, ::testing::Each(Niceness()));
 }
 
 }  // namespace
