@@ -1,8 +1,10 @@
 #include "server/options.h"
 
 #include <absl/strings/ascii.h>
+#include <absl/strings/numbers.h>
 #include <absl/strings/str_join.h>
 #include <absl/strings/str_replace.h>
+#include <fmt/format.h>
 #include <sched.h>
 
 #include <CLI/CLI.hpp>
@@ -92,8 +94,8 @@ struct Flags {
                   const std::string& help) const {
     const auto check = [least](const std::string& text) -> std::string {
       double seconds = 0;
-      if (CLI::detail::lexical_cast(text, seconds) && seconds >= least && seconds <= 1e6) return "";
-      return text + " is not from " + CLI::detail::to_string(least) + " to 1000000";
+      if (absl::SimpleAtod(text, &seconds) && seconds >= least && seconds <= 1e6) return "";
+      return fmt::format("{} is not from {:g} to 1000000", text, least);
     };
     Add(flag, value, "SECONDS", help)->check(check);
   }

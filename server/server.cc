@@ -17,7 +17,7 @@
 #include "server/access/address.h"
 #include "server/base/errors.h"
 #include "server/rpc/dispatcher.h"
-#include "server/rpc/raw_service.h"
+#include "server/rpc/method.h"
 #include "server/services/convolution_service.h"
 #include "server/services/filter_service.h"
 #include "server/services/health_service.h"
@@ -36,6 +36,20 @@ constexpr int64_t kMaxAuxiliaryCalls = 256;
 // For the last answers to reach their clients before the connections close.
 constexpr std::chrono::milliseconds kLinger(500);
 constexpr std::chrono::milliseconds kRetry(10);
+
+using google::protobuf::ServiceDescriptor;
+
+// A service of the proto file that defines `Message`.
+template <typename Message>
+const ServiceDescriptor& FindService(const std::string& name) {
+  return *Message::descriptor()->file()->FindServiceByName(name);
+}
+
+std::vector<std::string> FullNames(std::initializer_list<const ServiceDescriptor*> services) {
+  std::vector<std::string> names;
+  for (const ServiceDescriptor* service : services) names.emplace_back(service->full_name());
+  return names;
+}
 
 int64_t MessageBudgetBytes(const ServerOptions& options, const registry::Registry& registry) {
   return std::max(
@@ -88,10 +102,9 @@ class GrpcServer final : public Server {
         supervisor_(rpc::Supervisor::Seconds(options.idle_seconds), message_memory_.budget),
         filters_(registry, filter_pool_),
         convolution_(context_, metrics_, opening_pool_, switch_pool_, bulk_pool_),
-        health_(supervisor_),
-        reflection_({raw_convolution_.full_name(), raw_filters_.full_name(),
-                     raw_health_.full_name(), raw_reflection_.full_name()}),
-        dispatcher_(loops_, {tokens_, supervisor_, metrics_, message_memory_}) {}
+        health_(supervisor_, FullNames({&filters_api_, &convolution_api_})),
+        reflection_(FullNames({&convolution_api_, &filters_api_, &health_api_, &reflection_api_})),
+        dispatcher_(loops_, {service_, tokens_, supervisor_, metrics_, message_memory_}) {}
 
   ~GrpcServer() override {
     if (server_ == nullptr) return;
@@ -121,8 +134,8 @@ class GrpcServer final : public Server {
 
   std::string MetricsText() const override {
     return metrics_.ToText({.is_ready = !is_draining(),
-                            .open_streams = stream_limit_.taken,
-                            .max_streams = stream_limit_.limit,
+                            .open_streams = stream_limit_.open_calls,
+                            .max_streams = stream_limit_.max_calls,
                             .memory = context_.registry.budget(),
                             .message_memory = message_memory_.budget,
                             .cache = context_.registry.cache_counts()});
@@ -134,10 +147,7 @@ class GrpcServer final : public Server {
     int port = 0;
     builder.AddListeningPort(options.listen, credentials, &port);
     ConfigureTransport(options, message_memory_.budget.limit(), builder);
-    builder.RegisterService(&raw_filters_)
-        .RegisterService(&raw_convolution_)
-        .RegisterService(&raw_health_)
-        .RegisterService(&raw_reflection_);
+    builder.RegisterAsyncGenericService(&service_);
     for (int i = 0; i < options.threads; ++i) {
       // Only the first loop never sleeps.
       queues_.push_back(builder.AddCompletionQueue(/*is_frequently_polled=*/i == 0));
@@ -159,35 +169,38 @@ class GrpcServer final : public Server {
 
  private:
   std::vector<rpc::Method> Methods() {
-    const auto filters = [this](const char* name,
-                                rpc::Task (services::FilterService::*handler)(rpc::Call&),
-                                access::Role role) {
-      return raw_filters_.Route(name, filters_, handler,
-                                {role, &filter_limit_, rpc::Placement::kFirstLoop});
+    using access::Role;
+    using services::FilterService;
+    using services::HealthService;
+    const auto filters = [this](const char* name, auto handler, Role role) {
+      return rpc::Route(filters_api_, name, filters_, handler, {role, &filter_limit_});
     };
-    const auto health = [this](const char* name,
-                               rpc::Task (services::HealthService::*handler)(rpc::Call&),
-                               rpc::CallLimit* slots) {
-      return raw_health_.Route(name, health_, handler,
-                               {access::Role::kAnyone, slots, rpc::Placement::kFirstLoop});
+    const auto health = [this](const char* name, auto handler, rpc::CallLimit* limit) {
+      return rpc::Route(health_api_, name, health_, handler, {Role::kAnyone, limit});
     };
-    return {
-        filters("RegisterFilter", &services::FilterService::RegisterFilter, access::Role::kAdmin),
-        filters("UploadFilter", &services::FilterService::UploadFilter, access::Role::kAdmin),
-        filters("DeleteFilter", &services::FilterService::DeleteFilter, access::Role::kAdmin),
-        filters("GetFilter", &services::FilterService::GetFilter, access::Role::kStream),
-        filters("DownloadFilter", &services::FilterService::DownloadFilter, access::Role::kStream),
-        filters("ListFilters", &services::FilterService::ListFilters, access::Role::kStream),
-        filters("GetFilterLimits", &services::FilterService::GetFilterLimits,
-                access::Role::kStream),
-        raw_convolution_.Route("Convolve", convolution_, &services::ConvolutionService::Convolve,
-                               {access::Role::kStream, &stream_limit_, rpc::Placement::kAnyLoop}),
-        health("Check", &services::HealthService::Check, &check_limit_),
-        health("Watch", &services::HealthService::Watch, &watch_limit_),
-        raw_reflection_.Route(
-            "ServerReflectionInfo", reflection_, &services::ReflectionService::ServerReflectionInfo,
-            {access::Role::kAnyone, &reflection_limit_, rpc::Placement::kFirstLoop})};
+    return {filters("RegisterFilter", &FilterService::RegisterFilter, Role::kAdmin),
+            filters("UploadFilter", &FilterService::UploadFilter, Role::kAdmin),
+            filters("DeleteFilter", &FilterService::DeleteFilter, Role::kAdmin),
+            filters("GetFilter", &FilterService::GetFilter, Role::kStream),
+            filters("DownloadFilter", &FilterService::DownloadFilter, Role::kStream),
+            filters("ListFilters", &FilterService::ListFilters, Role::kStream),
+            filters("GetFilterLimits", &FilterService::GetFilterLimits, Role::kStream),
+            rpc::Route(convolution_api_, "Convolve", convolution_,
+                       &services::ConvolutionService::Convolve,
+                       {.role = Role::kStream, .limit = &stream_limit_, .works_on_loop = true}),
+            health("Check", &HealthService::Check, &check_limit_),
+            health("Watch", &HealthService::Watch, &watch_limit_),
+            rpc::Route(reflection_api_, "ServerReflectionInfo", reflection_,
+                       &services::ReflectionService::ServerReflectionInfo,
+                       {Role::kAnyone, &reflection_limit_})};
   }
+
+  const ServiceDescriptor& filters_api_ = FindService<v1::Filter>("FilterService");
+  const ServiceDescriptor& convolution_api_ = FindService<v1::Filter>("ConvolutionService");
+  const ServiceDescriptor& health_api_ =
+      FindService<grpc::health::v1::HealthCheckRequest>("Health");
+  const ServiceDescriptor& reflection_api_ =
+      FindService<grpc::reflection::v1alpha::ServerReflectionRequest>("ServerReflection");
 
   rpc::MessageMemory message_memory_;
   access::Tokens tokens_;
@@ -201,16 +214,10 @@ class GrpcServer final : public Server {
   std::chrono::milliseconds linger_{0};
   std::future<void> shutdown_;
 
-  // They go in reverse order: the calls, the pools, the loops, and only then the gRPC server, whose
-  // own events are on the queues until those are drained.
+  // These are destroyed in reverse order: the calls, the pools, the loops, and only then the gRPC
+  // server, whose own events are on the queues until those are drained.
   std::vector<std::unique_ptr<grpc::ServerCompletionQueue>> queues_;
-  rpc::RawService raw_filters_{*v1::Filter::descriptor()->file(), "FilterService"};
-  rpc::RawService raw_convolution_{*v1::Filter::descriptor()->file(), "ConvolutionService"};
-  rpc::RawService raw_health_{*grpc::health::v1::HealthCheckRequest::descriptor()->file(),
-                              "Health"};
-  rpc::RawService raw_reflection_{
-      *grpc::reflection::v1alpha::ServerReflectionRequest::descriptor()->file(),
-      "ServerReflection"};
+  grpc::AsyncGenericService service_;
   std::unique_ptr<grpc::Server> server_;
   std::deque<rpc::EventLoop> loops_;
   session::Context context_;

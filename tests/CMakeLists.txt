@@ -53,6 +53,9 @@ faltung_test(steady_state_test SOURCES server/session/steady_state_test.cc)
 target_link_options(steady_state_test PRIVATE -Wl,--wrap=pthread_mutex_lock)
 
 faltung_test(rpc_test SOURCES server/rpc/call_test.cc server/rpc/event_loop_test.cc
+  LIBRARIES faltung_rpc faltung_proto)
+
+faltung_test(services_test SOURCES server/services/unknown_fields_test.cc
   LIBRARIES faltung_services)
 
 faltung_test(client_test SOURCES client/lib/client_test.cc client/lib/replay_test.cc

@@ -3,7 +3,9 @@
 #ifndef FALTUNG_CLIENT_COMMON_PROGRAM_H_
 #define FALTUNG_CLIENT_COMMON_PROGRAM_H_
 
+#include <absl/strings/numbers.h>
 #include <absl/synchronization/mutex.h>
+#include <fmt/format.h>
 #include <malloc.h>
 
 #include <CLI/CLI.hpp>
@@ -57,10 +59,10 @@ CLI::Option* AddNumber(CLI::App& app, const std::string& flag, T& value, const s
                        double least, const std::string& help) {
   const auto check = [least](const std::string& text) -> std::string {
     double number = 0;
-    if (!CLI::detail::lexical_cast(text, number) || !std::isfinite(number)) {
+    if (!absl::SimpleAtod(text, &number) || !std::isfinite(number)) {
       return text + " is not a finite number";
     }
-    return number >= least ? "" : text + " is less than " + CLI::detail::to_string(least);
+    return number >= least ? "" : fmt::format("{} is less than {:g}", text, least);
   };
   return app.add_option(flag, value, help)->type_name(unit)->check(check);
 }

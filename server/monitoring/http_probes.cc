@@ -3,8 +3,11 @@
 #include <httplib.h>
 #include <poll.h>
 
+#include <array>
 #include <chrono>
 #include <future>
+#include <optional>
+#include <string_view>
 
 #include "server/access/address.h"
 #include "server/base/errors.h"
@@ -37,23 +40,67 @@ std::optional<std::string> ReadHead(socket_t socket) {
   return head;
 }
 
-// Answers one request on each connection. httplib by itself would read a line of any length, for as
-// long as it keeps coming.
+// Lets httplib read a request from memory, and collects its response.
+//
+// Which of these methods httplib::Stream has depends on its version, so none is marked override.
+// NOLINTBEGIN(modernize-use-override)
+class MemoryStream final : public httplib::Stream {
+ public:
+  explicit MemoryStream(std::string_view request) : unread_(request) {}
+
+  const std::string& response() const { return response_; }
+
+  ssize_t read(char* out, size_t size) {
+    const size_t count = unread_.copy(out, size);
+    unread_.remove_prefix(count);
+    return static_cast<ssize_t>(count);
+  }
+  ssize_t write(const char* bytes, size_t size) {
+    response_.append(bytes, size);
+    return static_cast<ssize_t>(size);
+  }
+
+  bool is_readable() const { return true; }
+  bool is_writable() const { return true; }
+  bool wait_readable() const { return true; }
+  bool wait_writable() const { return true; }
+  void get_remote_ip_and_port(std::string& /*ip*/, int& /*port*/) const {}
+  void get_local_ip_and_port(std::string& /*ip*/, int& /*port*/) const {}
+  socket_t socket() const { return 0; }
+  time_t duration() const { return 0; }
+
+ private:
+  std::string_view unread_;
+  std::string response_;
+};
+// NOLINTEND(modernize-use-override)
+
+// Answers one request on each connection. By itself, httplib would read a request for as long as
+// bytes keep coming.
 class BoundedServer final : public httplib::Server {
   bool process_and_close_socket(socket_t socket) override {
     if (const std::optional<std::string> head = ReadHead(socket)) {
-      httplib::detail::BufferStream exchange;
-      exchange.write(head->data(), head->size());
-      bool is_closed = false;
-      // Ranges would let a short request ask for many copies of the answer.
-      process_request(exchange, /*close_connection=*/true, is_closed,
-                      [](Request& request) { request.ranges.clear(); });
-      const std::string_view response =
-          std::string_view(exchange.get_buffer()).substr(head->size());
-      send(socket, response.data(), response.size(), MSG_NOSIGNAL);
+      MemoryStream stream(*head);
+      Process(*this, stream);
+      send(socket, stream.response().data(), stream.response().size(), MSG_NOSIGNAL);
     }
     close(socket);
     return true;
+  }
+
+  // A template, so that only the call which this version of httplib has is compiled.
+  template <typename Self>
+  static void Process(Self& self, MemoryStream& stream) {
+    constexpr bool kClose = true;
+    bool is_closed = false;
+    // Ranges would let a short request ask for many copies of the answer.
+    const auto drop_ranges = [](Request& request) { request.ranges.clear(); };
+    if constexpr (requires { self.process_request(stream, kClose, is_closed, drop_ranges); }) {
+      self.process_request(stream, kClose, is_closed, drop_ranges);
+    } else {
+      // Newer versions also take the remote and the local address.
+      self.process_request(stream, "", 0, "", 0, kClose, is_closed, drop_ranges);
+    }
   }
 };
 

@@ -8,8 +8,7 @@
 
 #include <absl/status/status.h>
 #include <grpcpp/alarm.h>
-#include <grpcpp/server_context.h>
-#include <grpcpp/support/async_stream.h>
+#include <grpcpp/generic/async_generic_service.h>
 #include <grpcpp/support/byte_buffer.h>
 
 #include <atomic>
@@ -66,8 +65,6 @@ class Call {
   }
 
  public:
-  using Transport = grpc::ServerAsyncReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer>;
-
   Call(EventLoop& loop, MessageMemory& memory);
   ~Call() { loop_.RemoveUser(); }
 
@@ -81,6 +78,8 @@ class Call {
 
   // The one request of a unary or server-streaming call, or else the one last read.
   grpc::ByteBuffer& request() { return request_; }
+  // For example "/faltung.v1.FilterService/GetFilter".
+  const std::string& path() const { return context_.method(); }
   std::string peer() const { return context_.peer(); }
   // The value of that header, or empty.
   std::string_view authorization() const;
@@ -92,11 +91,11 @@ class Call {
   void ReleaseRequest() { request_memory_.ShrinkTo(0); }
   Budget& message_budget() { return memory_.budget; }
 
-  // Waits for a client. `ask(context, transport, queue, tag)` asks gRPC for one. Gives
-  // false if the server is shutting down.
-  template <typename Ask>
-  auto Accept(Ask ask) {
-    return Perform([this, ask](void* tag) { ask(&context_, &transport_, loop_.queue(), tag); });
+  // Waits for a client to call any method. Gives false if the server is shutting down.
+  auto Accept(grpc::AsyncGenericService& service) {
+    return Perform([this, &service](void* tag) {
+      service.RequestCall(&context_, &transport_, loop_.queue(), loop_.queue(), tag);
+    });
   }
 
   // Starts on the next Read early. request() is not to be touched until then.
@@ -195,8 +194,8 @@ class Call {
 
   EventLoop& loop_;
   MessageMemory& memory_;
-  grpc::ServerContext context_;
-  Transport transport_;
+  grpc::GenericServerContext context_;
+  grpc::GenericServerAsyncReaderWriter transport_;
   Reservation request_memory_;
   grpc::ByteBuffer request_;
   CallNotes notes_;

@@ -37,19 +37,20 @@ Dispatcher::~Dispatcher() {
 void Dispatcher::Serve(std::vector<Method> methods) {
   methods_ = std::move(methods);
   for (const Method& method : methods_) dependencies_.metrics.AddMethod(method.name);
-  for (const Method& method : methods_) AcceptNext(method);
+  loops_.front().AddUser();  // It never sleeps, because it listens for new connections.
+  AcceptNext();
 }
 
-EventLoop& Dispatcher::ChooseLoop(Placement placement) {
-  // The choice is for the call after this one, and wakes its loop. Leaving room for two on the
-  // first loop lets a lone stream run with no other loop awake.
-  if (placement == Placement::kFirstLoop || loops_.front().open_calls() < 2) return loops_.front();
+EventLoop& Dispatcher::ChooseLoop() {
+  // The choice is made before the call arrives, and wakes the chosen loop. Up to two streams share
+  // the first loop, so that the other threads can sleep while there is only one stream.
+  if (loops_.front().stream_count() < 2) return loops_.front();
   return *std::min_element(loops_.begin(), loops_.end(), [](EventLoop& a, EventLoop& b) {
-    return a.open_calls() < b.open_calls();
+    return a.stream_count() < b.stream_count();
   });
 }
 
-Detached Dispatcher::AcceptNext(const Method& method) {
+Detached Dispatcher::AcceptNext() {
   {
     const std::lock_guard lock(mutex_);
     ++coroutine_count_;
@@ -58,14 +59,20 @@ Detached Dispatcher::AcceptNext(const Method& method) {
     const std::lock_guard lock(mutex_);
     if (--coroutine_count_ == 0) ended_.notify_all();
   };
-  EventLoop& loop = ChooseLoop(method.policy.placement);
+  EventLoop& loop = ChooseLoop();
   Call call(loop, dependencies_.message_memory);
-  const bool has_client = co_await call.Accept(std::cref(method.ask));
+  const bool has_client = co_await call.Accept(dependencies_.service);
   if (!has_client) co_return;
-  ++loop.open_calls();
-  AcceptNext(method);
-  (co_await Run(method, call)).IgnoreError();
-  --loop.open_calls();
+  const auto method = std::ranges::find(methods_, call.path(), &Method::path);
+  const bool is_known = method != methods_.end();
+  const int streams = is_known && method->policy.works_on_loop ? 1 : 0;
+  loop.stream_count() += streams;
+  AcceptNext();
+  Task served = is_known ? Run(*method, call)
+                         : call.Finish(Error(absl::StatusCode::kUnimplemented,
+                                             "there is no method {}", Quote(call.path())));
+  (co_await served).IgnoreError();
+  loop.stream_count() -= streams;
 }
 
 Task Dispatcher::Run(const Method& method, Call& call) {
@@ -87,13 +94,13 @@ Task Dispatcher::AdmitAndHandle(const Method& method, Call& call) {
   if (!method.policy.is_auxiliary()) {
     CO_RETURN_IF_ERROR(dependencies_.supervisor.CheckServing());
   }
-  // The slot is free again before the client learns that its call has ended.
-  CallLimit& slots = *method.policy.slots;
-  const absl::Cleanup leave = [&slots] { --slots.taken; };
-  if (slots.taken++ >= slots.limit) {
+  // The call stops counting before the client learns that it has ended.
+  CallLimit& limit = *method.policy.limit;
+  const absl::Cleanup leave = [&limit] { --limit.open_calls; };
+  if (limit.open_calls++ >= limit.max_calls) {
     co_return Error(absl::StatusCode::kResourceExhausted,
-                    "this server has its limit of {} {}; try again later", slots.limit,
-                    slots.description);
+                    "this server has its limit of {} {}; try again later", limit.max_calls,
+                    limit.description);
   }
   const absl::Status status = co_await Handle(method, call);
   CO_RETURN_IF_ERROR(co_await call.FinishWriting());

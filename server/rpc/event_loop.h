@@ -54,8 +54,8 @@ class EventLoop {
   }
   void RemoveUser() { --users_; }
 
-  // For the dispatcher's choice of a loop.
-  std::atomic<int64_t>& open_calls() { return open_calls_; }
+  // The open calls that do their work on this loop. The dispatcher keeps the count.
+  std::atomic<int64_t>& stream_count() { return stream_count_; }
 
  private:
   struct Event {
@@ -69,7 +69,7 @@ class EventLoop {
 
   grpc::ServerCompletionQueue* queue_;
   std::atomic<int> users_ = 0;
-  std::atomic<int64_t> open_calls_ = 0;
+  std::atomic<int64_t> stream_count_ = 0;
   std::jthread thread_;
 };
 

@@ -1,8 +1,12 @@
 // Sends one message of a call and reads the next, as a single operation.
 //
-// gRPC answers every new read with a window update. As part of a write it travels with that; by
-// itself it is a system call here and a wake-up for the client, which together cost more than
-// filtering a real-time chunk. Only gRPC's C interface can join the two.
+// gRPC answers every new read with an HTTP/2 window update. Together with a write, the update goes
+// out in the same packet. By itself it costs a system call here and a wake-up in the client, which
+// is more than filtering a real-time chunk costs.
+//
+// Only gRPC's C interface can join the two, and a C++ completion queue requires the tag of such an
+// operation to be a CompletionQueueTag. That is why this file, and no other, uses a name from
+// another library's internal namespace.
 
 #ifndef FALTUNG_SERVER_RPC_WRITE_AND_READ_H_
 #define FALTUNG_SERVER_RPC_WRITE_AND_READ_H_

@@ -5,6 +5,7 @@ faltung_library(faltung_services
     health_service.cc
     reflection_service.cc
     proto_conversion.cc
+    unknown_fields.cc
     wire.cc
   LIBRARIES
     faltung_rpc faltung_session faltung_proto faltung_health_proto faltung_reflection_proto)

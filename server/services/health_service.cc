@@ -1,8 +1,8 @@
 #include "server/services/health_service.h"
 
+#include <algorithm>
 #include <chrono>
 
-#include "faltung/v1/faltung.grpc.pb.h"
 #include "grpc/health/v1/health.pb.h"
 #include "server/base/errors.h"
 #include "server/services/wire.h"
@@ -15,20 +15,6 @@ using grpc::health::v1::HealthCheckResponse;
 
 constexpr std::chrono::milliseconds kWatchInterval(200);
 
-// The empty name stands for the whole server.
-absl::Status CheckService(rpc::Call& call) {
-  HealthCheckRequest request;
-  RETURN_IF_ERROR(call.ReserveForRequest(rpc::kParsedCopies));
-  RETURN_IF_ERROR(Parse(call.request(), request));
-  call.ReleaseRequest();
-  const std::string& name = request.service();
-  if (name.empty() || name == v1::FilterService::service_full_name() ||
-      name == v1::ConvolutionService::service_full_name()) {
-    return absl::OkStatus();
-  }
-  return Error(absl::StatusCode::kNotFound, "there is no service named {}", Quote(name));
-}
-
 rpc::Task Send(rpc::Call& call, HealthCheckResponse::ServingStatus status) {
   HealthCheckResponse response;
   response.set_status(status);
@@ -37,6 +23,17 @@ rpc::Task Send(rpc::Call& call, HealthCheckResponse::ServingStatus status) {
 }
 
 }  // namespace
+
+// The empty name stands for the whole server.
+absl::Status HealthService::CheckService(rpc::Call& call) const {
+  HealthCheckRequest request;
+  RETURN_IF_ERROR(call.ReserveForRequest(rpc::kParsedCopies));
+  RETURN_IF_ERROR(Parse(call.request(), request));
+  call.ReleaseRequest();
+  const std::string& name = request.service();
+  if (name.empty() || std::ranges::count(services_, name) > 0) return absl::OkStatus();
+  return Error(absl::StatusCode::kNotFound, "there is no service named {}", Quote(name));
+}
 
 rpc::Task HealthService::Check(rpc::Call& call) {
   CO_RETURN_IF_ERROR(CheckService(call));

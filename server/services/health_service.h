@@ -4,6 +4,10 @@
 #ifndef FALTUNG_SERVER_SERVICES_HEALTH_SERVICE_H_
 #define FALTUNG_SERVER_SERVICES_HEALTH_SERVICE_H_
 
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "server/rpc/call.h"
 #include "server/rpc/supervisor.h"
 #include "server/rpc/task.h"
@@ -12,13 +16,18 @@ namespace faltung::services {
 
 class HealthService {
  public:
-  explicit HealthService(const rpc::Supervisor& supervisor) : supervisor_(supervisor) {}
+  // `services` are the full names that a client may ask about.
+  HealthService(const rpc::Supervisor& supervisor, std::vector<std::string> services)
+      : supervisor_(supervisor), services_(std::move(services)) {}
 
   rpc::Task Check(rpc::Call& call);
   rpc::Task Watch(rpc::Call& call);
 
  private:
+  absl::Status CheckService(rpc::Call& call) const;
+
   const rpc::Supervisor& supervisor_;
+  const std::vector<std::string> services_;
 };
 
 }  // namespace faltung::services

@@ -1,7 +1,6 @@
 #include "server/services/wire.h"
 
 #include <google/protobuf/io/coded_stream.h>
-#include <google/protobuf/wire_format_lite.h>
 #include <grpcpp/support/proto_buffer_reader.h>
 
 #include <algorithm>
@@ -9,6 +8,7 @@
 
 #include "server/base/errors.h"
 #include "server/rpc/tsan_annotations.h"
+#include "server/services/unknown_fields.h"
 
 namespace faltung::services {
 namespace {
@@ -56,37 +56,12 @@ grpc::Slice AllocateFrames(int64_t frame_count, int64_t frame_bytes, Budget& bud
   return Allocate(size_within(rpc::kSmallMessageBytes), {});
 }
 
-// Reads a message up to the limit of `in`, and gives how much of it is in fields that `type` lacks.
-int64_t UnknownBytes(CodedInputStream& in, const google::protobuf::Descriptor& type) {
-  using Format = google::protobuf::internal::WireFormatLite;
-  int64_t count = 0;
-  for (int start = in.CurrentPosition(); const uint32_t tag = in.ReadTag();
-       start = in.CurrentPosition()) {
-    const auto* field = type.FindFieldByNumber(Format::GetTagFieldNumber(tag));
-    const Format::WireType wire_type = Format::GetTagWireType(tag);
-    const bool is_known =
-        field != nullptr &&
-        (wire_type == Format::WireTypeForFieldType(static_cast<Format::FieldType>(field->type())) ||
-         (field->is_packable() && wire_type == Format::WIRETYPE_LENGTH_DELIMITED));
-    if (is_known && field->message_type() != nullptr) {
-      const CodedInputStream::Limit outer = in.ReadLengthAndPushLimit();
-      count += UnknownBytes(in, *field->message_type());
-      in.PopLimit(outer);
-      continue;
-    }
-    const bool is_whole = Format::SkipField(&in, tag);
-    if (!is_known) count += in.CurrentPosition() - start;
-    if (!is_whole) break;
-  }
-  return count;
-}
-
-// Parsed, unknown fields can take thirty times their size.
+// Once they are parsed, unknown fields can take thirty times their size.
 bool HasTooManyUnknownBytes(grpc::ByteBuffer& bytes, const google::protobuf::Descriptor& type) {
   if (bytes.Length() <= rpc::kSmallMessageBytes) return false;
   grpc::ProtoBufferReader reader(&bytes);
   CodedInputStream in(&reader);
-  return UnknownBytes(in, type) > rpc::kSmallMessageBytes;
+  return CountUnknownBytes(in, type) > rpc::kSmallMessageBytes;
 }
 
 }  // namespace

@@ -7,6 +7,7 @@
 #include <array>
 
 #include "server/services/proto_conversion.h"
+#include "server/services/unknown_fields.h"
 #include "server/services/wire.h"
 #include "tests/fuzz/target.h"
 #include "tests/support/stream_harness.h"
@@ -32,10 +33,24 @@ struct Server {
                               harness.context().run_in_background};
 };
 
+void CheckUnknownBytes(std::string_view bytes) {
+  const auto size = static_cast<int>(bytes.size());
+  google::protobuf::io::CodedInputStream in(reinterpret_cast<const uint8_t*>(bytes.data()), size);
+  const int64_t count = services::CountUnknownBytes(in, *v1::ConvolveRequest::descriptor());
+  v1::ConvolveRequest request;
+  if (!request.ParseFromArray(bytes.data(), size)) return;
+  const size_t parsed_size = request.ByteSizeLong();
+  request.DiscardUnknownFields();
+  // The length of a nested message may need a byte less too.
+  Require(count + (count > 0 ? 2 : 0) >= static_cast<int64_t>(parsed_size - request.ByteSizeLong()),
+          "all unknown fields are counted");
+}
+
 grpc::ByteBuffer TakeMessage(std::string_view& input) {
   const std::string_view message = input.substr(2, static_cast<uint8_t>(input[0]));
   const size_t cut = std::min<size_t>(static_cast<uint8_t>(input[1]), message.size());
   input.remove_prefix(2 + message.size());
+  CheckUnknownBytes(message);
   const std::array slices = {grpc::Slice(message.data(), cut),
                              grpc::Slice(message.data() + cut, message.size() - cut)};
   return {slices.data(), slices.size()};

@@ -7,8 +7,6 @@
 #include <future>
 
 #include "faltung/v1/faltung.grpc.pb.h"
-#include "server/rpc/raw_service.h"
-#include "server/services/wire.h"
 
 namespace faltung::rpc {
 namespace {
@@ -19,7 +17,8 @@ class CallTest : public testing::Test {
   Task WriteUntilItFails(Call& call) {
     if (interrupts_first_) call.Interrupt(absl::DeadlineExceededError("idle"));
     while (true) {
-      grpc::ByteBuffer message = services::Serialize(v1::ConvolveResponse());
+      const grpc::Slice empty;
+      grpc::ByteBuffer message(&empty, 1);
       CO_RETURN_IF_ERROR(co_await call.Write(message));
     }
   }
@@ -27,19 +26,18 @@ class CallTest : public testing::Test {
  protected:
   // The client cancels once it has a response. Gives the status that the server would log.
   absl::Status RunCall() {
-    RawService service(*v1::Filter::descriptor()->file(), "ConvolutionService");
-    const Method method = service.Route("Convolve", *this, &CallTest::WriteUntilItFails, {});
+    grpc::AsyncGenericService service;
     grpc::ServerBuilder builder;
     int port = 0;
     builder.AddListeningPort("127.0.0.1:0", grpc::InsecureServerCredentials(), &port);
-    builder.RegisterService(&service);
+    builder.RegisterAsyncGenericService(&service);
     const auto queue = builder.AddCompletionQueue();
     const auto server = builder.BuildAndStart();
     EventLoop loop(queue.get());
     loop.AddUser();
     std::promise<absl::Status> ended;
     std::future<absl::Status> status = ended.get_future();
-    Serve(loop, method, std::move(ended));
+    Serve(loop, service, std::move(ended));
 
     grpc::ChannelArguments arguments;
     arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
@@ -58,10 +56,11 @@ class CallTest : public testing::Test {
   bool interrupts_first_ = false;
 
  private:
-  Detached Serve(EventLoop& loop, const Method& method, std::promise<absl::Status> ended) {
+  Detached Serve(EventLoop& loop, grpc::AsyncGenericService& service,
+                 std::promise<absl::Status> ended) {
     Call call(loop, memory_);
-    co_await call.Accept(std::cref(method.ask));
-    absl::Status status = co_await method.handle(call);
+    co_await call.Accept(service);
+    absl::Status status = co_await WriteUntilItFails(call);
     call.Interrupt(absl::UnavailableError("shutdown"));
     status = co_await call.Finish(status);
     ended.set_value(status);

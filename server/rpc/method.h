@@ -1,0 +1,56 @@
+// One method that the server serves: its handler, and who may call it how often.
+
+#ifndef FALTUNG_SERVER_RPC_METHOD_H_
+#define FALTUNG_SERVER_RPC_METHOD_H_
+
+#include <fmt/format.h>
+#include <google/protobuf/descriptor.h>
+
+#include <atomic>
+#include <cstdint>
+#include <functional>
+#include <string>
+
+#include "server/access/tokens.h"
+#include "server/rpc/call.h"
+#include "server/rpc/task.h"
+
+namespace faltung::rpc {
+
+// A limit on the number of open calls, which several methods may share.
+struct CallLimit {
+  const int64_t max_calls;
+  const char* const description;  // Follows the number in error messages.
+  std::atomic<int64_t> open_calls = 0;
+};
+
+struct MethodPolicy {
+  access::Role role;
+  CallLimit* limit;
+  // Whether its calls do their work on the event loop, so that the loops must share them evenly.
+  bool works_on_loop = false;
+
+  // Health and reflection are served during a drain, do not prolong it, and are not logged.
+  bool is_auxiliary() const { return role == access::Role::kAnyone; }
+};
+
+struct Method {
+  std::string name;
+  std::string path;      // As Call::path gives it.
+  bool has_one_request;  // If so, it is read before the handler runs.
+  std::function<Task(Call&)> handle;
+  MethodPolicy policy;
+};
+
+// The method of `service` with this name, served by a member function of `handlers`.
+template <typename Handlers>
+Method Route(const google::protobuf::ServiceDescriptor& service, const std::string& name,
+             Handlers& handlers, Task (Handlers::*handler)(Call&), MethodPolicy policy) {
+  return {name, fmt::format("/{}/{}", service.full_name(), name),
+          !service.FindMethodByName(name)->client_streaming(), std::bind_front(handler, &handlers),
+          policy};
+}
+
+}  // namespace faltung::rpc
+
+#endif  // FALTUNG_SERVER_RPC_METHOD_H_
