@@ -12,12 +12,13 @@ build_packages=(
   grpc-proto libcpp-httplib-dev prometheus-cpp-dev
   libfftw3-dev libhwy-dev libsoxr-dev libsqlite3-dev libpq-dev libssl-dev
   libspdlog-dev libfmt-dev libcli11-dev libsndfile1-dev nlohmann-json3-dev
+  libkissfft-dev libutfcpp-dev
 )
 python_packages=(python3 python3-grpcio python3-protobuf python3-numpy)
 test_packages=(
   "${build_packages[@]}" "${python_packages[@]}" libgtest-dev libgmock-dev libbenchmark-dev
   python3-pytest python3-scipy python3-soundfile libzita-convolver-dev sox ffmpeg
-  openssl prometheus postgresql haproxy
+  openssl sqlite3 prometheus postgresql haproxy
 )
 
 say() { printf '%s\n' "$*" >&2; }

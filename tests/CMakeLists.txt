@@ -61,6 +61,8 @@ faltung_test(services_test SOURCES server/services/unknown_fields_test.cc
 faltung_test(client_test SOURCES client/lib/client_test.cc client/lib/replay_test.cc
   LIBRARIES faltung_client faltung_server)
 
+faltung_test(common_test SOURCES client/common/terminal_test.cc LIBRARIES faltung_common)
+
 faltung_test(filters_test SOURCES
   client/filters/frequency_response_test.cc
   client/filters/text/filter_text_test.cc

@@ -1,5 +1,7 @@
 find_package(CLI11 CONFIG REQUIRED)
 find_package(fmt CONFIG REQUIRED)
+# The name of its CMake target depends on its version.
+find_path(UTFCPP_INCLUDE_DIR utf8.h PATH_SUFFIXES utf8cpp REQUIRED)
 
 faltung_library(faltung_common
   SOURCES
@@ -10,3 +12,4 @@ faltung_library(faltung_common
     output_file.cc
     terminal.cc
   LIBRARIES faltung_client absl::synchronization CLI11::CLI11 fmt::fmt)
+target_include_directories(faltung_common SYSTEM PUBLIC ${UTFCPP_INCLUDE_DIR})

@@ -1,3 +1,6 @@
+# Its C++ template is a header alone, and unlike the compiled library it works in double.
+find_path(KISSFFT_INCLUDE_DIR kissfft/kissfft.hh REQUIRED)
+
 faltung_library(faltung_filters
   SOURCES
     filter_export.cc
@@ -11,3 +14,4 @@ faltung_library(faltung_filters
     text/table_builder.cc
     text/text_header.cc
   LIBRARIES faltung_audio)
+target_include_directories(faltung_filters SYSTEM PRIVATE ${KISSFFT_INCLUDE_DIR})

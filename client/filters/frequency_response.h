@@ -1,5 +1,5 @@
-// A filter's frequency response, to tell people about. It has a plain FFT of its own, because the
-// client does not link FFTW.
+// A filter's frequency response, for plots and messages. It uses kissfft, because linking FFTW
+// would put the client under the GPL.
 
 #ifndef FALTUNG_CLIENT_FILTERS_FREQUENCY_RESPONSE_H_
 #define FALTUNG_CLIENT_FILTERS_FREQUENCY_RESPONSE_H_

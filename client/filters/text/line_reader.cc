@@ -1,7 +1,10 @@
 #include "client/filters/text/line_reader.h"
 
+#include <utf8.h>
+
 #include <algorithm>
 #include <array>
+#include <iterator>
 
 #include "client/common/errors.h"
 #include "client/common/utf8.h"
@@ -136,7 +139,7 @@ void LineReader::Append(char32_t character) {
   } else if (const std::optional<char> folded = Fold(character)) {
     if (*folded != 0) text_ += *folded;
   } else {
-    AppendUtf8(character, text_);
+    utf8::unchecked::append(character, std::back_inserter(text_));
   }
 }
 
