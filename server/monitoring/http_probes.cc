@@ -132,18 +132,24 @@ class HttplibProbes final : public HttpProbes {
   const std::string& address() const override { return address_; }
 
   absl::Status Listen(access::HostPort where) {
-    if (where.port == 0) {
-      where.port = http_.bind_to_any_port(where.host);
-    } else if (!http_.bind_to_port(where.host, where.port)) {
-      where.port = -1;
-    }
-    if (where.port < 0) return absl::UnavailableError("cannot listen on " + where.host);
+    // As in gRPC, either wildcard means IPv6 and IPv4 together, or IPv4 alone if there is no IPv6.
+    const bool is_wildcard = where.host == "0.0.0.0" || where.host == "::";
+    int port = Bind(is_wildcard ? "::" : where.host, where.port);
+    if (port < 0 && is_wildcard) port = Bind("0.0.0.0", where.port);
+    if (port < 0) return absl::UnavailableError("cannot listen on " + where.host);
+    where.port = port;
     address_ = where.ToString();
     serving_ = std::async(std::launch::async, [this] { http_.listen_after_bind(); });
     return absl::OkStatus();
   }
 
  private:
+  // Gives the port, or -1.
+  int Bind(const std::string& host, int port) {
+    if (port == 0) return http_.bind_to_any_port(host);
+    return http_.bind_to_port(host, port) ? port : -1;
+  }
+
   static void Answer(const Callbacks& callbacks, const Request& request, Response& response) {
     const auto reply = [&](int status, const std::string& text) {
       response.status = status;

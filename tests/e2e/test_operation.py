@@ -2,13 +2,26 @@
 
 import importlib
 import json
+import socket
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 
-from harness import TIMEOUT, Client, Server, Stream, call_raw, fails, flood, run_server, until
+from harness import (
+    ENVIRONMENT,
+    ROOT,
+    TIMEOUT,
+    Client,
+    Server,
+    Stream,
+    call_raw,
+    fails,
+    flood,
+    run_server,
+    until,
+)
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +51,31 @@ def test_health(server, standard):
     assert [server.get(path)[0] for path in ("/healthz", "/readyz", "/")] == [200, 200, 404]
     server.stop()
     assert "no server is available" in server.cli("health", status=1).stderr
+
+
+def has_ipv6():
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        return False
+    return True
+
+
+@pytest.mark.skipif(not has_ipv6(), reason="this machine has no IPv6")
+@pytest.mark.parametrize(
+    "listen, hosts",
+    [("0.0.0.0", ["127.0.0.1", "[::1]"]), ("[::]", ["127.0.0.1", "[::1]"]), ("[::1]", ["[::1]"])],
+)
+def test_the_probes_answer_over_ipv6(tmp_path, listen, hosts):
+    with Server(tmp_path, "--metrics-listen", f"{listen}:0") as server:
+        printed, port = server.http_address.rsplit(":", 1)
+        assert printed == listen
+        variables = {"FALTUNG_METRICS_LISTEN": server.http_address}
+        subprocess.run([ROOT / "docker/healthcheck"], env=ENVIRONMENT | variables, check=True)
+        for host in hosts:
+            server.http_address = f"{host}:{port}"
+            assert server.get("/healthz") == server.get("/readyz") == (200, "ok\n")
+            assert server.metrics()["ready"] == 1
 
 
 def test_health_watches_have_a_limit_of_their_own(tmp_path, standard):
