@@ -9,9 +9,9 @@
 #include <thread>
 #include <utility>
 
-#include "client/lib/backoff.h"
 #include "client/lib/connection.h"
 #include "client/lib/replay.h"
+#include "client/lib/resume_policy.h"
 #include "client/lib/status.h"
 #include "client/lib/throttle.h"
 #include "faltung/client.h"
@@ -65,7 +65,7 @@ class Stream::Impl {
   Impl(std::shared_ptr<const Connection> connection, StreamHandlers handlers)
       : connection_(std::move(connection)),
         handlers_(std::move(handlers)),
-        backoff_(connection_->options().resume_seconds) {}
+        resume_policy_(connection_->options().resume_seconds) {}
 
   ~Impl() { Cancel(); }
 
@@ -211,7 +211,7 @@ class Stream::Impl {
   // Gives how the stream ends, or nothing if it goes on in a new call. Needs call_mutex_.
   std::optional<absl::Status> Recover(const absl::Status& ended) {
     if (!replay_ || ended.ok()) return ended;
-    if (!IsLost(ended)) {
+    if (!resume_policy_.ShouldResume(ended)) {
       const int64_t start = replay_->call_start();
       if (start == 0 || !absl::IsInvalidArgument(ended)) return ended;
       return Explain(ended,
@@ -228,8 +228,8 @@ class Stream::Impl {
   }
 
   absl::Status Resume(absl::Status failure) {
-    while (IsWorthRetrying(failure)) {
-      const std::optional<Backoff::Clock::duration> pause = backoff_.NextPause();
+    while (ResumePolicy::ShouldReopen(failure)) {
+      const std::optional<ResumePolicy::Clock::duration> pause = resume_policy_.NextPause();
       if (!pause) {
         return Explain(failure,
                        absl::StrCat("the stream was lost, and no server took it over within ",
@@ -247,7 +247,7 @@ class Stream::Impl {
           failure,
           "the stream was lost, and cannot resume because its filter's revision is gone: ");
     }
-    backoff_.NoteOpen();
+    resume_policy_.NoteOpen();
     return failure;
   }
 
@@ -264,7 +264,7 @@ class Stream::Impl {
       const Samples samples = {std::as_bytes(std::span(response.samples()))};
       if (replay_) replay_->NoteSamples(samples.bytes);
       lock.unlock();
-      backoff_.NoteOutput();
+      resume_policy_.NoteOutput();
       if (throttle_) throttle_->NoteOutput(std::ssize(samples.bytes));
       return Invoke(handlers_.on_samples, samples);
     }
@@ -302,7 +302,7 @@ class Stream::Impl {
   std::unique_ptr<Call> call_;  // Changing it takes both mutexes.
 
   // These are the reader's until it has been joined.
-  Backoff backoff_;
+  ResumePolicy resume_policy_;
   std::optional<v1::StreamSummary> summary_;
   std::jthread reader_;
 };

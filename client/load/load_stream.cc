@@ -62,7 +62,7 @@ LoadStream::LoadStream(int index, const Load& load, const Signal& signal, Verifi
       listener_(listener),
       client_(client),
       queue_(queue),
-      backoff_(load.resume_seconds),
+      resume_policy_(load.resume_seconds),
       random_(std::mt19937(index)()) {
   StartCall(true);
 }
@@ -134,8 +134,8 @@ void LoadStream::OnRead(bool ok) {
 void LoadStream::OnFinished(bool /*ok*/) {
   absl::Status status = FromGrpc(status_);
   if (was_opened_ && !is_cancelled_ &&
-      (call_->is_open ? IsLost(status) : IsWorthRetrying(status))) {
-    if (const std::optional<Duration> pause = backoff_.NextPause()) {
+      (call_->is_open ? resume_policy_.ShouldResume(status) : ResumePolicy::ShouldReopen(status))) {
+    if (const std::optional<Duration> pause = resume_policy_.NextPause()) {
       has_summary_ = false;
       pause_.Set(&queue_, gpr_time_from_nanos(pause->count(), GPR_TIMESPAN), &paused_);
       return;
@@ -204,7 +204,7 @@ bool LoadStream::TakeResponse() {
   if (call_->is_open) return has_summary_ = response.has_summary();
   if (response.info().output_channel_count() != signal_.output_count()) return false;
   call_->is_open = true;
-  backoff_.NoteOpen();
+  resume_policy_.NoteOpen();
   if (std::exchange(was_opened_, true)) {
     listener_.OnResume();
   } else {
@@ -225,7 +225,7 @@ void LoadStream::TakeSamples(size_t offset, size_t size) {
                             std::uniform_int_distribution(1, 199)(random_) / 100;
   }
   frames_received_ += frames;
-  backoff_.NoteOutput();
+  resume_policy_.NoteOutput();
   for (int64_t answered = chunks_due_ - std::ssize(unanswered_);
        answered < chunks_sent_ && (answered + 1) * load_.chunk_frames <= frames_received_;
        ++answered) {

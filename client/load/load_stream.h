@@ -15,7 +15,7 @@
 #include <random>
 #include <vector>
 
-#include "client/lib/backoff.h"
+#include "client/lib/resume_policy.h"
 #include "client/load/trial.h"
 #include "client/load/verifier.h"
 
@@ -93,7 +93,7 @@ class LoadStream {
   grpc::CompletionQueue& queue_;
 
   std::unique_ptr<Call> call_;
-  Backoff backoff_;
+  ResumePolicy resume_policy_;
   grpc::Alarm pause_;
   Event paused_ = {this, &LoadStream::StartCall};
   Event started_ = {this, &LoadStream::OnStarted};

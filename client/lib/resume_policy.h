@@ -1,0 +1,87 @@
+// Whether to resume a stream whose call has failed, when, and for how long. Not installed.
+//
+// It goes by status codes alone, because gRPC's messages change from version to version.
+
+#ifndef FALTUNG_CLIENT_LIB_RESUME_POLICY_H_
+#define FALTUNG_CLIENT_LIB_RESUME_POLICY_H_
+
+#include <absl/status/status.h>
+
+#include <algorithm>
+#include <chrono>
+#include <optional>
+#include <random>
+#include <utility>
+
+namespace faltung {
+
+// Only the time without a stream counts against the limit, and only output resets that count. So a
+// stream that is lost every time it resumes gives up too.
+class ResumePolicy {
+ public:
+  using Clock = std::chrono::steady_clock;
+
+  explicit ResumePolicy(double time_limit_seconds) : time_limit_(time_limit_seconds) {}
+
+  // For a call that was open, and that the client has not cancelled.
+  bool ShouldResume(const absl::Status& status) {
+    // This code is either gRPC resetting the call to free its buffers, or one of the server's
+    // limits. A limit is hit again before the new call gives any output.
+    if (absl::IsResourceExhausted(status)) return !std::exchange(was_exhausted_, true);
+    return IsLoss(status);
+  }
+
+  // For a call that was to replace a lost one and did not open. The remaining servers may be full
+  // for a while.
+  static bool ShouldReopen(const absl::Status& status) {
+    return IsLoss(status) || absl::IsResourceExhausted(status);
+  }
+
+  // For a call that has failed: how long to wait, or nothing if it is time to give up.
+  std::optional<Clock::duration> NextPause() {
+    const Clock::time_point now = Clock::now();
+    if (last_failure_) spent_ += now - *last_failure_;
+    last_failure_ = now;
+    if (!(spent_ < time_limit_)) return std::nullopt;
+    // At random, so that the streams of one server do not come back all at once.
+    const Seconds pause = std::uniform_real_distribution(0.5, 1.0)(random_) * pause_;
+    pause_ = std::min(2 * pause_, kMaxPause);
+    return std::chrono::ceil<Clock::duration>(std::min(pause, time_limit_ - spent_));
+  }
+
+  void NoteOpen() {
+    if (last_failure_) spent_ += Clock::now() - *last_failure_;
+    last_failure_.reset();
+  }
+
+  void NoteOutput() {
+    spent_ = {};
+    pause_ = kFirstPause;
+    was_exhausted_ = false;
+  }
+
+ private:
+  using Seconds = std::chrono::duration<double>;
+
+  static constexpr Seconds kFirstPause{0.01};
+  static constexpr Seconds kMaxPause{1};
+
+  // The codes that gRPC gives a call whose server or connection has gone. It cancels calls that
+  // arrive while a server closes. A proxy reports a loss by resetting the HTTP/2 stream, which
+  // becomes INTERNAL, or by ending it without a status, which becomes UNKNOWN.
+  static bool IsLoss(const absl::Status& status) {
+    return absl::IsUnavailable(status) || absl::IsCancelled(status) || absl::IsInternal(status) ||
+           absl::IsUnknown(status);
+  }
+
+  Seconds time_limit_;
+  Seconds spent_{};
+  Seconds pause_ = kFirstPause;
+  bool was_exhausted_ = false;
+  std::optional<Clock::time_point> last_failure_;
+  std::minstd_rand random_{std::random_device()()};
+};
+
+}  // namespace faltung
+
+#endif  // FALTUNG_CLIENT_LIB_RESUME_POLICY_H_
