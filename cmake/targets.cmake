@@ -14,6 +14,10 @@ function(faltung_target name)
   target_compile_options(${name} PRIVATE
     -Wall -Wextra -Wpedantic -Wshadow -Wno-missing-field-initializers
     $<$<BOOL:${FALTUNG_WERROR}>:-Werror>)
+  if(CMAKE_UNITY_BUILD)
+    # GCC takes the joined sources for headers, and would warn about their local types.
+    target_compile_options(${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+  endif()
 
   # Includes are written from the repository's root, but that root is on no include path. Each
   # folder has a root of its own in the build tree, which holds only a link to that folder. So a
@@ -40,4 +44,15 @@ function(faltung_program name)
   add_executable(${name})
   faltung_target(${name} ${ARGN})
   target_compile_definitions(${name} PRIVATE FALTUNG_VERSION="${PROJECT_VERSION}")
+endfunction()
+
+# faltung_optimize_less(TARGET [file...]): compiles these files, or else the whole target, with -Og
+# in a Release build, which saves up to half of the compiler's time. It is for code that has no loop
+# over samples. A file that is named here also stays out of its target's unity build.
+function(faltung_optimize_less target)
+  if(ARGN)
+    set_property(SOURCE ${ARGN} APPEND PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-Og>)
+  else()
+    target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-Og>)
+  endif()
 endfunction()

@@ -1,29 +1,42 @@
-find_package(Protobuf REQUIRED)
+# Protobuf 22 and later need their own package, which knows that they depend on Abseil. Debian 12's
+# has none, and is found by CMake's module.
+find_package(Protobuf CONFIG QUIET)
+if(NOT Protobuf_FOUND)
+  find_package(Protobuf MODULE REQUIRED)
+endif()
+get_target_property(protobuf_includes protobuf::libprotobuf INTERFACE_INCLUDE_DIRECTORIES)
 find_program(GRPC_CPP_PLUGIN grpc_cpp_plugin REQUIRED)
 # gRPC's own CMake package insists on plugins for every language, which Debian packages apart.
 pkg_check_modules(faltung_grpc REQUIRED IMPORTED_TARGET GLOBAL grpc++)
 
 add_custom_target(faltung_generated)
 
-# A library of the messages and stubs of FOLDER/NAME.proto.
+# faltung_proto_library(TARGET FOLDER NAME [WITH_STUBS]): the messages of FOLDER/NAME.proto.
 function(faltung_proto_library target folder name)
+  cmake_parse_arguments(PARSE_ARGV 3 arg WITH_STUBS "" "")
   set(stem ${CMAKE_CURRENT_BINARY_DIR}/${name})
+  set(files ${stem}.pb.cc ${stem}.pb.h)
+  set(outputs --cpp_out ${CMAKE_CURRENT_BINARY_DIR})
+  if(arg_WITH_STUBS)
+    list(APPEND files ${stem}.grpc.pb.cc ${stem}.grpc.pb.h)
+    list(APPEND outputs --grpc_out ${CMAKE_CURRENT_BINARY_DIR}
+                        --plugin=protoc-gen-grpc=${GRPC_CPP_PLUGIN})
+  endif()
   add_custom_command(
-    OUTPUT ${stem}.pb.cc ${stem}.pb.h ${stem}.grpc.pb.cc ${stem}.grpc.pb.h
-    COMMAND protobuf::protoc -I ${folder} -I ${Protobuf_INCLUDE_DIRS}
-            --cpp_out ${CMAKE_CURRENT_BINARY_DIR} --grpc_out ${CMAKE_CURRENT_BINARY_DIR}
-            --plugin=protoc-gen-grpc=${GRPC_CPP_PLUGIN} ${folder}/${name}.proto
+    OUTPUT ${files}
+    COMMAND protobuf::protoc -I ${folder} -I ${protobuf_includes} ${outputs} ${folder}/${name}.proto
     DEPENDS ${folder}/${name}.proto
     VERBATIM)
   add_custom_target(${target}_sources DEPENDS ${stem}.pb.cc)
   add_dependencies(faltung_generated ${target}_sources)
-  add_library(${target} STATIC ${stem}.pb.cc ${stem}.grpc.pb.cc)
+  add_library(${target} STATIC ${files})
   add_dependencies(${target} ${target}_sources)
   target_include_directories(${target} SYSTEM PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_BINARY_DIR}>)
   target_link_libraries(${target} PUBLIC protobuf::libprotobuf PkgConfig::faltung_grpc)
+  faltung_optimize_less(${target})
 endfunction()
 
-faltung_proto_library(faltung_proto ${CMAKE_CURRENT_SOURCE_DIR} faltung/v1/faltung)
+faltung_proto_library(faltung_proto ${CMAKE_CURRENT_SOURCE_DIR} faltung/v1/faltung WITH_STUBS)
 set_target_properties(faltung_proto PROPERTIES EXPORT_NAME proto POSITION_INDEPENDENT_CODE ON)
 
 # Apart from the client library, whose users may have these messages too.

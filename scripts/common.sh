@@ -73,16 +73,16 @@ install_test_packages() {
 }
 
 # configure FOLDER TYPE [CMAKE-OPTION...]
+#
+# It sets up a unity build, which compiles the sources of a folder together. Most of the compiler's
+# time goes into the libraries' headers, which it then reads once for each folder. For this to work,
+# names in anonymous namespaces must be unique within a folder.
 configure() {
   local folder=$1 type=$2
   shift 2
-  cmake -S "$root" -B "$folder" -G Ninja -DCMAKE_BUILD_TYPE="$type" --log-level=WARNING "$@" >&2
+  cmake -S "$root" -B "$folder" -G Ninja -DCMAKE_BUILD_TYPE="$type" --log-level=WARNING \
+    -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 "$@" >&2
 }
-
-# The same with each target's sources as one unit. Most of a tool's time goes into the libraries'
-# headers, which it then reads once for each target. For this, names in anonymous namespaces must
-# differ within a target.
-configure_joined() { configure "$1" None -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 "${@:2}"; }
 
 # Release goes into build/, and every other build type beside it.
 configure_release() { configure "$root/build" Release "$@"; }

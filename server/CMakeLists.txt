@@ -14,7 +14,9 @@ add_subdirectory(services)
 
 # A library of its own, so that tests can run a server in their process.
 faltung_library(faltung_server SOURCES server.cc LIBRARIES faltung_services)
+faltung_optimize_less(faltung_server)
 
 faltung_program(faltung-server
   SOURCES main.cc options.cc process.cc
   LIBRARIES faltung_server absl::synchronization CLI11::CLI11)
+faltung_optimize_less(faltung-server)

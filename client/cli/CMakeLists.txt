@@ -6,3 +6,4 @@ faltung_program(faltung
     progress.cc
     server_commands.cc
   LIBRARIES faltung_plot faltung_health_proto nlohmann_json::nlohmann_json)
+faltung_optimize_less(faltung main.cc)

@@ -1,6 +1,7 @@
 #include "client/cli/server_commands.h"
 
 #include <grpcpp/channel.h>
+#include <grpcpp/generic/generic_stub.h>
 
 #include <chrono>
 #include <map>
@@ -9,12 +10,36 @@
 #include "client/common/errors.h"
 #include "client/common/output_file.h"
 #include "client/common/terminal.h"
-#include "grpc/health/v1/health.grpc.pb.h"
+#include "grpc/health/v1/health.pb.h"
 
 namespace faltung::cli {
 namespace {
 
+using grpc::health::v1::HealthCheckResponse;
+
 constexpr std::chrono::seconds kHealthTimeout(5);
+
+// It uses a generic stub, because the generated one takes long to compile for this one call.
+absl::Status AskForHealth(const Client& client, HealthCheckResponse& response) {
+  grpc::CompletionQueue queue;
+  grpc::ClientContext context;
+  context.set_deadline(std::chrono::system_clock::now() + kHealthTimeout);
+  grpc::Slice bytes;  // An empty request asks about the whole server.
+  const auto call = grpc::GenericStub(client.channel())
+                        .PrepareUnaryCall(&context, "/grpc.health.v1.Health/Check",
+                                          grpc::ByteBuffer(&bytes, 1), &queue);
+  call->StartCall();
+  grpc::ByteBuffer answer;
+  grpc::Status status;
+  void* tag = &status;
+  call->Finish(&answer, &status, tag);
+  bool ok = false;
+  queue.Next(&tag, &ok);
+  RETURN_IF_ERROR(FromGrpc(status));
+  const bool is_valid = answer.DumpToSingleSlice(&bytes).ok() &&
+                        response.ParseFromArray(bytes.begin(), static_cast<int>(bytes.size()));
+  return is_valid ? absl::OkStatus() : absl::InternalError("the server's answer does not parse");
+}
 
 // Under another code, so that no advice about the first server is added to it.
 absl::Status AtDestination(const absl::Status& status, const ClientOptions& to) {
@@ -40,12 +65,8 @@ absl::Status Register(const Client& client, const DownloadedFilter& download, bo
 }  // namespace
 
 absl::Status CheckHealth(const Client& client) {
-  using grpc::health::v1::HealthCheckResponse;
-  grpc::ClientContext context;
-  context.set_deadline(std::chrono::system_clock::now() + kHealthTimeout);
   HealthCheckResponse response;
-  const absl::Status status =
-      FromGrpc(grpc::health::v1::Health::NewStub(client.channel())->Check(&context, {}, &response));
+  const absl::Status status = AskForHealth(client, response);
   if (absl::IsDeadlineExceeded(status)) return absl::UnavailableError("no answer within 5 seconds");
   RETURN_IF_ERROR(status);
   RETURN_IF_ERROR(

@@ -13,3 +13,4 @@ faltung_library(faltung_common
     terminal.cc
   LIBRARIES faltung_client absl::synchronization CLI11::CLI11 fmt::fmt)
 target_include_directories(faltung_common SYSTEM PUBLIC ${UTFCPP_INCLUDE_DIR})
+faltung_optimize_less(faltung_common)

@@ -8,3 +8,4 @@ faltung_program(faltung-load
     trial.cc
     verifier.cc
   LIBRARIES faltung_plot nlohmann_json::nlohmann_json)
+faltung_optimize_less(faltung-load main.cc)

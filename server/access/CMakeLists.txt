@@ -4,3 +4,4 @@ faltung_library(faltung_access
     tls.cc
     tokens.cc
   LIBRARIES faltung_base OpenSSL::Crypto PkgConfig::faltung_grpc)
+faltung_optimize_less(faltung_access)

@@ -11,3 +11,4 @@ faltung_library(faltung_base
   LIBRARIES
     absl::cleanup absl::statusor absl::strings fmt::fmt nlohmann_json::nlohmann_json spdlog::spdlog
     Threads::Threads)
+faltung_optimize_less(faltung_base)

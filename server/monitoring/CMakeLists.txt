@@ -6,3 +6,4 @@ faltung_library(faltung_monitoring
     metrics.cc
     http_probes.cc
   LIBRARIES faltung_access faltung_registry PkgConfig::httplib PkgConfig::prometheus)
+faltung_optimize_less(faltung_monitoring)

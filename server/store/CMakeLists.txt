@@ -11,3 +11,4 @@ faltung_library(faltung_store
     sqlite_connection.cc
     store.cc
   LIBRARIES faltung_dsp faltung_base OpenSSL::Crypto PkgConfig::libpq SQLite::SQLite3)
+faltung_optimize_less(faltung_store)
