@@ -26,6 +26,7 @@ def read(path):
 
 def test_every_real_audio_file(server):
     paths = [path for folder in ("ir", "wav", "signal") for path in data(folder).iterdir()]
+    paths = [path for path in paths if path.suffix in (".wav", ".flac", ".aiff")]
     assert len(paths) >= 20
     for path in paths:
         filter, taps = add(server, path)
