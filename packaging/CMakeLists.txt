@@ -9,6 +9,7 @@ install(DIRECTORY ../client/lib/include/faltung ../proto/faltung ${PROJECT_BINAR
 install(EXPORT faltung-targets NAMESPACE faltung:: DESTINATION ${cmake_folder})
 write_basic_package_version_file(faltung-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES faltung-config.cmake ${CMAKE_CURRENT_BINARY_DIR}/faltung-config-version.cmake
+              ../cmake/find_grpc.cmake
         DESTINATION ${cmake_folder})
 
 if(NOT FALTUNG_BUILD_PROGRAMS)

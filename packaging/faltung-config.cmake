@@ -3,8 +3,6 @@
 include(CMakeFindDependencyMacro)
 find_dependency(Threads)
 find_dependency(absl CONFIG)
-find_dependency(Protobuf)
-find_dependency(PkgConfig)
-pkg_check_modules(faltung_grpc REQUIRED QUIET IMPORTED_TARGET grpc++)
+include(${CMAKE_CURRENT_LIST_DIR}/find_grpc.cmake)
 
 include(${CMAKE_CURRENT_LIST_DIR}/faltung-targets.cmake)

@@ -1,13 +1,6 @@
-# Protobuf 22 and later need their own package, which knows that they depend on Abseil. Debian 12's
-# has none, and is found by CMake's module.
-find_package(Protobuf CONFIG QUIET)
-if(NOT Protobuf_FOUND)
-  find_package(Protobuf MODULE REQUIRED)
-endif()
+include(../cmake/find_grpc.cmake)
 get_target_property(protobuf_includes protobuf::libprotobuf INTERFACE_INCLUDE_DIRECTORIES)
 find_program(GRPC_CPP_PLUGIN grpc_cpp_plugin REQUIRED)
-# gRPC's own CMake package insists on plugins for every language, which Debian packages apart.
-pkg_check_modules(faltung_grpc REQUIRED IMPORTED_TARGET GLOBAL grpc++)
 
 add_custom_target(faltung_generated)
 
@@ -32,7 +25,7 @@ function(faltung_proto_library target folder name)
   add_library(${target} STATIC ${files})
   add_dependencies(${target} ${target}_sources)
   target_include_directories(${target} SYSTEM PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_BINARY_DIR}>)
-  target_link_libraries(${target} PUBLIC protobuf::libprotobuf PkgConfig::faltung_grpc)
+  target_link_libraries(${target} PUBLIC faltung::grpc)
   faltung_optimize_less(${target})
 endfunction()
 

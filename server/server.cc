@@ -3,6 +3,7 @@
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
+#include <grpcpp/version_info.h>
 
 #include <algorithm>
 #include <chrono>
@@ -67,6 +68,12 @@ void ConfigureTransport(const ServerOptions& options, int64_t message_budget_byt
   // is well above the budget, which acts first wherever it can.
   builder.SetMaxReceiveMessageSize(-1);
   builder.SetResourceQuota(grpc::ResourceQuota().Resize(2 * message_budget_bytes));
+#if GRPC_CPP_VERSION_MAJOR > 1 || GRPC_CPP_VERSION_MINOR > 51
+  // Newer gRPC starts each stream with a flow-control window of 4 MiB. A few dozen clients that do
+  // not read would fill the quota with that, and other clients' calls would be cancelled.
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_BDP_PROBE, 0);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 1 << 20);
+#endif
   // Nothing bounds what a compressed message grows to.
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
@@ -74,6 +81,8 @@ void ConfigureTransport(const ServerOptions& options, int64_t message_budget_byt
   const auto keepalive_ms = static_cast<int>(1000 * options.keepalive_seconds);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, keepalive_ms);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, keepalive_ms);
+  // Newer gRPC times its pings by this one.
+  builder.AddChannelArgument("grpc.http2.ping_timeout_ms", keepalive_ms);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
   // Clients may look for a dead server too. By default that is punished with GOAWAY.
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0);

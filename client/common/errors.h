@@ -5,7 +5,7 @@
 
 #include <absl/status/status.h>
 #include <absl/strings/cord.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <string_view>
 #include <system_error>

@@ -1,6 +1,6 @@
 #include "client/load/trial.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <barrier>

@@ -3,5 +3,5 @@ faltung_library(faltung_access
     address.cc
     tls.cc
     tokens.cc
-  LIBRARIES faltung_base OpenSSL::Crypto PkgConfig::faltung_grpc)
+  LIBRARIES faltung_base OpenSSL::Crypto faltung::grpc)
 faltung_optimize_less(faltung_access)

@@ -1,6 +1,6 @@
 #include "server/base/worker_pool.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <pthread.h>
 
 #include <exception>

@@ -6,4 +6,4 @@ faltung_library(faltung_rpc
     write_and_read.cc
     library_log.cc
     supervisor.cc
-  LIBRARIES faltung_monitoring PkgConfig::faltung_grpc protobuf::libprotobuf)
+  LIBRARIES faltung_monitoring faltung::grpc)

@@ -188,8 +188,10 @@ class Call {
     } catch (...) {
       exception_ = std::current_exception();
     }
-    // An alarm that is due already is the way to put an event on a completion queue.
-    alarm_.Set(loop_.queue(), gpr_inf_past(GPR_CLOCK_MONOTONIC), operation_.Start(coroutine));
+    // An alarm that is due already is the way to put an event on a completion queue. It must be
+    // this thread's own: the loop may destroy the call while Set is still writing to the alarm.
+    grpc::Alarm().Set(loop_.queue(), gpr_inf_past(GPR_CLOCK_MONOTONIC),
+                      operation_.Start(coroutine));
   }
 
   EventLoop& loop_;

@@ -1,4 +1,6 @@
-// Routes what gRPC and protobuf log into the server's log, so that standard error has one format.
+// Routes gRPC's log lines into the server's log, so that standard error has one format. Protobuf's
+// are dropped: it only reports that a message does not parse, and the call's own line says that
+// too.
 
 #ifndef FALTUNG_SERVER_RPC_LIBRARY_LOG_H_
 #define FALTUNG_SERVER_RPC_LIBRARY_LOG_H_

@@ -20,7 +20,7 @@ absl::StatusOr<Ours> FromEnum(std::string_view field, Theirs value, Ours unspeci
   std::vector<std::string> names;
   for (const auto& [theirs, ours] : table) {
     if (theirs == value) return ours;
-    names.push_back(
+    names.emplace_back(
         google::protobuf::GetEnumDescriptor<Theirs>()->FindValueByNumber(theirs)->name());
   }
   return Invalid("{} has the unknown value {}; use one of {}", field, static_cast<int>(value),

@@ -4,6 +4,7 @@
 #include <grpcpp/support/proto_buffer_reader.h>
 
 #include <algorithm>
+#include <tuple>
 #include <utility>
 
 #include "server/base/errors.h"
@@ -86,7 +87,7 @@ absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message) 
 
 grpc::ByteBuffer Serialize(const google::protobuf::Message& message, Reservation memory) {
   grpc::Slice slice = Allocate(message.ByteSizeLong(), std::move(memory));
-  message.SerializeWithCachedSizesToArray(WritableBytes(slice));
+  std::ignore = message.SerializeWithCachedSizesToArray(WritableBytes(slice));
   return {&slice, 1};
 }
 
@@ -138,7 +139,7 @@ void SamplesResponse::Fill(int64_t bytes) {
 grpc::ByteBuffer SamplesResponse::Finish() {
   const size_t start = kHeaderRoom - CodedOutputStream::VarintSize32(kResponseTag) -
                        CodedOutputStream::VarintSize64(size_);
-  CodedOutputStream::WriteVarint64ToArray(
+  std::ignore = CodedOutputStream::WriteVarint64ToArray(
       size_, CodedOutputStream::WriteTagToArray(kResponseTag, WritableBytes(memory_) + start));
   const grpc::Slice message = memory_.sub(start, kHeaderRoom + size_);
   return {&message, 1};

@@ -3,6 +3,8 @@
 
 #include "client/lib/replay.h"
 
+#include <google/protobuf/text_format.h>
+
 #include <array>
 #include <deque>
 
@@ -11,6 +13,13 @@
 
 namespace faltung {
 namespace {
+
+// Unlike DebugString, this is the same in every run and every version of Protobuf.
+std::string ToText(const google::protobuf::Message& message) {
+  std::string text;
+  EXPECT_TRUE(google::protobuf::TextFormat::PrintToString(message, &text));
+  return text;
+}
 
 using testing::Must;
 using testing::Signal;
@@ -59,8 +68,8 @@ class Call {
 struct Outcome {
   void Note(const v1::ConvolveResponse& response) {
     samples += response.samples();
-    if (response.has_info()) events += response.info().ShortDebugString() + "\n";
-    if (response.has_summary()) events += response.summary().ShortDebugString();
+    if (response.has_info()) events += ToText(response.info()) + "\n";
+    if (response.has_summary()) events += ToText(response.summary());
   }
 
   std::string samples;
@@ -249,7 +258,7 @@ TEST_F(ReplayTest, CountsWhatLostServersHaveClipped) {
     client.Send(SamplesOf(testing::Encode({0.5, 0.249, -0.5}, dsp::SampleFormat::kF32)));
   }
   EXPECT_EQ(client.Finish().events,
-            "input_frame_count: 300 output_frame_count: 300 clipped_sample_count: 200");
+            "input_frame_count: 300\noutput_frame_count: 300\nclipped_sample_count: 200\n");
 }
 
 }  // namespace
