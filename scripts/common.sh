@@ -6,19 +6,20 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 bin=$root/build/bin
 
 # Debian 12's names.
-build_packages=(
-  g++ cmake ninja-build pkg-config
-  libgrpc++-dev libprotobuf-dev protobuf-compiler protobuf-compiler-grpc libabsl-dev
-  grpc-proto libcpp-httplib-dev prometheus-cpp-dev
-  libfftw3-dev libhwy-dev libsoxr-dev libsqlite3-dev libpq-dev libssl-dev
-  libspdlog-dev libfmt-dev libcli11-dev libsndfile1-dev nlohmann-json3-dev
-  libkissfft-dev libutfcpp-dev
+build_tools=(g++ cmake ninja-build pkg-config protobuf-compiler protobuf-compiler-grpc)
+build_libraries=(
+  libgrpc++-dev libprotobuf-dev libabsl-dev grpc-proto libcpp-httplib-dev prometheus-cpp-dev
+  libfftw3-dev libhwy-dev libsoxr-dev libsqlite3-dev libpq-dev libssl-dev libspdlog-dev libfmt-dev
+  libcli11-dev libsndfile1-dev nlohmann-json3-dev libkissfft-dev libutfcpp-dev
 )
-python_packages=(python3 python3-grpcio python3-protobuf python3-numpy)
+build_packages=("${build_tools[@]}" "${build_libraries[@]}")
+python_packages=(
+  python3 python3-grpcio python3-protobuf python3-numpy python3-pytest python3-scipy python3-soundfile
+)
+test_libraries=(libgtest-dev libgmock-dev libbenchmark-dev)
 test_packages=(
-  "${build_packages[@]}" "${python_packages[@]}" libgtest-dev libgmock-dev libbenchmark-dev
-  python3-pytest python3-scipy python3-soundfile libzita-convolver-dev sox ffmpeg
-  openssl sqlite3 prometheus postgresql haproxy
+  "${build_packages[@]}" "${python_packages[@]}" "${test_libraries[@]}"
+  libzita-convolver-dev sox ffmpeg openssl sqlite3 prometheus postgresql haproxy
 )
 
 say() { printf '%s\n' "$*" >&2; }

@@ -19,7 +19,7 @@ function(faltung_test name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" PREFIX "")
   faltung_test_program(${name} ${arg_UNPARSED_ARGUMENTS})
   gtest_discover_tests(${name} TEST_PREFIX "${arg_PREFIX}" DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES
-                       DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 900)
+                       DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 900 LABELS ${name})
 endfunction()
 
 faltung_test(dsp_test SOURCES

@@ -23,6 +23,11 @@ faltung_library(faltung_dsp
 # The kernels keep vectors in arrays, which is not possible with SVE. Its processors have NEON too.
 target_compile_definitions(faltung_dsp PUBLIC
   "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)$")
+  # Every such processor has NEON, so there is nothing to choose at run time. If Highway 1.0 could
+  # detect the processor, it would tie NEON to the crypto extension, which a Raspberry Pi 4 lacks.
+  target_compile_definitions(faltung_dsp PUBLIC HWY_COMPILE_ONLY_STATIC TOOLCHAIN_MISS_SYS_AUXV_H)
+endif()
 
 # Highway compiles each of these several times, by having it include itself.
 set_source_files_properties(format_kernels.cc signal_kernels.cc spectrum_kernels.cc

@@ -6,9 +6,17 @@
 #include <gtest/gtest.h>
 #include <hwy/targets.h>
 
+#include <bit>
 #include <cstdint>
+#include <vector>
 
 namespace faltung::testing {
+
+// Unlike Highway's own list, this does not ask the processor if only one target was compiled.
+inline std::vector<int64_t> UsableTargets() {
+  if (std::has_single_bit(uint64_t{HWY_TARGETS})) return {HWY_TARGETS};
+  return hwy::SupportedAndGeneratedTargets();
+}
 
 class EveryTarget : public ::testing::TestWithParam<int64_t> {
  protected:
@@ -19,7 +27,7 @@ class EveryTarget : public ::testing::TestWithParam<int64_t> {
 }  // namespace faltung::testing
 
 #define FALTUNG_ON_EVERY_TARGET(fixture)                                                        \
-  INSTANTIATE_TEST_SUITE_P(, fixture, ::testing::ValuesIn(hwy::SupportedAndGeneratedTargets()), \
+  INSTANTIATE_TEST_SUITE_P(, fixture, ::testing::ValuesIn(::faltung::testing::UsableTargets()), \
                            [](const auto& target) { return hwy::TargetName(target.param); })
 
 #endif  // FALTUNG_TESTS_SUPPORT_EVERY_TARGET_H_
