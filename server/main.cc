@@ -47,7 +47,7 @@ void Drain(Server& server, double seconds) {
   using std::chrono::steady_clock;
   constexpr std::chrono::milliseconds kInterval(10);
   // Time for probes to see NOT_SERVING, so that clients who reconnect are not sent here again.
-  constexpr std::chrono::seconds kNotice(4);
+  constexpr std::chrono::seconds kCloseListenerDelay(4);
   server.StartDraining();
   Log(LogLevel::kInfo,
       fmt::format("stopping; open calls have {} seconds to finish, or until the next signal",
@@ -56,7 +56,7 @@ void Drain(Server& server, double seconds) {
   while (server.has_open_calls()) {
     const std::chrono::duration<double> elapsed = steady_clock::now() - start;
     if (elapsed.count() >= seconds || WaitForStop(server, kInterval)) return;
-    if (elapsed >= kNotice) server.CloseListener();
+    if (elapsed >= kCloseListenerDelay) server.CloseListener();
   }
 }
 

@@ -63,9 +63,9 @@ void ConfigureTransport(const ServerOptions& options, int64_t message_budget_byt
   // Otherwise a second server would silently share the port.
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
 
-  // gRPC would check a message's size only once it has all of it, as Call does with better words.
-  // What bounds messages on their way in is the quota, by cancelling calls of its own choice. So it
-  // is well above the budget, which acts first wherever it can.
+  // gRPC would check a message's size only once it has all of it, and Call does that with a clearer
+  // error. What bounds messages on their way in is the quota, by cancelling calls of its own
+  // choice. So it is well above the budget, which acts first wherever it can.
   builder.SetMaxReceiveMessageSize(-1);
   builder.SetResourceQuota(grpc::ResourceQuota().Resize(2 * message_budget_bytes));
 #if GRPC_CPP_VERSION_MAJOR > 1 || GRPC_CPP_VERSION_MINOR > 51
@@ -81,7 +81,7 @@ void ConfigureTransport(const ServerOptions& options, int64_t message_budget_byt
   const auto keepalive_ms = static_cast<int>(1000 * options.keepalive_seconds);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, keepalive_ms);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, keepalive_ms);
-  // Newer gRPC times its pings by this one.
+  // Newer gRPC takes the keepalive timeout from this argument.
   builder.AddChannelArgument("grpc.http2.ping_timeout_ms", keepalive_ms);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
   // Clients may look for a dead server too. By default that is punished with GOAWAY.

@@ -201,7 +201,8 @@ bool Destination::has_header() const { return container != SF_FORMAT_RAW; }
 bool Destination::is_lossy() const { return IsLossy(container); }
 
 absl::StatusOr<Destination> ChooseDestination(const std::string& path,
-                                              std::optional<SampleFormat> wish, Header unnamed) {
+                                              std::optional<SampleFormat> requested,
+                                              Header unnamed) {
   using enum SampleFormat;
   const std::string extension = ExtensionOf(path);
   const auto& containers = ContainersByExtension();
@@ -215,7 +216,9 @@ absl::StatusOr<Destination> ChooseDestination(const std::string& path,
   const int fallback = unnamed == Header::kWav ? SF_FORMAT_WAV : SF_FORMAT_RAW;
   const int container = extension.empty() ? fallback : found->second;
   const bool is_flac = container == SF_FORMAT_FLAC;
-  const SampleFormat format = wish.value_or(is_flac ? kS24 : extension == ".dbl" ? kF64 : kF32);
+  const SampleFormat format = requested.value_or(is_flac               ? kS24
+                                                 : extension == ".dbl" ? kF64
+                                                                       : kF32);
   if (is_flac && format != kS16 && format != kS24) {
     return BadUsage("FLAC cannot hold {}; choose s16 or s24, or write a .wav", NameOf(format));
   }

@@ -29,10 +29,11 @@ struct Destination {
 
 enum class Header { kWav, kNone };
 
-// `unnamed` is for a path without an extension, such as "-". Without a wish, the format is F32 if
-// the container can hold that, and otherwise the best that it can.
+// `unnamed` is for a path without an extension, such as "-". If no format is requested, it is F32
+// if the container can hold that, and otherwise the best that it can.
 absl::StatusOr<Destination> ChooseDestination(const std::string& path,
-                                              std::optional<SampleFormat> wish, Header unnamed);
+                                              std::optional<SampleFormat> requested,
+                                              Header unnamed);
 
 class AudioWriter {
  public:

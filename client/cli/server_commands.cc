@@ -41,7 +41,7 @@ absl::Status AskForHealth(const Client& client, HealthCheckResponse& response) {
   return is_valid ? absl::OkStatus() : absl::InternalError("the server's answer does not parse");
 }
 
-// Under another code, so that no advice about the first server is added to it.
+// It becomes UNKNOWN, so that no advice about the first server is added to it.
 absl::Status AtDestination(const absl::Status& status, const ClientOptions& to) {
   return absl::UnknownError(fmt::format("the destination {}: {}", to.address, status.ToString()));
 }

@@ -44,7 +44,7 @@ Replay::Replay(const v1::StreamConfig& config, const v1::StreamInfo& info)
       hop_(std::max<int64_t>(1, info.hop_size())),
       mode_begin_(ModeBegin(config, info)),
       base_{ReferenceTo(info.filter()), info.tap_count()},
-      opener_(base_) {}
+      last_short_filter_(base_) {}
 
 void Replay::AddInput(std::span<const std::byte> bytes) {
   ForgetWhatIsDone();
@@ -120,7 +120,7 @@ v1::StreamConfig Replay::Rewind() {
   earlier_samples_at_limit_ = samples_at_limit_;
   // H must stay what it was, and a longer first filter would raise it.
   if (!is_framed() && base_.tap_count > history_frames_) {
-    switches_.push_front({std::exchange(base_, opener_), 0, call_start_, call_start_});
+    switches_.push_front({std::exchange(base_, last_short_filter_), 0, call_start_, call_start_});
   }
   v1::StreamConfig config = config_;
   config.set_filter(base_.reference);
@@ -153,7 +153,7 @@ void Replay::ForgetWhatIsDone() {
                                  sent_bytes_ / input_frame_bytes_);
   while (IsSettled(frame)) {
     base_ = std::move(switches_.front().filter);
-    if (base_.tap_count <= history_frames_) opener_ = base_;
+    if (base_.tap_count <= history_frames_) last_short_filter_ = base_;
     switches_.pop_front();
     --sent_switches_;
     --announced_switches_;

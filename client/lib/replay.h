@@ -3,8 +3,8 @@
 // One thread at a time. Not installed.
 //
 // A new call starts at a frame far enough back for all output that is still to come. It opens with
-// the base filter, which is the latest whose coming in no longer shows. The later switches are sent
-// in their places, and the output that has been delivered is skipped.
+// the base filter, which is the latest one whose fade-in no longer affects the output. The later
+// switches are sent in their places, and the output that has been delivered is skipped.
 
 #ifndef FALTUNG_CLIENT_LIB_REPLAY_H_
 #define FALTUNG_CLIENT_LIB_REPLAY_H_
@@ -74,7 +74,7 @@ class Replay {
   int64_t max_chunk_bytes_ = 1000;  // The largest so far, which servers are known to take.
   int64_t first_needed_ = 0;        // The frame at which a new call would start.
   Filter base_;
-  Filter opener_;  // The latest base with at most H taps.
+  Filter last_short_filter_;  // The latest base with at most H taps.
   std::deque<Switch> switches_;
   int64_t delivered_frames_ = 0;
   int64_t samples_at_limit_ = 0;

@@ -174,7 +174,7 @@ void LoadStream::WriteChunks() {
 void LoadStream::Proceed() {
   if (call_->is_writing) return;
   if (!call_->is_reading) {
-    call_->is_writing = true;  // For good.
+    call_->is_writing = true;  // Never reset, so that nothing more is started.
     call_->messages->Finish(&status_, &finished_);
   } else if (call_->may_write && chunks_sent_ < chunks_due_) {
     WriteChunks();

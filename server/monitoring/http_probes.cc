@@ -19,7 +19,7 @@ using httplib::Request;
 using httplib::Response;
 
 constexpr size_t kThreads = 8;
-// How long a client can hold a thread, and the server's exit.
+// How long a slow client can hold a thread, or delay the server's exit.
 constexpr std::chrono::seconds kTimeout(1);
 constexpr size_t kMaxRequestBytes = 8192;
 

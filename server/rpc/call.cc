@@ -11,7 +11,7 @@ Call::Call(EventLoop& loop, MessageMemory& memory)
     : loop_(loop), memory_(memory), transport_(&context_) {
   // This never completes for a call that no client comes to.
   context_.AsyncNotifyWhenDone(done_.Start());
-  loop_.AddUser();
+  loop_.KeepAwake();
 }
 
 std::string_view Call::authorization() const {

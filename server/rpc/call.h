@@ -66,14 +66,14 @@ class Call {
 
  public:
   Call(EventLoop& loop, MessageMemory& memory);
-  ~Call() { loop_.RemoveUser(); }
+  ~Call() { loop_.AllowSleep(); }
 
   // Whether the client is known to be gone.
   bool is_cancelled() const {
     return cancelled_by_ != Party::kNeither || (!done_.is_pending && context_.IsCancelled());
   }
-  // The status of a call whose client has turned out to be gone: that of an earlier Interrupt, or
-  // else CANCELLED, which a later one does not change.
+  // The status to report once the client is gone: that of Interrupt if it came first, and
+  // otherwise CANCELLED.
   absl::Status ClientIsGone();
 
   // The one request of a unary or server-streaming call, or else the one last read.
@@ -81,7 +81,7 @@ class Call {
   // For example "/faltung.v1.FilterService/GetFilter".
   const std::string& path() const { return context_.method(); }
   std::string peer() const { return context_.peer(); }
-  // The value of that header, or empty.
+  // The value of the authorization header, or empty.
   std::string_view authorization() const;
   CallNotes& notes() { return notes_; }
 
@@ -117,7 +117,7 @@ class Call {
     return After(read_, [this] { return read_.ok; });
   }
 
-  // Gives false if the client is gone, which tells that from a half-close. Only before any write.
+  // Gives false if the client is gone, as opposed to half-closed. Only before the first write.
   auto SendHeaders() {
     return Perform([this](void* tag) { transport_.SendInitialMetadata(tag); });
   }
@@ -164,7 +164,7 @@ class Call {
   // Ends the call. Gives `status`, or else why that did not reach the client.
   Task Finish(absl::Status status);
 
-  // The rest is for one other thread at a time, once a client has come.
+  // The methods below are for the supervisor, on another thread, once the call has been accepted.
 
   // Identifies the current wait for the client: each wait has a new id, and 0 means no wait.
   uint64_t wait_id() const { return wait_id_.load(std::memory_order_relaxed); }

@@ -37,7 +37,7 @@ Dispatcher::~Dispatcher() {
 void Dispatcher::Serve(std::vector<Method> methods) {
   methods_ = std::move(methods);
   for (const Method& method : methods_) dependencies_.metrics.AddMethod(method.name);
-  loops_.front().AddUser();  // It never sleeps, because it listens for new connections.
+  loops_.front().KeepAwake();  // It never sleeps, because it listens for new connections.
   AcceptNext();
 }
 

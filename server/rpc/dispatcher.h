@@ -40,7 +40,7 @@ class Dispatcher {
   Dispatcher(std::deque<EventLoop>& loops, const Dependencies& dependencies)
       : loops_(loops), dependencies_(dependencies) {}
 
-  // Waits for all calls to end, which takes the gRPC server's shutdown.
+  // Waits for all calls to end, so the gRPC server must be shutting down.
   ~Dispatcher();
 
   // Serves these methods from now on. To be called once, when the gRPC server has started.

@@ -20,7 +20,7 @@ EventLoop::EventLoop(grpc::ServerCompletionQueue* queue)
 
 EventLoop::~EventLoop() {
   queue_->Shutdown();
-  AddUser();
+  KeepAwake();
 }
 
 void EventLoop::Run() {
@@ -30,7 +30,7 @@ void EventLoop::Run() {
   Clock::duration work{};
   std::vector<Event> events;
   Event event;
-  for (users_.wait(0); queue_->Next(&event.tag, &event.ok); users_.wait(0)) {
+  for (awake_count_.wait(0); queue_->Next(&event.tag, &event.ok); awake_count_.wait(0)) {
     events.assign({event});
     if (work >= kWorkBetweenPolls) {
       TakeAll(events);

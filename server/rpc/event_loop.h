@@ -47,12 +47,12 @@ class EventLoop {
 
   grpc::ServerCompletionQueue* queue() const { return queue_; }
 
-  // A loop sleeps while it has no user. gRPC lets any thread that waits on a queue read any socket,
-  // so an idle loop would take in the others' messages and then have to wake them.
-  void AddUser() {
-    if (users_++ == 0) users_.notify_one();
+  // A loop sleeps unless something keeps it awake. gRPC lets any thread that waits on a queue read
+  // any socket, so an idle loop would take in the others' messages and then have to wake them.
+  void KeepAwake() {
+    if (awake_count_++ == 0) awake_count_.notify_one();
   }
-  void RemoveUser() { --users_; }
+  void AllowSleep() { --awake_count_; }
 
   // The open calls that do their work on this loop. The dispatcher keeps the count.
   std::atomic<int64_t>& stream_count() { return stream_count_; }
@@ -68,7 +68,7 @@ class EventLoop {
   void TakeAll(std::vector<Event>& events);
 
   grpc::ServerCompletionQueue* queue_;
-  std::atomic<int> users_ = 0;
+  std::atomic<int> awake_count_ = 0;
   std::atomic<int64_t> stream_count_ = 0;
   std::jthread thread_;
 };

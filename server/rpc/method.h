@@ -1,4 +1,4 @@
-// One method that the server serves: its handler, and who may call it how often.
+// One method that the server serves: its handler, who may call it, and its limit on open calls.
 
 #ifndef FALTUNG_SERVER_RPC_METHOD_H_
 #define FALTUNG_SERVER_RPC_METHOD_H_

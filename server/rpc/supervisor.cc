@@ -28,7 +28,7 @@ absl::Status Supervisor::CheckServing() const {
 
 bool Supervisor::has_work() const {
   const std::lock_guard lock(mutex_);
-  return std::ranges::any_of(calls_, &Watched::is_work);
+  return std::ranges::any_of(calls_, &Watched::delays_drain);
 }
 
 void Supervisor::EndAll(const absl::Status& status) {

@@ -25,10 +25,10 @@ class Supervisor {
   // `messages` is the budget of the calls' large messages.
   Supervisor(Seconds idle_limit, const Budget& messages);
 
-  // Watches a call for as long as the result lives. `is_work` says that a drain waits for it.
-  auto Watch(Call& call, bool is_work) {
+  // Watches a call for as long as the result lives. A drain waits for it if `delays_drain`.
+  auto Watch(Call& call, bool delays_drain) {
     const std::lock_guard lock(mutex_);
-    return absl::Cleanup([this, entry = calls_.insert(calls_.end(), {&call, is_work})] {
+    return absl::Cleanup([this, entry = calls_.insert(calls_.end(), {&call, delays_drain})] {
       const std::lock_guard end_lock(mutex_);
       calls_.erase(entry);
     });
@@ -47,7 +47,7 @@ class Supervisor {
 
   struct Watched {
     Call* call;
-    bool is_work;
+    bool delays_drain;
     uint64_t wait_id;         // As last seen,
     Clock::time_point since;  // and when that was first seen.
   };

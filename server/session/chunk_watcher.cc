@@ -44,7 +44,7 @@ bool ChunkWatcher::Note(int64_t first_frame, int64_t frames) {
 }
 
 dsp::Chunking ChunkWatcher::Observed() const {
-  // One large chunk can fill a window. It says little about the next, unless it was foretold.
+  // One large chunk can fill a window. It says little about the next, unless its size was expected.
   const bool is_expected = chunking_ == dsp::Chunking{last_size_, true};
   if ((repeats_ > 1 || is_expected) && 4 * repeats_ >= 3 * chunk_count_) return {last_size_, true};
   // Powers of two, so that streams come to share plans and spectra.

@@ -24,7 +24,7 @@ absl::StatusOr<std::unique_ptr<Engine<T>>> FramedEngine<T>::Make(const BoundFilt
   const int outputs = filter.routing.output_count;
   std::unique_ptr<FramedEngine> engine;
   {
-    // This covers the window in double too, which is gone before the buffers come.
+    // This also covers the window in double, which is freed before the buffers are allocated.
     ASSIGN_OR_RETURN(const int64_t fft_size,
                      EstimateFftSize(framing, filter.tap_count(), context.limits));
     const int64_t bytes =
@@ -36,7 +36,7 @@ absl::StatusOr<std::unique_ptr<Engine<T>>> FramedEngine<T>::Make(const BoundFilt
     memory.ShrinkTo(dsp::Buffer<T>::BytesFor(framing.window_size));
     engine->processor_memory_ = std::move(memory);
   }
-  RETURN_IF_ERROR(engine->AddTurn(filter, engine->processor_.next_segment().begin));
+  RETURN_IF_ERROR(engine->AddSpan(filter, engine->processor_.next_segment().begin));
   return engine;
 }
 
@@ -51,7 +51,7 @@ FramedEngine<T>::FramedEngine(const StreamConfig& config, const Segmentation& se
       processor_(segmentation.window, hop_, output_count) {}
 
 template <typename T>
-absl::Status FramedEngine<T>::AddTurn(const BoundFilter& filter, int64_t start) {
+absl::Status FramedEngine<T>::AddSpan(const BoundFilter& filter, int64_t start) {
   ASSIGN_OR_RETURN(const int64_t fft_size,
                    ChooseFftSize(framing_, hop_, filter.tap_count(), context_.limits));
   // The dry path reads the past as far back as the lead.
@@ -67,8 +67,8 @@ absl::Status FramedEngine<T>::AddTurn(const BoundFilter& filter, int64_t start) 
   ASSIGN_OR_RETURN(auto spectrum, context_.registry.WholeSpectrumOf<T>(filter.loaded, fft_size));
   history_.Reserve(capacity);
   processor_.Reserve(fft_size);
-  if (!turns_.empty() && turns_.back().start == start) turns_.pop_back();
-  turns_.push_back({start, std::move(spectrum), filter.routing});
+  if (!spans_.empty() && spans_.back().start == start) spans_.pop_back();
+  spans_.push_back({start, std::move(spectrum), filter.routing});
   return absl::OkStatus();
 }
 
@@ -83,30 +83,30 @@ int64_t FramedEngine<T>::EndRun() {
     if (input_end_ && segment.begin >= *input_end_) {
       processor_.SkipSegment();
     } else {
-      processor_.AddSegment(history_, *turns_.front().spectrum, turns_.front().routing);
+      processor_.AddSegment(history_, *spans_.front().spectrum, spans_.front().routing);
     }
   }
-  RetireFinishedTurn();
+  RetireFinishedSpan();
   return std::max<int64_t>(0, processor_.next_segment().begin);
 }
 
 template <typename T>
-void FramedEngine<T>::RetireFinishedTurn() {
+void FramedEngine<T>::RetireFinishedSpan() {
   const dsp::Interval next = processor_.next_segment();
-  if (turns_.size() < 2 || turns_[1].start > next.begin) return;
-  const int64_t tap_count = turns_.front().spectrum->tap_count();
-  std::erase_if(ringing_, [&](const auto& past) { return past.second <= history_.end(); });
-  ringing_[tap_count] = next.end - hop_ + tap_count - 1;
-  context_.Discard(std::move(turns_.front().spectrum));  // Destroying an FFT plan takes a lock.
-  turns_.pop_front();
+  if (spans_.size() < 2 || spans_[1].start > next.begin) return;
+  const int64_t tap_count = spans_.front().spectrum->tap_count();
+  std::erase_if(tail_ends_, [&](const auto& past) { return past.second <= history_.end(); });
+  tail_ends_[tap_count] = next.end - hop_ + tap_count - 1;
+  context_.Discard(std::move(spans_.front().spectrum));  // Destroying an FFT plan takes a lock.
+  spans_.pop_front();
 }
 
 template <typename T>
 absl::Status FramedEngine<T>::Queue(BoundFilter filter, int64_t /*fade_frames*/) {
   const int64_t start = dsp::RoundUp(history_.end(), hop_);
-  RETURN_IF_ERROR(AddTurn(filter, start));
+  RETURN_IF_ERROR(AddSpan(filter, start));
   // Without overlap the next segment may be the new filter's already.
-  RetireFinishedTurn();
+  RetireFinishedSpan();
   unannounced_ = filter.Describe(start);
   return absl::OkStatus();
 }
@@ -121,12 +121,12 @@ int64_t FramedEngine<T>::EndInput() {
   const int64_t end = history_.end();
   input_end_ = end;
   int64_t tap_count = 1;
-  for (const auto& [taps, sound_end] : ringing_) {
+  for (const auto& [taps, sound_end] : tail_ends_) {
     if (sound_end > end) tap_count = std::max(tap_count, taps);
   }
   // Each of these has a segment that is not complete yet.
-  for (const Turn& turn : turns_) {
-    if (turn.start < end) tap_count = std::max(tap_count, turn.spectrum->tap_count());
+  for (const FilterSpan& span : spans_) {
+    if (span.start < end) tap_count = std::max(tap_count, span.spectrum->tap_count());
   }
   return tap_count - 1;
 }
@@ -136,8 +136,8 @@ double FramedEngine<T>::EstimateNanoseconds(int64_t frames) const {
   const int64_t beyond = history_.end() + frames - processor_.next_segment().end;
   const int64_t segments = switch_is_due() || beyond < 0 ? 0 : 1 + beyond / hop_;
   int64_t points = 0;
-  for (const Turn& turn : turns_) {
-    points = std::max(points, turn.spectrum->fft().size() * std::ssize(turn.routing.paths));
+  for (const FilterSpan& span : spans_) {
+    points = std::max(points, span.spectrum->fft().size() * std::ssize(span.routing.paths));
   }
   return kNanosecondsPerFftPoint * static_cast<double>(segments) * static_cast<double>(points);
 }

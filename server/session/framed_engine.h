@@ -42,7 +42,7 @@ class FramedEngine final : public Engine<T> {
 
  private:
   // A filter, for the segments from `start` up to those of the next.
-  struct Turn {
+  struct FilterSpan {
     int64_t start;
     std::shared_ptr<const dsp::WholeSpectrum<T>> spectrum;
     dsp::Routing routing;
@@ -51,8 +51,8 @@ class FramedEngine final : public Engine<T> {
   FramedEngine(const StreamConfig& config, const Segmentation& segmentation, int output_count,
                dsp::History<T>& history, const Context& context);
 
-  absl::Status AddTurn(const BoundFilter& filter, int64_t start);
-  void RetireFinishedTurn();
+  absl::Status AddSpan(const BoundFilter& filter, int64_t start);
+  void RetireFinishedSpan();
 
   const Context& context_;
   dsp::History<T>& history_;
@@ -62,9 +62,10 @@ class FramedEngine final : public Engine<T> {
   int64_t history_frames_;
   int64_t hop_;
   dsp::TextbookProcessor<T> processor_;
-  std::deque<Turn> turns_;  // The first is that of the next segment.
+  std::deque<FilterSpan> spans_;  // The first is that of the next segment.
   std::optional<StreamInfo> unannounced_;
-  std::map<int64_t, int64_t> ringing_;  // For past turns: from tap count to where it falls silent.
+  // For retired filters: from a tap count to the frame at which that filter's tail ends.
+  std::map<int64_t, int64_t> tail_ends_;
   std::optional<int64_t> input_end_;
 };
 

@@ -34,7 +34,7 @@ class CallTest : public testing::Test {
     const auto queue = builder.AddCompletionQueue();
     const auto server = builder.BuildAndStart();
     EventLoop loop(queue.get());
-    loop.AddUser();
+    loop.KeepAwake();
     std::promise<absl::Status> ended;
     std::future<absl::Status> status = ended.get_future();
     Serve(loop, service, std::move(ended));

@@ -51,7 +51,7 @@ TEST(EventLoopTest, ReadsSocketsThoughItsQueueIsNeverEmpty) {
   std::latch stopped(1);
   EventLoop loop(queue.get());
   KeepBusy(loop, should_stop, stopped);
-  loop.AddUser();
+  loop.KeepAwake();
 
   EXPECT_TRUE(GreetsANewConnection(port));
 
