@@ -135,7 +135,10 @@ class HttplibProbes final : public HttpProbes {
     // As in gRPC, either wildcard means IPv6 and IPv4 together, or IPv4 alone if there is no IPv6.
     const bool is_wildcard = where.host == "0.0.0.0" || where.host == "::";
     int port = Bind(is_wildcard ? "::" : where.host, where.port);
-    if (port < 0 && is_wildcard) port = Bind("0.0.0.0", where.port);
+    if (port < 0 && is_wildcard) {
+      http_.stop();  // After a failure, newer httplib refuses to bind until it has been stopped.
+      port = Bind("0.0.0.0", where.port);
+    }
     if (port < 0) return absl::UnavailableError("cannot listen on " + where.host);
     where.port = port;
     address_ = where.ToString();

@@ -78,6 +78,19 @@ def test_the_probes_answer_over_ipv6(tmp_path, listen, hosts):
             assert server.metrics()["ready"] == 1
 
 
+@pytest.mark.skipif(not has_ipv6(), reason="this machine has no IPv6")
+def test_the_probes_fall_back_to_ipv4(tmp_path):
+    with socket.socket() as ipv4:
+        # This keeps the port from others. The server can still take it, since nothing listens yet.
+        ipv4.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        ipv4.bind(("0.0.0.0", 0))
+        port = ipv4.getsockname()[1]
+        with socket.create_server(("::1", port), family=socket.AF_INET6):
+            with Server(tmp_path, "--metrics-listen", f"0.0.0.0:{port}") as server:
+                server.http_address = f"127.0.0.1:{port}"
+                assert server.get("/readyz") == (200, "ok\n")
+
+
 def test_health_watches_have_a_limit_of_their_own(tmp_path, standard):
     with Server(tmp_path, "--max-streams", "300") as server:
         watches = [ask_health(server, standard[0], "Watch") for _ in range(300)]

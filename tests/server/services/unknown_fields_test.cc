@@ -47,7 +47,8 @@ TEST(CountUnknownBytes, CountsEveryWireTypeAtAnyDepth) {
                                    "\xc5\x3e----"s, "\xc3\x3e\x0a\x00\xc4\x3e"s}) {
     const std::string config = "\x0a"s + static_cast<char>(field.size()) + field;
     ExpectCount<v1::ConvolveRequest>(field, std::ssize(field));
-    ExpectCount<v1::ConvolveRequest>(field + config + field, 3 * std::ssize(field));
+    ExpectCount<v1::ConvolveRequest>(std::string(field).append(config).append(field),
+                                     3 * std::ssize(field));
   }
 }
 
