@@ -58,7 +58,10 @@ faltung_test(rpc_test SOURCES server/rpc/call_test.cc server/rpc/event_loop_test
 faltung_test(services_test SOURCES server/services/unknown_fields_test.cc
   LIBRARIES faltung_services)
 
-faltung_test(client_test SOURCES client/lib/client_test.cc client/lib/replay_test.cc
+faltung_test(client_test SOURCES
+  client/lib/client_test.cc
+  client/lib/replay_test.cc
+  client/lib/resume_policy_test.cc
   LIBRARIES faltung_client faltung_server)
 
 faltung_test(common_test SOURCES client/common/terminal_test.cc LIBRARIES faltung_common)

@@ -11,7 +11,6 @@
 #include <chrono>
 #include <optional>
 #include <random>
-#include <utility>
 
 namespace faltung {
 
@@ -24,17 +23,21 @@ class ResumePolicy {
   explicit ResumePolicy(double time_limit_seconds) : time_limit_(time_limit_seconds) {}
 
   // For a call that was open, and that the client has not cancelled.
+  //
+  // Two codes may be the server's own answer or a reset of the HTTP/2 stream: INTERNAL from a
+  // proxy, and RESOURCE_EXHAUSTED from gRPC when its buffers are full. The server's answer comes
+  // again before any new output, so these two get only a few tries.
   bool ShouldResume(const absl::Status& status) {
-    // This code is either gRPC resetting the call to free its buffers, or one of the server's
-    // limits. A limit is hit again before the new call gives any output.
-    if (absl::IsResourceExhausted(status)) return !std::exchange(was_exhausted_, true);
+    if (absl::IsInternal(status)) return ++doubtful_failures_ <= 3;
+    // More often than not, this one is a limit of the server.
+    if (absl::IsResourceExhausted(status)) return ++doubtful_failures_ <= 1;
     return IsLoss(status);
   }
 
   // For a call that was to replace a lost one and did not open. The remaining servers may be full
   // for a while.
   static bool ShouldReopen(const absl::Status& status) {
-    return IsLoss(status) || absl::IsResourceExhausted(status);
+    return IsLoss(status) || absl::IsInternal(status) || absl::IsResourceExhausted(status);
   }
 
   // For a call that has failed: how long to wait, or nothing if it is time to give up.
@@ -57,7 +60,7 @@ class ResumePolicy {
   void NoteOutput() {
     spent_ = {};
     pause_ = kFirstPause;
-    was_exhausted_ = false;
+    doubtful_failures_ = 0;
   }
 
  private:
@@ -67,17 +70,15 @@ class ResumePolicy {
   static constexpr Seconds kMaxPause{1};
 
   // The codes that gRPC gives a call whose server or connection has gone. It cancels calls that
-  // arrive while a server closes. A proxy reports a loss by resetting the HTTP/2 stream, which
-  // becomes INTERNAL, or by ending it without a status, which becomes UNKNOWN.
+  // arrive while a server closes, and UNKNOWN is for a call that ends without a status.
   static bool IsLoss(const absl::Status& status) {
-    return absl::IsUnavailable(status) || absl::IsCancelled(status) || absl::IsInternal(status) ||
-           absl::IsUnknown(status);
+    return absl::IsUnavailable(status) || absl::IsCancelled(status) || absl::IsUnknown(status);
   }
 
   Seconds time_limit_;
   Seconds spent_{};
   Seconds pause_ = kFirstPause;
-  bool was_exhausted_ = false;
+  int doubtful_failures_ = 0;  // Since the last output.
   std::optional<Clock::time_point> last_failure_;
   std::minstd_rand random_{std::random_device()()};
 };

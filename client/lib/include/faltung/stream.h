@@ -46,7 +46,7 @@ struct StreamHandlers {
   std::function<absl::Status(Samples)> on_samples;
   // For each switch that takes effect.
   std::function<absl::Status(const v1::StreamInfo&)> on_switch;
-  // After the stream has resumed on a new server, with the error that broke the old connection.
+  // After the stream has resumed in a new call, with the error that ended the previous one.
   std::function<absl::Status(const absl::Status&)> on_resume;
 };
 
