@@ -1,7 +1,8 @@
 # Finds Protobuf and gRPC, and defines faltung::grpc, which links both. The installed package uses
 # this file too.
 
-find_package(Protobuf CONFIG QUIET)
+# The PATH is not searched, so that an active conda environment does not change the build.
+find_package(Protobuf CONFIG QUIET NO_SYSTEM_ENVIRONMENT_PATH)
 if(Protobuf_FOUND)
   # Current versions depend on Abseil in ways that only their own CMake packages get right.
   find_package(gRPC CONFIG REQUIRED)

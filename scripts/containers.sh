@@ -71,6 +71,10 @@ clean_up_images() {
 # bootstrap_debian TAG
 bootstrap_debian() {
   local mirror file base=$work/base
+  if ((EUID != 0)); then
+    say "$1 could not be pulled, and only root can build a stand-in for it."
+    exit 1
+  fi
   install_packages debootstrap
   # shellcheck disable=SC2016  # The variable is apt's.
   mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Codename: bookworm' 'Origin: Debian' | sed -n 1p)

@@ -1,5 +1,5 @@
 # cpp-httplib itself has only a CMake package, and Debian 12's has only a pkg-config file.
-find_package(httplib CONFIG QUIET)
+find_package(httplib CONFIG QUIET NO_SYSTEM_ENVIRONMENT_PATH)
 if(NOT httplib_FOUND)
   pkg_check_modules(httplib REQUIRED IMPORTED_TARGET GLOBAL cpp-httplib)
   add_library(httplib::httplib ALIAS PkgConfig::httplib)
