@@ -73,7 +73,14 @@ void ConfigureTransport(const ServerOptions& options, int64_t message_budget_byt
   // not read would fill the quota with that, and other clients' calls would be cancelled.
   builder.AddChannelArgument(GRPC_ARG_HTTP2_BDP_PROBE, 0);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 1 << 20);
+  // It also cancels calls once 1000 are waiting to be accepted, which a burst within our own limits
+  // can exceed.
+  const auto max_waiting_calls = static_cast<int>(
+      std::clamp<int64_t>(2 * options.max_streams + options.max_filter_calls, 1000, 1'000'000));
+  builder.AddChannelArgument("grpc.server.max_pending_requests", max_waiting_calls);
+  builder.AddChannelArgument("grpc.server.max_pending_requests_hard_limit", 3 * max_waiting_calls);
 #endif
+
   // Nothing bounds what a compressed message grows to.
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);

@@ -2,6 +2,7 @@
 
 import contextlib
 import select
+import signal
 import socket
 import threading
 
@@ -61,6 +62,19 @@ def test_streams_and_filter_calls(tmp_path):
         with fails("RESOURCE_EXHAUSTED", "--max-filter-calls"):
             server.add("g", [1])
         upload.cancel()
+
+
+def test_a_burst_of_streams_within_the_limit_is_admitted(server):
+    server.add("h", [1])
+    convolve = server.channel.unary_stream("/faltung.v1.ConvolutionService/Convolve")
+    config = pb.ConvolveRequest(config=dict(filter="h")).SerializeToString()
+    # The calls pile up in the socket, and then arrive all at once.
+    server.process.send_signal(signal.SIGSTOP)
+    try:
+        calls = [convolve(config, timeout=TIMEOUT) for _ in range(4000)]
+    finally:
+        server.process.send_signal(signal.SIGCONT)
+    assert {len(list(call)) for call in calls} == {2}
 
 
 def test_the_size_of_messages(tmp_path):
