@@ -28,18 +28,42 @@ bool IsComplex(const FilterData& filter) {
   return true;
 }
 
-// A real transform of N points runs on a complex one of N / 2, which `half_size` is.
-std::vector<double> Magnitudes(const FilterData& filter, int channel, const Fft& half_size) {
-  std::vector<double> values(PointCount(filter));
-  for (int64_t n = 0; n < filter.tap_count(); ++n) values[n] = filter.at(n, channel);
-  std::vector<Complex> bins(values.size() / 2);
-  half_size.transform_real(values.data(), bins.data());
-  // The first and the last bin are real, and share bins[0].
-  values.resize(bins.size() + 1);
-  values.front() = std::abs(bins[0].real());
-  values.back() = std::abs(bins[0].imag());
-  for (size_t k = 1; k < bins.size(); ++k) values[k] = std::abs(bins[k]);
-  return values;
+// std::abs is slow, and is needed only where the squares overflow or underflow.
+double Magnitude(Complex bin) {
+  const double square = std::norm(bin);
+  return std::isnormal(square) ? std::sqrt(square) : std::abs(bin);
+}
+
+// Transforms one channel after another, with the same tables and buffers.
+class ChannelSpectrum {
+ public:
+  explicit ChannelSpectrum(const FilterData& filter)
+      : filter_(filter),
+        padded_(PointCount(filter)),
+        bins_(padded_.size() / 2 + 1),
+        fft_(padded_.size() / 2, /*inverse=*/false) {}
+
+  // From 0 to half the sample rate. They are valid until the next call.
+  const std::vector<Complex>& Bins(int channel) {
+    for (int64_t n = 0; n < filter_.tap_count(); ++n) padded_[n] = filter_.at(n, channel);
+    fft_.transform_real(padded_.data(), bins_.data());
+    // The first and the last bin are real, and kissfft packs both into the first.
+    bins_.back() = bins_.front().imag();
+    bins_.front().imag(0);
+    return bins_;
+  }
+
+ private:
+  const FilterData& filter_;
+  std::vector<double> padded_;
+  std::vector<Complex> bins_;
+  Fft fft_;
+};
+
+double PeakOf(const std::vector<Complex>& bins) {
+  double peak = 0;
+  for (const Complex bin : bins) peak = std::max(peak, Magnitude(bin));
+  return peak;
 }
 
 double ComplexPeakGain(const FilterData& filter) {
@@ -47,23 +71,25 @@ double ComplexPeakGain(const FilterData& filter) {
   for (int64_t n = 0; n < filter.tap_count(); ++n) taps[n] = {filter.at(n, 0), filter.at(n, 1)};
   std::vector<Complex> bins(taps.size());
   Fft(taps.size(), /*inverse=*/false).transform(taps.data(), bins.data());
-  double peak = 0;
-  for (const Complex bin : bins) peak = std::max(peak, std::abs(bin));
-  return peak;
+  return PeakOf(bins);
 }
 
 }  // namespace
 
 std::vector<double> MagnitudeResponse(const FilterData& filter, int channel) {
-  return Magnitudes(filter, channel, Fft(PointCount(filter) / 2, /*inverse=*/false));
+  ChannelSpectrum spectrum(filter);
+  const std::vector<Complex>& bins = spectrum.Bins(channel);
+  std::vector<double> gains(bins.size());
+  std::ranges::transform(bins, gains.begin(), Magnitude);
+  return gains;
 }
 
 double PeakGain(const FilterData& filter) {
   if (IsComplex(filter)) return ComplexPeakGain(filter);
-  const Fft fft(PointCount(filter) / 2, /*inverse=*/false);
+  ChannelSpectrum spectrum(filter);
   double peak = 0;
   for (int channel = 0; channel < filter.channel_count; ++channel) {
-    peak = std::max(peak, std::ranges::max(Magnitudes(filter, channel, fft)));
+    peak = std::max(peak, PeakOf(spectrum.Bins(channel)));
   }
   return peak;
 }

@@ -24,6 +24,7 @@ TEST(MagnitudeResponse, EqualsTheDirectSum) {
 
 TEST(PeakGain, IsThatOfTheLoudestChannelOrOfTheComplexFilter) {
   EXPECT_NEAR(PeakGain({{1, 1, 0, -2, 0, 1}, 2}), 4, 1e-12);
+  for (const double tap : {1e-200, 1e200}) EXPECT_NEAR(PeakGain({{tap, 0, -tap}}) / tap, 2, 1e-12);
   // 1 + i z^-1 doubles a quarter of the rate.
   EXPECT_NEAR(PeakGain({{1, 0, 0, 1, 0, 1, -1, 0}, 4, 2}), 2, 1e-12);
 }
