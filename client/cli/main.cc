@@ -104,6 +104,8 @@ Each command has its own --help.)");
               "The samples of a file without a header, little-endian");
     AddCount(add, "--channels", add_.reading.channel_count, "N", 1, kMaxChannels,
              "The channels of such a file, or of text that leaves them open");
+    add.add_option("--variable", add_.reading.variable, "Which array of a .mat, .npz or JSON file")
+        ->type_name("PATH");
     AddChoice<Normalization>(
         add, "--normalize", {{"peak", Normalization::kPeak}, {"energy", Normalization::kEnergy}},
         Into(add_.normalization), "Scale the largest tap, or the strongest channel's energy, to 1");

@@ -49,6 +49,7 @@ struct FilterFileOptions {
   std::optional<audio::SampleFormat> raw_format;  // For a file without a header.
   int channel_count = 0;                          // 0 if unstated.
   TapLimits limits;
+  std::string variable;  // Which array of a file that has several, such as "data.ir".
 };
 
 }  // namespace faltung::filters
