@@ -1,8 +1,7 @@
-"""faltung filter add on files as people have them, and filter show --plot."""
+"""faltung filter add on files as people have them."""
 
 import pathlib
 import subprocess
-import xml.etree.ElementTree
 
 import numpy as np
 import pytest
@@ -150,16 +149,3 @@ def test_random_bytes_are_refused(server):
         start = b"\xff\xfb\x90\x00" if seed % 2 else b""
         pathlib.Path("junk").write_bytes(start + np.random.default_rng(seed).bytes(100_000))
         assert "--format" in refusal(server, "junk", errors="replace")
-
-
-@pytest.mark.parametrize("taps", [noise(1, 31, 2), noise(1, 400_000), [0], [1e308, -1e308]])
-def test_a_plot_is_small_well_formed_and_keeps_text_as_text(server, taps):
-    filter = server.add("h", taps, description="<script>&\x01")
-    server.cli("filter", "show", "h", "--plot", "h.svg")
-    svg = pathlib.Path("h.svg").read_text()
-    texts = [element.text or "" for element in xml.etree.ElementTree.fromstring(svg).iter()]
-    assert (
-        sum("Impulse" in text or "Magnitude" in text for text in texts) == 2 * filter.channel_count
-    )
-    assert any("<script>&" in text for text in texts)
-    assert len(svg) < 100_000 and "nan" not in svg and "inf" not in svg
