@@ -4,6 +4,8 @@ faltung_library(faltung_audio
   SOURCES
     audio_reader.cc
     audio_writer.cc
+    file_format.cc
+    frame_sync.cc
     quantizer.cc
     sample_format.cc
     wav_header.cc

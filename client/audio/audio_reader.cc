@@ -146,19 +146,12 @@ absl::StatusOr<std::unique_ptr<SoundFileReader>> OpenSoundFile(InputFile& file,
 
 }  // namespace
 
-bool HasAudioMagic(std::string_view start) {
-  constexpr std::array kMagics = {"RIFF", "RIFX", "RF64", "riff", "FORM",
-                                  "fLaC", "OggS", "caff", ".snd", "ID3"};
-  // All have a zero early in their headers, and a title that starts with the same letters has none.
-  return start.substr(0, 64).find('\0') != std::string_view::npos &&
-         std::any_of(kMagics.begin(), kMagics.end(),
-                     [&](const char* magic) { return start.starts_with(magic); });
-}
-
 absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::Open(InputFile& file,
                                                                Precision precision) {
   ASSIGN_OR_RETURN(const std::string_view start, file.Peek(1));
   if (start.empty()) return BadInput("{} is empty", file.name());
+  ASSIGN_OR_RETURN(const FileFormat format, IdentifyFormat(file));
+  if (format.kind == FileKind::kUnreadable) return CannotRead(file, format);
   ASSIGN_OR_RETURN(const std::optional<WavHeader> header, PeekWavHeader(file));
   const std::optional<int64_t> file_bytes = file.bytes_left();
   if (header && (!file_bytes || !header->data_bytes)) {
@@ -173,7 +166,15 @@ absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::Open(InputFile& file,
   return reader;
 }
 
-std::unique_ptr<AudioReader> AudioReader::OpenRaw(InputFile& file, const AudioFormat& audio) {
+absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::OpenRaw(InputFile& file,
+                                                                  const AudioFormat& audio,
+                                                                  const std::string& advice) {
+  if (file.bytes_left()) {
+    ASSIGN_OR_RETURN(const FileFormat format, IdentifyFormat(file));
+    if (format.kind != FileKind::kUnknown)
+      return BadInput("{} is {}, whose header would be read as samples. {}", file.name(),
+                      format.name, advice);
+  }
   return std::make_unique<PlainReader>(file, WavHeader{audio});
 }
 

@@ -13,8 +13,10 @@
 #include <memory>
 #include <optional>
 #include <span>
-#include <string_view>
+#include <string>
+#include <vector>
 
+#include "client/audio/metadata.h"
 #include "client/audio/sample_format.h"
 #include "client/common/input_file.h"
 
@@ -23,14 +25,14 @@ namespace faltung::audio {
 // What libsndfile decodes to. A file of doubles is read as such either way.
 enum class Precision { kFloat, kDouble };
 
-// Whether a file that starts like this is surely audio.
-bool HasAudioMagic(std::string_view start);
-
 class AudioReader {
  public:
   // The file must outlive the reader. UNIMPLEMENTED means that it is not audio that we know.
   static absl::StatusOr<std::unique_ptr<AudioReader>> Open(InputFile& file, Precision precision);
-  static std::unique_ptr<AudioReader> OpenRaw(InputFile& file, const AudioFormat& audio);
+  // Refuses a file in a known format, with `advice` after the reason. A pipe is not waited for
+  // here, so its refusal comes from the first Read.
+  static absl::StatusOr<std::unique_ptr<AudioReader>> OpenRaw(
+      InputFile& file, const AudioFormat& audio, const std::string& advice = "Leave --format out");
 
   virtual ~AudioReader() = default;
 
@@ -38,12 +40,19 @@ class AudioReader {
   const AudioFormat& audio() const { return audio_; }
   // As far as it is known beforehand.
   std::optional<int64_t> frame_count() const { return frame_count_; }
+  // The nearest format to that of the file's own samples: S16 for 8 bits, and none if it is lossy.
+  std::optional<SampleFormat> stored_format() const { return audio_.format; }
+  // On a pipe, tags that follow the samples are added at the end.
+  const Metadata& metadata() const { return metadata_; }
 
   // Gives from one to `max_frames` whole frames, valid until the next call, or none at the end.
   virtual absl::StatusOr<std::span<const std::byte>> Read(int64_t max_frames) = 0;
 
   // After the end: whether it came before the one that the header promised, or within a frame.
   bool is_truncated() const { return is_truncated_; }
+  // After the end: what else was wrong with the file, in sentences that name it. The caller puts
+  // "warning: " before each.
+  std::vector<std::string> warnings() const { return {}; }
 
  protected:
   AudioReader(const AudioFormat& audio, std::optional<int64_t> frame_count)
@@ -54,6 +63,7 @@ class AudioReader {
  private:
   AudioFormat audio_;
   std::optional<int64_t> frame_count_;
+  Metadata metadata_;
   bool is_truncated_ = false;
 };
 

@@ -13,6 +13,7 @@
 #include <span>
 #include <string>
 
+#include "client/audio/metadata.h"
 #include "client/audio/sample_format.h"
 
 namespace faltung::audio {
@@ -41,13 +42,20 @@ class AudioWriter {
   static absl::StatusOr<std::unique_ptr<AudioWriter>> Create(const Destination& destination,
                                                              int channel_count,
                                                              double sample_rate_hz,
-                                                             std::optional<int64_t> max_frames);
+                                                             std::optional<int64_t> max_frames,
+                                                             const Metadata& metadata = {});
 
   virtual ~AudioWriter() = default;
 
   // Takes whole frames in the destination's format, aligned for their type.
   virtual absl::Status Write(std::span<const std::byte> frames) = 0;
+  // Replaces the metadata before Finish, since an input on a pipe may have tags after its samples.
+  void UpdateMetadata(const Metadata& metadata) { metadata_ = metadata; }
+  // Says in a notice what of the metadata the container cannot hold.
   virtual absl::Status Finish() = 0;
+
+ private:
+  Metadata metadata_;
 };
 
 }  // namespace faltung::audio

@@ -131,7 +131,8 @@ class Sink {
     if (frames && options.mode == v1::OUTPUT_MODE_FULL) *frames += info.tap_count();
     ASSIGN_OR_RETURN(writer_,
                      audio::AudioWriter::Create(destination_, received_.channel_count, rate,
-                                                options.switches.empty() ? frames : std::nullopt));
+                                                options.switches.empty() ? frames : std::nullopt,
+                                                reader.metadata()));
     progress_.emplace(frames, rate);
     return absl::OkStatus();
   }
@@ -152,8 +153,9 @@ class Sink {
     return absl::OkStatus();
   }
 
-  absl::Status Finish(const ApplyOptions& options) {
+  absl::Status Finish(const ApplyOptions& options, const audio::Metadata& metadata) {
     progress_->Clear();
+    writer_->UpdateMetadata(metadata);
     RETURN_IF_ERROR(writer_->Finish());
     const double peak = quantizer_.peak();
     Notify(fmt::format("wrote {} of {}; {}", Count(frames_written_, "frame"),
@@ -194,7 +196,8 @@ absl::StatusOr<std::unique_ptr<audio::AudioReader>> OpenReader(InputFile& file,
                                                                SampleFormat received) {
   if (options.raw_format) {
     return audio::AudioReader::OpenRaw(
-        file, {*options.raw_format, options.raw_channels, options.raw_rate_hz});
+        file, {*options.raw_format, options.raw_channels, options.raw_rate_hz},
+        "Leave --format out; the format of the output is set with --output-format");
   }
   auto reader = audio::AudioReader::Open(
       file, received == SampleFormat::kF64 ? audio::Precision::kDouble : audio::Precision::kFloat);
@@ -300,8 +303,9 @@ absl::Status Apply(const Client& client, const ApplyOptions& options) {
   RETURN_IF_ERROR(sink.Open(stream.info(), *reader, options));
   ASSIGN_OR_RETURN(const int64_t sent, SendInput(*reader, chunk_frames, options, stream));
   RETURN_IF_ERROR(stream.Finish().status());
-  RETURN_IF_ERROR(sink.Finish(options));
+  RETURN_IF_ERROR(sink.Finish(options, reader->metadata()));
 
+  for (const std::string& warning : reader->warnings()) Notify("warning: " + warning);
   if (reader->is_truncated()) {
     Notify(fmt::format("warning: {} is truncated; it ends after {}", file->name(),
                        Count(sent, "frame")));

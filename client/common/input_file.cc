@@ -18,9 +18,21 @@
 #include "client/common/output_file.h"
 
 namespace faltung {
+namespace {
+
+constexpr const char* kStandardInput = "standard input";
+
+bool IsReadableBy(int descriptor, std::chrono::steady_clock::time_point deadline) {
+  const auto wait =
+      std::chrono::ceil<std::chrono::milliseconds>(deadline - std::chrono::steady_clock::now());
+  pollfd readable = {descriptor, POLLIN, 0};
+  return poll(&readable, 1, static_cast<int>(std::max<int64_t>(0, wait.count()))) != 0;
+}
+
+}  // namespace
 
 absl::StatusOr<std::unique_ptr<InputFile>> InputFile::Open(const std::string& path) {
-  const std::string name = path == "-" ? "standard input" : path;
+  const std::string name = path == "-" ? kStandardInput : path;
   const int descriptor = path == "-" ? dup(STDIN_FILENO) : open(path.c_str(), O_RDONLY | O_CLOEXEC);
   if (descriptor < 0) return SystemError("open", name, errno);
   return std::make_unique<InputFile>(descriptor, name);
@@ -31,15 +43,18 @@ InputFile::InputFile(int descriptor, std::string name)
 
 InputFile::~InputFile() { close(descriptor_); }
 
+bool InputFile::is_standard_input() const { return name_ == kStandardInput; }
+
 std::optional<int64_t> InputFile::bytes_left() const {
   struct stat info {};
   if (fstat(descriptor_, &info) != 0 || !S_ISREG(info.st_mode)) return std::nullopt;
   return info.st_size - lseek(descriptor_, 0, SEEK_CUR) + std::ssize(peeked_);
 }
 
-absl::StatusOr<std::string_view> InputFile::Peek(size_t size) {
+absl::StatusOr<std::string_view> InputFile::Peek(
+    size_t size, std::optional<std::chrono::steady_clock::time_point> deadline) {
   constexpr size_t kStep = 65536;
-  while (peeked_.size() < size) {
+  while (peeked_.size() < size && (!deadline || IsReadableBy(descriptor_, *deadline))) {
     const size_t had = peeked_.size();
     peeked_.resize(std::min(size, had + kStep));
     const absl::StatusOr<size_t> count = ReadDescriptor(&peeked_[had], peeked_.size() - had);

@@ -5,6 +5,7 @@
 
 #include <absl/status/statusor.h>
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -26,13 +27,15 @@ class InputFile {
 
   // For messages.
   const std::string& name() const { return name_; }
+  bool is_standard_input() const;
 
   // How many bytes are still to be read. Unknown for a pipe.
   std::optional<int64_t> bytes_left() const;
 
   // The next `size` bytes, or fewer at the end. They stay to be read, and the view is valid until
-  // the next call.
-  absl::StatusOr<std::string_view> Peek(size_t size);
+  // the next call. With a deadline, a pipe gives only what has come by then.
+  absl::StatusOr<std::string_view> Peek(
+      size_t size, std::optional<std::chrono::steady_clock::time_point> deadline = std::nullopt);
 
   // Passes over bytes that Peek has shown.
   void Skip(size_t size) { peeked_.erase(0, size); }

@@ -41,8 +41,8 @@ absl::StatusOr<FilterData> ReadSamples(audio::AudioReader& reader, const std::st
 
 absl::StatusOr<FilterData> ReadRaw(InputFile& file, audio::SampleFormat format,
                                    const FilterFileOptions& options) {
-  const auto reader =
-      audio::AudioReader::OpenRaw(file, {format, std::max(1, options.channel_count)});
+  ASSIGN_OR_RETURN(const auto reader,
+                   audio::AudioReader::OpenRaw(file, {format, std::max(1, options.channel_count)}));
   return ReadSamples(*reader, file.name(), options);
 }
 
@@ -55,9 +55,10 @@ absl::Status NeedsFormat(const InputFile& file) {
 
 absl::StatusOr<FilterData> ReadByContent(InputFile& file, const std::string& extension,
                                          const FilterFileOptions& options) {
+  ASSIGN_OR_RETURN(const audio::FileFormat format, audio::IdentifyFormat(file));
+  const bool is_audio = format.kind == audio::FileKind::kAudio;
   ASSIGN_OR_RETURN(const std::string_view start, file.Peek(kSniffBytes));
   if (start.empty()) return BadInput("{} is empty", file.name());
-  const bool is_audio = audio::HasAudioMagic(start);
   if (options.raw_format) {
     const auto is_ascii = [](char c) { return absl::ascii_isprint(c) || absl::ascii_isspace(c); };
     if (start.size() >= 16 && std::all_of(start.begin(), start.end(), is_ascii) &&
