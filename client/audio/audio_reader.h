@@ -40,6 +40,8 @@ class AudioReader {
   const AudioFormat& audio() const { return audio_; }
   // As far as it is known beforehand.
   std::optional<int64_t> frame_count() const { return frame_count_; }
+  // Whether that is exact, unless the file proves to be truncated or damaged.
+  bool is_frame_count_exact() const { return false; }
   // The nearest format to that of the file's own samples: S16 for 8 bits, and none if it is lossy.
   std::optional<SampleFormat> stored_format() const { return audio_.format; }
   // On a pipe, tags that follow the samples are added at the end.

@@ -225,11 +225,9 @@ absl::StatusOr<Destination> ChooseDestination(const std::string& path,
   return Destination{path, container, format};
 }
 
-absl::StatusOr<std::unique_ptr<AudioWriter>> AudioWriter::Create(const Destination& destination,
-                                                                 int channel_count,
-                                                                 double sample_rate_hz,
-                                                                 std::optional<int64_t> max_frames,
-                                                                 const Metadata& /*metadata*/) {
+absl::StatusOr<std::unique_ptr<AudioWriter>> AudioWriter::Create(
+    const Destination& destination, int channel_count, double sample_rate_hz,
+    std::optional<int64_t> max_frames, const Metadata& /*metadata*/, Length /*length*/) {
   const int container = destination.container;
   if (destination.has_header() &&
       (sample_rate_hz < 1 || sample_rate_hz > INT_MAX || std::fmod(sample_rate_hz, 1) != 0)) {

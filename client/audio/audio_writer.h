@@ -36,6 +36,10 @@ absl::StatusOr<Destination> ChooseDestination(const std::string& path,
                                               std::optional<SampleFormat> requested,
                                               Header unnamed);
 
+// What a number of frames says. Only an exact one goes into the header of a WAV on a pipe, and sox
+// and ffmpeg warn of a header without one. To write more frames than that is then an error.
+enum class Length { kEstimate, kExact };
+
 class AudioWriter {
  public:
   // A WAV that may have more than about 2 GiB, going by `max_frames`, is set up to become RF64.
@@ -43,7 +47,8 @@ class AudioWriter {
                                                              int channel_count,
                                                              double sample_rate_hz,
                                                              std::optional<int64_t> max_frames,
-                                                             const Metadata& metadata = {});
+                                                             const Metadata& metadata = {},
+                                                             Length length = Length::kEstimate);
 
   virtual ~AudioWriter() = default;
 

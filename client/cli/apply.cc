@@ -58,6 +58,20 @@ Alignment Align(v1::OutputMode mode, const v1::StreamInfo& info, double rate_hz)
   return {middle, middle};
 }
 
+// The number of frames that will be written, if it is certain.
+std::optional<int64_t> ExactOutputFrames(const audio::AudioReader& reader,
+                                         const v1::StreamInfo& info, const ApplyOptions& options) {
+  const int64_t lead = info.lead_frame_count();
+  int64_t frames = reader.frame_count().value_or(0);
+  if (!reader.is_frame_count_exact() || frames == 0 || !options.switches.empty() ||
+      options.framing.window_size() > 0 || (options.mode == v1::OUTPUT_MODE_VALID && lead > 0)) {
+    return std::nullopt;
+  }
+  if (options.mode == v1::OUTPUT_MODE_FULL) frames += info.tap_count() - 1 - lead;
+  if (options.mode == v1::OUTPUT_MODE_VALID) frames -= info.tap_count() - 1;
+  return std::max<int64_t>(0, frames - options.skip_frames);
+}
+
 // Sends the stream's input, with the switches in their places. They come later by the lead, as the
 // output does.
 class Source {
@@ -129,10 +143,12 @@ class Sink {
     frames_to_drop_ = Align(options.mode, info, rate).dropped_frames;
     std::optional<int64_t> frames = reader.frame_count();
     if (frames && options.mode == v1::OUTPUT_MODE_FULL) *frames += info.tap_count();
+    const std::optional<int64_t> exact = ExactOutputFrames(reader, info, options);
+    if (exact) frames = exact;
     ASSIGN_OR_RETURN(writer_,
-                     audio::AudioWriter::Create(destination_, received_.channel_count, rate,
-                                                options.switches.empty() ? frames : std::nullopt,
-                                                reader.metadata()));
+                     audio::AudioWriter::Create(
+                         destination_, received_.channel_count, rate, frames, reader.metadata(),
+                         exact ? audio::Length::kExact : audio::Length::kEstimate));
     progress_.emplace(frames, rate);
     return absl::OkStatus();
   }
