@@ -71,6 +71,9 @@ faltung_test(filters_test SOURCES
   client/filters/text/filter_text_test.cc
   LIBRARIES faltung_filters)
 
+faltung_test(plot_test SOURCES client/plot/decay_test.cc client/plot/spectrum_test.cc
+  LIBRARIES faltung_plot)
+
 faltung_test(load_test SOURCES client/load/load_test.cc)
 target_include_directories(load_test PRIVATE ${PROJECT_SOURCE_DIR})
 

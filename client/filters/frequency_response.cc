@@ -20,45 +20,11 @@ size_t PointCount(const FilterData& filter) {
   return std::bit_ceil(std::max(taps, dense));
 }
 
-bool IsComplex(const FilterData& filter) {
-  if (filter.channel_count != 4 || filter.input_count != 2) return false;
-  for (int64_t n = 0; n < filter.tap_count(); ++n) {
-    if (filter.at(n, 0) != filter.at(n, 3) || filter.at(n, 1) != -filter.at(n, 2)) return false;
-  }
-  return true;
-}
-
 // std::abs is slow, and is needed only where the squares overflow or underflow.
 double Magnitude(Complex bin) {
   const double square = std::norm(bin);
   return std::isnormal(square) ? std::sqrt(square) : std::abs(bin);
 }
-
-// Transforms one channel after another, with the same tables and buffers.
-class ChannelSpectrum {
- public:
-  explicit ChannelSpectrum(const FilterData& filter)
-      : filter_(filter),
-        padded_(PointCount(filter)),
-        bins_(padded_.size() / 2 + 1),
-        fft_(padded_.size() / 2, /*inverse=*/false) {}
-
-  // From 0 to half the sample rate. They are valid until the next call.
-  const std::vector<Complex>& Bins(int channel) {
-    for (int64_t n = 0; n < filter_.tap_count(); ++n) padded_[n] = filter_.at(n, channel);
-    fft_.transform_real(padded_.data(), bins_.data());
-    // The first and the last bin are real, and kissfft packs both into the first.
-    bins_.back() = bins_.front().imag();
-    bins_.front().imag(0);
-    return bins_;
-  }
-
- private:
-  const FilterData& filter_;
-  std::vector<double> padded_;
-  std::vector<Complex> bins_;
-  Fft fft_;
-};
 
 double PeakOf(const std::vector<Complex>& bins) {
   double peak = 0;
@@ -76,20 +42,36 @@ double ComplexPeakGain(const FilterData& filter) {
 
 }  // namespace
 
-std::vector<double> MagnitudeResponse(const FilterData& filter, int channel) {
-  ChannelSpectrum spectrum(filter);
-  const std::vector<Complex>& bins = spectrum.Bins(channel);
-  std::vector<double> gains(bins.size());
-  std::ranges::transform(bins, gains.begin(), Magnitude);
-  return gains;
+RealFft::RealFft(size_t size) : fft_(std::make_unique<Fft>(size / 2, /*inverse=*/false)) {}
+
+RealFft::~RealFft() = default;
+
+void RealFft::Transform(const std::vector<double>& values, std::vector<Complex>& bins) const {
+  bins.resize(values.size() / 2 + 1);
+  fft_->transform_real(values.data(), bins.data());
+  // The first and the last bin are real, and kissfft packs both into the first.
+  bins.back() = bins.front().imag();
+  bins.front().imag(0);
+}
+
+bool IsComplex(const FilterData& filter) {
+  if (filter.channel_count != 4 || filter.input_count != 2) return false;
+  for (int64_t n = 0; n < filter.tap_count(); ++n) {
+    if (filter.at(n, 0) != filter.at(n, 3) || filter.at(n, 1) != -filter.at(n, 2)) return false;
+  }
+  return true;
 }
 
 double PeakGain(const FilterData& filter) {
   if (IsComplex(filter)) return ComplexPeakGain(filter);
-  ChannelSpectrum spectrum(filter);
+  std::vector<double> padded(PointCount(filter));
+  std::vector<Complex> bins;
+  const RealFft fft(padded.size());
   double peak = 0;
   for (int channel = 0; channel < filter.channel_count; ++channel) {
-    peak = std::max(peak, PeakOf(spectrum.Bins(channel)));
+    for (int64_t n = 0; n < filter.tap_count(); ++n) padded[n] = filter.at(n, channel);
+    fft.Transform(padded, bins);
+    peak = std::max(peak, PeakOf(bins));
   }
   return peak;
 }

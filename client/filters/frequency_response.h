@@ -4,14 +4,33 @@
 #ifndef FALTUNG_CLIENT_FILTERS_FREQUENCY_RESPONSE_H_
 #define FALTUNG_CLIENT_FILTERS_FREQUENCY_RESPONSE_H_
 
+#include <complex>
+#include <memory>
 #include <vector>
 
 #include "client/filters/filter_data.h"
 
+template <typename T>
+class kissfft;
+
 namespace faltung::filters {
 
-// One channel's gain, at evenly spaced frequencies from 0 to half the sample rate, both included.
-std::vector<double> MagnitudeResponse(const FilterData& filter, int channel);
+// The discrete Fourier transform of real values. Its tables are costly, so use it many times.
+class RealFft {
+ public:
+  // `size` must be even.
+  explicit RealFft(size_t size);
+  ~RealFft();
+
+  // Takes `size` values, and gives the bins from 0 to half the sample rate, both included.
+  void Transform(const std::vector<double>& values, std::vector<std::complex<double>>& bins) const;
+
+ private:
+  std::unique_ptr<kissfft<double>> fft_;
+};
+
+// Whether it is the matrix (re, im, -im, re), which applies the taps re + i im to an I/Q stream.
+bool IsComplex(const FilterData& filter);
 
 // The most that any channel amplifies a sine by. For a complex filter: a complex one.
 double PeakGain(const FilterData& filter);

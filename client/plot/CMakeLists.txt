@@ -1,5 +1,11 @@
 faltung_library(faltung_plot
   SOURCES
     chart.cc
+    decay.cc
     filter_plot.cc
+    frequency_charts.cc
+    impulse_response.cc
+    spectrum.cc
+    time_charts.cc
+    time_unit.cc
   LIBRARIES faltung_filters)

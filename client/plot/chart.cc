@@ -14,22 +14,26 @@ namespace faltung::plot {
 namespace {
 
 // In pixels.
-constexpr int kWidth = 960;
-constexpr int kRowHeight = 260;
+constexpr int kRowHeight = 280;
 constexpr int kTitleHeight = 36;
 constexpr int kLeft = 72;
 constexpr int kRight = 22;
-constexpr int kTop = 34;
+constexpr int kTop = 52;
 constexpr int kBottom = 46;
 
 // Told apart with any kind of colour vision.
 constexpr std::array kColors = {"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#555555"};
 
-std::string Label(double value) {
-  if (std::abs(value) >= 1e6 && std::abs(value) < 1e9) return fmt::format("{:.4g}M", value / 1e6);
-  if (std::abs(value) >= 1e3 && std::abs(value) < 1e6) return fmt::format("{:.4g}k", value / 1e3);
-  return fmt::format("{:.4g}", value);
+// `step` is the distance to the next label. A prefix would not shorten labels that are close.
+std::string Label(double value, double step) {
+  const double size = step < 200 ? 0 : std::abs(value);
+  if (size >= 1e9) return fmt::format("{:.9g}G", value / 1e9);
+  if (size >= 1e6) return fmt::format("{:.9g}M", value / 1e6);
+  if (size >= 1e3) return fmt::format("{:.9g}k", value / 1e3);
+  return fmt::format("{:.9g}", value);
 }
+
+bool IsGap(Point point) { return std::isnan(point.y); }
 
 // Where a value lies on an axis, from 0 to 1.
 double Share(const Axis& axis, double value) {
@@ -46,7 +50,8 @@ class Painter {
       : chart_(chart), right_(width - kRight), svg_(svg) {}
 
   void Paint() {
-    Text(kLeft, 22, R"(font-size="14" font-weight="600")", chart_.title);
+    Text(kLeft, 24, R"(font-size="14" font-weight="600")", chart_.title);
+    if (!chart_.note.empty()) Text(kLeft, kNoteBase, R"(fill="#555555")", chart_.note);
     PaintAxes();
     for (const Series& series : chart_.series) PaintSeries(series);
     PaintLegend();
@@ -54,6 +59,7 @@ class Painter {
 
  private:
   static constexpr int kBase = kRowHeight - kBottom;
+  static constexpr int kNoteBase = kTop - 10;  // The legend shares the line of the note.
 
   double X(double value) const { return kLeft + Share(chart_.x, value) * (right_ - kLeft); }
   double Y(double value) const { return kBase - Share(chart_.y, value) * (kBase - kTop); }
@@ -72,7 +78,7 @@ class Painter {
     std::string grid;
     for (const auto& [value, label] : chart_.x.ticks) {
       grid += fmt::format("M{:.1f} {}V{}", X(value), kTop, kBase);
-      Text(X(value), kBase + 17, R"(text-anchor="middle")", label);
+      if (!label.empty()) Text(X(value), kBase + 17, R"(text-anchor="middle")", label);
     }
     for (const auto& [value, label] : chart_.y.ticks) {
       grid += fmt::format("M{} {:.1f}H{}", kLeft, Y(value), right_);
@@ -86,20 +92,32 @@ class Painter {
   }
 
   void PaintSeries(const Series& series) {
+    const std::vector<Point>& points = series.points;
     std::string steps;
     std::string dots;
-    for (const auto [x, y] : series.points) {
+    for (size_t i = 0; i < points.size(); ++i) {
+      if (IsGap(points[i])) continue;
+      const double x = X(points[i].x);
+      const double y = Y(points[i].y);
+      const bool is_first = i == 0 || IsGap(points[i - 1]);
+      const bool is_last = i + 1 == points.size() || IsGap(points[i + 1]);
       if (series.stroke == Stroke::kStems) {
-        steps += fmt::format("M{:.1f} {:.1f}V{:.1f}", X(x), Y(0), Y(y));
-      } else {
-        steps += fmt::format("{}{:.1f} {:.1f}", steps.empty() ? 'M' : 'L', X(x), Y(y));
+        steps += fmt::format("M{:.1f} {:.1f}V{:.1f}", x, Y(0), y);
+      } else if (is_first || is_last || !IsLevel(points[i - 1], points[i], points[i + 1])) {
+        steps += fmt::format("{}{:.1f} {:.1f}", is_first ? 'M' : 'L', x, y);
       }
-      if (series.stroke == Stroke::kStems || series.points.size() == 1) {
-        dots += fmt::format("M{:.1f} {:.1f}h0", X(x), Y(y));
+      if (series.stroke == Stroke::kStems || (is_first && is_last)) {
+        dots += fmt::format("M{:.1f} {:.1f}h0", x, y);
       }
     }
-    Path(steps, ColorOf(series), StyleOf(series));
+    if (!steps.empty()) Path(steps, ColorOf(series), StyleOf(series));
     if (!dots.empty()) Path(dots, ColorOf(series), R"(stroke-width="4.5" stroke-linecap="round")");
+  }
+
+  // Whether all three are drawn at one height, so that the line needs no point in the middle.
+  bool IsLevel(Point before, Point middle, Point after) const {
+    const auto height = [this](Point point) { return std::round(10 * Y(point.y)); };
+    return height(before) == height(middle) && height(middle) == height(after);
   }
 
   void PaintLegend() {
@@ -109,8 +127,8 @@ class Painter {
       const Series& series = chart_.series[i];
       if (series.name.empty()) continue;
       x -= kCharacterWidth * static_cast<double>(series.name.size());
-      Text(x, 22, "", series.name);
-      Path(fmt::format("M{:.1f} 18h-18", x - 5), ColorOf(series), StyleOf(series));
+      Text(x, kNoteBase, "", series.name);
+      Path(fmt::format("M{:.1f} {}h-18", x - 5, kNoteBase - 4), ColorOf(series), StyleOf(series));
       x -= 38;
     }
   }
@@ -141,7 +159,7 @@ Axis Axis::Linear(std::string title, double min, double max) {
                                                       : 10);
   for (int i = 0; i < 10; ++i) {
     const double value = (std::ceil(min / step) + i) * step;
-    if (value <= max + step / 1000) axis.ticks.push_back({value, Label(value)});
+    if (value <= max + step / 1000) axis.ticks.push_back({value, Label(value, step)});
   }
   return axis;
 }
@@ -154,30 +172,33 @@ Axis Axis::Log(std::string title, double min, double max) {
     for (const int digit : {1, 2, 5}) {
       const double value = digit * std::pow(10, power);
       if (value < min || value > max) continue;
-      axis.ticks.push_back({value, is_wide && digit != 1 ? "" : Label(value)});
+      axis.ticks.push_back({value, is_wide && digit != 1 ? "" : Label(value, value)});
     }
   }
   return axis;
 }
 
-std::string RenderCharts(std::string_view title, const std::vector<Chart>& charts, int columns) {
+std::string RenderCharts(std::string_view title, const std::vector<Chart>& charts, int columns,
+                         int width) {
   const int top = title.empty() ? 0 : kTitleHeight;
-  const auto count = static_cast<int>(charts.size());
-  const int height = top + (count + columns - 1) / columns * kRowHeight;
+  int cell_count = 0;
+  for (const Chart& chart : charts) cell_count += chart.column_span;
   std::string svg = fmt::format(
       R"(<svg xmlns="http://www.w3.org/2000/svg" width="{0}" height="{1}" viewBox="0 0 {0} {1}" )"
       R"(font-family="sans-serif" font-size="12" fill="#222222">)"
       "\n<rect width=\"{0}\" height=\"{1}\" fill=\"white\"/>\n",
-      kWidth, height);
+      width, top + cell_count / columns * kRowHeight);
   if (!title.empty()) {
     svg += fmt::format("<text x=\"14\" y=\"26\" font-size=\"16\" font-weight=\"600\">{}</text>\n",
                        EscapeMarkup(title));
   }
-  for (int i = 0; i < count; ++i) {
-    svg += fmt::format("<g transform=\"translate({} {})\">\n", i % columns * kWidth / columns,
-                       top + i / columns * kRowHeight);
-    Painter(charts[i], kWidth / columns, svg).Paint();
+  int cell = 0;
+  for (const Chart& chart : charts) {
+    svg += fmt::format("<g transform=\"translate({} {})\">\n", cell % columns * width / columns,
+                       top + cell / columns * kRowHeight);
+    Painter(chart, chart.column_span * width / columns, svg).Paint();
     svg += "</g>\n";
+    cell += chart.column_span;
   }
   return svg + "</svg>\n";
 }

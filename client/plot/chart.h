@@ -3,6 +3,7 @@
 #ifndef FALTUNG_CLIENT_PLOT_CHART_H_
 #define FALTUNG_CLIENT_PLOT_CHART_H_
 
+#include <limits>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -31,6 +32,9 @@ struct Point {
   double y;
 };
 
+// Among the points of a line, this leaves a gap.
+inline constexpr Point kGap = {0, std::numeric_limits<double>::quiet_NaN()};
+
 enum class Stroke { kLine, kDashed, kStems };
 
 struct Series {
@@ -45,10 +49,14 @@ struct Chart {
   Axis x;
   Axis y;
   std::vector<Series> series;
+  std::string note;  // Under the title.
+  int column_span = 1;
 };
 
-// An <svg> element with the charts in rows of `columns`, under `title` if there is one.
-std::string RenderCharts(std::string_view title, const std::vector<Chart>& charts, int columns);
+// An <svg> element with the charts in rows of `columns`, under `title` if there is one. The
+// charts' spans must fill each row exactly. `width` is in pixels.
+std::string RenderCharts(std::string_view title, const std::vector<Chart>& charts, int columns,
+                         int width = 960);
 
 // Makes any text safe within an XML or HTML element or attribute.
 std::string EscapeMarkup(std::string_view text);

@@ -1,4 +1,5 @@
-// Draws each channel of a filter: its impulse response and its magnitude response.
+// Draws a filter. Each channel gets a row with its impulse response and its decay, and a row with
+// its magnitude, its phase and its group delay. A complex filter counts as one channel.
 
 #ifndef FALTUNG_CLIENT_PLOT_FILTER_PLOT_H_
 #define FALTUNG_CLIENT_PLOT_FILTER_PLOT_H_

@@ -9,15 +9,18 @@
 namespace faltung::filters {
 namespace {
 
-TEST(MagnitudeResponse, EqualsTheDirectSum) {
+TEST(RealFft, EqualsTheDirectSum) {
+  constexpr size_t kSize = 8192;
+  const RealFft fft(kSize);
+  std::vector<std::complex<double>> bins;
   for (const int64_t tap_count : {1, 2, 31, 5001}) {
-    const FilterData filter = {testing::Random(1).Noise(2 * tap_count), 2};
-    const std::vector<double> gains = MagnitudeResponse(filter, 1);
-    const size_t last = gains.size() - 1;
-    for (const size_t bin : {size_t{0}, size_t{1}, last / 3, last / 2, last}) {
-      const double frequency = 0.5 * static_cast<double>(bin) / static_cast<double>(last);
-      EXPECT_NEAR(20 * std::log10(gains[bin]),
-                  testing::GainDb(testing::ChannelOf(filter.taps, 1, 2), frequency), 1e-8);
+    std::vector<double> taps = testing::Random(1).Noise(tap_count);
+    taps.resize(kSize);
+    fft.Transform(taps, bins);
+    ASSERT_EQ(bins.size(), kSize / 2 + 1);
+    for (const size_t bin : {size_t{0}, size_t{1}, kSize / 6, kSize / 4, kSize / 2}) {
+      EXPECT_NEAR(20 * std::log10(std::abs(bins[bin])),
+                  testing::GainDb(taps, static_cast<double>(bin) / kSize), 1e-8);
     }
   }
 }

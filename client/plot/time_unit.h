@@ -1,0 +1,19 @@
+// The unit in which a chart states times.
+
+#ifndef FALTUNG_CLIENT_PLOT_TIME_UNIT_H_
+#define FALTUNG_CLIENT_PLOT_TIME_UNIT_H_
+
+namespace faltung::plot {
+
+struct TimeUnit {
+  // The one that suits times of up to `taps`. Without a sample rate, it is the tap.
+  static TimeUnit For(double taps, double sample_rate_hz);
+
+  const char* name;
+  const char* symbol;
+  double per_tap;
+};
+
+}  // namespace faltung::plot
+
+#endif  // FALTUNG_CLIENT_PLOT_TIME_UNIT_H_
