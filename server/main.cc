@@ -63,7 +63,9 @@ void Drain(Server& server, double seconds) {
 absl::Status Serve(const Options& options) {
   RETURN_IF_ERROR(access::CheckFree(options.server.listen));
   RETURN_IF_ERROR(CheckAccess(options));
-  ASSIGN_OR_RETURN(store::OpenedDatabase store, store::OpenDatabase(options.store));
+  ASSIGN_OR_RETURN(store::OpenedDatabase store, options.store_in_memory
+                                                    ? store::OpenMemoryDatabase()
+                                                    : store::OpenDatabase(options.store));
   registry::Registry registry(store::Store(std::move(store.database), options.store_limits),
                               options.registry);
   ASSIGN_OR_RETURN(const auto server, Server::Start(options.server, registry));

@@ -171,12 +171,19 @@ std::variant<Options, int> ParseOptions(int argc, const char* const* argv) {
   app.footer(kFooter);
   app.option_defaults()->take_last();
   const Flags flags = {app, "Options"};
-  flags.Add("listen", options.server.listen, "ADDRESS", "HOST:PORT or unix:PATH; port 0 picks one")
-      ->check(CheckAddress);
   flags
-      .Add("store", options.store, "STORE",
-           "An SQLite file or postgresql://...; by default $XDG_DATA_HOME/faltung/filters.db")
-      ->check(CheckPath);
+      .Add("listen", options.server.listen, "ADDRESS",
+           "HOST:PORT, unix:PATH or unix-abstract:NAME; port 0 picks one")
+      ->check(CheckAddress);
+  CLI::Option* store =
+      flags
+          .Add("store", options.store, "STORE",
+               "An SQLite file or postgresql://...; by default $XDG_DATA_HOME/faltung/filters.db")
+          ->check(CheckPath);
+  flags
+      .Adopt(app.add_flag("--store-in-memory", options.store_in_memory,
+                          "Keep the filters only until the server stops"))
+      ->excludes(store);
   flags.AddCount("threads", options.server.threads, kMaxThreads, "Threads that serve streams");
   flags.AddBytes("cache-bytes", options.registry.cache_bytes, kMostBytes,
                  "Memory for taps and spectra that are kept for later streams");

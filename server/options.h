@@ -14,7 +14,8 @@
 namespace faltung {
 
 struct Options {
-  std::string store;           // Empty for the default.
+  std::string store;  // Empty for the default.
+  bool store_in_memory = false;
   std::string metrics_listen;  // Empty for none.
   bool allow_anonymous = false;
   double drain_seconds = 30;

@@ -13,8 +13,6 @@
 namespace faltung {
 namespace {
 
-constexpr size_t kValuesPerUpload = 100'000;
-
 void WarnOfClearToken(const ClientOptions& options) {
   if (options.token.empty() || options.tls || IsOnThisMachine(options.address)) return;
   const std::string warning = "the token goes to " + options.address + " in the clear, without TLS";
@@ -88,7 +86,7 @@ absl::StatusOr<v1::Filter> Client::RegisterFilter(const std::string& name,
   request.set_sample_rate_hz(options.sample_rate_hz);
   request.set_description(options.description);
   request.set_replace(options.replace);
-  if (taps.size() <= kValuesPerUpload) {
+  if (std::ssize(taps) <= kValuesPerMessage) {
     request.mutable_taps()->Add(taps.begin(), taps.end());
     return CallUnary(*this, &v1::FilterService::Stub::RegisterFilter, request);
   }
@@ -100,7 +98,8 @@ absl::StatusOr<v1::Filter> Client::RegisterFilter(const std::string& name,
   v1::FilterService::Stub stub(channel());
   const auto upload = stub.UploadFilter(&context, &filter);
   while (!taps.empty()) {
-    const std::span<const double> part = taps.first(std::min(taps.size(), kValuesPerUpload));
+    const std::span<const double> part =
+        taps.first(std::min<size_t>(taps.size(), kValuesPerMessage));
     request.mutable_taps()->Add(part.begin(), part.end());
     if (!upload->Write(request)) break;
     request.Clear();

@@ -65,7 +65,7 @@ absl::Status Connection::Authorize(grpc::ClientContext& context) const {
 }
 
 bool IsOnThisMachine(const std::string& address) {
-  if (address.starts_with("unix:")) return true;
+  if (address.starts_with("unix:") || address.starts_with("unix-abstract:")) return true;
   const std::string host = address.substr(0, address.rfind(':'));
   in_addr ip{};
   return host == "localhost" || host == "[::1]" ||

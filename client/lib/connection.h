@@ -14,6 +14,9 @@
 
 namespace faltung {
 
+// How many taps go into one request: well within a server's limit on its size.
+inline constexpr int kValuesPerMessage = 100'000;
+
 class Connection {
  public:
   // Connects at the first call, and shares its socket with no other.

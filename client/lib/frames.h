@@ -29,10 +29,14 @@ inline int64_t OutputFrameBytes(const v1::StreamConfig& config, const v1::Stream
   return BytesPerSample(OutputFormat(config)) * std::max(1, info.output_channel_count());
 }
 
-// The first frame of the whole convolution that the mode keeps.
+// The first frame of the whole convolution that the mode and the alignment keep.
 inline int64_t ModeBegin(const v1::StreamConfig& config, const v1::StreamInfo& info) {
-  if (config.mode() == v1::OUTPUT_MODE_SAME) return (info.tap_count() - 1) / 2;
-  return config.mode() == v1::OUTPUT_MODE_VALID ? info.tap_count() - 1 : 0;
+  if (config.mode() == v1::OUTPUT_MODE_SAME && !info.has_delay_frame_count()) {
+    return (info.tap_count() - 1) / 2;
+  }
+  const int64_t delay = info.delay_frame_count();
+  return config.mode() == v1::OUTPUT_MODE_VALID ? std::max(delay, info.tap_count() - delay - 1)
+                                                : delay;
 }
 
 // Capped where no stream gets to, so that sums do not overflow.

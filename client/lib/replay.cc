@@ -30,7 +30,7 @@ int64_t CountAtLimit(std::span<const std::byte> bytes, v1::SampleFormat format) 
 }
 
 std::string ReferenceTo(const v1::Filter& filter) {
-  return filter.name() + "@" + filter.revision();
+  return filter.name().empty() ? "" : filter.name() + "@" + filter.revision();
 }
 
 }  // namespace
@@ -44,7 +44,9 @@ Replay::Replay(const v1::StreamConfig& config, const v1::StreamInfo& info)
       hop_(std::max<int64_t>(1, info.hop_size())),
       mode_begin_(ModeBegin(config, info)),
       base_{ReferenceTo(info.filter()), info.tap_count()},
-      last_short_filter_(base_) {}
+      last_short_filter_(base_) {
+  if (info.has_delay_frame_count()) config_.set_delay_frame_count(info.delay_frame_count());
+}
 
 void Replay::AddInput(std::span<const std::byte> bytes) {
   ForgetWhatIsDone();
@@ -124,6 +126,7 @@ v1::StreamConfig Replay::Rewind() {
   }
   v1::StreamConfig config = config_;
   config.set_filter(base_.reference);
+  if (!base_.reference.empty()) config.clear_inline_filter();
   if (std::max(kMinHistoryFrames, base_.tap_count) < history_frames_) {
     config.set_history_frame_count(history_frames_);
   }
@@ -158,7 +161,8 @@ void Replay::ForgetWhatIsDone() {
     --sent_switches_;
     --announced_switches_;
   }
-  int64_t needed = frame - std::max(base_.tap_count, history_frames_);
+  int64_t needed =
+      frame - std::max({base_.tap_count, history_frames_, config_.delay_frame_count()});
   if (!switches_.empty()) needed = std::min(needed, switches_.front().frame - history_frames_);
   first_needed_ = std::max(first_needed_, needed / hop_ * hop_);
   input_.ForgetBefore(first_needed_ * input_frame_bytes_);

@@ -47,7 +47,8 @@ class Replay {
 
  private:
   struct Filter {
-    std::string reference;  // With its revision once a server has named that.
+    // With its revision once a server has named that. Empty for the config's inline filter.
+    std::string reference;
     int64_t tap_count = 0;
   };
   struct Switch {
@@ -63,12 +64,12 @@ class Replay {
   bool IsSettled(int64_t frame) const;
   void ForgetWhatIsDone();
 
-  const v1::StreamConfig config_;
+  v1::StreamConfig config_;
   const int64_t input_frame_bytes_;
   const int64_t output_frame_bytes_;
   const int64_t history_frames_;  // The proto's H.
   const int64_t hop_;             // A call must start at a multiple of this.
-  const int64_t mode_begin_;      // How many frames the mode drops.
+  const int64_t mode_begin_;      // How many frames the mode and the alignment drop.
 
   ByteHistory input_;
   int64_t max_chunk_bytes_ = 1000;  // The largest so far, which servers are known to take.

@@ -42,8 +42,52 @@ absl::Status Invoke(const Handler& handler, const Argument& argument) {
   }
 }
 
+// Taps that do not fit their counts would leave a server waiting for the rest.
+absl::Status CheckCounts(const v1::InlineFilter& filter) {
+  const int channels = std::max(1, filter.channel_count());
+  if (filter.taps_size() % channels == 0 &&
+      (filter.tap_count() == 0 || filter.tap_count() == filter.taps_size() / channels)) {
+    return absl::OkStatus();
+  }
+  return absl::InvalidArgumentError(absl::StrCat("inline_filter has ", filter.taps_size(),
+                                                 " values, which does not fit channel_count ",
+                                                 channels, " and tap_count ", filter.tap_count()));
+}
+
+// A server that is older than `alignment` ignores it. That is harmless where it changes nothing.
+absl::Status CheckAlignment(const v1::StreamConfig& config, const v1::StreamInfo& info) {
+  if (config.alignment() == v1::ALIGNMENT_NONE || info.has_delay_frame_count()) {
+    return absl::OkStatus();
+  }
+  const bool moves_dry = config.mode() == v1::OUTPUT_MODE_SAME && config.dry_gain() != 0;
+  const bool moves_wet = config.alignment() == v1::ALIGNMENT_PEAK || info.lead_frame_count() > 0 ||
+                         config.delay_frame_count() > 0;
+  if (!moves_dry && !moves_wet) return absl::OkStatus();
+  return absl::UnimplementedError("the server is too old to align the output; upgrade it");
+}
+
 // One Convolve call. A stream that resumes has one after another.
 struct Call {
+  // A large inline filter goes in parts. False if the call has ended.
+  bool WriteConfig(v1::StreamConfig config) const {
+    google::protobuf::RepeatedField<double> taps;
+    if (config.inline_filter().taps_size() > kValuesPerMessage) {
+      v1::InlineFilter& filter = *config.mutable_inline_filter();
+      filter.set_tap_count(filter.taps_size() / std::max(1, filter.channel_count()));
+      taps.Swap(filter.mutable_taps());
+    }
+    v1::ConvolveRequest request;
+    *request.mutable_config() = std::move(config);
+    bool is_open = messages->Write(request);
+    for (int sent = 0; is_open && sent < taps.size(); sent += kValuesPerMessage) {
+      request.Clear();
+      request.mutable_inline_taps()->mutable_taps()->Add(
+          taps.begin() + sent, taps.begin() + std::min(taps.size(), sent + kValuesPerMessage));
+      is_open = messages->Write(request);
+    }
+    return is_open;
+  }
+
   absl::Status Finish() const {
     for (v1::ConvolveResponse unread; messages->Read(&unread);) {
     }
@@ -73,6 +117,7 @@ class Stream::Impl {
 
   absl::Status Open(const v1::StreamConfig& config) {
     if (config.input_format() != v1::SAMPLE_FORMAT_UNSPECIFIED) format_ = config.input_format();
+    RETURN_IF_ERROR(CheckCounts(config.inline_filter()));
     ASSIGN_OR_RETURN(info_, StartCall(*connection_, config));
     if (connection_->options().resume_seconds > 0) replay_.emplace(config, info_);
     if (IsOnThisMachine(connection_->options().address)) throttle_.emplace(config, info_);
@@ -177,16 +222,17 @@ class Stream::Impl {
     }
     RETURN_IF_ERROR(connection.Authorize(call_->context));
     call_->messages = v1::ConvolutionService::Stub(connection.channel()).Convolve(&call_->context);
-    *request_.mutable_config() = config;
     v1::ConvolveResponse response;
-    if (call_->messages->Write(request_) && call_->messages->Read(&response)) {
-      if (response.has_info()) return response.info();
-      call_->context.TryCancel();
-      call_->Finish().IgnoreError();
-    } else {
+    if (!call_->WriteConfig(config) || !call_->messages->Read(&response)) {
       RETURN_IF_ERROR(call_->Finish());
+      return OutOfOrder();
     }
-    return OutOfOrder();
+    const absl::Status status =
+        response.has_info() ? CheckAlignment(config, response.info()) : OutOfOrder();
+    if (status.ok()) return response.info();
+    call_->context.TryCancel();
+    call_->Finish().IgnoreError();
+    return status;
   }
 
   void RunReader() {

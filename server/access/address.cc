@@ -105,6 +105,7 @@ bool IsLocal(const std::string& address) {
 }
 
 absl::Status CheckFree(const std::string& address) {
+  if (IsAbstractSocket(address)) return absl::OkStatus();  // It cannot be taken over.
   absl::Status status = IsUnixSocket(address)
                             ? CheckSocketIsFree(address.substr(address.find(':') + 1))
                             : CheckPortIsFree(address);

@@ -20,7 +20,14 @@ struct HostPort {
 // Gives nothing unless the text is HOST:PORT.
 std::optional<HostPort> ParseHostPort(const std::string& address);
 
-inline bool IsUnixSocket(const std::string& address) { return address.starts_with("unix:"); }
+// An abstract socket has a name but no file, and so no permissions either.
+inline bool IsAbstractSocket(const std::string& address) {
+  return address.starts_with("unix-abstract:");
+}
+
+inline bool IsUnixSocket(const std::string& address) {
+  return address.starts_with("unix:") || IsAbstractSocket(address);
+}
 
 // Whether only this machine can connect: to a Unix socket, or to a host that resolves to loopback
 // addresses and no others.

@@ -28,7 +28,8 @@ absl::StatusOr<Cache::Kept> Cache::Run(int64_t bytes, Maker make) {
   return bytes < kLargeBytes ? make() : AtLowPriority(make);
 }
 
-absl::StatusOr<Cache::Pointer> Cache::GetAny(const std::string& key, Maker make) {
+absl::StatusOr<Cache::Pointer> Cache::GetAny(const std::string& key, Retention retention,
+                                             Maker make) {
   std::list<Kept> evicted;  // Freed after the lock is released.
   std::unique_lock lock(mutex_);
   ForgetExpired();
@@ -36,7 +37,7 @@ absl::StatusOr<Cache::Pointer> Cache::GetAny(const std::string& key, Maker make)
   Entry& entry = entries_[key];
   if (Pointer value = entry.value.lock()) {
     ++counts_.hits;
-    Keep(entry, {key, value, entry.bytes}, evicted);
+    if (retention == Retention::kKeep) Keep(entry, {key, value, entry.bytes}, evicted);
     return value;
   }
 
@@ -52,7 +53,7 @@ absl::StatusOr<Cache::Pointer> Cache::GetAny(const std::string& key, Maker make)
   lock.lock();
   entry.value = made.value;
   entry.bytes = made.bytes;
-  Keep(entry, made, evicted);
+  if (retention == Retention::kKeep) Keep(entry, made, evicted);
   return made.value;
 }
 

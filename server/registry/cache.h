@@ -33,6 +33,9 @@ struct MemoryRequest {
   std::string_view purpose;
 };
 
+// Whether the cache keeps a value alive for later callers, or only finds it while someone holds it.
+enum class Retention { kKeep, kWhileUsed };
+
 struct CacheCounts {
   int64_t bytes = 0;  // Of the values that the cache itself keeps alive.
   int64_t hits = 0;
@@ -55,8 +58,9 @@ class Cache {
   // failure is not kept. A key must always go with the same V, which has a method bytes().
   template <typename V>
   Result<V> Get(const std::string& key, const MemoryRequest& request,
-                absl::FunctionRef<absl::StatusOr<V>()> make) {
-    return GetAs<V>(key, [&]() -> absl::StatusOr<Kept> {
+                absl::FunctionRef<absl::StatusOr<V>()> make,
+                Retention retention = Retention::kKeep) {
+    return GetAs<V>(key, retention, [&]() -> absl::StatusOr<Kept> {
       ASSIGN_OR_RETURN(Reservation memory,
                        Reserve({request.bytes + kOverheadBytes, request.purpose}));
       const auto make_and_bundle = [&]() -> absl::StatusOr<Kept> {
@@ -69,8 +73,10 @@ class Cache {
 
   // The same for a value that exists already, with memory for it and for the overhead.
   template <typename V>
-  std::shared_ptr<const V> Share(const std::string& key, V value, Reservation memory) {
-    return *GetAs<V>(key, [&] { return Bundle(key, std::move(value), std::move(memory)); });
+  std::shared_ptr<const V> Share(const std::string& key, V value, Reservation memory,
+                                 Retention retention = Retention::kKeep) {
+    return *GetAs<V>(key, retention,
+                     [&] { return Bundle(key, std::move(value), std::move(memory)); });
   }
 
   // Reserves memory in the budget, and drops unused values if that makes room for it.
@@ -107,13 +113,13 @@ class Cache {
   }
 
   template <typename V>
-  Result<V> GetAs(const std::string& key, Maker make) {
-    ASSIGN_OR_RETURN(const Pointer value, GetAny(key, make));
+  Result<V> GetAs(const std::string& key, Retention retention, Maker make) {
+    ASSIGN_OR_RETURN(const Pointer value, GetAny(key, retention, make));
     return std::static_pointer_cast<const V>(value);
   }
 
   static absl::StatusOr<Kept> Run(int64_t bytes, Maker make);
-  absl::StatusOr<Pointer> GetAny(const std::string& key, Maker make);
+  absl::StatusOr<Pointer> GetAny(const std::string& key, Retention retention, Maker make);
   // Makes a value the most recent, and moves what no longer fits to `evicted`.
   void Keep(Entry& entry, Kept kept, std::list<Kept>& evicted);
   void Evict(std::list<Kept>::iterator kept, std::list<Kept>& evicted);

@@ -23,4 +23,8 @@ absl::Status CheckName(std::string_view name) {
       Quote(name), kMaxSize);
 }
 
+std::string Mention(const store::FilterInfo& filter) {
+  return filter.name.empty() ? "the inline filter" : "the filter " + Quote(filter.name);
+}
+
 }  // namespace faltung::registry

@@ -1,4 +1,4 @@
-// A filter that is about to be registered, and the rules for its size and its name.
+// A filter that has just arrived, and the rules for its size and its name.
 
 #ifndef FALTUNG_SERVER_REGISTRY_FILTER_H_
 #define FALTUNG_SERVER_REGISTRY_FILTER_H_
@@ -6,6 +6,7 @@
 #include <absl/status/status.h>
 
 #include <cstdint>
+#include <string>
 #include <string_view>
 
 #include "server/base/budget.h"
@@ -27,6 +28,9 @@ struct FilterLimits {
 };
 
 absl::Status CheckName(std::string_view name);
+
+// For messages: the filter "hall", or the inline filter.
+std::string Mention(const store::FilterInfo& filter);
 
 }  // namespace faltung::registry
 

@@ -34,7 +34,6 @@ absl::StatusOr<FilterBuilder> FilterBuilder::Start(store::FilterInfo fields,
                                                    const FilterLimits& limits, Cache& cache) {
   if (fields.channel_count == 0) fields.channel_count = 1;
   if (fields.sample_rate_hz == 0) fields.sample_rate_hz = 0;  // -0 would hash differently.
-  RETURN_IF_ERROR(CheckName(fields.name));
   RETURN_IF_ERROR(CheckLayout(fields, limits.max_channels));
   RETURN_IF_ERROR(CheckSampleRate(fields.sample_rate_hz));
   if (fields.description.size() > kMaxDescriptionBytes) {

@@ -15,13 +15,16 @@ namespace faltung::registry {
 class FilterBuilder {
  public:
   // Takes the fields of a RegisterFilterRequest: a channel_count of 0 means 1, and a tap_count of 0
-  // is unstated. The revision and the time are ignored. The taps' memory is reserved through
-  // `cache`.
+  // is unstated. The name is the caller's to check, and the revision and the time are ignored.
+  // The taps' memory is reserved through `cache`.
   static absl::StatusOr<FilterBuilder> Start(store::FilterInfo fields, const FilterLimits& limits,
                                              Cache& cache);
 
   // Adds interleaved values. They need not end with a whole tap.
   absl::Status Append(std::span<const double> values);
+
+  // Whether the stated tap_count calls for more values.
+  bool lacks_values() const { return std::ssize(filter_.taps.values) < filter_.info.value_count(); }
 
   absl::StatusOr<Filter> Finish() &&;
 

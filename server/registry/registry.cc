@@ -42,12 +42,26 @@ Registry::Registry(store::Store store, const RegistryOptions& options)
       budget_(options.max_memory_bytes, "for streams and filters (--max-memory-bytes)"),
       cache_(options.cache_bytes, budget_) {}
 
+absl::StatusOr<FilterBuilder> Registry::StartFilter(const store::FilterInfo& fields) {
+  RETURN_IF_ERROR(CheckName(fields.name));
+  return FilterBuilder::Start(fields, limits_, cache_);
+}
+
+absl::StatusOr<FilterBuilder> Registry::StartInlineFilter(const store::FilterInfo& fields) {
+  return FilterBuilder::Start(fields, limits_, cache_);
+}
+
+LoadedFilter Registry::Share(Filter filter, Retention retention) {
+  const std::string& key = filter.info.revision;
+  return {.info = filter.info,
+          .taps = cache_.Share(key, std::move(filter.taps), std::move(filter.memory), retention),
+          .key = key,
+          .retention = retention};
+}
+
 absl::StatusOr<store::FilterInfo> Registry::Register(Filter filter, store::IfTaken if_taken) {
-  const store::FilterInfo& info = filter.info;
-  const LoadedFilter loaded = {
-      .info = info,
-      .taps = cache_.Share(info.revision, std::move(filter.taps), std::move(filter.memory)),
-      .key = info.revision};
+  const LoadedFilter loaded = Share(std::move(filter), Retention::kKeep);
+  const store::FilterInfo& info = loaded.info;
   // The store comes last, so that a failure leaves it as it was.
   RETURN_IF_ERROR(SpectraOf<float>(loaded, dsp::ChoosePlan(info.tap_count, {})).status());
   return store_.Put(info, *loaded.taps, if_taken);
@@ -114,17 +128,18 @@ absl::StatusOr<LoadedFilter> Registry::Resample(const LoadedFilter& filter, doub
     return Invalid(
         "resampling the {} taps of {} from {} Hz to {} Hz would take more than the {} taps per "
         "channel that this server allows ({}); register a filter at the stream's rate",
-        info.tap_count, Quote(info.name), info.sample_rate_hz, sample_rate_hz, max_taps,
+        info.tap_count, Mention(info), info.sample_rate_hz, sample_rate_hz, max_taps,
         max_taps == limits_.max_taps ? "--max-taps" : "--max-filter-values");
   }
   LoadedFilter resampled = {.info = info,
                             .lead = resampling->lead,
-                            .key = fmt::format("{} at {} Hz", filter.key, sample_rate_hz)};
+                            .key = fmt::format("{} at {} Hz", filter.key, sample_rate_hz),
+                            .retention = filter.retention};
   const MemoryRequest request = {dsp::BytesToResample(*filter.taps, *resampling),
                                  "resampling the filter"};
-  ASSIGN_OR_RETURN(resampled.taps, cache_.Get<dsp::Taps>(resampled.key, request, [&] {
-    return dsp::Resample(*filter.taps, *resampling);
-  }));
+  const auto make = [&] { return dsp::Resample(*filter.taps, *resampling); };
+  ASSIGN_OR_RETURN(resampled.taps,
+                   cache_.Get<dsp::Taps>(resampled.key, request, make, filter.retention));
   return resampled;
 }
 
@@ -132,9 +147,10 @@ template <typename T>
 Cache::Result<dsp::Spectra<T>> Registry::SpectraOf(const LoadedFilter& filter,
                                                    const dsp::Plan& plan) {
   using Spectra = dsp::Spectra<T>;
-  return cache_.Get<Spectra>(fmt::format("{} f{} {}", filter.key, 8 * sizeof(T), plan.ToString()),
-                             {Spectra::BytesFor(*filter.taps, plan), "the filter's spectra"},
-                             [&] { return Spectra(*filter.taps, plan); });
+  return cache_.Get<Spectra>(
+      fmt::format("{} f{} {}", filter.key, 8 * sizeof(T), plan.ToString()),
+      {Spectra::BytesFor(*filter.taps, plan), "the filter's spectra"},
+      [&] { return Spectra(*filter.taps, plan); }, filter.retention);
 }
 
 template <typename T>
@@ -150,7 +166,7 @@ Cache::Result<dsp::WholeSpectrum<T>> Registry::WholeSpectrumOf(const LoadedFilte
   };
   return cache_.Get<Spectrum>(fmt::format("{} f{} whole {}", filter.key, 8 * sizeof(T), fft_size),
                               {Spectrum::BytesFor(*filter.taps, fft_size), "the filter's spectrum"},
-                              make);
+                              make, filter.retention);
 }
 
 template Cache::Result<dsp::Spectra<float>> Registry::SpectraOf(const LoadedFilter&,

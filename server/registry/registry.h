@@ -24,10 +24,11 @@ namespace faltung::registry {
 
 // A filter in memory. It stays valid when its name is given to another or deleted.
 struct LoadedFilter {
-  store::FilterInfo info;                 // As registered.
-  std::shared_ptr<const dsp::Taps> taps;  // As in use.
-  int64_t lead = 0;                       // The delay that resampling added.
-  std::string key;                        // Names these taps in the cache.
+  store::FilterInfo info;                  // As registered.
+  std::shared_ptr<const dsp::Taps> taps;   // As in use.
+  int64_t lead = 0;                        // The delay that resampling added.
+  std::string key;                         // Names these taps in the cache.
+  Retention retention = Retention::kKeep;  // Of the taps, and of all that is made from them.
 
   int64_t tap_count() const { return taps->tap_count(); }
 };
@@ -56,9 +57,12 @@ class Registry {
     return cache_.Reserve(request);
   }
 
-  absl::StatusOr<FilterBuilder> StartFilter(const store::FilterInfo& fields) {
-    return FilterBuilder::Start(fields, limits_, cache_);
-  }
+  // For a filter that is to be registered, and for an inline one, which has no name.
+  absl::StatusOr<FilterBuilder> StartFilter(const store::FilterInfo& fields);
+  absl::StatusOr<FilterBuilder> StartInlineFilter(const store::FilterInfo& fields);
+
+  // Makes an inline filter ready for a stream. Nothing of it stays once the stream lets go of it.
+  LoadedFilter Adopt(Filter filter) { return Share(std::move(filter), Retention::kWhileUsed); }
 
   // Computes the default spectra of a filter from a FilterBuilder, and stores it.
   absl::StatusOr<store::FilterInfo> Register(Filter filter, store::IfTaken if_taken);
@@ -71,7 +75,7 @@ class Registry {
   // Loads "name" or "name@revision".
   absl::StatusOr<LoadedFilter> Resolve(const std::string& reference);
 
-  // `filter` must come from Load or Resolve, and state a rate.
+  // `filter` must come from Load, Resolve or Adopt, and state a rate.
   absl::StatusOr<LoadedFilter> Resample(const LoadedFilter& filter, double sample_rate_hz);
 
   template <typename T>
@@ -82,6 +86,8 @@ class Registry {
                                                        int64_t fft_size);
 
  private:
+  LoadedFilter Share(Filter filter, Retention retention);
+
   store::Store store_;
   FilterLimits limits_;
   Budget budget_;

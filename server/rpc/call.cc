@@ -26,7 +26,7 @@ absl::Status Call::ReserveForRequest(int copies) {
     request_.Clear();
     return Error(absl::StatusCode::kResourceExhausted,
                  "a message has {} bytes; this server takes at most {} (--max-message-bytes), so "
-                 "send smaller chunks, or use UploadFilter",
+                 "send smaller chunks, or send taps in parts, with UploadFilter or inline_taps",
                  bytes, memory_.max_request_bytes);
   }
   if (bytes <= kSmallMessageBytes || copies * bytes <= request_memory_.bytes()) {

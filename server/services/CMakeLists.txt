@@ -1,5 +1,6 @@
 faltung_library(faltung_services
   SOURCES
+    config_reader.cc
     convolution_service.cc
     filter_service.cc
     health_service.cc

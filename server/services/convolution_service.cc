@@ -3,9 +3,11 @@
 #include <chrono>
 #include <memory>
 #include <optional>
+#include <string>
 #include <utility>
 
 #include "server/base/errors.h"
+#include "server/services/config_reader.h"
 #include "server/services/proto_conversion.h"
 
 namespace faltung::services {
@@ -16,8 +18,9 @@ constexpr int kSlicesPerResponse = 16;
 // After a larger chunk, reading ahead gains nothing that would be worth its memory.
 constexpr size_t kMaxReadAheadBytes = size_t{2} << 20;
 
-absl::Status OutOfOrder(std::string_view what) {
-  return Invalid("{}; send config first and once, then samples and filter_switch", what);
+// No registered filter can have such a name.
+std::string NameForLog(const v1::StreamConfig& config) {
+  return config.has_inline_filter() ? "(inline)" : config.filter();
 }
 
 }  // namespace
@@ -37,18 +40,26 @@ rpc::Task ConvolutionService::Convolve(rpc::Call& call) {
 }
 
 rpc::Task ConvolutionService::Open(rpc::Call& call, std::unique_ptr<session::Stream>& stream) {
-  const bool has_request = co_await call.Read();
-  if (!has_request) co_return OutOfOrder("the call ended without a config");
-  v1::ConvolveRequest request;
-  CO_RETURN_IF_ERROR(call.ReserveForRequest(rpc::kParsedCopies));
-  CO_RETURN_IF_ERROR(Parse(call.request(), request));
-  if (!request.has_config()) co_return OutOfOrder("the first message is not a config");
-  call.notes().NoteFilter(request.config().filter());
-  co_return co_await call.RunOn(opening_, [&] {
-    ASSIGN_OR_RETURN(const session::StreamConfig config, FromProto(request.config()));
-    ASSIGN_OR_RETURN(stream, session::Stream::Open(config, context_, opened_streams_++));
-    return absl::OkStatus();
-  });
+  ConfigReader reader(context_.registry);
+  while (stream == nullptr) {
+    const bool has_request = co_await call.Read();
+    if (has_request) CO_RETURN_IF_ERROR(call.ReserveForRequest(rpc::kParsedCopies));
+    CO_RETURN_IF_ERROR(co_await call.RunOn(opening_, [&] {
+      if (has_request) {
+        v1::ConvolveRequest request;
+        RETURN_IF_ERROR(Parse(call.request(), request));
+        if (request.has_config()) call.notes().NoteFilter(NameForLog(request.config()));
+        RETURN_IF_ERROR(reader.Take(request));
+        if (!reader.is_complete()) return absl::OkStatus();
+      }
+      ASSIGN_OR_RETURN(session::StreamConfig config, std::move(reader).Finish());
+      ASSIGN_OR_RETURN(stream,
+                       session::Stream::Open(std::move(config), context_, opened_streams_++));
+      return absl::OkStatus();
+    }));
+    call.ReleaseRequest();
+  }
+  co_return absl::OkStatus();
 }
 
 rpc::Task ConvolutionService::Run(rpc::Call& call, session::Stream& stream) {
@@ -82,10 +93,7 @@ rpc::Task ConvolutionService::Run(rpc::Call& call, session::Stream& stream) {
 
 rpc::Task ConvolutionService::Switch(rpc::Call& call, const v1::ConvolveRequest& request,
                                      session::Stream& stream) {
-  if (!request.has_filter_switch()) {
-    co_return OutOfOrder(request.has_config() ? "a second config arrived"
-                                              : "a message has none of the known fields");
-  }
+  if (!request.has_filter_switch()) co_return OutOfOrder(request);
   co_return co_await call.RunOn(
       switching_, [&] { return stream.QueueSwitch(FromProto(request.filter_switch())); });
 }

@@ -47,6 +47,13 @@ absl::StatusOr<session::OutputMode> FromMode(v1::OutputMode mode) {
                    {v1::OUTPUT_MODE_VALID, kValid}});
 }
 
+absl::StatusOr<session::Alignment> FromAlignment(v1::Alignment alignment) {
+  using enum session::Alignment;
+  return FromEnum(
+      "alignment", alignment, kNone,
+      {{v1::ALIGNMENT_NONE, kNone}, {v1::ALIGNMENT_LEAD, kLead}, {v1::ALIGNMENT_PEAK, kPeak}});
+}
+
 absl::StatusOr<session::Framing> FromFraming(const v1::Framing& framing) {
   using enum dsp::WindowShape;
   ASSIGN_OR_RETURN(const dsp::WindowShape window,
@@ -70,6 +77,13 @@ store::FilterInfo FromProto(const v1::RegisterFilterRequest& request) {
           .description = request.description()};
 }
 
+store::FilterInfo FromProto(const v1::InlineFilter& filter) {
+  return {.tap_count = filter.tap_count(),
+          .channel_count = filter.channel_count(),
+          .input_count = filter.input_count(),
+          .sample_rate_hz = filter.sample_rate_hz()};
+}
+
 absl::StatusOr<session::StreamConfig> FromProto(const v1::StreamConfig& config) {
   session::StreamConfig result = {.filter = config.filter(),
                                   .sample_rate_hz = config.sample_rate_hz(),
@@ -85,6 +99,8 @@ absl::StatusOr<session::StreamConfig> FromProto(const v1::StreamConfig& config) 
   ASSIGN_OR_RETURN(result.output_format,
                    FromFormat("output_format", config.output_format(), result.input_format));
   ASSIGN_OR_RETURN(result.mode, FromMode(config.mode()));
+  ASSIGN_OR_RETURN(result.alignment, FromAlignment(config.alignment()));
+  if (config.has_delay_frame_count()) result.delay_frame_count = config.delay_frame_count();
   if (config.has_framing()) {
     ASSIGN_OR_RETURN(result.framing, FromFraming(config.framing()));
   }
@@ -117,11 +133,13 @@ v1::ConvolveResponse ToProto(const session::StreamInfo& info) {
   v1::ConvolveResponse response;
   v1::StreamInfo& out = *response.mutable_info();
   *out.mutable_filter() = ToProto(info.filter);
+  if (info.filter.name.empty()) out.mutable_filter()->clear_create_time();
   out.set_output_channel_count(info.output_channel_count);
   out.set_tap_count(info.tap_count);
   out.set_lead_frame_count(info.lead_frame_count);
   out.set_start_frame_index(info.start_frame_index);
   out.set_hop_size(info.hop_size);
+  if (info.delay_frame_count) out.set_delay_frame_count(*info.delay_frame_count);
   return response;
 }
 

@@ -14,7 +14,10 @@ namespace faltung::services {
 // All but the taps and `replace`.
 store::FilterInfo FromProto(const v1::RegisterFilterRequest& request);
 
-// Fails on an unknown enum value.
+// All but the taps.
+store::FilterInfo FromProto(const v1::InlineFilter& filter);
+
+// All but the inline filter. Fails on an unknown enum value.
 absl::StatusOr<session::StreamConfig> FromProto(const v1::StreamConfig& config);
 
 session::FilterSwitch FromProto(const v1::FilterSwitch& filter_switch);

@@ -1,5 +1,6 @@
 faltung_library(faltung_session
   SOURCES
+    alignment.cc
     bound_filter.cc
     chunk_watcher.cc
     config.cc

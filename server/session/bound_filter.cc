@@ -14,32 +14,31 @@ absl::StatusOr<dsp::Routing> RouteStream(const StreamConfig& config,
       dsp::Route(config.channel_count, filter.channel_count, filter.input_count);
   if (!routing && filter.input_count > 0) {
     return Invalid(
-        "the stream has channel_count {0}, but the filter {1} is a matrix of {2} channels with "
+        "the stream has channel_count {0}, but {1} is a matrix of {2} channels with "
         "input_count {3}; it needs a stream of {3}",
-        config.channel_count, Quote(filter.name), filter.channel_count, filter.input_count);
+        config.channel_count, registry::Mention(filter), filter.channel_count, filter.input_count);
   }
   if (!routing) {
     return Invalid(
-        "the stream has {0} channels and the filter {1} has {2}; it needs a stream of 1 or {2}, or "
-        "to be registered as a matrix, with an input_count",
-        config.channel_count, Quote(filter.name), filter.channel_count);
+        "the stream has {0} channels and {1} has {2}; it needs a stream of 1 or {2}, or "
+        "to be a matrix, with an input_count",
+        config.channel_count, registry::Mention(filter), filter.channel_count);
   }
   if (config.dry_gain != 0 && routing->input_count > 1 &&
       routing->input_count != routing->output_count) {
     return Invalid(
-        "dry_gain is {}, but the filter {} leads {} inputs to {} outputs, so there is no dry path; "
+        "dry_gain is {}, but {} leads {} inputs to {} outputs, so there is no dry path; "
         "leave dry_gain out",
-        config.dry_gain, Quote(filter.name), routing->input_count, routing->output_count);
+        config.dry_gain, registry::Mention(filter), routing->input_count, routing->output_count);
   }
   return *std::move(routing);
 }
 
 }  // namespace
 
-absl::StatusOr<BoundFilter> BindFilter(const std::string& reference, const StreamConfig& config,
+absl::StatusOr<BoundFilter> BindFilter(registry::LoadedFilter loaded, const StreamConfig& config,
                                        registry::Registry& registry) {
-  BoundFilter filter;
-  ASSIGN_OR_RETURN(filter.loaded, registry.Resolve(reference));
+  BoundFilter filter = {std::move(loaded)};
   ASSIGN_OR_RETURN(filter.routing, RouteStream(config, filter.loaded.info));
   // The limit may have been higher when the filter was stored.
   RETURN_IF_ERROR(CheckCount("the number of output channels", filter.routing.output_count,
@@ -50,9 +49,9 @@ absl::StatusOr<BoundFilter> BindFilter(const std::string& reference, const Strea
   if (filter_hz == 0 || stream_hz == 0 || filter_hz == stream_hz) return filter;
   if (!config.resample_filter) {
     return Error(absl::StatusCode::kFailedPrecondition,
-                 "the stream is at {} Hz and the filter {} at {} Hz; set resample_filter to "
+                 "the stream is at {} Hz and {} at {} Hz; set resample_filter to "
                  "convert the filter",
-                 stream_hz, Quote(filter.loaded.info.name), filter_hz);
+                 stream_hz, registry::Mention(filter.loaded.info), filter_hz);
   }
   ASSIGN_OR_RETURN(filter.loaded, registry.Resample(filter.loaded, stream_hz));
   return filter;

@@ -6,7 +6,6 @@
 #include <absl/status/statusor.h>
 
 #include <cstdint>
-#include <string>
 
 #include "server/dsp/routing.h"
 #include "server/registry/registry.h"
@@ -25,8 +24,8 @@ struct BoundFilter {
   }
 };
 
-// Loads "name" or "name@revision" for a stream with this config. May block.
-absl::StatusOr<BoundFilter> BindFilter(const std::string& reference, const StreamConfig& config,
+// Fits a filter to a stream with this config. May block.
+absl::StatusOr<BoundFilter> BindFilter(registry::LoadedFilter loaded, const StreamConfig& config,
                                        registry::Registry& registry);
 
 }  // namespace faltung::session

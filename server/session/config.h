@@ -12,6 +12,7 @@
 
 #include "server/dsp/format_kernels.h"
 #include "server/dsp/window.h"
+#include "server/registry/registry.h"
 #include "server/store/filter_record.h"
 
 namespace faltung::session {
@@ -20,6 +21,7 @@ namespace faltung::session {
 inline constexpr int kMaxChannels = 1024;
 
 enum class OutputMode { kFull, kCausal, kSame, kValid };
+enum class Alignment { kNone, kLead, kPeak };
 
 struct Framing {
   int64_t window_size = 0;
@@ -42,6 +44,9 @@ struct StreamConfig {
   int64_t history_frame_count = 0;
   int64_t chunk_frames_hint = 0;
   std::optional<Framing> framing;
+  std::optional<registry::LoadedFilter> inline_filter;
+  Alignment alignment = Alignment::kNone;
+  std::optional<int64_t> delay_frame_count;
 
   bool needs_double() const {
     return input_format == dsp::SampleFormat::kF64 || output_format == dsp::SampleFormat::kF64;
@@ -60,6 +65,7 @@ struct StreamInfo {
   int64_t lead_frame_count = 0;
   int64_t start_frame_index = 0;
   int64_t hop_size = 0;
+  std::optional<int64_t> delay_frame_count;
 };
 
 struct StreamSummary {
@@ -77,7 +83,8 @@ struct StreamLimits {
 };
 
 // These check all that can be checked without the filter, except for the framing.
-absl::Status Check(const StreamConfig& config, const StreamLimits& limits, int max_channels);
+absl::Status Check(const StreamConfig& config, const StreamLimits& limits,
+                   const registry::FilterLimits& filter_limits);
 absl::Status Check(const FilterSwitch& filter_switch, OutputMode mode, const StreamLimits& limits);
 
 }  // namespace faltung::session

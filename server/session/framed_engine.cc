@@ -46,7 +46,8 @@ FramedEngine<T>::FramedEngine(const StreamConfig& config, const Segmentation& se
     : context_(context),
       history_(history),
       framing_(*config.framing),
-      history_frames_(std::max(kMinHistoryFrames, config.history_frame_count)),
+      history_frames_(std::max(
+          {kMinHistoryFrames, config.history_frame_count, config.delay_frame_count.value_or(0)})),
       hop_(segmentation.hop),
       processor_(segmentation.window, hop_, output_count) {}
 
@@ -54,7 +55,7 @@ template <typename T>
 absl::Status FramedEngine<T>::AddSpan(const BoundFilter& filter, int64_t start) {
   ASSIGN_OR_RETURN(const int64_t fft_size,
                    ChooseFftSize(framing_, hop_, filter.tap_count(), context_.limits));
-  // The dry path reads the past as far back as the lead.
+  // The dry path reads the past as far back as the lead, or as the alignment's delay.
   const int64_t capacity = framing_.window_size + std::max(history_frames_, filter.loaded.lead);
   const int64_t history_bytes = dsp::History<T>::BytesFor(history_.channel_count(), capacity);
   const int64_t processor_bytes = dsp::TextbookProcessor<T>::BytesFor(

@@ -29,13 +29,15 @@ PartitionedEngine<T>::PartitionedEngine(const StreamConfig& config, int64_t tap_
     : context_(context),
       history_(history),
       history_frames_(std::max({kMinHistoryFrames, tap_count, config.history_frame_count})),
+      delay_(config.delay_frame_count.value_or(0)),
       stagger_(stagger),
       watcher_(config.chunk_frames_hint, tap_count) {}
 
 template <typename T>
 absl::StatusOr<std::unique_ptr<Voice<T>>> PartitionedEngine<T>::MakeVoice(BoundFilter filter,
                                                                           int64_t start_frame) {
-  const int64_t capacity = std::max(history_frames_, dsp::HistoryNeeded(filter.tap_count()));
+  const int64_t capacity =
+      std::max(history_frames_, dsp::HistoryNeeded(std::max(filter.tap_count(), delay_)));
   const int64_t bytes = dsp::History<T>::BytesFor(history_.channel_count(), capacity);
   ASSIGN_OR_RETURN(const auto old_memory,
                    context_.GrowReservation(history_memory_, {bytes, "the stream's history"}));

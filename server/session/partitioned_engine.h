@@ -50,6 +50,7 @@ class PartitionedEngine final : public Engine<T> {
   dsp::History<T>& history_;
   Reservation history_memory_;
   int64_t history_frames_;  // How much past input a new filter gets: the proto's H.
+  int64_t delay_;           // How far back an aligned dry path reads.
   double stagger_;
   ChunkWatcher watcher_;
   int64_t rendered_ = 0;

@@ -8,6 +8,7 @@
 
 #include "server/base/errors.h"
 #include "server/dsp/denormals.h"
+#include "server/session/alignment.h"
 #include "server/session/encoder.h"
 #include "server/session/framed_engine.h"
 #include "server/session/mixer.h"
@@ -34,6 +35,10 @@ int64_t PieceFrames(int channel_count) {
 // Multiples of the golden ratio are evenly spread, modulo 1, however many there are.
 double Stagger(int64_t number) {
   return std::fmod(static_cast<double>(number) * std::numbers::phi, 1);
+}
+
+int64_t DryDelay(const StreamInfo& info) {
+  return info.delay_frame_count.value_or(info.lead_frame_count);
 }
 
 template <typename T>
@@ -67,10 +72,11 @@ class Pipeline final : public Stream {
         decoder_(config.input_format, config.channel_count),
         history_(config.channel_count, 0),
         piece_(info_.output_channel_count, PieceFrames(info_.output_channel_count)),
-        trim_(config.mode, info_.tap_count, config.skip_frame_count),
+        trim_(config.mode, info_.tap_count, config.delay_frame_count, config.skip_frame_count),
         encoder_(config.output_format, info_.output_channel_count) {
+    info_.delay_frame_count = config.delay_frame_count;
     if (config.wet_gain != 1 || config.dry_gain != 0) {
-      mixer_.emplace(history_, config.wet_gain, config.dry_gain, info_.lead_frame_count);
+      mixer_.emplace(history_, config.wet_gain, config.dry_gain, DryDelay(info_));
     }
   }
 
@@ -87,8 +93,8 @@ class Pipeline final : public Stream {
 
   absl::Status QueueSwitch(const FilterSwitch& filter_switch) override {
     RETURN_IF_ERROR(Check(filter_switch, config_.mode, context_.limits));
-    ASSIGN_OR_RETURN(BoundFilter filter,
-                     BindFilter(filter_switch.filter, config_, context_.registry));
+    ASSIGN_OR_RETURN(auto loaded, context_.registry.Resolve(filter_switch.filter));
+    ASSIGN_OR_RETURN(BoundFilter filter, BindFilter(std::move(loaded), config_, context_.registry));
     if (filter.routing.output_count != info_.output_channel_count) {
       return Invalid(
           "the filter {} would change the number of output channels from {} to {}; open a new "
@@ -184,9 +190,10 @@ class Pipeline final : public Stream {
 
   StreamInfo Switch() {
     AppliedSwitch applied = engine_->Switch();
-    const dsp::Interval fade = {rendered_, rendered_ + applied.fade_frames};
-    if (mixer_) mixer_->ChangeDelay(applied.info.lead_frame_count, fade);
     applied.info.hop_size = info_.hop_size;
+    applied.info.delay_frame_count = info_.delay_frame_count;
+    const dsp::Interval fade = {rendered_, rendered_ + applied.fade_frames};
+    if (mixer_) mixer_->ChangeDelay(DryDelay(applied.info), fade);
     return std::move(applied.info);
   }
 
@@ -212,10 +219,16 @@ class Pipeline final : public Stream {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<Stream>> Stream::Open(const StreamConfig& config,
-                                                     const Context& context, int64_t number) {
-  RETURN_IF_ERROR(Check(config, context.limits, context.registry.limits().max_channels));
-  ASSIGN_OR_RETURN(BoundFilter filter, BindFilter(config.filter, config, context.registry));
+absl::StatusOr<std::unique_ptr<Stream>> Stream::Open(StreamConfig config, const Context& context,
+                                                     int64_t number) {
+  RETURN_IF_ERROR(Check(config, context.limits, context.registry.limits()));
+  // The stream keeps its config, which must not keep the taps alive after a switch.
+  std::optional<registry::LoadedFilter> loaded = std::exchange(config.inline_filter, std::nullopt);
+  if (!loaded) {
+    ASSIGN_OR_RETURN(loaded, context.registry.Resolve(config.filter));
+  }
+  ASSIGN_OR_RETURN(BoundFilter filter, BindFilter(*std::move(loaded), config, context.registry));
+  config.delay_frame_count = FindDelay(config, filter.loaded);
   const auto make = config.needs_double() ? Pipeline<double>::Make : Pipeline<float>::Make;
   return make(config, std::move(filter), Stagger(number), context);
 }

@@ -31,8 +31,8 @@ struct Progress {
 class Stream {
  public:
   // Streams with consecutive values of `number` spread their large transforms over time.
-  static absl::StatusOr<std::unique_ptr<Stream>> Open(const StreamConfig& config,
-                                                      const Context& context, int64_t number = 0);
+  static absl::StatusOr<std::unique_ptr<Stream>> Open(StreamConfig config, const Context& context,
+                                                      int64_t number = 0);
 
   virtual ~Stream() = default;
 

@@ -1,4 +1,4 @@
-// The stage of a stream that applies mode and skip_frame_count: which frames of the full
+// The stage of a stream that applies mode, alignment and skip_frame_count: which frames of the full
 // convolution are sent.
 
 #ifndef FALTUNG_SERVER_SESSION_TRIM_H_
@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <limits>
+#include <optional>
 
 #include "server/dsp/buffer.h"
 #include "server/session/config.h"
@@ -15,10 +16,11 @@ namespace faltung::session {
 
 class Trim {
  public:
-  Trim(OutputMode mode, int64_t tap_count, int64_t skip_frame_count) : mode_(mode) {
-    if (mode == OutputMode::kSame) mode_begin_ = (tap_count - 1) / 2;
-    if (mode == OutputMode::kValid) mode_begin_ = tap_count - 1;
-    begin_ = mode_begin_ + std::min(skip_frame_count, kMaxFrame - mode_begin_);
+  // `delay` is that of the stream's alignment, if it has one.
+  Trim(OutputMode mode, int64_t tap_count, std::optional<int64_t> delay, int64_t skip_frame_count)
+      : mode_(mode), delay_(delay.value_or(mode == OutputMode::kSame ? (tap_count - 1) / 2 : 0)) {
+    begin_ = mode == OutputMode::kValid ? std::max(delay_, tap_count - delay_ - 1) : delay_;
+    begin_ += std::min(skip_frame_count, kMaxFrame - begin_);
   }
 
   // Those of the frames from `first_frame` on that are sent.
@@ -31,15 +33,14 @@ class Trim {
   // The frame at which the output ends, given the lengths of the input and of the full tail.
   int64_t End(int64_t input_frames, int64_t tail_frames) const {
     if (input_frames == 0) return 0;
-    if (mode_ == OutputMode::kFull) return input_frames + tail_frames;
-    return mode_ == OutputMode::kSame ? input_frames + mode_begin_ : input_frames;
+    return input_frames + (mode_ == OutputMode::kFull ? std::max(tail_frames, delay_) : delay_);
   }
 
  private:
   static constexpr int64_t kMaxFrame = std::numeric_limits<int64_t>::max();
 
   OutputMode mode_;
-  int64_t mode_begin_ = 0;
+  int64_t delay_;
   int64_t begin_;
 };
 

@@ -49,4 +49,10 @@ absl::StatusOr<OpenedDatabase> OpenDatabase(const std::string& location) {
   return opened;
 }
 
+absl::StatusOr<OpenedDatabase> OpenMemoryDatabase() {
+  OpenedDatabase opened = {.name = "in memory"};
+  ASSIGN_OR_RETURN(opened.database, OpenSqliteInMemory());
+  return opened;
+}
+
 }  // namespace faltung::store

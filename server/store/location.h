@@ -20,6 +20,9 @@ struct OpenedDatabase {
 // Takes a file, a PostgreSQL URL, or nothing for the file in the user's data folder.
 absl::StatusOr<OpenedDatabase> OpenDatabase(const std::string& location);
 
+// An empty one, which lasts as long as the object.
+absl::StatusOr<OpenedDatabase> OpenMemoryDatabase();
+
 }  // namespace faltung::store
 
 #endif  // FALTUNG_SERVER_STORE_LOCATION_H_

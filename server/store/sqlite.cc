@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <mutex>
 #include <utility>
 #include <vector>
@@ -149,6 +150,15 @@ absl::StatusOr<std::unique_ptr<Database>> OpenSqlite(const std::filesystem::path
   if (database.ok()) return database;
   return Error(database.status().code(), "cannot open the store {}: {}", path.string(),
                std::string(database.status().message()));
+}
+
+absl::StatusOr<std::unique_ptr<Database>> OpenSqliteInMemory() {
+  // All connections of a process that open such a name share one database.
+  static std::atomic<int> count = 0;
+  const std::string name = fmt::format("file:/faltung-{}?vfs=memdb", count++);
+  ASSIGN_OR_RETURN(SqliteConnection db, SqliteConnection::Open(name));
+  RETURN_IF_ERROR(db.Write([&] { return CreateOrCheckSqliteSchema(db); }));
+  return std::make_unique<SqliteDatabase>(name, std::move(db));
 }
 
 }  // namespace faltung::store

@@ -17,6 +17,9 @@ namespace faltung::store {
 // are.
 absl::StatusOr<std::unique_ptr<Database>> OpenSqlite(const std::filesystem::path& path);
 
+// Has no file, and holds at most 1 GiB. Its readers wait for a writer.
+absl::StatusOr<std::unique_ptr<Database>> OpenSqliteInMemory();
+
 }  // namespace faltung::store
 
 #endif  // FALTUNG_SERVER_STORE_SQLITE_H_

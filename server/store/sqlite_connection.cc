@@ -71,8 +71,9 @@ void SqliteConnection::Close::operator()(sqlite3_stmt* statement) const {
 
 absl::StatusOr<SqliteConnection> SqliteConnection::Open(const std::string& path) {
   sqlite3* database = nullptr;
-  const int result = sqlite3_open_v2(path.c_str(), &database,
-                                     SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, nullptr);
+  const int result =
+      sqlite3_open_v2(path.c_str(), &database,
+                      SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | SQLITE_OPEN_URI, nullptr);
   SqliteConnection connection(database);
   RETURN_IF_ERROR(connection.Check(result));
   RETURN_IF_ERROR(connection.Check(sqlite3_busy_timeout(database, kBusyMilliseconds)));

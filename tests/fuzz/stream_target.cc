@@ -6,6 +6,7 @@
 
 #include <array>
 
+#include "server/services/config_reader.h"
 #include "server/services/proto_conversion.h"
 #include "server/services/unknown_fields.h"
 #include "server/services/wire.h"
@@ -67,6 +68,7 @@ absl::Status Answer(session::Stream& stream, int64_t& bytes) {
 
 absl::Status Run(std::string_view input, Server& server) {
   std::unique_ptr<session::Stream> stream;
+  services::ConfigReader reader(server.harness.registry());
   session::StreamConfig config;
   int64_t bytes_in = 0;
   int64_t bytes_out = 0;
@@ -74,7 +76,9 @@ absl::Status Run(std::string_view input, Server& server) {
     grpc::ByteBuffer message = TakeMessage(input);
     RETURN_IF_ERROR(request.Read(message));
     if (stream == nullptr) {
-      ASSIGN_OR_RETURN(config, services::FromProto(request.message().config()));
+      RETURN_IF_ERROR(reader.Take(request.message()));
+      if (!reader.is_complete()) continue;
+      ASSIGN_OR_RETURN(config, std::move(reader).Finish());
       ASSIGN_OR_RETURN(stream, session::Stream::Open(config, server.context));
     } else if (request.kind() == v1::ConvolveRequest::kSamples) {
       for (const auto piece : request.samples()) bytes_in += std::ssize(piece);
@@ -128,6 +132,12 @@ std::vector<std::string> Seeds() {
                   chunk, chunk}),
           Script({"config { filter: 'c' channel_count: 2 input_format: 4 output_format: 2 mode: 3 "
                   "skip_frame_count: 3 }",
+                  chunk}),
+          Script({"config { inline_filter { taps: [1, 2, 3] tap_count: 3 channel_count: 2 } "
+                  "alignment: 2 mode: 2 dry_gain: 1 }",
+                  "inline_taps { taps: [-4, 0, 1] }", chunk, "filter_switch { filter: 'b' }"}),
+          Script({"config { inline_filter { taps: [1, 2] sample_rate_hz: 8000 } sample_rate_hz: "
+                  "9000 resample_filter: true alignment: 1 delay_frame_count: 70 mode: 3 }",
                   chunk}),
           Script({"config { filter: 'd' input_format: 3 output_format: 5 mode: 4 }", chunk,
                   "samples: ''"}),

@@ -53,11 +53,14 @@ absl::StatusOr<registry::Filter> BuildFilter(const store::FilterInfo& fields, co
   return std::move(builder).Finish();
 }
 
-TestStream::TestStream(std::unique_ptr<session::Stream> stream, session::StreamConfig config)
-    : stream_(std::move(stream)), config_(std::move(config)), infos_{stream_->info()} {}
+TestStream::TestStream(std::unique_ptr<session::Stream> stream, const session::StreamConfig& config)
+    : stream_(std::move(stream)),
+      input_format_(config.input_format),
+      output_format_(config.output_format),
+      infos_{stream_->info()} {}
 
 absl::Status TestStream::Write(const Signal& samples) {
-  const Bytes bytes = Encode(samples, config_.input_format);
+  const Bytes bytes = Encode(samples, input_format_);
   return WriteBytes(std::array{std::span(bytes)});
 }
 
@@ -94,6 +97,14 @@ StreamHarness::StreamHarness(const registry::RegistryOptions& options)
 
 store::FilterInfo StreamHarness::Add(const store::FilterInfo& fields, const Signal& taps) {
   return Must(registry_.Register(Must(BuildFilter(fields, taps)), store::IfTaken::kReplace));
+}
+
+absl::StatusOr<registry::LoadedFilter> StreamHarness::Inline(const store::FilterInfo& fields,
+                                                             const Signal& taps) {
+  ASSIGN_OR_RETURN(auto builder, registry_.StartInlineFilter(fields));
+  RETURN_IF_ERROR(builder.Append(taps));
+  ASSIGN_OR_RETURN(auto filter, std::move(builder).Finish());
+  return registry_.Adopt(std::move(filter));
 }
 
 absl::StatusOr<TestStream> StreamHarness::Open(const session::StreamConfig& config,

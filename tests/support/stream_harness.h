@@ -33,7 +33,7 @@ absl::StatusOr<registry::Filter> BuildFilter(const store::FilterInfo& fields, co
 // A stream, and all that has come out of it. Every call does all the work that it causes.
 class TestStream {
  public:
-  TestStream(std::unique_ptr<session::Stream> stream, session::StreamConfig config);
+  TestStream(std::unique_ptr<session::Stream> stream, const session::StreamConfig& config);
 
   absl::Status Write(const Signal& samples);
   absl::Status WriteBytes(session::Chunk chunk);
@@ -43,7 +43,7 @@ class TestStream {
   // How much room for output each call of Work gets.
   void set_room_frames(int64_t frames) { room_frames_ = frames; }
 
-  Signal output() const { return Decode(output_, config_.output_format); }
+  Signal output() const { return Decode(output_, output_format_); }
   int64_t output_frames() const { return std::ssize(output_) / stream_->output_frame_bytes(); }
   const std::vector<session::StreamInfo>& infos() const { return infos_; }
   session::Stream& stream() { return *stream_; }
@@ -52,7 +52,8 @@ class TestStream {
   absl::Status Drain();
 
   std::unique_ptr<session::Stream> stream_;
-  session::StreamConfig config_;
+  dsp::SampleFormat input_format_;
+  dsp::SampleFormat output_format_;
   int64_t room_frames_ = 1 << 16;
   Bytes output_;
   std::vector<session::StreamInfo> infos_;
@@ -67,6 +68,10 @@ class StreamHarness {
 
   // Replaces any filter of that name.
   store::FilterInfo Add(const store::FilterInfo& fields, const Signal& taps);
+
+  // For StreamConfig::inline_filter.
+  absl::StatusOr<registry::LoadedFilter> Inline(const store::FilterInfo& fields,
+                                                const Signal& taps);
 
   absl::StatusOr<TestStream> Open(const session::StreamConfig& config, int64_t number = 0);
 

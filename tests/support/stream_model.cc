@@ -9,6 +9,7 @@
 namespace faltung::testing {
 namespace {
 
+using session::Alignment;
 using session::OutputMode;
 
 double At(const Signal& signal, int64_t n) {
@@ -36,11 +37,26 @@ double WindowAt(const session::Framing& framing, int64_t n) {
   return 1;
 }
 
+std::optional<int64_t> DelayOf(const session::StreamConfig& config, const ModelFilter& filter) {
+  if (config.alignment == Alignment::kNone) return std::nullopt;
+  if (config.delay_frame_count) return config.delay_frame_count;
+  if (config.alignment == Alignment::kLead) {
+    return config.mode == OutputMode::kSame ? filter.middle : filter.lead;
+  }
+  int64_t peak = 0;
+  for (int64_t i = 0; i < std::ssize(filter.taps); ++i) {
+    if (std::abs(filter.taps[i]) > std::abs(filter.taps[peak])) peak = i;
+  }
+  return peak / filter.channel_count;
+}
+
 class Model {
  public:
   Model(const session::StreamConfig& config, const std::vector<ModelFilter>& filters,
         const Signal& input)
-      : config_(config), n_(std::ssize(input) / config.channel_count) {
+      : config_(config),
+        n_(std::ssize(input) / config.channel_count),
+        delay_(DelayOf(config, filters.front())) {
     for (int c = 0; c < config.channel_count; ++c) {
       x_.push_back(ChannelOf(input, c, config.channel_count));
     }
@@ -55,7 +71,7 @@ class Model {
   }
 
   ModelOutput Run() const {
-    const int64_t length = n_ == 0 ? 0 : n_ + TailTaps() - 1;
+    const int64_t length = n_ == 0 ? 0 : n_ + std::max(TailTaps() - 1, delay_.value_or(0));
     Signal full(length * outputs_);
     for (int o = 0; o < outputs_; ++o) {
       const Signal wet = config_.framing ? FramedWet(o, length) : FadedWet(o, length);
@@ -72,10 +88,14 @@ class Model {
       begin = taps - 1;
       count = n_ - taps + 1;
     }
+    if (delay_) {
+      begin = config_.mode == OutputMode::kValid ? std::max(*delay_, taps - *delay_ - 1) : *delay_;
+      count = n_ == 0 ? 0 : (config_.mode == OutputMode::kFull ? length : n_ + *delay_) - begin;
+    }
     begin += config_.skip_frame_count;
     count -= config_.skip_frame_count;
 
-    ModelOutput output = {.channel_count = outputs_, .level = Rms(full)};
+    ModelOutput output = {.channel_count = outputs_, .level = Rms(full), .delay = delay_};
     for (int64_t i = 0; i < count * outputs_; ++i) {
       output.samples.push_back(At(full, begin * outputs_ + i));
     }
@@ -203,6 +223,7 @@ class Model {
 
   double Dry(int o, int64_t t) const {
     const Signal& x = x_[o % config_.channel_count];
+    if (delay_) return At(x, t - *delay_);
     int64_t lead = turns_.front().filter.lead;
     double dry = At(x, t - lead);
     for (const Turn& turn : turns_) {
@@ -215,6 +236,7 @@ class Model {
 
   const session::StreamConfig& config_;
   int64_t n_;
+  std::optional<int64_t> delay_;
   int outputs_;
   std::vector<Signal> x_;
   std::vector<Turn> turns_;

@@ -5,6 +5,7 @@
 #define FALTUNG_TESTS_SUPPORT_STREAM_MODEL_H_
 
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "server/session/config.h"
@@ -20,6 +21,7 @@ struct ModelFilter {
   int64_t lead = 0;
   int64_t frame = 0;
   int64_t fade = 0;
+  int64_t middle = 0;  // Where the original filter's middle tap is among these taps.
 
   int64_t tap_count() const { return std::ssize(taps) / channel_count; }
 };
@@ -29,6 +31,7 @@ struct ModelOutput {
   Signal samples;                     // Before they are converted to the output format.
   double level = 0;                   // The RMS before anything is cut.
   std::vector<int64_t> start_frames;  // Of each filter that is announced.
+  std::optional<int64_t> delay;       // That the alignment takes out.
 };
 
 // The first filter is the config's, and the others are switches. A framing must state its hop.

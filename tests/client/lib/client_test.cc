@@ -5,6 +5,7 @@
 #include <spdlog/spdlog.h>
 
 #include <atomic>
+#include <cmath>
 #include <limits>
 #include <semaphore>
 #include <thread>
@@ -73,6 +74,25 @@ TEST_F(ClientTest, ManagesFiltersOfAnySize) {
   EXPECT_TRUE(Fails(client_.DownloadFilter("big"), StatusCode::kNotFound));
 }
 
+TEST_F(ClientTest, SendsInlineFiltersOfAnySize) {
+  for (const int tap_count : {2, 1'500'000}) {  // The second is more than a message holds.
+    const Signal taps = testing::Random(1).Noise(int64_t{2} * tap_count);
+    v1::StreamConfig config;
+    config.mutable_inline_filter()->mutable_taps()->Add(taps.begin(), taps.end());
+    config.mutable_inline_filter()->set_channel_count(2);
+    const Signal output = Must(client_.Convolve(config, Signal{1}));
+    ASSERT_EQ(output.size(), taps.size());
+    for (size_t i = 0; i < taps.size(); ++i) ASSERT_NEAR(output[i], taps[i], 1e-13) << i;
+
+    config.mutable_inline_filter()->set_tap_count(tap_count + 1);
+    EXPECT_TRUE(IsInvalid(client_.OpenStream(config, {}), {"does not fit"}));
+    config.mutable_inline_filter()->set_tap_count(0);
+    config.mutable_inline_filter()->set_taps(3, NAN);
+    EXPECT_TRUE(IsInvalid(client_.OpenStream(config, {}), {"frame 1, channel 1 is nan"}));
+  }
+  EXPECT_EQ(Must(client_.ListFilters()).size(), 1);
+}
+
 TEST_F(ClientTest, ListsMoreThanAPage) {
   for (int i = 1000; i < 2005; ++i) harness_.Add({.name = std::to_string(i)}, {1});
   const std::vector<v1::Filter> filters = Must(client_.ListFilters());
@@ -120,6 +140,11 @@ TEST_F(ClientTest, AWriterNeverWaitsForOutputThatIsDroppedOrHeldBack) {
   v1::StreamConfig config = Using("long");
   config.set_mode(v1::OUTPUT_MODE_SAME);
   EXPECT_EQ(frames_from(config), 3 * kLong);
+  config.set_mode(v1::OUTPUT_MODE_CAUSAL);
+  config.set_alignment(v1::ALIGNMENT_LEAD);
+  config.set_delay_frame_count(2 * kLong);
+  EXPECT_EQ(frames_from(config), 3 * kLong);
+  config = Using("long");
   config.set_mode(v1::OUTPUT_MODE_VALID);
   config.set_skip_frame_count(kLong);
   EXPECT_EQ(frames_from(config), kLong);

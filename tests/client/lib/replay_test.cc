@@ -8,6 +8,7 @@
 #include <array>
 #include <deque>
 
+#include "server/services/config_reader.h"
 #include "server/services/proto_conversion.h"
 #include "tests/support/stream_harness.h"
 
@@ -27,8 +28,12 @@ using testing::Signal;
 // The server's side of one call.
 class Call {
  public:
-  Call(testing::StreamHarness& harness, const v1::StreamConfig& config)
-      : stream_(Must(session::Stream::Open(Must(services::FromProto(config)), harness.context()))) {
+  Call(testing::StreamHarness& harness, const v1::StreamConfig& config) {
+    v1::ConvolveRequest request;
+    *request.mutable_config() = config;
+    services::ConfigReader reader(harness.registry());
+    Must(reader.Take(request));
+    stream_ = Must(session::Stream::Open(Must(std::move(reader).Finish()), harness.context()));
   }
 
   v1::StreamInfo info() const { return services::ToProto(stream_->info()).info(); }
@@ -178,6 +183,17 @@ class ReplayTest : public ::testing::Test, public testing::StreamHarness {
     config.set_dry_gain(random_.Pick({0, 3}));
     config.set_skip_frame_count(random_.OneIn(4) ? random_.LogBetween(1, 100'000) : 0);
     config.set_history_frame_count(random_.Pick({0, 0, 12'000}));
+    config.set_alignment(
+        static_cast<v1::Alignment>(random_.Between(0, config.mode() <= 2 ? 2 : 1)));
+    if (config.alignment() != v1::ALIGNMENT_NONE && random_.OneIn(5)) {
+      config.set_delay_frame_count(random_.LogBetween(1, 30'000));
+    }
+    if (random_.OneIn(4)) {
+      const Signal taps = random_.Noise(random_.Pick({3, 700, 10'000}));
+      config.clear_filter();
+      config.mutable_inline_filter()->mutable_taps()->Add(taps.begin(), taps.end());
+      config.mutable_inline_filter()->set_sample_rate_hz(random_.Pick({0, 44100}));
+    }
     if (random_.OneIn(4)) {
       config.mutable_framing()->set_window_size(6 * random_.Between(300, 900));
       config.mutable_framing()->set_window(static_cast<v1::Window>(random_.Between(1, 5)));
@@ -208,9 +224,9 @@ class ReplayTest : public ::testing::Test, public testing::StreamHarness {
 
 TEST_F(ReplayTest, NoFrameIsLostRepeatedOrChanged) {
   int64_t late_starts = 0;
-  for (int seed = 0; seed < 150; ++seed) {
+  for (int seed = 0; seed < 250; ++seed) {
     const v1::StreamConfig config = DrawConfig();
-    SCOPED_TRACE(config.ShortDebugString());
+    SCOPED_TRACE("seed " + std::to_string(seed));
     Call undisturbed(*this, config);
     UnluckyClient client(*this, config, seed);
     for (const v1::ConvolveRequest& request : DrawRequests(config)) {
@@ -232,7 +248,7 @@ TEST_F(ReplayTest, NoFrameIsLostRepeatedOrChanged) {
     for (size_t i = 0; i < y.size(); ++i) ASSERT_NEAR(y[i], right[i], 1e-11) << "sample " << i;
     late_starts += client.replay().call_start() > 0 ? 1 : 0;
   }
-  EXPECT_GT(late_starts, 50) << "too few streams have resumed from a part of their input";
+  EXPECT_GT(late_starts, 80) << "too few streams have resumed from a part of their input";
 }
 
 TEST_F(ReplayTest, KeepsNoMoreThanTheFilterAndAFade) {

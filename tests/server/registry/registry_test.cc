@@ -48,20 +48,23 @@ TEST(Checksum, IsTheDocumentedHash) {
             "5bdac21e81f4288fa301aedd5f10e40a");
 }
 
-TEST(FilterBuilder, ChecksNames) {
+TEST(FilterNames, AreChecked) {
+  testing::StreamHarness harness;
+  const auto start = [&](const std::string& name) {
+    return harness.registry().StartFilter({.name = name}).status();
+  };
   for (const std::string& name :
        {std::string("0"), std::string("A.b_c-9"), std::string(128, 'x')}) {
-    EXPECT_TRUE(BuildFilter({.name = name}, {1}).ok()) << name;
+    EXPECT_TRUE(start(name).ok()) << name;
   }
   for (const char* name : {"", ".a", "-a", "a b", "a@b", "a/b", "\xc3\xa9"}) {
-    EXPECT_TRUE(IsInvalid(BuildFilter({.name = name}, {1}), {"is not a filter name"})) << name;
+    EXPECT_TRUE(IsInvalid(start(name), {"is not a filter name"})) << name;
   }
-  EXPECT_TRUE(IsInvalid(BuildFilter({.name = std::string(129, 'x')}, {1}), {"128"}));
+  EXPECT_TRUE(IsInvalid(start(std::string(129, 'x')), {"128"}));
 }
 
-TEST(FilterBuilder, EchoesANameShortAndEscaped) {
-  const absl::Status status =
-      BuildFilter({.name = "a\n" + std::string(100'000, '\x1b')}, {1}).status();
+TEST(FilterNames, AreEchoedShortAndEscaped) {
+  const absl::Status status = CheckName("a\n" + std::string(100'000, '\x1b'));
   EXPECT_TRUE(IsInvalid(status, {R"("a\n\x1b)"}));
   EXPECT_LT(status.message().size(), 1000);
 }

@@ -42,6 +42,25 @@ TEST_F(BudgetTest, EveryWayToAskForMuchIsRefusedAndLeavesNothing) {
                     StatusCode::kResourceExhausted, {"the filter's taps"}));
 }
 
+TEST_F(BudgetTest, AnInlineFilterCountsWhileItSounds) {
+  const int64_t before = registry().budget().used();
+  const int64_t cached = registry().cache_counts().bytes;
+  TestStream stream =
+      Must(Open({.sample_rate_hz = 200,
+                 .resample_filter = true,
+                 .inline_filter = Must(Inline({.sample_rate_hz = 100}, Signal(20'000, 1)))}));
+  const int64_t while_open = registry().budget().used();
+  EXPECT_GT(while_open - before, 40'000 * (sizeof(double) + 2 * sizeof(float)));
+  EXPECT_EQ(registry().cache_counts().bytes, cached);
+  EXPECT_TRUE(Fails(Inline({}, Signal(3'000'000, 1)), StatusCode::kResourceExhausted,
+                    {"the filter's taps"}));
+
+  Add({.name = "any"}, {1});
+  Must(stream.Switch({"any", 0}));
+  RunBackgroundJobs();
+  EXPECT_LT(registry().budget().used(), while_open - 40'000 * (sizeof(double) + sizeof(float)));
+}
+
 TEST_F(BudgetTest, OpenStreamsGoOnWhenItIsFull) {
   std::vector<TestStream> streams;
   for (const char* filter : {"long", "short"}) {

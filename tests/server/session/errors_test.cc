@@ -45,6 +45,17 @@ TEST_F(StreamErrorsTest, ABadConfigNamesTheFieldAndTheValue) {
       {{.filter = "one", .skip_frame_count = -1}, "skip_frame_count is -1"},
       {{.filter = "one", .history_frame_count = (1 << 23) + 1}, "--max-history-frames"},
       {{.filter = "one", .chunk_frames_hint = -1}, "chunk_frames_hint is -1"},
+      {{.filter = "one", .mode = OutputMode::kSame, .alignment = Alignment::kPeak},
+       "ALIGNMENT_PEAK cannot come in mode OUTPUT_MODE_SAME"},
+      {{.filter = "one", .mode = OutputMode::kValid, .alignment = Alignment::kPeak},
+       "OUTPUT_MODE_VALID"},
+      {{.filter = "one", .delay_frame_count = 1}, "alignment is not"},
+      {{.filter = "one", .alignment = Alignment::kLead, .delay_frame_count = -1},
+       "delay_frame_count is -1"},
+      {{.filter = "one", .alignment = Alignment::kLead, .delay_frame_count = INT64_MAX},
+       "--max-taps"},
+      {{.channel_count = 2, .inline_filter = Must(Inline({.channel_count = 3}, {1, 2, 3}))},
+       "the inline filter has 3"},
   };
   for (const auto& [config, message] : cases) {
     EXPECT_TRUE(IsInvalid(Open(config), {message})) << message;

@@ -48,6 +48,7 @@ class Trial {
     std::vector<int64_t> start_frames;
     for (const StreamInfo& info : stream.infos()) start_frames.push_back(info.start_frame_index);
     EXPECT_EQ(start_frames, expected.start_frames);
+    EXPECT_EQ(stream.infos().back().delay_frame_count, expected.delay);
     EXPECT_EQ(stream.infos().front().output_channel_count, expected.channel_count);
     const StreamSummary summary = stream.stream().summary();
     EXPECT_EQ(summary.input_frame_count, frames_);
@@ -70,6 +71,13 @@ class Trial {
                .skip_frame_count = random_.OneIn(4) ? random_.LogBetween(1, 3000) : 0,
                .history_frame_count = random_.OneIn(4) ? random_.Between(0, 15'000) : 0,
                .chunk_frames_hint = random_.OneIn(2) ? random_.LogBetween(1, 50'000) : 0};
+    config_.alignment = random_.Pick({Alignment::kNone, Alignment::kLead});
+    if ((config_.mode == kFull || config_.mode == kCausal) && random_.OneIn(3)) {
+      config_.alignment = Alignment::kPeak;
+    }
+    if (config_.alignment != Alignment::kNone && random_.OneIn(6)) {
+      config_.delay_frame_count = random_.LogBetween(1, 30'000) - 1;
+    }
     outputs_ = random_.OneIn(2) ? config_.channel_count : static_cast<int>(random_.Between(1, 3));
     if (config_.channel_count == 1 || config_.channel_count == outputs_) {
       config_.dry_gain = random_.Pick({0.0, 0.0, 0.7});
@@ -109,11 +117,21 @@ class Trial {
         taps[tap * fields.channel_count + c] = random_.Noise(1)[0] / std::sqrt(count);
       }
     }
-    harness_.Add(fields, taps);
-    registry::LoadedFilter used = Must(harness_.registry().Load(fields.name));
-    if (is_resampled) used = Must(harness_.registry().Resample(used, kStreamRate));
-    filters_.push_back(
-        {used.taps->values, fields.channel_count, fields.input_count, used.lead, frame, fade});
+    registry::LoadedFilter used;
+    if (filters_.empty() && random_.OneIn(3)) {
+      config_.filter = fields.name = "";
+      config_.inline_filter = used = Must(harness_.Inline(fields, taps));
+    } else {
+      used = Must(harness_.registry().Load(harness_.Add(fields, taps).name));
+    }
+    int64_t middle = (tap_count - 1) / 2;
+    if (is_resampled) {
+      used = Must(harness_.registry().Resample(used, kStreamRate));
+      middle = used.lead +
+               std::llround(static_cast<double>(middle) * (kStreamRate / fields.sample_rate_hz));
+    }
+    filters_.push_back({used.taps->values, fields.channel_count, fields.input_count, used.lead,
+                        frame, fade, middle});
   }
 
   void Feed(TestStream& stream) {

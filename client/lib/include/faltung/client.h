@@ -84,7 +84,7 @@ class Client {
   absl::Status DeleteFilter(const std::string& name) const;
   absl::StatusOr<v1::FilterLimits> GetFilterLimits() const;
 
-  // Returns once the server has accepted the config.
+  // Returns once the server has accepted the config. Its inline_filter may have any number of taps.
   absl::StatusOr<Stream> OpenStream(const v1::StreamConfig& config, StreamHandlers handlers) const;
 
   // Filters a whole interleaved signal. The config's formats must be unset, or those of the signal.

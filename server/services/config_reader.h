@@ -1,0 +1,42 @@
+// Collects a stream's config from its first request, and from those that bring the rest of an
+// inline filter. One thread at a time, which may block.
+
+#ifndef FALTUNG_SERVER_SERVICES_CONFIG_READER_H_
+#define FALTUNG_SERVER_SERVICES_CONFIG_READER_H_
+
+#include <absl/status/statusor.h>
+
+#include <optional>
+
+#include "faltung/v1/faltung.pb.h"
+#include "server/registry/registry.h"
+#include "server/session/config.h"
+
+namespace faltung::services {
+
+class ConfigReader {
+ public:
+  explicit ConfigReader(registry::Registry& registry) : registry_(registry) {}
+
+  // Takes the next request of a config that is not complete.
+  absl::Status Take(const v1::ConvolveRequest& request);
+
+  bool is_complete() const { return config_ && !(filter_ && filter_->lacks_values()); }
+
+  // If the config is not complete, the error says what is missing.
+  absl::StatusOr<session::StreamConfig> Finish() &&;
+
+ private:
+  absl::Status TakeConfig(const v1::StreamConfig& config);
+
+  registry::Registry& registry_;
+  std::optional<session::StreamConfig> config_;
+  std::optional<registry::FilterBuilder> filter_;
+};
+
+// For a request that does not belong where it came.
+absl::Status OutOfOrder(const v1::ConvolveRequest& request);
+
+}  // namespace faltung::services
+
+#endif  // FALTUNG_SERVER_SERVICES_CONFIG_READER_H_

@@ -1,0 +1,19 @@
+// How much delay a stream's `alignment` takes out of its output.
+
+#ifndef FALTUNG_SERVER_SESSION_ALIGNMENT_H_
+#define FALTUNG_SERVER_SESSION_ALIGNMENT_H_
+
+#include <cstdint>
+#include <optional>
+
+#include "server/registry/registry.h"
+#include "server/session/config.h"
+
+namespace faltung::session {
+
+// The proto's D for a stream that starts with this filter, or nothing if it has no alignment.
+std::optional<int64_t> FindDelay(const StreamConfig& config, const registry::LoadedFilter& filter);
+
+}  // namespace faltung::session
+
+#endif  // FALTUNG_SERVER_SESSION_ALIGNMENT_H_
