@@ -6,6 +6,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <random>
 #include <span>
 #include <vector>
 
@@ -13,25 +14,45 @@
 
 namespace faltung::audio {
 
+enum class Dither { kNone, kTriangular };
+
+// The largest magnitude among F32 or F64 samples, which are aligned for their type.
+double PeakOf(SampleFormat format, std::span<const std::byte> samples);
+
+// The highest peak that does not clip in this format, even with the dither.
+double HighestLevel(SampleFormat format, Dither dither);
+
 class Quantizer {
  public:
-  // `from` is F32 or F64. If `to` is one of the two as well, it must be the same.
-  Quantizer(SampleFormat from, SampleFormat to) : from_(from), to_(to) {}
+  // `from` is F32 or F64. If `to` is one of the two as well, it must be the same, and gets no
+  // dither. The dither is the same in every run.
+  Quantizer(SampleFormat from, SampleFormat to, Dither dither)
+      : from_(from), to_(to), dither_(dither) {}
+
+  // Applies to all later samples.
+  void set_gain(double gain) { gain_ = gain; }
 
   // Integers round to nearest, ties to even, and saturate. The input is finite and aligned for its
   // type. The result is valid until the next call.
   std::span<const std::byte> Convert(std::span<const std::byte> samples);
 
-  // The largest magnitude so far, before clipping.
+  // The largest magnitude so far, after the gain and before dither and clipping.
   double peak() const { return peak_; }
   int64_t clipped_samples() const { return clipped_samples_; }
 
  private:
   template <typename T>
-  std::span<const std::byte> ConvertFrom(std::span<const std::byte> bytes);
+  std::span<const std::byte> Scale(std::span<const T> samples);
+  template <typename T>
+  std::span<const std::byte> Round(std::span<const T> samples);
+  // From -1 to 1 steps.
+  double NextDither();
 
   SampleFormat from_;
   SampleFormat to_;
+  Dither dither_;
+  double gain_ = 1;
+  std::mt19937_64 random_;
   double peak_ = 0;
   int64_t clipped_samples_ = 0;
   std::vector<std::byte> converted_;

@@ -1,9 +1,14 @@
 faltung_program(faltung
   SOURCES
     apply.cc
+    convolve.cc
     filter_commands.cc
+    filter_source.cc
     main.cc
+    private_server.cc
     progress.cc
     server_commands.cc
+    signal_output.cc
+    switch_schedule.cc
   LIBRARIES faltung_plot faltung_health_proto nlohmann_json::nlohmann_json)
-faltung_optimize_less(faltung main.cc)
+faltung_optimize_less(faltung)

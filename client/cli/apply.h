@@ -3,42 +3,37 @@
 #ifndef FALTUNG_CLIENT_CLI_APPLY_H_
 #define FALTUNG_CLIENT_CLI_APPLY_H_
 
-#include <absl/status/status.h>
+#include <absl/status/statusor.h>
 
-#include <cstdint>
-#include <map>
-#include <optional>
+#include <functional>
 #include <string>
+#include <vector>
 
-#include "client/audio/sample_format.h"
+#include "client/cli/apply_options.h"
 #include "faltung/client.h"
 
 namespace faltung::cli {
 
-struct ApplyOptions {
-  std::string filter;
-  std::string input;
-  std::string output;
-
-  v1::OutputMode mode = v1::OUTPUT_MODE_FULL;
-  double wet_gain = 1;
-  double dry_gain = 0;
-  int64_t skip_frames = 0;
-  int64_t chunk_frames = 0;  // 0 leaves the choice to us.
-  std::optional<audio::SampleFormat> output_format;
-
-  // These three describe headerless input.
-  std::optional<audio::SampleFormat> raw_format;
-  int raw_channels = 1;
-  double raw_rate_hz = 0;
-
-  std::map<int64_t, std::string> switches;  // From input frame to filter.
-  std::optional<int64_t> fade_frames;
-  int64_t history_frames = 0;
-
-  v1::Framing framing;  // In use if it has a window size.
+// What a filter on the command line stands for.
+struct ChosenFilter {
+  v1::Filter description;  // Its name is the one that the user knows.
+  std::string reference;   // The server's name for it, unless it is inline.
+  std::vector<double> inline_taps;
 };
 
+using FilterFinder = std::function<absl::StatusOr<ChosenFilter>(const std::string& argument)>;
+
+// For "name" or "name@revision".
+absl::StatusOr<ChosenFilter> FindRegistered(const Client& client, const std::string& reference);
+
+// Finds flags that contradict each other, without a server or any reading.
+absl::Status CheckUsage(const ApplyOptions& options);
+
+// The options must have passed CheckUsage. `find_switch` must give registered filters.
+absl::Status Apply(const Client& client, const ApplyOptions& options,
+                   const FilterFinder& find_first, const FilterFinder& find_switch);
+
+// With registered filters.
 absl::Status Apply(const Client& client, const ApplyOptions& options);
 
 }  // namespace faltung::cli

@@ -3,7 +3,6 @@
 #include <google/protobuf/util/time_util.h>
 
 #include <algorithm>
-#include <cmath>
 #include <nlohmann/json.hpp>
 #include <utility>
 #include <vector>
@@ -13,7 +12,6 @@
 #include "client/common/output_file.h"
 #include "client/common/terminal.h"
 #include "client/filters/filter_export.h"
-#include "client/filters/filter_file.h"
 #include "client/filters/frequency_response.h"
 #include "client/plot/filter_plot.h"
 
@@ -84,47 +82,12 @@ Table Describe(const v1::Filter& filter) {
   return table;
 }
 
-// All channels get the same factor, so that their balance stays.
-absl::Status Normalize(Normalization normalization, filters::FilterData& filter) {
-  const double peak = filters::PeakTap(filter);
-  if (peak == 0) return BadInput("all taps are zero, so there is nothing to normalize");
-  double level = peak;
-  if (normalization == Normalization::kEnergy) {
-    std::vector<double> energies(filter.channel_count);
-    for (size_t i = 0; i < filter.taps.size(); ++i) {
-      energies[i % energies.size()] += std::pow(filter.taps[i] / peak, 2);
-    }
-    level *= std::sqrt(*std::max_element(energies.begin(), energies.end()));
-  }
-  for (double& tap : filter.taps) tap /= level;
-  Notify(fmt::format("normalized by {}", Decibels(1 / level)));
-  return absl::OkStatus();
-}
-
 absl::StatusOr<filters::FilterData> Download(const Client& client, const std::string& name) {
   absl::StatusOr<DownloadedFilter> download = client.DownloadFilter(name);
   RETURN_IF_ERROR(SuggestNames(download.status(), client, name));
   const v1::Filter& filter = download->filter;
   return filters::FilterData{std::move(download->taps), filter.channel_count(),
                              filter.input_count(), filter.sample_rate_hz()};
-}
-
-absl::StatusOr<filters::FilterData> ReadFiles(const Client& client, const AddOptions& options) {
-  ASSIGN_OR_RETURN(const v1::FilterLimits limits, client.GetFilterLimits());
-  filters::FilterFileOptions reading = options.reading;
-  reading.limits = {limits.max_tap_count(), limits.max_value_count()};
-  const auto read = [&](const std::string& path) -> absl::StatusOr<filters::FilterData> {
-    ASSIGN_OR_RETURN(filters::FilterData data, filters::ReadFilterFile(path, reading));
-    for (const std::string& notice : data.notices) Notify(fmt::format("{}: {}", path, notice));
-    return data;
-  };
-  if (options.right_file.empty()) return read(options.file);
-  reading.channel_count = std::min(reading.channel_count, 1);
-  ASSIGN_OR_RETURN(const filters::FilterData left, read(options.file));
-  ASSIGN_OR_RETURN(const filters::FilterData right, read(options.right_file));
-  ASSIGN_OR_RETURN(filters::FilterData both, filters::JoinChannels(left, right));
-  for (const std::string& notice : both.notices) Notify(notice);
-  return both;
 }
 
 absl::Status Plot(const Client& client, const v1::Filter& filter, const std::string& path) {
@@ -138,12 +101,7 @@ absl::Status Plot(const Client& client, const v1::Filter& filter, const std::str
 }  // namespace
 
 absl::Status AddFilter(const Client& client, const AddOptions& options) {
-  ASSIGN_OR_RETURN(filters::FilterData data, ReadFiles(client, options));
-  data.sample_rate_hz = options.sample_rate_hz.value_or(data.sample_rate_hz);
-  data.input_count = options.input_count.value_or(data.input_count);
-  if (options.normalization != Normalization::kNone) {
-    RETURN_IF_ERROR(Normalize(options.normalization, data));
-  }
+  ASSIGN_OR_RETURN(const filters::FilterData data, LoadFilter(client, options.source));
   const absl::StatusOr<v1::Filter> filter =
       client.RegisterFilter(options.name, data.taps,
                             {data.channel_count, data.input_count, data.sample_rate_hz,
@@ -152,7 +110,7 @@ absl::Status AddFilter(const Client& client, const AddOptions& options) {
     return WithAdvice(filter.status(), "The flag for that is --replace.");
   }
   RETURN_IF_ERROR(filter.status());
-  if (data.channel_count == 4 && data.input_count == 0 && !options.input_count) {
+  if (data.channel_count == 4 && data.input_count == 0 && !options.source.input_count) {
     Notify(
         "these 4 channels are registered as they are, for mono or 4-channel input, as Ambisonics "
         "needs. If they are true stereo (LL LR RL RR), add them again with --inputs 2 --replace.");

@@ -5,27 +5,20 @@
 
 #include <absl/status/status.h>
 
-#include <optional>
 #include <string>
 
-#include "client/filters/filter_data.h"
+#include "client/cli/filter_source.h"
 #include "faltung/client.h"
 
 namespace faltung::cli {
 
-enum class Normalization { kNone, kPeak, kEnergy };
 enum class Style { kText, kJson };
 
 struct AddOptions {
   std::string name;
-  std::string file;
-  std::string right_file;  // If not empty, the two are mono, and make a stereo filter.
-  filters::FilterFileOptions reading;
+  FilterSource source;
   std::string description;
   bool replace = false;
-  std::optional<double> sample_rate_hz;  // In place of the file's.
-  std::optional<int> input_count;
-  Normalization normalization = Normalization::kNone;
 };
 
 absl::Status AddFilter(const Client& client, const AddOptions& options);

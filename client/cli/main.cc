@@ -1,14 +1,17 @@
 // faltung: the command line, and which command it calls.
 
+#include <absl/strings/ascii.h>
 #include <absl/strings/numbers.h>
 #include <absl/strings/str_join.h>
 
+#include <cmath>
 #include <functional>
 #include <map>
 #include <string>
 #include <vector>
 
 #include "client/cli/apply.h"
+#include "client/cli/convolve.h"
 #include "client/cli/filter_commands.h"
 #include "client/cli/server_commands.h"
 #include "client/common/connection_flags.h"
@@ -23,6 +26,8 @@ namespace {
 constexpr int64_t kMaxFrames = int64_t{1} << 60;
 constexpr int64_t kMaxChunkFrames = int64_t{1} << 24;
 constexpr int kMaxChannels = 4096;
+constexpr const char* kFilterFileHelp =
+    "Audio, text, .npy, .npz, .mat, JSON, .coe or raw samples; - for standard input";
 
 // Adds a flag that takes one of a few words, and gives `set` what the word stands for.
 template <typename T, typename Set>
@@ -43,17 +48,37 @@ auto Into(T& target) {
   return [&target](auto value) { target = value; };
 }
 
+// Takes a unit, in any case, off the end of a flag's value. False if it is not there.
+bool RemoveUnit(std::string& text, const std::string& unit) {
+  if (!absl::AsciiStrToLower(text).ends_with(unit)) return false;
+  text.resize(text.size() - unit.size());
+  return true;
+}
+
+// Adds a flag for a factor, which may be given in decibels.
+void AddGain(CLI::App& app, const std::string& flag, double& gain, const std::string& help) {
+  AddNumber(app, flag, gain, "GAIN", -HUGE_VAL, help)->transform([](const std::string& text) {
+    std::string number = text;
+    double decibels = 0;
+    if (!RemoveUnit(number, "db") || !absl::SimpleAtod(number, &decibels)) return text;
+    return fmt::format("{}", std::pow(10, decibels / 20));
+  });
+}
+
 class CommandLine {
  public:
-  CommandLine() : app_("Filters audio through a Faltung server.", "faltung") {
+  CommandLine()
+      : app_("Filters audio with FIR filters, on its own or through a Faltung server.", "faltung") {
     AddVersionFlag(app_);
     connection_.AddTo(app_);
     app_.require_subcommand(1)->fallthrough()->footer(R"(Examples:
+  faltung convolve hall.wav speech.wav out.wav --peak -1
   faltung filter add hall hall.wav
   faltung apply hall speech.wav out.wav --wet 0.1 --dry 1
   faltung --server audio.example:50051 filter list
 
 Each command has its own --help.)");
+    DefineConvolve();
     CLI::App& filter = *app_.add_subcommand("filter", "Manage the server's filters");
     filter.require_subcommand(1)->footer(
         "Examples:\n  faltung filter add hall hall.wav\n  faltung filter list");
@@ -67,6 +92,9 @@ Each command has its own --help.)");
 
   int Run(int argc, char** argv) {
     if (const std::optional<int> exit_status = Parse(app_, argc, argv)) return *exit_status;
+    if (app_.got_subcommand("convolve") && !connection_.names_server()) {
+      return ReportOutcome(ConvolvePrivately(apply_, add_.source), {});
+    }
     absl::StatusOr<ClientOptions> options = connection_.Read();
     if (!options.ok()) return ReportOutcome(options.status(), {});
     options->resume_seconds = resume_seconds_;
@@ -91,24 +119,33 @@ Each command has its own --help.)");
   faltung filter add correction drc.pcm --format f32 --rate 48000)",
                            [this](const Client& client) { return AddFilter(client, add_); });
     add.add_option("NAME", add_.name, "Letters, digits, '.', '_' and '-'")->required();
-    add.add_option("FILE", add_.file, "Audio, text, .npy or raw samples; - for standard input")
-        ->required();
-    add.add_option("RIGHT", add_.right_file, "The right channel, if FILE is the left one");
+    add.add_option("FILE", add_.source.file, kFilterFileHelp)->required();
+    add.add_option("RIGHT", add_.source.right_file, "The right channel, if FILE is the left one");
     add.add_flag("--replace", add_.replace, "Take the place of another filter of this name");
     add.add_option("--description", add_.description, "A note to keep with the filter");
-    AddNumber(add, "--rate", add_.sample_rate_hz, "HZ", 0,
+    DefineFilterSource(add, "--");
+  }
+
+  // `prefix` starts the flags that a signal has too.
+  void DefineFilterSource(CLI::App& command, const std::string& prefix) {
+    FilterSource& source = add_.source;
+    AddNumber(command, prefix + "rate", source.sample_rate_hz, "HZ", 0,
               "The sample rate, in place of the file's; 0 fits any input");
-    AddCount(add, "--inputs", add_.input_count, "N", 0, kMaxChannels,
+    AddCount(command, "--inputs", source.input_count, "N", 0, kMaxChannels,
              "The channels are a matrix for N inputs; 2 for true stereo");
-    AddChoice(add, "--format", audio::SampleFormatsByName(), Into(add_.reading.raw_format),
+    AddChoice(command, prefix + "format", audio::SampleFormatsByName(),
+              Into(source.reading.raw_format),
               "The samples of a file without a header, little-endian");
-    AddCount(add, "--channels", add_.reading.channel_count, "N", 1, kMaxChannels,
-             "The channels of such a file, or of text that leaves them open");
-    add.add_option("--variable", add_.reading.variable, "Which array of a .mat, .npz or JSON file")
+    AddCount(command, prefix + "channels", source.reading.channel_count, "N", 1, kMaxChannels,
+             "The channels of such a file, or of a table that leaves them open");
+    command
+        .add_option("--variable", source.reading.variable,
+                    "Which array of a .mat, .npz or JSON file")
         ->type_name("PATH");
-    AddChoice<Normalization>(
-        add, "--normalize", {{"peak", Normalization::kPeak}, {"energy", Normalization::kEnergy}},
-        Into(add_.normalization), "Scale the largest tap, or the strongest channel's energy, to 1");
+    AddChoice<Normalization>(command, "--normalize",
+                             {{"peak", Normalization::kPeak}, {"energy", Normalization::kEnergy}},
+                             Into(source.normalization),
+                             "Scale the largest tap, or the strongest channel's energy, to 1");
   }
 
   void DefineQueries(CLI::App& filter) {
@@ -126,7 +163,7 @@ Each command has its own --help.)");
         Define(filter, "show", "Describe a filter", "  faltung filter show hall --plot hall.svg",
                [this](const Client& client) { return ShowFilter(client, name_, style_, path_); }));
     add_json(show);
-    show.add_option("--plot", path_, "Draw its impulse and magnitude responses")
+    show.add_option("--plot", path_, "Draw its impulse response, decay, magnitude and phase")
         ->type_name("FILE.svg")
         ->check([](const std::string& path) {
           const std::string extension = ExtensionOf(path);
@@ -155,8 +192,24 @@ Each command has its own --help.)");
     copy.add_flag("--replace", replace_, "Take the place of other filters of the same names");
   }
 
+  void DefineConvolve() {
+    CLI::App& convolve =
+        Define(app_, "convolve", "Filter a file or a pipe with a filter file; needs no server",
+               R"(  faltung convolve hall.wav speech.wav out.wav --peak -1
+  faltung convolve hall.wav song.flac out.flac --normalize energy --wet -12dB --dry 1
+  faltung convolve lowpass.txt in.wav out.wav --mode same --output-format input
+
+It starts a private faltung-server, unless --server or FALTUNG_SERVER names one. The FILTER of a
+--switch is another file, or with a named server one of its filters.)",
+               [this](const Client& client) { return Convolve(client, apply_, add_.source); });
+    convolve.add_option("IR", apply_.filter, kFilterFileHelp)->required();
+    DefineJob(convolve);
+    convolve.option_defaults()->group("The filter file");
+    DefineFilterSource(convolve, "--filter-");
+  }
+
   void DefineApply() {
-    CLI::App& apply = Define(app_, "apply", "Stream a file or a pipe through a filter",
+    CLI::App& apply = Define(app_, "apply", "Stream a file or a pipe through a registered filter",
                              R"(  faltung apply hall speech.wav out.flac --wet 0.1 --dry 1
   faltung apply lowpass in.wav out.wav --mode same
   faltung apply left in.wav out.wav --switch 48000:right --fade 4800
@@ -164,6 +217,11 @@ Each command has its own --help.)");
   ffmpeg -i song.m4a -f wav - | faltung apply hall - - | ffplay -)",
                              [this](const Client& client) { return Apply(client, apply_); });
     apply.add_option("FILTER", apply_.filter, "NAME or NAME@REVISION")->required();
+    DefineJob(apply);
+  }
+
+  // What apply and convolve share.
+  void DefineJob(CLI::App& apply) {
     apply.add_option("IN", apply_.input, "An audio file, or - for standard input")->required();
     apply.add_option("OUT", apply_.output, "An audio file, or - for standard output")->required();
     AddChoice<v1::OutputMode>(apply, "--mode",
@@ -172,21 +230,48 @@ Each command has its own --help.)");
                                {"same", v1::OUTPUT_MODE_SAME},
                                {"valid", v1::OUTPUT_MODE_VALID}},
                               Into(apply_.mode), "Which frames to keep; by default full");
-    AddNumber(apply, "--wet", apply_.wet_gain, "GAIN", -HUGE_VAL,
-              "Linear gain of the filtered signal; by default 1");
-    AddNumber(apply, "--dry", apply_.dry_gain, "GAIN", -HUGE_VAL,
-              "Linear gain of the input itself; by default 0");
+    AddChoice<v1::Alignment>(
+        apply, "--align", {{"lead", v1::ALIGNMENT_LEAD}, {"peak", v1::ALIGNMENT_PEAK}},
+        Into(apply_.alignment),
+        "Remove the delay of resampling (the default), or all up to the largest tap");
+    AddGain(apply, "--wet", apply_.wet_gain,
+            "Gain of the filtered signal, such as 0.5 or -6dB; by default 1");
+    AddGain(apply, "--dry", apply_.dry_gain, "Gain of the input itself; by default 0");
     AddCount(apply, "--skip", apply_.skip_frames, "FRAMES", 0, kMaxFrames,
              "Drop this much from the start of the output");
     AddCount(apply, "--chunk", apply_.chunk_frames, "FRAMES", 1, kMaxChunkFrames,
              "Send this much at a time; from a pipe, at most");
-    AddChoice(apply, "--output-format", audio::SampleFormatsByName(), Into(apply_.output_format),
-              "By default f32, or s24 for FLAC");
+    apply.add_flag_callback("--quiet", BeQuiet, "Print only warnings and errors");
     AddNumber(apply, "--resume-seconds", resume_seconds_, "SECONDS", 0,
               "How long to look for another server if this one is lost; by default 30");
+    DefineOutput(apply);
     DefineRawInput(apply);
     DefineSwitching(apply);
     DefineFraming(apply);
+  }
+
+  void DefineOutput(CLI::App& apply) {
+    apply.option_defaults()->group("The output");
+    const auto& named = audio::SampleFormatsByName();
+    std::map<std::string, std::optional<audio::SampleFormat>> formats(named.begin(), named.end());
+    formats["input"] = std::nullopt;
+    const auto set_format = [this](std::optional<audio::SampleFormat> format) {
+      apply_.output_format = format;
+      apply_.keeps_input_format = !format;
+    };
+    AddChoice(apply, "--output-format", formats, set_format, "By default f32, or s24 for FLAC");
+    AddNumber(apply, "--peak", apply_.peak_dbfs, "DBFS", -HUGE_VAL,
+              "Scale the finished file to this peak level, such as -1")
+        ->transform([](std::string text) {
+          if (!RemoveUnit(text, "dbfs")) RemoveUnit(text, "db");
+          return std::string(absl::StripAsciiWhitespace(text));
+        })
+        ->check([](const std::string& text) {
+          return std::stod(text) <= 0 ? "" : text + " dBFS is above full scale; try -1";
+        });
+    apply.add_flag_callback(
+        "--dither", [this] { apply_.dither = audio::Dither::kTriangular; },
+        "Add triangular dither to integer samples");
   }
 
   void DefineRawInput(CLI::App& apply) {
@@ -220,7 +305,7 @@ Each command has its own --help.)");
              "By default 1024; 0 cuts")
         ->needs(switches);
     AddCount(apply, "--history", apply_.history_frames, "FRAMES", 0, kMaxFrames,
-             "Past input to keep for a switch to a longer filter")
+             "Past input that a new filter gets; by default as much as it needs")
         ->needs(switches);
   }
 

@@ -10,6 +10,7 @@ faltung_library(faltung_common
     exit_status.cc
     input_file.cc
     output_file.cc
+    scratch_file.cc
     terminal.cc
   LIBRARIES faltung_client absl::synchronization CLI11::CLI11 fmt::fmt)
 target_include_directories(faltung_common SYSTEM PUBLIC ${UTFCPP_INCLUDE_DIR})

@@ -67,7 +67,8 @@ absl::Status SuggestNames(const absl::Status& status, const Client& client,
                                 : "'faltung filter list' shows those that there are.");
 }
 
-absl::Status CheckChannels(const v1::Filter& filter, std::string_view input, int channels) {
+absl::Status CheckChannels(const v1::Filter& filter, std::string_view input, int channels,
+                           bool is_registered) {
   const std::string has = fmt::format("{} has {}", input, Count(channels, "channel"));
   if (filter.input_count() > 0) {
     if (channels == filter.input_count()) return absl::OkStatus();
@@ -76,14 +77,13 @@ absl::Status CheckChannels(const v1::Filter& filter, std::string_view input, int
   }
   const int wanted = filter.channel_count();
   if (wanted == 1 || channels == 1 || channels == wanted) return absl::OkStatus();
+  const std::string remedy = is_registered
+                                 ? fmt::format("add it again with --inputs {} --replace", channels)
+                                 : fmt::format("give --inputs {}", channels);
   return BadInput(
       "{}, but the filter {} has {}. Give it input with 1 or {}{}.", has, filter.name(), wanted,
       wanted,
-      wanted % channels != 0
-          ? ""
-          : fmt::format(", or if it is a matrix such as true stereo, add it again with --inputs {} "
-                        "--replace",
-                        channels));
+      wanted % channels != 0 ? "" : ", or if it is a matrix such as true stereo, " + remedy);
 }
 
 }  // namespace faltung

@@ -20,7 +20,8 @@ absl::Status SuggestNames(const absl::Status& status, const Client& client,
 
 // Whether a filter fits an input with this many channels. The server checks that too, but cannot
 // say which flag helps.
-absl::Status CheckChannels(const v1::Filter& filter, std::string_view input, int channels);
+absl::Status CheckChannels(const v1::Filter& filter, std::string_view input, int channels,
+                           bool is_registered = true);
 
 }  // namespace faltung
 

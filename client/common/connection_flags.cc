@@ -44,6 +44,7 @@ void ConnectionFlags::AddTo(CLI::App& app) {
   };
   CLI::Option* server =
       add("server", address_, "The server: HOST:PORT or unix:PATH")->type_name("ADDRESS");
+  address_flag_ = server;
   if (prefix_.empty()) {
     server->capture_default_str();
   } else {
@@ -57,6 +58,8 @@ void ConnectionFlags::AddTo(CLI::App& app) {
       add("client-cert", client_cert_, "Show this certificate to the server");
   certificate->needs(add("client-key", client_key_, "Its private key")->needs(certificate));
 }
+
+bool ConnectionFlags::names_server() const { return !address_flag_->empty(); }
 
 absl::StatusOr<ClientOptions> ConnectionFlags::Read() const {
   ClientOptions options = {.address = address_};

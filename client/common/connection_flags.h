@@ -12,6 +12,7 @@
 
 namespace CLI {
 class App;
+class Option;
 }  // namespace CLI
 
 namespace faltung {
@@ -24,6 +25,9 @@ class ConnectionFlags {
   // This object must stay where it is until `app` has parsed.
   void AddTo(CLI::App& app);
 
+  // Whether a flag or a variable has given the address.
+  bool names_server() const;
+
   // Reads the files that the flags name. The token has no flag, which other users could see.
   absl::StatusOr<ClientOptions> Read() const;
 
@@ -32,6 +36,7 @@ class ConnectionFlags {
 
   std::string prefix_;
   std::string address_ = ClientOptions().address;
+  const CLI::Option* address_flag_ = nullptr;
   bool tls_ = false;
   std::string ca_file_;
   std::string client_cert_;

@@ -36,7 +36,7 @@ absl::Status AdviseOnConnection(const absl::Status& status, const ClientOptions&
 int ReportOutcome(const absl::Status& status, const ClientOptions& connection) {
   if (status.ok() || IsClosedPipe(status)) return 0;
   const std::string message(AdviseOnConnection(status, connection).message());
-  Notify(message.empty() ? absl::StatusCodeToString(status.code()) : message);
+  Complain(message.empty() ? absl::StatusCodeToString(status.code()) : message);
   return IsBadUsage(status) ? 2 : 1;
 }
 

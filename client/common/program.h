@@ -33,9 +33,9 @@ int Main(Run run) {
   try {
     return run();
   } catch (const std::bad_alloc&) {
-    Notify("out of memory");
+    Complain("out of memory");
   } catch (const std::exception& error) {
-    Notify(error.what());
+    Complain(error.what());
   }
   return 1;
 }

@@ -13,6 +13,8 @@
 namespace faltung {
 namespace {
 
+bool is_quiet = false;
+
 // The length of the UTF-8 character that starts `text`, or 0 if that is not fit to print.
 size_t PrintableLength(std::string_view text) {
   const auto [code, length] = DecodeUtf8(text);
@@ -37,10 +39,16 @@ std::string Printable(std::string_view text) {
   return printable;
 }
 
-void Notify(std::string_view line) {
+void Complain(std::string_view line) {
   std::fputs(fmt::format("{}: {}\n", program_invocation_short_name, Printable(line)).c_str(),
              stderr);
 }
+
+void Notify(std::string_view line) {
+  if (!is_quiet || line.starts_with("warning: ")) Complain(line);
+}
+
+void BeQuiet() { is_quiet = true; }
 
 std::string Excerpt(std::string_view text) {
   constexpr size_t kMaxSize = 40;
@@ -53,7 +61,7 @@ std::string Count(int64_t count, std::string_view noun) {
 
 std::string Decibels(double gain) { return fmt::format("{:+.1f} dB", 20 * std::log10(gain)); }
 
-StatusLine::StatusLine() : is_visible_(isatty(STDERR_FILENO) == 1) {}
+StatusLine::StatusLine() : is_visible_(!is_quiet && isatty(STDERR_FILENO) == 1) {}
 
 void StatusLine::Show(std::string_view text) {
   if (!is_visible_) return;

@@ -14,7 +14,13 @@ namespace faltung {
 std::string Printable(std::string_view text);
 
 // Writes a line to standard error, after the program's name and through Printable.
+void Complain(std::string_view line);
+
+// The same for a line that is no error. After BeQuiet, only one that starts with "warning: " shows.
 void Notify(std::string_view line);
+
+// Hides notices and the status line from now on. Call it before there are other threads.
+void BeQuiet();
 
 // The start of a text, in quotes.
 std::string Excerpt(std::string_view text);

@@ -1,6 +1,7 @@
 """faltung filter, and the options of faltung apply."""
 
 import json
+import re
 import subprocess
 
 import numpy as np
@@ -99,6 +100,55 @@ def test_gains_skip_and_switches(server):
     assert y.ravel().tolist() == [1, 2, 3, 3, 2, 1]
 
 
+def test_dry_and_wet_line_up_in_mode_same(server):
+    server.add("h", np.arange(1001) == 500)
+    y = apply(server, "h", (np.arange(4000) == 2000)[:, None] / 4, "--mode", "same", "--dry", 2)
+    assert np.allclose(y.ravel(), (np.arange(4000) == 2000) * 0.75, atol=1e-6)
+
+
+@pytest.mark.parametrize("mode", ["full", "causal"])
+def test_align_peak_keeps_the_signal_and_the_switches_in_place(server, mode):
+    server.add("late", 2.0 * (np.arange(600) == 500))
+    server.add("loud", 5.0 * (np.arange(600) == 500))
+    x = noise(1, 3000)
+    flags = "--align", "peak", "--mode", mode, "--dry", 1, "--switch", "2900:loud", "--fade", 0
+    y = apply(server, "late", x, *flags)
+    expected = np.concatenate([3 * x[:2900], 6 * x[2900:], np.zeros((99 * (mode == "full"), 1))])
+    assert error_db(y, expected) <= -120
+
+
+@pytest.mark.parametrize("rate", [48000, 44100])
+def test_a_switch_to_a_longer_filter_has_its_past(server, rate):
+    x = noise(1, 40000)
+    server.add("short", [1], sample_rate_hz=rate)
+    server.add("long", noise(2, 20000), sample_rate_hz=rate)
+    flags = "--switch", "30000:long", "--fade", 0
+    always = apply(server, "long", x)[30000:]
+    assert error_db(apply(server, "short", x, *flags)[30000:], always) <= -120
+    assert error_db(apply(server, "short", x, *flags, "--history", 0)[30000:], always) > -20
+
+
+@pytest.mark.parametrize(
+    "frames, flags, silent",
+    [
+        ([100, 500], ["--fade", 100], []),
+        ([900, 950], ["--fade", 200], [950]),
+        ([100, 150, 160, 900], ["--fade", 100], [150]),
+        ([100, 150, 200], ["--fade", 100], []),
+        ([900, 950], ["--fade", 100], []),
+        ([900, 950], ["--fade", 100, "--mode", "causal"], [950]),
+        ([999, 1000, 5000], [], [1000, 5000]),
+        ([110, 120, 300, 950], ["--window-size", 100], [110, 950]),
+    ],
+)
+def test_each_switch_that_never_sounds_gets_a_warning(server, frames, flags, silent):
+    server.add("one", [1, 0])
+    soundfile.write("in.wav", np.ones(1000), 48000, "FLOAT")
+    switches = [word for frame in frames for word in ("--switch", f"{frame}:one")]
+    report = server.cli("apply", "one", "in.wav", "out.wav", *switches, *flags).stderr
+    assert re.findall(r"warning: .*switch at frame (\d+)", report) == list(map(str, silent))
+
+
 def test_a_switch_that_would_shift_the_output_is_refused(server):
     server.add("native", [1], sample_rate_hz=48000)
     server.add("other", [1], sample_rate_hz=44100)
@@ -115,7 +165,7 @@ def test_a_switch_between_resampled_filters_comes_at_its_frame(server, mode, fra
     flags = "--mode", mode, "--switch", f"{frame}:none", "--fade", 0, "--chunk", 300
     y = apply(server, "one", np.ones((2000, 1)), *flags).ravel()
     assert (y[:frame] > 0.5).all() and not y[frame:].any()
-    assert len(y) == 2000 if mode == "causal" else len(y) > 2000
+    assert len(y) == len(apply(server, "one", np.ones((2000, 1)), "--mode", mode))
 
 
 @pytest.mark.parametrize("rate", [32000, 96000, 192000])
@@ -138,7 +188,8 @@ def test_a_resampled_filter_lines_up_with_the_input(server, rate):
     ]:
         y = apply(server, "h", x, "--mode", mode, "--dry", 1, rate=rate)
         assert len(y) == count if count else len(y) >= len(x) + taps - 1
-        assert error_db(y, wave(first - delay, len(y)) + wave(first, len(y))) <= -100
+        dry = wave(first if mode == "valid" else 0, len(y))
+        assert error_db(y, wave(first - delay, len(y)) + dry) <= -100
     assert "resampling" in server.cli("apply", "h", "in.wav", "out.wav").stderr
 
 
@@ -155,6 +206,14 @@ def test_a_resampled_filter_lines_up_with_the_input(server, rate):
         ["apply", "h", "in.wav", "out.wav", "--channels", "2"],
         ["apply", "h", "in.wav", "out.wav", "--switch", "soon"],
         ["apply", "h", "in.wav", "out.wav", "--switch", "5:h", "--mode", "same"],
+        ["apply", "h", "in.wav", "out.wav", "--align", "peak", "--mode", "valid"],
+        ["apply", "h", "in.wav", "out.wav", "--wet", "6dBm"],
+        ["apply", "h", "in.wav", "out.wav", "--wet", "1e9dB"],
+        ["apply", "h", "in.wav", "out.wav", "--peak", "1"],
+        ["apply", "h", "in.wav", "out.wav", "--peak", "loud"],
+        ["apply", "h", "in.wav", "-", "--peak", "-1"],
+        ["apply", "h", "in.wav", "/dev/null", "--peak", "-1"],
+        ["convolve", "-", "-", "out.wav"],
         ["apply", "h", "in.wav", "out.xyz"],
         ["apply", "h", "in.wav", "out.flac", "--output-format", "f32"],
     ],

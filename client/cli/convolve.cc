@@ -1,0 +1,70 @@
+#include "client/cli/convolve.h"
+
+#include <string>
+#include <utility>
+
+#include "client/cli/apply.h"
+#include "client/cli/private_server.h"
+#include "client/common/errors.h"
+
+namespace faltung::cli {
+namespace {
+
+absl::Status CheckConvolveUsage(const ApplyOptions& options) {
+  if (options.filter == "-" && options.input == "-") {
+    return BadUsage("IR and IN cannot both be standard input");
+  }
+  return CheckUsage(options);
+}
+
+absl::StatusOr<ChosenFilter> ReadInline(const Client& client, FilterSource source,
+                                        const std::string& path) {
+  source.file = path;
+  source.flag_prefix = "--filter-";
+  ASSIGN_OR_RETURN(filters::FilterData data, LoadFilter(client, source));
+  v1::Filter description;
+  description.set_name(path);
+  description.set_tap_count(data.tap_count());
+  description.set_channel_count(data.channel_count);
+  description.set_input_count(data.input_count);
+  description.set_sample_rate_hz(data.sample_rate_hz);
+  return ChosenFilter{.description = description, .inline_taps = std::move(data.taps)};
+}
+
+// A stream can switch only to a registered filter.
+absl::StatusOr<ChosenFilter> RegisterAs(const std::string& name, const Client& client,
+                                        const ChosenFilter& filter) {
+  const v1::Filter& description = filter.description;
+  const FilterOptions options = {description.channel_count(), description.input_count(),
+                                 description.sample_rate_hz()};
+  RETURN_IF_ERROR(client.RegisterFilter(name, filter.inline_taps, options).status());
+  return ChosenFilter{description, name};
+}
+
+}  // namespace
+
+absl::Status Convolve(const Client& client, const ApplyOptions& options,
+                      const FilterSource& source) {
+  RETURN_IF_ERROR(CheckConvolveUsage(options));
+  return Apply(
+      client, options, [&](const std::string& path) { return ReadInline(client, source, path); },
+      [&](const std::string& reference) { return FindRegistered(client, reference); });
+}
+
+absl::Status ConvolvePrivately(const ApplyOptions& options, const FilterSource& source) {
+  RETURN_IF_ERROR(CheckConvolveUsage(options));
+  ASSIGN_OR_RETURN(const auto server, PrivateServer::Start());
+  const Client client(server->connection());
+  const auto read = [&](const std::string& path) { return ReadInline(client, source, path); };
+  int count = 0;
+  absl::Status status =
+      Apply(client, options, read, [&](const std::string& path) -> absl::StatusOr<ChosenFilter> {
+        ASSIGN_OR_RETURN(const ChosenFilter filter, read(path));
+        return RegisterAs(fmt::format("switch-{}", ++count), client, filter);
+      });
+  if (!absl::IsUnavailable(status)) return status;
+  return absl::UnknownError(
+      fmt::format("the private faltung-server has stopped ({})", std::string(status.message())));
+}
+
+}  // namespace faltung::cli

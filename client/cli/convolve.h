@@ -1,0 +1,25 @@
+// faltung convolve: faltung apply with a file as the filter, and with no server to set up.
+
+#ifndef FALTUNG_CLIENT_CLI_CONVOLVE_H_
+#define FALTUNG_CLIENT_CLI_CONVOLVE_H_
+
+#include <absl/status/status.h>
+
+#include "client/cli/apply_options.h"
+#include "client/cli/filter_source.h"
+#include "faltung/client.h"
+
+namespace faltung::cli {
+
+// In both, `source` says how to read a filter file, and `options.filter` is the first such file.
+
+// Switches go to the server's registered filters, which stay as they are.
+absl::Status Convolve(const Client& client, const ApplyOptions& options,
+                      const FilterSource& source);
+
+// Starts a PrivateServer. Switches go to other filter files.
+absl::Status ConvolvePrivately(const ApplyOptions& options, const FilterSource& source);
+
+}  // namespace faltung::cli
+
+#endif  // FALTUNG_CLIENT_CLI_CONVOLVE_H_

@@ -1,0 +1,33 @@
+// Gets a filter from the files and flags of faltung filter add or faltung convolve.
+
+#ifndef FALTUNG_CLIENT_CLI_FILTER_SOURCE_H_
+#define FALTUNG_CLIENT_CLI_FILTER_SOURCE_H_
+
+#include <absl/status/statusor.h>
+
+#include <optional>
+#include <string>
+
+#include "client/filters/filter_data.h"
+#include "faltung/client.h"
+
+namespace faltung::cli {
+
+enum class Normalization { kNone, kPeak, kEnergy };
+
+struct FilterSource {
+  std::string file;
+  std::string right_file;  // If not empty, the two are mono, and make a stereo filter.
+  filters::FilterFileOptions reading;
+  std::optional<double> sample_rate_hz;  // In place of the file's.
+  std::optional<int> input_count;
+  Normalization normalization = Normalization::kNone;
+  std::string flag_prefix = "--";  // Of this command's --format, --channels and --rate.
+};
+
+// Reads no more than the client's server would take, and prints the readers' notices.
+absl::StatusOr<filters::FilterData> LoadFilter(const Client& client, const FilterSource& source);
+
+}  // namespace faltung::cli
+
+#endif  // FALTUNG_CLIENT_CLI_FILTER_SOURCE_H_

@@ -1,0 +1,159 @@
+#include "client/cli/signal_output.h"
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "client/common/errors.h"
+#include "client/common/output_file.h"
+#include "client/common/scratch_file.h"
+#include "client/common/terminal.h"
+
+namespace faltung::cli {
+namespace {
+
+// The flags that would keep a signal with this peak from clipping.
+std::string AvoidClipping(const ApplyOptions& options, double peak) {
+  // The margin covers the rounding to four digits, dither, and the largest integer being below 1.
+  const double scale = 0.998 / peak;
+  std::string advice = fmt::format("--wet {:.4g}", options.wet_gain * scale);
+  if (options.dry_gain != 0) advice += fmt::format(" --dry {:.4g}", options.dry_gain * scale);
+  return advice + " would avoid that" + (IsFile(options.output) ? ", and so would --peak -1" : "");
+}
+
+// The length of the output for this much input, unless a switch changes the tail.
+int64_t OutputFrames(int64_t input_frames, const ApplyOptions& options,
+                     const v1::StreamInfo& info) {
+  if (input_frames == 0) return 0;
+  const int64_t delay = info.delay_frame_count();
+  const int64_t tail = info.tap_count() - 1 - delay;
+  int64_t frames = input_frames - options.skip_frames;
+  if (options.mode == v1::OUTPUT_MODE_FULL) frames += tail;
+  if (options.mode == v1::OUTPUT_MODE_VALID) frames -= std::max<int64_t>(0, tail - delay);
+  return std::max<int64_t>(0, frames);
+}
+
+}  // namespace
+
+audio::SampleFormat ReceivedFormat(audio::SampleFormat written) {
+  using enum audio::SampleFormat;
+  return written == kF64 || written == kS32 ? kF64 : kF32;
+}
+
+bool IsFile(const std::string& path) {
+  struct stat info {};
+  return path != "-" && path != "/dev/stdout" &&
+         (stat(path.c_str(), &info) != 0 || S_ISREG(info.st_mode));
+}
+
+SignalOutput::SignalOutput(const ApplyOptions& options, audio::Destination destination,
+                           const audio::AudioReader& reader)
+    : options_(options),
+      destination_(std::move(destination)),
+      reader_(reader),
+      received_{ReceivedFormat(destination_.format), 1, reader.audio().sample_rate_hz},
+      quantizer_(received_.format, destination_.format, options.dither) {}
+
+absl::Status SignalOutput::Open(const v1::StreamInfo& info) {
+  received_.channel_count = info.output_channel_count();
+  std::optional<int64_t> frames = reader_.frame_count();
+  if (frames) frames = OutputFrames(*frames, options_, info);
+  const bool has_open_tail = !options_.switches.empty() && options_.mode == v1::OUTPUT_MODE_FULL;
+  const bool is_exact = reader_.is_frame_count_exact() && !has_open_tail;
+  ASSIGN_OR_RETURN(writer_, audio::AudioWriter::Create(
+                                destination_, received_.channel_count, received_.sample_rate_hz,
+                                has_open_tail ? std::nullopt : frames, reader_.metadata(),
+                                is_exact ? audio::Length::kExact : audio::Length::kEstimate));
+  if (options_.peak_dbfs) {
+    // Beside the output there is room for a file of this size, which /tmp may lack.
+    ASSIGN_OR_RETURN(spool_descriptor_, CreateScratchFile(FolderOf(destination_.path)));
+    spool_.emplace(spool_descriptor_, "the temporary file for --peak");
+  }
+  progress_.emplace(frames, received_.sample_rate_hz);
+  return absl::OkStatus();
+}
+
+absl::Status SignalOutput::Take(std::span<const std::byte> bytes) {
+  const int64_t unwanted = unwanted_frames_ * received_.frame_bytes();
+  if (unwanted == 0) return Keep(bytes);
+  held_back_.insert(held_back_.end(), bytes.begin(), bytes.end());
+  const int64_t wanted = std::max<int64_t>(0, std::ssize(held_back_) - unwanted);
+  RETURN_IF_ERROR(Keep(std::span(held_back_).first(wanted)));
+  held_back_.erase(held_back_.begin(), held_back_.begin() + wanted);
+  return absl::OkStatus();
+}
+
+absl::Status SignalOutput::Keep(std::span<const std::byte> bytes) {
+  frames_kept_ += std::ssize(bytes) / received_.frame_bytes();
+  progress_->Update(frames_kept_);
+  if (!spool_) return writer_->Write(quantizer_.Convert(bytes));
+  spooled_peak_ = std::max(spooled_peak_, audio::PeakOf(received_.format, bytes));
+  return WriteAll(spool_descriptor_, spool_->name(), bytes);
+}
+
+absl::Status SignalOutput::NoteResume(const absl::Status& loss) {
+  if (frames_kept_ > 0) progress_->Clear();
+  Notify(fmt::format("lost the server ({}), and resumed after {}", std::string(loss.message()),
+                     Count(frames_kept_, "frame")));
+  return absl::OkStatus();
+}
+
+absl::Status SignalOutput::WriteSpoolAtLevel() {
+  constexpr int64_t kChunkBytes = 256 << 10;
+  const double level = std::min(std::pow(10, *options_.peak_dbfs / 20),
+                                audio::HighestLevel(destination_.format, options_.dither));
+  if (const double gain = level / spooled_peak_; std::isfinite(gain)) {
+    quantizer_.set_gain(gain);
+    Notify("scaled the output by " + Decibels(gain));
+  } else {
+    Notify("warning: the output is silent, so --peak has nothing to scale");
+  }
+  lseek(spool_descriptor_, 0, SEEK_SET);
+  // A regular file gives all that is asked of it, up to its end.
+  std::vector<std::byte> chunk((1 + kChunkBytes / received_.frame_bytes()) *
+                               received_.frame_bytes());
+  while (true) {
+    ASSIGN_OR_RETURN(const size_t size, spool_->ReadSome(chunk));
+    if (size == 0) return absl::OkStatus();
+    if (size % received_.frame_bytes() != 0) return SystemError("read", spool_->name(), EIO);
+    RETURN_IF_ERROR(writer_->Write(quantizer_.Convert(std::span(chunk).first(size))));
+  }
+}
+
+absl::Status SignalOutput::Finish() {
+  progress_->Clear();
+  if (spool_) RETURN_IF_ERROR(WriteSpoolAtLevel());
+  writer_->UpdateMetadata(reader_.metadata());
+  RETURN_IF_ERROR(writer_->Finish());
+  Report();
+  return absl::OkStatus();
+}
+
+void SignalOutput::Report() const {
+  const double peak = quantizer_.peak();
+  Notify(fmt::format("wrote {} of {}; {}", Count(frames_kept_, "frame"),
+                     Count(received_.channel_count, "channel"),
+                     peak > 0 ? "peak level " + Decibels(peak) + "FS" : "all silent"));
+  const double excess_db = std::max(0.0, 20 * std::log10(peak));
+  if (quantizer_.clipped_samples() > 0) {
+    Notify(fmt::format("warning: {} clipped, by up to {:.1f} dB; {}",
+                       Count(quantizer_.clipped_samples(), "sample"), excess_db,
+                       AvoidClipping(options_, peak)));
+  } else if (peak > 1 && !options_.peak_dbfs) {
+    // Floating point has lost nothing, and can still be scaled down.
+    Notify(fmt::format(
+        "{}the output is {:.1f} dB above full scale, so it will clip when played; {}",
+        destination_.is_lossy() ? "warning: " : "", excess_db, AvoidClipping(options_, peak)));
+  } else if (peak > 0 && options_.dither == audio::Dither::kNone &&
+             peak <= (1 - audio::HighestLevel(destination_.format, options_.dither)) / 2) {
+    Notify(
+        fmt::format("warning: the output is too quiet for {}, and was rounded to silence; "
+                    "--dither or --peak would keep it",
+                    audio::NameOf(destination_.format)));
+  }
+}
+
+}  // namespace faltung::cli

@@ -1,0 +1,76 @@
+// Takes a stream's output to OUT: it sets the level, converts to the file's samples, shows the
+// progress and reports the result. Take and NoteResume run on the stream's thread, and the rest on
+// the caller's, before or after the stream's output. Only DropLast may be called in between.
+
+#ifndef FALTUNG_CLIENT_CLI_SIGNAL_OUTPUT_H_
+#define FALTUNG_CLIENT_CLI_SIGNAL_OUTPUT_H_
+
+#include <absl/status/status.h>
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "client/audio/audio_reader.h"
+#include "client/audio/audio_writer.h"
+#include "client/audio/quantizer.h"
+#include "client/cli/apply_options.h"
+#include "client/cli/progress.h"
+#include "client/common/input_file.h"
+
+namespace faltung::cli {
+
+// What to ask of the server for a file in this format: floating point that has bits enough.
+audio::SampleFormat ReceivedFormat(audio::SampleFormat written);
+
+// Whether OUT is a regular file, or will be one.
+bool IsFile(const std::string& path);
+
+class SignalOutput {
+ public:
+  // The options and the reader must outlive it.
+  SignalOutput(const ApplyOptions& options, audio::Destination destination,
+               const audio::AudioReader& reader);
+
+  absl::Status Open(const v1::StreamInfo& info);
+
+  // Takes whole frames in the received format.
+  absl::Status Take(std::span<const std::byte> bytes);
+  absl::Status NoteResume(const absl::Status& loss);
+
+  // The last frames of the stream are not wanted. None of them may have come yet.
+  void DropLast(int64_t frames) { unwanted_frames_ = frames; }
+
+  absl::Status Finish();
+
+ private:
+  absl::Status Keep(std::span<const std::byte> bytes);
+  absl::Status WriteSpoolAtLevel();
+  void Report() const;
+
+  const ApplyOptions& options_;
+  audio::Destination destination_;
+  const audio::AudioReader& reader_;
+  audio::AudioFormat received_;
+  audio::Quantizer quantizer_;
+  std::unique_ptr<audio::AudioWriter> writer_;
+  std::optional<Progress> progress_;
+  int64_t frames_kept_ = 0;
+
+  std::atomic<int64_t> unwanted_frames_ = 0;
+  std::vector<std::byte> held_back_;  // Frames that may turn out to be the last.
+
+  // With --peak, the output waits in a file until its level is known.
+  int spool_descriptor_ = -1;
+  std::optional<InputFile> spool_;
+  double spooled_peak_ = 0;
+};
+
+}  // namespace faltung::cli
+
+#endif  // FALTUNG_CLIENT_CLI_SIGNAL_OUTPUT_H_

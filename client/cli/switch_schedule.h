@@ -1,0 +1,64 @@
+// Sends a stream's input with the switches of --switch in their places, and finds those that never
+// sound.
+//
+// A switch is to be heard from the output frame that lines up with its input frame. An aligned
+// stream drops D frames from the start of its output, so each switch is sent D frames late. For
+// the last ones to fit, D frames of silence follow the input, and the caller drops as many from the
+// end of the output.
+
+#ifndef FALTUNG_CLIENT_CLI_SWITCH_SCHEDULE_H_
+#define FALTUNG_CLIENT_CLI_SWITCH_SCHEDULE_H_
+
+#include <absl/status/status.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "client/cli/apply_options.h"
+#include "faltung/stream.h"
+
+namespace faltung::cli {
+
+struct ScheduledSwitch {
+  int64_t frame;
+  std::string reference;
+};
+
+class SwitchSchedule {
+ public:
+  // The switches are in the order of their frames.
+  SwitchSchedule(Stream& stream, const ApplyOptions& options, std::vector<ScheduledSwitch> switches,
+                 int64_t frame_bytes);
+
+  // Takes whole frames of input.
+  absl::Status Send(std::span<const std::byte> bytes);
+  int64_t input_frames() const { return input_frames_; }
+
+  // After the input: how much silence must follow it, and sending that.
+  int64_t padding_frames() const { return switches_.empty() || input_frames_ == 0 ? 0 : delay_; }
+  absl::Status SendPadding();
+
+  // After the stream's end. `starts` are the start_frame_index of each switch that it announced.
+  void WarnOfSilentSwitches(const std::vector<int64_t>& starts) const;
+
+ private:
+  absl::Status Write(std::span<const std::byte> bytes);
+  int64_t FramesToSwitch() const;
+
+  Stream& stream_;
+  const ApplyOptions& options_;
+  std::vector<ScheduledSwitch> switches_;
+  int64_t frame_bytes_;
+  int64_t delay_;
+  size_t next_switch_ = 0;
+  int64_t input_frames_ = 0;
+  int64_t sent_frames_ = 0;  // With the silence.
+};
+
+}  // namespace faltung::cli
+
+#endif  // FALTUNG_CLIENT_CLI_SWITCH_SCHEDULE_H_
