@@ -141,23 +141,29 @@ absl::Status CheckSameLead(const v1::Filter& first, const v1::Filter& next, doub
 // Finds each filter once, and has the stream keep enough history for the longest.
 absl::StatusOr<std::vector<ScheduledSwitch>> PrepareSwitches(const Client& client,
                                                              const ApplyOptions& options,
+                                                             const ChosenFilter& first,
                                                              const FilterFinder& find,
                                                              v1::StreamConfig& config) {
   std::vector<ScheduledSwitch> switches;
-  std::map<std::string, std::string> references;
-  int64_t longest = 0;
+  std::map<std::string, ChosenFilter> filters;
+  const ChosenFilter* longest = &first;
   for (const auto& [frame, argument] : options.switches) {
-    if (!references.contains(argument)) {
-      ASSIGN_OR_RETURN(const ChosenFilter filter, find(argument));
-      references[argument] = filter.reference;
-      if (!options.history_frames && !config.has_framing()) {
-        ASSIGN_OR_RETURN(const int64_t tap_count, CountTapsInUse(client, filter, config));
-        longest = std::max(longest, tap_count);
-      }
+    const auto [entry, is_new] = filters.try_emplace(argument);
+    ChosenFilter& filter = entry->second;
+    if (is_new) {
+      ASSIGN_OR_RETURN(filter, find(argument));
+      RETURN_IF_ERROR(
+          CheckSameLead(first.description, filter.description, config.sample_rate_hz()));
     }
-    switches.push_back({frame, references[argument]});
+    if (filter.description.tap_count() > longest->description.tap_count()) longest = &filter;
+    switches.push_back({frame, filter.reference});
   }
-  config.set_history_frame_count(options.history_frames.value_or(longest));
+  int64_t history = options.history_frames.value_or(0);
+  // A stream keeps enough for its first filter anyway, and with framing a switch uses no history.
+  if (!options.history_frames && longest != &first && !config.has_framing()) {
+    ASSIGN_OR_RETURN(history, CountTapsInUse(client, *longest, config));
+  }
+  config.set_history_frame_count(history);
   return switches;
 }
 
@@ -199,17 +205,16 @@ absl::Status Apply(const Client& client, const ApplyOptions& options,
   // A pipe gives chunks as it likes.
   if (file->bytes_left() || options.chunk_frames > 0) config.set_chunk_frames_hint(chunk_frames);
 
-  ASSIGN_OR_RETURN(ChosenFilter first, find_first(options.filter));
-  RETURN_IF_ERROR(Inspect(first, file->name(), audio));
-  const auto find_checked_switch =
-      [&](const std::string& argument) -> absl::StatusOr<ChosenFilter> {
-    ASSIGN_OR_RETURN(ChosenFilter next, find_switch(argument));
-    RETURN_IF_ERROR(Inspect(next, file->name(), audio));
-    RETURN_IF_ERROR(CheckSameLead(first.description, next.description, audio.sample_rate_hz));
-    return next;
+  const auto inspecting = [&](const FilterFinder& find) -> FilterFinder {
+    return [&](const std::string& argument) -> absl::StatusOr<ChosenFilter> {
+      ASSIGN_OR_RETURN(ChosenFilter filter, find(argument));
+      RETURN_IF_ERROR(Inspect(filter, file->name(), audio));
+      return filter;
+    };
   };
+  ASSIGN_OR_RETURN(ChosenFilter first, inspecting(find_first)(options.filter));
   ASSIGN_OR_RETURN(std::vector<ScheduledSwitch> switches,
-                   PrepareSwitches(client, options, find_checked_switch, config));
+                   PrepareSwitches(client, options, first, inspecting(find_switch), config));
   SetFilter(std::move(first), config);
 
   SignalOutput output(options, destination, *reader);

@@ -1,18 +1,17 @@
-"""faltung apply on ten minutes of audio, against sox and ffmpeg."""
+"""faltung convolve on a long and on a short file, against sox and ffmpeg."""
 
 import functools
 import os
 import pathlib
-import subprocess
 import tempfile
 from typing import Any
 
 import numpy as np
+import scipy.signal
 import soundfile
-from measure import Word, faltung_server, in_turns, print_table, require_agreement, time_program
+from measure import BIN, Word, in_turns, print_table, require_agreement, time_program
 
 RATE = 44100
-FRAMES = 600 * RATE
 SOX_MAX_TAPS = 150_000
 
 
@@ -26,8 +25,8 @@ def hall() -> Any:
     return (taps / np.linalg.norm(taps)).astype("f4")
 
 
-def compare_left_channels(ours: pathlib.Path, theirs: pathlib.Path, delay: int) -> str:
-    start, count = FRAMES // 2, 1 << 20
+def compare_left_channels(ours: pathlib.Path, theirs: pathlib.Path, frames: int, delay: int) -> str:
+    start, count = frames // 2, min(frames // 4, 1 << 20)
     expected = soundfile.read(ours, count, start)[0][:, 0]
     actual = soundfile.read(theirs, count, start - delay)[0][:, 0]
     if not actual.any():
@@ -39,24 +38,25 @@ def compare_left_channels(ours: pathlib.Path, theirs: pathlib.Path, delay: int) 
     return f"agrees to {difference:.0f} dB"
 
 
-def race(title: str, taps: Any) -> None:
-    with tempfile.TemporaryDirectory() as name, faltung_server() as server:
+def race(title: str, taps: Any, seconds_of_input: int, rounds: int) -> None:
+    frames = seconds_of_input * RATE
+    with tempfile.TemporaryDirectory() as name:
         folder = pathlib.Path(name)
-        source, impulse, text = folder / "in.wav", folder / "hall.wav", folder / "hall.txt"
-        noise = np.random.default_rng(2).random((FRAMES, 2), "f4") - 0.5
+        source, impulse, text = folder / "in.wav", folder / "taps.wav", folder / "taps.txt"
+        noise = np.random.default_rng(2).random((frames, 2), "f4") - 0.5
         soundfile.write(source, noise / 2, RATE, "FLOAT")
         soundfile.write(impulse, taps, RATE, "FLOAT")
         np.savetxt(text, taps[:, 0], "%.9g")
-        add = server.client("faltung", "filter", "add", "hall", impulse)
-        subprocess.run(add, check=True, capture_output=True)
 
         out = {tool: folder / f"{tool}.wav" for tool in ("faltung", "sox", "ffmpeg", "cp")}
         sox = ["--buffer 8192", "--buffer 131072", "--multi-threaded --buffer 131072"]
-        afir = [f"gtype=none:minp={size}:maxp={size}" for size in (8192, 16384, 32768)]
+        afir = [f"gtype=none:minp={size}:maxp={size}" for size in (1024, 8192, 16384, 32768)]
+        if len(taps) > 8192:
+            del afir[0]  # It is far from the best then, and slow to try.
         ffmpeg: list[Word] = ["ffmpeg", "-i", source, "-i", impulse, "-c:a", "pcm_f32le", "-lavfi"]
         # For each tool, the settings to choose from.
         commands: dict[str, dict[str, list[Word]]] = {
-            "faltung": {"": [*server.client("faltung", "apply", "hall", source, out["faltung"])]},
+            "faltung": {"": [BIN / "faltung", "convolve", impulse, source, out["faltung"]]},
             "sox": {x: ["sox", *x.split(), source, out["sox"], "fir", text] for x in sox},
             "ffmpeg": {x: [*ffmpeg, f"afir={x}", out["ffmpeg"]] for x in afir},
             "cp": {"": ["cp", "--reflink=never", source, out["cp"]]},
@@ -72,19 +72,19 @@ def race(title: str, taps: Any) -> None:
             tool: min(choices, key=lambda x: min(seconds(tool, x), seconds(tool, x)))
             for tool, choices in commands.items()
         }
-        times = in_turns(5, *(functools.partial(seconds, *choice) for choice in best.items()))
+        times = in_turns(rounds, *(functools.partial(seconds, *choice) for choice in best.items()))
         delays = {"sox": (len(taps) - 1) // 2, "ffmpeg": 0}
-        outputs = {x: compare_left_channels(out["faltung"], out[x], delays[x]) for x in delays}
-        server_peak = server.memory_bytes("VmHWM")
+        outputs = {
+            tool: compare_left_channels(out["faltung"], out[tool], frames, delay)
+            for tool, delay in delays.items()
+        }
 
-    memory = {tool: str(peak >> 20) for tool, peak in peaks.items()}
-    memory["faltung"] += f" (client), {server_peak >> 20} (server)"
     rows: list[list[Word]] = [
         [
             tool,
-            f"{time:.2f}",
+            f"{time:.3f}",
             f"{times[0] / time:.2f}",
-            memory[tool],
+            peaks[tool] >> 20,
             outputs.get(tool, ""),
             best[tool],
         ]
@@ -102,5 +102,8 @@ def race(title: str, taps: Any) -> None:
 
 
 def whole_file() -> None:
-    race("A whole file", hall())
-    race(f"A whole file, with the first {SOX_MAX_TAPS:,} taps", hall()[:SOX_MAX_TAPS])
+    os.environ.pop("FALTUNG_SERVER", None)  # The start of a private server is part of the time.
+    race("Ten minutes through a hall", hall(), 600, 9)
+    race(f"The same with the first {SOX_MAX_TAPS:,} taps", hall()[:SOX_MAX_TAPS], 600, 5)
+    lowpass = np.tile(scipy.signal.firwin(255, 0.25)[:, None], 2)
+    race("One second through a short filter", lowpass, 1, 25)
