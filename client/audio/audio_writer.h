@@ -31,7 +31,7 @@ struct Destination {
 enum class Header { kWav, kNone };
 
 // `unnamed` is for a path without an extension, such as "-". If no format is requested, it is F32
-// if the container can hold that, and otherwise the best that it can.
+// if the container can hold that, and otherwise the best that it can. A terminal is refused.
 absl::StatusOr<Destination> ChooseDestination(const std::string& path,
                                               std::optional<SampleFormat> requested,
                                               Header unnamed);
@@ -42,7 +42,8 @@ enum class Length { kEstimate, kExact };
 
 class AudioWriter {
  public:
-  // A WAV that may have more than about 2 GiB, going by `max_frames`, is set up to become RF64.
+  // A WAV that may have more than about 2 GiB, going by `max_frames`, is set up to become RF64. The
+  // metadata's layout is used only if it is for this many channels.
   static absl::StatusOr<std::unique_ptr<AudioWriter>> Create(const Destination& destination,
                                                              int channel_count,
                                                              double sample_rate_hz,
@@ -52,14 +53,25 @@ class AudioWriter {
 
   virtual ~AudioWriter() = default;
 
-  // Takes whole frames in the destination's format, aligned for their type.
+  // Takes whole frames in the destination's format and WAV's order, aligned for their type.
   virtual absl::Status Write(std::span<const std::byte> frames) = 0;
   // Replaces the metadata before Finish, since an input on a pipe may have tags after its samples.
-  void UpdateMetadata(const Metadata& metadata) { metadata_ = metadata; }
+  void UpdateMetadata(const Metadata& metadata) {
+    metadata_ = metadata.ForOutput(audio_.channel_count);
+  }
   // Says in a notice what of the metadata the container cannot hold.
   virtual absl::Status Finish() = 0;
 
+ protected:
+  AudioWriter(const AudioFormat& audio, const Metadata& metadata) : audio_(audio) {
+    UpdateMetadata(metadata);
+  }
+
+  const AudioFormat& audio() const { return audio_; }
+  const Metadata& metadata() const { return metadata_; }
+
  private:
+  AudioFormat audio_;
   Metadata metadata_;
 };
 

@@ -1,8 +1,9 @@
-// Reads and writes the integer fields of binary headers.
+// Reads and writes the fields of binary headers.
 
 #ifndef FALTUNG_CLIENT_AUDIO_BYTES_H_
 #define FALTUNG_CLIENT_AUDIO_BYTES_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <string>
@@ -44,6 +45,12 @@ inline std::string ToBytes(int64_t value, size_t size, ByteOrder order = ByteOrd
     bytes[order == ByteOrder::kBig ? size - 1 - i : i] = static_cast<char>(value >> (8 * i));
   }
   return bytes;
+}
+
+// Whether this is a name of `size` printable ASCII characters.
+inline bool IsLabel(std::string_view text, size_t size) {
+  return text.size() == size &&
+         std::all_of(text.begin(), text.end(), [](char c) { return c >= ' ' && c <= '~'; });
 }
 
 // Whether `bytes` start with `pattern`, in which a question mark stands for any byte.

@@ -7,6 +7,7 @@
 #include <string>
 
 #include "client/audio/bytes.h"
+#include "client/audio/chunks.h"
 #include "client/audio/frame_sync.h"
 #include "client/audio/lookahead.h"
 #include "client/common/errors.h"
@@ -44,10 +45,6 @@ bool IsBinary(Lookahead& bytes, size_t start) {
     if (bytes.Has(i, "\0"sv)) return true;
   }
   return false;
-}
-
-bool IsLabel(std::string_view text, size_t size) {
-  return text.size() == size && std::all_of(text.begin(), text.end(), absl::ascii_isprint);
 }
 
 bool HasRiffForm(Lookahead& bytes, size_t start) {
@@ -114,7 +111,7 @@ constexpr Signature kSignatures[] = {
     {"\x64\xa3?\0"sv, Readable("an IRCAM file"), HasIrcamFields},
     {"\0?\xa3\x64"sv, Readable("an IRCAM file"), HasIrcamFields},
     {"PVF1\n", Readable("a Portable Voice file")},
-    {"Extended Instrument: ", Readable("a FastTracker instrument"), IsBinary},
+    {"Extended Instrument: ??????????????????????\x1a", Readable("a FastTracker instrument")},
     {"\xf0\x7e?\1????????????????\xf7\xf0\x7e", Readable("a MIDI sample dump")},
     {"2BIT??????????\0"sv, Readable("an AVR file")},
     {"ALawSoundFile**\0"sv, Readable("a Psion sound file")},
@@ -123,6 +120,8 @@ constexpr Signature kSignatures[] = {
     {"\0\0\3\xe8\0\0\0\1\0\0\0\1\0\0\0\0\0\0\0\x0bsamplerate"sv, Readable("a MAT-file of audio")},
 
     {"\x93NUMPY", {FileKind::kNpy, "a NumPy array", kSaveArray}},
+    {"MATLAB 5.0 MAT-file, written by libsndfile",
+     {FileKind::kMat, "a MAT-file of audio", kSaveArray, Container::kMat}},
     {"MATLAB ?.? MAT-file", kMatFile},
     {"PK\3\4?\0"sv, kZipFile},
     {"PK\5\6\0\0\0\0"sv, kZipFile},
@@ -183,31 +182,20 @@ constexpr Signature kSignatures[] = {
     {"SQLite format 3\0"sv, Foreign("an SQLite database", kNoSamples)},
 };
 
-// Headers and tags beyond this are not held in memory to see what follows them.
-constexpr size_t kMaxLookahead = size_t{64} << 20;
-
-FileFormat IdentifyWavCodec(Lookahead& bytes, size_t start, const FileFormat& format) {
+bool HasReadableCodec(Lookahead& bytes, size_t start) {
   // PCM, ADPCM, float, A-law, mu-law, IMA, GSM, NMS, G.721, MP2 and MP3.
-  constexpr std::array kReadableTags = {1, 2, 3, 6, 7, 0x11, 0x31, 0x38, 0x40, 0x50, 0x55};
-  const ByteOrder order = bytes.Has(start, "RIFX") ? ByteOrder::kBig : ByteOrder::kLittle;
-  for (size_t at = start + 12; at < kMaxLookahead && !bytes.EndsAt(at);) {
-    if (bytes.Has(at, "data")) break;
-    const int64_t size = Field(bytes.At(at, 8), 4, 4, order);
-    if (bytes.Has(at, "fmt ")) {
-      int64_t tag = Field(bytes.At(at + 8, 2), 0, 2, order);
-      if (tag == 0xfffe && order == ByteOrder::kLittle) tag = Little(bytes.At(at + 32, 2), 0, 2);
-      if (tag == 0xfffe || std::count(kReadableTags.begin(), kReadableTags.end(), tag) > 0) break;
-      return Foreign("a WAV file with an unusual codec");
-    }
-    at += 8 + size + size % 2;
-  }
-  return format;
+  constexpr std::array kTags = {1, 2, 3, 6, 7, 0x11, 0x31, 0x38, 0x40, 0x50, 0x55};
+  const std::optional<SampleHeader> header = PeekSampleHeader(bytes, start, Container::kWav);
+  // A broken header gets a better error from the reader.
+  if (!header || header->format_chunk.empty() || bytes.Has(start, "wvIR")) return true;
+  return std::count(kTags.begin(), kTags.end(), WavCodecOf(*header)) > 0;
 }
 
 FileFormat IdentifyAt(Lookahead& bytes, size_t start) {
   for (const auto& [pattern, format, confirm] : kSignatures) {
     if (!bytes.Has(start, pattern) || (confirm != nullptr && !confirm(bytes, start))) continue;
-    return format.container == Container::kWav ? IdentifyWavCodec(bytes, start, format) : format;
+    if (format.container != Container::kWav || HasReadableCodec(bytes, start)) return format;
+    return Foreign("a WAV file with an unusual codec");
   }
   if (HasFrames(bytes, start, SyncFormat::kMpegAudio)) return kMpegFile;
   if (HasFrames(bytes, start, SyncFormat::kAdts)) return Foreign("an AAC (ADTS) file");
@@ -230,7 +218,7 @@ FileFormat IdentifyFromArrived(InputFile& file) {
   if (Big(bytes, 8, 4) == 0x20000 && size == 12 + 2 * Big(bytes, 0, 4)) {
     return Readable("an HTK file");
   }
-  return HasMpegFramesSoon(bytes) ? kMpegFile : FileFormat();
+  return IsMpegInfoFrame(bytes) || HasMpegFramesSoon(bytes) ? kMpegFile : FileFormat();
 }
 
 std::string ShellQuoted(std::string_view path) {
@@ -241,6 +229,10 @@ std::string ShellQuoted(std::string_view path) {
   if (std::all_of(path.begin(), path.end(), is_plain)) return quoted.append(path);
   for (const char c : path) quoted += c == '\'' ? "'\\''" : std::string(1, c);
   return "'" + quoted + "'";
+}
+
+std::string RemedyFor(const std::string& name, const FileFormat& format) {
+  return fmt::format(fmt::runtime(format.remedy), name == kStandardInput ? "-" : ShellQuoted(name));
 }
 
 }  // namespace
@@ -259,9 +251,15 @@ absl::StatusOr<FileFormat> IdentifyFormat(InputFile& file,
 }
 
 absl::Status CannotRead(const InputFile& file, const FileFormat& format) {
-  const std::string path = file.is_standard_input() ? "-" : ShellQuoted(file.name());
   return BadInput("{} is {}, which cannot be read here. {}", file.name(), format.name,
-                  fmt::format(fmt::runtime(format.remedy), path));
+                  RemedyFor(file.name(), format));
+}
+
+absl::Status CannotDecode(const std::string& name, const FileFormat& format,
+                          std::string_view reason) {
+  if (reason.ends_with('.')) reason.remove_suffix(1);
+  return BadInput("cannot read {}, which is {}: {}. {}", name, format.name, reason,
+                  RemedyFor(name, format));
 }
 
 }  // namespace faltung::audio

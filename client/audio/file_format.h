@@ -8,6 +8,7 @@
 
 #include <chrono>
 #include <optional>
+#include <string>
 #include <string_view>
 
 #include "client/common/input_file.h"
@@ -24,7 +25,7 @@ enum class FileKind {
 };
 
 // The kinds of audio that AudioReader tells apart.
-enum class Container { kOther, kWav, kW64, kAiff, kCaf, kAu, kFlac, kVorbis, kOpus, kMpeg };
+enum class Container { kOther, kWav, kW64, kAiff, kCaf, kAu, kFlac, kVorbis, kOpus, kMpeg, kMat };
 
 struct FileFormat {
   FileKind kind = FileKind::kUnknown;
@@ -41,6 +42,10 @@ absl::StatusOr<FileFormat> IdentifyFormat(
 
 // An error that names the format, with a command that converts it.
 absl::Status CannotRead(const InputFile& file, const FileFormat& format);
+
+// The same for a file of a readable format that a decoder has given up on, by InputFile's name.
+absl::Status CannotDecode(const std::string& name, const FileFormat& format,
+                          std::string_view reason);
 
 }  // namespace faltung::audio
 

@@ -14,26 +14,8 @@ constexpr size_t kSyncHeaderBytes = 6;
 // The functions below give a frame's size from its header, or 0 if that is none.
 
 size_t MpegFrameBytes(std::string_view header) {
-  // In units of 8 kbit/s: MPEG-1 layers I to III, then MPEG-2 layer I, and its layers II and III.
-  constexpr std::array<std::array<uint8_t, 16>, 5> kBitRates = {{
-      {0, 4, 8, 12, 16, 20, 24, 28, 32, 36, 40, 44, 48, 52, 56},
-      {0, 4, 6, 7, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48},
-      {0, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40},
-      {0, 4, 6, 7, 8, 10, 12, 14, 16, 18, 20, 22, 24, 28, 32},
-      {0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 18, 20},
-  }};
-  constexpr std::array<int64_t, 4> kRates = {44100, 48000, 32000, 0};
-  const int64_t bits = Big(header, 0, 4);
-  const int64_t version = bits >> 19 & 3;  // 3 is MPEG-1, 2 is MPEG-2 and 0 is MPEG-2.5.
-  const int64_t layer = 4 - (bits >> 17 & 3);
-  const int64_t rate = kRates[bits >> 10 & 3] / (version == 0 ? 4 : 4 - version);
-  if (bits >> 21 != 0x7ff || version == 1 || layer == 4 || rate == 0) return 0;
-  const int64_t row = version == 3 ? layer - 1 : layer == 1 ? 3 : 4;
-  const int64_t bit_rate = int64_t{8000} * kBitRates[row][bits >> 12 & 15];
-  const int64_t padding = bits >> 9 & 1;
-  if (bit_rate == 0) return 0;
-  if (layer == 1) return (12 * bit_rate / rate + padding) * 4;
-  return (layer == 3 && version != 3 ? 72 : 144) * bit_rate / rate + padding;
+  const std::optional<MpegHeader> parsed = ParseMpegHeader(header);
+  return parsed && !parsed->is_free_format ? parsed->frame_bytes : 0;
 }
 
 size_t AdtsFrameBytes(std::string_view header) {
@@ -101,19 +83,63 @@ bool HasFrames(Lookahead& bytes, size_t offset, SyncFormat format) {
   return bytes.Has(offset, rule.first_bytes) && IsRunOfFrames(at, offset, rule, true);
 }
 
-bool HasMpegFramesSoon(std::string_view bytes) {
-  constexpr size_t kMaxOffset = 4096;
+std::optional<MpegHeader> ParseMpegHeader(std::string_view bytes) {
+  // In units of 8 kbit/s: MPEG-1 layers I to III, then MPEG-2 layer I, and its layers II and III.
+  constexpr std::array<std::array<uint8_t, 16>, 5> kBitRates = {{
+      {0, 4, 8, 12, 16, 20, 24, 28, 32, 36, 40, 44, 48, 52, 56},
+      {0, 4, 6, 7, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48},
+      {0, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40},
+      {0, 4, 6, 7, 8, 10, 12, 14, 16, 18, 20, 22, 24, 28, 32},
+      {0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 18, 20},
+  }};
+  constexpr std::array<int, 4> kRates = {44100, 48000, 32000, 0};
+  if (Big(bytes, 0, 4) >> 21 != 0x7ff) return std::nullopt;
+  const auto bits = static_cast<int>(Big(bytes, 1, 3));
+  const int version = bits >> 19 & 3;  // 3 is MPEG-1, 2 is MPEG-2 and 0 is MPEG-2.5.
+  const int layer = 4 - (bits >> 17 & 3);
+  const int bit_rate_index = bits >> 12 & 15;
+  const int rate = kRates[bits >> 10 & 3] / (4 - version);
+  if (version == 1 || layer == 4 || bit_rate_index == 15 || rate == 0) return std::nullopt;
+  const bool is_mpeg_1 = version == 3;
+  const bool is_mono = (bits >> 6 & 3) == 3;
+  const int bit_rate = 8000 * kBitRates[is_mpeg_1 ? layer - 1 : layer == 1 ? 3 : 4][bit_rate_index];
+  const int frames = layer == 1 ? 384 : layer == 3 && !is_mpeg_1 ? 576 : 1152;
+  const int slot_bytes = layer == 1 ? 4 : 1;
+  const int slots = frames / 8 / slot_bytes * bit_rate / rate + (bits >> 9 & 1);
+  return MpegHeader{.layer = layer,
+                    .sample_rate_hz = rate,
+                    .channel_count = is_mono ? 1 : 2,
+                    .decoded_frames = frames,
+                    .frame_bytes = slots * slot_bytes,
+                    .is_free_format = bit_rate == 0,
+                    .info_offset = is_mpeg_1 ? (is_mono ? 21 : 36) : (is_mono ? 13 : 21)};
+}
+
+bool IsMpegInfoFrame(std::string_view bytes) {
+  const std::optional<MpegHeader> header = ParseMpegHeader(bytes);
+  if (!header || header->layer != 3) return false;
+  const std::string_view tag = Slice(bytes, header->info_offset, 4);
+  return tag == "Xing" || tag == "Info";
+}
+
+std::optional<size_t> FindMpegFrames(std::string_view bytes, size_t limit) {
+  // So many tries need stricter rules. Small negative samples look like layer I.
   SyncRule rule = RuleOf(SyncFormat::kMpegAudio);
   rule.frames_needed = 8;
   const auto at = [&](size_t from, size_t size) { return Slice(bytes, from, size); };
-  for (size_t i = bytes.find('\xff'); i < kMaxOffset; i = bytes.find('\xff', i + 1)) {
-    // So many tries need stricter rules. Small negative samples look like layer I, and the frames
-    // of a periodic signal come round again.
+  for (size_t i = bytes.find('\xff'); i < limit; i = bytes.find('\xff', i + 1)) {
     const bool is_layer_1 = (Big(bytes, i + 1, 1) & 6) == 6;
-    if (is_layer_1 || !IsRunOfFrames(at, i, rule, false)) continue;
-    return bytes.find(at(i, MpegFrameBytes(at(i, 4))), i + 1) == std::string_view::npos;
+    if (!is_layer_1 && IsRunOfFrames(at, i, rule, false)) return i;
   }
-  return false;
+  return std::nullopt;
+}
+
+bool HasMpegFramesSoon(std::string_view bytes) {
+  const std::optional<size_t> start = FindMpegFrames(bytes, 4096);
+  if (!start) return false;
+  // What looks like a frame in a periodic signal comes round again.
+  bytes.remove_prefix(*start);
+  return bytes.find(bytes.substr(0, MpegFrameBytes(bytes)), 1) == std::string_view::npos;
 }
 
 size_t Id3TagBytes(Lookahead& bytes, size_t offset) {

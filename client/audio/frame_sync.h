@@ -5,6 +5,7 @@
 #define FALTUNG_CLIENT_AUDIO_FRAME_SYNC_H_
 
 #include <cstddef>
+#include <optional>
 #include <string_view>
 
 #include "client/audio/lookahead.h"
@@ -15,6 +16,24 @@ enum class SyncFormat { kMpegAudio, kAdts, kAc3, kTransportStream };
 
 // Whether several frames follow one another from `offset` on.
 bool HasFrames(Lookahead& bytes, size_t offset, SyncFormat format);
+
+struct MpegHeader {
+  int layer = 0;
+  int sample_rate_hz = 0;
+  int channel_count = 0;
+  int decoded_frames = 0;  // What one frame of MPEG gives.
+  int frame_bytes = 0;     // In free format, where the header states no size, only the padding.
+  bool is_free_format = false;
+  int info_offset = 0;  // Where a Xing or Info tag would be.
+};
+
+std::optional<MpegHeader> ParseMpegHeader(std::string_view bytes);
+
+// Whether these bytes start with the frame in which an encoder describes the MP3 that follows.
+bool IsMpegInfoFrame(std::string_view bytes);
+
+// The first offset below `limit` at which a long run of MP2 or MP3 frames starts.
+std::optional<size_t> FindMpegFrames(std::string_view bytes, size_t limit);
 
 // Whether MP2 or MP3 frames start early in these bytes, as in a recording that begins in mid-frame.
 bool HasMpegFramesSoon(std::string_view bytes);

@@ -17,6 +17,9 @@
 
 namespace faltung::audio {
 
+// No header, tag or chunk larger than this is held in memory.
+inline constexpr size_t kMaxLookahead = size_t{64} << 20;
+
 class Lookahead {
  public:
   // With `patience`, bytes that have not come by then count as missing.

@@ -17,8 +17,10 @@ struct ChannelLayout {
   int channel_count = 0;      // The layout says nothing about audio with any other count.
   uint32_t mask = 0;          // As in WAVE_FORMAT_EXTENSIBLE; 0 if no speakers are stated.
   bool is_ambisonic = false;  // B-format.
+  // For each channel, its place in a frame of the file. Empty if the file has WAV's order too.
+  std::vector<int> places;
 
-  bool operator==(const ChannelLayout&) const = default;
+  bool is_stated() const { return mask != 0 || is_ambisonic; }
 };
 
 struct Picture {
@@ -26,6 +28,8 @@ struct Picture {
   std::string mime_type;
   std::string description;
   std::string data;
+
+  bool operator==(const Picture&) const = default;
 };
 
 // Data that only one container can hold, such as WAV's bext. Frames of ID3v2 count as kMpeg's.
@@ -37,12 +41,36 @@ struct NativeChunk {
   bool operator==(const NativeChunk&) const = default;
 };
 
+// In UTF-8, under TagLib's names, such as TITLE and TRACKNUMBER.
+using Tags = std::map<std::string, std::vector<std::string>>;
+
 struct Metadata {
   ChannelLayout layout;
-  // In UTF-8, under TagLib's names, such as TITLE and TRACKNUMBER.
-  std::map<std::string, std::vector<std::string>> tags;
+  Tags tags;
   std::vector<Picture> pictures;
   std::vector<NativeChunk> chunks;
+
+  // Each leaves out what is there already. Past a limit on memory they keep only a name, which the
+  // notice of what was lost then shows.
+  void Add(NativeChunk chunk);
+  void AddPicture(Picture picture);
+  void AddTag(const std::string& name, std::string value);
+
+  // Without what filtering makes false, such as loudness and checksums, nor what only holds for
+  // another number of channels or says no more than that number does.
+  Metadata ForOutput(int channel_count) const;
+};
+
+// Collects what an output cannot hold, for one notice.
+class Losses {
+ public:
+  // For example "the tags".
+  void Add(const std::string& what);
+  void AddChunk(const NativeChunk& chunk);
+  void Report(const std::string& output_name) const;
+
+ private:
+  std::vector<std::string> items_;
 };
 
 }  // namespace faltung::audio

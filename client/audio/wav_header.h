@@ -1,33 +1,39 @@
-// WAV on pipes, which libsndfile cannot write, and reads only as far as a header says that was
-// written before the length was known.
+// Makes the header of a WAV, an RF64 or a Wave64, in a form that no common program warns of.
 
 #ifndef FALTUNG_CLIENT_AUDIO_WAV_HEADER_H_
 #define FALTUNG_CLIENT_AUDIO_WAV_HEADER_H_
 
-#include <absl/status/statusor.h>
-
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <vector>
 
+#include "client/audio/metadata.h"
 #include "client/audio/sample_format.h"
-#include "client/common/input_file.h"
 
 namespace faltung::audio {
 
 struct WavHeader {
-  AudioFormat audio;
-  bool is_unsigned_8 = false;         // Then the audio's format is the one to widen it to.
-  int64_t size = 0;                   // The samples come next.
-  std::optional<int64_t> data_bytes;  // Unknown if the header has a placeholder.
+  enum class Form {
+    kShort,     // With sizes of 32 bits.
+    kGrowable,  // The same, with room to become RF64 in place when the sizes need it.
+    kRf64,
+    kW64,
+  };
+
+  Form form = Form::kShort;
+  AudioFormat audio;  // The rate must be a whole number.
+  ChannelLayout layout;
+  std::vector<NativeChunk> chunks;    // To go before the samples.
+  std::optional<int64_t> data_bytes;  // Without it, the header says that they reach to the end.
+  int64_t trailer_bytes = 0;          // All that follows the samples, with their padding.
+  // A header that may be rewritten always has the same size, whatever data_bytes is.
+  bool is_final = false;
+
+  // Whether the sizes need more than 32 bits.
+  bool is_long() const;
+  std::string Render() const;
 };
-
-// Peeks at the header of a little-endian WAV or RF64 of plain samples, and no further. Gives
-// nothing for any other content.
-absl::StatusOr<std::optional<WavHeader>> PeekWavHeader(InputFile& file);
-
-// The rate must be a whole number.
-std::string MakeWavHeader(const AudioFormat& audio, std::optional<int64_t> data_bytes);
 
 }  // namespace faltung::audio
 

@@ -9,7 +9,6 @@
 #include <algorithm>
 #include <cerrno>
 #include <cstdlib>
-#include <cstring>
 #include <filesystem>
 #include <utility>
 #include <vector>
@@ -20,7 +19,7 @@
 namespace faltung {
 namespace {
 
-constexpr const char* kStandardInput = "standard input";
+constexpr size_t kStep = 65536;
 
 bool IsReadableBy(int descriptor, std::chrono::steady_clock::time_point deadline) {
   const auto wait =
@@ -43,17 +42,14 @@ InputFile::InputFile(int descriptor, std::string name)
 
 InputFile::~InputFile() { close(descriptor_); }
 
-bool InputFile::is_standard_input() const { return name_ == kStandardInput; }
-
 std::optional<int64_t> InputFile::bytes_left() const {
   struct stat info {};
   if (fstat(descriptor_, &info) != 0 || !S_ISREG(info.st_mode)) return std::nullopt;
-  return info.st_size - lseek(descriptor_, 0, SEEK_CUR) + std::ssize(peeked_);
+  return info.st_size - position();
 }
 
 absl::StatusOr<std::string_view> InputFile::Peek(
     size_t size, std::optional<std::chrono::steady_clock::time_point> deadline) {
-  constexpr size_t kStep = 65536;
   while (peeked_.size() < size && (!deadline || IsReadableBy(descriptor_, *deadline))) {
     const size_t had = peeked_.size();
     peeked_.resize(std::min(size, had + kStep));
@@ -65,12 +61,44 @@ absl::StatusOr<std::string_view> InputFile::Peek(
   return std::string_view(peeked_).substr(0, size);
 }
 
+void InputFile::Skip(size_t size) {
+  const size_t shown = std::min(size, peeked_.size());
+  peeked_.erase(0, shown);
+  size -= shown;
+  if (size == 0) return;
+  if (const std::optional<int64_t> left = bytes_left()) {
+    SeekTo(position() + static_cast<int64_t>(std::min<size_t>(size, *left)));
+    return;
+  }
+  // An error will show again at the next read.
+  std::vector<std::byte> ignored(std::min(size, kStep));
+  for (size_t count = 1; size > 0 && count > 0; size -= count) {
+    count = ReadDescriptor(ignored.data(), std::min(size, kStep)).value_or(0);
+  }
+}
+
+void InputFile::Unread(std::span<const std::byte> bytes) {
+  peeked_.insert(0, reinterpret_cast<const char*>(bytes.data()), bytes.size());
+}
+
+int64_t InputFile::position() const {
+  return lseek(descriptor_, 0, SEEK_CUR) - std::ssize(peeked_);
+}
+
+void InputFile::SeekTo(int64_t position) {
+  lseek(descriptor_, position, SEEK_SET);
+  peeked_.clear();
+}
+
 absl::StatusOr<size_t> InputFile::ReadSome(std::span<std::byte> out) {
-  if (peeked_.empty()) return ReadDescriptor(out.data(), out.size());
-  const size_t count = std::min(out.size(), peeked_.size());
-  std::memcpy(out.data(), peeked_.data(), count);
-  Skip(count);
-  return count;
+  const size_t shown = peeked_.copy(reinterpret_cast<char*>(out.data()), out.size());
+  Skip(shown);
+  if (shown == out.size() ||
+      (shown > 0 && !IsReadableBy(descriptor_, std::chrono::steady_clock::now()))) {
+    return shown;
+  }
+  ASSIGN_OR_RETURN(const size_t count, ReadDescriptor(&out[shown], out.size() - shown));
+  return shown + count;
 }
 
 absl::StatusOr<size_t> InputFile::ReadDescriptor(void* out, size_t size) {
@@ -85,8 +113,7 @@ absl::StatusOr<size_t> InputFile::ReadDescriptor(void* out, size_t size) {
 
 absl::StatusOr<int> InputFile::MakeSeekable() {
   if (bytes_left()) {
-    lseek(descriptor_, -std::ssize(peeked_), SEEK_CUR);
-    peeked_.clear();
+    SeekTo(position());
     return descriptor_;
   }
   const char* folder = std::getenv("TMPDIR");
@@ -94,7 +121,7 @@ absl::StatusOr<int> InputFile::MakeSeekable() {
   InputFile copy(mkostemp(path.data(), O_CLOEXEC), path);
   if (copy.descriptor_ < 0) return SystemError("create", path, errno);
   unlink(path.c_str());
-  std::vector<std::byte> buffer(size_t{1} << 16);
+  std::vector<std::byte> buffer(kStep);
   while (true) {
     ASSIGN_OR_RETURN(const size_t count, ReadSome(buffer));
     if (count == 0) break;

@@ -16,6 +16,9 @@
 
 namespace faltung {
 
+// What messages call "-".
+inline constexpr const char* kStandardInput = "standard input";
+
 class InputFile {
  public:
   static absl::StatusOr<std::unique_ptr<InputFile>> Open(const std::string& path);
@@ -27,7 +30,6 @@ class InputFile {
 
   // For messages.
   const std::string& name() const { return name_; }
-  bool is_standard_input() const;
 
   // How many bytes are still to be read. Unknown for a pipe.
   std::optional<int64_t> bytes_left() const;
@@ -37,8 +39,15 @@ class InputFile {
   absl::StatusOr<std::string_view> Peek(
       size_t size, std::optional<std::chrono::steady_clock::time_point> deadline = std::nullopt);
 
-  // Passes over bytes that Peek has shown.
-  void Skip(size_t size) { peeked_.erase(0, size); }
+  // Passes over this many bytes, or as many as there are.
+  void Skip(size_t size);
+
+  // Puts back the last bytes that were read.
+  void Unread(std::span<const std::byte> bytes);
+
+  // Of the next unread byte. Neither is for a pipe.
+  int64_t position() const;
+  void SeekTo(int64_t position);
 
   // Reads what has arrived, waiting for at least a byte. 0 is the end.
   absl::StatusOr<size_t> ReadSome(std::span<std::byte> out);

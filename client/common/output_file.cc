@@ -37,6 +37,8 @@ void RemoveOnSignal(const std::string& path) {
   }
 }
 
+bool IsStandardOutput(const std::string& path) { return path == "-" || path == "/dev/stdout"; }
+
 // Writing to a link means writing to where it leads, even if nothing is there yet.
 fs::path FollowLinks(fs::path path) {
   constexpr int kMaxLinks = 40;
@@ -58,7 +60,7 @@ absl::StatusOr<std::unique_ptr<OutputFile>> OutputFile::Create(const std::string
 absl::Status OutputFile::Open(const std::string& path) {
   struct stat old {};
   const bool exists = stat(path.c_str(), &old) == 0;
-  if (path == "-" || path == "/dev/stdout") {
+  if (IsStandardOutput(path)) {
     descriptor_ = dup(STDOUT_FILENO);
   } else if (exists && !S_ISREG(old.st_mode)) {
     descriptor_ = open(path.c_str(), O_WRONLY | O_CLOEXEC);
@@ -90,6 +92,16 @@ absl::Status OutputFile::Commit() {
   }
   temporary_.clear();
   return absl::OkStatus();
+}
+
+bool IsTerminal(const std::string& path) {
+  if (IsStandardOutput(path)) return isatty(STDOUT_FILENO) == 1;
+  std::error_code error;
+  if (!fs::is_character_file(path, error)) return false;
+  const int descriptor = open(path.c_str(), O_WRONLY | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
+  const bool is_terminal = isatty(descriptor) == 1;
+  if (descriptor >= 0) close(descriptor);
+  return is_terminal;
 }
 
 absl::Status WriteTextFile(const std::string& path, std::string_view text) {

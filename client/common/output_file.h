@@ -48,6 +48,9 @@ class OutputFile {
   int descriptor_ = -1;
 };
 
+// Whether what is written to this path would appear on a terminal.
+bool IsTerminal(const std::string& path);
+
 // Creates, writes and commits.
 absl::Status WriteTextFile(const std::string& path, std::string_view text);
 

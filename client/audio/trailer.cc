@@ -1,0 +1,149 @@
+#include "client/audio/trailer.h"
+
+#include <algorithm>
+#include <array>
+#include <bitset>
+#include <optional>
+#include <string_view>
+
+#include "client/audio/chunk_metadata.h"
+#include "client/audio/frame_sync.h"
+#include "client/audio/tags.h"
+#include "client/lib/status.h"
+
+namespace faltung::audio {
+namespace {
+
+using namespace std::string_view_literals;
+
+// More zeros than this are silence.
+constexpr int64_t kMaxPaddingBytes = 1 << 16;
+constexpr size_t kId3v1Bytes = 128;
+
+constexpr std::array kFileStarts = {
+    "RIFF????WAVE"sv,  "RF64????WAVE"sv,         "RIFX????WAVE"sv, "BW64????WAVE"sv,
+    "FORM????AIF"sv,   "riff\x2e\x91\xcf\x11"sv, "caff\0\1\0\0"sv, ".snd\0\0\0?????\0\0\0"sv,
+    "fLaC?\0\0\x22"sv, "OggS\0\2\0\0"sv,         "ID3\3\0?\0"sv,   "ID3\4\0?\0"sv,
+    "APETAGEX"sv};
+constexpr std::array kChunkStarts = {"LIST????INFO"sv,    "LIST????adtl"sv, "id3 ????ID3"sv,
+                                     "ID3 ????ID3"sv,     "bext??\0\0"sv,   "iXML???\0<"sv,
+                                     "cue ??\0\0??\0\0"sv};
+
+template <typename Patterns>
+bool HasAny(Lookahead& bytes, int64_t offset, const Patterns& patterns) {
+  return std::any_of(patterns.begin(), patterns.end(),
+                     [&](std::string_view pattern) { return bytes.Has(offset, pattern); });
+}
+
+template <typename Test>
+bool AnyEndPattern(Test test) {
+  return std::any_of(kFileStarts.begin(), kFileStarts.end(), test) ||
+         std::any_of(kChunkStarts.begin(), kChunkStarts.end(), test) || test("TAG");
+}
+
+int64_t AfterZeros(Lookahead& bytes, int64_t offset) {
+  if (!bytes.Has(offset, "\0"sv)) return offset;
+  const std::string_view next = bytes.At(offset, kMaxPaddingBytes);
+  return offset + static_cast<int64_t>(std::min(next.find_first_not_of('\0'), next.size()));
+}
+
+bool IsId3v1(Lookahead& bytes, int64_t offset) {
+  return bytes.Has(offset, "TAG") && !bytes.EndsAt(offset + kId3v1Bytes - 1);
+}
+
+bool IsFileOrTag(Lookahead& bytes, int64_t offset) {
+  const int64_t after = offset + int64_t{kId3v1Bytes};
+  return HasAny(bytes, offset, kFileStarts) || Id3TagBytes(bytes, offset) > 0 ||
+         (IsId3v1(bytes, offset) && (bytes.EndsAt(after) || HasAny(bytes, after, kFileStarts)));
+}
+
+// One in fifty samples looks like a chunk's name, so an unknown one must also lead somewhere.
+std::optional<ChunkPlace> PeekRealChunk(Lookahead& bytes, int64_t offset,
+                                        const ChunkSyntax& syntax) {
+  constexpr std::array kKnownIds = {"LIST"sv, "id3 "sv, "ID3 "sv, "JUNK"sv, "bext"sv, "iXML"sv,
+                                    "axml"sv, "cue "sv, "smpl"sv, "COMM"sv, "pakt"sv, "free"sv};
+  if (IsFileOrTag(bytes, offset)) return std::nullopt;
+  std::optional<ChunkPlace> chunk = PeekChunk(bytes, offset, syntax);
+  if (!chunk || chunk->size < 0) return std::nullopt;
+  if (HasAny(bytes, offset, kKnownIds)) return chunk;
+  const int64_t end = chunk->body + chunk->size;
+  if (end > int64_t{kMaxLookahead} / 4 || bytes.EndsAt(end - 1)) return std::nullopt;
+  const int64_t next = AfterZeros(bytes, end);
+  if (bytes.EndsAt(next + 1) || IsFileOrTag(bytes, next)) return chunk;
+  const std::optional<ChunkPlace> following = PeekChunk(bytes, next, syntax);
+  return following && following->size <= int64_t{kMaxLookahead} ? chunk : std::nullopt;
+}
+
+// Reads what comes next, and gives its size, or 0 if it is no part of a trailer.
+int64_t ReadTrailerItem(Lookahead& bytes, const ChunkSyntax& syntax, Metadata& metadata) {
+  if (const int64_t zeros = AfterZeros(bytes, 0); zeros > 0) return zeros;
+  if (const std::optional<ChunkPlace> chunk = PeekRealChunk(bytes, 0, syntax)) {
+    ReadChunk(bytes, *chunk, syntax, metadata);
+    const int64_t end = chunk->body + chunk->size;
+    return end + (end < int64_t{kMaxLookahead} && bytes.EndsAt(end + 1) ? 1 : 0);
+  }
+  if (const size_t size = Id3TagBytes(bytes, 0); size > 0 && size <= kMaxLookahead) {
+    // One that is followed by audio belongs to that.
+    const int64_t next = AfterZeros(bytes, static_cast<int64_t>(size));
+    if (!bytes.EndsAt(next) && !IsFileOrTag(bytes, next)) return 0;
+    ReadId3v2(bytes.At(0, size), metadata);
+    return next;
+  }
+  if (bytes.Has(0, "APETAGEX")) {
+    const int64_t size = 32 + Little(bytes.At(12, 4), 0, 4);
+    if (size <= int64_t{kMaxLookahead}) ReadApeTag(bytes.At(0, size), metadata);
+    return size;
+  }
+  if (!IsId3v1(bytes, 0)) return 0;
+  ReadId3v1(bytes.At(0, kId3v1Bytes), metadata);
+  return kId3v1Bytes;
+}
+
+}  // namespace
+
+bool IsTrailer(Lookahead& bytes, int64_t offset, const ChunkSyntax& syntax, int64_t frame_bytes) {
+  if (bytes.EndsAt(offset + frame_bytes - 1)) return true;
+  offset = AfterZeros(bytes, offset);
+  return bytes.EndsAt(offset) || IsFileOrTag(bytes, offset) ||
+         PeekRealChunk(bytes, offset, syntax) || HasFrames(bytes, offset, SyncFormat::kMpegAudio);
+}
+
+size_t FindPossibleEnd(std::span<const std::byte> bytes, size_t from, size_t step) {
+  // Whether any of the patterns starts with these two bytes.
+  static const std::bitset<1 << 16> kPairs = [] {
+    std::bitset<1 << 16> pairs;
+    AnyEndPattern([&](std::string_view pattern) {
+      pairs.set(Little(pattern, 0, 2));
+      return false;
+    });
+    return pairs;
+  }();
+  const std::string_view text(reinterpret_cast<const char*>(bytes.data()), bytes.size());
+  const auto can_start = [&](size_t at) {
+    if (at + 1 < bytes.size() &&
+        !kPairs[std::to_integer<size_t>(bytes[at]) | std::to_integer<size_t>(bytes[at + 1]) << 8]) {
+      return false;
+    }
+    return at >= from && at < bytes.size() && AnyEndPattern([&](std::string_view pattern) {
+             return StartsLike(text.substr(at), pattern.substr(0, text.size() - at));
+           });
+  };
+  for (size_t at = from / step * step; at < bytes.size(); at += step) {
+    if (can_start(at)) return at;
+    if (step % 2 == 1 && can_start(at + 1)) return at + 1;
+  }
+  return bytes.size();
+}
+
+bool IsCertainEnd(Lookahead& bytes) {
+  return HasAny(bytes, 0, kChunkStarts) || HasAny(bytes, 0, kFileStarts) ||
+         (bytes.Has(0, "TAG") && IsFileOrTag(bytes, 0));
+}
+
+absl::Status ReadTrailer(InputFile& file, const ChunkSyntax& syntax, Metadata& metadata) {
+  Lookahead bytes(file);
+  while (const int64_t size = ReadTrailerItem(bytes, syntax, metadata)) file.Skip(size);
+  return bytes.status();
+}
+
+}  // namespace faltung::audio
