@@ -16,6 +16,7 @@ build_libraries=(
 build_packages=("${build_tools[@]}" "${build_libraries[@]}")
 python_packages=(
   python3 python3-grpcio python3-protobuf python3-numpy python3-pytest python3-scipy python3-soundfile
+  python3-h5py
 )
 test_libraries=(libgtest-dev libgmock-dev libbenchmark-dev)
 test_packages=(

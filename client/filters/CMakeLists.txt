@@ -1,17 +1,48 @@
 # Its C++ template is a header alone, and unlike the compiled library it works in double.
 find_path(KISSFFT_INCLUDE_DIR kissfft/kissfft.hh REQUIRED)
 
+pkg_check_modules(libzip REQUIRED IMPORTED_TARGET GLOBAL libzip)
+pkg_check_modules(zlib REQUIRED IMPORTED_TARGET GLOBAL zlib)
+
+# libmatio is loaded when a MAT-file is read, by the name of the version whose header was used.
+# HDF5 comes with it.
+pkg_check_modules(hdf5 REQUIRED hdf5)
+find_path(MATIO_INCLUDE_DIR matio.h REQUIRED)
+find_library(MATIO_LIBRARY matio REQUIRED)
+file(REAL_PATH ${MATIO_LIBRARY} matio_file)
+string(REGEX MATCH "libmatio\\.so(\\.[0-9]+)?" matio_name ${matio_file})
+
 faltung_library(faltung_filters
   SOURCES
+    arrays/confined.cc
+    arrays/element.cc
+    arrays/json.cc
+    arrays/mat.cc
+    arrays/mat5.cc
+    arrays/mat73.cc
+    arrays/mat_check.cc
+    arrays/npy.cc
+    arrays/npz.cc
+    arrays/variables.cc
+    checks/axes.cc
+    checks/iir.cc
+    checks/not_taps.cc
+    checks/raw_format.cc
+    checks/series.cc
     filter_export.cc
     filter_file.cc
-    npy.cc
     frequency_response.cc
+    names.cc
     tap_table.cc
+    text/coe.cc
     text/filter_text.cc
     text/line_reader.cc
     text/number_scanner.cc
     text/table_builder.cc
     text/text_header.cc
-  LIBRARIES faltung_audio)
-target_include_directories(faltung_filters SYSTEM PRIVATE ${KISSFFT_INCLUDE_DIR})
+    text/titles.cc
+  LIBRARIES faltung_audio nlohmann_json::nlohmann_json PkgConfig::libzip PkgConfig::zlib
+            ${CMAKE_DL_LIBS})
+target_include_directories(faltung_filters SYSTEM PRIVATE
+  ${KISSFFT_INCLUDE_DIR} ${MATIO_INCLUDE_DIR} ${hdf5_INCLUDE_DIRS})
+target_compile_definitions(faltung_filters PRIVATE FALTUNG_MATIO_LIBRARY="${matio_name}")

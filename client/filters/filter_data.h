@@ -19,8 +19,10 @@ struct FilterData {
   std::vector<double> taps;  // Interleaved.
   int channel_count = 1;
   int input_count = 0;
-  double sample_rate_hz = 0;         // 0 if unstated.
-  std::vector<std::string> notices;  // What a reader has decided that the user should know.
+  double sample_rate_hz = 0;  // 0 if unstated.
+  // What a reader has decided that the user should know. One that starts with "warning: " means
+  // that the taps may be wrong.
+  std::vector<std::string> notices;
 
   int64_t tap_count() const { return std::ssize(taps) / channel_count; }
   double at(int64_t tap, int channel) const { return taps[tap * channel_count + channel]; }

@@ -4,10 +4,17 @@
 
 #include <algorithm>
 #include <cmath>
+#include <new>
 
 #include "client/audio/audio_reader.h"
+#include "client/audio/file_format.h"
 #include "client/common/terminal.h"
-#include "client/filters/npy.h"
+#include "client/filters/arrays/json.h"
+#include "client/filters/arrays/mat.h"
+#include "client/filters/arrays/npy.h"
+#include "client/filters/arrays/npz.h"
+#include "client/filters/checks/raw_format.h"
+#include "client/filters/text/coe.h"
 #include "client/filters/text/filter_text.h"
 
 namespace faltung::filters {
@@ -33,64 +40,102 @@ absl::StatusOr<FilterData> ReadSamples(audio::AudioReader& reader, const std::st
     audio::AppendSamples(audio.format, frames, filter.taps);
     RETURN_IF_ERROR(options.limits.Check(filter.tap_count(), std::ssize(filter.taps)));
   }
+  for (const std::string& warning : reader.warnings())
+    filter.notices.push_back("warning: " + warning);
   if (!reader.is_truncated()) return filter;
   return BadInput("{} ends within a frame or before its stated length, after {}; it is cut short{}",
                   name, Count(filter.tap_count(), "tap"),
                   audio.sample_rate_hz == 0 ? ", or --format or --channels is wrong" : "");
 }
 
-absl::StatusOr<FilterData> ReadRaw(InputFile& file, audio::SampleFormat format,
-                                   const FilterFileOptions& options) {
-  ASSIGN_OR_RETURN(const auto reader,
-                   audio::AudioReader::OpenRaw(file, {format, std::max(1, options.channel_count)}));
-  return ReadSamples(*reader, file.name(), options);
+absl::Status CheckTaps(const FilterData& filter, const std::string& name, const TapLimits& limits) {
+  if (filter.taps.empty()) return BadInput("{} has no taps", name);
+  RETURN_IF_ERROR(limits.Check(filter.tap_count(), std::ssize(filter.taps)));
+  const auto bad = std::find_if_not(filter.taps.begin(), filter.taps.end(),
+                                    [](double tap) { return std::isfinite(tap); });
+  if (bad == filter.taps.end()) return absl::OkStatus();
+  const int64_t index = bad - filter.taps.begin();
+  return BadInput("{}: the tap at frame {}, channel {} is {}", name, index / filter.channel_count,
+                  index % filter.channel_count, *bad);
 }
 
-absl::Status NeedsFormat(const InputFile& file) {
-  return BadInput(
-      "{} is neither text nor in a known format. If it holds samples without a header, give "
-      "--format f32, f64, s16, s24 or s32, and --channels and --rate as needed",
-      file.name());
+absl::StatusOr<FilterData> ReadRaw(InputFile& file, audio::SampleFormat format,
+                                   const FilterFileOptions& options) {
+  constexpr size_t kJudgedBytes = 24 << 15;  // Whole samples in every format.
+  const audio::AudioFormat audio = {format, std::max(1, options.channel_count)};
+  ASSIGN_OR_RETURN(const std::string_view start, file.Peek(kJudgedBytes));
+  const std::optional<audio::SampleFormat> better = FindBetterFormat(start, audio);
+  const std::string advice =
+      better ? fmt::format("these samples do not look like {}; they look right with --format {}",
+                           audio::NameOf(format), audio::NameOf(*better))
+             : "is --format right?";
+  ASSIGN_OR_RETURN(const auto reader, audio::AudioReader::OpenRaw(file, audio));
+  absl::StatusOr<FilterData> filter = ReadSamples(*reader, file.name(), options);
+  if (!filter.ok() && !better) return filter;
+  const absl::Status status =
+      filter.ok() ? CheckTaps(*filter, file.name(), options.limits) : filter.status();
+  if (!status.ok()) return BadInput("{}; {}", std::string(status.message()), advice);
+  if (better) filter->notices.push_back("warning: " + advice);
+  return filter;
+}
+
+absl::Status HasNoVariables(const InputFile& file) {
+  return BadInput("{} has no named arrays to choose from; leave --variable out", file.name());
+}
+
+absl::StatusOr<FilterData> ReadText(InputFile& file, Encoding encoding,
+                                    const FilterFileOptions& options) {
+  LineReader lines(file, encoding);
+  ASSIGN_OR_RETURN(const std::string_view start, lines.Start());
+  if (IsJsonWithObjects(start)) return ReadJson(lines, options);
+  if (!options.variable.empty()) return HasNoVariables(file);
+  return IsCoe(start) ? ReadCoe(lines, options) : ReadFilterText(lines, options);
+}
+
+bool IsPlainText(std::string_view start) {
+  const auto is_ascii = [](char c) { return absl::ascii_isprint(c) || absl::ascii_isspace(c); };
+  if (start.starts_with("\xef\xbb\xbf")) start.remove_prefix(3);
+  return start.size() >= 16 && std::all_of(start.begin(), start.end(), is_ascii) &&
+         start.find_first_of(" ,\n") != std::string_view::npos;
 }
 
 absl::StatusOr<FilterData> ReadByContent(InputFile& file, const std::string& extension,
                                          const FilterFileOptions& options) {
-  ASSIGN_OR_RETURN(const audio::FileFormat format, audio::IdentifyFormat(file));
-  const bool is_audio = format.kind == audio::FileKind::kAudio;
+  using audio::FileKind;
+  ASSIGN_OR_RETURN(audio::FileFormat format, audio::IdentifyFormat(file));
   ASSIGN_OR_RETURN(const std::string_view start, file.Peek(kSniffBytes));
   if (start.empty()) return BadInput("{} is empty", file.name());
-  if (options.raw_format) {
-    const auto is_ascii = [](char c) { return absl::ascii_isprint(c) || absl::ascii_isspace(c); };
-    if (start.size() >= 16 && std::all_of(start.begin(), start.end(), is_ascii) &&
-        start.find_first_of(" ,\n") != std::string_view::npos) {
-      return BadInput("{} is text, not samples; leave --format out", file.name());
+  if (format.kind == FileKind::kUnknown && IsMatVersion4(start)) {
+    format = {FileKind::kMat, "a MAT-file"};
+  }
+  if (format.kind == FileKind::kUnreadable) return audio::CannotRead(file, format);
+  if (options.raw_format && format.kind != FileKind::kUnknown) {
+    return BadInput("{} is {}, whose header would be read as taps; leave --format out", file.name(),
+                    format.name);
+  }
+  if (format.kind == FileKind::kMat) return ReadMat(file, options);
+  if (format.kind == FileKind::kZip) return ReadNpz(file, options);
+  if (options.raw_format && IsPlainText(start)) {
+    return BadInput("{} is text, not samples; leave --format out", file.name());
+  }
+  if (format.kind == FileKind::kUnknown && !options.raw_format) {
+    if (const std::optional<Encoding> encoding = DetectText(start)) {
+      return ReadText(file, *encoding, options);
     }
-    if (!is_audio && !start.starts_with(kNpyMagic))
-      return ReadRaw(file, *options.raw_format, options);
-    return BadInput("{} has a header, which would be read as taps; leave --format out",
-                    file.name());
   }
-  if (start.starts_with(kNpyMagic)) return ReadNpy(file, options);
-  if (start.starts_with("MATLAB ") && start.find("MAT-file") < 16) {
-    return BadInput("{} is a MAT-file; save the taps with writematrix or save -ascii -double",
-                    file.name());
+  if (!options.variable.empty()) return HasNoVariables(file);
+  if (format.kind == FileKind::kNpy) return ReadNpy(file, options);
+  if (format.kind == FileKind::kAudio) {
+    ASSIGN_OR_RETURN(const auto reader, audio::AudioReader::Open(file, audio::Precision::kDouble));
+    return ReadSamples(*reader, file.name(), options);
   }
-  if (start.starts_with("PK\3\4") || start.starts_with("\xd0\xcf\x11\xe0")) {
-    return BadInput("{} is a workbook or an archive; save the taps as CSV, or with numpy.save",
-                    file.name());
+  if (options.raw_format || extension == ".dbl") {
+    return ReadRaw(file, options.raw_format.value_or(audio::SampleFormat::kF64), options);
   }
-  if (const std::optional<Encoding> encoding = DetectText(start); encoding && !is_audio) {
-    return ReadFilterText(file, *encoding, options);
-  }
-  // libsndfile knows more formats, but some by so little that bare samples could pass for them.
-  if (!is_audio && extension == ".dbl") return ReadRaw(file, audio::SampleFormat::kF64, options);
-  if (!is_audio &&
-      (extension == ".raw" || extension == ".pcm" || extension == ".bin" || !file.bytes_left())) {
-    return NeedsFormat(file);
-  }
-  const auto reader = audio::AudioReader::Open(file, audio::Precision::kDouble);
-  if (!reader.ok()) return is_audio ? reader.status() : NeedsFormat(file);
-  return ReadSamples(**reader, file.name(), options);
+  return BadInput(
+      "{} is neither text nor in a known format. If it holds samples without a header, give "
+      "--format f32, f64, s16, s24 or s32, and --channels and --rate as needed",
+      file.name());
 }
 
 }  // namespace
@@ -98,16 +143,13 @@ absl::StatusOr<FilterData> ReadByContent(InputFile& file, const std::string& ext
 absl::StatusOr<FilterData> ReadFilterFile(const std::string& path,
                                           const FilterFileOptions& options) {
   ASSIGN_OR_RETURN(const auto file, InputFile::Open(path));
-  ASSIGN_OR_RETURN(FilterData filter, ReadByContent(*file, ExtensionOf(path), options));
-  if (filter.taps.empty()) return BadInput("{} has no taps", file->name());
-  RETURN_IF_ERROR(options.limits.Check(filter.tap_count(), std::ssize(filter.taps)));
-  const auto bad = std::find_if_not(filter.taps.begin(), filter.taps.end(),
-                                    [](double tap) { return std::isfinite(tap); });
-  if (bad == filter.taps.end()) return filter;
-  const int64_t index = bad - filter.taps.begin();
-  return BadInput("{}: the tap at frame {}, channel {} is {}{}", file->name(),
-                  index / filter.channel_count, index % filter.channel_count, *bad,
-                  options.raw_format ? "; is --format right?" : "");
+  try {
+    ASSIGN_OR_RETURN(FilterData filter, ReadByContent(*file, ExtensionOf(path), options));
+    RETURN_IF_ERROR(CheckTaps(filter, file->name(), options.limits));
+    return filter;
+  } catch (const std::bad_alloc&) {
+    return BadInput("{} holds more taps than there is memory for", file->name());
+  }
 }
 
 absl::StatusOr<FilterData> JoinChannels(const FilterData& left, const FilterData& right) {

@@ -6,6 +6,9 @@
 
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
+#include "client/filters/checks/axes.h"
+#include "client/filters/checks/iir.h"
+#include "client/filters/names.h"
 
 namespace faltung::filters {
 namespace {
@@ -13,18 +16,12 @@ namespace {
 // More columns than this, and than there are rows, suggest that the rows are the channels.
 constexpr int64_t kUsualMaxChannels = 8;
 
-bool StartsWithIndex(const TapTable& table) {
-  const int64_t rows = table.row_count();
-  if (table.column_count < 2 || rows < 3) return false;
-  const auto at = [&](int64_t row) { return table.real[row * table.column_count]; };
-  const double step = (at(rows - 1) - at(0)) / static_cast<double>(rows - 1);
-  // Times are rounded, to a few decimals or to six digits. A long run is no accident even then.
-  const double slack = (rows < 16 ? 0.05 : 0.5) * step;
-  for (int64_t row = 0; row < rows; ++row) {
-    const double miss = std::abs(at(row) - at(0) - step * static_cast<double>(row));
-    if (miss > std::max(slack, 1e-5 * std::abs(at(row)))) return false;
-  }
-  return step > 0;
+Series ColumnOf(const TapTable& table, int64_t column) {
+  return {&table.real[column], table.row_count(), table.column_count};
+}
+
+Role RoleOfColumn(const TapTable& table, int64_t column) {
+  return column < std::ssize(table.headings) ? RoleOf(table.headings[column]) : Role::kNone;
 }
 
 // pandas writes such a heading unless it is told not to.
@@ -35,28 +32,112 @@ bool StartsWithColumnNumbers(const TapTable& table) {
   return table.column_count > 1 && table.row_count() > 1;
 }
 
-void DropFirstColumn(TapTable& table) {
+bool IsIndex(const TapTable& table, int64_t column) {
+  if (column + 1 >= table.column_count) return false;
+  const Series axis = ColumnOf(table, column);
+  const Role role = RoleOfColumn(table, column);
+  if (role == Role::kTime && axis.size() < 3) return true;
+  if (role == Role::kIndex && axis.size() == 2) return axis.Step() == 1;
+  return (column == 0 || role == Role::kTime || role == Role::kIndex) && CountsUpEvenly(axis);
+}
+
+// pandas puts its index before a column of times, so there may be two.
+int64_t CountIndexColumns(const TapTable& table) {
+  int64_t count = 0;
+  while (count < 2 && IsIndex(table, count)) ++count;
+  return count;
+}
+
+void DropColumn(TapTable& table, int64_t column) {
   for (std::vector<double>* values : {&table.real, &table.imag}) {
     size_t kept = 0;
-    for (size_t i = 0; i < values->size(); ++i) {
-      if (i % table.column_count != 0) (*values)[kept++] = (*values)[i];
+    for (int64_t i = 0; i < std::ssize(*values); ++i) {
+      if (i % table.column_count != column) (*values)[kept++] = (*values)[i];
     }
     values->resize(kept);
   }
+  if (!table.headings.empty()) table.headings.erase(table.headings.begin() + column);
   --table.column_count;
 }
 
-void Transpose(TapTable& table) {
-  const int64_t rows = table.row_count();
-  for (std::vector<double>* values : {&table.real, &table.imag}) {
-    if (rows == 1) break;
-    std::vector<double> turned(values->size());
-    for (int64_t i = 0; i < std::ssize(turned); ++i) {
-      turned[i] = (*values)[i % rows * table.column_count + i / rows];
-    }
-    *values = std::move(turned);
+// Every table is read both ways, since its channels may be its rows.
+std::optional<NotTaps> Judge(const TapTable& table, int64_t index_count) {
+  constexpr int64_t kMaxLines = 1024;
+  std::vector<Series> all_columns;
+  std::vector<Series> rows;
+  const int64_t width = table.column_count - index_count;
+  for (int64_t i = 0; table.column_count <= kMaxLines && i < table.column_count; ++i) {
+    all_columns.push_back(ColumnOf(table, i));
   }
-  table.column_count = rows;
+  for (int64_t i = 0; table.row_count() <= kMaxLines && i < table.row_count(); ++i) {
+    rows.emplace_back(&table.real[i * table.column_count + index_count], width);
+  }
+  const auto columns = std::span(all_columns).subspan(all_columns.empty() ? 0 : index_count);
+  std::optional<NotTaps> found;
+  if (!table.headings.empty() && !columns.empty()) {
+    // Frequencies may have passed for an index.
+    found = JudgeHeadings(table.headings, all_columns);
+    if (!found) found = JudgeHeadings(std::span(table.headings).subspan(index_count), columns);
+  }
+  const bool is_wide = width > table.row_count();
+  if (!found && RoleOfColumn(table, 0) != Role::kTime) found = JudgeAxis(all_columns, "column");
+  if (!found && index_count > 0) found = JudgeAxis(columns, "column");
+  if (!found && is_wide) found = JudgeAxis(rows, "row");
+  if (found || !table.imag.empty()) return found;
+  found = JudgeValues(columns, "column");
+  // The two rows of a short stereo filter are no numerator and denominator.
+  if (!found && (is_wide || width > 2)) found = JudgeValues(rows, "row");
+  return found;
+}
+
+// Under the headings b and a, a denominator without feedback is no channel.
+void DivideByDenominator(TapTable& table, std::vector<std::string>& notices) {
+  if (table.column_count != 2) return;
+  const int64_t a = RoleOfColumn(table, 0) == Role::kDenominator ? 0 : 1;
+  const Series denominator = ColumnOf(table, a).Trimmed();
+  const double divisor = denominator[0];
+  if (RoleOfColumn(table, a) != Role::kDenominator ||
+      RoleOfColumn(table, 1 - a) != Role::kNumerator || denominator.size() > 1 || divisor == 0) {
+    return;
+  }
+  notices.push_back(fmt::format(
+      "the column {} is a denominator without feedback, so the filter has one channel; --channels "
+      "2 keeps both",
+      Excerpt(table.headings[a])));
+  DropColumn(table, a);
+  for (double& tap : table.real) tap /= divisor;
+  for (double& tap : table.imag) tap /= divisor;
+}
+
+// What is taken as channels, but may have been meant otherwise.
+void NoteDoubts(const TapTable& table, std::vector<std::string>& notices) {
+  const int64_t rows = table.row_count();
+  const int64_t columns = table.column_count;
+  if (columns > rows) {
+    notices.push_back(fmt::format(
+        "there are more columns than rows, and they are taken as {} channels of {}; give "
+        "--channels {} if each row is a channel",
+        columns, Count(rows, "tap"), rows));
+  } else if (columns == 2 && table.headings.empty() && rows <= 5 && table.real[0] != 0 &&
+             MayBeDenominator(ColumnOf(table, 1))) {
+    notices.emplace_back(
+        "the two columns are taken as channels; if they are b and a of an IIR filter, export its "
+        "impulse response instead");
+  }
+}
+
+void NoteOrderOfSides(const TapTable& table, std::vector<std::string>& notices) {
+  for (size_t i = 1; i < table.headings.size(); ++i) {
+    if (RoleOf(table.headings[i - 1]) == Role::kLeft) return;
+    if (RoleOf(table.headings[i - 1]) != Role::kRight || RoleOf(table.headings[i]) != Role::kLeft) {
+      continue;
+    }
+    notices.push_back(fmt::format(
+        "warning: the heading {} comes before {}, but the columns are taken in their order, in "
+        "which the left channel comes first",
+        Excerpt(table.headings[i - 1]), Excerpt(table.headings[i])));
+    return;
+  }
 }
 
 FilterData ToIqMatrix(const TapTable& table) {
@@ -71,34 +152,99 @@ FilterData ToIqMatrix(const TapTable& table) {
   return filter;
 }
 
+// Leaves one column for each channel. `channel_count` is 0 if nobody has stated it.
+absl::Status Arrange(TapTable& table, int channel_count, int64_t index_count,
+                     std::vector<std::string>& notices) {
+  const int64_t rows = table.row_count();
+  const int64_t columns = table.column_count;
+  if (channel_count == columns) return absl::OkStatus();
+  if (channel_count == 0 && StartsWithColumnNumbers(table)) {
+    notices.emplace_back(
+        "the first row counts 0, 1 and so on, and is taken as taps; if it is a heading, delete it");
+  }
+  if (channel_count != 0) {
+    const int64_t spare = columns - channel_count;
+    index_count = spare > 0 && spare <= index_count ? spare : 0;
+  }
+  if (index_count > 0) {
+    for (int64_t i = 0; i < index_count; ++i) DropColumn(table, 0);
+    notices.push_back(fmt::format(
+        "the first {} up evenly, so {} dropped as an index or a time; --channels {} keeps {}",
+        index_count == 1 ? "column counts" : "two columns count",
+        index_count == 1 ? "it is" : "they are", columns, index_count == 1 ? "it" : "them"));
+  } else if (channel_count == 0 && RoleOfColumn(table, 0) == Role::kTime && columns > 1 &&
+             ColumnOf(table, 0).Rises()) {
+    return BadInput(
+        "has times that are not evenly spaced, as those of taps must be. If the first column is a "
+        "channel, give --channels {}",
+        columns);
+  }
+  if (channel_count <= 1) DivideByDenominator(table, notices);
+  if (table.column_count == columns) {
+    if (channel_count == 0 && rows > 1 && columns > std::max(rows, kUsualMaxChannels)) {
+      return BadInput(
+          "has {} rows of {} numbers. Give --channels {} if each row is a channel, or --channels "
+          "{} if each column is",
+          rows, columns, rows, columns);
+    }
+    if (rows == std::max(1, channel_count)) Transpose(table);
+    if (channel_count == 0 && rows > 1) NoteDoubts(table, notices);
+  }
+  if (channel_count == 0 || channel_count == table.column_count) return absl::OkStatus();
+  return BadInput("has {} of {}, which does not fit {}", Count(rows, "row"),
+                  Count(columns, "number"),
+                  channel_count == table.stated_channel_count
+                      ? "the " + Count(channel_count, "channel") + " that it states"
+                      : fmt::format("--channels {}", channel_count));
+}
+
 }  // namespace
 
+void Transpose(TapTable& table) {
+  const int64_t rows = table.row_count();
+  for (std::vector<double>* values : {&table.real, &table.imag}) {
+    if (rows == 1 || table.column_count == 1) break;
+    std::vector<double> turned(values->size());
+    for (int64_t i = 0; i < std::ssize(turned); ++i) {
+      turned[i] = (*values)[i % rows * table.column_count + i / rows];
+    }
+    *values = std::move(turned);
+  }
+  table.column_count = rows;
+  table.headings.clear();
+}
+
 absl::StatusOr<FilterData> ToFilter(TapTable table, int channel_count, const std::string& name) {
+  const bool is_overruled = channel_count != 0;
+  if (channel_count == 0) channel_count = table.stated_channel_count;
+  if (table.may_be_one_list && channel_count == 1) {
+    table.column_count = 1;
+    table.headings.clear();
+  }
+  const int64_t index_count = CountIndexColumns(table);
+  // A file that states its channels means them as taps.
+  if (!table.not_taps && table.stated_channel_count == 0) {
+    table.not_taps = Judge(table, index_count);
+  }
+  std::vector<std::string> notices;
+  if (table.not_taps) {
+    if (!is_overruled) {
+      return BadInput("{}: {}", name, std::string(table.not_taps->Refusal().message()));
+    }
+    notices.push_back(fmt::format("warning: {}. It is taken as taps because of --channels",
+                                  table.not_taps->Describe()));
+  }
   if (table.may_be_one_list && table.column_count > 1 && channel_count == 0) {
     return BadInput(
         "{} may be one list that goes on from line to line, or a table. Give --channels 1 or "
         "--channels {}",
         name, table.column_count);
   }
-  if (table.may_be_one_list && channel_count == 1) table.column_count = 1;
-  const int64_t rows = table.row_count();
-  const int64_t columns = table.column_count;
-  const bool may_have_heading = channel_count == 0 && StartsWithColumnNumbers(table);
-  const bool drops_index =
-      (channel_count == 0 || channel_count == columns - 1) && StartsWithIndex(table);
-  if (drops_index) {
-    DropFirstColumn(table);
-  } else if (channel_count == 0 && rows > 1 && columns > std::max(rows, kUsualMaxChannels)) {
-    return BadInput(
-        "{} has {} rows of {} numbers. Give --channels {} if each row is a channel, or --channels "
-        "{} if each column is",
-        name, rows, columns, rows, columns);
-  } else if (channel_count != columns && rows == std::max(1, channel_count)) {
-    Transpose(table);
-  } else if (channel_count != 0 && channel_count != columns) {
-    return BadInput("{} has {} of {}, which does not fit --channels {}", name, Count(rows, "row"),
-                    Count(columns, "number"), channel_count);
+  if (const absl::Status status = Arrange(table, channel_count, index_count, notices);
+      !status.ok()) {
+    return BadInput("{} {}", name, std::string(status.message()));
   }
+  NoteOrderOfSides(table, notices);
   if (!table.imag.empty() && table.column_count > 1) {
     return BadInput("{} has {} channels of complex taps; a filter can have one", name,
                     table.column_count);
@@ -106,16 +252,7 @@ absl::StatusOr<FilterData> ToFilter(TapTable table, int channel_count, const std
   FilterData filter = table.imag.empty()
                           ? FilterData{std::move(table.real), static_cast<int>(table.column_count)}
                           : ToIqMatrix(table);
-  if (may_have_heading) {
-    filter.notices.emplace_back(
-        "the first row counts 0, 1 and so on, and is taken as taps; if it is a heading, delete it");
-  }
-  if (drops_index) {
-    filter.notices.push_back(fmt::format(
-        "the first column counts up evenly, so it is dropped as an index or a time; --channels {} "
-        "keeps it",
-        columns));
-  }
+  filter.notices.insert(filter.notices.end(), notices.begin(), notices.end());
   return filter;
 }
 

@@ -6,9 +6,11 @@
 #include <absl/status/statusor.h>
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "client/filters/checks/not_taps.h"
 #include "client/filters/filter_data.h"
 
 namespace faltung::filters {
@@ -19,12 +21,21 @@ struct TapTable {
   int64_t column_count = 1;
   bool may_be_one_list = false;  // Whether commas lead on from each row to the next.
 
+  // What the file says about the numbers.
+  std::vector<std::string> headings;  // One for each column, or none.
+  int stated_channel_count = 0;
+  std::optional<NotTaps> not_taps;
+
   int64_t row_count() const { return std::ssize(real) / column_count; }
 };
 
+// Swaps rows and columns.
+void Transpose(TapTable& table);
+
 // A column is a channel, with three exceptions: a single row is one channel, a first column that
-// counts up evenly is dropped, and rows are channels if `channel_count` says so. That is 0 if it is
-// not known. Complex taps become a matrix for I/Q streams.
+// counts up evenly is dropped, and rows are channels if `channel_count` says so. That is the user's
+// word, or 0. Without it, a table that holds something other than taps is refused. Complex taps
+// become a matrix for I/Q streams.
 absl::StatusOr<FilterData> ToFilter(TapTable table, int channel_count, const std::string& name);
 
 }  // namespace faltung::filters

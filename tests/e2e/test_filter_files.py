@@ -1,5 +1,6 @@
 """faltung filter add on files as people have them."""
 
+import gzip
 import pathlib
 import subprocess
 
@@ -7,16 +8,8 @@ import numpy as np
 import pytest
 import soundfile
 
+from filter_files import add, refusal, write
 from harness import ENVIRONMENT, TIMEOUT, Server, data, noise
-
-
-def add(server, *arguments):
-    server.cli("filter", "add", "h", *arguments, "--replace")
-    return server.download("h")
-
-
-def refusal(server, *arguments, **options):
-    return server.cli("filter", "add", "h", *arguments, status=1, **options).stderr
 
 
 def read(path):
@@ -28,13 +21,13 @@ def test_every_real_audio_file(server):
     paths = [path for path in paths if path.suffix in (".wav", ".flac", ".aiff")]
     assert len(paths) >= 20
     for path in paths:
-        filter, taps = add(server, path)
+        filter, taps, _ = add(server, path)
         assert np.array_equal(taps, read(path)), path
         assert filter.sample_rate_hz == soundfile.info(path).samplerate
 
 
 def test_every_real_text_and_raw_file(server):
-    filter, taps = add(server, data("text/rew_ir_export.txt"))
+    filter, taps, _ = add(server, data("text/rew_ir_export.txt"))
     assert filter.sample_rate_hz == 96000
     assert np.array_equal(taps.astype("f4"), read(data("ir/car_rew_96k_f32.wav")))
 
@@ -48,7 +41,7 @@ def test_every_real_text_and_raw_file(server):
 
     path = data("text/gnuradio_complex_bpf.csv")
     h = np.array([complex(x) for x in path.read_text().split("\ntaps,")[1].split(",")])
-    filter, taps = add(server, path)
+    filter, taps, _ = add(server, path)
     assert (filter.tap_count, filter.input_count, filter.sample_rate_hz) == (59, 2, 320000)
     assert np.array_equal(taps, np.stack([h.real, h.imag, -h.imag, h.real], axis=1))
 
@@ -77,7 +70,7 @@ def test_a_cut_audio_file_is_refused(server):
     assert b"cut short" in refusal(server, "-", input=pathlib.Path("h.wav").read_bytes()[:-100])
 
 
-@pytest.mark.parametrize("dtype", ["<f8", ">f4", "<i2", "u1", ">i8"])
+@pytest.mark.parametrize("dtype", ["<f8", ">f4", "<f2", "<i2", "u1", ">i8"])
 def test_npy(server, dtype):
     taps = (np.abs(noise(1, 5000, 3)) * 100).astype(dtype)
     for array in taps, np.asfortranarray(taps), taps[:, 0]:
@@ -109,7 +102,7 @@ def test_what_numpy_prints(server, shape, show):
 def test_two_mono_files(server):
     soundfile.write("left.wav", [0.5, 0.25], 8000)
     pathlib.Path("right.txt").write_text("1\n2\n3\n")
-    filter, taps = add(server, "left.wav", "right.txt")
+    filter, taps, _ = add(server, "left.wav", "right.txt")
     assert (filter.sample_rate_hz, taps.tolist()) == (8000, [[0.5, 1], [0.25, 2], [0, 3]])
     soundfile.write("right.wav", [0.5], 9000)
     assert "8000 Hz and 9000 Hz" in refusal(server, "left.wav", "right.wav")
@@ -130,7 +123,7 @@ def test_exported_text_gives_the_same_revision(server, path, taps):
     assert add(server, path)[0].revision == filter.revision
 
 
-@pytest.mark.parametrize("row", [b"0.5\n", b"0.5 ", b"words\n", bytes(range(256))])
+@pytest.mark.parametrize("row", [b"0.5\n", b"0.5 ", b"words\n", b'{"h":', bytes(range(256))])
 def test_endless_input_is_refused(tmp_path, row):
     with Server(tmp_path, "--max-taps", "100000") as server:
         command = server.command("filter", "add", "h", "-")
@@ -149,3 +142,83 @@ def test_random_bytes_are_refused(server):
         start = b"\xff\xfb\x90\x00" if seed % 2 else b""
         pathlib.Path("junk").write_bytes(start + np.random.default_rng(seed).bytes(100_000))
         assert "--format" in refusal(server, "junk", errors="replace")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "{'descr': '<f8', 'fortran_order': False, 'shape': (3, 2, ), }",
+        '{"shape":(3L,2L),"fortran_order":False,"descr":"<f8"}',
+        "{'descr' : '<f8',\t'fortran_order' : False, 'shape' : ( 3 , 1 , 2 )}" + " " * 2000,
+    ],
+    ids=["comma", "terse", "spaced"],
+)
+def test_npy_headers_in_any_spelling(server, header):
+    taps = noise(1, 3, 2)
+    write(b"\x93NUMPY\1\0" + len(header).to_bytes(2, "little") + header.encode() + taps.tobytes())
+    assert np.array_equal(add(server, "h.txt")[1], taps)
+
+
+def test_the_text_samples(server):
+    def taps_of(name):
+        return add(server, data("faults") / name)[1][:, 0].tolist()
+
+    for name in "samples_linear.txt", "sox.dat":
+        filter, taps, _ = add(server, data("faults") / name)
+        assert taps.tolist() == [[0.5], [-0.25], [0.125], [0.0625]]
+        assert filter.sample_rate_hz == 44100
+    assert taps_of("time_192k.txt") == np.loadtxt(data("faults/time_192k.txt"))[:, 1].tolist()
+    assert taps_of("hex.coe") == [16, 288, 482, 288, 16]
+    assert taps_of("hex_negative.coe") == [-30, -16, 288, 832, 288, -16, -30]
+    assert taps_of("dec_line.coe") == [100, -200, 300, 50]
+
+    _, taps, notices = add(server, data("faults/rows2x7.txt"))
+    assert taps.shape == (2, 7) and "--channels 2" in notices
+    _, taps, notices = add(server, data("faults/right-left.csv"))
+    assert taps[0].tolist() == [0.5, 0.1] and "in their order" in notices
+    assert "line 3" in refusal(server, data("faults/empty-quoted-mid.csv"))
+    assert "line 2" in refusal(server, data("faults/dirty-first-row.tsv"))
+    assert "line 2" in refusal(server, data("faults/empty-cell.tsv"))
+
+
+@pytest.mark.parametrize("rate", [44100, 192000])
+def test_rounded_times_are_no_channel(server, rate):
+    for size, form, unit in (6, "%.5f", 1), (40, "%.2f", 1e3), (500, "%.4f", 1), (5000, "%.3g", 1):
+        taps = noise(1, size, 2)
+        np.savetxt("h.txt", np.c_[np.arange(size) / rate * unit, taps], [form, "%r", "%r"])
+        assert np.array_equal(add(server, "h.txt")[1], taps), form
+
+
+def test_what_sox_writes_as_text(server):
+    for taps in noise(1, 20, 2), noise(1, 2):
+        soundfile.write("h.wav", taps, 96000)
+        subprocess.run(["sox", "h.wav", "h.dat"], check=True)
+        filter, added, _ = add(server, "h.dat")
+        assert filter.sample_rate_hz == 96000 and np.allclose(added, read("h.wav"), atol=1e-8)
+
+
+def test_a_known_format_is_never_taken_for_raw_samples(server):
+    write(gzip.compress(noise(1, 100).tobytes()), "h.raw")
+    for flags in [], ["--format", "s16"]:
+        assert "gzip" in refusal(server, "h.raw", *flags)
+    assert "leave --format out" in refusal(server, data("faults/room.wir"), "--format", "f32")
+
+
+def test_the_wrong_raw_format_names_the_right_one(server):
+    h = np.random.default_rng(1).normal(0, 0.1, 1200) * np.geomspace(1, 1e-3, 1200)
+    wide = np.round(h * 2**31).astype("<i4")
+    files = {
+        "f32": h.astype("<f4").tobytes(),
+        "f64": h.tobytes(),
+        "s16": np.round(h * 2**15).astype("<i2").tobytes(),
+        "s24": wide.view("u1").reshape(-1, 4)[:, 1:].tobytes(),
+        "s32": wide.tobytes(),
+    }
+    for right, content in files.items():
+        for given in files:
+            command = server.command("filter", "add", "h", "-", "--replace", "--format", given)
+            result = subprocess.run(command, input=content, capture_output=True, env=ENVIRONMENT)
+            if given == right:
+                assert (result.returncode, result.stderr) == (0, b"")
+            else:
+                assert f"look right with --format {right}" in result.stderr.decode(), given

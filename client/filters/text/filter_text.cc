@@ -12,9 +12,11 @@
 
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
+#include "client/filters/names.h"
 #include "client/filters/text/number_scanner.h"
 #include "client/filters/text/table_builder.h"
 #include "client/filters/text/text_header.h"
+#include "client/filters/text/titles.h"
 
 namespace faltung::filters {
 namespace {
@@ -62,15 +64,18 @@ bool IsPandasHeader(std::span<const Token> tokens) {
 
 class TextReader {
  public:
-  TextReader(InputFile& file, Encoding encoding, const FilterFileOptions& options)
-      : name_(file.name()), options_(options), lines_(file, encoding), table_(options.limits) {}
+  TextReader(LineReader& lines, const FilterFileOptions& options)
+      : name_(lines.name()), options_(options), lines_(lines), table_(options.limits) {}
 
   absl::StatusOr<FilterData> Read() && {
     while (true) {
       ASSIGN_OR_RETURN(const std::optional<Line> line, lines_.Next());
       if (!line) return std::move(*this).Finish();
-      if (const absl::Status status = TakeLine(*line); !status.ok()) {
-        return BadInput("{}, line {}: {}", name_, line->number, std::string(status.message()));
+      absl::Status status = TakeLine(*line);
+      // The reason comes before any fault in the rows below.
+      if (header_.not_taps && options_.channel_count == 0) status = header_.not_taps->Refusal();
+      if (!status.ok()) {
+        return BadInput("{}, line {}: {}", name_, line_number_, std::string(status.message()));
       }
     }
   }
@@ -90,7 +95,27 @@ class TextReader {
     if (!skips_rest_of_line_) {
       RETURN_IF_ERROR(TakeText(line.text, line.is_first_piece));
     }
-    return line.is_last_piece && !is_in_console_row_ ? table_.EndLine() : absl::OkStatus();
+    return line.is_last_piece && !is_in_console_row_ ? EndLine() : absl::OkStatus();
+  }
+
+  absl::Status EndLine() {
+    if (first_row_line_ == 0 && table_.has_begun()) {
+      first_row_line_ = line_number_;
+      const std::vector<std::string> pair = titles_.Headings(2);
+      if (!pair.empty() && RoleOf(pair[0]) == Role::kNumerator &&
+          RoleOf(pair[1]) == Role::kDenominator) {
+        table_.PadShortRows();
+      }
+    }
+    // The headings tell whether it is the first row that is short, and not the second that is long.
+    if (const int64_t size = table_.row_size();
+        table_.row_count() == 1 && !table_.is_in_brackets() && size > table_.column_count() &&
+        !titles_.Headings(size).empty()) {
+      line_number_ = first_row_line_;
+      return BadInput("this row has {}, but there are {} columns; write 0 for a silent tap",
+                      Count(table_.column_count(), "number"), size);
+    }
+    return table_.EndLine();
   }
 
   // Takes the comments out.
@@ -110,6 +135,7 @@ class TextReader {
       is_in_block_comment_ = comment->starts_with("/*");
       if (!is_in_block_comment_) {
         skips_rest_of_line_ = true;
+        if (!table_.has_begun()) titles_.AddComment(*comment);
         const bool may_matter = !table_.has_begun() || comment->starts_with("# name:");
         return may_matter ? TakeHeader(*comment) : absl::OkStatus();
       }
@@ -123,10 +149,11 @@ class TextReader {
   }
 
   absl::Status TakeCode(std::string_view code) {
+    code = TakeLabel(code);
     if (const size_t equals = code.find('='); equals < kMaxLabel) {
       ASSIGN_OR_RETURN(code, TakeAssignment(code, equals));
     }
-    if (const size_t at = code.find("array("); at != std::string_view::npos) {
+    if (const size_t at = code.find("array("); at != std::string_view::npos && !denominator_size_) {
       // Several are more likely a numerator and a denominator than channels.
       if (table_.has_begun() || code.rfind("array(") != at) return SecondSet();
     }
@@ -157,7 +184,48 @@ class TextReader {
     if (is_in_console_row_ && !tokens.empty() && ++lines_in_console_block_ > 1) {
       return BadInput("this is a matrix as MATLAB shows it; save it with writematrix instead");
     }
+    RETURN_IF_ERROR(CheckForEmptyRow(code, tokens));
     for (const Token& token : tokens) RETURN_IF_ERROR(table_.Add(token));
+    return absl::OkStatus();
+  }
+
+  // Gives what follows a label such as "b:" or "a =", if the two mark a numerator and then its
+  // denominator.
+  std::string_view TakeLabel(std::string_view code) {
+    if (code.empty() || !absl::ascii_isalpha(code.front())) return code;
+    const size_t end = std::min(code.find_first_of(":=,; \t"), code.size());
+    const size_t start = std::min(code.find_first_not_of(":=,; \t", end), code.size());
+    const Role role = RoleOf(code.substr(0, end));
+    const std::string_view rest = code.substr(start);
+    if (rest.find_first_of("+-.0123456789[") != 0 && !rest.starts_with("array(") &&
+        !rest.starts_with("np.array(")) {
+      return code;
+    }
+    if (role == Role::kNumerator && !table_.has_begun()) {
+      has_numerator_ = true;
+      return code.substr(0, start).find('=') == std::string_view::npos ? rest : code;
+    }
+    if (role != Role::kDenominator || !has_numerator_ || !table_.has_begun()) return code;
+    denominator_size_ = 0;
+    return rest;
+  }
+
+  // pandas writes a missing value in a single column as "". A spreadsheet's empty row is bare
+  // separators, and seldom means a tap.
+  absl::Status CheckForEmptyRow(std::string_view code, std::span<const Token> tokens) {
+    if (code.empty() || table_.is_in_brackets()) return absl::OkStatus();
+    if (std::none_of(tokens.begin(), tokens.end(), IsCell)) {
+      const bool is_quoted = code.find("\"\"") != std::string_view::npos;
+      const bool may_be_tap = table_.has_begun() || (is_quoted && titles_.count() > 0);
+      if (may_be_tap && !empty_row_) empty_row_ = {line_number_, is_quoted};
+      return absl::OkStatus();
+    }
+    const std::optional<EmptyRow> row = std::exchange(empty_row_, std::nullopt);
+    if (row && row->is_quoted) {
+      line_number_ = row->line_number;
+      return BadInput("a cell is empty; write 0 for a silent tap, or delete the line");
+    }
+    if (row && skipped_row_line_ == 0) skipped_row_line_ = row->line_number;
     return absl::OkStatus();
   }
 
@@ -224,23 +292,12 @@ class TextReader {
       return BadInput("{} is not a number; if this line is a remark, start it with #",
                       Excerpt(std::find_if(tokens_.begin(), tokens_.end(), IsWord)->text));
     }
-    if (!header_.is_gnu_radio) NoteCellsOfTitle(code);
-    if (title_lines_++ == 0) first_title_ = Excerpt(code);
-    if (title_lines_ > kMaxTitleLines) return BadInput("there has been no row of numbers so far");
+    titles_.AddTitle(line_number_, code, tokens_);
+    empty_row_.reset();
+    if (titles_.count() > kMaxTitleLines)
+      return BadInput("there has been no row of numbers so far");
     skips_rest_of_line_ = true;
     return header_.Read(code);
-  }
-
-  // A last title with a fraction among as many cells as the table has is a row with a fault.
-  void NoteCellsOfTitle(std::string_view code) {
-    const auto is_fraction = [](const Token& token) {
-      return token.kind == Kind::kNumber && token.value.real() != std::round(token.value.real());
-    };
-    const auto cells = std::count_if(tokens_.begin(), tokens_.end(), IsCell);
-    const auto separators = std::ssize(tokens_) - cells;
-    const bool has_fraction = std::any_of(tokens_.begin(), tokens_.end(), is_fraction);
-    cells_of_last_title_ = !has_fraction ? 0 : separators > 0 ? separators + 1 : cells;
-    last_title_ = fmt::format("line {}: {}", line_number_, Excerpt(code));
   }
 
   // That of an FIR filter is 1, and perhaps zeros.
@@ -269,6 +326,19 @@ class TextReader {
     return options_.channel_count > 0 ? options_.channel_count : header_.channel_count;
   }
 
+  void Annotate(TapTable& table) const {
+    if (header_.has_alternating_channels && table.column_count == 1 && table.real.size() % 2 == 0) {
+      table.column_count = 2;
+    }
+    table.headings = titles_.Headings(table.column_count);
+    if (header_.has_time_column) {
+      table.headings.assign(table.column_count, "");
+      table.headings.front() = "time";
+    }
+    table.stated_channel_count = header_.channel_count;
+    table.not_taps = header_.not_taps;
+  }
+
   absl::StatusOr<FilterData> Finish() && {
     absl::StatusOr<TapTable> table = std::move(table_).Finish();
     if (!table.ok()) return BadInput("{}: {}", name_, std::string(table.status().message()));
@@ -276,15 +346,16 @@ class TextReader {
       return BadInput(
           "{} has no row of numbers. If it holds samples without a header, give --format", name_);
     }
-    if (cells_of_last_title_ == table->column_count) {
-      return BadInput("{}, {} is not a row of numbers; if it is a remark, start it with #", name_,
-                      last_title_);
+    if (const absl::Status status = titles_.CheckLast(table->column_count);
+        !status.ok() && !header_.is_gnu_radio) {
+      return BadInput("{}, {}", name_, std::string(status.message()));
     }
     if (header_.value_count && header_.value_count != table->real.size()) {
       return BadInput("{} has {}, but its header says {}", name_,
                       Count(std::ssize(table->real), "number"), *header_.value_count);
     }
-    ASSIGN_OR_RETURN(FilterData filter, ToFilter(*std::move(table), channel_count(), name_));
+    Annotate(*table);
+    ASSIGN_OR_RETURN(FilterData filter, ToFilter(*std::move(table), options_.channel_count, name_));
     if (header_.tap_count && header_.tap_count != filter.tap_count()) {
       return BadInput("{} has {}, but its header says {}", name_, Count(filter.tap_count(), "tap"),
                       *header_.tap_count);
@@ -298,44 +369,51 @@ class TextReader {
       filter.notices.emplace_back(
           "REW has normalised these taps, so their level is not the measured one");
     }
-    if (title_lines_ > 0 && !header_.is_gnu_radio) {
-      filter.notices.push_back(fmt::format("skipped {} of text above the numbers, from {} on",
-                                           Count(title_lines_, "line"), first_title_));
+    if (titles_.count() > 0 && !header_.is_gnu_radio) filter.notices.push_back(titles_.Notice());
+    if (skipped_row_line_ != 0) {
+      filter.notices.push_back(fmt::format(
+          "warning: line {} has only empty cells, and is skipped; if it is a silent tap, write 0",
+          skipped_row_line_));
     }
     return filter;
   }
 
+  struct EmptyRow {
+    int64_t line_number;
+    bool is_quoted;
+  };
+
   const std::string& name_;
   const FilterFileOptions& options_;
-  LineReader lines_;
+  LineReader& lines_;
   TextHeader header_;
+  Titles titles_;
   TableBuilder table_;
 
   std::optional<Comma> comma_;  // Open until a comma stands between two digits.
   std::string open_;
   std::vector<Token> tokens_;
 
-  int64_t line_number_ = 0;
+  int64_t line_number_ = 0;  // The one that an error blames.
+  int64_t first_row_line_ = 0;
   bool is_in_rew_header_ = false;  // Whose lines start with numbers that are not taps.
   bool is_in_block_comment_ = false;
   bool skips_rest_of_line_ = false;
   bool is_in_console_row_ = false;  // One row, which MATLAB shows in blocks of columns.
   int lines_in_console_block_ = 0;
+  bool has_numerator_ = false;
   std::optional<int64_t> denominator_size_;
   std::string tap_stem_;
   int64_t next_tap_index_ = 0;
   int64_t header_lines_ = 0;
-  int64_t title_lines_ = 0;
-  std::string first_title_;
-  std::string last_title_;
-  int64_t cells_of_last_title_ = 0;
+  std::optional<EmptyRow> empty_row_;  // Since the last number.
+  int64_t skipped_row_line_ = 0;
 };
 
 }  // namespace
 
-absl::StatusOr<FilterData> ReadFilterText(InputFile& file, Encoding encoding,
-                                          const FilterFileOptions& options) {
-  return TextReader(file, encoding, options).Read();
+absl::StatusOr<FilterData> ReadFilterText(LineReader& lines, const FilterFileOptions& options) {
+  return TextReader(lines, options).Read();
 }
 
 }  // namespace faltung::filters

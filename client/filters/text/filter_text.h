@@ -6,14 +6,12 @@
 
 #include <absl/status/statusor.h>
 
-#include "client/common/input_file.h"
 #include "client/filters/filter_data.h"
 #include "client/filters/text/line_reader.h"
 
 namespace faltung::filters {
 
-absl::StatusOr<FilterData> ReadFilterText(InputFile& file, Encoding encoding,
-                                          const FilterFileOptions& options);
+absl::StatusOr<FilterData> ReadFilterText(LineReader& lines, const FilterFileOptions& options);
 
 }  // namespace faltung::filters
 

@@ -73,6 +73,11 @@ std::optional<Encoding> DetectText(std::string_view start) {
   return std::nullopt;
 }
 
+absl::StatusOr<std::string_view> LineReader::Start() {
+  RETURN_IF_ERROR(Fill());
+  return Lookahead();
+}
+
 absl::StatusOr<std::optional<Line>> LineReader::Next() {
   line_start_ = next_start_;
   if (!is_at_end_ && text_.size() - line_start_ <= kMaxPiece) {
@@ -92,6 +97,13 @@ absl::StatusOr<std::optional<Line>> LineReader::Next() {
   }
   next_start_ = line_start_ + line_.text.size() + (end != std::string_view::npos ? 1 : 0);
   return line_;
+}
+
+absl::StatusOr<std::string_view> LineReader::NextText() {
+  line_start_ = next_start_;
+  RETURN_IF_ERROR(Fill());
+  next_start_ = text_.size();
+  return Lookahead();
 }
 
 absl::Status LineReader::Fill() {
@@ -129,14 +141,25 @@ size_t LineReader::Decode(std::string_view bytes) {
   return 1;
 }
 
+void LineReader::NoteQuoting(char character) {
+  if (!has_begun_ && character != ' ') {
+    has_begun_ = true;
+    starts_with_bracket_ = character == '{' || character == '[';
+  }
+  if (character == '"' && !is_escaped_) is_in_string_ = !is_in_string_;
+  is_escaped_ = character == '\\' && !is_escaped_;
+}
+
 void LineReader::Append(char32_t character) {
   const bool is_second_half = character == '\n' && follows_carriage_return_;
   follows_carriage_return_ = character == '\r';
   if (character >= ' ' && character < 0x80) {
+    NoteQuoting(static_cast<char>(character));
     text_ += static_cast<char>(character);
   } else if (character == '\r' || character == '\n') {
     if (!is_second_half) text_ += '\n';
-  } else if (const std::optional<char> folded = Fold(character)) {
+  } else if (const std::optional<char> folded = Fold(character);
+             folded && (!is_in_string_ || !starts_with_bracket_)) {
     if (*folded != 0) text_ += *folded;
   } else {
     utf8::unchecked::append(character, std::back_inserter(text_));

@@ -38,8 +38,17 @@ class LineReader {
  public:
   LineReader(InputFile& file, Encoding encoding) : file_(file), encoding_(encoding) {}
 
+  const std::string& name() const { return file_.name(); }
+
+  // The first tens of kilobytes, as Lookahead gives them. Call it before Next.
+  absl::StatusOr<std::string_view> Start();
+
   // Gives nothing at the end. The line is valid until the next call.
   absl::StatusOr<std::optional<Line>> Next();
+
+  // In place of Next, for a parser that has no use for lines: gives the next stretch of text, valid
+  // until the next call, or none at the end.
+  absl::StatusOr<std::string_view> NextText();
 
   // The text from the start of the last line on: some tens of kilobytes, with "\n" for line ends.
   std::string_view Lookahead() const { return std::string_view(text_).substr(line_start_); }
@@ -49,11 +58,17 @@ class LineReader {
   // Decodes the character that starts `bytes`, and gives how many of them it took.
   size_t Decode(std::string_view bytes);
   void Append(char32_t character);
+  void NoteQuoting(char character);
 
   InputFile& file_;
   Encoding encoding_;
   bool is_at_end_ = false;
   bool follows_carriage_return_ = false;
+  // The strings of JSON are not folded, since a typographic quote would end them.
+  bool has_begun_ = false;
+  bool starts_with_bracket_ = false;
+  bool is_in_string_ = false;
+  bool is_escaped_ = false;
   std::string text_;
   size_t line_start_ = 0;
   size_t next_start_ = 0;

@@ -109,8 +109,17 @@ absl::Status TableBuilder::EndRow() {
   if (leads_on) ++rows_that_lead_on_;
   if (rows_++ == 0) table_.column_count = size;
   if (size == table_.column_count) return absl::OkStatus();
-  return BadInput("this row has {}, but those before have {}", Count(size, "number"),
-                  table_.column_count);
+  if (pads_short_rows_ && size + 1 == table_.column_count) {
+    table_.real.push_back(0);
+    if (!table_.imag.empty()) table_.imag.push_back(0);
+    return absl::OkStatus();
+  }
+  const bool may_be_denominator = rows_ == 2 && table_.real[table_.column_count] == 1;
+  return BadInput("this row has {}, but those before have {}{}", Count(size, "number"),
+                  table_.column_count,
+                  may_be_denominator ? ". If the rows are b and a, give b alone when a is 1, and "
+                                       "the impulse response of an IIR filter otherwise"
+                                     : "");
 }
 
 absl::StatusOr<TapTable> TableBuilder::Finish() && {

@@ -21,6 +21,14 @@ class TableBuilder {
 
   bool has_begun() const { return !table_.real.empty() || depth_ > 0; }
   bool is_in_brackets() const { return depth_ > 0; }
+  // Of the rows that have ended.
+  int64_t row_count() const { return rows_; }
+  int64_t column_count() const { return table_.column_count; }
+  // Of the row that has not.
+  int64_t row_size() const { return row_size_; }
+
+  // From now on, a row that lacks its last number gets a 0 there.
+  void PadShortRows() { pads_short_rows_ = true; }
 
   // Any token but a word.
   absl::Status Add(const Token& token);
@@ -40,6 +48,7 @@ class TableBuilder {
   int64_t rows_that_lead_on_ = 0;  // With a separator after their last number.
   int depth_ = 0;
   bool has_inner_brackets_ = false;
+  bool pads_short_rows_ = false;
 
   int64_t row_size_ = 0;
   int64_t separators_ = 0;  // Since the last number of this row, or its start.

@@ -38,6 +38,19 @@ class Rule {
   Rule(const std::string& pattern, const absl::Status& refusal)
       : Rule(pattern, Apply([refusal](TextHeader&, const std::string&) { return refusal; })) {}
 
+  Rule(const std::string& pattern, bool TextHeader::*flag)
+      : Rule(pattern, Apply([flag](TextHeader& header, const std::string&) {
+               header.*flag = true;
+               return absl::OkStatus();
+             })) {}
+
+  // For a pattern that captures the evidence.
+  Rule(const std::string& pattern, NotTaps::Kind kind)
+      : Rule(pattern, Apply([kind](TextHeader& header, const std::string& words) {
+               header.not_taps = {kind, "the header says " + Excerpt(words)};
+               return absl::OkStatus();
+             })) {}
+
   absl::Status Try(const std::string& line, TextHeader& header) const {
     std::smatch match;
     return std::regex_search(line, match, pattern_) ? apply_(header, match[1]) : absl::OkStatus();
@@ -71,30 +84,32 @@ absl::Status NoteOctaveType(TextHeader& header, const std::string& type) {
 const std::vector<Rule>& Rules() {
   using H = TextHeader&;
   const auto note_tap_count = +[](H h, double n) { h.tap_count = std::llround(n); };
+  const auto note_channel_count = +[](H h, double n) { h.channel_count = ToCount(n); };
   static const std::vector<Rule> kRules = {
       // faltung filter export
-      {R"([#%/* ]*(?:sampl(?:e|ing) ?rate|fs)[:=,;\s]+N *(?:hz)?[,;\s]*$)",
+      {R"([#%/*; ]*(?:sampl(?:e|ing)[ _]?rate|fs)[:=,;\s]+N *(?:hz\b|[,;\s]*$))",
        +[](H h, double n) { h.sample_rate_hz = n; }},
-      {R"([#%/* ]*(?:sampl(?:e|ing) ?rate|fs)[:=,;\s]+N *khz[,;\s]*$)",
+      {R"([#%/*; ]*(?:sampl(?:e|ing)[ _]?rate|fs)[:=,;\s]+N *khz\b)",
        +[](H h, double n) { h.sample_rate_hz = std::round(1000 * n); }},
-      {"# channels: N *$", +[](H h, double n) { h.channel_count = ToCount(n); }},
+      {"# channels: N *$", note_channel_count},
       {"# inputs: N *$", +[](H h, double n) { h.input_count = ToCount(n); }},
       // REW
       {R"(N\s*// sample interval)", NoteInterval},
       {R"(N\s*// response length)", note_tap_count},
-      {R"([* ]*freq(?:uency)?(?: ?\(hz\)|[,;\t]))",
-       BadInput("this is a frequency response; export the impulse response instead")},
-      {R"(\* ir is normalised)", Rule::Apply([](H h, const std::string&) {
-         h.is_normalized = true;
-         return absl::OkStatus();
-       })},
+      {R"([* ]*(freq(?:uency)?(?: ?\(hz\)|(?=[,;\t]))))", NotTaps::Kind::kFrequencyResponse},
+      {R"(\* ir is normalised)", &TextHeader::is_normalized},
       {"filter settings file", NotFir()},
       // GNU Radio
       {R"(restype[,;\s]+iir)", NotFir()},
-      {R"(restype[,;\s])", Rule::Apply([](H h, const std::string&) {
-         h.is_gnu_radio = true;
-         return absl::OkStatus();
-       })},
+      {R"(restype[,;\s])", &TextHeader::is_gnu_radio},
+      // Audacity
+      {R"(.*\b(values (?:on|in) db(?: scale)?)\b)", NotTaps::Kind::kDecibels},
+      {R"((?:.*\s)?N channels? \((?:mono|stereo)\))", note_channel_count},
+      {"length processed: N samples", note_tap_count},
+      {"left and right channels on alternate lines", &TextHeader::has_alternating_channels},
+      // sox
+      {R"(; channels N\s*$)", note_channel_count},
+      {R"(; channels \d+\s*$)", &TextHeader::has_time_column},
       // MATLAB and Octave
       {R"(N\s*\*$)", +[](H h, double n) { h.scale = n; }},
       {R"(10\^?[-+]?\d+ *(?:x|\xc3\x97))",

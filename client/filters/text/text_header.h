@@ -9,11 +9,13 @@
 #include <optional>
 #include <string_view>
 
+#include "client/filters/checks/not_taps.h"
+
 namespace faltung::filters {
 
 struct TextHeader {
-  // Takes note of a comment or a title. Fails if that shows the file to hold no FIR taps, or more
-  // than the taps of one filter.
+  // Takes note of a comment or a title. Fails if that shows that the numbers below cannot be
+  // read as one table.
   absl::Status Read(std::string_view line);
 
   double sample_rate_hz = 0;
@@ -23,6 +25,9 @@ struct TextHeader {
   std::optional<double> value_count;
   bool is_normalized = false;
   double scale = 1;  // The common factor that MATLAB prints above the numbers.
+  std::optional<NotTaps> not_taps;
+  bool has_time_column = false;
+  bool has_alternating_channels = false;  // In one column.
   bool is_gnu_radio = false;
   bool has_octave_pairs = false;
   int variable_count = 0;

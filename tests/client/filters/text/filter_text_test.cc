@@ -56,7 +56,13 @@ TEST_F(FilterTextTest, OneChannelAsProgramsWriteIt) {
           "% FIR\nNumerator:  \n0.5\n-0.25\n1\nDenominator:\n1\n",
           "b0 = 0.5,\nb1 = -0.25,\nb2 = 1,\n",
           "const float h[3] = {\n  0.5f, -0.25f,\n  1.0f,\n};",
-          "\"0,5\"\n\"\"\n\"-0,25\"\n\"1\"\n",
+          "\"0,5\"\n\"-0,25\"\n\"1\"\n\"\"\n",
+          "b = [0.5 -0.25 1];\na = 1;\n",
+          "b,0.5,-0.25,1\na,1,0,0\n",
+          "b,a\n0.5,1\n-0.25,\n1,\n",
+          "# num den\n1 2\n-0.5 0\n2 0\n",
+          ",time,h\n0,0,0.5\n1,0.1,-0.25\n2,0.2,1\n",
+          "Lowpass 60 dB\nCutoff 0.25\n0.5\n-0.25\n1\n",
           "sep=;\n;0,5;\n;;\n;-0,25;\n;1;\n",
           ",0\n0,0.5\n1,-0.25\n2,1.0\n",
           "time\tvalue\n0\t0.5\n0.000021\t-0.25\n0.000042\t1\n"},
@@ -147,12 +153,59 @@ TEST_F(FilterTextTest, RefusesWhatWouldBeMisread) {
       {"h = 1\u00d72\n10-3 \xc3\x97\n0.1 0.2\n", "line 2: this factor"},
       {"n/a\n0.2\n", "line 1"},
       {"L,R\nabout 0.5,0.25\n1,2.5\n", "line 2: \"about"},
+      {"h\n0.1\n\"\"\n0.3\n", "line 3: a cell is empty"},
+      {"h\n\"\"\n0.1\n0.3\n", "line 2: a cell is empty"},
+      {"L\tR\nabout 0.5\t0.25\n1\t2.5\n", "line 2: \"about"},
+      {"L R\nca. 5 25\n1 2\n", "line 2: \"ca."},
+      {"h\nabout 0.5\n1\n", "line 2: \"about"},
+      {"L\tR\n\t0.5\n1\t2.5\n", "line 2: this row has 1 number"},
+      {"time,h\n0,0.5\n1,0.2\n5,0.1\n", "not evenly spaced"},
+      {"b = [1 2]\na = [1 0.5 0.1]", "IIR"},
+      {"b,a\n0.5,1\n0.5,0.3\n", "IIR"},
+      {"b0,b1,b2,a1,a2\n1,2,3,4,5\n", "IIR"},
+      {"zeros;poles\n-1;0.5\n", "IIR"},
+      {"f (Hz)\tH\n0\t1\n1\t0.5\n2\t0.1\n", "frequency response"},
+      {"n,Level [dB]\n0,-3\n1,-6\n", "dB"},
+      {"Length processed: 3 samples\n1\n2\n", "its header says 3"},
       {"just words\n", "no row of numbers"},
       {"", "is empty"},
       {std::string(200'000, '1'), "without a separator"},
   };
   for (const auto& [content, message] : cases) {
     EXPECT_TRUE(IsInvalid(Read(content), {message})) << content.substr(0, 100);
+  }
+}
+
+TEST_F(FilterTextTest, AudacitysChannelsMayAlternate) {
+  Expect({"x.txt   2 channels (stereo)\nLeft and right channels on alternate lines.\n\n1\n2\n5\n4"},
+         {1, 2, 5, 4}, 2);
+}
+
+TEST_F(FilterTextTest, CoeInEveryRadix) {
+  Expect({"radix=10;\ncoefdata=16,-30,0;",
+          "RADIX = 16 ; hex\nCoefData =\n0010,\nFFE2,\n0000;\n; the end\n",
+          "radix=16; coefdata=10 e2 0;",
+          "; radix=10;\nradix=2;\ncoefdata=010000,\n100010, ; negative\n0\n;",
+          "Radix = 16;\nCoefficient_Width = 10;\nCoefData = 010,\n3e2,\n000;",
+          "radix=16;\ncoefficient_width=10;\ncoefdata=0x0010,0xffe2,0x0000;",
+          "memory_initialization_radix=16;\nmemory_initialization_vector=\n010\nfe2\n000;",
+          "component_name=fir;\nradix=\n16;\ncoefdata=10,e2,00;\ncoefficient_width=8;"},
+         {16, -30, 0}, 1);
+  Expect({"radix=16;\ncoefficient_width=16;\ncoefdata=1e2,90;"}, {482, 144}, 1);
+
+  const std::vector<std::pair<std::string, const char*>> cases = {
+      {"coefdata=10,20;", "no radix"},
+      {"radix=8;\ncoefdata=10;", "line 1: the radix"},
+      {"radix=16;\n10\n20\n", "no coefficients"},
+      {"radix=2;\ncoefdata=01,\n12;", "line 3: \"12\" is not a number in radix 2"},
+      {"radix=10;\ncoefdata=1f;", "radix 10"},
+      {"radix=16;\ncoefdata=10,,20;", "missing"},
+      {"radix=16;\ncoefdata=10,2", "cut short"},
+      {"radix=16;\ncoefdata=10;\n20;", "line 3"},
+      {"radix=16;\ncoefficient_width=8;\ncoefdata=120;", "does not fit"},
+  };
+  for (const auto& [content, message] : cases) {
+    EXPECT_TRUE(IsInvalid(Read(content), {message})) << content;
   }
 }
 

@@ -1,0 +1,31 @@
+// Turns the elements of a binary array into the numbers of a table.
+
+#ifndef FALTUNG_CLIENT_FILTERS_ARRAYS_ELEMENT_H_
+#define FALTUNG_CLIENT_FILTERS_ARRAYS_ELEMENT_H_
+
+#include <cstdint>
+#include <span>
+#include <string_view>
+
+#include "client/filters/tap_table.h"
+
+namespace faltung::filters {
+
+struct ElementType {
+  char kind = 'f';  // As in numpy: f, i or u.
+  int size = 8;     // In bytes: 1, 2, 4 or 8.
+  bool is_big_endian = false;
+};
+
+// The unsigned integer in up to eight bytes.
+uint64_t ReadBits(std::string_view bytes, bool is_big_endian);
+
+// The first element of `bytes`. An integer is taken as it is, as it would be in text.
+double ReadElement(std::string_view bytes, const ElementType& type);
+
+// Puts values that came column by column into the order of rows.
+void FromColumnMajor(std::span<const int64_t> shape, TapTable& table);
+
+}  // namespace faltung::filters
+
+#endif  // FALTUNG_CLIENT_FILTERS_ARRAYS_ELEMENT_H_

@@ -1,0 +1,25 @@
+// Reads a filter from JSON that has objects. A bare array is a list in brackets like any other, and
+// is left to the text reader.
+
+#ifndef FALTUNG_CLIENT_FILTERS_ARRAYS_JSON_H_
+#define FALTUNG_CLIENT_FILTERS_ARRAYS_JSON_H_
+
+#include <absl/status/statusor.h>
+
+#include <string_view>
+
+#include "client/filters/filter_data.h"
+#include "client/filters/text/line_reader.h"
+
+namespace faltung::filters {
+
+// Whether a text that starts like this opens with a bracket, and has a key in an object.
+bool IsJsonWithObjects(std::string_view start);
+
+// A list of objects that all have the same numbers is a table, with their keys as its headings. An
+// object with the keys "0", "1" and so on, as pandas writes a column, is an array.
+absl::StatusOr<FilterData> ReadJson(LineReader& lines, const FilterFileOptions& options);
+
+}  // namespace faltung::filters
+
+#endif  // FALTUNG_CLIENT_FILTERS_ARRAYS_JSON_H_

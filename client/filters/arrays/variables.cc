@@ -1,0 +1,371 @@
+#include "client/filters/arrays/variables.h"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <tuple>
+#include <utility>
+
+#include "client/common/errors.h"
+#include "client/common/terminal.h"
+#include "client/filters/checks/iir.h"
+#include "client/filters/names.h"
+
+namespace faltung::filters {
+namespace {
+
+// As a double, which no lying shape can overflow.
+double SizeOf(const Variable& variable) {
+  double size = 1;
+  for (const int64_t length : variable.shape) size *= static_cast<double>(length);
+  return size;
+}
+
+bool IsVector(const Variable& variable) {
+  return std::count_if(variable.shape.begin(), variable.shape.end(),
+                       [](int64_t length) { return length != 1; }) <= 1;
+}
+
+// "data.left." for "data.left.ir".
+std::string_view ScopeOf(const Variable& variable) {
+  return std::string_view(variable.path).substr(0, variable.path.rfind('.') + 1);
+}
+
+std::string_view LeafOf(const Variable& variable) {
+  return std::string_view(variable.path).substr(ScopeOf(variable).size());
+}
+
+Role RoleOfVariable(const Variable& variable) { return RoleOf(LeafOf(variable)); }
+
+std::string Label(const Variable& variable) {
+  constexpr size_t kMaxLength = 100;
+  return variable.path.substr(0, kMaxLength) + (variable.path.size() > kMaxLength ? "..." : "");
+}
+
+// The largest first, since the taps seldom are one of the small ones.
+std::string Listing(std::vector<const Variable*> variables) {
+  constexpr size_t kMaxShown = 20;
+  std::stable_sort(variables.begin(), variables.end(),
+                   [](const Variable* a, const Variable* b) { return SizeOf(*a) > SizeOf(*b); });
+  std::string text;
+  for (size_t i = 0; i < std::min(kMaxShown, variables.size()); ++i) {
+    const Variable& variable = *variables[i];
+    text += fmt::format("{}{} (", i > 0 ? ", " : "", Label(variable));
+    text +=
+        variable.shape.empty() ? "a number)" : fmt::format("{})", fmt::join(variable.shape, "x"));
+  }
+  if (variables.size() > kMaxShown)
+    text += fmt::format(" and {} more", variables.size() - kMaxShown);
+  return text;
+}
+
+// So that either kind of bracket will do, and a shell's user can avoid braces.
+std::string WithPlainBrackets(std::string path) {
+  for (char& c : path) c = c == '{' || c == '[' ? '(' : c == '}' || c == ']' ? ')' : c;
+  return path;
+}
+
+class Picker {
+ public:
+  Picker(std::span<const Variable> variables, const FilterFileOptions& options,
+         const std::string& name)
+      : variables_(variables), options_(options), name_(name) {}
+
+  absl::StatusOr<FilterData> Pick() {
+    ASSIGN_OR_RETURN(const Variable* chosen, options_.variable.empty() ? FindOnly() : FindNamed());
+    const std::string label = fmt::format("{}: {}", name_, Label(*chosen));
+    ASSIGN_OR_RETURN(TapTable table, ReadTable(*chosen, options_.limits, label));
+    table.not_taps = JudgeName(*chosen);
+    if (!table.not_taps) DivideByPartner(*chosen, table);
+    ASSIGN_OR_RETURN(FilterData filter, ToFilter(std::move(table), options_.channel_count, label));
+    filter.sample_rate_hz = FindRate(*chosen);
+    const Variable* count = Sibling(*chosen, Role::kChannelCount);
+    if (const double stated = count != nullptr ? ValueOf(*count) : NAN;
+        stated >= 1 && stated != filter.channel_count && filter.input_count == 0) {
+      notices_.push_back(fmt::format("warning: {} is {}, but {} is read as {}", Label(*count),
+                                     stated, Label(*chosen),
+                                     Count(filter.channel_count, "channel")));
+    }
+    filter.notices.insert(filter.notices.end(), notices_.begin(), notices_.end());
+    return filter;
+  }
+
+ private:
+  template <typename Predicate>
+  std::vector<const Variable*> All(Predicate matches) const {
+    std::vector<const Variable*> found;
+    for (const Variable& variable : variables_) {
+      if (matches(variable)) found.push_back(&variable);
+    }
+    return found;
+  }
+
+  std::string Contents() const {
+    return variables_.empty() ? "It holds no numbers"
+                              : "It holds " + Listing(All([](const Variable&) { return true; }));
+  }
+
+  const Variable* Sibling(const Variable& of, Role role) const {
+    for (const Variable& other : variables_) {
+      if (&other != &of && ScopeOf(other) == ScopeOf(of) && RoleOfVariable(other) == role) {
+        return &other;
+      }
+    }
+    return nullptr;
+  }
+
+  // The values of a real vector that is short enough to be looked at, or none.
+  std::vector<double> Glance(const Variable& variable) const {
+    if (!IsVector(variable) || SizeOf(variable) > kMaxGlance) return {};
+    absl::StatusOr<TapTable> table = ReadTable(variable, {}, name_);
+    return table.ok() && table->imag.empty() ? std::move(table->real) : std::vector<double>();
+  }
+
+  double ValueOf(const Variable& variable) const {
+    const std::vector<double> values =
+        SizeOf(variable) == 1 ? Glance(variable) : std::vector<double>();
+    return values.empty() ? NAN : values.front();
+  }
+
+  // The end of a path is enough, if only one has it.
+  absl::StatusOr<const Variable*> FindNamed() const {
+    const std::string wanted = WithPlainBrackets(options_.variable);
+    auto found = All([&](const Variable& v) { return WithPlainBrackets(v.path) == wanted; });
+    if (found.empty()) {
+      found =
+          All([&](const Variable& v) { return WithPlainBrackets(v.path).ends_with('.' + wanted); });
+    }
+    if (found.size() == 1) return found.front();
+    if (found.empty()) {
+      return BadInput("{} has no array of numbers called {}. {}", name_, Excerpt(options_.variable),
+                      Contents());
+    }
+    return BadInput("{} has several arrays called {}: {}", name_, Excerpt(options_.variable),
+                    Listing(found));
+  }
+
+  absl::StatusOr<const Variable*> FindOnly() const {
+    // A row of a ragged JSON array counts, however short it is.
+    auto found = All([](const Variable& v) { return SizeOf(v) > 1 || v.path.ends_with(']'); });
+    if (found.empty()) {
+      // A single tap must have nothing beside it, or it could be any setting.
+      found = All([](const Variable& v) { return RoleOfVariable(v) != Role::kRate; });
+      if (found.size() != 1 || found.front()->shape.empty()) found.clear();
+    }
+    if (found.size() == 1) {
+      const Variable* numerator = Sibling(*found.front(), Role::kNumerator);
+      // An all-pole filter has a single number above the line.
+      const bool is_denominator = RoleOfVariable(*found.front()) == Role::kDenominator;
+      return is_denominator && numerator != nullptr ? numerator : found.front();
+    }
+    if (found.size() == 2) {
+      for (const Variable* b : found) {
+        const Variable* a = DenominatorOf(*b);
+        if (a != nullptr && SizeOf(*a) > 1 && IsConstant(Glance(*a))) return b;
+      }
+    }
+    std::string advice = found.empty() ? fmt::format("has no array of taps. {}", Contents())
+                                       : fmt::format(
+                                             "holds several arrays: {}. Choose one with "
+                                             "--variable",
+                                             Listing(found));
+    for (const Variable& variable : variables_.first(std::min(variables_.size(), kMaxJudged))) {
+      if (const std::optional<NotTaps> verdict = JudgeGroup(variable)) {
+        return BadInput("{}: {}. Export the impulse response instead. The file {}", name_,
+                        verdict->Describe(), advice);
+      }
+    }
+    return BadInput("{} {}", name_, advice);
+  }
+
+  const Variable* DenominatorOf(const Variable& b) const {
+    return RoleOfVariable(b) == Role::kNumerator && IsVector(b) ? Sibling(b, Role::kDenominator)
+                                                                : nullptr;
+  }
+
+  static Series AsSeries(const std::vector<double>& values) {
+    return {values.data(), std::ssize(values)};
+  }
+
+  static bool IsConstant(const std::vector<double>& a) {
+    return !a.empty() && a.front() != 0 && AsSeries(a).Trimmed().size() == 1;
+  }
+
+  // What the names say of this variable, with those beside it.
+  std::optional<NotTaps> JudgeName(const Variable& variable) const {
+    const auto because = [&](NotTaps::Kind what, const Variable* other = nullptr) {
+      return NotTaps{what, other == nullptr
+                               ? "a variable is called " + Excerpt(LeafOf(variable))
+                               : fmt::format("{} stands beside {}", Excerpt(LeafOf(variable)),
+                                             Excerpt(LeafOf(*other)))};
+    };
+    const auto beside = [&](NotTaps::Kind what, Role role) -> std::optional<NotTaps> {
+      const Variable* other = Sibling(variable, role);
+      return other != nullptr ? std::optional(because(what, other)) : std::nullopt;
+    };
+    const bool is_spelled_out = LeafOf(variable).size() > 1;
+    switch (RoleOfVariable(variable)) {
+      case Role::kSections:
+        return because(NotTaps::Kind::kIir);
+      case Role::kPoles:
+        if (is_spelled_out) return because(NotTaps::Kind::kIir);
+        return beside(NotTaps::Kind::kIir, Role::kZeros);
+      case Role::kZeros:
+        return beside(NotTaps::Kind::kIir, Role::kPoles);
+      case Role::kBiquadFeedback:
+        return beside(NotTaps::Kind::kIir, Role::kBiquadInput);
+      case Role::kFrequency:
+        if (is_spelled_out && SizeOf(variable) > 1)
+          return because(NotTaps::Kind::kFrequencyResponse);
+        return std::nullopt;
+      case Role::kDecibels:
+        if (SizeOf(variable) == 1) return std::nullopt;
+        if (Sibling(variable, Role::kFrequency) == nullptr)
+          return because(NotTaps::Kind::kDecibels);
+        return because(NotTaps::Kind::kFrequencyResponse);
+      case Role::kMagnitude:
+        if (SizeOf(variable) == 1) return std::nullopt;
+        return beside(NotTaps::Kind::kFrequencyResponse, Role::kFrequency);
+      default:
+        return JudgeAgainstAxis(variable);
+    }
+  }
+
+  // Such as w and h from freqz. Taps may be saved beside a frequency axis, but not with its length
+  // and nothing else to go with it.
+  std::optional<NotTaps> JudgeAgainstAxis(const Variable& variable) const {
+    const Variable* axis = SizeOf(variable) > 2 ? Sibling(variable, Role::kFrequency) : nullptr;
+    if (axis == nullptr || SizeOf(*axis) != SizeOf(variable)) return std::nullopt;
+    const auto alike = All([&](const Variable& v) { return SizeOf(v) == SizeOf(variable); });
+    if (alike.size() > 2) return std::nullopt;
+    if (SizeOf(*axis) <= kMaxGlance) {
+      const std::vector<double> values = Glance(*axis);
+      if (values.empty() || !AsSeries(values).Rises()) return std::nullopt;
+    }
+    return NotTaps{NotTaps::Kind::kFrequencyResponse,
+                   fmt::format("{} has one value for each frequency in {}",
+                               Excerpt(LeafOf(variable)), Excerpt(LeafOf(*axis)))};
+  }
+
+  NotTaps HasFeedback(const Variable& b, const Variable& a) const {
+    return {NotTaps::Kind::kIir,
+            fmt::format("{} has the denominator {}, which is not 1", Label(b), Label(a))};
+  }
+
+  // For a file that is refused anyway, so a good guess at the reason is enough.
+  std::optional<NotTaps> JudgeGroup(const Variable& variable) const {
+    const Variable* a = DenominatorOf(variable);
+    if (a == nullptr) return JudgeName(variable);
+    const std::vector<double> b_values = Glance(variable);
+    const std::vector<double> a_values = Glance(*a);
+    if (b_values.empty() || a_values.empty() || IsConstant(a_values)) return std::nullopt;
+    if (a_values.front() != 1 && LeafOf(*a).size() == 1 &&
+        !IsTransferFunction(AsSeries(b_values), AsSeries(a_values))) {
+      return std::nullopt;
+    }
+    return HasFeedback(variable, *a);
+  }
+
+  // Two unrelated arrays may be called a and b, so a choice of b stands unless the numbers object.
+  void DivideByPartner(const Variable& b, TapTable& table) {
+    const Variable* a = DenominatorOf(b);
+    const std::vector<double> values = a != nullptr ? Glance(*a) : std::vector<double>();
+    if (values.empty()) return;
+    if (IsConstant(values)) {
+      if (values.front() == 1) return;
+      for (double& tap : table.real) tap /= values.front();
+      for (double& tap : table.imag) tap /= values.front();
+      notices_.push_back(fmt::format("{} is divided by its denominator {}, {}", Label(b), Label(*a),
+                                     values.front()));
+    } else if (options_.variable.empty() || LeafOf(*a).size() > 1 ||
+               IsTransferFunction(AsSeries(table.real), AsSeries(values))) {
+      table.not_taps = HasFeedback(b, *a);
+    } else if (values.front() == 1) {
+      notices_.push_back(
+          fmt::format("warning: if {} is the denominator of {}, this is an IIR filter, and these "
+                      "are not its taps",
+                      Label(*a), Label(b)));
+    }
+  }
+
+  // The nearest lies around the array or within its struct. Then it shares most of the array's
+  // path, and then it has least of its own.
+  double FindRate(const Variable& array) {
+    const auto distance = [&](const Variable& rate) {
+      const std::string_view scope = ScopeOf(rate);
+      const auto fork =
+          std::mismatch(scope.begin(), scope.end(), array.path.begin(), array.path.end());
+      const bool is_related = array.path.starts_with(scope) || scope.starts_with(ScopeOf(array));
+      return std::tuple(!is_related, -std::count(scope.begin(), fork.first, '.'),
+                        std::count(fork.first, scope.end(), '.'));
+    };
+    const auto rates = All([&](const Variable& v) {
+      return &v != &array && SizeOf(v) == 1 && RoleOfVariable(v) == Role::kRate;
+    });
+    if (rates.empty()) return 0;
+    const Variable* nearest = rates.front();
+    for (const Variable* rate : rates) {
+      if (distance(*rate) < distance(*nearest)) nearest = rate;
+    }
+    const double value = ValueOf(*nearest);
+    if (!std::isfinite(value) || value < 0) {
+      notices_.push_back(fmt::format("warning: {} is {}, which is no rate; give --rate if needed",
+                                     Label(*nearest), value));
+      return 0;
+    }
+    for (const Variable* rate : rates) {
+      if (distance(*rate) != distance(*nearest) || ValueOf(*rate) == value) continue;
+      notices_.push_back(fmt::format("warning: {} and {} differ, so neither is used; give --rate",
+                                     Label(*nearest), Label(*rate)));
+      return 0;
+    }
+    if (!array.path.starts_with(ScopeOf(*nearest))) {
+      notices_.push_back(fmt::format("the rate is taken from {}", Label(*nearest)));
+    }
+    return value;
+  }
+
+  static constexpr size_t kMaxJudged = 100;
+
+  std::span<const Variable> variables_;
+  const FilterFileOptions& options_;
+  const std::string& name_;
+  std::vector<std::string> notices_;
+};
+
+}  // namespace
+
+absl::Status TooManyArrays() {
+  return BadInput("holds too many arrays, or nests them too deeply; save the taps alone");
+}
+
+absl::StatusOr<TapTable> ReadTable(const Variable& variable, const TapLimits& limits,
+                                   const std::string& name) {
+  std::vector<int64_t> shape = variable.shape;
+  if (SizeOf(variable) == 0) return BadInput("{} is an empty array", name);
+  if (shape.size() > 2) std::erase(shape, 1);
+  if (shape.size() > 2) {
+    return BadInput("{} has the shape {}; save the taps in one or two dimensions", name,
+                    fmt::format("{}", fmt::join(variable.shape, "x")));
+  }
+  shape.resize(2, 1);
+  // One row or column may be an index.
+  const auto [shorter, longer] = std::minmax(shape[0], shape[1]);
+  absl::Status status = limits.Check(longer, 0);
+  if (status.ok()) status = limits.Check(longer, (shorter - 1) * longer);
+  if (!status.ok()) return BadInput("{}: {}", name, std::string(status.message()));
+  absl::StatusOr<TapTable> table = variable.read();
+  if (!table.ok()) return BadInput("{} {}", name, std::string(table.status().message()));
+  table->column_count = shape[1];
+  return table;
+}
+
+absl::StatusOr<FilterData> PickFilter(std::span<const Variable> variables,
+                                      const FilterFileOptions& options, const std::string& name) {
+  return Picker(variables, options, name).Pick();
+}
+
+}  // namespace faltung::filters

@@ -1,0 +1,49 @@
+// Finds the taps and their rate among the named arrays of a .mat, .npz or JSON file. A reader only
+// lists what the file holds; nothing large is unpacked until it is chosen and fits the limits.
+
+#ifndef FALTUNG_CLIENT_FILTERS_ARRAYS_VARIABLES_H_
+#define FALTUNG_CLIENT_FILTERS_ARRAYS_VARIABLES_H_
+
+#include <absl/status/statusor.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "client/filters/filter_data.h"
+#include "client/filters/tap_table.h"
+
+namespace faltung::filters {
+
+// No file of taps needs more, and a reader stops there.
+inline constexpr size_t kMaxVariables = 100'000;
+inline constexpr size_t kMaxNesting = 32;
+// The error past those two. It follows the file's name.
+absl::Status TooManyArrays();
+
+// An array of up to so many values may be read to learn what it is.
+inline constexpr int kMaxGlance = 1 << 16;
+
+// A number or an array of numbers.
+struct Variable {
+  std::string path;            // Such as "data.ir" or "sets{2}".
+  std::vector<int64_t> shape;  // Empty for a number that is no array.
+  // Gives the values row by row, and leaves `column_count` to the caller. A larger array than
+  // kMaxGlance is asked for only once. Its errors follow the array's name.
+  std::function<absl::StatusOr<TapTable>()> read;
+};
+
+// Checks the shape against the limits, and then reads. `name` starts the errors.
+absl::StatusOr<TapTable> ReadTable(const Variable& variable, const TapLimits& limits,
+                                   const std::string& name);
+
+// Takes the array that `options.variable` names, or else the only one.
+absl::StatusOr<FilterData> PickFilter(std::span<const Variable> variables,
+                                      const FilterFileOptions& options, const std::string& name);
+
+}  // namespace faltung::filters
+
+#endif  // FALTUNG_CLIENT_FILTERS_ARRAYS_VARIABLES_H_

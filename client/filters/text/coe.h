@@ -1,0 +1,25 @@
+// Reads a Xilinx coefficient file: statements such as "radix = 16;", and last "coefdata = ...;" or
+// "memory_initialization_vector = ...;". What follows a semicolon on its line is a comment.
+
+#ifndef FALTUNG_CLIENT_FILTERS_TEXT_COE_H_
+#define FALTUNG_CLIENT_FILTERS_TEXT_COE_H_
+
+#include <absl/status/statusor.h>
+
+#include <string_view>
+
+#include "client/filters/filter_data.h"
+#include "client/filters/text/line_reader.h"
+
+namespace faltung::filters {
+
+// Whether a text that starts like this is such a file.
+bool IsCoe(std::string_view start);
+
+// Binary and hexadecimal numbers are two's complement, at the stated coefficient_width or else at
+// the width of the longest. Integers are not scaled.
+absl::StatusOr<FilterData> ReadCoe(LineReader& lines, const FilterFileOptions& options);
+
+}  // namespace faltung::filters
+
+#endif  // FALTUNG_CLIENT_FILTERS_TEXT_COE_H_
