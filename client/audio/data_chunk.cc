@@ -57,6 +57,7 @@ absl::StatusOr<int64_t> DataChunk::Read(std::span<std::byte> out) {
 absl::StatusOr<int64_t> DataChunk::SkipAll() {
   if (stated_bytes_) {
     bytes_read_ = std::min(*stated_bytes_, file_.bytes_left().value_or(0));
+    bytes_read_ -= bytes_read_ % frame_bytes_;
     *stated_bytes_ -= bytes_read_;
     file_.Skip(bytes_read_);
   }

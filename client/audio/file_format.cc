@@ -215,10 +215,16 @@ FileFormat IdentifyFromArrived(InputFile& file) {
     return Foreign("a tar archive", "Unpack it: tar -xf {}");
   }
   if (StartsLike(Slice(bytes, 4), "\xf8\x72\x6f?????\xb7\x52")) return Foreign("a TrueHD file");
-  if (Big(bytes, 8, 4) == 0x20000 && size == 12 + 2 * Big(bytes, 0, 4)) {
+  // HTK has no magic, but a count of samples, their period in units of 100 ns, and their type.
+  const int64_t htk_bytes = 12 + 2 * Big(bytes, 0, 4);
+  const int64_t htk_period = Big(bytes, 4, 4);
+  if (Big(bytes, 8, 4) == 0x20000 && htk_period >= 50 && htk_period <= 2500 &&
+      htk_bytes >= std::ssize(bytes) && size.value_or(htk_bytes) == htk_bytes) {
     return Readable("an HTK file");
   }
-  return IsMpegInfoFrame(bytes) || HasMpegFramesSoon(bytes) ? kMpegFile : FileFormat();
+  return IsMpegInfoFrame(bytes) || FreeFormatFrameBytes(bytes) || HasMpegFramesSoon(bytes)
+             ? kMpegFile
+             : FileFormat();
 }
 
 std::string ShellQuoted(std::string_view path) {

@@ -115,6 +115,26 @@ std::optional<MpegHeader> ParseMpegHeader(std::string_view bytes) {
                     .info_offset = is_mpeg_1 ? (is_mono ? 21 : 36) : (is_mono ? 13 : 21)};
 }
 
+std::optional<int> FreeFormatFrameBytes(std::string_view bytes) {
+  constexpr int kMinBytes = 40;
+  constexpr int kMaxBytes = 4096;
+  constexpr int64_t kPaddingBit = 2;
+  const std::optional<MpegHeader> first = ParseMpegHeader(bytes);
+  if (!first || !first->is_free_format || first->layer == 1) return std::nullopt;
+  for (int size = kMinBytes; size < kMaxBytes; ++size) {
+    int count = 0;
+    for (size_t at = 0;
+         count < 4 && (Big(bytes, at, 3) | kPaddingBit) == (Big(bytes, 0, 3) | kPaddingBit);
+         ++count) {
+      at += size + (Big(bytes, at, 3) & kPaddingBit) / kPaddingBit;
+    }
+    // A periodic signal has the same bytes in every frame.
+    if (count == 4)
+      return Slice(bytes, 0, size) == Slice(bytes, size, size) ? std::nullopt : std::optional(size);
+  }
+  return std::nullopt;
+}
+
 bool IsMpegInfoFrame(std::string_view bytes) {
   const std::optional<MpegHeader> header = ParseMpegHeader(bytes);
   if (!header || header->layer != 3) return false;

@@ -29,6 +29,9 @@ struct MpegHeader {
 
 std::optional<MpegHeader> ParseMpegHeader(std::string_view bytes);
 
+// If these bytes start with a few frames in free format, the size that each has without padding.
+std::optional<int> FreeFormatFrameBytes(std::string_view bytes);
+
 // Whether these bytes start with the frame in which an encoder describes the MP3 that follows.
 bool IsMpegInfoFrame(std::string_view bytes);
 

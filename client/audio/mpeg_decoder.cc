@@ -70,7 +70,9 @@ class MpegDecoder final : public Decoder {
     if (handle_ == nullptr) return absl::ResourceExhaustedError("out of memory");
     mpg123_handle* const handle = handle_.get();
     mpg123_param(handle, MPG123_REMOVE_FLAGS, MPG123_AUTO_RESAMPLE, 0);
-    mpg123_param(handle, MPG123_ADD_FLAGS, MPG123_GAPLESS | MPG123_QUIET | MPG123_NO_READAHEAD, 0);
+    mpg123_param(handle, MPG123_ADD_FLAGS, MPG123_GAPLESS | MPG123_QUIET, 0);
+    // It gets whole frames only, but must find the size of those in free format for itself.
+    if (!format.is_free_format) mpg123_param(handle, MPG123_ADD_FLAGS, MPG123_NO_READAHEAD, 0);
     mpg123_format_none(handle);
     mpg123_format(handle, format.sample_rate_hz, format.channel_count, MPG123_ENC_FLOAT_32);
     int result = mpg123_open_feed(handle);

@@ -24,8 +24,7 @@ std::string MpegFrames::Next() {
   // Before the first frame, anything may come: a recording of a broadcast starts where it likes.
   is_damaged_ |= !is_in_step && format_;
   if (!format_) format_ = header;
-  const int64_t size =
-      header->frame_bytes + (header->is_free_format ? FreeFormatBytes(*header) : 0);
+  const int64_t size = header->frame_bytes + (header->is_free_format ? free_format_bytes_ : 0);
   std::string frame = range_.Read(at_, size);
   at_ += std::ssize(frame);
   is_truncated_ = std::ssize(frame) < size;
@@ -34,10 +33,12 @@ std::string MpegFrames::Next() {
 
 // Any bytes may look like one header.
 bool MpegFrames::StartsWithFrame() {
-  const std::string start = range_.Read(0, kFrameStartBytes);
+  const std::string start = range_.Read(0, 1 << 14);
   const std::optional<MpegHeader> header = ParseMpegHeader(start);
   if (!header) return false;
-  if (IsMpegInfoFrame(start) || header->is_free_format) return IsMpegInfoFrame(start);
+  free_format_bytes_ = FreeFormatFrameBytes(start).value_or(0);
+  if (header->is_free_format) return free_format_bytes_ > 0;
+  if (IsMpegInfoFrame(start)) return true;
   const std::string next = range_.Read(header->frame_bytes, 2);
   return next.empty() || next == "TA" || next == start.substr(0, 2);
 }
@@ -59,16 +60,6 @@ bool MpegFrames::Resynchronize() {
     }
   }
   return false;
-}
-
-// All frames have the same size, which is the distance from the first header to the second.
-int64_t MpegFrames::FreeFormatBytes(const MpegHeader& header) {
-  constexpr int64_t kMaxFrameBytes = 4096;
-  if (free_format_bytes_ > 0) return free_format_bytes_;
-  const std::string bytes = range_.Read(at_, kMaxFrameBytes);
-  int64_t size = kFrameStartBytes;
-  while (size < kMaxFrameBytes && !Fits(ParseMpegHeader(Slice(bytes, size)))) ++size;
-  return free_format_bytes_ = size - header.frame_bytes;
 }
 
 }  // namespace faltung::audio

@@ -34,7 +34,6 @@ class MpegFrames {
   bool StartsWithFrame();
   bool Fits(const std::optional<MpegHeader>& header) const;
   bool Resynchronize();
-  int64_t FreeFormatBytes(const MpegHeader& header);
 
   FileRange& range_;
   int64_t at_ = 0;

@@ -19,12 +19,11 @@ class PlainDecoder final : public Decoder {
         frame_bytes_(is_unsigned_8 ? part.audio.channel_count : part.audio.frame_bytes()),
         part_(part),
         data_(file, header, frame_bytes_, part) {
-    const std::optional<int64_t> stated = header ? header->data_bytes : std::nullopt;
     const std::optional<int64_t> left = file.bytes_left();
-    if (stated) part.frame_count = *stated / frame_bytes_;
-    if (!left || (stated && *stated <= *left && LookPast(*stated))) return;
-    part.frame_count = *left / frame_bytes_;
-    part.is_frame_count_exact = true;
+    std::optional<int64_t> bytes = header ? header->data_bytes : left;
+    if (header && left) bytes = Survey(*header);
+    if (bytes) part.frame_count = *bytes / frame_bytes_;
+    part.is_frame_count_exact = bytes && left;
   }
 
   absl::StatusOr<std::span<const std::byte>> Read(int64_t max_frames) override {
@@ -36,20 +35,16 @@ class PlainDecoder final : public Decoder {
   }
 
  private:
-  // Reads the trailer ahead of the samples, since output to a pipe needs the tags first. Gives
-  // whether there is one. An error will show again when the samples have been read.
-  bool LookPast(int64_t data_bytes) {
+  // Gives the true size of the samples in a file, and reads the trailer ahead of them, since output
+  // to a pipe needs both first. A fault will show again when the samples are read.
+  std::optional<int64_t> Survey(const SampleHeader& header) {
     const int64_t start = file_.position();
-    file_.Skip(data_bytes);
-    Lookahead bytes(file_);
-    const bool is_trailer = IsTrailer(bytes, 0, syntax_, frame_bytes_);
-    if (is_trailer) {
-      ReadTrailer(file_, syntax_, part_.metadata).IgnoreError();
-      part_.has_successor = file_.bytes_left() >= frame_bytes_;
-      part_.is_frame_count_exact = true;
-    }
+    Part faults;
+    const absl::StatusOr<int64_t> bytes = DataChunk(file_, header, frame_bytes_, faults).SkipAll();
+    ReadTrailer(file_, syntax_, part_.metadata).IgnoreError();
+    part_.has_successor = file_.bytes_left() > 0;
     file_.SeekTo(start);
-    return is_trailer;
+    return bytes.ok() ? std::optional(*bytes) : std::nullopt;
   }
 
   std::span<const std::byte> Widen(std::span<const std::byte> samples) {

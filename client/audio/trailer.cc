@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <bitset>
 #include <optional>
 #include <string_view>
 
@@ -110,29 +109,29 @@ bool IsTrailer(Lookahead& bytes, int64_t offset, const ChunkSyntax& syntax, int6
 
 size_t FindPossibleEnd(std::span<const std::byte> bytes, size_t from, size_t step) {
   // Whether any of the patterns starts with these two bytes.
-  static const std::bitset<1 << 16> kPairs = [] {
-    std::bitset<1 << 16> pairs;
+  static const std::array<bool, 1 << 16> kPairs = [] {
+    std::array<bool, 1 << 16> pairs{};
     AnyEndPattern([&](std::string_view pattern) {
-      pairs.set(Little(pattern, 0, 2));
+      pairs[Big(pattern, 0, 2)] = true;
       return false;
     });
     return pairs;
   }();
-  const std::string_view text(reinterpret_cast<const char*>(bytes.data()), bytes.size());
-  const auto can_start = [&](size_t at) {
-    if (at + 1 < bytes.size() &&
-        !kPairs[std::to_integer<size_t>(bytes[at]) | std::to_integer<size_t>(bytes[at + 1]) << 8]) {
-      return false;
+  const bool* const pairs = kPairs.data();
+  const auto* const data = reinterpret_cast<const unsigned char*>(bytes.data());
+  const size_t size = bytes.size();
+  const size_t places = 1 + step % 2;
+  for (size_t frame = from / step * step; frame < size; frame += step) {
+    for (size_t at = frame; at < frame + places && at < size; ++at) {
+      if ((at + 1 < size && !pairs[data[at] << 8 | data[at + 1]]) || at < from) continue;
+      const std::string_view rest(reinterpret_cast<const char*>(data + at), size - at);
+      const auto fits = [&](std::string_view pattern) {
+        return StartsLike(rest, pattern.substr(0, rest.size()));
+      };
+      if (AnyEndPattern(fits)) return at;
     }
-    return at >= from && at < bytes.size() && AnyEndPattern([&](std::string_view pattern) {
-             return StartsLike(text.substr(at), pattern.substr(0, text.size() - at));
-           });
-  };
-  for (size_t at = from / step * step; at < bytes.size(); at += step) {
-    if (can_start(at)) return at;
-    if (step % 2 == 1 && can_start(at + 1)) return at + 1;
   }
-  return bytes.size();
+  return size;
 }
 
 bool IsCertainEnd(Lookahead& bytes) {

@@ -10,9 +10,9 @@ import numpy as np
 RATE = 48000
 
 
-def ffmpeg(*arguments, **options):
+def ffmpeg(*arguments, input=b""):
     command = ["ffmpeg", "-v", "error", "-y", *map(str, arguments)]
-    return subprocess.check_output(command, input=options.pop("input", b""), **options)
+    return subprocess.check_output(command, input=input)
 
 
 def encode(x, *arguments, rate=RATE, layout=None):

@@ -17,8 +17,7 @@ import soundfile
 from harness import ENVIRONMENT, TIMEOUT, Server, data, error_db, noise
 from signal_files import RATE, chunk, decode, encode, ffmpeg, id3, pitches, probe, tones, wav
 
-X = noise(1, 9001, 2) / 2
-X = np.round(X * 32768) / 32768
+X = np.round(noise(1, 9001, 2) * 16384) / 32768
 TITLE = chunk(b"LIST", b"INFO" + chunk(b"INAM", b"Late\0"))
 ID3 = id3((b"TIT2", b"\0Late"))
 ID3V1 = b"TAG" + b"Late".ljust(125, b"\0")
@@ -93,6 +92,12 @@ def test_an_mp3_has_the_frames_that_ffmpeg_finds(one, flags):
     content = encode(np.vstack([X, tones(2, RATE)]), *flags.split(), "in.mp3")
     y, report = read(one, content)
     assert error_db(y, decode("in.mp3", 2)) < -70 and "warning" not in report
+
+
+def test_an_mp3_may_be_in_free_format(one):
+    content = encode(X, "-b:a", "128k", "-write_xing", 0, "-id3v2_version", 0, "in.mp3")
+    y, _ = read(one, content.replace(b"\xff\xfb\x94", b"\xff\xfb\x04"))
+    assert error_db(y, decode("in.mp3", 2)) < -70
 
 
 def test_an_mp3_may_start_in_mid_frame(one):
@@ -224,9 +229,11 @@ def test_a_header_is_never_read_as_samples(one, format):
 )
 def test_the_rare_formats_of_libsndfile_are_read(one, format):
     content = written(X[:4000, :1], format, rate=8000)
-    pathlib.Path("in").write_bytes(content)
-    one("in", "out.wav")
-    assert is_close(samples(), samples("in"))
+    assert is_close(read(one, content)[0], samples("in"))
+
+
+def test_extensible_floats_in_wave64_are_floats(one):
+    assert is_close(read(one, encode(X, "-c:a", "pcm_f32le", "in.w64"))[0], X)
 
 
 def test_flac_may_follow_an_id3_tag(one):
@@ -255,7 +262,13 @@ def test_live_raw_samples_that_start_like_a_header_are_answered(one):
 
 @pytest.mark.parametrize(
     "layout, channels, extension",
-    [("5.1", 6, "ogg"), ("5.1", 6, "opus"), ("7.1", 8, "opus"), ("6.1", 7, "ogg"), ("3.0", 3, "ogg")],
+    [
+        ("3.0", 3, "opus"),
+        ("5.1", 6, "ogg"),
+        ("5.1", 6, "opus"),
+        ("6.1", 7, "ogg"),
+        ("7.1", 8, "opus"),
+    ],
 )
 def test_each_tone_stays_on_its_speaker(one, layout, channels, extension):
     x = tones(channels)
@@ -308,8 +321,8 @@ def test_b_format_stays_b_format(one):
 
 def tagged(name):
     """With a cover that needs several pages of Ogg."""
-    picture = np.random.default_rng(1).bytes(3 * 200 * 200)
-    ffmpeg("-f", "rawvideo", "-pix_fmt", "rgb24", "-s", "200x200", "-i", "-", "c.png", input=picture)
+    pixels = np.random.default_rng(1).bytes(3 * 200 * 200)
+    ffmpeg("-f", "rawvideo", "-pix_fmt", "rgb24", "-s", "200x200", "-i", "-", "c.png", input=pixels)
     tags = TAGS | dict(REPLAYGAIN_TRACK_GAIN="-3 dB", track="3")
     flags = [word for pair in tags.items() for word in ("-metadata", "=".join(pair))]
     cover = "-i c.png -map 0 -map 1 -c:v copy -disposition:v attached_pic".split()

@@ -10,4 +10,5 @@ function(faltung_fuzz_target name library)
 endfunction()
 
 faltung_fuzz_target(stream faltung_services)
+faltung_fuzz_target(audio faltung_audio)
 faltung_fuzz_target(file faltung_filters)

@@ -1,0 +1,144 @@
+// Signal files: telling their format, finding their parts, and carrying their metadata to an
+// output. An input is a byte that picks raw samples or else the output's container, and then the
+// file.
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <array>
+#include <cstring>
+#include <fstream>
+#include <optional>
+#include <sstream>
+
+#include "client/audio/audio_reader.h"
+#include "client/audio/audio_writer.h"
+#include "client/common/terminal.h"
+#include "tests/fuzz/target.h"
+#include "tests/support/temporary_folder.h"
+
+namespace faltung::fuzz {
+namespace {
+
+using namespace std::string_literals;
+
+constexpr std::array kExtensions = {".wav",  ".flac", ".aiff", ".caf", ".mp3",
+                                    ".opus", ".rf64", ".w64",  ".au",  ".ogg"};
+constexpr char kRawChoice = '\xff';
+constexpr size_t kPipeCapacity = 1 << 16;
+
+struct Signal {
+  std::vector<double> samples;
+  audio::Metadata metadata;
+};
+
+std::optional<Signal> ReadSignal(int descriptor, bool is_raw) {
+  // A header may promise any number of frames of silence.
+  constexpr size_t kMaxSamples = 100000;
+  constexpr int64_t kChunkFrames = 77;
+  InputFile file(descriptor, "the input");
+  const auto opened = is_raw ? audio::AudioReader::OpenRaw(file, {audio::SampleFormat::kS24, 1})
+                             : audio::AudioReader::Open(file, audio::Precision::kDouble);
+  if (!opened.ok()) return std::nullopt;
+  audio::AudioReader& reader = **opened;
+  const int64_t frame_bytes = reader.audio().frame_bytes();
+  Require(frame_bytes > 0, "there is a channel");
+  Signal signal;
+  while (signal.samples.size() < kMaxSamples) {
+    const auto chunk = reader.Read(kChunkFrames);
+    if (!chunk.ok()) return std::nullopt;
+    if (chunk->empty()) break;
+    Require(
+        std::ssize(*chunk) % frame_bytes == 0 && std::ssize(*chunk) <= kChunkFrames * frame_bytes,
+        "a chunk has whole frames, and no more than were asked for");
+    audio::AppendSamples(reader.audio().format, *chunk, signal.samples);
+  }
+  signal.metadata = reader.metadata();
+  return signal;
+}
+
+void FillWith(int descriptor, std::string_view content) {
+  Require(write(descriptor, content.data(), content.size()) == std::ssize(content),
+          "the input can be written");
+}
+
+int AsFile(std::string_view content) {
+  const int file = memfd_create("signal", 0);
+  FillWith(file, content);
+  lseek(file, 0, SEEK_SET);
+  return file;
+}
+
+int AsPipe(std::string_view content) {
+  std::array<int, 2> ends{};
+  Require(pipe(ends.data()) == 0, "there is a pipe");
+  FillWith(ends[1], content);
+  close(ends[1]);
+  return ends[0];
+}
+
+// A short stereo file with this metadata.
+std::string MakeFile(const std::string& extension, const audio::Metadata& metadata) {
+  static const testing::TemporaryFolder folder;
+  const std::string path = folder / ("out" + extension);
+  const std::vector<int16_t> samples(60, 1000);
+  const auto destination =
+      audio::ChooseDestination(path, audio::SampleFormat::kS16, audio::Header::kWav);
+  const auto writer = audio::AudioWriter::Create(destination.value(), 2, 8000, 30, metadata);
+  Require(writer.ok() && (*writer)->Write(std::as_bytes(std::span(samples))).ok() &&
+              (*writer)->Finish().ok(),
+          "no metadata keeps an output from being written");
+  std::ostringstream content;
+  content << std::ifstream(path).rdbuf();
+  return content.str();
+}
+
+}  // namespace
+
+std::vector<std::string> Seeds() {
+  BeQuiet();
+  const audio::Metadata metadata = {.layout = {.channel_count = 2, .mask = 0xc},
+                                    .tags = {{"TITLE", {"Tune"}}},
+                                    .pictures = {{3, "image/png", "", "pixels"}},
+                                    .chunks = {{audio::Container::kWav, "bext", "Take 1"}}};
+  std::vector<std::string> seeds = {kRawChoice + "0123456789ab"s};
+  for (size_t i = 0; i < kExtensions.size(); ++i) {
+    // Only the first three outputs are quick to make.
+    const auto choice = static_cast<char>(i % 3);
+    const std::string plain = MakeFile(kExtensions[i], {});
+    seeds.push_back(choice + MakeFile(kExtensions[i], metadata));
+    seeds.push_back((choice + plain).append(plain));
+  }
+  const std::string wav = '\0' + MakeFile(".wav", {});
+  const std::string ape_frame = "APETAGEX\xd0\7\0\0\x2f\0\0\0\1\0\0\0\0\0\0\x80\0\0\0\0\0\0\0\0"s;
+  seeds.push_back(wav + "stale samples follow");
+  seeds.push_back(wav.substr(0, 41) +
+                  "\xff\xff\xff\xff"
+                  "0123LIST\x0e\0\0\0INFOINAM\2\0\0\0a\0"s);
+  seeds.push_back(wav + ape_frame + "\1\0\0\0\0\0\0\0Title\0a"s + ape_frame + "TAG" +
+                  std::string(125, 'a'));
+  return seeds;
+}
+
+bool Try(const std::string& input) {
+  if (input.empty()) return false;
+  BeQuiet();
+  const std::string_view content = std::string_view(input).substr(1, kPipeCapacity);
+  const bool is_raw = input[0] == kRawChoice;
+  const std::optional<Signal> from_file = ReadSignal(AsFile(content), is_raw);
+  const std::optional<Signal> from_pipe = ReadSignal(AsPipe(content), is_raw);
+  if (!from_file || !from_pipe) return false;
+  const std::vector<double>& samples = from_file->samples;
+  // NaNs are equal only as bytes.
+  Require(samples.size() == from_pipe->samples.size() &&
+              (samples.empty() || std::memcmp(samples.data(), from_pipe->samples.data(),
+                                              samples.size() * sizeof(double)) == 0),
+          "a file and a pipe give the same samples");
+  const std::string output = MakeFile(
+      kExtensions[static_cast<uint8_t>(input[0]) % kExtensions.size()], from_file->metadata);
+  const std::optional<Signal> again = ReadSignal(AsFile(output), false);
+  Require(again && !again->samples.empty(), "an output can be read, whatever its metadata");
+  return true;
+}
+
+}  // namespace faltung::fuzz
