@@ -37,11 +37,20 @@ int64_t ForEachBlock(FileRange& range, Visit visit) {
   return at;
 }
 
+// A decoder gives up on a file with a malformed block, so none may be copied.
+bool IsWholeCueSheet(std::string_view body) {
+  int64_t at = 396;
+  for (int64_t track = Big(body, at - 1, 1); track > 0; --track)
+    at += 36 + 12 * Big(body, at + 35, 1);
+  return at == std::ssize(body) && at > 396;
+}
+
 void ReadBlock(int64_t type, const std::string& body, Metadata& metadata) {
   if (type == kComment) ReadXiphComment(body, metadata);
   if (type == kPicture) ReadFlacPicture(body, metadata);
-  if (type == kCueSheet) metadata.Add({Container::kFlac, "CUESHEET", body});
-  if (type != kApplication) return;
+  if (type == kCueSheet && IsWholeCueSheet(body))
+    metadata.Add({Container::kFlac, "CUESHEET", body});
+  if (type != kApplication || body.size() < 4) return;
   if (body.starts_with("riff")) {
     // flac --keep-foreign-metadata stores each chunk of a WAV in a block.
     ReadChunk(Slice(body, 4, 4), Slice(body, 12, Little(body, 8, 4)), SyntaxOf(Container::kWav),

@@ -14,9 +14,9 @@
 
 namespace faltung::audio {
 
-void ReadId3v2(std::string_view tag, Metadata& metadata);
-void ReadId3v1(std::string_view tag, Metadata& metadata);
-void ReadApeTag(std::string_view tag, Metadata& metadata);
+void ReadId3v2(std::string_view bytes, Metadata& metadata);
+void ReadId3v1(std::string_view bytes, Metadata& metadata);
+void ReadApeTag(std::string_view bytes, Metadata& metadata);
 void ReadXiphComment(std::string_view block, Metadata& metadata);
 void ReadFlacPicture(std::string_view block, Metadata& metadata);
 void ReadOggTags(FileRange& file, Container codec, Metadata& metadata);
