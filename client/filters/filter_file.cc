@@ -40,8 +40,11 @@ absl::StatusOr<FilterData> ReadSamples(audio::AudioReader& reader, const std::st
     audio::AppendSamples(audio.format, frames, filter.taps);
     RETURN_IF_ERROR(options.limits.Check(filter.tap_count(), std::ssize(filter.taps)));
   }
-  for (const std::string& warning : reader.warnings())
-    filter.notices.push_back("warning: " + warning);
+  for (const std::string& warning : reader.warnings()) {
+    // The caller puts the name before every notice.
+    filter.notices.push_back(
+        "warning: " + (warning.starts_with(name) ? "it" + warning.substr(name.size()) : warning));
+  }
   if (!reader.is_truncated()) return filter;
   return BadInput("{} ends within a frame or before its stated length, after {}; it is cut short{}",
                   name, Count(filter.tap_count(), "tap"),

@@ -60,6 +60,21 @@ void DropColumn(TapTable& table, int64_t column) {
   --table.column_count;
 }
 
+// The keys of a JSON object have no order, so its time may come anywhere.
+void DropLaterIndex(TapTable& table, std::vector<std::string>& notices) {
+  for (int64_t column = 1; column < std::ssize(table.headings); ++column) {
+    const Role role = RoleOfColumn(table, column);
+    if ((role != Role::kTime && role != Role::kIndex) || !CountsUpEvenly(ColumnOf(table, column))) {
+      continue;
+    }
+    notices.push_back(
+        fmt::format("the column {} counts up evenly, so it is dropped; --channels {} keeps it",
+                    Excerpt(table.headings[column]), table.column_count));
+    DropColumn(table, column);
+    return;
+  }
+}
+
 // Every table is read both ways, since its channels may be its rows.
 std::optional<NotTaps> Judge(const TapTable& table, int64_t index_count) {
   constexpr int64_t kMaxLines = 1024;
@@ -85,8 +100,10 @@ std::optional<NotTaps> Judge(const TapTable& table, int64_t index_count) {
   if (!found && is_wide) found = JudgeAxis(rows, "row");
   if (found || !table.imag.empty()) return found;
   found = JudgeValues(columns, "column");
-  // The two rows of a short stereo filter are no numerator and denominator.
-  if (!found && (is_wide || width > 2)) found = JudgeValues(rows, "row");
+  // The rows of a stereo filter of two taps fit too easily, unless the first is like a numerator.
+  const bool may_be_first_order =
+      rows.size() == 2 && (rows[0].IsSymmetric(1) || rows[0].IsSymmetric(-1));
+  if (!found && (is_wide || width > 2 || may_be_first_order)) found = JudgeValues(rows, "row");
   return found;
 }
 
@@ -94,6 +111,7 @@ std::optional<NotTaps> Judge(const TapTable& table, int64_t index_count) {
 void DivideByDenominator(TapTable& table, std::vector<std::string>& notices) {
   if (table.column_count != 2) return;
   const int64_t a = RoleOfColumn(table, 0) == Role::kDenominator ? 0 : 1;
+  if (a == 0 && table.headings[0].size() == 1) return;  // Channels A and B.
   const Series denominator = ColumnOf(table, a).Trimmed();
   const double divisor = denominator[0];
   if (RoleOfColumn(table, a) != Role::kDenominator ||
@@ -222,11 +240,12 @@ absl::StatusOr<FilterData> ToFilter(TapTable table, int channel_count, const std
     table.headings.clear();
   }
   const int64_t index_count = CountIndexColumns(table);
+  std::vector<std::string> notices;
+  if (index_count == 0 && channel_count < table.column_count) DropLaterIndex(table, notices);
   // A file that states its channels means them as taps.
   if (!table.not_taps && table.stated_channel_count == 0) {
     table.not_taps = Judge(table, index_count);
   }
-  std::vector<std::string> notices;
   if (table.not_taps) {
     if (!is_overruled) {
       return BadInput("{}: {}", name, std::string(table.not_taps->Refusal().message()));

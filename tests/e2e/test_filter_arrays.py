@@ -25,7 +25,8 @@ def test_the_samples(server):
         filter, taps, _ = add(server, data("faults") / name)
         assert (taps.tolist(), filter.sample_rate_hz) == (TAPS, rate)
     path = data("ir/brir_struct_44k.mat")
-    assert "data.raw (300070x2), data.ir (66150x2)" in refusal(server, path)
+    error = refusal(server, path)
+    assert "mat holds several arrays: data.raw (300070x2), data.ir (66150x2)" in error
     filter, taps, notices = add(server, path, "--variable", "data.ir")
     assert np.array_equal(taps, scipy.io.loadmat(path, simplify_cells=True)["data"]["ir"])
     assert (filter.sample_rate_hz, notices) == (44100, "")
@@ -96,11 +97,13 @@ def test_json_as_programs_write_it(server):
         dict(filter=dict(taps=[str(x) for x in column])),
         [dict(taps=column)],
         [dict(n=n, h=x) for n, x in enumerate(column)],
+        [dict(h=x, t=n / 8000) for n, x in enumerate(column)],
         dict(h={str(n): x for n, x in enumerate(column)}),
     ):
         for indent, encoding in (None, "utf-8"), (2, "utf-8-sig"), (1, "utf-16"):
             text = json.dumps(value, indent=indent, ensure_ascii=False)
             assert add(server, write(text.encode(encoding)))[1].tolist() == TAPS, text
+    assert add(server, write(f"// A remark\n{text}"))[1].tolist() == TAPS
 
 
 @pytest.mark.parametrize(

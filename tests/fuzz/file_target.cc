@@ -1,14 +1,15 @@
-// The client's own readers: text, .npy, raw samples, and WAV on a pipe. An input is a byte that
-// picks the reader's options, and then the file.
+// The readers of filter files: text, .coe, JSON, .npy, .npz, .mat and raw samples. An input is a
+// byte that picks the reader's options, and then the file.
 
 #include <sys/mman.h>
 #include <unistd.h>
+#include <zlib.h>
 
 #include <algorithm>
-#include <array>
 #include <cmath>
+#include <initializer_list>
 
-#include "client/audio/audio_reader.h"
+#include "client/filters/arrays/mat_check.h"
 #include "client/filters/filter_file.h"
 #include "tests/fuzz/target.h"
 
@@ -18,21 +19,19 @@ namespace {
 using namespace std::string_literals;
 
 constexpr filters::TapLimits kLimits = {.max_taps = 300, .max_values = 1000};
-constexpr size_t kMaxPipeBytes = 4096;
-
-void Fill(int descriptor, std::string_view content) {
-  Require(write(descriptor, content.data(), content.size()) == std::ssize(content),
-          "the file can be written");
-}
-
-std::string PathOf(int descriptor) { return "/proc/self/fd/" + std::to_string(descriptor); }
 
 bool TryFilter(std::string_view content, uint8_t choice) {
   filters::FilterFileOptions options = {.channel_count = choice & 3, .limits = kLimits};
   if ((choice & 4) != 0) options.raw_format = static_cast<audio::SampleFormat>((choice >> 4) % 5);
+  if ((choice & 8) != 0) options.variable = "s.h";
   const int file = memfd_create("filter", 0);
-  Fill(file, content);
-  const absl::StatusOr<filters::FilterData> filter = filters::ReadFilterFile(PathOf(file), options);
+  Require(write(file, content.data(), content.size()) == std::ssize(content),
+          "the file can be written");
+  // ReadFilterFile runs these in a child process, where no fuzzer sees what they reach.
+  if (content.starts_with("MATLAB 5")) filters::CheckMat5(file, kLimits).IgnoreError();
+  if (filters::SizeOfMat4Variable(content)) filters::CheckMat4(file).IgnoreError();
+  const absl::StatusOr<filters::FilterData> filter =
+      filters::ReadFilterFile("/proc/self/fd/" + std::to_string(file), options);
   close(file);
   if (!filter.ok()) return false;
   Require(filter->channel_count > 0 && !filter->taps.empty() &&
@@ -48,34 +47,52 @@ bool TryFilter(std::string_view content, uint8_t choice) {
   return true;
 }
 
-bool TryPipe(std::string_view content) {
-  std::array<int, 2> ends{};
-  Require(pipe(ends.data()) == 0, "there is a pipe");
-  const auto file = InputFile::Open(PathOf(ends[0]));
-  Fill(ends[1], content.substr(0, kMaxPipeBytes));
-  for (const int end : ends) close(end);
-  Require(file.ok(), "the pipe opens");
-  const auto reader = audio::AudioReader::Open(**file, audio::Precision::kFloat);
-  if (!reader.ok()) return false;
-  // A header may promise any number of frames of silence.
-  for (int i = 0; i < 1000; ++i) {
-    const auto chunk = (*reader)->Read(7);
-    if (!chunk.ok() || chunk->empty()) return chunk.ok();
-    const int64_t frame_bytes = (*reader)->audio().frame_bytes();
-    Require(std::ssize(*chunk) % frame_bytes == 0 && std::ssize(*chunk) <= 7 * frame_bytes,
-            "a chunk has whole frames, and no more than were asked for");
+// In four little-endian bytes each.
+std::string Words(std::initializer_list<size_t> values) {
+  std::string bytes;
+  for (const size_t value : values) {
+    for (int shift = 0; shift < 32; shift += 8) bytes += static_cast<char>(value >> shift);
   }
-  return true;
+  return bytes;
+}
+
+const Bytef* AsBytes(const std::string& text) {
+  return reinterpret_cast<const Bytef*>(text.data());
+}
+
+// A zip archive with one stored member, h.npy.
+std::string Npz(const std::string& npy) {
+  const std::string facts =
+      "\x14\0"s + Words({0, 0, crc32(0, AsBytes(npy), npy.size()), npy.size(), npy.size(), 5});
+  const std::string member = "PK\3\4" + facts + "h.npy" + npy;
+  const std::string entry = "PK\1\2\x14\0"s + facts + std::string(14, 0) + "h.npy";
+  return member + entry + "PK\5\6" + Words({0, 0x10001, entry.size(), member.size()}) + "\0\0"s;
+}
+
+// A row of this class, with a name of one letter.
+std::string MatArray(size_t type, size_t length, char name, const std::string& data) {
+  const std::string content =
+      Words({6, 8, type, 0, 5, 8, 1, length, 0x10001, static_cast<size_t>(name)}) + data;
+  return Words({14, content.size()}) + content;
+}
+
+std::string MatCompressed(const std::string& array) {
+  uLongf size = compressBound(array.size());
+  std::string packed(size, 0);
+  compress(reinterpret_cast<Bytef*>(packed.data()), &size, AsBytes(array), array.size());
+  return Words({15, size}) + packed.substr(0, size);
 }
 
 }  // namespace
 
 std::vector<std::string> Seeds() {
-  const std::string wav =
-      "RIFF\x34\0\0\0WAVEfmt \x10\0\0\0\1\0\2\0\x40\x1f\0\0\0\x7d\0\0\4\0\x10\0"
-      "data\x10\0\0\0"
-      "0123456789abcdef"s;
   const std::string npy_header = "{'descr': '<f4', 'fortran_order': False, 'shape': (2, 2), }\n";
+  const std::string npy = "\x93NUMPY\1\0"s + static_cast<char>(npy_header.size()) + '\0' +
+                          npy_header + "0123456789abcdef";
+  const std::string mat = "MATLAB 5.0 MAT-file" + std::string(105, ' ') + "\0\1IM"s;
+  const std::string taps = MatArray(7, 2, 'h', Words({7, 8}) + "01234567");
+  const std::string rate = MatArray(6, 1, 'f', Words({0x20004, 8000}));
+  const std::string fields = Words({0x40005, 4, 1, 8}) + "h\0\0\0fs\0\0"s;
   return {
       "\0"s
       "0.5\r\n-1.5E-6\r\n+2\r\n",
@@ -99,19 +116,27 @@ std::vector<std::string> Seeds() {
       "\0"s
       "* Impulse Response data saved by REW\n2 // Response length\n1.25E-4 // Sample interval "
       "(seconds)\n* Data start\n1\n2\n",
-      "\0"s
-      "\x93NUMPY\1\0"s +
-          static_cast<char>(npy_header.size()) + '\0' + npy_header + "0123456789abcdef",
+      '\0' + npy,
+      '\0' + Npz(npy),
+      '\0' + mat + MatArray(1, 1, 'c', taps),
+      '\x08' + mat + MatArray(2, 1, 's', fields + taps + rate),
+      '\0' + mat + MatCompressed(taps),
+      '\0' + Words({10, 2, 1, 0, 2}) + "h\0"s + "01234567",
+      '\0' + R"({"fs": 8000, "name": "a", "h": [[0.5, 1], [-2e-3, 3]], "on": null})"s,
+      '\x08' + R"({"s": {"h": [{"t": 0, "x": 1}, {"t": 1, "x": 2}]}, "p": {"0": 1, "1": 2}})"s,
+      '\0' + R"({"b": [0.5, 0.25], "a": [2, 0]})"s,
+      '\0' + "; note\nradix=16;\ncoefficient_width=10;\ncoefdata=\n010,\n3e2;\n"s,
+      '\0' + "memory_initialization_radix=2;\nmemory_initialization_vector=01 10;"s,
+      '\0' + "; Sample Rate 8000\n; Channels 1\n0 0.5\n0.000125 0.25\n"s,
+      '\2' + "b,a\n0.067455,1\n0.134911,-1.142981\n0.067455,0.412802\n"s,
+      '\3' + "20 86.5 -36\n200 88.5 -13\n2000 80.1 -11\n"s,
       "\x06"s
-      "0123456789abcdef",
-      '\0' + wav,
-      '\x08' + wav};
+      "0123456789abcdef"};
 }
 
 bool Try(const std::string& input) {
   if (input.empty()) return false;
-  const std::string_view content = std::string_view(input).substr(1);
-  return (input[0] & 8) != 0 ? TryPipe(content) : TryFilter(content, input[0]);
+  return TryFilter(std::string_view(input).substr(1), input[0]);
 }
 
 }  // namespace faltung::fuzz

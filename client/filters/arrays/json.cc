@@ -264,7 +264,16 @@ bool IsJsonWithObjects(std::string_view start) {
   const auto skip_space = [&](size_t at) {
     return std::min(start.find_first_not_of(" \t\n", at), start.size());
   };
-  if (start.substr(skip_space(0), 1).find_first_of("[{") != 0) return false;
+  // The parser takes comments, and names the line of a Markdown fence.
+  while (true) {
+    start.remove_prefix(skip_space(0));
+    const bool is_block = start.starts_with("/*");
+    if (!is_block && !start.starts_with("//") && !start.starts_with("```")) break;
+    const size_t end = start.find(is_block ? "*/" : "\n");
+    if (end == std::string_view::npos) return false;
+    start.remove_prefix(end + (is_block ? 2 : 1));
+  }
+  if (!start.starts_with('[') && !start.starts_with('{')) return false;
   for (size_t at = start.find('{'); at != std::string_view::npos; at = start.find('{', at + 1)) {
     const size_t key = skip_space(at + 1);
     // Python prints a dictionary with single quotes, and the parser's error says best what is

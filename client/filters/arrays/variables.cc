@@ -172,7 +172,12 @@ class Picker {
                                              "holds several arrays: {}. Choose one with "
                                              "--variable",
                                              Listing(found));
+    // A small array of levels beside the taps says nothing about the file.
+    double largest = 0;
+    for (const Variable* variable : found) largest = std::max(largest, SizeOf(*variable));
     for (const Variable& variable : variables_.first(std::min(variables_.size(), kMaxJudged))) {
+      const Variable* a = DenominatorOf(variable);
+      if (std::max(SizeOf(variable), a != nullptr ? SizeOf(*a) : 0) < largest) continue;
       if (const std::optional<NotTaps> verdict = JudgeGroup(variable)) {
         return BadInput("{}: {}. Export the impulse response instead. The file {}", name_,
                         verdict->Describe(), advice);

@@ -24,15 +24,6 @@ double LastPlace(const Series& series) {
   return 0;
 }
 
-// Whether it is never negative, and has a stretch at 1 and one near 0. A window is too, but that
-// is symmetric.
-bool LooksLikeMagnitudes(const Series& values) {
-  int64_t passed = 0;
-  for (int64_t i = 0; i < values.size(); ++i) passed += std::abs(values[i] - 1) < 0.01 ? 1 : 0;
-  return values.Min() >= 0 && values.Min() < 0.05 && values.Max() < 1.2 &&
-         passed >= std::max<int64_t>(4, values.size() / 25) && !values.IsSymmetric();
-}
-
 bool IsLinearFrequencyAxis(const Series& axis, const Series& values) {
   const double step = axis.Step();
   const double last = axis.back();
@@ -53,9 +44,9 @@ bool IsLinearFrequencyAxis(const Series& axis, const Series& values) {
     if (!may_be_taps && IsAudioRate(2 * end, 1e-6)) return true;
     const bool is_usual_end =
         std::abs(end - 1) < 1e-5 || std::abs(end - 0.5) < 1e-5 || IsAudioRate(2000 * end, 1e-6);
-    if (is_usual_end && (LooksLikeMagnitudes(values) || LooksLikeDecibels(values))) return true;
+    if (is_usual_end && LooksLikeDecibels(values)) return true;
   }
-  return false;
+  return LooksLikeMagnitudes(values);
 }
 
 }  // namespace
@@ -86,6 +77,14 @@ bool IsFrequencyAxis(const Series& axis, const Series& values) {
   return axis.back() >= 100 || (size >= 8 && axis.back() >= 3 && !axis.HasOnlyMultiplesOf(1));
 }
 
+bool LooksLikeMagnitudes(const Series& values) {
+  int64_t passed = 0;
+  for (int64_t i = 0; i < values.size(); ++i) passed += std::abs(values[i] - 1) < 0.01 ? 1 : 0;
+  return !values.HasOnlyMultiplesOf(0.25) && values.Min() >= 0 && values.Min() < 0.05 &&
+         values.Max() < 1.2 && passed >= std::max<int64_t>(4, values.size() / 25) &&
+         !values.IsSymmetric();
+}
+
 bool LooksLikeDecibels(const Series& values) {
   const int64_t size = values.size();
   const double least = values.Min();
@@ -97,13 +96,16 @@ bool LooksLikeDecibels(const Series& values) {
   double above = 0;
   double below = 0;
   int64_t low_count = 0;
+  int64_t run_count = 0;
   for (int64_t i = 0; i < size; ++i) {
     (values[i] > 0 ? above : below) += std::abs(values[i]);
     low_count += values[i] < -6 ? 1 : 0;
+    run_count += values[i] < -6 && (i == 0 || values[i - 1] >= -6) ? 1 : 0;
   }
+  // The low values are most of them, or they lie together as a stopband does.
+  if (2 * low_count <= size && (4 * run_count > low_count || 10 * low_count < size)) return false;
   const bool is_inverted_lowpass = values.IsSymmetric() && values[size / 2] == least;
-  return above < 0.05 * below && 10 * low_count >= size &&
-         low_count >= std::min<int64_t>(size - 1, 4) && !is_inverted_lowpass;
+  return above < 0.05 * below && !is_inverted_lowpass;
 }
 
 }  // namespace faltung::filters

@@ -15,6 +15,10 @@ bool CountsUpEvenly(const Series& axis);
 // frequency may count up evenly too.
 bool IsFrequencyAxis(const Series& axis, const Series& values);
 
+// Whether these are never negative, and have a stretch at 1 and one near 0. A window does too, but
+// that is symmetric.
+bool LooksLikeMagnitudes(const Series& values);
+
 // Whether these are levels below full scale, or sound pressure levels.
 bool LooksLikeDecibels(const Series& values);
 

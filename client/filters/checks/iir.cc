@@ -58,14 +58,24 @@ bool HasUnitGainAtAnEnd(Polynomial b, const Polynomial& a) {
   return is_unit(1) || is_unit(-1);
 }
 
-bool HasUnitPeakGain(const Polynomial& b, const Polynomial& a) {
+bool HasUnitPeakGain(const Polynomial& b, const Polynomial& a, double tolerance) {
   constexpr int kSteps = 2048;
   double peak = 0;
   for (int i = 0; i <= kSteps; ++i) {
     const std::complex<double> z = std::polar(1.0, std::numbers::pi * i / kSteps);
     peak = std::max(peak, std::abs(ValueAt(b, z) / ValueAt(a, z)));
   }
-  return std::abs(peak - 1) < 1e-3;
+  return std::abs(peak - 1) < tolerance;
+}
+
+// Whether all its zeros lie at one end of the band, as those of a Butterworth filter do.
+bool IsBinomial(const Polynomial& b) {
+  double expected = std::abs(b.front());
+  for (size_t i = 1; i < b.size(); ++i) {
+    expected *= static_cast<double>(b.size() - i) / static_cast<double>(i);
+    if (std::abs(std::abs(b[i]) - expected) > 1e-4 * expected) return false;
+  }
+  return b.size() > 2;
 }
 
 // Poles that crowd near one frequency make large coefficients: the largest value of A on the unit
@@ -91,14 +101,12 @@ bool IsDesignedPair(const Polynomial& b, const Polynomial& a) {
   const bool is_crowded = HasCrowdedPoles(a);
   // The classical designs put their zeros on the unit circle, and their passband at 0 dB. At a high
   // order, rounding can make them unstable.
-  if (b.size() > 1 && (numerator.IsSymmetric(1) || numerator.IsSymmetric(-1))) {
-    if (is_crowded && b.size() == a.size()) return true;
-    const bool has_feedback = SumOfMagnitudes(a) > 1.1;
+  if (b.size() == a.size() && (numerator.IsSymmetric(1) || numerator.IsSymmetric(-1))) {
+    if (is_crowded || (denominator.Peak() > 2 && HasUnitPeakGain(b, a, 0.03))) return true;
+    const bool has_feedback = is_stable && SumOfMagnitudes(a) > 1.1;
     const bool was_computed = !IsRound(denominator) || a[1] < 0;
-    if (is_stable && has_feedback && was_computed && b.size() == a.size() &&
-        HasUnitPeakGain(b, a)) {
-      return true;
-    }
+    if (has_feedback && was_computed && HasUnitPeakGain(b, a, 1e-3)) return true;
+    if (has_feedback && IsBinomial(b) && !IsRound(numerator) && !IsRound(denominator)) return true;
   }
   if (!is_stable) return false;
   if (is_crowded && a[1] < -1 && a.size() <= 5) return true;  // Resonators and weighting curves.
@@ -142,8 +150,8 @@ bool IsTransferFunction(const Series& b, const Series& a) {
   if (denominator.size() < 2 || IsCopy(numerator, denominator)) return false;
   if (a[0] == 1) return IsDesignedPair(numerator, denominator);
   // The textbook formulas for a biquad leave a0 as it comes.
-  return a.size() == 3 && !IsRound(a) && denominator[1] < -1 && IsStable(denominator) &&
-         HasUnitGainAtAnEnd(numerator, denominator);
+  return a.size() == 3 && !IsRound(a) && (denominator[1] < -1 || (b.size() == 3 && b[1] == a[1])) &&
+         IsStable(denominator) && HasUnitGainAtAnEnd(numerator, denominator);
 }
 
 bool AreSecondOrderSections(std::span<const Series> sections) {

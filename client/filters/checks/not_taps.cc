@@ -1,6 +1,7 @@
 #include "client/filters/checks/not_taps.h"
 
 #include <algorithm>
+#include <cmath>
 #include <vector>
 
 #include "client/common/errors.h"
@@ -12,14 +13,34 @@
 namespace faltung::filters {
 namespace {
 
-// Channels may be called A and B too, so single letters need the numbers on their side.
+// Channels may be called A and B too, so single letters count only in the order b, a.
 bool AreNamedTransferFunction(std::span<const std::string> headings,
                               std::span<const Series> columns, size_t b, size_t a) {
   constexpr int64_t kMaxUsualLength = 33;
   if (columns[a].Trimmed().size() == 1) return false;
   if (headings[a].size() > 1) return true;
-  const bool is_short = columns[a].size() <= kMaxUsualLength;
-  return b < a ? is_short || columns[a][0] == 1 : is_short && MayBeDenominator(columns[a]);
+  return b < a && (columns[a].size() <= kMaxUsualLength || columns[a][0] == 1);
+}
+
+bool AreSectionsInARow(const Series& line) {
+  constexpr int64_t kMaxSections = 64;
+  if (line.size() % 6 != 0 || line.size() < 12 || line.size() > 6 * kMaxSections) return false;
+  std::vector<Series> sections;
+  for (int64_t at = 0; at < line.size(); at += 6) {
+    if (line[at + 3] != 1) return false;
+    sections.push_back(line.Part(at, 6));
+  }
+  return !line.IsSymmetric() && !line.HasOnlyMultiplesOf(0.25) && AreSecondOrderSections(sections);
+}
+
+// For an axis and then real and imaginary parts, which show a passband only together.
+bool IsAxisOfComplexResponse(std::span<const Series> lines) {
+  constexpr int64_t kMaxSize = 1 << 20;
+  if (lines.size() != 3 || lines[0].size() > kMaxSize) return false;
+  std::vector<double> sizes(lines[0].size());
+  for (int64_t i = 0; i < lines[0].size(); ++i) sizes[i] = std::hypot(lines[1][i], lines[2][i]);
+  const Series magnitudes(sizes.data(), std::ssize(sizes));
+  return LooksLikeMagnitudes(magnitudes) && IsFrequencyAxis(lines[0], magnitudes);
 }
 
 }  // namespace
@@ -48,10 +69,10 @@ std::optional<NotTaps> JudgeHeadings(std::span<const std::string> headings,
   const auto because = [&](NotTaps::Kind what, size_t column) {
     return NotTaps{what, fmt::format("a column is headed {}", Excerpt(headings[column]))};
   };
-  // A lone letter proves little: W is also the first channel of Ambisonics.
+  // The name alone proves little: W is also the first channel of Ambisonics.
   if (const size_t at = find(Role::kFrequency);
       at != none && none > 1 &&
-      (headings[at].size() > 1 || (columns[at].size() > 2 && columns[at].Rises()))) {
+      (columns[at].size() > 2 ? columns[at].Rises() : headings[at].size() > 1)) {
     return because(NotTaps::Kind::kFrequencyResponse, at);
   }
   if (const size_t at = find(Role::kDecibels); at != none) {
@@ -76,7 +97,8 @@ std::optional<NotTaps> JudgeHeadings(std::span<const std::string> headings,
 }
 
 std::optional<NotTaps> JudgeAxis(std::span<const Series> lines, const char* noun) {
-  if (lines.size() < 2 || !IsFrequencyAxis(lines[0], lines[1])) return std::nullopt;
+  if (lines.size() < 2) return std::nullopt;
+  if (!IsFrequencyAxis(lines[0], lines[1]) && !IsAxisOfComplexResponse(lines)) return std::nullopt;
   return NotTaps{NotTaps::Kind::kFrequencyResponse,
                  fmt::format("the first {} rises from {:.6g} to {:.6g}, as frequencies do", noun,
                              lines[0][0], lines[0].back())};
@@ -92,6 +114,9 @@ std::optional<NotTaps> JudgeValues(std::span<const Series> lines, const char* no
   }
   if ((first.size() == 5 || first.size() == 6) && AreSecondOrderSections(lines)) {
     return NotTaps{NotTaps::Kind::kIir, fmt::format("each {} is a second-order section", noun)};
+  }
+  if (lines.size() == 1 && AreSectionsInARow(first)) {
+    return NotTaps{NotTaps::Kind::kIir, "every six numbers are a second-order section"};
   }
   if (first.size() >= std::ssize(lines) && LooksLikeDecibels(first)) {
     return NotTaps{NotTaps::Kind::kDecibels,

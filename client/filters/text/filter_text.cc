@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <charconv>
-#include <cmath>
 #include <regex>
 #include <span>
 #include <utility>
@@ -27,29 +26,12 @@ using Kind = Token::Kind;
 constexpr int64_t kMaxTitleLines = 1000;
 constexpr size_t kMaxLabel = 100;
 
-bool IsWord(const Token& token) { return token.kind == Kind::kWord; }
-bool IsCell(const Token& token) { return IsWord(token) || token.kind == Kind::kNumber; }
-
 bool StartsWith(std::string_view text, const char* start) {
   return absl::StartsWithIgnoreCase({text.data(), text.size()}, start);
 }
 
 bool Matches(std::string_view text, const std::regex& pattern) {
   return text.size() < kMaxLabel && std::regex_match(text.begin(), text.end(), pattern);
-}
-
-// Whether a line with words, above all numbers, is rather a row of numbers with a fault.
-bool LooksLikeNumbers(std::span<const Token> tokens) {
-  static const std::regex kNumberLike(
-      R"([-+($#]*[.,]?\d[^a-z]*(e[-+]?\d+)?[a-z]?[^a-z]*|#.*|n/?a|null|none|[-?])",
-      std::regex::icase);
-  const auto first = std::find_if(tokens.begin(), tokens.end(), IsCell);
-  const auto words = std::count_if(tokens.begin(), tokens.end(), IsWord);
-  if (IsWord(*first))
-    return Matches(first->text, kNumberLike) && 2 * words <= std::ssize(tokens) + 1;
-  const bool has_fraction = first->text.find_first_of(".,eE") != std::string_view::npos;
-  if (has_fraction && std::abs(first->value) < 1) return true;
-  return words == 1 && (has_fraction || std::ssize(tokens) > 2);
 }
 
 // pandas names columns by their numbers, and leaves the corner above its index empty.

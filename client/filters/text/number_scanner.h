@@ -22,6 +22,11 @@ struct Token {
   bool is_quoted = false;
 };
 
+inline bool IsWord(const Token& token) { return token.kind == Token::Kind::kWord; }
+inline bool IsCell(const Token& token) {
+  return IsWord(token) || token.kind == Token::Kind::kNumber;
+}
+
 // What a comma between two digits is, outside quotes.
 enum class Comma { kSeparator, kDecimal };
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <regex>
 
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
@@ -36,6 +37,22 @@ std::vector<std::string> CellsOf(std::string_view text) {
 
 }  // namespace
 
+bool LooksLikeNumbers(std::span<const Token> tokens) {
+  static const std::regex kNumberLike(
+      R"([-+($#]*[.,]?\d[^a-z]*(e[-+]?\d+)?[a-z]?[^a-z]*|#.*|n/?a|null|none|[-?])",
+      std::regex::icase);
+  const auto first = std::find_if(tokens.begin(), tokens.end(), IsCell);
+  const auto words = std::count_if(tokens.begin(), tokens.end(), IsWord);
+  if (IsWord(*first)) {
+    return first->text.size() < 100 &&
+           std::regex_match(first->text.begin(), first->text.end(), kNumberLike) &&
+           2 * words <= std::ssize(tokens) + 1;
+  }
+  const bool has_fraction = first->text.find_first_of(".,eE") != std::string_view::npos;
+  if (has_fraction && std::abs(first->value) < 1) return true;
+  return words == 1 && (has_fraction || std::ssize(tokens) > 2);
+}
+
 void Titles::AddTitle(int64_t line_number, std::string_view text, std::span<const Token> tokens) {
   if (count_++ == 0) first_ = Excerpt(text);
   last_ = text.substr(0, kMaxTitleLength);
@@ -43,7 +60,7 @@ void Titles::AddTitle(int64_t line_number, std::string_view text, std::span<cons
   number_count_ = word_count_ = 0;
   has_fraction_ = false;
   for (const Token& token : tokens) {
-    word_count_ += token.kind == Token::Kind::kWord ? 1 : 0;
+    word_count_ += IsWord(token) ? 1 : 0;
     if (token.kind != Token::Kind::kNumber) continue;
     ++number_count_;
     has_fraction_ |= token.value.real() != std::round(token.value.real());

@@ -16,6 +16,9 @@
 
 namespace faltung::filters {
 
+// Whether a line with words, above all numbers, is rather a row of numbers with a fault.
+bool LooksLikeNumbers(std::span<const Token> tokens);
+
 class Titles {
  public:
   void AddTitle(int64_t line_number, std::string_view text, std::span<const Token> tokens);

@@ -176,6 +176,12 @@ TEST_F(FilterTextTest, RefusesWhatWouldBeMisread) {
   }
 }
 
+TEST_F(FilterTextTest, ChannelsMayHaveTheNamesOfOtherThings) {
+  Expect({"A,B\n1,0.5\n0,0.25\n0,0.5\n", "W,X\n1,0.5\n0,0.25\n0,0.5\n",
+          "# frequency sampling\n1 0.5\n0 0.25\n0 0.5\n"},
+         {1, 0.5, 0, 0.25, 0, 0.5}, 2);
+}
+
 TEST_F(FilterTextTest, AudacitysChannelsMayAlternate) {
   Expect({"x.txt   2 channels (stereo)\nLeft and right channels on alternate lines.\n\n1\n2\n5\n4"},
          {1, 2, 5, 4}, 2);
