@@ -47,6 +47,9 @@ def test_every_real_text_and_raw_file(server):
 
     raw, pcm = data("text/camilladsp_hd800s_s32le.raw"), data("text/drc_room_f32le.pcm")
     assert "--format" in refusal(server, raw) and "--format" in refusal(server, pcm)
+    for wrong in "s16", "s24":
+        assert "right with --format s32" in add(server, raw, "--format", wrong)[2]
+    assert "right with --format f32" in add(server, pcm, "--format", "s32")[2]
     expected = read(data("ir/headphone_autoeq_hd800s_44k.wav"))
     assert np.array_equal(add(server, raw, "--format", "s32")[1], expected)
     assert np.array_equal(add(server, pcm, "--format", "f32")[1][:, 0], np.fromfile(pcm, "<f4"))

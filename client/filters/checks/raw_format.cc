@@ -1,5 +1,6 @@
 #include "client/filters/checks/raw_format.h"
 
+#include <algorithm>
 #include <cmath>
 #include <span>
 #include <vector>
@@ -11,26 +12,30 @@ namespace {
 
 using audio::SampleFormat;
 
-bool LooksLikeTaps(std::string_view bytes, SampleFormat format, int channel_count) {
-  if (bytes.size() % audio::BytesPerSample(format) != 0) return false;
+// Gives nothing unless the bytes look like taps in this format. Integers then give the mean square
+// of those that are not 0, which is lowest at the right width, and floats give 0.
+std::optional<double> Noisiness(std::string_view bytes, SampleFormat format,
+                                bool may_have_silent_channel) {
+  if (bytes.size() % audio::BytesPerSample(format) != 0) return std::nullopt;
   std::vector<double> values;
   audio::AppendSamples(format, std::as_bytes(std::span(bytes)), values);
   double energy = 0;
   double sounding = 0;
-  for (const double value : values) {
-    energy += value * value;
-    sounding += value != 0 ? 1 : 0;
+  double sounding_first = 0;  // Of each pair.
+  for (size_t i = 0; i < values.size(); ++i) {
+    energy += values[i] * values[i];
+    sounding += values[i] != 0 ? 1 : 0;
+    sounding_first += values[i] != 0 && i % 2 == 0 ? 1 : 0;
   }
-  if (!std::isfinite(energy) || sounding == 0) return false;
-  // The low halves of wider samples that have few digits.
-  if (channel_count == 1 && values.size() >= 4 &&
-      Series(values.data(), std::ssize(values) / 2, 2).Peak() == 0 &&
-      Series(values.data() + 1, std::ssize(values) / 2, 2).Trimmed().size() > 1) {
-    return false;
+  if (!std::isfinite(energy) || sounding == 0) return std::nullopt;
+  // Every other value is the low half of a wider sample that has few digits.
+  if (!may_have_silent_channel && sounding >= 8 && sounding_first < 0.1 * sounding)
+    return std::nullopt;
+  if (audio::IsInteger(format)) {
+    return energy < 0.09 * sounding ? std::optional(energy / sounding) : std::nullopt;
   }
-  if (audio::IsInteger(format)) return energy < 0.09 * sounding;
   const double peak = Series(values.data(), std::ssize(values)).Peak();
-  return peak > 1e-7 && peak < 1e5;
+  return peak > 1e-7 && peak < 1e5 ? std::optional(0.0) : std::nullopt;
 }
 
 }  // namespace
@@ -38,19 +43,23 @@ bool LooksLikeTaps(std::string_view bytes, SampleFormat format, int channel_coun
 std::optional<SampleFormat> FindBetterFormat(std::string_view bytes,
                                              const audio::AudioFormat& given) {
   using enum SampleFormat;
-  // A few integers may have any values.
-  if (bytes.size() < (audio::IsInteger(given.format) ? 32 : 8)) return std::nullopt;
-  const bool is_plausible = LooksLikeTaps(bytes, given.format, given.channel_count);
-  // Two narrow samples pass for one wide one, but not the other way round.
+  const bool is_plausible =
+      Noisiness(bytes, given.format, given.channel_count % 2 == 0).has_value();
+  // A few samples may be anything, unless they are absurd floats.
+  const auto used_bytes = std::count_if(bytes.begin(), bytes.end(), [](char c) { return c != 0; });
+  if (used_bytes < 16 && (is_plausible || audio::IsInteger(given.format))) return std::nullopt;
+  std::optional<SampleFormat> best;
+  double least = INFINITY;
+  // Two narrow samples pass for one wide one, but not the other way round, so the narrow go first.
   for (const SampleFormat format : {kF32, kF64, kS16, kS24, kS32}) {
-    if (format == given.format && is_plausible) break;
-    const bool is_half = audio::IsInteger(format) == audio::IsInteger(given.format) &&
-                         2 * audio::BytesPerSample(format) == audio::BytesPerSample(given.format);
-    if ((!is_plausible || is_half) && LooksLikeTaps(bytes, format, given.channel_count)) {
-      return format;
-    }
+    if (is_plausible && audio::IsInteger(format) != audio::IsInteger(given.format)) continue;
+    const std::optional<double> noisiness =
+        Noisiness(bytes, format, format == given.format && is_plausible);
+    if (!noisiness || *noisiness >= least / 10) continue;
+    best = format;
+    least = *noisiness;
   }
-  return std::nullopt;
+  return best == given.format ? std::nullopt : best;
 }
 
 }  // namespace faltung::filters
