@@ -40,8 +40,10 @@ A gRPC server that keeps FIR filters and convolves streams with them, with its
 command-line client, its load tester, its proto file and its C++ library.")
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION sound)
-# What the programs need is read from them. These are what find_package(faltung) needs.
+# What the programs need is read from them. These are what find_package(faltung) needs, and
+# libmatio, which the client loads only for a MAT-file.
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS "libabsl-dev, libgrpc++-dev, libprotobuf-dev, pkg-config")
+set(CPACK_DEBIAN_PACKAGE_DEPENDS
+    "libabsl-dev, libgrpc++-dev, libprotobuf-dev, pkg-config, libmatio11")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "bash-completion, protobuf-compiler-grpc")
 include(CPack)

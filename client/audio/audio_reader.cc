@@ -61,7 +61,7 @@ void AudioReader::AdoptFirstPart() {
     is_frame_count_exact_ = part_->is_frame_count_exact;
   } else if (IsInteger(audio_.format)) {
     // The next part may have more bits.
-    audio_.format = precision_ == Precision::kDouble ? SampleFormat::kF64 : SampleFormat::kF32;
+    audio_.format = precision_ == Precision::kFloat ? SampleFormat::kF32 : SampleFormat::kF64;
   }
 }
 

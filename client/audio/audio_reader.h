@@ -23,8 +23,9 @@
 
 namespace faltung::audio {
 
-// What libsndfile decodes to. A file of doubles is read as such either way, and plain WAV as it is.
-enum class Precision { kFloat, kDouble };
+// What libsndfile decodes to. kExact is float where that holds the file's samples exactly, and
+// otherwise double. A file of doubles is always read as such, and plain WAV as it is.
+enum class Precision { kFloat, kExact, kDouble };
 
 class Decoder;
 struct Part;

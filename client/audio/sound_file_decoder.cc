@@ -51,7 +51,8 @@ class SoundFileDecoder final : public Decoder {
     format_ = format;
     part_.stored_format = StoredFormatOf(info);
     const bool is_double =
-        precision == Precision::kDouble || part_.stored_format == SampleFormat::kF64;
+        precision == Precision::kDouble || part_.stored_format == SampleFormat::kF64 ||
+        (precision == Precision::kExact && part_.stored_format == SampleFormat::kS32);
     part_.audio = {is_double ? SampleFormat::kF64 : SampleFormat::kF32, info.channels,
                    static_cast<double>(info.samplerate)};
     if (info.frames >= 0 && info.frames < kMaxFrameCount) part_.frame_count = info.frames;

@@ -47,10 +47,12 @@ absl::StatusOr<std::unique_ptr<audio::AudioReader>> OpenReader(InputFile& file,
   }
   ASSIGN_OR_RETURN(const audio::Destination destination,
                    ChooseOutput(options, options.output_format));
-  const bool needs_double =
-      options.keeps_input_format || ReceivedFormat(destination.format) == SampleFormat::kF64;
-  auto reader = audio::AudioReader::Open(
-      file, needs_double ? audio::Precision::kDouble : audio::Precision::kFloat);
+  using enum audio::Precision;
+  const audio::Precision precision = options.keeps_input_format ? kExact
+                                     : ReceivedFormat(destination.format) == SampleFormat::kF64
+                                         ? kDouble
+                                         : kFloat;
+  auto reader = audio::AudioReader::Open(file, precision);
   if (!absl::IsUnimplemented(reader.status())) return reader;
   return WithAdvice(reader.status(),
                     "If it has no header, describe it with --format, --channels and --rate.");

@@ -15,6 +15,7 @@
 
 #include "client/common/errors.h"
 #include "client/common/output_file.h"
+#include "client/common/scratch_file.h"
 
 namespace faltung {
 namespace {
@@ -117,15 +118,13 @@ absl::StatusOr<int> InputFile::MakeSeekable() {
     return descriptor_;
   }
   const char* folder = std::getenv("TMPDIR");
-  std::string path = fmt::format("{}/faltung-XXXXXX", folder != nullptr ? folder : "/tmp");
-  InputFile copy(mkostemp(path.data(), O_CLOEXEC), path);
-  if (copy.descriptor_ < 0) return SystemError("create", path, errno);
-  unlink(path.c_str());
+  ASSIGN_OR_RETURN(const int scratch, CreateScratchFile(folder != nullptr ? folder : "/tmp"));
+  InputFile copy(scratch, "a temporary copy of " + name_);
   std::vector<std::byte> buffer(kStep);
   while (true) {
     ASSIGN_OR_RETURN(const size_t count, ReadSome(buffer));
     if (count == 0) break;
-    RETURN_IF_ERROR(WriteAll(copy.descriptor_, path, std::span(buffer).first(count)));
+    RETURN_IF_ERROR(WriteAll(scratch, copy.name_, std::span(buffer).first(count)));
   }
   lseek(copy.descriptor_, 0, SEEK_SET);
   std::swap(descriptor_, copy.descriptor_);

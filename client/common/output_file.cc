@@ -14,11 +14,14 @@
 #include <utility>
 
 #include "client/common/errors.h"
+#include "client/common/scratch_file.h"
 
 namespace faltung {
 namespace {
 
 namespace fs = std::filesystem;
+
+constexpr const char* kOwnDescriptors = "/proc/self/fd";
 
 // A signal handler may touch nothing that could be freed.
 std::array<char, PATH_MAX> unfinished_path;
@@ -66,19 +69,28 @@ absl::Status OutputFile::Open(const std::string& path) {
     descriptor_ = open(path.c_str(), O_WRONLY | O_CLOEXEC);
   } else if (!exists || access(path.c_str(), W_OK) == 0) {
     target_ = FollowLinks(path);
-    const std::string temporary = fs::path(target_).replace_filename(
-        fmt::format(".faltung-{}-{:08x}", getpid(), std::random_device()()));
-    RemoveOnSignal(temporary);
-    descriptor_ = open(temporary.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-    if (descriptor_ >= 0) temporary_ = temporary;
+    OpenNewFile();
     if (descriptor_ >= 0 && exists) fchmod(descriptor_, old.st_mode & 0777);
   }
   return descriptor_ >= 0 ? absl::OkStatus() : SystemError("write", name_, errno);
 }
 
+void OutputFile::OpenNewFile() {
+  temporary_ = fs::path(target_).replace_filename(
+      fmt::format(".faltung-{}-{:08x}", getpid(), std::random_device()()));
+  RemoveOnSignal(temporary_);
+  // Giving it a name later needs /proc.
+  if (access(kOwnDescriptors, F_OK) == 0) {
+    descriptor_ = open(FolderOf(target_).c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0666);
+    if (descriptor_ >= 0) return;
+  }
+  descriptor_ = open(temporary_.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+  has_temporary_name_ = descriptor_ >= 0;
+}
+
 OutputFile::~OutputFile() {
   if (descriptor_ >= 0) close(descriptor_);
-  if (is_new_file()) unlink(temporary_.c_str());
+  if (has_temporary_name_) unlink(temporary_.c_str());
 }
 
 absl::Status OutputFile::Write(std::span<const std::byte> bytes) {
@@ -86,11 +98,18 @@ absl::Status OutputFile::Write(std::span<const std::byte> bytes) {
 }
 
 absl::Status OutputFile::Commit() {
+  // A link cannot replace an older file, but a rename can.
+  if (is_new_file() && !has_temporary_name_) {
+    const std::string own = fmt::format("{}/{}", kOwnDescriptors, descriptor_);
+    has_temporary_name_ =
+        linkat(AT_FDCWD, own.c_str(), AT_FDCWD, temporary_.c_str(), AT_SYMLINK_FOLLOW) == 0;
+    if (!has_temporary_name_) return SystemError("write", name_, errno);
+  }
   if (close(std::exchange(descriptor_, -1)) != 0 ||
       (is_new_file() && rename(temporary_.c_str(), target_.c_str()) != 0)) {
     return SystemError("write", name_, errno);
   }
-  temporary_.clear();
+  has_temporary_name_ = false;
   return absl::OkStatus();
 }
 

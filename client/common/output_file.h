@@ -1,5 +1,6 @@
-// A file that appears whole or not at all. It is written under a temporary name beside its own,
-// which Commit changes; a failure or a signal removes it and leaves any older file as it was.
+// A file that appears whole or not at all. It has no name until Commit, so whatever ends the
+// program before that leaves nothing, and any older file as it was. Where the file system lacks
+// such files, it has a temporary name, which a failure or any signal but SIGKILL removes.
 //
 // "-" is standard output. That, a named pipe and a device are written directly.
 //
@@ -31,7 +32,7 @@ class OutputFile {
   int descriptor() const { return descriptor_; }
 
   // Whether this is a file of our own, in which a library may seek as it likes.
-  bool is_new_file() const { return !temporary_.empty(); }
+  bool is_new_file() const { return !target_.empty(); }
 
   absl::Status Write(std::span<const std::byte> bytes);
   absl::Status Write(std::string_view text) { return Write(std::as_bytes(std::span(text))); }
@@ -41,10 +42,12 @@ class OutputFile {
   explicit OutputFile(std::string name) : name_(std::move(name)) {}
 
   absl::Status Open(const std::string& path);
+  void OpenNewFile();
 
   std::string name_;
   std::string target_;
-  std::string temporary_;
+  std::string temporary_;  // The name that it has just before it gets that of the target.
+  bool has_temporary_name_ = false;
   int descriptor_ = -1;
 };
 

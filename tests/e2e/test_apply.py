@@ -183,7 +183,7 @@ def test_a_full_disk_leaves_the_old_file(server, path):
     assert sorted(os.listdir()) == ["in.wav", path] and pathlib.Path(path).read_text() == "old"
 
 
-@pytest.mark.parametrize("end", ["nan", "server", signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("end", ["nan", "server", signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_failure_or_an_interrupt_leaves_the_old_file(server, end):
     pathlib.Path("out.raw").write_text("old")
 
@@ -192,7 +192,6 @@ def test_a_failure_or_an_interrupt_leaves_the_old_file(server, end):
 
     with start(server, "-", "out.raw", "--format", "f32", preexec_fn=heed_interrupts) as process:
         process.stdin.write(bytes(4 << 20))  # More than a pipe holds, so it is under way.
-        assert len(os.listdir()) == 3
         if end == "server":
             server.stop()
         elif end != "nan":
