@@ -109,8 +109,10 @@ void Level<T>::SplitStrip(int64_t strip, const History<T>& history) {
 template <typename T>
 void Level<T>::FilterBand(int64_t band, bool wants_output) {
   const auto& kernels = SpectrumKernels<T>::Best();
+  constexpr int64_t kCachedBins = (1 << 20) / (2 * sizeof(T));
   const TileRange range = {band * transform_->band_size(), transform_->band_size(),
-                           plan_.partition_count, slot_};
+                           plan_.partition_count, slot_,
+                           plan_.block * plan_.partition_count > kCachedBins};
   BandBins<T> bins;
   for (size_t n = 0; n < inputs_.size(); ++n) {
     transform_->Forward(rows(n), band, bins);

@@ -2,6 +2,7 @@
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "server/dsp/spectrum_kernels.cc"
+#include <hwy/cache_control.h>
 #include <hwy/foreach_target.h>
 
 #include "server/dsp/vector_loops-inl.h"
@@ -134,21 +135,10 @@ class Spectrum final : public SpectrumKernels<T> {
 
   void SumProducts(std::span<const Product<T>> products, const TileRange& range,
                    T* pairs) const override {
-    const int64_t bin_count = range.bin_count;
-    const int64_t stride = range.slot_count * kTile;
-    const int64_t newest = range.slot * kTile;
-    int64_t tile = range.first_bin / kTileBins * stride;
-    for (int64_t bin = 0; bin < bin_count; bin += kTileBins, tile += stride) {
-      Sums sums;
-      for (C& sum : sums) sum = C::Of(0);
-      for (const Product<T>& product : products) {
-        // The input, which is the colder of the two, is read in the order of its addresses.
-        const T* input = product.input + tile;
-        const T* filter = product.filter + tile;
-        AddSlots(input, filter + stride - newest, newest, sums);
-        AddSlots(input + newest, filter, stride - newest, sums);
-      }
-      for (int s = 0; s < kSums; ++s) sums[s].Swapped().StorePairs(pairs + 2 * (bin + s * kN));
+    if (range.exceeds_cache) {
+      SumTiles<true>(products, range, pairs);
+    } else {
+      SumTiles<false>(products, range, pairs);
     }
   }
 
@@ -176,11 +166,39 @@ class Spectrum final : public SpectrumKernels<T> {
   static constexpr int64_t kTileBins = kSums * kN;
   static constexpr int64_t kTile = 2 * kTileBins;
   static_assert(kMaxTileBins % kTileBins == 0);
+  // How far to prefetch. The processor's own prefetching stops at the end of each page.
+  static constexpr int64_t kPage = 4096 / sizeof(T);
 
+  template <bool kPrefetch>
+  static HWY_INLINE void SumTiles(std::span<const Product<T>> products, const TileRange& range,
+                                  T* pairs) {
+    const int64_t bin_count = range.bin_count;
+    const int64_t stride = range.slot_count * kTile;
+    const int64_t newest = range.slot * kTile;
+    int64_t tile = range.first_bin / kTileBins * stride;
+    for (int64_t bin = 0; bin < bin_count; bin += kTileBins, tile += stride) {
+      Sums sums;
+      for (C& sum : sums) sum = C::Of(0);
+      for (const Product<T>& product : products) {
+        // The input, which is the colder of the two, is read in the order of its addresses.
+        const T* input = product.input + tile;
+        const T* filter = product.filter + tile;
+        AddSlots<kPrefetch>(input, filter + stride - newest, newest, sums);
+        AddSlots<kPrefetch>(input + newest, filter, stride - newest, sums);
+      }
+      for (int s = 0; s < kSums; ++s) sums[s].Swapped().StorePairs(pairs + 2 * (bin + s * kN));
+    }
+  }
+
+  template <bool kPrefetch>
   static HWY_INLINE void AddSlots(const T* input, const T* filter, int64_t length, Sums& sums) {
     for (int64_t slot = 0; slot < length; slot += kTile) {
       for (int s = 0; s < kSums; ++s) {
         const int64_t i = slot + s * kN;
+        if constexpr (kPrefetch) {
+          hwy::Prefetch(input + slot + s * 2 * kN + kPage);
+          hwy::Prefetch(filter + slot + s * 2 * kN + kPage);
+        }
         sums[s] = sums[s].PlusProduct(C::LoadOnce(input + i, kTileBins),
                                       C::LoadOnce(filter + i, kTileBins));
       }

@@ -54,6 +54,8 @@ struct TileRange {
   int64_t bin_count;
   int64_t slot_count;
   int64_t slot;
+  // Such spectra are prefetched, which would only slow down those that stay in the core's cache.
+  bool exceeds_cache = false;
 };
 
 template <typename T>
