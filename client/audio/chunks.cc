@@ -1,5 +1,6 @@
 #include "client/audio/chunks.h"
 
+#include <algorithm>
 #include <utility>
 
 namespace faltung::audio {
@@ -22,16 +23,17 @@ void ReadDataSize(Lookahead& bytes, size_t start, SampleHeader& header) {
   const int64_t stated = Field(bytes.At(header.size_field, header.size_field_bytes), 0,
                                header.size_field_bytes, syntax.order);
   if (IsPlaceholder(stated, header.size_field_bytes)) return;
-  if (stated > header.size_excess) {
-    header.data_bytes = stated - header.size_excess;
-    return;
-  }
-  // No samples, then. That is so only if the size of the whole says that something else follows.
   const int64_t whole = Field(bytes.At(start, 8), 4, 4, syntax.order);
   const bool has_whole =
-      syntax.container == Container::kWav || syntax.container == Container::kAiff;
-  header.is_unfinished = !has_whole || whole <= header.size || IsPlaceholder(whole, 4);
-  if (!header.is_unfinished) header.data_bytes = 0;
+      (syntax.container == Container::kWav || syntax.container == Container::kAiff) &&
+      !IsPlaceholder(whole, 4);
+  // A file has no samples only if the size of the whole says that something else follows.
+  header.is_unfinished = stated <= header.size_excess && (!has_whole || whole <= header.size);
+  if (header.is_unfinished) return;
+  header.data_bytes = std::max<int64_t>(0, stated - header.size_excess);
+  const int64_t end = static_cast<int64_t>(start) + 8 + whole;
+  if (has_whole)
+    header.trailer_bytes = std::max<int64_t>(0, end - header.size - *header.data_bytes);
 }
 
 std::optional<SampleHeader> PeekAuHeader(Lookahead& bytes, size_t start) {

@@ -55,6 +55,8 @@ struct SampleHeader {
   // Unknown if the header has a placeholder, or the sizes of a file that was never finished.
   std::optional<int64_t> data_bytes;
   bool is_unfinished = false;
+  // What follows the samples, according to the size of the whole file. 0 if that is unknown.
+  int64_t trailer_bytes = 0;
 
   // The field that states data_bytes, and what it counts beside them.
   int64_t size_field = 0;

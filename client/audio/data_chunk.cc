@@ -72,7 +72,9 @@ absl::Status DataChunk::PassStatedEnd() {
   // A pad byte should be 0, but need not be.
   const bool has_pad = (bytes_read_ + odd_bytes) % 2 == 1;
   for (int64_t end = odd_bytes; end <= odd_bytes + (has_pad ? 1 : 0) && !has_ended_; ++end) {
-    has_ended_ = header_ && IsTrailer(bytes, end, header_->syntax, frame_bytes_);
+    has_ended_ = header_ && (IsTrailer(bytes, end, header_->syntax, frame_bytes_) ||
+                             AreChunks(bytes, end, header_->trailer_bytes - (end - odd_bytes),
+                                       header_->syntax));
     if (has_ended_) file_.Skip(bytes.EndsAt(end + frame_bytes_ - 1) ? end + frame_bytes_ : end);
   }
   part_.is_truncated |= has_ended_ && odd_bytes > 0;

@@ -74,6 +74,12 @@ bool HasMpcName(Lookahead& bytes, size_t start) {
   return IsLabel(bytes.At(start + 2, 17), 17) && Big(bytes.At(start + 21, 1), 0, 1) <= 1;
 }
 
+// libsndfile would read the headers of the later blocks as samples.
+bool HasSecondBlock(Lookahead& bytes, size_t start) {
+  const size_t first = start + Little(bytes.At(start + 20, 2), 0, 2);
+  return bytes.Has(first + 4 + Little(bytes.At(first + 1, 3), 0, 3), "\2");
+}
+
 bool HasJpegSegments(Lookahead& bytes, size_t start) {
   return Big(bytes.At(start + 3, 1), 0, 1) >= 0xdb &&
          bytes.Has(start + 4 + Big(bytes.At(start + 4, 2), 0, 2), "\xff") &&
@@ -107,6 +113,7 @@ constexpr Signature kSignatures[] = {
     {" paf\0\0\0\0"sv, Readable("a PARIS audio file")},
     {"fap \0\0\0\0"sv, Readable("a PARIS audio file")},
     {"NIST_1A\n", Readable("a NIST SPHERE file")},
+    {"Creative Voice File\x1a", Foreign("a Creative Voice file of several blocks"), HasSecondBlock},
     {"Creative Voice File\x1a", Readable("a Creative Voice file")},
     {"\x64\xa3?\0"sv, Readable("an IRCAM file"), HasIrcamFields},
     {"\0?\xa3\x64"sv, Readable("an IRCAM file"), HasIrcamFields},

@@ -94,7 +94,8 @@ class WavWriter final : public AudioWriter {
 
   void SetSizes(int64_t data_bytes) {
     header_.data_bytes = data_bytes;
-    header_.trailer_bytes = SyntaxOf(container_).PaddingAfter(data_bytes);
+    // libsndfile would read the padding at the end of a Wave64 as samples.
+    header_.trailer_bytes = container_ == Container::kWav ? data_bytes % 2 : 0;
   }
 
   absl::Status FinishPipe(const std::vector<NativeChunk>& chunks) {

@@ -61,7 +61,12 @@ class SoundFileWriter final : public AudioWriter {
     }
     // The PEAK chunk costs time, and holds the time of day.
     sf_command(sound_.get(), SFC_SET_ADD_PEAK_CHUNK, nullptr, SF_FALSE);
-    return absl::OkStatus();
+    // The header is shorter now, and what is left of the first one would count as samples.
+    if (container_ == Container::kAiff && file_->is_new_file()) {
+      const int64_t end = range_.Seek(0, SEEK_CUR);
+      range_.Replace(end, range_.size() - end, "");
+    }
+    return range_.status();
   }
 
   absl::Status Write(std::span<const std::byte> frames) override {
@@ -84,6 +89,10 @@ class SoundFileWriter final : public AudioWriter {
   }
 
   absl::Status Finish() override {
+    if (data_bytes_ == 0 && container_ == Container::kOpus) {
+      return BadInput("cannot write {}: the output is empty, and Opus needs at least one frame",
+                      file_->name());
+    }
     // Encoders write even their header only with the first frames.
     if (data_bytes_ == 0) sf_command(sound_.get(), SFC_UPDATE_HEADER_NOW, nullptr, 0);
     sound_.reset();
@@ -115,11 +124,13 @@ class SoundFileWriter final : public AudioWriter {
     const ChannelLayout& ours = metadata().layout;
     const ChannelLayout theirs = VorbisLayout(audio().channel_count);
     places_ = theirs.places;
-    if (container_ == Container::kOpus && (theirs.mask & kFrontAndLfe) == kFrontAndLfe &&
-        (ours.mask & kFrontAndLfe) != kFrontAndLfe) {
+    const bool is_opus = container_ == Container::kOpus;
+    const bool filters_lfe =
+        is_opus ? (theirs.mask & kFrontAndLfe) == kFrontAndLfe : audio().channel_count == 6;
+    if (filters_lfe && (ours.mask & kFrontAndLfe) != kFrontAndLfe) {
       const std::string fault =
-          fmt::format("Opus takes the fourth of {} channels for the LFE, and keeps only its bass",
-                      audio().channel_count);
+          fmt::format("{} takes the fourth of {} channels for the LFE, and keeps only its bass",
+                      is_opus ? "Opus" : "Vorbis", audio().channel_count);
       if (ours.is_stated())
         return BadInput("cannot write {}: {}, but the input has no LFE there. Write .flac or .wav",
                         file_->name(), fault);
@@ -129,8 +140,11 @@ class SoundFileWriter final : public AudioWriter {
     const bool is_kept =
         !ours.is_ambisonic &&
         (ours.mask == theirs.mask || ours.mask == kSurround51Side || ours.mask == kSurround50Side);
-    if (ours.is_stated() && !is_kept)
-      losses_.Add("the channel layout, so players will use other speakers");
+    if (ours.is_stated() && !is_kept) {
+      Notify(fmt::format(
+          "warning: {} cannot hold the channel layout, so players will use other speakers",
+          file_->name()));
+    }
     return absl::OkStatus();
   }
 
@@ -145,6 +159,12 @@ class SoundFileWriter final : public AudioWriter {
   }
 
   void AppendChunks() {
+    // libsndfile counts an AIFF's pad byte as a sample's, which ffmpeg reports as an error.
+    if (container_ == Container::kAiff && data_bytes_ % 2 == 1) {
+      constexpr int64_t kLeadBytes = 8;
+      range_.Replace(range_.size() - 1 - data_bytes_ - kLeadBytes - 4, 4,
+                     ToBytes(kLeadBytes + data_bytes_, 4, ByteOrder::kBig));
+    }
     std::string chunks;
     for (const NativeChunk& chunk : MakeChunks(metadata(), container_, losses_))
       chunks += MakeChunk(SyntaxOf(container_), chunk.id, chunk.body);

@@ -18,15 +18,20 @@ using namespace std::string_view_literals;
 // More zeros than this are silence.
 constexpr int64_t kMaxPaddingBytes = 1 << 16;
 constexpr size_t kId3v1Bytes = 128;
+constexpr int64_t kId3v1ExtensionBytes = 227;
 
 constexpr std::array kFileStarts = {
     "RIFF????WAVE"sv,  "RF64????WAVE"sv,         "RIFX????WAVE"sv, "BW64????WAVE"sv,
     "FORM????AIF"sv,   "riff\x2e\x91\xcf\x11"sv, "caff\0\1\0\0"sv, ".snd\0\0\0?????\0\0\0"sv,
     "fLaC?\0\0\x22"sv, "OggS\0\2\0\0"sv,         "ID3\3\0?\0"sv,   "ID3\4\0?\0"sv,
-    "APETAGEX"sv};
-constexpr std::array kChunkStarts = {"LIST????INFO"sv,    "LIST????adtl"sv, "id3 ????ID3"sv,
-                                     "ID3 ????ID3"sv,     "bext??\0\0"sv,   "iXML???\0<"sv,
-                                     "cue ??\0\0??\0\0"sv};
+    "APETAGEX"sv,      "LYRICSBEGIN"sv};
+// Each has at least six known bytes, so that samples do not match by chance.
+constexpr std::array kChunkStarts = {
+    "LIST????INFO"sv, "LIST????adtl"sv, "id3 ????ID3"sv, "ID3 ????ID3"sv, "bext??\0\0"sv,
+    "iXML???\0<"sv,   "axml???\0<"sv,   "_PMX???\0<"sv,  "cue ??\0\0"sv,  "smpl??\0\0"sv,
+    "inst??\0\0"sv,   "acid??\0\0"sv,   "cart??\0\0"sv,  "chna??\0\0"sv,  "DISP??\0\0"sv,
+    "JUNK??\0\0"sv,   "PAD ??\0\0"sv,   "MARK\0\0"sv,    "INST\0\0"sv,    "COMT\0\0"sv,
+    "NAME\0\0"sv,     "ANNO\0\0"sv,     "APPL\0\0"sv};
 
 template <typename Patterns>
 bool HasAny(Lookahead& bytes, int64_t offset, const Patterns& patterns) {
@@ -50,7 +55,12 @@ bool IsId3v1(Lookahead& bytes, int64_t offset) {
   return bytes.Has(offset, "TAG") && !bytes.EndsAt(offset + kId3v1Bytes - 1);
 }
 
+bool IsExtendedId3v1(Lookahead& bytes, int64_t offset) {
+  return bytes.Has(offset, "TAG+") && IsId3v1(bytes, offset + kId3v1ExtensionBytes);
+}
+
 bool IsFileOrTag(Lookahead& bytes, int64_t offset) {
+  if (IsExtendedId3v1(bytes, offset)) return true;
   const int64_t after = offset + int64_t{kId3v1Bytes};
   return HasAny(bytes, offset, kFileStarts) || Id3TagBytes(bytes, offset) > 0 ||
          (IsId3v1(bytes, offset) && (bytes.EndsAt(after) || HasAny(bytes, after, kFileStarts)));
@@ -93,6 +103,7 @@ int64_t ReadTrailerItem(Lookahead& bytes, const ChunkSyntax& syntax, Metadata& m
     if (size <= int64_t{kMaxLookahead}) ReadApeTag(bytes.At(0, size), metadata);
     return size;
   }
+  if (IsExtendedId3v1(bytes, 0)) return kId3v1ExtensionBytes;
   if (!IsId3v1(bytes, 0)) return 0;
   ReadId3v1(bytes.At(0, kId3v1Bytes), metadata);
   return kId3v1Bytes;
@@ -105,6 +116,18 @@ bool IsTrailer(Lookahead& bytes, int64_t offset, const ChunkSyntax& syntax, int6
   offset = AfterZeros(bytes, offset);
   return bytes.EndsAt(offset) || IsFileOrTag(bytes, offset) ||
          PeekRealChunk(bytes, offset, syntax) || HasFrames(bytes, offset, SyncFormat::kMpegAudio);
+}
+
+bool AreChunks(Lookahead& bytes, int64_t offset, int64_t size, const ChunkSyntax& syntax) {
+  if (size <= 0 || !PeekChunk(bytes, offset, syntax)) return false;
+  const int64_t end = offset + size;
+  // Later names need not be printable, but silence is no name.
+  while (offset < std::min<int64_t>(end, kMaxLookahead) && Big(bytes.At(offset, 1), 0, 1) != 0) {
+    const int64_t body_bytes = Field(bytes.At(offset + 4, 4), 0, 4, syntax.order);
+    offset += syntax.header_bytes() + body_bytes;
+    if (offset != end) offset += syntax.PaddingAfter(body_bytes);
+  }
+  return offset == end;
 }
 
 size_t FindPossibleEnd(std::span<const std::byte> bytes, size_t from, size_t step) {

@@ -20,6 +20,9 @@ namespace faltung::audio {
 // Fewer than `frame_bytes` before the end of the file are padding.
 bool IsTrailer(Lookahead& bytes, int64_t offset, const ChunkSyntax& syntax, int64_t frame_bytes);
 
+// Whether the sizes of the chunks from `offset` on add up to `size`, as those of samples do not.
+bool AreChunks(Lookahead& bytes, int64_t offset, int64_t size, const ChunkSyntax& syntax);
+
 // For samples of unknown length, where any offset might be the end, so only what is unmistakable
 // counts. The first is a quick search, from `from` on, at the multiples of `step`, and after
 // a pad byte if that is odd. It gives the size of the bytes if there is no place to ask the second

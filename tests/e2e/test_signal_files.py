@@ -19,6 +19,7 @@ from signal_files import RATE, chunk, decode, encode, ffmpeg, id3, pitches, prob
 
 X = np.round(noise(1, 9001, 2) * 16384) / 32768
 TITLE = chunk(b"LIST", b"INFO" + chunk(b"INAM", b"Late\0"))
+XMP = chunk(b"_PMX", b"<x:xmpmeta>".ljust(1000, b"a"))
 ID3 = id3((b"TIT2", b"\0Late"))
 ID3V1 = b"TAG" + b"Late".ljust(125, b"\0")
 TAGS = dict(title="Tüne ♪", artist="Nobody", album="None", comment="Dry", composer="Anon")
@@ -174,6 +175,42 @@ def test_what_follows_the_samples_is_metadata(one, size, after):
     assert probe("out.wav")["tags"]["title"] == probe("piped.wav")["tags"]["title"] == "Late"
 
 
+@pytest.mark.parametrize(
+    "after, cut, extra",
+    [
+        (XMP, 0, b"\r\n\r\n"),
+        (XMP, 10, b""),
+        (chunk(b"Xtra", b"1234") + chunk(b"ab\0\0", b"1234"), 0, b""),
+        pytest.param(chunk(b"Xtra", b"a" * (17 << 20)), 0, b"", id="large"),
+        (b"", 0, b"TAG+".ljust(227, b"a") + ID3V1),
+    ],
+)
+def test_a_faulty_trailer_is_no_samples(one, after, cut, extra):
+    content = wav(X, after=after)
+    y, report = read(one, content[: len(content) - cut] + extra)
+    assert is_close(y, X) and "more samples" not in report
+
+
+@pytest.mark.parametrize("size", [400, 0xFFFFFFFF])
+@pytest.mark.parametrize("after", [XMP, chunk(b"smpl", b"\x11" * 36), chunk(b"JUNK", b"junk")])
+def test_a_chunk_ends_samples_of_unknown_length(one, size, after):
+    assert is_close(read(one, wav(X, size, after=after))[0], X)
+
+
+@pytest.mark.parametrize("extension", ["aiff", "caf", "w64", "au", "wav"])
+@pytest.mark.parametrize("frames, format", [(0, "f32"), (1, "f32"), (3, "s24"), (101, "s16")])
+def test_a_short_output_has_its_frames_and_no_more(one, extension, frames, format):
+    x, path = X[:frames, :1], f"out.{extension}"
+    one("-", path, "--output-format", format, input=wav(x))
+    assert np.array_equal(samples(path), x)
+    heard = subprocess.run(f"ffmpeg -v error -i {path} -f f64le -".split(), capture_output=True)
+    assert not frames or (heard.stdout, heard.stderr) == (x.tobytes(), b"")
+
+
+def test_an_empty_opus_is_refused(one):
+    assert b"empty" in one("-", "out.opus", input=wav(X[:0]), status=1).stderr
+
+
 @pytest.mark.parametrize("extension", ["mp3", "ogg", "flac"])
 def test_damage_and_foreign_data_are_reported(one, extension):
     content = encode(np.tile(X, (30, 1)), f"in.{extension}")
@@ -197,6 +234,7 @@ def test_damage_and_foreign_data_are_reported(one, extension):
         ("in.wv", "WavPack"),
         ("in.ac3", "AC-3"),
         ("in.avi", "AVI"),
+        ("in.voc", "several blocks"),
         ("in.ts", "transport stream"),
         ("-c:a flac in.oga", "FLAC in an Ogg"),
         ("-c:a adpcm_yamaha in.wav", "unusual codec"),
@@ -301,10 +339,12 @@ def test_the_layout_is_kept(one, extension):
 
 def test_a_layout_that_cannot_be_kept(one):
     encode(tones(3), "in.wav", layout="2.1")
-    for output in "out.ogg", "out.au":
-        assert b"the channel layout" in one("in.wav", output).stderr
+    assert b"the channel layout" in one("in.wav", "out.au").stderr
+    assert b"other speakers" in one("in.wav", "out.ogg", "--quiet").stderr
     encode(tones(6), "in.wav", layout="6.0")
-    assert b"no LFE" in one("in.wav", "out.opus", status=1).stderr
+    for output in "out.ogg", "out.opus":
+        assert b"no LFE" in one("in.wav", output, status=1).stderr
+        assert b"only its bass" in one("-", output, "--quiet", input=wav(tones(6))).stderr
     encode(tones(1), "in.wav", layout="FL")
     one("in.wav", "out.wav", filter="spread")
     assert "channel_layout" not in probe("out.wav")
