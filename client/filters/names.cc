@@ -15,7 +15,7 @@ struct Spellings {
   std::string_view names;  // With a space before and after each.
 };
 
-constexpr std::array<Spellings, 16> kSpellings = {{
+constexpr std::array<Spellings, 19> kSpellings = {{
     {Role::kRate,
      " fs sr rate srate samprate samplerate samplingrate samplefrequency samplingfrequency "
      "samplefreq samplingfreq fsample fsamp "},
@@ -24,8 +24,11 @@ constexpr std::array<Spellings, 16> kSpellings = {{
     {Role::kIndex, " n k i index idx tap sample "},
     {Role::kLeft, " l left leftchannel leftear fl "},
     {Role::kRight, " r right rightchannel rightear fr "},
-    {Role::kFrequency, " f w hz khz freq freqs frequency frequencies frequenz omega "},
-    {Role::kMagnitude, " mag mags magnitude magnitudes gain gains level abs phase "},
+    {Role::kFrequency, " f fc w hz khz freq freqs frequency frequencies frequenz omega "},
+    {Role::kMagnitude, " mag mags magnitude magnitudes gain gains level abs "},
+    {Role::kPhase, " phase phases angle "},
+    {Role::kSpectrum, " frequencyresponse freqresponse freqresp magnituderesponse "},
+    {Role::kImaginary, " im imag imaginary "},
     {Role::kDecibels, " db dbfs dbspl dbr spl decibels hdb magdb gaindb leveldb magnitudedb "},
     {Role::kNumerator, " b num numerator bcoeffs bcoefficients feedforward "},
     {Role::kDenominator, " a den denom denominator acoeffs acoefficients feedback "},

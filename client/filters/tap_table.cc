@@ -95,15 +95,17 @@ std::optional<NotTaps> Judge(const TapTable& table, int64_t index_count) {
     if (!found) found = JudgeHeadings(std::span(table.headings).subspan(index_count), columns);
   }
   const bool is_wide = width > table.row_count();
-  if (!found && RoleOfColumn(table, 0) != Role::kTime) found = JudgeAxis(all_columns, "column");
-  if (!found && index_count > 0) found = JudgeAxis(columns, "column");
-  if (!found && is_wide) found = JudgeAxis(rows, "row");
+  if (!found && RoleOfColumn(table, 0) != Role::kTime)
+    found = JudgeAxis(all_columns, Lines::kColumns);
+  if (!found && index_count > 0) found = JudgeAxis(columns, Lines::kColumns);
+  if (!found && is_wide) found = JudgeAxis(rows, Lines::kRows);
   if (found || !table.imag.empty()) return found;
-  found = JudgeValues(columns, "column");
+  found = JudgeValues(columns, Lines::kColumns);
   // The rows of a stereo filter of two taps fit too easily, unless the first is like a numerator.
   const bool may_be_first_order =
       rows.size() == 2 && (rows[0].IsSymmetric(1) || rows[0].IsSymmetric(-1));
-  if (!found && (is_wide || width > 2 || may_be_first_order)) found = JudgeValues(rows, "row");
+  if (!found && (is_wide || width > 2 || may_be_first_order))
+    found = JudgeValues(rows, Lines::kRows);
   return found;
 }
 
@@ -136,6 +138,11 @@ void NoteDoubts(const TapTable& table, std::vector<std::string>& notices) {
         "there are more columns than rows, and they are taken as {} channels of {}; give "
         "--channels {} if each row is a channel",
         columns, Count(rows, "tap"), rows));
+  } else if (columns == 2 && (RoleOfColumn(table, 0) == Role::kImaginary ||
+                              RoleOfColumn(table, 1) == Role::kImaginary)) {
+    notices.emplace_back(
+        "warning: the real and imaginary parts are taken as two channels; for an I/Q filter, save "
+        "complex numbers as text such as 1+2j, or in a .npy or .mat file");
   } else if (columns == 2 && table.headings.empty() && rows <= 5 && table.real[0] != 0 &&
              MayBeDenominator(ColumnOf(table, 1))) {
     notices.emplace_back(

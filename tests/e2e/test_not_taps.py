@@ -33,6 +33,14 @@ NOT_TAPS = {
     "sections": (signal.cheby1(6, 1, 0.3, output="sos"), "IIR"),
     "one section": (signal.butter(2, 0.3, output="sos"), "IIR"),
     "sections end to end": (signal.butter(6, 0.3, output="sos").ravel(), "IIR"),
+    "sections without a0": (signal.butter(8, 0.3, output="sos")[:, [0, 1, 2, 4, 5]].ravel(), "IIR"),
+    "sections as columns": (signal.cheby1(8, 1, 0.6, output="sos").T, "IIR"),
+    "made-up sections": (np.array([[1, 2, 3, 10, -5, 2], [3, 1, 2, 10, 3, 1]]) / 10, "IIR"),
+    "b above a": (np.r_[B, A], "IIR"),
+    "b rounded away": (columns(*signal.butter(4, 0.02)).round(4), "IIR"),
+    "a target curve": (columns([0, 100, 1000, 24000], [6, 4, 0, -6]), "frequency"),
+    "a slope": (columns([20, 20000], [6, -6]), "frequency"),
+    "a sweep downwards": (columns(LOG_HERTZ, DECIBELS / 10)[::-1], "frequency"),
     "b with a gain": (columns(B * 0.3, A), "IIR"),
     "parts over cycles": (columns(HERTZ / 48000, RESPONSE.real, RESPONSE.imag), "frequency"),
     "magnitude over Hz": (columns(HERTZ, abs(RESPONSE)), "frequency response"),
@@ -50,6 +58,11 @@ FIR = {
     "a lowpass beside the identity": columns(LOWPASS, np.eye(31)[0]),
     "six channels": np.r_[np.ones((1, 6)), noise(1, 5, 6)],
     "six taps": columns([0.1, 0.3, 0.7, 1, 0.7, 0.3]),
+    "six taps of linear phase": columns(*[signal.firwin(6, 0.5)] * 2),
+    "five": columns(signal.savgol_coeffs(5, 2), signal.firwin(5, 0.8)),
+    "a peak of 1 at the fourth": columns([0.1, 0.2, 0.5, 1, 0.5, 0.2], [0.1, 0.3, 0.6, 1, 0.4, 0.1]),
+    "a boxcar as the fourth of six": columns(*[LOWPASS, -DECAY / 4, DECAY / 2], [1] * 31, LOWPASS, DECAY / 3),
+    "decaying integers": np.round(columns(0.8 ** np.arange(60), 0.6 ** np.arange(60)) * 32767),
     "integers": np.round(columns(LOWPASS, -DECAY) * 32767),
     "negative integers": columns([-12, -40, -90, -33, -7]),
 }
@@ -83,6 +96,8 @@ def test_variables_are_judged_by_their_names(server, path):
         (dict(SOS=signal.tf2sos(B, A), G=np.ones(3)), "IIR"),
         (dict(freq=HERTZ, mag=abs(RESPONSE)), "frequency response"),
         (dict(w=RADIANS, h=RESPONSE.real), "frequency response"),
+        (dict(frequency_response=RESPONSE.real), "frequency response"),
+        (dict(magnitude=abs(RESPONSE)), "frequency response"),
         (dict(gain_db=np.array([1.0, -2, 3])), "dB"),
     ):
         assert reason in refusal(server, save(path, **variables)), variables
@@ -92,6 +107,40 @@ def test_variables_are_judged_by_their_names(server, path):
         assert np.array_equal(add(server, save(path, b=B, a=a))[1][:, 0], B / np.max(a))
     save(path, h=LOWPASS, f=HERTZ, mag=abs(RESPONSE))
     assert np.array_equal(add(server, path, "--variable", "h")[1][:, 0], LOWPASS)
+
+
+def lines(values, separator="\n"):
+    return separator.join(map(repr, np.ravel(values).tolist()))
+
+
+@pytest.mark.parametrize(
+    "text, reason",
+    [
+        (f"% Numerator\n{lines(B[1:])}\n% Denominator\n{lines(A)}", "IIR"),
+        ("Freq Gain Q\n105 -3.1 0.7\n2000 2.5 1.41\n300 1.2 2\n8000 -4 3", "frequency"),
+        ("magnitude,phase\n1.5,0\n0.5,-1\n0.25,-2", "frequency"),
+        (f"radix=10;coefdata={lines(signal.butter(8, 0.3, output='sos'), ',')};", "IIR"),
+        ("radix=10;coefdata=-6.02,-12.04,-18.06,-24.08;", "dB"),
+    ],
+)
+def test_text_that_is_not_taps(server, text, reason):
+    assert reason in refusal(server, write(text))
+
+
+def test_labels_and_times_beside_taps(server):
+    window = signal.windows.hann(64)
+    for text in (
+        f"# b\n{lines(window)}\n# a\n1",
+        "\n".join(f"{4 * n} {x!r}" for n, x in enumerate(window.tolist())),
+    ):
+        assert np.array_equal(add(server, write(text))[1][:, 0], window)
+    assert add(server, write("# minimum phase\n0.5 0.25\n0.2 0.1"))[2] == ""
+    assert "two channels" in add(server, write("re,im\n0.5,0.25\n0.2,0.1"))[2]
+
+
+def test_a_complex_response_beside_its_axis_and_its_level(server):
+    path = save("stored.npz", w=RADIANS, h=RESPONSE, level=DECIBELS)
+    assert "frequency response" in refusal(server, path, "--variable", "h")
 
 
 def test_the_samples(server):

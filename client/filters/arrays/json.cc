@@ -39,7 +39,15 @@ struct Container {
   bool is_regular = true;
   bool has_counting_keys = true;  // Then `gathered` does not keep them.
   int64_t first_gap = -1;         // The first member of an array that is no number.
+  bool has_unread_numbers = false;
 };
+
+// Such as "0x10", "(1+2j)" or "0.5, 0.25".
+bool IsSpelledWithDigits(std::string_view text) {
+  const size_t start = text.find_first_not_of("([+-. ");
+  return start != std::string_view::npos && text.find_first_of("0123456789") == start &&
+         text.find_first_not_of("0123456789abcdefABCDEFxij+-.,()[] ") == std::string_view::npos;
+}
 
 class Collector final : public nlohmann::json::json_sax_t {
  public:
@@ -63,8 +71,16 @@ class Collector final : public nlohmann::json::json_sax_t {
   bool string(std::string& text) override {
     double value = 0;
     const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-    return error == std::errc() && end == text.data() + text.size() ? TakeValue(value)
-                                                                    : TakeOther();
+    if (error == std::errc() && end == text.data() + text.size()) return TakeValue(value);
+    // Taps in a spelling that is not read must not leave another array as the only one.
+    if (!open_.empty() && IsSpelledWithDigits(text)) {
+      Container& parent = open_.back();
+      parent.has_unread_numbers |= !parent.is_object;
+      const int64_t count =
+          1 + std::count(text.begin(), text.end(), text.find(',') < text.size() ? ',' : ' ');
+      if (parent.is_object && count > 1) Publish(PathOfNext(parent), {{count}}, 0);
+    }
+    return TakeOther();
   }
 
   bool key(std::string& text) override {
@@ -215,7 +231,7 @@ class Collector final : public nlohmann::json::json_sax_t {
     const bool is_whole = closed.is_regular && (is_record || closed.first_gap < 0);
     if (is_whole && (!block.values.empty() || !closed.is_object))
       return TakeBlock(std::move(block));
-    if (!block.values.empty()) {
+    if (!block.values.empty() || closed.has_unread_numbers) {
       Publish(closed.path, std::move(block), is_record ? -1 : closed.first_gap);
     }
     return TakeNested();

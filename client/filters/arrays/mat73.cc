@@ -109,7 +109,7 @@ class Hdf5Lister {
       }
       const hid_t member = FALTUNG_LOADED(H5Oopen)(group, name.data(), H5P_DEFAULT);
       RETURN_IF_ERROR(
-          Add(member, path, (path.empty() ? "" : ".") + std::string(name.data()), depth));
+          Add(member, path, fmt::format("{}{}", path.empty() ? "" : ".", name.data()), depth));
     }
     return absl::OkStatus();
   }

@@ -11,6 +11,7 @@
 
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
+#include "client/filters/checks/axes.h"
 #include "client/filters/checks/iir.h"
 #include "client/filters/names.h"
 
@@ -231,7 +232,16 @@ class Picker {
         if (Sibling(variable, Role::kFrequency) == nullptr)
           return because(NotTaps::Kind::kDecibels);
         return because(NotTaps::Kind::kFrequencyResponse);
+      case Role::kSpectrum:
+        if (SizeOf(variable) == 1) return std::nullopt;
+        return because(NotTaps::Kind::kFrequencyResponse);
       case Role::kMagnitude:
+        if (const std::vector<double> values = Glance(variable);
+            !values.empty() && LooksLikeMagnitudes(AsSeries(values))) {
+          return because(NotTaps::Kind::kFrequencyResponse);
+        }
+        [[fallthrough]];
+      case Role::kPhase:
         if (SizeOf(variable) == 1) return std::nullopt;
         return beside(NotTaps::Kind::kFrequencyResponse, Role::kFrequency);
       default:
@@ -239,13 +249,15 @@ class Picker {
     }
   }
 
-  // Such as w and h from freqz. Taps may be saved beside a frequency axis, but not with its length
-  // and nothing else to go with it.
+  // Such as w and h from freqz. Taps may be saved beside a frequency axis, and by chance have its
+  // length. But then they are real, and another array of that length goes with the axis.
   std::optional<NotTaps> JudgeAgainstAxis(const Variable& variable) const {
     const Variable* axis = SizeOf(variable) > 2 ? Sibling(variable, Role::kFrequency) : nullptr;
     if (axis == nullptr || SizeOf(*axis) != SizeOf(variable)) return std::nullopt;
     const auto alike = All([&](const Variable& v) { return SizeOf(v) == SizeOf(variable); });
-    if (alike.size() > 2) return std::nullopt;
+    const bool is_complex =
+        SizeOf(variable) <= kMaxGlance && IsVector(variable) && Glance(variable).empty();
+    if (alike.size() > 2 && !is_complex) return std::nullopt;
     if (SizeOf(*axis) <= kMaxGlance) {
       const std::vector<double> values = Glance(*axis);
       if (values.empty() || !AsSeries(values).Rises()) return std::nullopt;

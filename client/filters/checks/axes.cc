@@ -36,7 +36,9 @@ bool IsLinearFrequencyAxis(const Series& axis, const Series& values) {
     return axis[0] == 0 && IsAudioRate(2 * last, 0) && !has_both_signs;  // Otherwise an index.
   }
   const bool may_be_taps = has_both_signs && values.Peak() <= 1;
-  if (step > 1 && last >= (may_be_taps || axis.size() < 8 ? 3000 : 100)) return true;
+  const bool has_linear_phase = values.IsSymmetric() && values.Min() < values.Max();
+  if (step > 1 && !has_linear_phase && last >= (may_be_taps || axis.size() < 8 ? 3000 : 100))
+    return true;
   // An axis may stop one step short of its end.
   for (const double end : {last, last + step}) {
     const double turns = end / std::numbers::pi;
@@ -67,13 +69,23 @@ bool CountsUpEvenly(const Series& axis) {
 
 bool IsFrequencyAxis(const Series& axis, const Series& values) {
   const int64_t size = axis.size();
-  if (size < 3 || axis[0] < 0 || !axis.Rises()) return false;
+  if (size < 2 || axis.Min() < 0) return false;
+  // Integer taps may decay, or be few, but no channel beside them is that much smaller.
+  const bool dwarfs_values =
+      axis.Max() >= 1000 && values.Peak() <= 200 && axis.Max() > 50 * values.Peak();
+  if (!axis.Rises()) {
+    return axis.Reversed().Rises() && dwarfs_values && axis[size - 2] > 0 &&
+           !values.HasOnlyMultiplesOf(0.5);
+  }
+  if (size == 2) return dwarfs_values && values.Peak() > 1;
   if (CountsUpEvenly(axis)) return IsLinearFrequencyAxis(axis, values);
   // Integer taps may rise as well, but only from the start of a filter to its middle.
   int64_t repeats = 0;
   for (int64_t i = 1; i < size; ++i) repeats += axis[i] == axis[i - 1] ? 1 : 0;
   if (4 * repeats > size) return false;
-  if (size < 6) return axis[0] >= 10 && axis.back() >= 1000 && values.Peak() <= 200;
+  if (size < 6) {
+    return dwarfs_values || (axis[0] >= 10 && axis.back() >= 1000 && values.Peak() <= 200);
+  }
   return axis.back() >= 100 || (size >= 8 && axis.back() >= 3 && !axis.HasOnlyMultiplesOf(1));
 }
 

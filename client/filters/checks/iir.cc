@@ -144,21 +144,26 @@ bool MayBeDenominator(const Series& a) {
 }
 
 bool IsTransferFunction(const Series& b, const Series& a) {
-  if (std::max(a.size(), b.size()) > kMaxCombLength || a[0] <= 0 || b.Peak() == 0) return false;
+  if (std::max(a.size(), b.size()) > kMaxCombLength || a[0] <= 0) return false;
   const Polynomial numerator = Divided(b.Trimmed(), a[0]);
   const Polynomial denominator = Divided(a.Trimmed(), a[0]);
   if (denominator.size() < 2 || IsCopy(numerator, denominator)) return false;
+  // The numerator of a narrow filter is so small that it may have been rounded away.
+  if (b.Peak() == 0) return a[0] == 1 && a[1] < -1 && !IsRound(a) && HasCrowdedPoles(denominator);
   if (a[0] == 1) return IsDesignedPair(numerator, denominator);
   // The textbook formulas for a biquad leave a0 as it comes.
   return a.size() == 3 && !IsRound(a) && (denominator[1] < -1 || (b.size() == 3 && b[1] == a[1])) &&
          IsStable(denominator) && HasUnitGainAtAnEnd(numerator, denominator);
 }
 
-bool AreSecondOrderSections(std::span<const Series> sections) {
+bool AreSecondOrderSections(std::span<const Series> sections, Lines kind) {
+  constexpr size_t kMaxUsualCount = 16;
   bool has_unit_column = true;
   bool has_feedback = false;
-  bool are_usual = true;
+  bool has_resonance = false;
+  bool are_symmetric = true;
   bool are_round = true;
+  size_t usual_count = 0;
   for (const Series& section : sections) {
     const int64_t size = section.size();
     const double a0 = size == 6 ? section[3] : 1;
@@ -170,19 +175,27 @@ bool AreSecondOrderSections(std::span<const Series> sections) {
     if (!IsStable(a) || SumOfMagnitudes(b) == 0) return false;
     has_unit_column &= size == 6 && a0 == 1;
     has_feedback |= SumOfMagnitudes(a) > 1;
-    are_usual &= IsUsualSection(b, a);
+    has_resonance |= std::abs(a[1]) > 1;
+    // Taps of linear phase have the form of an all-pass section.
+    const bool is_symmetric = section.IsSymmetric(1) || section.IsSymmetric(-1);
+    are_symmetric &= is_symmetric;
+    usual_count += !is_symmetric && IsUsualSection(b, a) ? 1 : 0;
     are_round &= IsRound(SeriesOf(a));
     // Without a column of ones, the poles have to show more than that they are stable.
     if (!has_unit_column && SumOfMagnitudes(a) < 1.1) return false;
   }
   if (!has_feedback) return false;
-  if (sections.size() > 1) return has_unit_column || (are_usual && !are_round);
+  if (const size_t count = sections.size(); count > 1) {
+    if (!has_unit_column) return usual_count == count && !are_round;
+    return has_resonance || 2 * usual_count > count ||
+           (kind == Lines::kRows && count <= kMaxUsualCount && !are_symmetric);
+  }
   // Five or six numbers may well be taps.
   const Series& only = sections.front();
   const std::array<double, 3> a = {only.size() == 6 ? only[3] : 1, only[only.size() - 2],
                                    only.back()};
-  if (only.IsSymmetric(1) || only.IsSymmetric(-1)) return false;
-  return (has_unit_column || a[1] < -a[0]) && IsTransferFunction(only.Part(0, 3), {a.data(), 3});
+  return !are_symmetric && (has_unit_column || a[1] < -a[0]) &&
+         IsTransferFunction(only.Part(0, 3), {a.data(), 3});
 }
 
 }  // namespace faltung::filters

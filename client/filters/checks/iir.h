@@ -18,8 +18,9 @@ bool MayBeDenominator(const Series& a);
 // Whether these are beyond reasonable doubt a numerator and a denominator.
 bool IsTransferFunction(const Series& b, const Series& a);
 
-// Whether each is b0 b1 b2 a0 a1 a2, or the same without a0.
-bool AreSecondOrderSections(std::span<const Series> sections);
+// Whether each is b0 b1 b2 a0 a1 a2, or the same without a0. Sections usually are rows, so columns
+// have to show more.
+bool AreSecondOrderSections(std::span<const Series> sections, Lines kind);
 
 }  // namespace faltung::filters
 

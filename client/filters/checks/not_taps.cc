@@ -22,16 +22,32 @@ bool AreNamedTransferFunction(std::span<const std::string> headings,
   return b < a && (columns[a].size() <= kMaxUsualLength || columns[a][0] == 1);
 }
 
-bool AreSectionsInARow(const Series& line) {
-  constexpr int64_t kMaxSections = 64;
-  if (line.size() % 6 != 0 || line.size() < 12 || line.size() > 6 * kMaxSections) return false;
-  std::vector<Series> sections;
-  for (int64_t at = 0; at < line.size(); at += 6) {
-    if (line[at + 3] != 1) return false;
-    sections.push_back(line.Part(at, 6));
-  }
-  return !line.IsSymmetric() && !line.HasOnlyMultiplesOf(0.25) && AreSecondOrderSections(sections);
+// The name alone proves little: W is also the first channel of Ambisonics.
+bool AreNamedFrequencies(const std::string& heading, const Series& column) {
+  if (column.size() > 2 && column.Rises()) return true;
+  // The bands of an equalizer come in any order.
+  return heading.size() > 1 && (column.size() <= 2 || (column.Min() >= 0 && column.Max() >= 20));
 }
+
+bool AreSectionsEndToEnd(const Series& line, int64_t width) {
+  constexpr int64_t kMaxSections = 64;
+  const int64_t size = line.size();
+  if (size % width != 0 || size < 2 * width || size > kMaxSections * width) return false;
+  std::vector<Series> sections;
+  for (int64_t at = 0; at < size; at += width) sections.push_back(line.Part(at, width));
+  return !line.IsSymmetric() && !line.HasOnlyMultiplesOf(0.25) &&
+         AreSecondOrderSections(sections, Lines::kRows);
+}
+
+// Only for the classical designs, since the halves of any other line fit too easily.
+bool IsTransferFunctionEndToEnd(const Series& line) {
+  const int64_t half = line.size() / 2;
+  if (line.size() != 2 * half || half < 3 || line[half] != 1) return false;
+  const Series b = line.Part(0, half);
+  return (b.IsSymmetric(1) || b.IsSymmetric(-1)) && IsTransferFunction(b, line.Part(half, half));
+}
+
+const char* NounFor(Lines kind) { return kind == Lines::kRows ? "row" : "column"; }
 
 // For an axis and then real and imaginary parts, which show a passband only together.
 bool IsAxisOfComplexResponse(std::span<const Series> lines) {
@@ -69,10 +85,13 @@ std::optional<NotTaps> JudgeHeadings(std::span<const std::string> headings,
   const auto because = [&](NotTaps::Kind what, size_t column) {
     return NotTaps{what, fmt::format("a column is headed {}", Excerpt(headings[column]))};
   };
-  // The name alone proves little: W is also the first channel of Ambisonics.
   if (const size_t at = find(Role::kFrequency);
-      at != none && none > 1 &&
-      (columns[at].size() > 2 ? columns[at].Rises() : headings[at].size() > 1)) {
+      at != none && none > 1 && AreNamedFrequencies(headings[at], columns[at])) {
+    return because(NotTaps::Kind::kFrequencyResponse, at);
+  }
+  // "phase" alone may be the end of the title "minimum phase".
+  if (const size_t at = find(find(Role::kMagnitude) != none ? Role::kPhase : Role::kSpectrum);
+      at != none) {
     return because(NotTaps::Kind::kFrequencyResponse, at);
   }
   if (const size_t at = find(Role::kDecibels); at != none) {
@@ -96,15 +115,16 @@ std::optional<NotTaps> JudgeHeadings(std::span<const std::string> headings,
   return std::nullopt;
 }
 
-std::optional<NotTaps> JudgeAxis(std::span<const Series> lines, const char* noun) {
+std::optional<NotTaps> JudgeAxis(std::span<const Series> lines, Lines kind) {
   if (lines.size() < 2) return std::nullopt;
   if (!IsFrequencyAxis(lines[0], lines[1]) && !IsAxisOfComplexResponse(lines)) return std::nullopt;
   return NotTaps{NotTaps::Kind::kFrequencyResponse,
-                 fmt::format("the first {} rises from {:.6g} to {:.6g}, as frequencies do", noun,
-                             lines[0][0], lines[0].back())};
+                 fmt::format("the first {} runs from {:.6g} to {:.6g}, as frequencies do",
+                             NounFor(kind), lines[0][0], lines[0].back())};
 }
 
-std::optional<NotTaps> JudgeValues(std::span<const Series> lines, const char* noun) {
+std::optional<NotTaps> JudgeValues(std::span<const Series> lines, Lines kind) {
+  const char* noun = NounFor(kind);
   if (lines.empty()) return std::nullopt;
   const Series& first = lines.front();
   if (lines.size() == 2 &&
@@ -112,11 +132,16 @@ std::optional<NotTaps> JudgeValues(std::span<const Series> lines, const char* no
     return NotTaps{NotTaps::Kind::kIir,
                    fmt::format("its two {}s fit as a numerator and a denominator", noun)};
   }
-  if ((first.size() == 5 || first.size() == 6) && AreSecondOrderSections(lines)) {
+  if ((first.size() == 5 || first.size() == 6) && AreSecondOrderSections(lines, kind)) {
     return NotTaps{NotTaps::Kind::kIir, fmt::format("each {} is a second-order section", noun)};
   }
-  if (lines.size() == 1 && AreSectionsInARow(first)) {
-    return NotTaps{NotTaps::Kind::kIir, "every six numbers are a second-order section"};
+  for (const int64_t width : {6, 5}) {
+    if (lines.size() > 1 || !AreSectionsEndToEnd(first, width)) continue;
+    return NotTaps{NotTaps::Kind::kIir,
+                   fmt::format("every {} numbers are a second-order section", width)};
+  }
+  if (lines.size() == 1 && IsTransferFunctionEndToEnd(first)) {
+    return NotTaps{NotTaps::Kind::kIir, "its two halves fit as a numerator and a denominator"};
   }
   if (first.size() >= std::ssize(lines) && LooksLikeDecibels(first)) {
     return NotTaps{NotTaps::Kind::kDecibels,

@@ -30,11 +30,11 @@ struct NotTaps {
 std::optional<NotTaps> JudgeHeadings(std::span<const std::string> headings,
                                      std::span<const Series> columns);
 
-// Judges by the first of `lines`, which are the columns or the rows, as `noun` says.
-std::optional<NotTaps> JudgeAxis(std::span<const Series> lines, const char* noun);
+// Judges by the first of `lines`.
+std::optional<NotTaps> JudgeAxis(std::span<const Series> lines, Lines kind);
 
 // Judges by all of them, once an index has been dropped.
-std::optional<NotTaps> JudgeValues(std::span<const Series> lines, const char* noun);
+std::optional<NotTaps> JudgeValues(std::span<const Series> lines, Lines kind);
 
 }  // namespace faltung::filters
 

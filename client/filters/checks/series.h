@@ -7,6 +7,8 @@
 
 namespace faltung::filters {
 
+enum class Lines { kRows, kColumns };
+
 class Series {
  public:
   Series(const double* first, int64_t size, int64_t stride = 1)
@@ -18,6 +20,8 @@ class Series {
   Series Part(int64_t start, int64_t size) const {
     return {first_ + start * stride_, size, stride_};
   }
+  // It needs at least one value.
+  Series Reversed() const { return {first_ + (size_ - 1) * stride_, size_, -stride_}; }
 
   // Without the zeros at its end, but with at least one value.
   Series Trimmed() const;

@@ -48,6 +48,14 @@ std::optional<Statement> NextOnLine(std::string_view text) {
   return next && next->keyword != Keyword::kOther ? next : std::nullopt;
 }
 
+// One number alone is a usual comment, which counts the taps.
+bool IsListOfNumbers(std::string_view text) {
+  const size_t digit = text.find_first_of("0123456789");
+  return digit != std::string_view::npos &&
+         text.find_first_of(",;", digit) != std::string_view::npos &&
+         text.find_first_not_of("0123456789abcdefABCDEF+-.,; \t") == std::string_view::npos;
+}
+
 template <typename Number, typename... Base>
 std::optional<Number> ParseWhole(std::string_view text, Base... base) {
   Number number = 0;
@@ -63,7 +71,7 @@ class CoeReader {
     if (line.is_first_piece) skips_rest_of_line_ = false;
     if (skips_rest_of_line_) return absl::OkStatus();
     const auto [text, comment] = SplitComment(line.text, line.is_first_piece);
-    skips_rest_of_line_ = comment || text.find(';') != std::string_view::npos;
+    skips_rest_of_line_ = comment.has_value();
     std::optional<Statement> statement = ParseStatement(text);
     if (!statement) return TakeValue(text);
     for (; statement; statement = NextOnLine(statement->value)) {
@@ -72,6 +80,8 @@ class CoeReader {
         return BadInput("a second set of coefficients starts here; save one filter alone");
       }
       keyword_ = statement->keyword;
+      // The semicolon before this statement started no comment.
+      skips_rest_of_line_ = comment.has_value();
       RETURN_IF_ERROR(TakeValue(statement->value));
     }
     return absl::OkStatus();
@@ -99,7 +109,7 @@ class CoeReader {
           "there is no coefficient_width, so the numbers are taken as two's complement of {} bits",
           width));
     }
-    return TapTable{.real = std::move(values_), .stated_channel_count = 1};
+    return TapTable{.real = std::move(values_)};
   }
 
  private:
@@ -109,8 +119,14 @@ class CoeReader {
   absl::Status TakeValue(std::string_view text) {
     const size_t end = text.find(';');
     const std::string_view value = Trim(text.substr(0, end));
+    skips_rest_of_line_ |= end != std::string_view::npos;
     if (keyword_ == Keyword::kData) {
       RETURN_IF_ERROR(TakeNumbers(value));
+      if (end != std::string_view::npos && IsListOfNumbers(text.substr(end + 1))) {
+        return BadInput(
+            "the numbers {} follow a ';', which starts a comment; separate all with commas",
+            Excerpt(Trim(text.substr(end + 1))));
+      }
       // People also put a comment after a comma, and go on.
       is_closed_ |= end != std::string_view::npos;
       has_ended_ |= end != std::string_view::npos && !value.empty() && !value.ends_with(',');
@@ -223,7 +239,7 @@ absl::StatusOr<FilterData> ReadCoe(LineReader& lines, const FilterFileOptions& o
   if (!table.ok()) return BadInput("{} {}", lines.name(), std::string(table.status().message()));
   ASSIGN_OR_RETURN(FilterData filter,
                    ToFilter(*std::move(table), options.channel_count, lines.name()));
-  filter.notices = std::move(notices);
+  filter.notices.insert(filter.notices.end(), notices.begin(), notices.end());
   return filter;
 }
 

@@ -118,6 +118,7 @@ class TextReader {
       if (!is_in_block_comment_) {
         skips_rest_of_line_ = true;
         if (!table_.has_begun()) titles_.AddComment(*comment);
+        if (code.empty() && comment->size() < kMaxLabel) TakeLabelOfLinesBelow(*comment);
         const bool may_matter = !table_.has_begun() || comment->starts_with("# name:");
         return may_matter ? TakeHeader(*comment) : absl::OkStatus();
       }
@@ -190,6 +191,13 @@ class TextReader {
     if (role != Role::kDenominator || !has_numerator_ || !table_.has_begun()) return code;
     denominator_size_ = 0;
     return rest;
+  }
+
+  // For a comment such as "% Numerator".
+  void TakeLabelOfLinesBelow(std::string_view comment) {
+    const Role role = RoleOf(comment);
+    has_numerator_ |= role == Role::kNumerator && !table_.has_begun();
+    if (role == Role::kDenominator && has_numerator_ && table_.has_begun()) denominator_size_ = 0;
   }
 
   // pandas writes a missing value in a single column as "". A spreadsheet's empty row is bare

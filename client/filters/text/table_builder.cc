@@ -131,8 +131,7 @@ absl::StatusOr<TapTable> TableBuilder::Finish() && {
   if (decimal_mark_ != 0 && may_all_be_thousands_ && suggests_thousands_) {
     return BadInput(
         "every '{0}' has three digits after it, so 1{0}234 may be about one or about a thousand; "
-        "save "
-        "the numbers without a mark for thousands, or with more decimals",
+        "save the numbers without a mark for thousands, or with more decimals",
         decimal_mark_);
   }
   return std::move(table_);

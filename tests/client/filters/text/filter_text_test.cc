@@ -198,6 +198,9 @@ TEST_F(FilterTextTest, CoeInEveryRadix) {
           "component_name=fir;\nradix=\n16;\ncoefdata=10,e2,00;\ncoefficient_width=8;"},
          {16, -30, 0}, 1);
   Expect({"radix=16;\ncoefficient_width=16;\ncoefdata=1e2,90;"}, {482, 144}, 1);
+  std::string long_line = "radix=10;coefdata=";
+  for (int i = 0; i < 20'000; ++i) long_line += "1234,";
+  Expect({long_line + "1234;", long_line + "1234\n;"}, std::vector<double>(20'001, 1234), 1);
 
   const std::vector<std::pair<std::string, const char*>> cases = {
       {"coefdata=10,20;", "no radix"},
@@ -208,6 +211,7 @@ TEST_F(FilterTextTest, CoeInEveryRadix) {
       {"radix=16;\ncoefdata=10,,20;", "missing"},
       {"radix=16;\ncoefdata=10,2", "cut short"},
       {"radix=16;\ncoefdata=10;\n20;", "line 3"},
+      {"radix=10;\ncoefdata=1,2; 3,4;", "starts a comment"},
       {"radix=16;\ncoefficient_width=8;\ncoefdata=120;", "does not fit"},
   };
   for (const auto& [content, message] : cases) {
