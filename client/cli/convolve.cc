@@ -1,11 +1,16 @@
 #include "client/cli/convolve.h"
 
+#include <absl/strings/match.h>
+#include <absl/strings/str_replace.h>
+
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "client/cli/apply.h"
 #include "client/cli/private_server.h"
 #include "client/common/errors.h"
+#include "client/common/terminal.h"
 
 namespace faltung::cli {
 namespace {
@@ -46,9 +51,13 @@ absl::StatusOr<ChosenFilter> RegisterAs(const std::string& name, const Client& c
 absl::Status Convolve(const Client& client, const ApplyOptions& options,
                       const FilterSource& source) {
   RETURN_IF_ERROR(CheckConvolveUsage(options));
-  return Apply(
+  absl::Status status = Apply(
       client, options, [&](const std::string& path) { return ReadInline(client, source, path); },
       [&](const std::string& reference) { return FindRegistered(client, reference); });
+  // It has ignored the field, and misses the name.
+  if (!absl::StartsWith(status.message(), "\"\" is not a filter name")) return status;
+  return absl::UnimplementedError(
+      "the server is too old for inline filters; upgrade it, or use filter add and apply");
 }
 
 absl::Status ConvolvePrivately(const ApplyOptions& options, const FilterSource& source) {
@@ -56,13 +65,17 @@ absl::Status ConvolvePrivately(const ApplyOptions& options, const FilterSource& 
   ASSIGN_OR_RETURN(const auto server, PrivateServer::Start());
   const Client client(server->connection());
   const auto read = [&](const std::string& path) { return ReadInline(client, source, path); };
-  int count = 0;
+  std::vector<std::pair<std::string, std::string>> quoted_paths;  // By their quoted names.
   absl::Status status =
       Apply(client, options, read, [&](const std::string& path) -> absl::StatusOr<ChosenFilter> {
         ASSIGN_OR_RETURN(const ChosenFilter filter, read(path));
-        return RegisterAs(fmt::format("switch-{}", ++count), client, filter);
+        const std::string name = fmt::format("switch-{}", quoted_paths.size());
+        quoted_paths.emplace_back(Excerpt(name), Excerpt(path));
+        return RegisterAs(name, client, filter);
       });
-  if (!absl::IsUnavailable(status)) return status;
+  if (!absl::IsUnavailable(status)) {
+    return {status.code(), absl::StrReplaceAll(status.message(), quoted_paths)};
+  }
   return absl::UnknownError(
       fmt::format("the private faltung-server has stopped ({})", std::string(status.message())));
 }

@@ -34,7 +34,12 @@ absl::Status ConfigReader::Take(const v1::ConvolveRequest& request) {
 
 absl::Status ConfigReader::TakeConfig(const v1::StreamConfig& config) {
   ASSIGN_OR_RETURN(config_, FromProto(config));
-  if (!config.has_inline_filter()) return absl::OkStatus();
+  if (!config.has_inline_filter()) {
+    return config.filter().empty() ? Invalid(
+                                         "the config has no filter; set filter to the name of one, "
+                                         "or give an inline_filter")
+                                   : absl::OkStatus();
+  }
   if (!config.filter().empty()) {
     return Invalid("the config has both the filter {} and an inline_filter; set only one",
                    Quote(config.filter()));
@@ -43,7 +48,7 @@ absl::Status ConfigReader::TakeConfig(const v1::StreamConfig& config) {
   return filter_->Append(TapsOf(config.inline_filter()));
 }
 
-absl::StatusOr<session::StreamConfig> ConfigReader::Finish() && {
+absl::StatusOr<session::StreamConfig> ConfigReader::Finish() {
   if (!config_) return WrongOrder("the call ended without a config");
   if (filter_) {
     ASSIGN_OR_RETURN(registry::Filter filter, std::move(*filter_).Finish());
@@ -55,9 +60,8 @@ absl::StatusOr<session::StreamConfig> ConfigReader::Finish() && {
 absl::Status OutOfOrder(const v1::ConvolveRequest& request) {
   if (request.has_inline_taps()) {
     return Invalid(
-        "inline_taps arrived, but no taps are missing; to send an inline filter in parts, state "
-        "its "
-        "tap_count");
+        "inline_taps arrived, but no taps are missing; to send an inline filter in parts, "
+        "state its tap_count");
   }
   return WrongOrder(request.has_config() ? "a second config arrived"
                                          : "a message has none of the known fields");

@@ -23,8 +23,8 @@ class ConfigReader {
 
   bool is_complete() const { return config_ && !(filter_ && filter_->lacks_values()); }
 
-  // If the config is not complete, the error says what is missing.
-  absl::StatusOr<session::StreamConfig> Finish() &&;
+  // Call it once. If the config is not complete, the error says what is missing.
+  absl::StatusOr<session::StreamConfig> Finish();
 
  private:
   absl::Status TakeConfig(const v1::StreamConfig& config);

@@ -52,7 +52,7 @@ rpc::Task ConvolutionService::Open(rpc::Call& call, std::unique_ptr<session::Str
         RETURN_IF_ERROR(reader.Take(request));
         if (!reader.is_complete()) return absl::OkStatus();
       }
-      ASSIGN_OR_RETURN(session::StreamConfig config, std::move(reader).Finish());
+      ASSIGN_OR_RETURN(session::StreamConfig config, reader.Finish());
       ASSIGN_OR_RETURN(stream,
                        session::Stream::Open(std::move(config), context_, opened_streams_++));
       return absl::OkStatus();

@@ -78,7 +78,7 @@ absl::Status Run(std::string_view input, Server& server) {
     if (stream == nullptr) {
       RETURN_IF_ERROR(reader.Take(request.message()));
       if (!reader.is_complete()) continue;
-      ASSIGN_OR_RETURN(config, std::move(reader).Finish());
+      ASSIGN_OR_RETURN(config, reader.Finish());
       ASSIGN_OR_RETURN(stream, session::Stream::Open(config, server.context));
     } else if (request.kind() == v1::ConvolveRequest::kSamples) {
       for (const auto piece : request.samples()) bytes_in += std::ssize(piece);
