@@ -6,7 +6,7 @@ pkg_check_modules(zlib REQUIRED IMPORTED_TARGET GLOBAL zlib)
 
 # libmatio is loaded when a MAT-file is read, by the name of the version whose header was used.
 # HDF5 comes with it.
-pkg_check_modules(hdf5 REQUIRED hdf5)
+pkg_search_module(hdf5 REQUIRED hdf5-serial hdf5)
 find_path(MATIO_INCLUDE_DIR matio.h REQUIRED)
 find_library(MATIO_LIBRARY matio REQUIRED)
 file(REAL_PATH ${MATIO_LIBRARY} matio_file)
