@@ -81,7 +81,7 @@ bool NeedsResampling(const v1::Filter& filter, double rate_hz) {
 absl::Status Inspect(const ChosenFilter& chosen, const std::string& input,
                      const audio::AudioFormat& audio) {
   const v1::Filter& filter = chosen.description;
-  RETURN_IF_ERROR(CheckChannels(filter, input, audio.channel_count, !chosen.reference.empty()));
+  RETURN_IF_ERROR(CheckChannels(filter, input, audio.channel_count, !chosen.is_from_file));
   if (NeedsResampling(filter, audio.sample_rate_hz)) {
     Notify(fmt::format("resampling the filter {} from {} Hz to the input's {} Hz", filter.name(),
                        filter.sample_rate_hz(), audio.sample_rate_hz));

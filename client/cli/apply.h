@@ -19,6 +19,7 @@ struct ChosenFilter {
   v1::Filter description;  // Its name is the one that the user knows.
   std::string reference;   // The server's name for it, unless it is inline.
   std::vector<double> inline_taps;
+  bool is_from_file = false;  // The user named a file, rather than a registered filter.
 };
 
 using FilterFinder = std::function<absl::StatusOr<ChosenFilter>(const std::string& argument)>;

@@ -33,7 +33,8 @@ absl::StatusOr<ChosenFilter> ReadInline(const Client& client, FilterSource sourc
   description.set_channel_count(data.channel_count);
   description.set_input_count(data.input_count);
   description.set_sample_rate_hz(data.sample_rate_hz);
-  return ChosenFilter{.description = description, .inline_taps = std::move(data.taps)};
+  return ChosenFilter{
+      .description = description, .inline_taps = std::move(data.taps), .is_from_file = true};
 }
 
 // A stream can switch only to a registered filter.
@@ -43,7 +44,7 @@ absl::StatusOr<ChosenFilter> RegisterAs(const std::string& name, const Client& c
   const FilterOptions options = {description.channel_count(), description.input_count(),
                                  description.sample_rate_hz()};
   RETURN_IF_ERROR(client.RegisterFilter(name, filter.inline_taps, options).status());
-  return ChosenFilter{description, name};
+  return ChosenFilter{.description = description, .reference = name, .is_from_file = true};
 }
 
 }  // namespace
@@ -54,7 +55,7 @@ absl::Status Convolve(const Client& client, const ApplyOptions& options,
   absl::Status status = Apply(
       client, options, [&](const std::string& path) { return ReadInline(client, source, path); },
       [&](const std::string& reference) { return FindRegistered(client, reference); });
-  // It has ignored the field, and misses the name.
+  // An older server ignores inline_filter, and complains that the filter has no name.
   if (!absl::StartsWith(status.message(), "\"\" is not a filter name")) return status;
   return absl::UnimplementedError(
       "the server is too old for inline filters; upgrade it, or use filter add and apply");

@@ -92,6 +92,16 @@ def test_it_writes_what_add_and_apply_write(server):
     assert np.array_equal(read("named.wav"), read("applied.wav"))
 
 
+@pytest.mark.parametrize(
+    "channels, words", [(1, 'filter "next.wav" would change'), (2, "give --inputs 2")]
+)
+def test_an_error_about_a_switch_speaks_of_files(channels, words):
+    soundfile.write("in.wav", X[:, :channels], 48000, "FLOAT")
+    soundfile.write("next.wav", noise(3, 100, 4) / 64, 48000, "FLOAT")
+    assert words in run("ir.wav", "in.wav", "out.wav", "--switch", "100:next.wav", status=1)
+    assert not os.path.exists("out.wav")
+
+
 def test_a_named_server_does_the_work_and_keeps_no_filter(server):
     h = noise(3, 1_100_000, 2)  # More than a message holds.
     soundfile.write("ir.wav", h, 48000, "FLOAT")
