@@ -92,7 +92,9 @@ std::optional<NotTaps> Judge(const TapTable& table, int64_t index_count) {
   if (!table.headings.empty() && !columns.empty()) {
     // Frequencies may have passed for an index.
     found = JudgeHeadings(table.headings, all_columns);
-    if (!found) found = JudgeHeadings(std::span(table.headings).subspan(index_count), columns);
+    if (!found && index_count > 0) {
+      found = JudgeHeadings(std::span(table.headings).subspan(index_count), columns);
+    }
   }
   const bool is_wide = width > table.row_count();
   if (!found && RoleOfColumn(table, 0) != Role::kTime)
@@ -102,8 +104,7 @@ std::optional<NotTaps> Judge(const TapTable& table, int64_t index_count) {
   if (found || !table.imag.empty()) return found;
   found = JudgeValues(columns, Lines::kColumns);
   // The rows of a stereo filter of two taps fit too easily, unless the first is like a numerator.
-  const bool may_be_first_order =
-      rows.size() == 2 && (rows[0].IsSymmetric(1) || rows[0].IsSymmetric(-1));
+  const bool may_be_first_order = rows.size() == 2 && rows[0].IsMirrored();
   if (!found && (is_wide || width > 2 || may_be_first_order))
     found = JudgeValues(rows, Lines::kRows);
   return found;

@@ -18,16 +18,8 @@ double FromHalfPrecision(uint64_t bits) {
 
 }  // namespace
 
-uint64_t ReadBits(std::string_view bytes, bool is_big_endian) {
-  uint64_t bits = 0;
-  for (size_t i = 0; i < bytes.size(); ++i) {
-    bits = bits << 8 | static_cast<unsigned char>(bytes[is_big_endian ? i : bytes.size() - 1 - i]);
-  }
-  return bits;
-}
-
 double ReadElement(std::string_view bytes, const ElementType& type) {
-  const uint64_t bits = ReadBits(bytes.substr(0, type.size), type.is_big_endian);
+  const auto bits = static_cast<uint64_t>(audio::Field(bytes, 0, type.size, type.order));
   const int spare = 64 - 8 * type.size;
   if (type.kind == 'u') return static_cast<double>(bits);
   if (type.kind == 'i') return static_cast<double>(static_cast<int64_t>(bits << spare) >> spare);

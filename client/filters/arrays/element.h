@@ -7,6 +7,7 @@
 #include <span>
 #include <string_view>
 
+#include "client/audio/bytes.h"
 #include "client/filters/tap_table.h"
 
 namespace faltung::filters {
@@ -14,11 +15,8 @@ namespace faltung::filters {
 struct ElementType {
   char kind = 'f';  // As in numpy: f, i or u.
   int size = 8;     // In bytes: 1, 2, 4 or 8.
-  bool is_big_endian = false;
+  audio::ByteOrder order = audio::ByteOrder::kLittle;
 };
-
-// The unsigned integer in up to eight bytes.
-uint64_t ReadBits(std::string_view bytes, bool is_big_endian);
 
 // The first element of `bytes`. An integer is taken as it is, as it would be in text.
 double ReadElement(std::string_view bytes, const ElementType& type);

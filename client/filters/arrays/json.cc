@@ -1,10 +1,10 @@
 #include "client/filters/arrays/json.h"
 
 #include <algorithm>
-#include <charconv>
 #include <istream>
 #include <memory>
 #include <nlohmann/json.hpp>
+#include <optional>
 #include <streambuf>
 #include <string>
 #include <utility>
@@ -12,6 +12,7 @@
 
 #include "client/common/errors.h"
 #include "client/filters/arrays/variables.h"
+#include "client/filters/text/number_scanner.h"
 
 namespace faltung::filters {
 namespace {
@@ -69,9 +70,7 @@ class Collector final : public nlohmann::json::json_sax_t {
   bool end_array() override { return Close(); }
 
   bool string(std::string& text) override {
-    double value = 0;
-    const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-    if (error == std::errc() && end == text.data() + text.size()) return TakeValue(value);
+    if (const std::optional<double> value = ParseWhole<double>(text)) return TakeValue(*value);
     // Taps in a spelling that is not read must not leave another array as the only one.
     if (!open_.empty() && IsSpelledWithDigits(text)) {
       Container& parent = open_.back();

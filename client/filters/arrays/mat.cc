@@ -35,9 +35,14 @@ absl::StatusOr<FilterData> LoadAndRead(int descriptor, bool is_hdf5,
 
 }  // namespace
 
+absl::Status TakesTooMuchMemory() {
+  return BadInput("takes more memory to unpack than the size limit allows");
+}
+
+absl::Status SparseMatrixError() { return BadInput("is a sparse matrix; save it with full()"); }
+
 size_t MakeRoomFor(const std::vector<int64_t>& shape, bool is_complex) {
-  int64_t count = 1;
-  for (const int64_t length : shape) count *= length;
+  const auto count = static_cast<int64_t>(ElementCount(shape));
   // The table, and beside it a packed and an unpacked chunk of its size, or an I/Q matrix.
   AllowMemory(kWorkingBytes + 4 * count * (is_complex ? 16 : 8));
   return count;

@@ -37,7 +37,7 @@ std::optional<ElementType> ElementTypeOf(matio_classes type) {
 }
 
 absl::Status MatioStatus() {
-  if (errno == ENOMEM) return BadInput("takes more memory to unpack than the size limit allows");
+  if (errno == ENOMEM) return TakesTooMuchMemory();
   if (MatioError().empty()) return absl::OkStatus();
   return BadInput("is damaged or cut short: {}", std::exchange(MatioError(), ""));
 }
@@ -45,7 +45,7 @@ absl::Status MatioStatus() {
 absl::StatusOr<TapTable> ReadMatVariable(mat_t* file, matvar_t* variable,
                                          const std::vector<int64_t>& shape) {
   const std::optional<ElementType> type = ElementTypeOf(variable->class_type);
-  if (!type) return BadInput("is a sparse matrix; save it with full()");
+  if (!type) return SparseMatrixError();
   const size_t count = MakeRoomFor(shape, variable->isComplex != 0);
   if (variable->data == nullptr) {
     errno = 0;

@@ -17,7 +17,7 @@ namespace faltung::filters {
 namespace {
 
 absl::Status Hdf5Failure() {
-  if (errno == ENOMEM) return BadInput("takes more memory to unpack than the size limit allows");
+  if (errno == ENOMEM) return TakesTooMuchMemory();
   return BadInput("is damaged or cut short");
 }
 
@@ -120,9 +120,8 @@ class Hdf5Lister {
     if (depth > kMaxNesting || ++object_count_ > kMaxVariables) return TooManyArrays();
     const std::string kind = MatlabClassOf(object);
     if (HasAttribute(object, "MATLAB_sparse")) {
-      variables_.push_back({parent + name, {2}, []() -> absl::StatusOr<TapTable> {
-                              return BadInput("is a sparse matrix; save it with full()");
-                            }});
+      variables_.push_back(
+          {parent + name, {2}, []() -> absl::StatusOr<TapTable> { return SparseMatrixError(); }});
       return absl::OkStatus();
     }
     if (FALTUNG_LOADED(H5Iget_type)(object) == H5I_GROUP) {
@@ -145,8 +144,7 @@ class Hdf5Lister {
   // A cell array, or one field of all the structs in an array.
   absl::Status AddReferenced(hid_t dataset, const std::vector<int64_t>& shape, bool is_cell,
                              const std::string& parent, const std::string& name, size_t depth) {
-    double count = 1;
-    for (const int64_t length : shape) count *= static_cast<double>(length);
+    const double count = ElementCount(shape);
     if (count > kMaxVariables) return TooManyArrays();
     if (count == 0) return absl::OkStatus();
     std::vector<hobj_ref_t> references(static_cast<size_t>(count));

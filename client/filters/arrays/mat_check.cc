@@ -10,12 +10,14 @@
 #include <array>
 #include <string>
 
+#include "client/audio/bytes.h"
 #include "client/common/errors.h"
-#include "client/filters/arrays/element.h"
 #include "client/filters/arrays/variables.h"
 
 namespace faltung::filters {
 namespace {
+
+using audio::ByteOrder;
 
 constexpr int64_t kMatHeaderBytes = 128;
 constexpr int64_t kTagBytes = 8;
@@ -100,11 +102,11 @@ class VariableBytes {
 
 class StructureChecker {
  public:
-  StructureChecker(bool is_big_endian, const TapLimits& limits)
-      : is_big_endian_(is_big_endian), limits_(limits), budget_(MaxBytes()) {}
+  StructureChecker(ByteOrder order, const TapLimits& limits)
+      : order_(order), limits_(limits), budget_(MaxBytes()) {}
 
   int64_t Word(std::string_view bytes, size_t at) const {
-    return static_cast<int64_t>(ReadBits(bytes.substr(at, 4), is_big_endian_));
+    return audio::Field(bytes, at, 4, order_);
   }
 
   absl::Status CheckVariable(VariableBytes& bytes) {
@@ -208,7 +210,7 @@ class StructureChecker {
     return absl::OkStatus();
   }
 
-  bool is_big_endian_;
+  ByteOrder order_;
   TapLimits limits_;
   int64_t budget_;  // The bytes that may still be unpacked.
   size_t array_count_ = 0;
@@ -224,7 +226,7 @@ std::optional<int64_t> SizeOfMat4Variable(std::string_view start) {
   if (start.size() <= kNameAt) return std::nullopt;
   const bool is_big_endian = start[0] == 0 && start[2] != 0;
   const auto field = [&](size_t index) {
-    return static_cast<int64_t>(ReadBits(start.substr(4 * index, 4), is_big_endian));
+    return audio::Field(start, 4 * index, 4, is_big_endian ? ByteOrder::kBig : ByteOrder::kLittle);
   };
   // The digits of the type are the byte order, a zero, the precision and the kind of matrix.
   const int64_t type = field(0) - (is_big_endian ? 1000 : 0);
@@ -260,7 +262,7 @@ absl::Status CheckMat5(int descriptor, const TapLimits& limits) {
     return pread(descriptor, tag.data(), tag.size(), at) == kTagBytes;
   };
   if (!read_tag(kMatHeaderBytes - kTagBytes)) return BadInput("is cut short");
-  StructureChecker checker(tag.ends_with("MI"), limits);
+  StructureChecker checker(tag.ends_with("MI") ? ByteOrder::kBig : ByteOrder::kLittle, limits);
   for (int64_t at = kMatHeaderBytes; at < file_size;) {
     const int64_t size = kTagBytes + (read_tag(at) ? checker.Word(tag, 4) : 0);
     if (at + size > file_size) return BadInput("is cut short");

@@ -26,6 +26,10 @@ absl::StatusOr<std::vector<Variable>> ListMat5(int descriptor, const TapLimits& 
 // listing at the first variable that it does not know, so this uses HDF5 itself.
 absl::StatusOr<std::vector<Variable>> ListMat73(int descriptor);
 
+// These errors follow the name of a file or an array.
+absl::Status TakesTooMuchMemory();
+absl::Status SparseMatrixError();
+
 // Raises the cap on memory for reading an array of this shape, and gives its number of elements.
 size_t MakeRoomFor(const std::vector<int64_t>& shape, bool is_complex);
 

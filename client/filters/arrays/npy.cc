@@ -6,6 +6,7 @@
 #include <charconv>
 #include <utility>
 
+#include "client/audio/bytes.h"
 #include "client/common/terminal.h"
 #include "client/filters/arrays/variables.h"
 
@@ -53,7 +54,7 @@ std::optional<std::vector<int64_t>> ParseShape(std::string_view text) {
 }
 
 void ParseType(std::string_view name, NpyHeader& header) {
-  const bool is_big_endian = name.starts_with('>');
+  const auto order = name.starts_with('>') ? audio::ByteOrder::kBig : audio::ByteOrder::kLittle;
   if (name.find_first_of("<>|=") == 0) name.remove_prefix(1);
   if (name == "d" || name == "float64") name = "f8";
   if (name == "f" || name == "float32") name = "f4";
@@ -61,7 +62,7 @@ void ParseType(std::string_view name, NpyHeader& header) {
   if (kKnown.find(fmt::format(" {} ", name)) == std::string_view::npos) return;
   header.is_complex = name.front() == 'c';
   const int size = name == "c16" ? 8 : name == "c8" ? 4 : name.back() - '0';
-  header.element = {header.is_complex ? 'f' : name.front(), size, is_big_endian};
+  header.element = {header.is_complex ? 'f' : name.front(), size, order};
 }
 
 }  // namespace
@@ -72,8 +73,9 @@ absl::StatusOr<NpyHeader> ReadNpyHeader(const ByteSource& source) {
   ASSIGN_OR_RETURN(const std::string start, ReadExactly(source, kNpyMagic.size() + 2));
   if (!start.starts_with(kNpyMagic)) return damaged;
   ASSIGN_OR_RETURN(const std::string length, ReadExactly(source, start[6] == 1 ? 2 : 4));
-  if (ReadBits(length, false) > kMaxHeaderBytes) return damaged;
-  ASSIGN_OR_RETURN(std::string text, ReadExactly(source, ReadBits(length, false)));
+  const size_t header_bytes = audio::Little(length, 0, length.size());
+  if (header_bytes > kMaxHeaderBytes) return damaged;
+  ASSIGN_OR_RETURN(std::string text, ReadExactly(source, header_bytes));
   std::erase_if(text, absl::ascii_isspace);
   std::replace(text.begin(), text.end(), '"', '\'');
 
@@ -99,8 +101,7 @@ absl::StatusOr<TapTable> ReadNpyValues(const NpyHeader& header, const ByteSource
   }
   const ElementType& element = *header.element;
   const size_t stride = element.size * (header.is_complex ? 2 : 1);
-  size_t count = 1;
-  for (const int64_t length : header.shape) count *= length;
+  const auto count = static_cast<size_t>(ElementCount(header.shape));
   // The table grows with what arrives, since the header may promise more than there is.
   TapTable table;
   while (table.real.size() < count) {

@@ -18,12 +18,7 @@
 namespace faltung::filters {
 namespace {
 
-// As a double, which no lying shape can overflow.
-double SizeOf(const Variable& variable) {
-  double size = 1;
-  for (const int64_t length : variable.shape) size *= static_cast<double>(length);
-  return size;
-}
+double SizeOf(const Variable& variable) { return ElementCount(variable.shape); }
 
 bool IsVector(const Variable& variable) {
   return std::count_if(variable.shape.begin(), variable.shape.end(),
@@ -192,12 +187,8 @@ class Picker {
                                                                 : nullptr;
   }
 
-  static Series AsSeries(const std::vector<double>& values) {
-    return {values.data(), std::ssize(values)};
-  }
-
   static bool IsConstant(const std::vector<double>& a) {
-    return !a.empty() && a.front() != 0 && AsSeries(a).Trimmed().size() == 1;
+    return !a.empty() && a.front() != 0 && Series(a).Trimmed().size() == 1;
   }
 
   // What the names say of this variable, with those beside it.
@@ -237,7 +228,7 @@ class Picker {
         return because(NotTaps::Kind::kFrequencyResponse);
       case Role::kMagnitude:
         if (const std::vector<double> values = Glance(variable);
-            !values.empty() && LooksLikeMagnitudes(AsSeries(values))) {
+            !values.empty() && LooksLikeMagnitudes(Series(values))) {
           return because(NotTaps::Kind::kFrequencyResponse);
         }
         [[fallthrough]];
@@ -260,7 +251,7 @@ class Picker {
     if (alike.size() > 2 && !is_complex) return std::nullopt;
     if (SizeOf(*axis) <= kMaxGlance) {
       const std::vector<double> values = Glance(*axis);
-      if (values.empty() || !AsSeries(values).Rises()) return std::nullopt;
+      if (values.empty() || !Series(values).Rises()) return std::nullopt;
     }
     return NotTaps{NotTaps::Kind::kFrequencyResponse,
                    fmt::format("{} has one value for each frequency in {}",
@@ -280,7 +271,7 @@ class Picker {
     const std::vector<double> a_values = Glance(*a);
     if (b_values.empty() || a_values.empty() || IsConstant(a_values)) return std::nullopt;
     if (a_values.front() != 1 && LeafOf(*a).size() == 1 &&
-        !IsTransferFunction(AsSeries(b_values), AsSeries(a_values))) {
+        !IsTransferFunction(Series(b_values), Series(a_values))) {
       return std::nullopt;
     }
     return HasFeedback(variable, *a);
@@ -298,7 +289,7 @@ class Picker {
       notices_.push_back(fmt::format("{} is divided by its denominator {}, {}", Label(b), Label(*a),
                                      values.front()));
     } else if (options_.variable.empty() || LeafOf(*a).size() > 1 ||
-               IsTransferFunction(AsSeries(table.real), AsSeries(values))) {
+               IsTransferFunction(Series(table.real), Series(values))) {
       table.not_taps = HasFeedback(b, *a);
     } else if (values.front() == 1) {
       notices_.push_back(
@@ -357,6 +348,12 @@ class Picker {
 
 absl::Status TooManyArrays() {
   return BadInput("holds too many arrays, or nests them too deeply; save the taps alone");
+}
+
+double ElementCount(std::span<const int64_t> shape) {
+  double count = 1;
+  for (const int64_t length : shape) count *= static_cast<double>(length);
+  return count;
 }
 
 absl::StatusOr<TapTable> ReadTable(const Variable& variable, const TapLimits& limits,

@@ -36,6 +36,9 @@ struct Variable {
   std::function<absl::StatusOr<TapTable>()> read;
 };
 
+// As a double, which no lying shape can overflow.
+double ElementCount(std::span<const int64_t> shape);
+
 // Checks the shape against the limits, and then reads. `name` starts the errors.
 absl::StatusOr<TapTable> ReadTable(const Variable& variable, const TapLimits& limits,
                                    const std::string& name);

@@ -22,8 +22,6 @@ Polynomial Divided(const Series& series, double divisor) {
   return values;
 }
 
-Series SeriesOf(const Polynomial& values) { return {values.data(), std::ssize(values)}; }
-
 double SumOfMagnitudes(const Polynomial& values) {
   double sum = 0;
   for (const double value : values) sum += std::abs(value);
@@ -82,7 +80,7 @@ bool IsBinomial(const Polynomial& b) {
 // circle is then at least 2 to the power of half the order.
 bool HasCrowdedPoles(const Polynomial& a) {
   if (a.size() == 2) return a[1] < -0.9 && a[1] > -1;
-  return SeriesOf(a).Peak() > 1 && std::abs(a.back()) < 1 &&
+  return Series(a).Peak() > 1 && std::abs(a.back()) < 1 &&
          SumOfMagnitudes(a) > 0.8 * std::pow(2, static_cast<double>(a.size() - 1) / 2);
 }
 
@@ -91,17 +89,17 @@ bool IsRound(const Series& a) { return a.HasOnlyMultiplesOf(0.01) || a.HasOnlyMu
 
 // For a[0] = 1, and no zeros at the ends.
 bool IsDesignedPair(const Polynomial& b, const Polynomial& a) {
-  const Series numerator = SeriesOf(b);
-  const Series denominator = SeriesOf(a);
+  const Series numerator(b);
+  const Series denominator(a);
   const auto terms = std::count_if(a.begin(), a.end(), [](double value) { return value != 0; });
-  if (terms > kMaxDenseLength || denominator.IsSymmetric(1) || denominator.IsSymmetric(-1)) {
+  if (terms > kMaxDenseLength || denominator.IsMirrored()) {
     return false;
   }
   const bool is_stable = IsStable(a);
   const bool is_crowded = HasCrowdedPoles(a);
   // The classical designs put their zeros on the unit circle, and their passband at 0 dB. At a high
   // order, rounding can make them unstable.
-  if (b.size() == a.size() && (numerator.IsSymmetric(1) || numerator.IsSymmetric(-1))) {
+  if (b.size() == a.size() && numerator.IsMirrored()) {
     if (is_crowded || (denominator.Peak() > 2 && HasUnitPeakGain(b, a, 0.03))) return true;
     const bool has_feedback = is_stable && SumOfMagnitudes(a) > 1.1;
     const bool was_computed = !IsRound(denominator) || a[1] < 0;
@@ -130,9 +128,9 @@ bool IsCopy(const Polynomial& b, const Polynomial& a) {
 
 // Its zeros lie on the unit circle, or it is an equalizer, or it leaves one end of the band alone.
 bool IsUsualSection(const Polynomial& b, const Polynomial& a) {
-  const Series numerator = SeriesOf(b).Trimmed();
+  const Series numerator = Series(b).Trimmed();
   if (numerator.size() < 2 || IsCopy(b, a)) return false;
-  return numerator.IsSymmetric(1) || numerator.IsSymmetric(-1) || HasUnitGainAtAnEnd(b, a);
+  return numerator.IsMirrored() || HasUnitGainAtAnEnd(b, a);
 }
 
 }  // namespace
@@ -177,10 +175,10 @@ bool AreSecondOrderSections(std::span<const Series> sections, Lines kind) {
     has_feedback |= SumOfMagnitudes(a) > 1;
     has_resonance |= std::abs(a[1]) > 1;
     // Taps of linear phase have the form of an all-pass section.
-    const bool is_symmetric = section.IsSymmetric(1) || section.IsSymmetric(-1);
+    const bool is_symmetric = section.IsMirrored();
     are_symmetric &= is_symmetric;
     usual_count += !is_symmetric && IsUsualSection(b, a) ? 1 : 0;
-    are_round &= IsRound(SeriesOf(a));
+    are_round &= IsRound(Series(a));
     // Without a column of ones, the poles have to show more than that they are stable.
     if (!has_unit_column && SumOfMagnitudes(a) < 1.1) return false;
   }

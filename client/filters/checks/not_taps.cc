@@ -44,7 +44,7 @@ bool IsTransferFunctionEndToEnd(const Series& line) {
   const int64_t half = line.size() / 2;
   if (line.size() != 2 * half || half < 3 || line[half] != 1) return false;
   const Series b = line.Part(0, half);
-  return (b.IsSymmetric(1) || b.IsSymmetric(-1)) && IsTransferFunction(b, line.Part(half, half));
+  return b.IsMirrored() && IsTransferFunction(b, line.Part(half, half));
 }
 
 const char* NounFor(Lines kind) { return kind == Lines::kRows ? "row" : "column"; }
@@ -55,7 +55,7 @@ bool IsAxisOfComplexResponse(std::span<const Series> lines) {
   if (lines.size() != 3 || lines[0].size() > kMaxSize) return false;
   std::vector<double> sizes(lines[0].size());
   for (int64_t i = 0; i < lines[0].size(); ++i) sizes[i] = std::hypot(lines[1][i], lines[2][i]);
-  const Series magnitudes(sizes.data(), std::ssize(sizes));
+  const Series magnitudes(sizes);
   return LooksLikeMagnitudes(magnitudes) && IsFrequencyAxis(lines[0], magnitudes);
 }
 

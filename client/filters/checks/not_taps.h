@@ -17,7 +17,7 @@ namespace faltung::filters {
 struct NotTaps {
   enum class Kind { kIir, kFrequencyResponse, kDecibels };
 
-  // For example "this looks like an IIR filter, since" and the evidence.
+  // For example "this looks like values in dB, and not like taps:" and the evidence.
   std::string Describe() const;
   // Says what it is, what to do instead, and how to overrule it.
   absl::Status Refusal() const;

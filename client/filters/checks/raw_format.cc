@@ -34,7 +34,7 @@ std::optional<double> Noisiness(std::string_view bytes, SampleFormat format,
   if (audio::IsInteger(format)) {
     return energy < 0.09 * sounding ? std::optional(energy / sounding) : std::nullopt;
   }
-  const double peak = Series(values.data(), std::ssize(values)).Peak();
+  const double peak = Series(values).Peak();
   return peak > 1e-7 && peak < 1e5 ? std::optional(0.0) : std::nullopt;
 }
 

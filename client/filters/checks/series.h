@@ -4,6 +4,7 @@
 #define FALTUNG_CLIENT_FILTERS_CHECKS_SERIES_H_
 
 #include <cstdint>
+#include <span>
 
 namespace faltung::filters {
 
@@ -13,6 +14,7 @@ class Series {
  public:
   Series(const double* first, int64_t size, int64_t stride = 1)
       : first_(first), size_(size), stride_(stride) {}
+  explicit Series(std::span<const double> values) : Series(values.data(), std::ssize(values)) {}
 
   int64_t size() const { return size_; }
   double operator[](int64_t index) const { return first_[index * stride_]; }
@@ -33,6 +35,8 @@ class Series {
 
   // Whether it reads the same from its end, once multiplied by `sign`.
   bool IsSymmetric(double sign = 1) const;
+  // Whether it is symmetric or antisymmetric.
+  bool IsMirrored() const { return IsSymmetric(1) || IsSymmetric(-1); }
   // Whether no value is less than the one before, and the last is more than the first.
   bool Rises() const;
   // The mean step from one value to the next, and how far a value strays from such steps at most.

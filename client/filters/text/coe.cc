@@ -3,7 +3,6 @@
 #include <absl/strings/ascii.h>
 
 #include <algorithm>
-#include <charconv>
 #include <cmath>
 #include <optional>
 #include <string>
@@ -54,13 +53,6 @@ bool IsListOfNumbers(std::string_view text) {
   return digit != std::string_view::npos &&
          text.find_first_of(",;", digit) != std::string_view::npos &&
          text.find_first_not_of("0123456789abcdefABCDEF+-.,; \t") == std::string_view::npos;
-}
-
-template <typename Number, typename... Base>
-std::optional<Number> ParseWhole(std::string_view text, Base... base) {
-  Number number = 0;
-  const auto [end, error] = std::from_chars(text.begin(), text.end(), number, base...);
-  return error == std::errc() && end == text.end() ? std::optional(number) : std::nullopt;
 }
 
 class CoeReader {

@@ -4,6 +4,7 @@
 #ifndef FALTUNG_CLIENT_FILTERS_TEXT_NUMBER_SCANNER_H_
 #define FALTUNG_CLIENT_FILTERS_TEXT_NUMBER_SCANNER_H_
 
+#include <charconv>
 #include <complex>
 #include <optional>
 #include <string>
@@ -52,6 +53,14 @@ struct Commented {
 Commented SplitComment(std::string_view line, bool is_line_start = true);
 
 std::string_view Trim(std::string_view text);
+
+// Gives nothing unless all of the text is one number, as std::from_chars reads it.
+template <typename Number, typename... Base>
+std::optional<Number> ParseWhole(std::string_view text, Base... base) {
+  Number number = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), number, base...);
+  return error == std::errc() && end == text.end() ? std::optional(number) : std::nullopt;
+}
 
 }  // namespace faltung::filters
 
