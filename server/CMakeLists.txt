@@ -1,5 +1,5 @@
 find_package(CLI11 CONFIG REQUIRED)
-find_package(OpenSSL REQUIRED COMPONENTS Crypto)
+find_package(OpenSSL REQUIRED COMPONENTS Crypto SSL)
 
 # A folder may use only those that come before it here.
 add_subdirectory(base)

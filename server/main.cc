@@ -31,19 +31,27 @@ absl::Status CheckAccess(const Options& options) {
       server.listen);
 }
 
-// Waits for a signal, and reloads the tokens on SIGHUP. True means that the server is to stop.
-bool WaitForStop(Server& server, std::chrono::milliseconds at_most) {
+void LogReload(std::string_view what, const absl::Status& status) {
+  if (status.ok()) {
+    Log(LogLevel::kInfo, fmt::format("reloaded the {}", what));
+  } else {
+    Log(LogLevel::kError,
+        fmt::format("keeping the old {}: {}", what, std::string(status.message())));
+  }
+}
+
+// Waits for a signal, and reloads the files on SIGHUP. True means that the server is to stop.
+bool WaitForStop(Server& server, const Options& options, std::chrono::milliseconds at_most) {
   const std::optional<int> signal = WaitForSignal(at_most);
   if (signal != SIGHUP) return signal.has_value();
-  if (const absl::Status status = server.ReloadTokens(); status.ok()) {
-    Log(LogLevel::kInfo, "reloaded the tokens");
-  } else {
-    Log(LogLevel::kError, "keeping the old tokens: " + std::string(status.message()));
-  }
+  if (!options.server.tls.certificate.empty())
+    LogReload("certificates", server.ReloadCertificates());
+  if (!options.server.token_file.empty()) LogReload("tokens", server.ReloadTokens());
   return false;
 }
 
-void Drain(Server& server, double seconds) {
+void Drain(Server& server, const Options& options) {
+  const double seconds = options.drain_seconds;
   using std::chrono::steady_clock;
   constexpr std::chrono::milliseconds kInterval(10);
   // Time for probes to see NOT_SERVING, so that clients who reconnect are not sent here again.
@@ -55,7 +63,7 @@ void Drain(Server& server, double seconds) {
   const auto start = steady_clock::now();
   while (server.has_open_calls()) {
     const std::chrono::duration<double> elapsed = steady_clock::now() - start;
-    if (elapsed.count() >= seconds || WaitForStop(server, kInterval)) return;
+    if (elapsed.count() >= seconds || WaitForStop(server, options, kInterval)) return;
     if (elapsed >= kCloseListenerDelay) server.CloseListener();
   }
 }
@@ -66,8 +74,7 @@ absl::Status Serve(const Options& options) {
   ASSIGN_OR_RETURN(store::OpenedDatabase store, options.store_in_memory
                                                     ? store::OpenMemoryDatabase()
                                                     : store::OpenDatabase(options.store));
-  registry::Registry registry(store::Store(std::move(store.database), options.store_limits),
-                              options.registry);
+  registry::Registry registry(std::move(store.database), options.registry);
   ASSIGN_OR_RETURN(const auto server, Server::Start(options.server, registry));
   std::unique_ptr<monitoring::HttpProbes> probes;
   if (!options.metrics_listen.empty()) {
@@ -87,8 +94,8 @@ absl::Status Serve(const Options& options) {
   MemoryTrimmer trimmer;
   do {
     trimmer.Update(registry.budget().used());
-  } while (!WaitForStop(*server, std::chrono::milliseconds(250)));
-  Drain(*server, options.drain_seconds);
+  } while (!WaitForStop(*server, options, std::chrono::milliseconds(250)));
+  Drain(*server, options);
   return absl::OkStatus();
 }
 

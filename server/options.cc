@@ -5,7 +5,6 @@
 #include <absl/strings/str_join.h>
 #include <absl/strings/str_replace.h>
 #include <fmt/format.h>
-#include <sched.h>
 
 #include <CLI/CLI.hpp>
 #include <algorithm>
@@ -15,7 +14,7 @@
 #include <vector>
 
 #include "server/access/address.h"
-#include "server/base/memory_limit.h"
+#include "server/base/process_limits.h"
 
 namespace faltung {
 namespace {
@@ -29,13 +28,8 @@ constexpr const char* kFooter = R"(Examples:
   faltung-server --listen 0.0.0.0:50051 --token-file tokens --tls-cert tls.crt --tls-key tls.key
   FALTUNG_MAX_STREAMS=100 faltung-server --metrics-listen 127.0.0.1:9464 --log-format json
 
-It prints the addresses that it listens on, and logs to standard error. SIGHUP reloads the tokens.
-SIGTERM and SIGINT let open streams finish, and a second one does not.)";
-
-int UsableCores() {
-  cpu_set_t cores;
-  return sched_getaffinity(0, sizeof(cores), &cores) == 0 ? CPU_COUNT(&cores) : 1;
-}
+It prints the addresses that it listens on, and logs to standard error. SIGHUP reloads the tokens
+and the TLS files. SIGTERM and SIGINT let open streams finish, and a second one does not.)";
 
 std::string CheckHostPort(const std::string& address) {
   return access::ParseHostPort(address) ? "" : address + " is not HOST:PORT";
@@ -44,6 +38,12 @@ std::string CheckHostPort(const std::string& address) {
 std::string CheckAddress(const std::string& address) {
   const bool is_valid = access::IsUnixSocket(address) || access::ParseHostPort(address);
   return is_valid ? "" : address + " is neither HOST:PORT nor unix:PATH";
+}
+
+std::string CheckMode(const std::string& digits) {
+  const bool has_three = digits.size() == 3 || (digits.size() == 4 && digits.front() == '0');
+  const bool is_valid = has_three && digits.find_first_not_of("01234567") == std::string::npos;
+  return is_valid ? "" : digits + " is not three octal digits, such as 660";
 }
 
 // An empty name, as from a shell variable that is not set, must not turn protection off or pick
@@ -119,13 +119,22 @@ struct Flags {
 void AddAccess(const Flags& flags, Options& options) {
   access::TlsFiles& tls = options.server.tls;
   flags.AddFile("token-file", options.server.token_file,
-                "Lines of 'admin TOKEN' or 'stream TOKEN'");
+                "Lines of 'admin TOKEN' or 'stream TOKEN', which may go on with name=NAME, "
+                "max-streams=N and max-memory-bytes=BYTES");
   CLI::Option* certificate =
       flags.AddFile("tls-cert", tls.certificate, "Use TLS, with this PEM certificate chain");
   certificate->needs(flags.AddFile("tls-key", tls.key, "Its PEM private key")->needs(certificate));
   flags
       .AddFile("tls-client-ca", tls.client_ca, "Take only clients with a certificate from this CA")
       ->needs(certificate);
+  const auto set_mode = [&options](const std::string& digits) {
+    options.server.socket_mode = std::stoi(digits, nullptr, 8);
+  };
+  flags
+      .Adopt(flags.app.add_option_function<std::string>(
+          "--socket-mode", set_mode, "The permissions of unix:PATH, such as 660"))
+      ->type_name("OCTAL")
+      ->check(CheckMode);
   flags.Adopt(
       flags.app.add_flag("--allow-anonymous", options.allow_anonymous,
                          "Listen beyond loopback with neither tokens nor client certificates"));
@@ -153,8 +162,9 @@ void AddLimits(const Flags& flags, Options& options) {
                  "Framing: window_size / hop_size");
   flags.AddCount("max-fft-per-hop", stream.max_fft_per_hop, kMost, "Framing: fft_size / hop_size");
   flags.AddCount("max-fft-size", stream.max_fft_size, kMost, "Framing: fft_size");
-  flags.AddCount("max-filters", options.store_limits.max_filters, kMost, "Stored filters");
-  flags.AddBytes("max-store-bytes", options.store_limits.max_bytes, kMostBytes, "Stored taps");
+  flags.AddCount("max-filters", options.registry.store_limits.max_filters, kMost, "Stored filters");
+  flags.AddBytes("max-store-bytes", options.registry.store_limits.max_bytes, kMostBytes,
+                 "Stored taps");
   flags.AddBytes("max-message-bytes", options.server.max_message_bytes, kMost, "A request message");
 }
 
@@ -163,7 +173,8 @@ void AddLimits(const Flags& flags, Options& options) {
 std::variant<Options, int> ParseOptions(int argc, const char* const* argv) {
   constexpr int kMaxThreads = 1024;
   Options options;
-  options.server.threads = UsableCores();
+  options.server.version = FALTUNG_VERSION;
+  options.server.threads = CoreLimit();
   options.registry.max_memory_bytes = MemoryLimit() / 2;
 
   CLI::App app("Keeps FIR filters, and convolves gRPC streams with them.", "faltung-server");
@@ -204,6 +215,10 @@ std::variant<Options, int> ParseOptions(int argc, const char* const* argv) {
   try {
     app.parse(argc, argv);
     CheckPathVariables(app);
+    if (options.server.socket_mode && !options.server.listen.starts_with("unix:")) {
+      throw CLI::ValidationError("--socket-mode",
+                                 "only a socket file has one; give --listen unix:PATH");
+    }
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : kUsageError;
   }

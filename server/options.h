@@ -9,7 +9,6 @@
 #include "server/base/log.h"
 #include "server/registry/registry.h"
 #include "server/server.h"
-#include "server/store/store.h"
 
 namespace faltung {
 
@@ -21,7 +20,6 @@ struct Options {
   double drain_seconds = 30;
   LogLevel log_level = LogLevel::kInfo;
   LogFormat log_format = LogFormat::kText;
-  store::StoreLimits store_limits;
   registry::RegistryOptions registry;
   ServerOptions server;
 };

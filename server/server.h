@@ -1,13 +1,15 @@
 // The running gRPC server: its threads, its services and its port. One thread owns it, and any
-// may call its const methods.
+// may call MetricsText and its const methods.
 
 #ifndef FALTUNG_SERVER_SERVER_H_
 #define FALTUNG_SERVER_SERVER_H_
 
 #include <absl/status/statusor.h>
+#include <sys/types.h>
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "server/access/tls.h"
@@ -18,6 +20,7 @@ namespace faltung {
 
 struct ServerOptions {
   std::string listen = "127.0.0.1:50051";  // HOST:PORT or unix:PATH. Port 0 picks a free one.
+  std::optional<mode_t> socket_mode;       // For unix:PATH. By default the umask decides.
   int threads = 1;                         // Event loops.
   std::string token_file;                  // Empty for no tokens.
   access::TlsFiles tls;
@@ -27,6 +30,7 @@ struct ServerOptions {
   double idle_seconds = 600;
   double keepalive_seconds = 30;
   session::StreamLimits stream_limits;
+  std::string version;  // For the metrics.
 };
 
 class Server {
@@ -41,8 +45,10 @@ class Server {
   // Where it listens, with the port that was picked.
   virtual const std::string& address() const = 0;
 
-  // Reads the token file again, for the calls that start from now on. A failure changes nothing.
+  // These read their files again, for the calls and connections that start from now on. A failure
+  // changes nothing.
   virtual absl::Status ReloadTokens() = 0;
+  virtual absl::Status ReloadCertificates() = 0;
 
   // Refuses new calls from now on, other than those for its health.
   virtual void StartDraining() = 0;
@@ -53,7 +59,7 @@ class Server {
   virtual bool has_open_calls() const = 0;
 
   // In Prometheus' format.
-  virtual std::string MetricsText() const = 0;
+  virtual std::string MetricsText() = 0;
 };
 
 }  // namespace faltung

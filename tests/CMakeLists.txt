@@ -30,7 +30,7 @@ faltung_test(dsp_test SOURCES
   server/dsp/resample_test.cc
   server/dsp/textbook_test.cc)
 
-faltung_test(base_test SOURCES server/base/memory_limit_test.cc server/base/worker_pool_test.cc)
+faltung_test(base_test SOURCES server/base/process_limits_test.cc server/base/worker_pool_test.cc)
 
 faltung_test(registry_test SOURCES server/registry/cache_test.cc server/registry/registry_test.cc)
 
@@ -52,8 +52,13 @@ faltung_test(session_test SOURCES
 faltung_test(steady_state_test SOURCES server/session/steady_state_test.cc)
 target_link_options(steady_state_test PRIVATE -Wl,--wrap=pthread_mutex_lock)
 
-faltung_test(rpc_test SOURCES server/rpc/call_test.cc server/rpc/event_loop_test.cc
+faltung_test(rpc_test SOURCES
+  server/rpc/call_test.cc
+  server/rpc/event_loop_test.cc
+  server/rpc/message_memory_test.cc
   LIBRARIES faltung_rpc faltung_proto)
+
+faltung_test(access_test SOURCES server/access/token_file_test.cc LIBRARIES faltung_access)
 
 faltung_test(services_test SOURCES server/services/unknown_fields_test.cc
   LIBRARIES faltung_services)

@@ -78,10 +78,9 @@ absl::StatusOr<std::unique_ptr<PrivateServer>> PrivateServer::Start() {
   server->connection_ = {.address = "unix-abstract:faltung-" + RandomWord(), .token = RandomWord()};
   // Its one client may be paused for any time.
   std::vector<std::string> command = {
-      FindServerProgram(),      "--listen=" + server->connection_.address,
-      "--store-in-memory",      "--token-file=/dev/stdin",
-      "--idle-seconds=1000000", "--keepalive-seconds=1000000",
-      "--log-level=error"};
+      FindServerProgram(),           "--listen=" + server->connection_.address,
+      "--store-in-memory",           "--token-file=/dev/stdin",
+      "--keepalive-seconds=1000000", "--log-level=error"};
   std::vector<std::string> environment = ServerEnvironment();
 
   std::array<int, 2> tokens{};

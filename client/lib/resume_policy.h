@@ -31,6 +31,13 @@ class ResumePolicy {
     if (absl::IsInternal(status)) return ++doubtful_failures_ <= 3;
     // More often than not, this one is a limit of the server.
     if (absl::IsResourceExhausted(status)) return ++doubtful_failures_ <= 1;
+    // We set no deadline, so this is the idle limit of a proxy or of a server from before
+    // keep_open. A quiet stream has no output to show that it works, but it has been open for all
+    // that time.
+    if (absl::IsDeadlineExceeded(status)) {
+      spent_ = {};
+      return true;
+    }
     return IsLoss(status);
   }
 

@@ -76,6 +76,7 @@ struct Call {
       filter.set_tap_count(filter.taps_size() / std::max(1, filter.channel_count()));
       taps.Swap(filter.mutable_taps());
     }
+    config.set_keep_open(true);
     v1::ConvolveRequest request;
     *request.mutable_config() = std::move(config);
     bool is_open = messages->Write(request);

@@ -5,6 +5,7 @@
 #include <arpa/inet.h>
 #include <netdb.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
 
@@ -45,6 +46,8 @@ int TrySocket(int family, Use use) {
   const absl::Cleanup release = [descriptor] { close(descriptor); };
   return use(descriptor) == 0 ? 0 : errno;
 }
+
+std::string SocketPath(const std::string& address) { return address.substr(address.find(':') + 1); }
 
 absl::Status CheckSocketIsFree(const std::string& path) {
   sockaddr_un address = {.sun_family = AF_UNIX};
@@ -106,11 +109,25 @@ bool IsLocal(const std::string& address) {
 
 absl::Status CheckFree(const std::string& address) {
   if (IsAbstractSocket(address)) return absl::OkStatus();  // It cannot be taken over.
-  absl::Status status = IsUnixSocket(address)
-                            ? CheckSocketIsFree(address.substr(address.find(':') + 1))
-                            : CheckPortIsFree(address);
+  absl::Status status =
+      IsUnixSocket(address) ? CheckSocketIsFree(SocketPath(address)) : CheckPortIsFree(address);
   if (status.ok()) return status;
   return Error(status.code(), "cannot listen on {}: {}", address, std::string(status.message()));
+}
+
+absl::Status BindWithMode(const std::string& address, std::optional<mode_t> mode,
+                          absl::FunctionRef<void()> bind) {
+  if (!mode) {
+    bind();
+    return absl::OkStatus();
+  }
+  const mode_t old_mask = umask(~*mode & ACCESSPERMS);
+  bind();
+  umask(old_mask);
+  // In a folder with a default ACL, the umask alone does not give this mode.
+  if (chmod(SocketPath(address).c_str(), *mode) == 0) return absl::OkStatus();
+  return Error(absl::StatusCode::kUnavailable, "cannot set the mode of {}: {}", address,
+               std::system_category().message(errno));
 }
 
 }  // namespace faltung::access

@@ -3,7 +3,9 @@
 #ifndef FALTUNG_SERVER_ACCESS_ADDRESS_H_
 #define FALTUNG_SERVER_ACCESS_ADDRESS_H_
 
+#include <absl/functional/function_ref.h>
 #include <absl/status/status.h>
+#include <sys/types.h>
 
 #include <optional>
 #include <string>
@@ -36,6 +38,11 @@ bool IsLocal(const std::string& address);
 // Says why nothing can listen there, if that is so. Libraries give no cause, and gRPC would take
 // over another server's Unix socket, or make do with one of a name's several addresses.
 absl::Status CheckFree(const std::string& address);
+
+// Calls `bind`, which creates the file of the address unix:PATH, and sees to it that the file never
+// has more permissions than `mode`. No other thread may create files meanwhile.
+absl::Status BindWithMode(const std::string& address, std::optional<mode_t> mode,
+                          absl::FunctionRef<void()> bind);
 
 }  // namespace faltung::access
 

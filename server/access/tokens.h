@@ -1,5 +1,5 @@
-// Who may call what: the bearer tokens of a file. Any thread may call it. No status holds a token,
-// or any other part of the file.
+// Who may call what, and as which tenant: the bearer tokens of a file. Any thread may call it. No
+// status holds a token.
 
 #ifndef FALTUNG_SERVER_ACCESS_TOKENS_H_
 #define FALTUNG_SERVER_ACCESS_TOKENS_H_
@@ -7,26 +7,38 @@
 #include <absl/status/status.h>
 
 #include <array>
+#include <map>
 #include <mutex>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "server/access/token_file.h"
+#include "server/base/tenant.h"
+
 namespace faltung::access {
 
-// Each may do all that those before it may.
-enum class Role { kAnyone, kStream, kAdmin };
+struct Caller {
+  absl::Status Check(Role needed) const;
+
+  Role role;
+  Tenant* tenant;  // Never null.
+  bool has_token;
+};
 
 class Tokens {
  public:
   // With an empty path, everybody is an admin. Otherwise nobody has a role until Load.
   explicit Tokens(std::string path) : path_(std::move(path)) {}
 
-  // Reads the file, which has lines of "admin TOKEN" or "stream TOKEN". A failure changes nothing.
+  // Reads the file. A failure changes nothing.
   absl::Status Load();
 
   // Takes the value of a call's authorization header, which is empty if there is none.
-  absl::Status Check(std::string_view authorization, Role needed) const;
+  Caller Identify(std::string_view authorization);
+
+  // All that the file has ever named, and the one without a name. They live as long as this object.
+  std::vector<const Tenant*> tenants() const;
 
  private:
   // Comparing hashes takes the same time whatever the tokens' lengths.
@@ -34,14 +46,16 @@ class Tokens {
   struct Entry {
     Digest digest;
     Role role;
+    Tenant* tenant;
   };
 
   static Digest DigestOf(std::string_view token);
-  Role RoleOf(std::string_view token) const;
 
   const std::string path_;
+  Tenant unnamed_{""};
   mutable std::mutex mutex_;
   std::vector<Entry> entries_;
+  std::map<std::string, Tenant> named_;
 };
 
 }  // namespace faltung::access

@@ -6,9 +6,10 @@ faltung_library(faltung_base
   SOURCES
     budget.cc
     log.cc
-    memory_limit.cc
+    process_limits.cc
+    tenant.cc
     worker_pool.cc
   LIBRARIES
-    absl::cleanup absl::statusor absl::strings fmt::fmt nlohmann_json::nlohmann_json spdlog::spdlog
-    Threads::Threads)
+    absl::cleanup absl::cord absl::inlined_vector absl::statusor absl::strings fmt::fmt
+    nlohmann_json::nlohmann_json spdlog::spdlog Threads::Threads)
 faltung_optimize_less(faltung_base)

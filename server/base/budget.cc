@@ -3,38 +3,60 @@
 #include <utility>
 
 #include "server/base/errors.h"
+#include "server/base/retry.h"
 
 namespace faltung {
 
 Reservation::Reservation(Reservation&& other) noexcept
-    : used_(std::move(other.used_)), bytes_(std::exchange(other.bytes_, 0)) {}
+    : counters_(std::move(other.counters_)), bytes_(std::exchange(other.bytes_, 0)) {}
 
 Reservation& Reservation::operator=(Reservation&& other) noexcept {
   ShrinkTo(0);
-  used_ = std::move(other.used_);
+  counters_ = std::move(other.counters_);
   bytes_ = std::exchange(other.bytes_, 0);
   return *this;
 }
 
 void Reservation::ShrinkTo(int64_t bytes) {
-  if (bytes < bytes_) *used_ -= std::exchange(bytes_, bytes) - bytes;
+  if (bytes >= bytes_) return;
+  for (const Counter& counter : counters_) *counter -= bytes_ - bytes;
+  bytes_ = bytes;
 }
 
-Budget::Budget(int64_t limit, std::string description)
-    : limit_(limit), description_(std::move(description)) {}
+void Reservation::Join(Reservation other) {
+  if (other.bytes_ == 0) return;
+  counters_.insert(counters_.end(), other.counters_.begin(), other.counters_.end());
+  other.bytes_ = 0;
+}
 
-absl::StatusOr<Reservation> Budget::Reserve(int64_t bytes, std::string_view purpose) {
-  for (int64_t used = *used_; bytes <= limit_ - used;) {
-    if (!used_->compare_exchange_weak(used, used + bytes)) continue;
-    Reservation reservation;
-    reservation.used_ = used_;
-    reservation.bytes_ = bytes;
-    return reservation;
+Budget::Budget(std::string owner, int64_t limit, std::string description)
+    : owner_(std::move(owner)), limit_(limit), description_(std::move(description)) {}
+
+Reservation Budget::Add(const Counter& counter, int64_t amount) {
+  *counter += amount;
+  return {counter, amount};
+}
+
+int64_t Budget::Ceiling(Need need) const {
+  const int64_t all = limit_;
+  if (need == Need::kRunningStream) return all;
+  if (*waiter_count_ > 0) return 0;
+  // A stream counts from when it starts to open, and may have everything if it is alone.
+  return *stream_count_ > 1 ? all - all / 8 : all;
+}
+
+absl::StatusOr<Reservation> Budget::Reserve(int64_t bytes, std::string_view purpose, Need need) {
+  for (int64_t used = *used_; bytes <= Ceiling(need) - used;) {
+    if (used_->compare_exchange_weak(used, used + bytes)) return Reservation(used_, bytes);
   }
-  return Error(absl::StatusCode::kResourceExhausted,
-               "{} would take {} bytes of memory; this server has {} {}, of which {} are in use, "
-               "so ask for less{}",
-               purpose, bytes, limit_, description_, used(), bytes > limit_ ? "" : " or try later");
+  const std::string facts = fmt::format(
+      "{} would take {} bytes of memory; {} has {} {}, of which {} are in use{}", purpose, bytes,
+      owner_, limit(), description_, used(),
+      bytes <= available(Need::kRunningStream) ? " and the rest is kept for running streams" : "");
+  if (bytes > limit_) return absl::ResourceExhaustedError(facts + ", so ask for less");
+  return RetryLater(facts + ", so ask for less or try later", owner_);
 }
+
+bool Budget::HasDeferred(const absl::Status& status) const { return RetrySource(status) == owner_; }
 
 }  // namespace faltung

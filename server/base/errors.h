@@ -1,4 +1,4 @@
-// Dependencies for making and passing on statuses.
+// Helpers for making and passing on statuses.
 
 #ifndef FALTUNG_SERVER_BASE_ERRORS_H_
 #define FALTUNG_SERVER_BASE_ERRORS_H_
@@ -25,10 +25,12 @@
 
 #define RETURN_IF_ERROR(...) FALTUNG_LEAVE_IF_ERROR(return, __VA_ARGS__)
 
-#define ASSIGN_OR_RETURN(target, ...)                                                         \
-  auto FALTUNG_JOIN(result_, __LINE__) = (__VA_ARGS__);                                       \
-  if (!FALTUNG_JOIN(result_, __LINE__).ok()) return FALTUNG_JOIN(result_, __LINE__).status(); \
+#define FALTUNG_ASSIGN_OR_LEAVE(leave, target, ...)                                          \
+  auto FALTUNG_JOIN(result_, __LINE__) = (__VA_ARGS__);                                      \
+  if (!FALTUNG_JOIN(result_, __LINE__).ok()) leave FALTUNG_JOIN(result_, __LINE__).status(); \
   target = *std::move(FALTUNG_JOIN(result_, __LINE__)) /* NOLINT(bugprone-macro-parentheses) */
+
+#define ASSIGN_OR_RETURN(target, ...) FALTUNG_ASSIGN_OR_LEAVE(return, target, __VA_ARGS__)
 
 namespace faltung {
 

@@ -38,6 +38,7 @@ struct CallNotes {
   // Keeps the start of the first name that it is given.
   void NoteFilter(std::string_view name);
 
+  std::string tenant;  // Empty for none.
   std::optional<std::string> filter;
   std::optional<Frames> frames;
 };

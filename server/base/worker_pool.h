@@ -5,6 +5,7 @@
 #define FALTUNG_SERVER_BASE_WORKER_POOL_H_
 
 #include <condition_variable>
+#include <coroutine>
 #include <deque>
 #include <functional>
 #include <mutex>
@@ -24,27 +25,48 @@ class WorkerPool {
   // `name` is that of the threads, and has at most 15 characters.
   WorkerPool(std::string name, int max_threads, Priority priority);
 
-  // Finishes all jobs, including those that they post.
+  // Finishes all jobs, including those that they post and the coroutines that they have suspended.
   ~WorkerPool();
 
   // An exception that leaves the job is logged.
   void Post(std::function<void()> job);
 
+  // Makes the calling thread a pool for this one job, and finishes it as the destructor would.
+  static void RunHere(std::function<void()> job);
+
  private:
+  friend class Continuation;
+
+  WorkerPool() = default;
+
+  void AddThread();
   void Run();
   // Only the pool's own threads start more, because a thread inherits the priority of its starter.
   void KeepOneIdle();
 
-  const std::string name_;
-  const size_t max_threads_;
-  const Priority priority_;
+  const std::string name_ = "blocking";
+  const size_t max_threads_ = 0;
+  const Priority priority_ = Priority::kNormal;
 
   std::mutex mutex_;
   std::condition_variable posted_;
   std::deque<std::function<void()>> jobs_;
   size_t busy_threads_ = 0;
+  size_t suspended_coroutines_ = 0;
   bool is_closing_ = false;
   std::vector<std::jthread> threads_;
+};
+
+// A suspended coroutine's way back to the pool that it was running on. Make it on that pool, and
+// call Resume exactly once, from any thread.
+class Continuation {
+ public:
+  Continuation();
+
+  void Resume(std::coroutine_handle<> coroutine) const;
+
+ private:
+  WorkerPool* pool_;
 };
 
 }  // namespace faltung

@@ -4,8 +4,10 @@
 
 #include <algorithm>
 #include <bit>
+#include <condition_variable>
 #include <limits>
 #include <mutex>
+#include <utility>
 #include <vector>
 
 #include "server/dsp/buffer.h"
@@ -46,7 +48,49 @@ struct Fftw<double> {
 };
 
 // Of FFTW's calls, only those that run a plan are thread-safe.
-std::mutex planner_mutex;
+class Planner {
+ public:
+  static Planner& Get() {
+    static auto* const kPlanner = new Planner;
+    return *kPlanner;
+  }
+
+  template <typename Make>
+  void* Plan(Make make) {
+    std::unique_lock lock(mutex_);
+    freed_.wait(lock, [this] { return !is_busy_; });
+    is_busy_ = true;
+    lock.unlock();
+    void* plan = make();
+    lock.lock();
+    Release(lock);
+    return plan;
+  }
+
+  // If another thread is in FFTW, this leaves the plan to that one.
+  void Destroy(FftPlan plan) {
+    std::unique_lock lock(mutex_);
+    unwanted_.push_back(std::move(plan));
+    if (!std::exchange(is_busy_, true)) Release(lock);
+  }
+
+ private:
+  void Release(std::unique_lock<std::mutex>& lock) {
+    while (!unwanted_.empty()) {
+      std::vector<FftPlan> plans = std::exchange(unwanted_, {});
+      lock.unlock();
+      plans.clear();
+      lock.lock();
+    }
+    is_busy_ = false;
+    freed_.notify_one();
+  }
+
+  std::mutex mutex_;
+  std::condition_variable freed_;
+  bool is_busy_ = false;
+  std::vector<FftPlan> unwanted_;
+};
 
 template <typename T>
 auto* AsComplex(T* values) {
@@ -64,11 +108,13 @@ template <typename T, typename Make>
 FftPlan MakePlan(int64_t size, Make make) {
   Buffer<T> in(2);
   Buffer<T> out(2);
-  const std::lock_guard lock(planner_mutex);
-  return {make(static_cast<int>(size), in.data(), out.data()), [](void* plan) {
-            const std::lock_guard destroy_lock(planner_mutex);
-            Fftw<T>::kDestroy(static_cast<typename Fftw<T>::Plan>(plan));
-          }};
+  const auto destroy = [](void* plan) {
+    Planner::Get().Destroy({plan, [](void* unwanted) {
+                              Fftw<T>::kDestroy(static_cast<typename Fftw<T>::Plan>(unwanted));
+                            }});
+  };
+  return {Planner::Get().Plan([&] { return make(static_cast<int>(size), in.data(), out.data()); }),
+          destroy};
 }
 
 // A large real transform holds the lock for long. The complex ones get theirs first, so that
@@ -153,6 +199,8 @@ int64_t FastFftSize(int64_t minimum) {
   }
   return best;
 }
+
+bool IsSlowToPlan(int64_t size) { return LargestPrimeFactor(size) > 10'000; }
 
 template class ComplexFft<float>;
 template class ComplexFft<double>;

@@ -1,6 +1,6 @@
 // Fourier transforms, unscaled in both directions. fft.cc is the only file that knows FFTW.
 //
-// Making and destroying a transform takes a process-wide lock. Running one takes none, and any
+// Making a transform takes a process-wide lock. Running or destroying one waits for none, and any
 // number of threads may run the same one. Complex values are pairs of real and imaginary part.
 // Input and output must be distinct and aligned like a Buffer, and the input is overwritten.
 
@@ -59,6 +59,10 @@ class RealFft {
 
 // The smallest size from `minimum` on that RealFft is fast at: even, with no prime factor above 5.
 int64_t FastFftSize(int64_t minimum);
+
+// Whether the size has a prime factor above 10,000. A RealFft of one near two million takes a
+// second to make.
+bool IsSlowToPlan(int64_t size);
 
 }  // namespace faltung::dsp
 

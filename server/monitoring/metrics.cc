@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <vector>
 
 #include "server/base/process_usage.h"
@@ -30,32 +31,88 @@ MetricFamily Total(std::string name, std::string help, std::vector<ClientMetric>
   return {std::move(name), std::move(help), MetricType::Counter, std::move(samples)};
 }
 
-}  // namespace
-
-Metrics::Shard& Metrics::shard() {
-  static std::atomic<size_t> thread_count = 0;
-  thread_local const size_t thread_index = thread_count++;
-  return shards_[thread_index % shards_.size()];
+MetricFamily Durations(std::string name, std::string help, const Sharded<Histogram>& histogram) {
+  constexpr auto kBounds = Histogram::kBoundsUs;
+  ClientMetric::Histogram total;
+  for (const Histogram& shard : histogram.all()) {
+    total.sample_sum += static_cast<double>(shard.nanoseconds) / 1e9;
+  }
+  for (size_t i = 0; i <= kBounds.size(); ++i) {
+    for (const Histogram& shard : histogram.all()) total.sample_count += shard.counts[i];
+    total.bucket.push_back({total.sample_count,
+                            i < kBounds.size() ? static_cast<double>(kBounds[i]) / 1e6 : HUGE_VAL});
+  }
+  return {std::move(name), std::move(help), MetricType::Histogram, {{.histogram = total}}};
 }
+
+// The tenant without a name has no label.
+ClientMetric SampleOf(const Tenant& tenant, int64_t value,
+                      std::vector<ClientMetric::Label> labels = {}) {
+  if (!tenant.name().empty()) labels.push_back({"tenant", tenant.name()});
+  return Sample(value, std::move(labels));
+}
+
+std::vector<MetricFamily> TenantFamilies(const std::vector<const Tenant*>& tenants,
+                                         Metrics& metrics) {
+  MetricFamily streams = Gauge("faltung_open_streams", "Streams that are open.", {});
+  MetricFamily frames =
+      Total("faltung_frames_total", "Frames that streams have taken and given.", {});
+  MetricFamily max_streams =
+      Gauge("faltung_tenant_max_streams", "A tenant's limit on open streams.", {});
+  MetricFamily used = Gauge("faltung_tenant_memory_used_bytes", "Memory that a tenant holds.", {});
+  MetricFamily limit =
+      Gauge("faltung_tenant_memory_limit_bytes", "A tenant's limit on memory.", {});
+  for (const Tenant* tenant : tenants) {
+    streams.metric.push_back(SampleOf(*tenant, tenant->open_streams()));
+    int64_t in = 0;
+    int64_t out = 0;
+    for (const FrameCounts& shard : metrics.FramesOf(*tenant).all()) {
+      in += shard.in;
+      out += shard.out;
+    }
+    frames.metric.push_back(SampleOf(*tenant, in, {{"direction", "in"}}));
+    frames.metric.push_back(SampleOf(*tenant, out, {{"direction", "out"}}));
+    if (tenant->name().empty()) continue;
+    used.metric.push_back(SampleOf(*tenant, tenant->memory().used()));
+    const TenantLimits limits = tenant->limits();
+    if (limits.max_streams != TenantLimits::kNone) {
+      max_streams.metric.push_back(SampleOf(*tenant, limits.max_streams));
+    }
+    if (limits.max_memory_bytes != TenantLimits::kNone) {
+      limit.metric.push_back(SampleOf(*tenant, limits.max_memory_bytes));
+    }
+  }
+  return {streams, frames, max_streams, used, limit};
+}
+
+std::vector<MetricFamily> StoreFamilies(const Gauges& gauges) {
+  std::vector<MetricFamily> families = {
+      Gauge("faltung_store_up", "1 if the store has answered this scrape in time.",
+            {Sample(gauges.store.has_value())}),
+      Gauge("faltung_max_filters", "The limit on stored filters.",
+            {Sample(gauges.store_limits.max_filters)}),
+      Gauge("faltung_store_limit_bytes", "The limit on stored taps.",
+            {Sample(gauges.store_limits.max_bytes)})};
+  if (gauges.store) {
+    families.push_back(
+        Gauge("faltung_filters", "Stored filters.", {Sample(gauges.store->filters)}));
+    families.push_back(Gauge("faltung_store_bytes", "Stored taps.", {Sample(gauges.store->bytes)}));
+  }
+  return families;
+}
+
+}  // namespace
 
 void Metrics::CountCall(const std::string& method, absl::StatusCode code) {
   ++calls_.at(method).at(static_cast<size_t>(code));
 }
 
-void Metrics::CountFrames(int64_t in, int64_t out) {
-  Shard& own = shard();
-  own.frames_in += in;
-  own.frames_out += out;
+Sharded<FrameCounts>& Metrics::FramesOf(const Tenant& tenant) {
+  const std::lock_guard lock(mutex_);
+  return frames_[tenant.name()];
 }
 
-void Metrics::CountChunk(std::chrono::nanoseconds time) {
-  const int64_t microseconds = std::chrono::ceil<std::chrono::microseconds>(time).count();
-  Shard& own = shard();
-  own.chunk_nanoseconds += time.count();
-  ++own.chunks[std::ranges::lower_bound(kChunkBoundsUs, microseconds) - kChunkBoundsUs.begin()];
-}
-
-std::string Metrics::ToText(const Gauges& gauges) const {
+std::string Metrics::ToText(const Gauges& gauges) {
   std::vector<ClientMetric> calls;
   for (const auto& [method, counts] : calls_) {
     for (size_t code = 0; code < counts.size(); ++code) {
@@ -65,39 +122,23 @@ std::string Metrics::ToText(const Gauges& gauges) const {
     }
   }
 
-  const auto sum = [this](Counter Shard::*counter) {
-    int64_t total = 0;
-    for (const Shard& one : shards_) total += one.*counter;
-    return total;
-  };
-  ClientMetric::Histogram chunks = {.sample_sum =
-                                        static_cast<double>(sum(&Shard::chunk_nanoseconds)) / 1e9};
-  for (size_t i = 0; i <= kChunkBoundsUs.size(); ++i) {
-    for (const Shard& one : shards_) chunks.sample_count += one.chunks[i];
-    chunks.bucket.push_back({chunks.sample_count, i < kChunkBoundsUs.size()
-                                                      ? static_cast<double>(kChunkBoundsUs[i]) / 1e6
-                                                      : HUGE_VAL});
-  }
-
-  return prometheus::TextSerializer().Serialize({
+  std::vector<MetricFamily> families = {
+      Gauge("faltung_build_info", "Always 1, with the server's version as a label.",
+            {Sample(1, {{"version", gauges.version}})}),
       Gauge("faltung_ready", "1 while new calls are taken, 0 while draining.",
             {Sample(gauges.is_ready)}),
       Total("faltung_calls_total", "Calls that have ended.", calls),
-      Gauge("faltung_open_streams", "Streams that are open.", {Sample(gauges.open_streams)}),
       Gauge("faltung_max_streams", "The limit on open streams.", {Sample(gauges.max_streams)}),
-      Total("faltung_frames_total", "Frames that streams have taken and given.",
-            {Sample(sum(&Shard::frames_in), {{"direction", "in"}}),
-             Sample(sum(&Shard::frames_out), {{"direction", "out"}})}),
-      {"faltung_chunk_seconds",
-       "From reading a chunk to handing over the last of its answer.",
-       MetricType::Histogram,
-       {{.histogram = chunks}}},
+      Durations("faltung_chunk_seconds",
+                "From reading a chunk to handing over the last of its answer.", chunks_),
+      Durations("faltung_loop_lag_seconds", "How long an event has waited for its event loop.",
+                loop_lags_),
       Gauge("faltung_memory_used_bytes", "Memory that is reserved in a budget.",
-            {Sample(gauges.memory.used(), {{"budget", "main"}}),
-             Sample(gauges.message_memory.used(), {{"budget", "messages"}})}),
+            {Sample(gauges.memory.used, {{"budget", "main"}}),
+             Sample(gauges.message_memory.used, {{"budget", "messages"}})}),
       Gauge("faltung_memory_limit_bytes", "The size of a budget.",
-            {Sample(gauges.memory.limit(), {{"budget", "main"}}),
-             Sample(gauges.message_memory.limit(), {{"budget", "messages"}})}),
+            {Sample(gauges.memory.limit, {{"budget", "main"}}),
+             Sample(gauges.message_memory.limit, {{"budget", "messages"}})}),
       Gauge("faltung_cache_bytes", "Taps, spectra and FFT plans that the cache keeps.",
             {Sample(gauges.cache.bytes)}),
       Total("faltung_cache_lookups_total", "Requests for a value of the cache.",
@@ -105,8 +146,11 @@ std::string Metrics::ToText(const Gauges& gauges) const {
              Sample(gauges.cache.misses, {{"result", "miss"}})}),
       Total("process_cpu_seconds_total", "User and system time.", {Sample(CpuSeconds())}),
       Gauge("process_resident_memory_bytes", "Resident memory.", {Sample(ResidentBytes())}),
-      Gauge("process_open_fds", "Open file descriptors.", {Sample(OpenDescriptors())}),
-  });
+      Gauge("process_open_fds", "Open file descriptors.", {Sample(OpenDescriptors())})};
+  std::ranges::move(TenantFamilies(gauges.tenants, *this), std::back_inserter(families));
+  std::ranges::move(StoreFamilies(gauges), std::back_inserter(families));
+  std::erase_if(families, [](const MetricFamily& family) { return family.metric.empty(); });
+  return prometheus::TextSerializer().Serialize(families);
 }
 
 }  // namespace faltung::monitoring

@@ -11,21 +11,56 @@
 #include <chrono>
 #include <cstdint>
 #include <map>
+#include <mutex>
+#include <optional>
 #include <string>
+#include <vector>
 
-#include "server/base/budget.h"
+#include "server/base/tenant.h"
+#include "server/monitoring/histogram.h"
 #include "server/registry/cache.h"
+#include "server/store/store.h"
 
 namespace faltung::monitoring {
 
 // What is read off the server at the time.
 struct Gauges {
+  struct Memory {
+    int64_t used;
+    int64_t limit;
+  };
+
+  std::string version;
   bool is_ready;
-  int64_t open_streams;
   int64_t max_streams;
-  const Budget& memory;
-  const Budget& message_memory;
+  std::vector<const Tenant*> tenants;
+  Memory memory;
+  Memory message_memory;
   registry::CacheCounts cache;
+  std::optional<store::StoreTotals> store;  // Unless it did not answer.
+  store::StoreLimits store_limits;
+};
+
+// Has a copy of T for each thread, or nearly, so that threads do not fight over cache lines.
+template <typename T>
+class Sharded {
+ public:
+  struct alignas(64) Shard : T {};
+
+  T& own() {
+    static std::atomic<size_t> thread_count = 0;
+    thread_local const size_t thread_index = thread_count++;
+    return shards_[thread_index % shards_.size()];
+  }
+  const auto& all() const { return shards_; }
+
+ private:
+  std::array<Shard, 32> shards_{};
+};
+
+struct FrameCounts {
+  std::atomic<int64_t> in;
+  std::atomic<int64_t> out;
 };
 
 class Metrics {
@@ -34,31 +69,22 @@ class Metrics {
   void AddMethod(const std::string& method) { calls_.try_emplace(method); }
 
   void CountCall(const std::string& method, absl::StatusCode code);
-  void CountFrames(int64_t in, int64_t out);
-  void CountChunk(std::chrono::nanoseconds time);
+  void CountChunk(std::chrono::nanoseconds time) { chunks_.own().Count(time); }
+  void CountLoopLag(std::chrono::nanoseconds time) { loop_lags_.own().Count(time); }
 
-  std::string ToText(const Gauges& gauges) const;
+  // This one takes a lock, so a stream asks once and keeps the reference.
+  Sharded<FrameCounts>& FramesOf(const Tenant& tenant);
+
+  std::string ToText(const Gauges& gauges);
 
  private:
-  using Counter = std::atomic<int64_t>;
-
   static constexpr size_t kCodeCount = static_cast<size_t>(absl::StatusCode::kUnauthenticated) + 1;
-  static constexpr std::array<int64_t, 15> kChunkBoundsUs = {
-      10,   25,     50,     100,    250,     500,     1000,     2500,
-      5000, 10'000, 25'000, 50'000, 100'000, 250'000, 1'000'000};
 
-  // Threads count in different shards, so that they do not fight over cache lines.
-  struct alignas(64) Shard {
-    Counter frames_in;
-    Counter frames_out;
-    Counter chunk_nanoseconds;
-    std::array<Counter, kChunkBoundsUs.size() + 1> chunks;
-  };
-
-  Shard& shard();
-
-  std::map<std::string, std::array<Counter, kCodeCount>> calls_;
-  std::array<Shard, 32> shards_;
+  std::map<std::string, std::array<std::atomic<int64_t>, kCodeCount>> calls_;
+  Sharded<Histogram> chunks_;
+  Sharded<Histogram> loop_lags_;
+  std::mutex mutex_;
+  std::map<std::string, Sharded<FrameCounts>> frames_;
 };
 
 }  // namespace faltung::monitoring

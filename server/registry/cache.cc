@@ -2,20 +2,24 @@
 
 #include <absl/cleanup/cleanup.h>
 
-#include "server/base/priority.h"
-
 namespace faltung::registry {
-namespace {
-
-// Making this much takes about a millisecond.
-constexpr int64_t kLargeBytes = int64_t{1} << 20;
-
-}  // namespace
 
 absl::StatusOr<Reservation> Cache::Reserve(const MemoryRequest& request) {
+  const Need need = request.payer.need;
   while (true) {
-    absl::StatusOr<Reservation> memory = budget_.Reserve(request.bytes, request.purpose);
-    if (memory.ok() || !MakeRoom(request.bytes)) return memory;
+    absl::StatusOr<Reservation> memory = budget_.Reserve(request.bytes, request.purpose, need);
+    if (memory.ok()) return memory;
+    const int64_t missing = request.bytes - budget_.available(need);
+    // A hopeless request must not empty the cache.
+    if (missing > 0 && (missing > counts().bytes || !EvictUnused(missing))) return memory;
+  }
+}
+
+void Cache::MakeRoomForUpTo(int64_t bytes) {
+  while (true) {
+    const int64_t available = budget_.available(Need::kNewWork);
+    if (available >= bytes || available + counts().bytes <= 0) return;
+    if (!EvictUnused(bytes - available)) return;
   }
 }
 
@@ -24,37 +28,50 @@ CacheCounts Cache::counts() const {
   return counts_;
 }
 
-absl::StatusOr<Cache::Kept> Cache::Run(int64_t bytes, Maker make) {
-  return bytes < kLargeBytes ? make() : AtLowPriority(make);
-}
-
-absl::StatusOr<Cache::Pointer> Cache::GetAny(const std::string& key, Retention retention,
-                                             Maker make) {
-  std::list<Kept> evicted;  // Freed after the lock is released.
+Task<Cache::Pointer> Cache::GetAny(const std::string& key, Retention retention, Task<Kept> make) {
+  std::list<Kept> evicted;         // These two are freed after the lock is released.
+  std::shared_ptr<Making> making;  // It keeps the value alive until its waiters have woken.
   std::unique_lock lock(mutex_);
   ForgetExpired();
-  made_.wait(lock, [&] { return !entries_[key].is_being_made; });
-  Entry& entry = entries_[key];
-  if (Pointer value = entry.value.lock()) {
-    ++counts_.hits;
-    if (retention == Retention::kKeep) Keep(entry, {key, value, entry.bytes}, evicted);
-    return value;
+  while (true) {
+    Entry& entry = entries_[key];
+    if (Pointer value = entry.value.lock()) {
+      ++counts_.hits;
+      if (retention == Retention::kKeep) Keep(entry, {key, value, entry.bytes}, evicted);
+      co_return value;
+    }
+    if (entry.making == nullptr) break;
+    making = entry.making;
+    co_await making->done.Wait(lock);
+    // Another failure may be that caller's own, such as its want of memory.
+    if (absl::IsUnavailable(making->result.status())) co_return making->result;
   }
 
   ++counts_.misses;
-  entry.is_being_made = true;
-  const absl::Cleanup announce = [&] {
-    if (!lock.owns_lock()) lock.lock();
-    entry.is_being_made = false;
-    made_.notify_all();
-  };
+  making = entries_[key].making = std::make_shared<Making>();
   lock.unlock();
-  ASSIGN_OR_RETURN(const Kept made, make());
-  lock.lock();
-  entry.value = made.value;
-  entry.bytes = made.bytes;
-  if (retention == Retention::kKeep) Keep(entry, made, evicted);
-  return made.value;
+  const absl::Cleanup announce = [&] {
+    const std::lock_guard announce_lock(mutex_);
+    entries_.at(key).making = nullptr;
+    making->done.NotifyAll();
+  };
+  const absl::StatusOr<Kept> made = co_await make;
+  making->result = made.ok() ? absl::StatusOr<Pointer>(Add(*made, retention)) : made.status();
+  co_return making->result;
+}
+
+Cache::Pointer Cache::Add(const Kept& made, Retention retention) {
+  std::list<Kept> evicted;  // Freed after the lock is released.
+  const std::lock_guard lock(mutex_);
+  ForgetExpired();
+  Entry& entry = entries_[made.key];
+  Pointer value = entry.value.lock();
+  if (value == nullptr) {
+    entry.value = value = made.value;
+    entry.bytes = made.bytes;
+  }
+  if (retention == Retention::kKeep) Keep(entry, {made.key, value, entry.bytes}, evicted);
+  return value;
 }
 
 void Cache::Keep(Entry& entry, Kept kept, std::list<Kept>& evicted) {
@@ -74,19 +91,15 @@ void Cache::Evict(std::list<Kept>::iterator kept, std::list<Kept>& evicted) {
   evicted.splice(evicted.end(), kept_, kept);
 }
 
-bool Cache::MakeRoom(int64_t bytes) {
+bool Cache::EvictUnused(int64_t bytes) {
   std::list<Kept> evicted;  // Freed after the lock is released.
   const std::lock_guard lock(mutex_);
-  int64_t missing = budget_.used() + bytes - budget_.limit();
-  if (missing <= 0) return true;
-  // A hopeless request must not empty the cache.
-  if (missing > counts_.bytes) return false;
-  for (auto after = kept_.end(); after != kept_.begin() && missing > 0;) {
+  for (auto after = kept_.end(); after != kept_.begin() && bytes > 0;) {
     const auto kept = std::prev(after);
     if (kept->value.use_count() > 1) {
       after = kept;
     } else {
-      missing -= kept->bytes;
+      bytes -= kept->bytes;
       Evict(kept, evicted);
     }
   }
@@ -97,7 +110,7 @@ void Cache::ForgetExpired() {
   // Only when the table has doubled, which makes the cost constant per entry.
   if (entries_.size() <= 2 * entries_after_sweep_) return;
   std::erase_if(entries_, [](const auto& item) {
-    return !item.second.is_being_made && item.second.value.expired();
+    return item.second.making == nullptr && item.second.value.expired();
   });
   entries_after_sweep_ = entries_.size();
 }

@@ -1,4 +1,5 @@
-// Immutable values that are expensive to compute, shared by key. Any thread may call it.
+// Immutable values that are expensive to compute, shared by key. Any thread may call it, and any
+// coroutine on a pool may await it.
 //
 // The cache keeps the most recently used values alive, up to a number of bytes. Beyond those it
 // still finds every value that someone else holds, so no value ever exists twice. A value counts
@@ -8,10 +9,8 @@
 #ifndef FALTUNG_SERVER_REGISTRY_CACHE_H_
 #define FALTUNG_SERVER_REGISTRY_CACHE_H_
 
-#include <absl/functional/function_ref.h>
 #include <absl/status/statusor.h>
 
-#include <condition_variable>
 #include <cstdint>
 #include <list>
 #include <memory>
@@ -23,7 +22,9 @@
 #include <utility>
 
 #include "server/base/budget.h"
-#include "server/base/errors.h"
+#include "server/base/task.h"
+#include "server/base/tenant.h"
+#include "server/base/waiting.h"
 
 namespace faltung::registry {
 
@@ -31,6 +32,7 @@ namespace faltung::registry {
 struct MemoryRequest {
   int64_t bytes;
   std::string_view purpose;
+  Payer payer;
 };
 
 // Whether the cache keeps a value alive for later callers, or only finds it while someone holds it.
@@ -44,43 +46,46 @@ struct CacheCounts {
 
 class Cache {
  public:
-  template <typename V>
-  using Result = absl::StatusOr<std::shared_ptr<const V>>;
-
   // The key and the bookkeeping, so that tiny values are bounded too.
   static constexpr int64_t kOverheadBytes = 512;
 
   // The budget must outlive the cache.
   Cache(int64_t max_bytes, Budget& budget) : max_bytes_(max_bytes), budget_(budget) {}
 
-  // Gives the value for `key`, and calls `make` if there is none: for a large value on another
-  // thread. Callers who want the same key meanwhile wait for it; those who want others do not. A
-  // failure is not kept. A key must always go with the same V, which has a method bytes().
+  // Gives the value for `key`, and runs `make` if there is none. Callers who want the same key
+  // meanwhile are suspended; those who want others are not. A failure is not kept. A key must
+  // always go with the same V, which has a method bytes().
   template <typename V>
-  Result<V> Get(const std::string& key, const MemoryRequest& request,
-                absl::FunctionRef<absl::StatusOr<V>()> make,
-                Retention retention = Retention::kKeep) {
-    return GetAs<V>(key, retention, [&]() -> absl::StatusOr<Kept> {
-      ASSIGN_OR_RETURN(Reservation memory,
-                       Reserve({request.bytes + kOverheadBytes, request.purpose}));
-      const auto make_and_bundle = [&]() -> absl::StatusOr<Kept> {
-        ASSIGN_OR_RETURN(V value, make());
-        return Bundle(key, std::move(value), std::move(memory));
-      };
-      return Run(request.bytes, make_and_bundle);
-    });
+  Task<std::shared_ptr<const V>> Get(std::string key, MemoryRequest request, Task<V> make,
+                                     Retention retention = Retention::kKeep) {
+    Task<Kept> make_kept = MakeKept(key, request, std::move(make));
+    CO_ASSIGN_OR_RETURN(const Pointer value, co_await GetAny(key, retention, std::move(make_kept)));
+    co_return std::static_pointer_cast<const V>(value);
   }
 
-  // The same for a value that exists already, with memory for it and for the overhead.
+  // Gives null if there is no value for `key`.
+  template <typename V>
+  std::shared_ptr<const V> Find(const std::string& key) const {
+    const std::lock_guard lock(mutex_);
+    const auto entry = entries_.find(key);
+    if (entry == entries_.end()) return nullptr;
+    return std::static_pointer_cast<const V>(entry->second.value.lock());
+  }
+
+  // Like Get, for a value that exists already, with memory for it and for the overhead.
   template <typename V>
   std::shared_ptr<const V> Share(const std::string& key, V value, Reservation memory,
                                  Retention retention = Retention::kKeep) {
-    return *GetAs<V>(key, retention,
-                     [&] { return Bundle(key, std::move(value), std::move(memory)); });
+    return std::static_pointer_cast<const V>(
+        Add(Bundle(key, std::move(value), std::move(memory)), retention));
   }
 
-  // Reserves memory in the budget, and drops unused values if that makes room for it.
+  // Reserves memory in the budget, and drops unused values if that makes room for it. The payer's
+  // tenant is the caller's to charge.
   absl::StatusOr<Reservation> Reserve(const MemoryRequest& request);
+
+  // Drops unused values until the budget has this much for new work, or until there are none.
+  void MakeRoomForUpTo(int64_t bytes);
 
   CacheCounts counts() const;
 
@@ -92,13 +97,17 @@ class Cache {
     Pointer value;
     int64_t bytes;
   };
+  // A value that is being made, and those who wait for it.
+  struct Making {
+    Condition done;
+    absl::StatusOr<Pointer> result;
+  };
   struct Entry {
     std::weak_ptr<const void> value;
     int64_t bytes = 0;
-    bool is_being_made = false;
+    std::shared_ptr<Making> making;
     std::optional<std::list<Kept>::iterator> kept;
   };
-  using Maker = absl::FunctionRef<absl::StatusOr<Kept>()>;
 
   template <typename V>
   static Kept Bundle(const std::string& key, V value, Reservation memory) {
@@ -113,24 +122,26 @@ class Cache {
   }
 
   template <typename V>
-  Result<V> GetAs(const std::string& key, Retention retention, Maker make) {
-    ASSIGN_OR_RETURN(const Pointer value, GetAny(key, retention, make));
-    return std::static_pointer_cast<const V>(value);
+  Task<Kept> MakeKept(const std::string& key, MemoryRequest request, Task<V> make) {
+    request.bytes += kOverheadBytes;
+    CO_ASSIGN_OR_RETURN(Reservation memory, Reserve(request));
+    CO_ASSIGN_OR_RETURN(V value, co_await make);
+    co_return Bundle(key, std::move(value), std::move(memory));
   }
 
-  static absl::StatusOr<Kept> Run(int64_t bytes, Maker make);
-  absl::StatusOr<Pointer> GetAny(const std::string& key, Retention retention, Maker make);
+  Task<Pointer> GetAny(const std::string& key, Retention retention, Task<Kept> make);
+  // Gives the value that the key then has, which is an earlier one if there is one.
+  Pointer Add(const Kept& made, Retention retention);
   // Makes a value the most recent, and moves what no longer fits to `evicted`.
   void Keep(Entry& entry, Kept kept, std::list<Kept>& evicted);
   void Evict(std::list<Kept>::iterator kept, std::list<Kept>& evicted);
-  // Frees unused values, the oldest first, if that can make room for `bytes`. False if it cannot.
-  bool MakeRoom(int64_t bytes);
+  // Frees this many bytes of unused values, the oldest first. False if there were none.
+  bool EvictUnused(int64_t bytes);
   void ForgetExpired();
 
   const int64_t max_bytes_;
   Budget& budget_;
   mutable std::mutex mutex_;
-  std::condition_variable made_;
   std::unordered_map<std::string, Entry> entries_;
   std::list<Kept> kept_;  // The most recent first.
   CacheCounts counts_;

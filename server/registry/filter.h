@@ -10,6 +10,7 @@
 #include <string_view>
 
 #include "server/base/budget.h"
+#include "server/base/tenant.h"
 #include "server/dsp/taps.h"
 #include "server/store/filter_record.h"
 
@@ -17,6 +18,8 @@ namespace faltung::registry {
 
 struct Filter {
   store::FilterInfo info;
+  Payer payer;
+  Reservation charge;  // To the payer's tenant.
   Reservation memory;
   dsp::Taps taps;
 };

@@ -31,7 +31,8 @@ absl::Status CheckLayout(const store::FilterInfo& info, int max_channels) {
 }  // namespace
 
 absl::StatusOr<FilterBuilder> FilterBuilder::Start(store::FilterInfo fields,
-                                                   const FilterLimits& limits, Cache& cache) {
+                                                   const FilterLimits& limits, Cache& cache,
+                                                   Payer payer) {
   if (fields.channel_count == 0) fields.channel_count = 1;
   if (fields.sample_rate_hz == 0) fields.sample_rate_hz = 0;  // -0 would hash differently.
   RETURN_IF_ERROR(CheckLayout(fields, limits.max_channels));
@@ -40,14 +41,15 @@ absl::StatusOr<FilterBuilder> FilterBuilder::Start(store::FilterInfo fields,
     return Invalid("description has {} bytes; at most {} are allowed", fields.description.size(),
                    kMaxDescriptionBytes);
   }
-  FilterBuilder builder(std::move(fields), limits, cache);
+  FilterBuilder builder(std::move(fields), limits, cache, payer);
   RETURN_IF_ERROR(builder.CheckSize(builder.filter_.info.tap_count));
   RETURN_IF_ERROR(builder.MakeRoom(builder.filter_.info.value_count()));
   return builder;
 }
 
-FilterBuilder::FilterBuilder(store::FilterInfo fields, const FilterLimits& limits, Cache& cache)
-    : filter_{std::move(fields)}, limits_(limits), cache_(&cache) {
+FilterBuilder::FilterBuilder(store::FilterInfo fields, const FilterLimits& limits, Cache& cache,
+                             Payer payer)
+    : filter_{std::move(fields), payer}, limits_(limits), cache_(&cache) {
   filter_.taps.channel_count = filter_.info.channel_count;
 }
 
@@ -61,8 +63,11 @@ absl::Status FilterBuilder::CheckSize(int64_t tap_count) const {
 absl::Status FilterBuilder::MakeRoom(int64_t value_count) {
   const int64_t bytes = value_count * int64_t{sizeof(double)} + Cache::kOverheadBytes;
   if (bytes <= filter_.memory.bytes()) return absl::OkStatus();
-  ASSIGN_OR_RETURN(Reservation memory, cache_->Reserve({bytes, "the filter's taps"}));
+  constexpr std::string_view kPurpose = "the filter's taps";
+  ASSIGN_OR_RETURN(Reservation charge, filter_.payer.Reserve(bytes, kPurpose));
+  ASSIGN_OR_RETURN(Reservation memory, cache_->Reserve({bytes, kPurpose, filter_.payer}));
   filter_.taps.values.reserve(value_count);
+  filter_.charge = std::move(charge);
   filter_.memory = std::move(memory);
   return absl::OkStatus();
 }

@@ -18,7 +18,7 @@ class FilterBuilder {
   // is unstated. The name is the caller's to check, and the revision and the time are ignored.
   // The taps' memory is reserved through `cache`.
   static absl::StatusOr<FilterBuilder> Start(store::FilterInfo fields, const FilterLimits& limits,
-                                             Cache& cache);
+                                             Cache& cache, Payer payer = {});
 
   // Adds interleaved values. They need not end with a whole tap.
   absl::Status Append(std::span<const double> values);
@@ -29,7 +29,7 @@ class FilterBuilder {
   absl::StatusOr<Filter> Finish() &&;
 
  private:
-  FilterBuilder(store::FilterInfo fields, const FilterLimits& limits, Cache& cache);
+  FilterBuilder(store::FilterInfo fields, const FilterLimits& limits, Cache& cache, Payer payer);
 
   absl::Status CheckSize(int64_t tap_count) const;
   absl::Status MakeRoom(int64_t value_count);

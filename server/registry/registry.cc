@@ -4,6 +4,7 @@
 #include <absl/strings/escaping.h>
 
 #include <algorithm>
+#include <chrono>
 #include <optional>
 #include <string_view>
 #include <utility>
@@ -15,6 +16,11 @@ namespace faltung::registry {
 namespace {
 
 constexpr int64_t kMaxPageSize = 1000;
+
+// Making this much takes about a millisecond.
+constexpr int64_t kLargeBytes = int64_t{1} << 20;
+// More than there are cores, so that a short job shares them with long ones rather than waiting.
+constexpr int kMaxBackgroundThreads = 64;
 
 // A page token names the last filter before the page, so changes elsewhere cannot shift it.
 constexpr std::string_view kTokenPrefix = "after:";
@@ -34,148 +40,221 @@ absl::StatusOr<std::string> ReadPageToken(const std::string& token) {
                  Quote(token));
 }
 
-}  // namespace
-
-Registry::Registry(store::Store store, const RegistryOptions& options)
-    : store_(std::move(store)),
-      limits_(options.limits),
-      budget_(options.max_memory_bytes, "for streams and filters (--max-memory-bytes)"),
-      cache_(options.cache_bytes, budget_) {}
-
-absl::StatusOr<FilterBuilder> Registry::StartFilter(const store::FilterInfo& fields) {
-  RETURN_IF_ERROR(CheckName(fields.name));
-  return FilterBuilder::Start(fields, limits_, cache_);
+// Gives a pointer to `value` that keeps `charge` for as long as any copy of it lives.
+template <typename V, typename Charge>
+std::shared_ptr<const V> WithCharge(std::shared_ptr<const V> value, Charge charge) {
+  const auto both =
+      std::make_shared<std::pair<Charge, std::shared_ptr<const V>>>(std::move(charge), value);
+  return {both, value.get()};
 }
 
-absl::StatusOr<FilterBuilder> Registry::StartInlineFilter(const store::FilterInfo& fields) {
-  return FilterBuilder::Start(fields, limits_, cache_);
+}  // namespace
+
+Registry::Registry(std::unique_ptr<store::Database> database, const RegistryOptions& options)
+    : store_(std::move(database), options.store_limits),
+      limits_(options.limits),
+      budget_("this server", options.max_memory_bytes,
+              "for streams and filters (--max-memory-bytes)"),
+      cache_(options.cache_bytes, budget_),
+      known_(cache_),
+      background_("faltung-large", kMaxBackgroundThreads, Priority::kLow) {}
+
+absl::StatusOr<Reservation> Registry::Reserve(const MemoryRequest& request) {
+  ASSIGN_OR_RETURN(Reservation charge, request.payer.Reserve(request.bytes, request.purpose));
+  ASSIGN_OR_RETURN(Reservation memory, cache_.Reserve(request));
+  memory.Join(std::move(charge));
+  return memory;
+}
+
+Reservation Registry::ReserveUpTo(int64_t bytes) {
+  cache_.MakeRoomForUpTo(bytes);
+  return budget_.Charge(std::clamp<int64_t>(budget_.available(Need::kNewWork), 0, bytes));
+}
+
+template <typename V>
+Task<std::shared_ptr<const V>> Registry::Get(std::string key, MemoryRequest request, Task<V> make,
+                                             Retention retention) {
+  std::shared_ptr<const Reservation> charge;
+  if (Tenant* const tenant = request.payer.tenant) {
+    CO_ASSIGN_OR_RETURN(
+        charge, tenant->ReserveShared(key, request.bytes, request.purpose, request.payer.need));
+  }
+  Task<V> placed = request.bytes < kLargeBytes ? std::move(make) : RunInBackground(std::move(make));
+  CO_ASSIGN_OR_RETURN(auto value, co_await cache_.Get(key, request, std::move(placed), retention));
+  co_return WithCharge(std::move(value), std::move(charge));
+}
+
+absl::StatusOr<FilterBuilder> Registry::StartFilter(const store::FilterInfo& fields, Payer payer) {
+  RETURN_IF_ERROR(CheckName(fields.name));
+  return FilterBuilder::Start(fields, limits_, cache_, payer);
+}
+
+absl::StatusOr<FilterBuilder> Registry::StartInlineFilter(const store::FilterInfo& fields,
+                                                          Payer payer) {
+  return FilterBuilder::Start(fields, limits_, cache_, payer);
 }
 
 LoadedFilter Registry::Share(Filter filter, Retention retention) {
   const std::string& key = filter.info.revision;
+  auto taps = cache_.Share(key, std::move(filter.taps), std::move(filter.memory), retention);
   return {.info = filter.info,
-          .taps = cache_.Share(key, std::move(filter.taps), std::move(filter.memory), retention),
+          .taps = WithCharge(std::move(taps), std::move(filter.charge)),
           .key = key,
-          .retention = retention};
+          .retention = retention,
+          .payer = filter.payer};
 }
 
-absl::StatusOr<store::FilterInfo> Registry::Register(Filter filter, store::IfTaken if_taken) {
+Task<store::FilterInfo> Registry::Register(Filter filter, store::IfTaken if_taken) {
   const LoadedFilter loaded = Share(std::move(filter), Retention::kKeep);
-  const store::FilterInfo& info = loaded.info;
+  const dsp::Plan plan = dsp::ChoosePlan(loaded.tap_count(), {});
   // The store comes last, so that a failure leaves it as it was.
-  RETURN_IF_ERROR(SpectraOf<float>(loaded, dsp::ChoosePlan(info.tap_count, {})).status());
-  return store_.Put(info, *loaded.taps, if_taken);
+  CO_RETURN_IF_ERROR((co_await SpectraOf<float>(loaded, plan)).status());
+  CO_ASSIGN_OR_RETURN(store::FilterInfo info,
+                      co_await store_.Put(loaded.info, *loaded.taps, if_taken));
+  known_.Remember(info);
+  co_return info;
 }
 
-absl::StatusOr<store::FilterInfo> Registry::Find(const std::string& name) {
-  RETURN_IF_ERROR(CheckName(name));
-  return store_.Find(name);
+Task<store::FilterInfo> Registry::Find(std::string name) {
+  CO_RETURN_IF_ERROR(CheckName(name));
+  absl::StatusOr<store::FilterInfo> info = co_await store_.Find(name);
+  if (info.ok()) known_.Remember(*info);
+  if (absl::IsNotFound(info.status())) known_.Forget(name);
+  co_return info;
 }
 
-absl::StatusOr<FilterPage> Registry::List(int64_t page_size, const std::string& page_token) {
-  RETURN_IF_ERROR(CheckNotNegative("page_size", page_size));
+Task<FilterPage> Registry::List(int64_t page_size, std::string page_token) {
+  CO_RETURN_IF_ERROR(CheckNotNegative("page_size", page_size));
   if (page_size == 0 || page_size > kMaxPageSize) page_size = kMaxPageSize;
-  ASSIGN_OR_RETURN(const std::string after, ReadPageToken(page_token));
+  CO_ASSIGN_OR_RETURN(const std::string after, ReadPageToken(page_token));
   FilterPage page;
-  ASSIGN_OR_RETURN(page.filters, store_.List(after, page_size + 1));
+  CO_ASSIGN_OR_RETURN(page.filters, co_await store_.List(after, page_size + 1));
   if (std::ssize(page.filters) > page_size) {
     page.filters.pop_back();
     page.next_page_token = MakePageToken(page.filters.back().name);
   }
-  return page;
+  co_return std::move(page);
 }
 
-absl::Status Registry::Delete(const std::string& name) {
-  RETURN_IF_ERROR(CheckName(name));
-  return store_.Delete(name);
+Task<> Registry::Delete(std::string name) {
+  CO_RETURN_IF_ERROR(CheckName(name));
+  CO_RETURN_IF_ERROR(co_await store_.Delete(name));
+  known_.Forget(name);
+  co_return absl::OkStatus();
 }
 
-absl::StatusOr<LoadedFilter> Registry::Load(const std::string& name) {
+Task<LoadedFilter> Registry::LoadRevision(store::FilterInfo info, Payer payer) {
+  const MemoryRequest request = {info.value_count() * int64_t{sizeof(double)}, "the filter's taps",
+                                 payer};
+  LoadedFilter filter = {.info = info, .key = info.revision, .payer = payer};
+  CO_ASSIGN_OR_RETURN(filter.taps,
+                      co_await Get(filter.key, request, store_.LoadTaps(info), filter.retention));
+  co_return std::move(filter);
+}
+
+Task<LoadedFilter> Registry::Load(std::string name, Payer payer) {
   constexpr int kMaxAttempts = 100;
   for (int attempt = 1;; ++attempt) {
     // The store always says what a name stands for. Only the content of a revision is cached.
-    ASSIGN_OR_RETURN(const store::FilterInfo info, Find(name));
-    const MemoryRequest request = {info.value_count() * int64_t{sizeof(double)},
-                                   "the filter's taps"};
-    auto taps =
-        cache_.Get<dsp::Taps>(info.revision, request, [&] { return store_.LoadTaps(info); });
-    if (taps.ok())
-      return LoadedFilter{.info = info, .taps = *std::move(taps), .key = info.revision};
-    if (!absl::IsAborted(taps.status()) || attempt == kMaxAttempts) return taps.status();
+    CO_ASSIGN_OR_RETURN(const store::FilterInfo info, co_await Find(name));
+    absl::StatusOr<LoadedFilter> filter = co_await LoadRevision(info, payer);
+    if (filter.ok()) known_.Remember(info);  // A sweep may have come before the taps.
+    if (!absl::IsAborted(filter.status()) || attempt == kMaxAttempts) co_return filter;
   }
 }
 
-absl::StatusOr<LoadedFilter> Registry::Resolve(const std::string& reference) {
+Task<LoadedFilter> Registry::Resolve(std::string reference, Payer payer) {
   const size_t at = reference.find('@');
-  if (at == std::string::npos) return Load(reference);
+  if (at == std::string::npos) co_return co_await Load(reference, payer);
+  const std::string name = reference.substr(0, at);
   const std::string revision = reference.substr(at + 1);
   if (revision.empty()) {
-    return Invalid("filter is {}; give a revision after the '@', or the name alone",
-                   Quote(reference));
+    co_return Invalid("filter is {}; give a revision after the '@', or the name alone",
+                      Quote(reference));
   }
-  ASSIGN_OR_RETURN(LoadedFilter filter, Load(reference.substr(0, at)));
-  if (revision == filter.info.revision) return filter;
-  return Error(absl::StatusCode::kFailedPrecondition, "the filter {} is at revision {}, not {}",
-               Quote(filter.info.name), filter.info.revision, Quote(revision));
+  const std::optional<store::FilterInfo> known = known_.Find(name, revision);
+  if (known && store_.is_hanging()) {
+    ProbeStore();  // It finds out when the store is back, and nobody waits for that.
+    co_return co_await LoadRevision(*known, payer);
+  }
+  absl::StatusOr<LoadedFilter> filter = co_await Load(name, payer);
+  if (known && absl::IsUnavailable(filter.status())) co_return co_await LoadRevision(*known, payer);
+  if (!filter.ok() || revision == filter->info.revision) co_return filter;
+  co_return Error(absl::StatusCode::kFailedPrecondition, "the filter {} is at revision {}, not {}",
+                  Quote(name), filter->info.revision, Quote(revision));
 }
 
-absl::StatusOr<LoadedFilter> Registry::Resample(const LoadedFilter& filter, double sample_rate_hz) {
+std::shared_future<absl::StatusOr<store::StoreTotals>> Registry::ProbeStore() {
+  const std::lock_guard lock(probe_mutex_);
+  if (!probe_.valid() || probe_.wait_for(std::chrono::seconds(0)) == std::future_status::ready) {
+    using Probe = std::packaged_task<absl::StatusOr<store::StoreTotals>()>;
+    const auto probe = std::make_shared<Probe>([this] { return RunBlocking(store_.Totals()); });
+    probe_ = probe->get_future();
+    background_.Post([probe] { (*probe)(); });
+  }
+  return probe_;
+}
+
+Task<LoadedFilter> Registry::Resample(const LoadedFilter& filter, double sample_rate_hz) {
   const store::FilterInfo& info = filter.info;
   const int64_t max_taps = std::min(limits_.max_taps, limits_.max_values / info.channel_count);
   const std::optional<dsp::Resampling> resampling =
       dsp::PlanResampling(info.tap_count, info.sample_rate_hz, sample_rate_hz, max_taps);
   if (!resampling) {
-    return Invalid(
+    co_return Invalid(
         "resampling the {} taps of {} from {} Hz to {} Hz would take more than the {} taps per "
         "channel that this server allows ({}); register a filter at the stream's rate",
         info.tap_count, Mention(info), info.sample_rate_hz, sample_rate_hz, max_taps,
         max_taps == limits_.max_taps ? "--max-taps" : "--max-filter-values");
   }
-  LoadedFilter resampled = {.info = info,
-                            .lead = resampling->lead,
-                            .key = fmt::format("{} at {} Hz", filter.key, sample_rate_hz),
-                            .retention = filter.retention};
+  LoadedFilter resampled = filter;
+  resampled.lead = resampling->lead;
+  resampled.key = fmt::format("{} at {} Hz", filter.key, sample_rate_hz);
   const MemoryRequest request = {dsp::BytesToResample(*filter.taps, *resampling),
-                                 "resampling the filter"};
-  const auto make = [&] { return dsp::Resample(*filter.taps, *resampling); };
-  ASSIGN_OR_RETURN(resampled.taps,
-                   cache_.Get<dsp::Taps>(resampled.key, request, make, filter.retention));
-  return resampled;
+                                 "resampling the filter", filter.payer};
+  auto make = Defer<dsp::Taps>([&] { return dsp::Resample(*filter.taps, *resampling); });
+  CO_ASSIGN_OR_RETURN(resampled.taps,
+                      co_await Get(resampled.key, request, std::move(make), filter.retention));
+  co_return std::move(resampled);
 }
 
 template <typename T>
-Cache::Result<dsp::Spectra<T>> Registry::SpectraOf(const LoadedFilter& filter,
-                                                   const dsp::Plan& plan) {
+Task<std::shared_ptr<const dsp::Spectra<T>>> Registry::SpectraOf(const LoadedFilter& filter,
+                                                                 const dsp::Plan& plan) {
   using Spectra = dsp::Spectra<T>;
-  return cache_.Get<Spectra>(
-      fmt::format("{} f{} {}", filter.key, 8 * sizeof(T), plan.ToString()),
-      {Spectra::BytesFor(*filter.taps, plan), "the filter's spectra"},
-      [&] { return Spectra(*filter.taps, plan); }, filter.retention);
+  return Get(fmt::format("{} f{} {}", filter.key, 8 * sizeof(T), plan.ToString()),
+             {Spectra::BytesFor(*filter.taps, plan), "the filter's spectra", filter.payer},
+             Defer<Spectra>([&] { return Spectra(*filter.taps, plan); }), filter.retention);
 }
 
 template <typename T>
-Cache::Result<dsp::WholeSpectrum<T>> Registry::WholeSpectrumOf(const LoadedFilter& filter,
-                                                               int64_t fft_size) {
+Task<std::shared_ptr<const dsp::WholeSpectrum<T>>> Registry::WholeSpectrumOf(
+    const LoadedFilter& filter, int64_t fft_size) {
   using Fft = dsp::RealFft<T>;
   using Spectrum = dsp::WholeSpectrum<T>;
-  const auto make = [&]() -> absl::StatusOr<Spectrum> {
-    ASSIGN_OR_RETURN(auto fft, cache_.Get<Fft>(fmt::format("f{} FFT {}", 8 * sizeof(T), fft_size),
-                                               {Fft::BytesFor(fft_size), "the framing's FFT plan"},
-                                               [&] { return Fft(fft_size); }));
-    return Spectrum(*filter.taps, std::move(fft));
-  };
-  return cache_.Get<Spectrum>(fmt::format("{} f{} whole {}", filter.key, 8 * sizeof(T), fft_size),
-                              {Spectrum::BytesFor(*filter.taps, fft_size), "the filter's spectrum"},
-                              make, filter.retention);
+  const std::string fft_key = fmt::format("f{} FFT {}", 8 * sizeof(T), fft_size);
+  const MemoryRequest fft_request = {Fft::BytesFor(fft_size), "the framing's FFT plan",
+                                     filter.payer};
+  Task<Fft> plan = fft_planner_.Run(Defer<Fft>([&] { return Fft(fft_size); }));
+  CO_ASSIGN_OR_RETURN(const auto fft,
+                      co_await Get(fft_key, fft_request, std::move(plan), Retention::kKeep));
+
+  const std::string key = fmt::format("{} f{} whole {}", filter.key, 8 * sizeof(T), fft_size);
+  const MemoryRequest request = {Spectrum::BytesFor(*filter.taps, fft_size),
+                                 "the filter's spectrum", filter.payer};
+  // The cached spectrum must hold the plan without the tenant's charge.
+  auto make = Defer<Spectrum>([&] { return Spectrum(*filter.taps, cache_.Find<Fft>(fft_key)); });
+  CO_ASSIGN_OR_RETURN(auto spectrum, co_await Get(key, request, std::move(make), filter.retention));
+  co_return WithCharge(std::move(spectrum), fft);
 }
 
-template Cache::Result<dsp::Spectra<float>> Registry::SpectraOf(const LoadedFilter&,
-                                                                const dsp::Plan&);
-template Cache::Result<dsp::Spectra<double>> Registry::SpectraOf(const LoadedFilter&,
-                                                                 const dsp::Plan&);
-template Cache::Result<dsp::WholeSpectrum<float>> Registry::WholeSpectrumOf(const LoadedFilter&,
-                                                                            int64_t);
-template Cache::Result<dsp::WholeSpectrum<double>> Registry::WholeSpectrumOf(const LoadedFilter&,
-                                                                             int64_t);
+template Task<std::shared_ptr<const dsp::Spectra<float>>> Registry::SpectraOf(const LoadedFilter&,
+                                                                              const dsp::Plan&);
+template Task<std::shared_ptr<const dsp::Spectra<double>>> Registry::SpectraOf(const LoadedFilter&,
+                                                                               const dsp::Plan&);
+template Task<std::shared_ptr<const dsp::WholeSpectrum<float>>> Registry::WholeSpectrumOf(
+    const LoadedFilter&, int64_t);
+template Task<std::shared_ptr<const dsp::WholeSpectrum<double>>> Registry::WholeSpectrumOf(
+    const LoadedFilter&, int64_t);
 
 }  // namespace faltung::registry

@@ -3,7 +3,10 @@ faltung_library(faltung_rpc
     call.cc
     dispatcher.cc
     event_loop.cc
-    write_and_read.cc
+    grpc_internals.cc
     library_log.cc
+    message_memory.cc
     supervisor.cc
+    transport.cc
+    write_and_read.cc
   LIBRARIES faltung_monitoring faltung::grpc)

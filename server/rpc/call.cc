@@ -3,9 +3,15 @@
 #include <grpc/grpc.h>
 
 #include "server/base/errors.h"
-#include "server/rpc/message_sizes.h"
+#include "server/base/retry.h"
+#include "server/rpc/grpc_internals.h"
 
 namespace faltung::rpc {
+namespace {
+
+constexpr std::chrono::milliseconds kDeadlineMargin(20);
+
+}  // namespace
 
 Call::Call(EventLoop& loop, MessageMemory& memory)
     : loop_(loop), memory_(memory), transport_(&context_) {
@@ -20,46 +26,81 @@ std::string_view Call::authorization() const {
   return {header->second.data(), header->second.size()};
 }
 
-absl::Status Call::ReserveForRequest(int copies) {
-  const auto bytes = static_cast<int64_t>(request_.Length());
-  if (bytes > memory_.max_request_bytes) {
-    request_.Clear();
-    return Error(absl::StatusCode::kResourceExhausted,
-                 "a message has {} bytes; this server takes at most {} (--max-message-bytes), so "
-                 "send smaller chunks, or send taps in parts, with UploadFilter or inline_taps",
-                 bytes, memory_.max_request_bytes);
-  }
-  if (bytes <= kSmallMessageBytes || copies * bytes <= request_memory_.bytes()) {
-    return absl::OkStatus();
-  }
-  ReleaseRequest();
-  ASSIGN_OR_RETURN(request_memory_, memory_.budget.Reserve(copies * bytes, "this message"));
-  return absl::OkStatus();
+void Call::Begin(Tenant& tenant) {
+  start_ = std::chrono::steady_clock::now();
+  tenant_ = &tenant;
+  notes_.tenant = tenant.name();
 }
 
-bool Call::holds_memory() const {
-  return request_memory_.bytes() > 0 || unsent_.Length() > kSmallMessageBytes;
+absl::Status Call::CheckNotCompressed() {
+  const char* algorithm = RequestCompression(context_.c_call());
+  if (algorithm == nullptr) return absl::OkStatus();
+  // gRPC has ended the call already, in these words. This makes them the call's status here too.
+  Interrupt(Error(absl::StatusCode::kUnimplemented, "Compression algorithm '{}' is disabled.",
+                  algorithm));
+  return ClientIsGone();
+}
+
+absl::StatusOr<Reservation> Call::ChargeRequest() {
+  const auto bytes = static_cast<int64_t>(request_.Length());
+  if (bytes <= memory_.max_request_bytes()) return memory_.Charge(bytes, *tenant_);
+  request_.Clear();
+  return Error(absl::StatusCode::kResourceExhausted,
+               "a message has {} bytes; this server takes at most {} (--max-message-bytes), so "
+               "send smaller chunks, or send taps in parts, with UploadFilter or inline_taps",
+               bytes, memory_.max_request_bytes());
+}
+
+Task<Reservation> Call::ReserveToParse() {
+  CO_ASSIGN_OR_RETURN(const Reservation request, ChargeRequest());
+  const int64_t copies_bytes = (kParsedCopies - 1) * request.bytes();
+  CO_ASSIGN_OR_RETURN(const Reservation copies,
+                      co_await Reserve(copies_bytes, /*holds_request=*/true));
+  co_return memory_.Charge(request.bytes() + copies.bytes(), *tenant_);
+}
+
+std::optional<Reservation> Call::TryReserve(int64_t bytes) {
+  if (!memory_.HasRoom(bytes, *tenant_)) return std::nullopt;
+  return memory_.Charge(bytes, *tenant_);
+}
+
+Task<Reservation> Call::Reserve(int64_t bytes, bool holds_request) {
+  std::optional<Reservation> memory = TryReserve(bytes);
+  if (memory) co_return *std::move(memory);
+  Flush();
+  const auto enqueue = [&](std::coroutine_handle<> coroutine) {
+    const auto wake = [this, &memory, coroutine](Reservation granted) {
+      memory = std::move(granted);
+      loop_.Post(operation_, coroutine);
+    };
+    memory_.Enqueue({bytes, tenant_, holds_request, [this] { return is_cancelled(); }, wake});
+  };
+  co_await Awaitable{false, enqueue, [] {}};
+  if (!memory || memory->bytes() == 0) co_return ClientIsGone();
+  co_return *std::move(memory);
 }
 
 void Call::Flush() {
   if (!unsent_.Valid()) return;
-  write_holds_memory_ = holds_memory();
   transport_.Write(unsent_, write_.Start());
   unsent_.Clear();
 }
 
-Task Call::FinishWriting() {
+Task<> Call::FinishWriting() {
   if (!read_.is_pending) request_.Clear();
-  ReleaseRequest();
   Flush();
   const bool was_written = co_await After(write_, [this] { return write_.ok; });
   co_return was_written ? absl::OkStatus() : ClientIsGone();
 }
 
-Task Call::Finish(absl::Status status) {
+Task<> Call::Finish(absl::Status status) {
   const absl::Status written = co_await FinishWriting();
   const grpc::Status wire_status(static_cast<grpc::StatusCode>(status.code()),
                                  std::string(status.message()));
+  if (RetrySource(status)) {
+    // gRPC's own retries heed this, in clients that have turned them on.
+    context_.AddTrailingMetadata("grpc-retry-pushback-ms", std::to_string(kRetryDelay.count()));
+  }
   transport_.Finish(wire_status, write_.Start());
   const bool was_sent = co_await After(write_, [this] { return write_.ok; });
   co_await After(read_, [] {});
@@ -75,7 +116,13 @@ Call::Party Call::NoteCancelledBy(Party party) {
 
 absl::Status Call::ClientIsGone() {
   if (NoteCancelledBy(Party::kClient) == Party::kServer) return interruption_;
-  return absl::CancelledError("the call was cancelled, timed out or lost its connection");
+  // A client cancels its call when the deadline passes, which is a little earlier there than here:
+  // the header took time to come, and was rounded up to three digits.
+  const auto margin = kDeadlineMargin + age() / 100;
+  if (context_.deadline() - std::chrono::system_clock::now() <= margin) {
+    return absl::DeadlineExceededError("the client's deadline has passed");
+  }
+  return absl::CancelledError("the call was cancelled or lost its connection");
 }
 
 void Call::Interrupt(const absl::Status& status) {

@@ -13,26 +13,25 @@
 
 #include <atomic>
 #include <chrono>
+#include <concepts>
 #include <cstdint>
-#include <exception>
+#include <functional>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
 
 #include "server/base/budget.h"
 #include "server/base/log.h"
+#include "server/base/task.h"
+#include "server/base/tenant.h"
 #include "server/base/worker_pool.h"
 #include "server/rpc/event_loop.h"
-#include "server/rpc/task.h"
+#include "server/rpc/message_memory.h"
+#include "server/rpc/message_sizes.h"
 #include "server/rpc/write_and_read.h"
 
 namespace faltung::rpc {
-
-// For the messages of all calls.
-struct MessageMemory {
-  int64_t max_request_bytes;
-  Budget budget;
-};
 
 enum class SendTime {
   kNow,
@@ -73,7 +72,7 @@ class Call {
     return cancelled_by_ != Party::kNeither || (!done_.is_pending && context_.IsCancelled());
   }
   // The status to report once the client is gone: that of Interrupt if it came first, and
-  // otherwise CANCELLED.
+  // otherwise what the client has seen.
   absl::Status ClientIsGone();
 
   // The one request of a unary or server-streaming call, or else the one last read.
@@ -85,11 +84,25 @@ class Call {
   std::string_view authorization() const;
   CallNotes& notes() { return notes_; }
 
-  // Checks the size of request(), and reserves memory for this many copies of it. The reservation
-  // lasts until ReleaseRequest, and covers later requests too.
-  absl::Status ReserveForRequest(int copies);
-  void ReleaseRequest() { request_memory_.ShrinkTo(0); }
-  Budget& message_budget() { return memory_.budget; }
+  // For the dispatcher, once the call has been accepted and before anything else uses it.
+  void Begin(Tenant& tenant);
+  Tenant& tenant() const { return *tenant_; }
+  std::chrono::duration<double> age() const { return std::chrono::steady_clock::now() - start_; }
+  // From now on the call is not subject to the idle limit.
+  void KeepOpen() { is_kept_open_ = true; }
+
+  // Fails if the client compresses its requests.
+  absl::Status CheckNotCompressed();
+
+  // Checks the size of request(), and charges it. Keep the result until the message is freed.
+  absl::StatusOr<Reservation> ChargeRequest();
+  // The same for a request that is to be parsed. It waits its turn for the memory that that takes.
+  Task<Reservation> ReserveToParse();
+  // Waits its turn for a message of this size. The call should hold no other meanwhile.
+  Task<Reservation> ReserveInTurn(int64_t bytes) { return Reserve(bytes, /*holds_request=*/false); }
+  // Gives nothing if the call would have to wait.
+  std::optional<Reservation> TryReserve(int64_t bytes);
+  MessageMemory& message_memory() { return memory_; }
 
   // Waits for a client to call any method. Gives false if the server is shutting down.
   auto Accept(grpc::AsyncGenericService& service) {
@@ -108,7 +121,7 @@ class Call {
   auto Read() {
     if (std::exchange(is_reading_ahead_, false)) {
       if (read_.is_pending) Flush();
-    } else if (unsent_.Valid() && !holds_memory()) {
+    } else if (unsent_.Valid() && unsent_.Length() <= kSmallMessageBytes) {
       write_and_read_.Start(context_.c_call(), unsent_, request_, read_.Start());
     } else {
       Flush();
@@ -143,33 +156,39 @@ class Call {
     });
   }
 
-  // Runs `work` on a pool while the loop serves other calls. Gives the status that it returns, or
-  // throws what it throws.
-  template <typename Work>
-  auto RunOn(WorkerPool& pool, Work work) {
-    return Awaitable{false,
-                     [this, &pool, work](std::coroutine_handle<> coroutine) {
-                       pool.Post([this, work, coroutine] { RunAndResume(work, coroutine); });
-                       Flush();
-                     },
-                     [this] {
-                       if (exception_) std::rethrow_exception(std::exchange(exception_, {}));
-                       return std::move(work_status_);
-                     }};
+  // Runs `task` on a pool while the loop serves other calls. Gives its result, or throws.
+  template <typename T>
+  Task<T> RunOn(WorkerPool& pool, Task<T> task) {
+    co_await Awaitable{false,
+                       [this, &pool](std::coroutine_handle<> coroutine) {
+                         pool.Post(coroutine);
+                         Flush();
+                       },
+                       [] {}};
+    co_await task.Complete();
+    co_await loop_.Enter(operation_);
+    co_return task.await_resume();
+  }
+
+  // The same for a function that gives a status.
+  template <std::invocable Work>
+  Task<> RunOn(WorkerPool& pool, const Work& work) {
+    return RunOn(pool, Defer<void>(std::cref(work)));
   }
 
   // Lets go of the request, and waits until the last message is on its way.
-  Task FinishWriting();
+  Task<> FinishWriting();
 
   // Ends the call. Gives `status`, or else why that did not reach the client.
-  Task Finish(absl::Status status);
+  Task<> Finish(absl::Status status);
 
   // The methods below are for the supervisor, on another thread, once the call has been accepted.
 
   // Identifies the current wait for the client: each wait has a new id, and 0 means no wait.
   uint64_t wait_id() const { return wait_id_.load(std::memory_order_relaxed); }
-  // Whether a response that the client has not read holds memory of the budget.
-  bool holds_unread_output() const { return write_holds_memory_ && write_.is_pending; }
+  bool is_kept_open() const { return is_kept_open_; }
+  // Whether a response is waiting for the client to take it.
+  bool is_writing() const { return write_.is_pending || write_and_read_.is_writing(); }
   // Ends the call for the client at once. To the handler it looks as if the client were gone.
   void Interrupt(const absl::Status& status);
 
@@ -179,32 +198,20 @@ class Call {
   // Gives the party that cancelled the call first.
   Party NoteCancelledBy(Party party);
   void set_wait_id(uint64_t id) { wait_id_.store(id, std::memory_order_relaxed); }
-  bool holds_memory() const;
-
-  template <typename Work>
-  void RunAndResume(const Work& work, std::coroutine_handle<> coroutine) {
-    try {
-      work_status_ = work();
-    } catch (...) {
-      exception_ = std::current_exception();
-    }
-    // An alarm that is due already is the way to put an event on a completion queue. It must be
-    // this thread's own: the loop may destroy the call while Set is still writing to the alarm.
-    grpc::Alarm().Set(loop_.queue(), gpr_inf_past(GPR_CLOCK_MONOTONIC),
-                      operation_.Start(coroutine));
-  }
+  Task<Reservation> Reserve(int64_t bytes, bool holds_request);
 
   EventLoop& loop_;
   MessageMemory& memory_;
   grpc::GenericServerContext context_;
   grpc::GenericServerAsyncReaderWriter transport_;
-  Reservation request_memory_;
+  Tenant* tenant_ = nullptr;
   grpc::ByteBuffer request_;
   CallNotes notes_;
+  std::chrono::steady_clock::time_point start_;
 
   std::atomic<uint64_t> wait_id_ = 0;
   uint64_t wait_count_ = 0;
-  std::atomic<bool> write_holds_memory_ = false;
+  std::atomic<bool> is_kept_open_ = false;
   std::atomic<Party> cancelled_by_ = Party::kNeither;
   absl::Status interruption_;  // Valid only if the server has cancelled the call.
 
@@ -216,8 +223,6 @@ class Call {
   WriteAndRead write_and_read_;
   Operation operation_;  // Whatever else the coroutine waits for.
   grpc::Alarm alarm_;
-  absl::Status work_status_;
-  std::exception_ptr exception_;
 };
 
 }  // namespace faltung::rpc

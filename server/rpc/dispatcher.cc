@@ -3,17 +3,17 @@
 #include <absl/cleanup/cleanup.h>
 
 #include <algorithm>
-#include <chrono>
 #include <new>
 #include <utility>
 
 #include "server/base/errors.h"
+#include "server/base/retry.h"
 
 namespace faltung::rpc {
 namespace {
 
 // An exception ends this call alone.
-Task Handle(const Method& method, Call& call) {
+Task<> Handle(const Method& method, Call& call) {
   if (method.has_one_request) {
     const bool has_request = co_await call.Read();
     if (!has_request) co_return Invalid("the call ended without its request");
@@ -25,6 +25,15 @@ Task Handle(const Method& method, Call& call) {
   } catch (const std::exception& error) {
     co_return absl::InternalError(error.what());
   }
+}
+
+Task<> RefuseUnknown(Call& call) {
+  const std::string peer = call.peer();
+  absl::Status status =
+      Error(absl::StatusCode::kUnimplemented, "there is no method {}", Quote(call.path()));
+  status = co_await call.Finish(status);
+  LogCall("(unknown)", status, peer, call.age().count(), call.notes());
+  co_return status;
 }
 
 }  // namespace
@@ -65,42 +74,49 @@ Detached Dispatcher::AcceptNext() {
   if (!has_client) co_return;
   const auto method = std::ranges::find(methods_, call.path(), &Method::path);
   const bool is_known = method != methods_.end();
-  const int streams = is_known && method->policy.works_on_loop ? 1 : 0;
+  const int streams = is_known && method->policy.is_stream ? 1 : 0;
   loop.stream_count() += streams;
   AcceptNext();
-  Task served = is_known ? Run(*method, call)
-                         : call.Finish(Error(absl::StatusCode::kUnimplemented,
-                                             "there is no method {}", Quote(call.path())));
+  const access::Caller caller = dependencies_.tokens.Identify(call.authorization());
+  call.Begin(*caller.tenant);
+  Task<> served = is_known ? Run(*method, caller, call) : RefuseUnknown(call);
   (co_await served).IgnoreError();
   loop.stream_count() -= streams;
 }
 
-Task Dispatcher::Run(const Method& method, Call& call) {
-  const auto start = std::chrono::steady_clock::now();
+Task<> Dispatcher::Run(const Method& method, const access::Caller& caller, Call& call) {
   const std::string peer = call.peer();
   const auto watch = dependencies_.supervisor.Watch(call, !method.policy.is_auxiliary());
-  absl::Status status = co_await AdmitAndHandle(method, call);
+  absl::Status status = co_await AdmitAndHandle(method, caller, call);
+  dependencies_.message_memory.NoteRefusal(status, *caller.tenant);
   status = co_await call.Finish(status);
   dependencies_.metrics.CountCall(method.name, status.code());
   if (!method.policy.is_auxiliary()) {
-    const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - start;
-    LogCall(method.name, status, peer, elapsed.count(), call.notes());
+    LogCall(method.name, status, peer, call.age().count(), call.notes());
   }
   co_return status;
 }
 
-Task Dispatcher::AdmitAndHandle(const Method& method, Call& call) {
-  CO_RETURN_IF_ERROR(dependencies_.tokens.Check(call.authorization(), method.policy.role));
+Task<> Dispatcher::AdmitAndHandle(const Method& method, const access::Caller& caller, Call& call) {
+  CO_RETURN_IF_ERROR(call.CheckNotCompressed());
+  CO_RETURN_IF_ERROR(caller.Check(method.policy.role));
   if (!method.policy.is_auxiliary()) {
     CO_RETURN_IF_ERROR(dependencies_.supervisor.CheckServing());
   }
-  // The call stops counting before the client learns that it has ended.
+  if (method.policy.has_large_messages && dependencies_.message_memory.is_short()) {
+    co_return dependencies_.message_memory.Refusal();
+  }
+  // The call stops counting before the client learns that it has ended. The tenant's limit comes
+  // first, so that a tenant who is past it takes no place from the others, however briefly.
+  Reservation tenant_stream;
+  if (method.policy.is_stream) {
+    CO_ASSIGN_OR_RETURN(tenant_stream, caller.tenant->AdmitStream());
+  }
   CallLimit& limit = *method.policy.limit;
   const absl::Cleanup leave = [&limit] { --limit.open_calls; };
   if (limit.open_calls++ >= limit.max_calls) {
-    co_return Error(absl::StatusCode::kResourceExhausted,
-                    "this server has its limit of {} {}; try again later", limit.max_calls,
-                    limit.description);
+    co_return RetryLater(fmt::format("this server has its limit of {} {}; try again later",
+                                     limit.max_calls, limit.description));
   }
   const absl::Status status = co_await Handle(method, call);
   CO_RETURN_IF_ERROR(co_await call.FinishWriting());

@@ -17,12 +17,12 @@
 #include <vector>
 
 #include "server/access/tokens.h"
+#include "server/base/task.h"
 #include "server/monitoring/metrics.h"
 #include "server/rpc/call.h"
 #include "server/rpc/event_loop.h"
 #include "server/rpc/method.h"
 #include "server/rpc/supervisor.h"
-#include "server/rpc/task.h"
 
 namespace faltung::rpc {
 
@@ -30,7 +30,7 @@ class Dispatcher {
  public:
   struct Dependencies {
     grpc::AsyncGenericService& service;
-    const access::Tokens& tokens;
+    access::Tokens& tokens;
     Supervisor& supervisor;
     monitoring::Metrics& metrics;
     MessageMemory& message_memory;
@@ -51,8 +51,8 @@ class Dispatcher {
   // a connection on one loop, and a proxy has few connections.
   Detached AcceptNext();
   EventLoop& ChooseLoop();
-  Task Run(const Method& method, Call& call);
-  Task AdmitAndHandle(const Method& method, Call& call);
+  Task<> Run(const Method& method, const access::Caller& caller, Call& call);
+  Task<> AdmitAndHandle(const Method& method, const access::Caller& caller, Call& call);
 
   std::deque<EventLoop>& loops_;
   const Dependencies dependencies_;

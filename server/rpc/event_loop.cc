@@ -1,5 +1,6 @@
 #include "server/rpc/event_loop.h"
 
+#include <grpcpp/alarm.h>
 #include <pthread.h>
 
 #include <chrono>
@@ -21,6 +22,12 @@ EventLoop::EventLoop(grpc::ServerCompletionQueue* queue)
 EventLoop::~EventLoop() {
   queue_->Shutdown();
   KeepAwake();
+}
+
+void EventLoop::Post(Operation& operation, std::coroutine_handle<> coroutine) {
+  // An alarm that is due already is the way to put an event on a completion queue. It must be this
+  // thread's own: the loop may destroy the operation's owner while Set still writes to the alarm.
+  grpc::Alarm().Set(queue_, gpr_inf_past(GPR_CLOCK_MONOTONIC), operation.Start(coroutine));
 }
 
 void EventLoop::Run() {

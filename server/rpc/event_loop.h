@@ -13,6 +13,7 @@
 #include <utility>
 #include <vector>
 
+#include "server/base/task.h"
 #include "server/rpc/tsan_annotations.h"
 
 namespace faltung::rpc {
@@ -46,6 +47,16 @@ class EventLoop {
   ~EventLoop();
 
   grpc::ServerCompletionQueue* queue() const { return queue_; }
+
+  // Completes the operation on this loop, after the events that are on its queue. Any thread.
+  void Post(Operation& operation, std::coroutine_handle<> coroutine);
+  // Continues the calling coroutine on this loop.
+  auto Enter(Operation& operation) {
+    return Awaitable{
+        false,
+        [this, &operation](std::coroutine_handle<> coroutine) { Post(operation, coroutine); },
+        [] {}};
+  }
 
   // A loop sleeps unless something keeps it awake. gRPC lets any thread that waits on a queue read
   // any socket, so an idle loop would take in the others' messages and then have to wake them.

@@ -12,8 +12,8 @@
 #include <string>
 
 #include "server/access/tokens.h"
+#include "server/base/task.h"
 #include "server/rpc/call.h"
-#include "server/rpc/task.h"
 
 namespace faltung::rpc {
 
@@ -27,8 +27,11 @@ struct CallLimit {
 struct MethodPolicy {
   access::Role role;
   CallLimit* limit;
-  // Whether its calls do their work on the event loop, so that the loops must share them evenly.
-  bool works_on_loop = false;
+  // Whether its calls have large messages, and so are refused while memory for those is short.
+  bool has_large_messages = false;
+  // A stream counts against its tenant's limit. It works on its event loop, so the loops must share
+  // streams evenly.
+  bool is_stream = false;
 
   // Health and reflection are served during a drain, do not prolong it, and are not logged.
   bool is_auxiliary() const { return role == access::Role::kAnyone; }
@@ -38,14 +41,14 @@ struct Method {
   std::string name;
   std::string path;      // As Call::path gives it.
   bool has_one_request;  // If so, it is read before the handler runs.
-  std::function<Task(Call&)> handle;
+  std::function<Task<>(Call&)> handle;
   MethodPolicy policy;
 };
 
 // The method of `service` with this name, served by a member function of `handlers`.
 template <typename Handlers>
 Method Route(const google::protobuf::ServiceDescriptor& service, const std::string& name,
-             Handlers& handlers, Task (Handlers::*handler)(Call&), MethodPolicy policy) {
+             Handlers& handlers, Task<> (Handlers::*handler)(Call&), MethodPolicy policy) {
   return {name, fmt::format("/{}/{}", service.full_name(), name),
           !service.FindMethodByName(name)->client_streaming(), std::bind_front(handler, &handlers),
           policy};

@@ -1,5 +1,6 @@
-// Tracks all open calls. It times out idle calls and calls that do not read their output, and it
-// ends the calls that are left when the server stops. Any thread may call it.
+// Tracks all open calls. Ten times a second it times out those that are idle, has MessageMemory
+// serve those that wait, and measures the event loops' lag. It ends the calls that are left when
+// the server stops. Any thread may call it.
 
 #ifndef FALTUNG_SERVER_RPC_SUPERVISOR_H_
 #define FALTUNG_SERVER_RPC_SUPERVISOR_H_
@@ -9,12 +10,16 @@
 
 #include <atomic>
 #include <chrono>
+#include <deque>
 #include <list>
 #include <mutex>
 #include <thread>
+#include <vector>
 
-#include "server/base/budget.h"
+#include "server/monitoring/metrics.h"
 #include "server/rpc/call.h"
+#include "server/rpc/event_loop.h"
+#include "server/rpc/message_memory.h"
 
 namespace faltung::rpc {
 
@@ -22,8 +27,11 @@ class Supervisor {
  public:
   using Seconds = std::chrono::duration<double>;
 
-  // `messages` is the budget of the calls' large messages.
-  Supervisor(Seconds idle_limit, const Budget& messages);
+  Supervisor(Seconds idle_limit, MessageMemory& memory, monitoring::Metrics& metrics)
+      : idle_limit_(idle_limit), memory_(memory), metrics_(metrics) {}
+
+  // The loops must outlive the supervisor, and the metrics must outlive the loops.
+  void Start(std::deque<EventLoop>& loops);
 
   // Watches a call for as long as the result lives. A drain waits for it if `delays_drain`.
   auto Watch(Call& call, bool delays_drain) {
@@ -52,11 +60,13 @@ class Supervisor {
     Clock::time_point since;  // and when that was first seen.
   };
 
-  void Run(const std::stop_token& stop);
-  void Inspect(Watched& watched, Clock::time_point now) const;
+  // Gives the number of calls whose client is not reading.
+  int64_t InspectCalls();
+  void EndLongestStalled(std::vector<const Watched*>& stalled, Clock::time_point now) const;
 
   const Seconds idle_limit_;
-  const Budget& messages_;
+  MessageMemory& memory_;
+  monitoring::Metrics& metrics_;
   std::atomic<bool> is_draining_ = false;
   mutable std::mutex mutex_;
   std::list<Watched> calls_;

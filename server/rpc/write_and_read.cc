@@ -7,6 +7,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include "server/rpc/attach.h"
+
 namespace faltung::rpc {
 
 void WriteAndRead::Start(grpc_call* call, grpc::ByteBuffer& out, grpc::ByteBuffer& in, void* tag) {
@@ -17,7 +19,7 @@ void WriteAndRead::Start(grpc_call* call, grpc::ByteBuffer& out, grpc::ByteBuffe
     throw std::logic_error("there is no message to send");
   }
   out.Clear();
-  grpc_slice slice = whole.c_slice();
+  grpc_slice slice = Attach(std::move(whole), sent_token_).c_slice();
   sent_ = grpc_raw_byte_buffer_create(&slice, 1);
   grpc_slice_unref(slice);
 

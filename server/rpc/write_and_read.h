@@ -5,8 +5,8 @@
 // is more than filtering a real-time chunk costs.
 //
 // Only gRPC's C interface can join the two, and a C++ completion queue requires the tag of such an
-// operation to be a CompletionQueueTag. That is why this file, and no other, uses a name from
-// another library's internal namespace.
+// operation to be a CompletionQueueTag. That is why this file uses a name from gRPC's internal
+// namespace.
 
 #ifndef FALTUNG_SERVER_RPC_WRITE_AND_READ_H_
 #define FALTUNG_SERVER_RPC_WRITE_AND_READ_H_
@@ -15,6 +15,7 @@
 #include <grpcpp/completion_queue.h>
 #include <grpcpp/support/byte_buffer.h>
 
+#include <memory>
 #include <vector>
 
 namespace faltung::rpc {
@@ -25,9 +26,14 @@ class WriteAndRead final : private grpc::internal::CompletionQueueTag {
   // both are done, and is ok if a message has been read into `in`. Empties `out`.
   void Start(grpc_call* call, grpc::ByteBuffer& out, grpc::ByteBuffer& in, void* tag);
 
+  // Whether gRPC still has the message, which it has for long only if the client does not read. Any
+  // thread may ask.
+  bool is_writing() const { return sent_token_.use_count() > 1; }
+
  private:
   bool FinalizeResult(void** tag, bool* ok) override;
 
+  const std::shared_ptr<int> sent_token_ = std::make_shared<int>();  // The message has a copy.
   void* tag_ = nullptr;
   grpc::ByteBuffer* in_ = nullptr;
   grpc_byte_buffer* sent_ = nullptr;

@@ -34,6 +34,7 @@ absl::Status ConfigReader::Take(const v1::ConvolveRequest& request) {
 
 absl::Status ConfigReader::TakeConfig(const v1::StreamConfig& config) {
   ASSIGN_OR_RETURN(config_, FromProto(config));
+  config_->tenant = tenant_;
   if (!config.has_inline_filter()) {
     return config.filter().empty() ? Invalid(
                                          "the config has no filter; set filter to the name of one, "
@@ -44,7 +45,8 @@ absl::Status ConfigReader::TakeConfig(const v1::StreamConfig& config) {
     return Invalid("the config has both the filter {} and an inline_filter; set only one",
                    Quote(config.filter()));
   }
-  ASSIGN_OR_RETURN(filter_, registry_.StartInlineFilter(FromProto(config.inline_filter())));
+  ASSIGN_OR_RETURN(filter_,
+                   registry_.StartInlineFilter(FromProto(config.inline_filter()), {tenant_}));
   return filter_->Append(TapsOf(config.inline_filter()));
 }
 

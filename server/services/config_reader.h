@@ -16,7 +16,8 @@ namespace faltung::services {
 
 class ConfigReader {
  public:
-  explicit ConfigReader(registry::Registry& registry) : registry_(registry) {}
+  explicit ConfigReader(registry::Registry& registry, Tenant* tenant = nullptr)
+      : registry_(registry), tenant_(tenant) {}
 
   // Takes the next request of a config that is not complete.
   absl::Status Take(const v1::ConvolveRequest& request);
@@ -30,6 +31,7 @@ class ConfigReader {
   absl::Status TakeConfig(const v1::StreamConfig& config);
 
   registry::Registry& registry_;
+  Tenant* tenant_;
   std::optional<session::StreamConfig> config_;
   std::optional<registry::FilterBuilder> filter_;
 };

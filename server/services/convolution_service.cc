@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "server/base/errors.h"
-#include "server/services/config_reader.h"
+#include "server/base/retry.h"
 #include "server/services/proto_conversion.h"
 
 namespace faltung::services {
@@ -16,92 +16,135 @@ namespace {
 // Output that takes this many slices of heavy work is sent, however little it is.
 constexpr int kSlicesPerResponse = 16;
 // After a larger chunk, reading ahead gains nothing that would be worth its memory.
-constexpr size_t kMaxReadAheadBytes = size_t{2} << 20;
+constexpr int64_t kMaxReadAheadBytes = int64_t{2} << 20;
+
+// A switch that finds no memory tries again at this interval, for half a minute.
+constexpr std::chrono::milliseconds kSwitchInterval(50);
+constexpr int kSwitchAttempts = 600;
 
 // No registered filter can have such a name.
 std::string NameForLog(const v1::StreamConfig& config) {
   return config.has_inline_filter() ? "(inline)" : config.filter();
 }
 
+// The largest that the client's pace and the memory allow. A small one always has room.
+SamplesResponse StartResponse(rpc::Call& call, const session::Stream& stream, int64_t limit) {
+  const int64_t frames = stream.max_output_frames();
+  const int64_t size = SamplesResponse::SizeFor(frames, stream.output_frame_bytes(), limit);
+  if (std::optional<Reservation> memory = call.TryReserve(size)) return {size, *std::move(memory)};
+  return {SamplesResponse::SizeFor(frames, stream.output_frame_bytes(), rpc::kSmallMessageBytes),
+          {}};
+}
+
 }  // namespace
 
-rpc::Task ConvolutionService::Convolve(rpc::Call& call) {
-  std::unique_ptr<session::Stream> stream;
-  CO_RETURN_IF_ERROR(co_await Open(call, stream));
-  absl::Status status = co_await Run(call, *stream);
+Task<> ConvolutionService::Convolve(rpc::Call& call) {
+  CO_ASSIGN_OR_RETURN(std::unique_ptr<session::Stream> stream, co_await Open(call));
+  Running running = {call, *stream, metrics_.FramesOf(call.tenant())};
+  absl::Status status = co_await Run(running);
   const session::StreamSummary summary = stream->summary();
   call.notes().frames = {summary.input_frame_count, summary.output_frame_count};
   // Freeing takes a while, and the client may count on the memory once it has the status.
-  CO_RETURN_IF_ERROR(co_await call.RunOn(switching_, [&] {
+  WorkerPool& pool = stream->is_large() ? pools_.background : pools_.switching;
+  CO_RETURN_IF_ERROR(co_await call.RunOn(pool, [&] {
     stream.reset();
     return absl::OkStatus();
   }));
   co_return status;
 }
 
-rpc::Task ConvolutionService::Open(rpc::Call& call, std::unique_ptr<session::Stream>& stream) {
-  ConfigReader reader(context_.registry);
+Task<std::unique_ptr<session::Stream>> ConvolutionService::Open(rpc::Call& call) {
+  ConfigReader reader(context_.registry, &call.tenant());
+  std::unique_ptr<session::Stream> stream;
   while (stream == nullptr) {
+    std::optional<Reservation> memory;
     const bool has_request = co_await call.Read();
-    if (has_request) CO_RETURN_IF_ERROR(call.ReserveForRequest(rpc::kParsedCopies));
-    CO_RETURN_IF_ERROR(co_await call.RunOn(opening_, [&] {
-      if (has_request) {
-        v1::ConvolveRequest request;
-        RETURN_IF_ERROR(Parse(call.request(), request));
-        if (request.has_config()) call.notes().NoteFilter(NameForLog(request.config()));
-        RETURN_IF_ERROR(reader.Take(request));
-        if (!reader.is_complete()) return absl::OkStatus();
-      }
-      ASSIGN_OR_RETURN(session::StreamConfig config, reader.Finish());
-      ASSIGN_OR_RETURN(stream,
-                       session::Stream::Open(std::move(config), context_, opened_streams_++));
-      return absl::OkStatus();
-    }));
-    call.ReleaseRequest();
+    if (has_request) {
+      CO_ASSIGN_OR_RETURN(memory, co_await call.ReserveToParse());
+    }
+    CO_ASSIGN_OR_RETURN(
+        stream, co_await call.RunOn(pools_.opening, TakeConfig(call, reader, std::move(memory))));
   }
-  co_return absl::OkStatus();
+  co_return std::move(stream);
 }
 
-rpc::Task ConvolutionService::Run(rpc::Call& call, session::Stream& stream) {
+Task<std::unique_ptr<session::Stream>> ConvolutionService::TakeConfig(
+    rpc::Call& call, ConfigReader& reader, std::optional<Reservation> request_memory) {
+  if (request_memory) {
+    v1::ConvolveRequest request;
+    CO_RETURN_IF_ERROR(Parse(call.request(), request));
+    if (request.has_config()) call.notes().NoteFilter(NameForLog(request.config()));
+    if (request.config().keep_open()) call.KeepOpen();
+    CO_RETURN_IF_ERROR(reader.Take(request));
+    if (!reader.is_complete()) co_return nullptr;
+  }
+  request_memory.reset();
+  CO_ASSIGN_OR_RETURN(session::StreamConfig config, reader.Finish());
+  co_return co_await session::Stream::Open(std::move(config), context_, opened_streams_++);
+}
+
+Task<> ConvolutionService::Run(Running& running) {
+  rpc::Call& call = running.call;
+  session::Stream& stream = running.stream;
   grpc::ByteBuffer info = Serialize(ToProto(stream.info()));
   CO_RETURN_IF_ERROR(co_await call.Write(info));
   RequestReader request;
   while (co_await call.Read()) {
     const auto start = std::chrono::steady_clock::now();
-    const bool may_read_ahead = call.request().Length() <= kMaxReadAheadBytes;
-    CO_RETURN_IF_ERROR(call.ReserveForRequest(may_read_ahead ? 2 : 1));
+    const auto size = static_cast<int64_t>(call.request().Length());
+    CO_ASSIGN_OR_RETURN(Reservation memory, call.ChargeRequest());
     CO_RETURN_IF_ERROR(request.Read(call.request()));
     const bool is_chunk = request.kind() == v1::ConvolveRequest::kSamples;
+    std::optional<Reservation> next_memory;
     if (is_chunk) {
       stream.Push(request.samples());
-      if (may_read_ahead && stream.is_heavy()) call.ReadAhead();
+      if (size <= kMaxReadAheadBytes && stream.is_heavy() &&
+          !running.response_size.is_client_slow()) {
+        next_memory = call.TryReserve(size);
+        if (next_memory) call.ReadAhead();
+      }
     } else {
-      CO_RETURN_IF_ERROR(co_await Switch(call, request.message(), stream));
+      CO_RETURN_IF_ERROR(co_await Switch(running, request.message()));
     }
-    CO_RETURN_IF_ERROR(co_await Answer(call, stream));
+    CO_RETURN_IF_ERROR(co_await Answer(running));
     request.Release();
-    // Memory for chunks of the usual sizes stays, so that newcomers cannot take it from a stream.
-    if (!may_read_ahead) call.ReleaseRequest();
+    memory.ShrinkTo(0);
     if (is_chunk) metrics_.CountChunk(std::chrono::steady_clock::now() - start);
+    // The next request is probably as large. It may be long in coming, so nothing is held for it.
+    if (size > rpc::kMinWindowBytes && !next_memory) {
+      CO_RETURN_IF_ERROR((co_await call.ReserveInTurn(size)).status());
+    }
   }
   // If the client is gone rather than done, a write or the next heavy slice finds that out.
   CO_RETURN_IF_ERROR(stream.EndInput());
-  CO_RETURN_IF_ERROR(co_await Answer(call, stream));
+  CO_RETURN_IF_ERROR(co_await Answer(running));
   grpc::ByteBuffer summary = Serialize(ToProto(stream.summary()));
   co_return co_await call.Write(summary);
 }
 
-rpc::Task ConvolutionService::Switch(rpc::Call& call, const v1::ConvolveRequest& request,
-                                     session::Stream& stream) {
+Task<> ConvolutionService::Switch(Running& running, const v1::ConvolveRequest& request) {
   if (!request.has_filter_switch()) co_return OutOfOrder(request);
-  co_return co_await call.RunOn(
-      switching_, [&] { return stream.QueueSwitch(FromProto(request.filter_switch())); });
+  rpc::Call& call = running.call;
+  const session::FilterSwitch filter_switch = FromProto(request.filter_switch());
+  // While this counts as a waiter, the budget refuses new work, and so what is freed stays free.
+  Reservation waiter;
+  for (int attempt = 1;; ++attempt) {
+    const absl::Status status =
+        co_await call.RunOn(pools_.switching, running.stream.QueueSwitch(filter_switch));
+    if (!RetrySource(status) || attempt == kSwitchAttempts) co_return status;
+    call.message_memory().NoteRefusal(status, call.tenant());
+    Budget& main = context_.registry.budget();
+    waiter = (main.HasDeferred(status) ? main : call.tenant().memory()).CountWaiter();
+    co_await call.Sleep(kSwitchInterval);
+    if (call.is_cancelled()) co_return call.ClientIsGone();
+  }
 }
 
-rpc::Task ConvolutionService::Answer(rpc::Call& call, session::Stream& stream) {
+Task<> ConvolutionService::Answer(Running& running) {
+  rpc::Call& call = running.call;
+  session::Stream& stream = running.stream;
   while (stream.has_work()) {
-    SamplesResponse samples(stream.max_output_frames(), stream.output_frame_bytes(),
-                            call.message_budget());
+    SamplesResponse samples = StartResponse(call, stream, running.response_size.limit());
     const session::StreamSummary before = stream.summary();
     std::optional<session::StreamInfo> info;
     const auto work = [&] {
@@ -114,7 +157,7 @@ rpc::Task ConvolutionService::Answer(rpc::Call& call, session::Stream& stream) {
     do {
       if (stream.is_heavy()) {
         if (call.is_cancelled()) co_return call.ClientIsGone();
-        CO_RETURN_IF_ERROR(co_await call.RunOn(bulk_, work));
+        CO_RETURN_IF_ERROR(co_await call.RunOn(pools_.bulk, work));
         ++slices;
       } else {
         call.Flush();
@@ -123,11 +166,15 @@ rpc::Task ConvolutionService::Answer(rpc::Call& call, session::Stream& stream) {
     } while (stream.has_work() && !info && !samples.room().empty() && slices < kSlicesPerResponse);
 
     const session::StreamSummary after = stream.summary();
-    metrics_.CountFrames(after.input_frame_count - before.input_frame_count,
-                         after.output_frame_count - before.output_frame_count);
+    monitoring::FrameCounts& frames = running.frames.own();
+    frames.in += after.input_frame_count - before.input_frame_count;
+    frames.out += after.output_frame_count - before.output_frame_count;
     if (!samples.empty()) {
       grpc::ByteBuffer message = samples.Finish();
+      const auto size = static_cast<int64_t>(message.Length());
+      const auto start = std::chrono::steady_clock::now();
       CO_RETURN_IF_ERROR(co_await call.Write(message, rpc::SendTime::kWhenWaiting));
+      running.response_size.Note(size, std::chrono::steady_clock::now() - start);
     }
     if (info) {
       grpc::ByteBuffer message = Serialize(ToProto(*info));

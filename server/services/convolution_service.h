@@ -7,11 +7,14 @@
 #include <atomic>
 #include <cstdint>
 #include <memory>
+#include <optional>
 
+#include "server/base/task.h"
 #include "server/base/worker_pool.h"
 #include "server/monitoring/metrics.h"
 #include "server/rpc/call.h"
-#include "server/rpc/task.h"
+#include "server/rpc/response_size.h"
+#include "server/services/config_reader.h"
 #include "server/services/wire.h"
 #include "server/session/context.h"
 #include "server/session/stream.h"
@@ -20,31 +23,41 @@ namespace faltung::services {
 
 class ConvolutionService {
  public:
-  // `opening` has a pool to itself, so that running streams never wait behind a crowd of new ones.
-  // `switching` is for their switches and their end, and `bulk` for heavy work.
-  ConvolutionService(const session::Context& context, monitoring::Metrics& metrics,
-                     WorkerPool& opening, WorkerPool& switching, WorkerPool& bulk)
-      : context_(context),
-        metrics_(metrics),
-        opening_(opening),
-        switching_(switching),
-        bulk_(bulk) {}
+  struct Pools {
+    WorkerPool& opening;     // On its own, so that running streams never wait behind new ones.
+    WorkerPool& switching;   // For their switches and their end.
+    WorkerPool& bulk;        // For heavy chunks.
+    WorkerPool& background;  // For freeing large streams.
+  };
 
-  rpc::Task Convolve(rpc::Call& call);
+  ConvolutionService(const session::Context& context, monitoring::Metrics& metrics,
+                     const Pools& pools)
+      : context_(context), metrics_(metrics), pools_(pools) {}
+
+  Task<> Convolve(rpc::Call& call);
 
  private:
-  rpc::Task Open(rpc::Call& call, std::unique_ptr<session::Stream>& stream);
-  rpc::Task Run(rpc::Call& call, session::Stream& stream);
+  struct Running {
+    rpc::Call& call;
+    session::Stream& stream;
+    monitoring::Sharded<monitoring::FrameCounts>& frames;
+    rpc::ResponseSize response_size;
+  };
+
+  Task<std::unique_ptr<session::Stream>> Open(rpc::Call& call);
+  // Takes the call's request, or with no `request_memory` the end of its input. Gives the stream
+  // once the config is complete, and null before.
+  Task<std::unique_ptr<session::Stream>> TakeConfig(rpc::Call& call, ConfigReader& reader,
+                                                    std::optional<Reservation> request_memory);
+  Task<> Run(Running& running);
   // Takes a request other than samples, of which only a switch is in order.
-  rpc::Task Switch(rpc::Call& call, const v1::ConvolveRequest& request, session::Stream& stream);
+  Task<> Switch(Running& running, const v1::ConvolveRequest& request);
   // Does the stream's work, and sends what comes of it.
-  rpc::Task Answer(rpc::Call& call, session::Stream& stream);
+  Task<> Answer(Running& running);
 
   const session::Context& context_;
   monitoring::Metrics& metrics_;
-  WorkerPool& opening_;
-  WorkerPool& switching_;
-  WorkerPool& bulk_;
+  const Pools pools_;
   std::atomic<int64_t> opened_streams_ = 0;
 };
 

@@ -17,19 +17,55 @@ namespace {
 // Leaves room for the Filter in the first message.
 constexpr size_t kValuesPerDownload = (rpc::kMaxResponseBytes - 4096) / sizeof(double);
 
-// Parses a request that names a filter, and notes the name for the log.
+// Parses the call's request on the pool, and gives it to `use` there.
+template <typename Request, typename Use>
+Task<> WithRequest(rpc::Call& call, WorkerPool& pool, const Use& use) {
+  CO_ASSIGN_OR_RETURN(const Reservation memory, co_await call.ReserveToParse());
+  co_return co_await call.RunOn(pool, [&] {
+    Request request;
+    RETURN_IF_ERROR(Parse(call.request(), request));
+    if constexpr (requires { request.name(); }) call.notes().NoteFilter(request.name());
+    return use(request);
+  });
+}
+
+// For a request that has only a name.
 template <typename Request>
-absl::StatusOr<Request> ParseNamed(rpc::Call& call) {
-  Request request;
-  RETURN_IF_ERROR(Parse(call.request(), request));
-  call.notes().NoteFilter(request.name());
-  return request;
+Task<std::string> ReadName(rpc::Call& call, WorkerPool& pool) {
+  std::string name;
+  CO_RETURN_IF_ERROR(co_await WithRequest<Request>(call, pool, [&](const Request& request) {
+    RETURN_IF_ERROR(registry::CheckName(request.name()));
+    name = request.name();
+    return absl::OkStatus();
+  }));
+  co_return name;
+}
+
+// For a message that is always small.
+Task<> Respond(rpc::Call& call, const google::protobuf::Message& message) {
+  grpc::ByteBuffer response = Serialize(message);
+  co_return co_await call.Write(response);
+}
+
+Task<grpc::ByteBuffer> MakePage(rpc::Call& call, registry::Registry& registry) {
+  v1::ListFiltersRequest request;
+  CO_RETURN_IF_ERROR(Parse(call.request(), request));
+  CO_ASSIGN_OR_RETURN(const registry::FilterPage page,
+                      co_await registry.List(request.page_size(), request.page_token()));
+  v1::ListFiltersResponse response;
+  for (const store::FilterInfo& info : page.filters) *response.add_filters() = ToProto(info);
+  response.set_next_page_token(page.next_page_token);
+  std::optional<Reservation> memory =
+      call.TryReserve(static_cast<int64_t>(response.ByteSizeLong()));
+  if (!memory) co_return call.message_memory().Refusal();
+  co_return Serialize(response, *std::move(memory));
 }
 
 // A filter on its way in, in one message or in several.
 class Registration {
  public:
-  explicit Registration(registry::Registry& registry) : registry_(registry) {}
+  Registration(registry::Registry& registry, Tenant& tenant)
+      : registry_(registry), tenant_(tenant) {}
 
   absl::Status Add(const v1::RegisterFilterRequest& request) {
     if (builder_) {
@@ -37,19 +73,20 @@ class Registration {
     } else {
       fields_ = FromProto(request);
       replace_ = request.replace();
-      ASSIGN_OR_RETURN(builder_, registry_.StartFilter(fields_));
+      ASSIGN_OR_RETURN(builder_, registry_.StartFilter(fields_, {&tenant_}));
     }
     return builder_->Append({request.taps().data(), static_cast<size_t>(request.taps_size())});
   }
 
   bool states_tap_count() const { return fields_.tap_count > 0; }
 
-  absl::StatusOr<v1::Filter> Commit() {
-    if (!builder_) return Invalid("the upload is empty; its first message describes the filter");
-    ASSIGN_OR_RETURN(registry::Filter filter, std::move(*builder_).Finish());
+  Task<v1::Filter> Commit() {
+    if (!builder_) co_return Invalid("the upload is empty; its first message describes the filter");
+    CO_ASSIGN_OR_RETURN(registry::Filter filter, std::move(*builder_).Finish());
     const auto if_taken = replace_ ? store::IfTaken::kReplace : store::IfTaken::kRefuse;
-    ASSIGN_OR_RETURN(const store::FilterInfo info, registry_.Register(std::move(filter), if_taken));
-    return ToProto(info);
+    CO_ASSIGN_OR_RETURN(const store::FilterInfo info,
+                        co_await registry_.Register(std::move(filter), if_taken));
+    co_return ToProto(info);
   }
 
  private:
@@ -74,6 +111,7 @@ class Registration {
   }
 
   registry::Registry& registry_;
+  Tenant& tenant_;
   store::FilterInfo fields_;
   bool replace_ = false;
   std::optional<registry::FilterBuilder> builder_;
@@ -81,109 +119,89 @@ class Registration {
 
 }  // namespace
 
-template <typename Answer>
-rpc::Task FilterService::Respond(rpc::Call& call, Answer answer) {
-  CO_RETURN_IF_ERROR(call.ReserveForRequest(rpc::kParsedCopies));
-  grpc::ByteBuffer response;
-  CO_RETURN_IF_ERROR(co_await call.RunOn(pool_, [&] {
-    ASSIGN_OR_RETURN(const auto message, answer());
-    Reservation memory;
-    if (const auto size = static_cast<int64_t>(message.ByteSizeLong());
-        size > rpc::kSmallMessageBytes) {
-      ASSIGN_OR_RETURN(memory, call.message_budget().Reserve(size, "the response"));
-    }
-    response = Serialize(message, std::move(memory));
-    return absl::OkStatus();
-  }));
-  co_return co_await call.Write(response);
+Task<> FilterService::RegisterFilter(rpc::Call& call) {
+  Registration registration(registry_, call.tenant());
+  const auto add = [&](const v1::RegisterFilterRequest& request) {
+    return registration.Add(request);
+  };
+  CO_RETURN_IF_ERROR(co_await WithRequest<v1::RegisterFilterRequest>(call, writing_, add));
+  CO_ASSIGN_OR_RETURN(const v1::Filter filter,
+                      co_await call.RunOn(writing_, registration.Commit()));
+  co_return co_await Respond(call, filter);
 }
 
-rpc::Task FilterService::RegisterFilter(rpc::Call& call) {
-  return Respond(call, [this, &call]() -> absl::StatusOr<v1::Filter> {
-    Registration registration(registry_);
-    ASSIGN_OR_RETURN(const auto request, ParseNamed<v1::RegisterFilterRequest>(call));
-    RETURN_IF_ERROR(registration.Add(request));
-    return registration.Commit();
-  });
-}
-
-rpc::Task FilterService::UploadFilter(rpc::Call& call) {
-  Registration registration(registry_);
-  const auto add = [&] {
-    ASSIGN_OR_RETURN(const auto request, ParseNamed<v1::RegisterFilterRequest>(call));
+Task<> FilterService::UploadFilter(rpc::Call& call) {
+  Registration registration(registry_, call.tenant());
+  const auto add = [&](const v1::RegisterFilterRequest& request) {
     RETURN_IF_ERROR(registration.Add(request));
     if (registration.states_tap_count()) return absl::OkStatus();
     return Invalid("tap_count is 0; the first message of an upload must state it");
   };
   while (co_await call.Read()) {
-    CO_RETURN_IF_ERROR(call.ReserveForRequest(rpc::kParsedCopies));
-    CO_RETURN_IF_ERROR(co_await call.RunOn(pool_, add));
-    call.ReleaseRequest();
+    CO_RETURN_IF_ERROR(co_await WithRequest<v1::RegisterFilterRequest>(call, writing_, add));
   }
   const bool was_half_closed = co_await call.SendHeaders();
   if (!was_half_closed) co_return call.ClientIsGone();
-  co_return co_await Respond(call, [&] { return registration.Commit(); });
+  CO_ASSIGN_OR_RETURN(const v1::Filter filter,
+                      co_await call.RunOn(writing_, registration.Commit()));
+  co_return co_await Respond(call, filter);
 }
 
-rpc::Task FilterService::GetFilter(rpc::Call& call) {
-  return Respond(call, [this, &call]() -> absl::StatusOr<v1::Filter> {
-    ASSIGN_OR_RETURN(const auto request, ParseNamed<v1::GetFilterRequest>(call));
-    ASSIGN_OR_RETURN(const store::FilterInfo info, registry_.Find(request.name()));
-    return ToProto(info);
-  });
+Task<> FilterService::DeleteFilter(rpc::Call& call) {
+  CO_ASSIGN_OR_RETURN(const std::string name,
+                      co_await ReadName<v1::DeleteFilterRequest>(call, writing_));
+  CO_RETURN_IF_ERROR(co_await call.RunOn(writing_, registry_.Delete(name)));
+  co_return co_await Respond(call, google::protobuf::Empty::default_instance());
 }
 
-rpc::Task FilterService::DownloadFilter(rpc::Call& call) {
-  CO_RETURN_IF_ERROR(call.ReserveForRequest(rpc::kParsedCopies));
-  registry::LoadedFilter filter;
-  CO_RETURN_IF_ERROR(co_await call.RunOn(pool_, [&] {
-    ASSIGN_OR_RETURN(const auto request, ParseNamed<v1::DownloadFilterRequest>(call));
-    ASSIGN_OR_RETURN(filter, registry_.Load(request.name()));
-    return absl::OkStatus();
-  }));
+Task<> FilterService::GetFilter(rpc::Call& call) {
+  CO_ASSIGN_OR_RETURN(const std::string name,
+                      co_await ReadName<v1::GetFilterRequest>(call, reading_));
+  CO_ASSIGN_OR_RETURN(const store::FilterInfo info,
+                      co_await call.RunOn(reading_, registry_.Find(name)));
+  const v1::Filter filter = ToProto(info);
+  co_return co_await Respond(call, filter);
+}
+
+Task<> FilterService::DownloadFilter(rpc::Call& call) {
+  CO_ASSIGN_OR_RETURN(const std::string name,
+                      co_await ReadName<v1::DownloadFilterRequest>(call, reading_));
+  const Payer payer = {&call.tenant()};
+  CO_ASSIGN_OR_RETURN(const registry::LoadedFilter filter,
+                      co_await call.RunOn(reading_, registry_.Load(name, payer)));
   const std::span<const double> values = filter.taps->values;
   for (size_t sent = 0; sent < values.size(); sent += kValuesPerDownload) {
-    CO_RETURN_IF_ERROR(co_await Respond(call, [&]() -> absl::StatusOr<v1::DownloadFilterResponse> {
+    const auto part = values.subspan(sent, std::min(kValuesPerDownload, values.size() - sent));
+    CO_ASSIGN_OR_RETURN(Reservation memory,
+                        co_await call.ReserveInTurn(static_cast<int64_t>(part.size_bytes())));
+    grpc::ByteBuffer message;
+    CO_RETURN_IF_ERROR(co_await call.RunOn(reading_, [&] {
       v1::DownloadFilterResponse response;
       if (sent == 0) *response.mutable_filter() = ToProto(filter.info);
-      const auto part = values.subspan(sent, std::min(kValuesPerDownload, values.size() - sent));
       response.mutable_taps()->Add(part.begin(), part.end());
-      return response;
+      message = Serialize(response, std::move(memory));
+      return absl::OkStatus();
     }));
+    CO_RETURN_IF_ERROR(co_await call.Write(message));
   }
   co_return absl::OkStatus();
 }
 
-rpc::Task FilterService::ListFilters(rpc::Call& call) {
-  return Respond(call, [this, &call]() -> absl::StatusOr<v1::ListFiltersResponse> {
-    v1::ListFiltersRequest request;
-    RETURN_IF_ERROR(Parse(call.request(), request));
-    ASSIGN_OR_RETURN(const registry::FilterPage page,
-                     registry_.List(request.page_size(), request.page_token()));
-    v1::ListFiltersResponse response;
-    for (const store::FilterInfo& info : page.filters) *response.add_filters() = ToProto(info);
-    response.set_next_page_token(page.next_page_token);
-    return response;
-  });
+Task<> FilterService::ListFilters(rpc::Call& call) {
+  CO_ASSIGN_OR_RETURN(Reservation memory, co_await call.ReserveToParse());
+  CO_ASSIGN_OR_RETURN(grpc::ByteBuffer message,
+                      co_await call.RunOn(reading_, MakePage(call, registry_)));
+  memory.ShrinkTo(0);
+  co_return co_await call.Write(message);
 }
 
-rpc::Task FilterService::DeleteFilter(rpc::Call& call) {
-  return Respond(call, [this, &call]() -> absl::StatusOr<google::protobuf::Empty> {
-    ASSIGN_OR_RETURN(const auto request, ParseNamed<v1::DeleteFilterRequest>(call));
-    RETURN_IF_ERROR(registry_.Delete(request.name()));
-    return google::protobuf::Empty();
-  });
-}
-
-rpc::Task FilterService::GetFilterLimits(rpc::Call& call) {
-  return Respond(call, [this, &call]() -> absl::StatusOr<v1::FilterLimits> {
-    v1::GetFilterLimitsRequest request;
-    RETURN_IF_ERROR(Parse(call.request(), request));
-    v1::FilterLimits limits;
-    limits.set_max_tap_count(registry_.limits().max_taps);
-    limits.set_max_value_count(registry_.limits().max_values);
-    return limits;
-  });
+Task<> FilterService::GetFilterLimits(rpc::Call& call) {
+  CO_RETURN_IF_ERROR(co_await WithRequest<v1::GetFilterLimitsRequest>(
+      call, reading_, [](const v1::GetFilterLimitsRequest&) { return absl::OkStatus(); }));
+  v1::FilterLimits limits;
+  limits.set_max_tap_count(registry_.limits().max_taps);
+  limits.set_max_value_count(registry_.limits().max_values);
+  co_return co_await Respond(call, limits);
 }
 
 }  // namespace faltung::services

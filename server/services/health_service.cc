@@ -15,7 +15,7 @@ using grpc::health::v1::HealthCheckResponse;
 
 constexpr std::chrono::milliseconds kWatchInterval(200);
 
-rpc::Task Send(rpc::Call& call, HealthCheckResponse::ServingStatus status) {
+Task<> Send(rpc::Call& call, HealthCheckResponse::ServingStatus status) {
   HealthCheckResponse response;
   response.set_status(status);
   grpc::ByteBuffer message = Serialize(response);
@@ -25,24 +25,23 @@ rpc::Task Send(rpc::Call& call, HealthCheckResponse::ServingStatus status) {
 }  // namespace
 
 // The empty name stands for the whole server.
-absl::Status HealthService::CheckService(rpc::Call& call) const {
+Task<> HealthService::CheckService(rpc::Call& call) const {
+  CO_ASSIGN_OR_RETURN(const Reservation memory, co_await call.ReserveToParse());
   HealthCheckRequest request;
-  RETURN_IF_ERROR(call.ReserveForRequest(rpc::kParsedCopies));
-  RETURN_IF_ERROR(Parse(call.request(), request));
-  call.ReleaseRequest();
+  CO_RETURN_IF_ERROR(Parse(call.request(), request));
   const std::string& name = request.service();
-  if (name.empty() || std::ranges::count(services_, name) > 0) return absl::OkStatus();
-  return Error(absl::StatusCode::kNotFound, "there is no service named {}", Quote(name));
+  if (name.empty() || std::ranges::count(services_, name) > 0) co_return absl::OkStatus();
+  co_return Error(absl::StatusCode::kNotFound, "there is no service named {}", Quote(name));
 }
 
-rpc::Task HealthService::Check(rpc::Call& call) {
-  CO_RETURN_IF_ERROR(CheckService(call));
+Task<> HealthService::Check(rpc::Call& call) {
+  CO_RETURN_IF_ERROR(co_await CheckService(call));
   co_return co_await Send(call, supervisor_.is_draining() ? HealthCheckResponse::NOT_SERVING
                                                           : HealthCheckResponse::SERVING);
 }
 
-rpc::Task HealthService::Watch(rpc::Call& call) {
-  const absl::Status service = CheckService(call);
+Task<> HealthService::Watch(rpc::Call& call) {
+  const absl::Status service = co_await CheckService(call);
   if (!service.ok() && !absl::IsNotFound(service)) co_return service;
   if (!supervisor_.is_draining()) {
     CO_RETURN_IF_ERROR(co_await Send(

@@ -8,9 +8,9 @@
 #include <utility>
 #include <vector>
 
+#include "server/base/task.h"
 #include "server/rpc/call.h"
 #include "server/rpc/supervisor.h"
-#include "server/rpc/task.h"
 
 namespace faltung::services {
 
@@ -20,11 +20,11 @@ class HealthService {
   HealthService(const rpc::Supervisor& supervisor, std::vector<std::string> services)
       : supervisor_(supervisor), services_(std::move(services)) {}
 
-  rpc::Task Check(rpc::Call& call);
-  rpc::Task Watch(rpc::Call& call);
+  Task<> Check(rpc::Call& call);
+  Task<> Watch(rpc::Call& call);
 
  private:
-  absl::Status CheckService(rpc::Call& call) const;
+  Task<> CheckService(rpc::Call& call) const;
 
   const rpc::Supervisor& supervisor_;
   const std::vector<std::string> services_;

@@ -51,7 +51,7 @@ ServerReflectionResponse Answer(const ServerReflectionRequest& request,
 
 }  // namespace
 
-rpc::Task ReflectionService::ServerReflectionInfo(rpc::Call& call) {
+Task<> ReflectionService::ServerReflectionInfo(rpc::Call& call) {
   while (co_await call.Read()) {
     if (const size_t size = call.request().Length(); size > rpc::kSmallMessageBytes / 4) {
       co_return Invalid("a question of {} bytes is longer than any name", size);

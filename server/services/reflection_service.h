@@ -8,8 +8,8 @@
 #include <utility>
 #include <vector>
 
+#include "server/base/task.h"
 #include "server/rpc/call.h"
-#include "server/rpc/task.h"
 
 namespace faltung::services {
 
@@ -18,7 +18,7 @@ class ReflectionService {
   // Takes the full names of the server's services.
   explicit ReflectionService(std::vector<std::string> services) : services_(std::move(services)) {}
 
-  rpc::Task ServerReflectionInfo(rpc::Call& call);
+  Task<> ServerReflectionInfo(rpc::Call& call);
 
  private:
   const std::vector<std::string> services_;

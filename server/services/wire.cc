@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "server/base/errors.h"
-#include "server/rpc/tsan_annotations.h"
+#include "server/rpc/attach.h"
 #include "server/services/unknown_fields.h"
 
 namespace faltung::services {
@@ -31,30 +31,7 @@ uint8_t* WritableBytes(grpc::Slice& slice) { return const_cast<uint8_t*>(slice.b
 // Memory for a message, which holds on to the reservation for as long as gRPC holds on to it.
 grpc::Slice Allocate(size_t size, Reservation memory) {
   if (memory.bytes() == 0) return grpc::Slice(size);
-  struct Owner {
-    Reservation memory;
-    grpc::Slice slice;
-  };
-  auto* owner = new Owner{std::move(memory), grpc::Slice(size)};
-  const auto destroy = [](void* done) {
-    rpc::AnnotateTakeFromGrpc(done);
-    delete static_cast<Owner*>(done);
-  };
-  grpc::Slice slice(WritableBytes(owner->slice), size, destroy, owner);
-  rpc::AnnotateHandToGrpc(owner);
-  return slice;
-}
-
-grpc::Slice AllocateFrames(int64_t frame_count, int64_t frame_bytes, Budget& budget) {
-  const auto size_within = [&](int64_t limit) {
-    return kHeaderRoom + frame_bytes * std::min(frame_count, (limit - kHeaderRoom) / frame_bytes);
-  };
-  if (const int64_t size = size_within(rpc::kMaxResponseBytes); size > rpc::kSmallMessageBytes) {
-    if (auto memory = budget.Reserve(size, "a response"); memory.ok()) {
-      return Allocate(size, *std::move(memory));
-    }
-  }
-  return Allocate(size_within(rpc::kSmallMessageBytes), {});
+  return rpc::Attach(grpc::Slice(size), std::move(memory));
 }
 
 // Once they are parsed, unknown fields can take thirty times their size.
@@ -126,8 +103,12 @@ bool RequestReader::FindSamples(size_t message_size) {
   return true;
 }
 
-SamplesResponse::SamplesResponse(int64_t frame_count, int64_t frame_bytes, Budget& budget)
-    : memory_(AllocateFrames(frame_count, frame_bytes, budget)),
+int64_t SamplesResponse::SizeFor(int64_t frame_count, int64_t frame_bytes, int64_t limit) {
+  return kHeaderRoom + frame_bytes * std::min(frame_count, (limit - kHeaderRoom) / frame_bytes);
+}
+
+SamplesResponse::SamplesResponse(int64_t size, Reservation memory)
+    : memory_(Allocate(size, std::move(memory))),
       room_(std::as_writable_bytes(std::span(WritableBytes(memory_), memory_.size()))
                 .subspan(kHeaderRoom)) {}
 

@@ -54,9 +54,11 @@ class RequestReader {
 // A ConvolveResponse whose samples are written in place.
 class SamplesResponse {
  public:
-  // Has room for `frame_count` frames, or as many as fit a response. That is a small one if
-  // `budget` cannot spare more.
-  SamplesResponse(int64_t frame_count, int64_t frame_bytes, Budget& budget);
+  // The size that has room for `frame_count` frames, or for as many as fit into `limit` bytes.
+  static int64_t SizeFor(int64_t frame_count, int64_t frame_bytes, int64_t limit);
+
+  // `memory` is given back when gRPC has sent the message.
+  SamplesResponse(int64_t size, Reservation memory);
 
   std::span<std::byte> room() { return room_; }
   void Fill(int64_t bytes);

@@ -36,25 +36,25 @@ absl::StatusOr<dsp::Routing> RouteStream(const StreamConfig& config,
 
 }  // namespace
 
-absl::StatusOr<BoundFilter> BindFilter(registry::LoadedFilter loaded, const StreamConfig& config,
-                                       registry::Registry& registry) {
+Task<BoundFilter> BindFilter(registry::LoadedFilter loaded, const StreamConfig& config,
+                             registry::Registry& registry) {
   BoundFilter filter = {std::move(loaded)};
-  ASSIGN_OR_RETURN(filter.routing, RouteStream(config, filter.loaded.info));
+  CO_ASSIGN_OR_RETURN(filter.routing, RouteStream(config, filter.loaded.info));
   // The limit may have been higher when the filter was stored.
-  RETURN_IF_ERROR(CheckCount("the number of output channels", filter.routing.output_count,
-                             registry.limits().max_channels, "--max-channels"));
+  CO_RETURN_IF_ERROR(CheckCount("the number of output channels", filter.routing.output_count,
+                                registry.limits().max_channels, "--max-channels"));
 
   const double filter_hz = filter.loaded.info.sample_rate_hz;
   const double stream_hz = config.sample_rate_hz;
-  if (filter_hz == 0 || stream_hz == 0 || filter_hz == stream_hz) return filter;
+  if (filter_hz == 0 || stream_hz == 0 || filter_hz == stream_hz) co_return std::move(filter);
   if (!config.resample_filter) {
-    return Error(absl::StatusCode::kFailedPrecondition,
-                 "the stream is at {} Hz and {} at {} Hz; set resample_filter to "
-                 "convert the filter",
-                 stream_hz, registry::Mention(filter.loaded.info), filter_hz);
+    co_return Error(absl::StatusCode::kFailedPrecondition,
+                    "the stream is at {} Hz and {} at {} Hz; set resample_filter to "
+                    "convert the filter",
+                    stream_hz, registry::Mention(filter.loaded.info), filter_hz);
   }
-  ASSIGN_OR_RETURN(filter.loaded, registry.Resample(filter.loaded, stream_hz));
-  return filter;
+  CO_ASSIGN_OR_RETURN(filter.loaded, co_await registry.Resample(filter.loaded, stream_hz));
+  co_return std::move(filter);
 }
 
 }  // namespace faltung::session

@@ -47,6 +47,7 @@ struct StreamConfig {
   std::optional<registry::LoadedFilter> inline_filter;
   Alignment alignment = Alignment::kNone;
   std::optional<int64_t> delay_frame_count;
+  Tenant* tenant = nullptr;  // Not from the proto. It must outlive the stream's background work.
 
   bool needs_double() const {
     return input_format == dsp::SampleFormat::kF64 || output_format == dsp::SampleFormat::kF64;

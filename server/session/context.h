@@ -15,7 +15,7 @@ namespace faltung::session {
 struct Context {
   registry::Registry& registry;
   StreamLimits limits;
-  // Runs a job later, on a thread that may block.
+  // Runs a job later, on a WorkerPool.
   std::function<void(std::function<void()>)> run_in_background;
 
   // For a buffer that is about to be replaced by a larger one, if `request` is more than `memory`

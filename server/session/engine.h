@@ -5,16 +5,15 @@
 //   Render() all of that, in pieces of any size;
 //   repeat.
 //
-// Everything else is called between runs. One thread at a time. Making an engine and Queue may
-// block; nothing else does.
+// Everything else is called between runs. One thread at a time. Making an engine and Queue are
+// tasks for a pool; nothing else waits.
 
 #ifndef FALTUNG_SERVER_SESSION_ENGINE_H_
 #define FALTUNG_SERVER_SESSION_ENGINE_H_
 
-#include <absl/status/status.h>
-
 #include <cstdint>
 
+#include "server/base/task.h"
 #include "server/dsp/buffer.h"
 #include "server/session/bound_filter.h"
 #include "server/session/config.h"
@@ -47,7 +46,7 @@ class Engine {
   virtual void Render(const dsp::Planar<T>& out) = 0;
 
   // Prepares a switch, which takes the place of any that waits.
-  virtual absl::Status Queue(BoundFilter filter, int64_t fade_frames) = 0;
+  virtual Task<> Queue(BoundFilter filter, int64_t fade_frames) = 0;
 
   // A switch that is due must be made before the next run.
   virtual bool switch_is_due() const = 0;

@@ -16,28 +16,28 @@ constexpr std::string_view kPurpose = "the framing's buffers";
 }  // namespace
 
 template <typename T>
-absl::StatusOr<std::unique_ptr<Engine<T>>> FramedEngine<T>::Make(const BoundFilter& filter,
-                                                                 const StreamConfig& config,
-                                                                 dsp::History<T>& history,
-                                                                 const Context& context) {
+Task<std::unique_ptr<Engine<T>>> FramedEngine<T>::Make(const BoundFilter& filter,
+                                                       const StreamConfig& config,
+                                                       dsp::History<T>& history,
+                                                       const Context& context) {
   const Framing& framing = *config.framing;
   const int outputs = filter.routing.output_count;
   std::unique_ptr<FramedEngine> engine;
   {
     // This also covers the window in double, which is freed before the buffers are allocated.
-    ASSIGN_OR_RETURN(const int64_t fft_size,
-                     EstimateFftSize(framing, filter.tap_count(), context.limits));
+    CO_ASSIGN_OR_RETURN(const int64_t fft_size,
+                        EstimateFftSize(framing, filter.tap_count(), context.limits));
     const int64_t bytes =
         dsp::TextbookProcessor<T>::BytesFor(framing.window_size, outputs, fft_size);
-    ASSIGN_OR_RETURN(auto memory, context.registry.Reserve({bytes, kPurpose}));
-    ASSIGN_OR_RETURN(const Segmentation segmentation,
-                     ChooseSegmentation(framing, filter.tap_count(), context.limits));
+    CO_ASSIGN_OR_RETURN(auto memory, context.registry.Reserve(filter.Request(bytes, kPurpose)));
+    CO_ASSIGN_OR_RETURN(const Segmentation segmentation,
+                        ChooseSegmentation(framing, filter.tap_count(), context.limits));
     engine.reset(new FramedEngine(config, segmentation, outputs, history, context));
     memory.ShrinkTo(dsp::Buffer<T>::BytesFor(framing.window_size));
     engine->processor_memory_ = std::move(memory);
   }
-  RETURN_IF_ERROR(engine->AddSpan(filter, engine->processor_.next_segment().begin));
-  return engine;
+  CO_RETURN_IF_ERROR(co_await engine->AddSpan(filter, engine->processor_.next_segment().begin));
+  co_return std::move(engine);
 }
 
 template <typename T>
@@ -52,25 +52,27 @@ FramedEngine<T>::FramedEngine(const StreamConfig& config, const Segmentation& se
       processor_(segmentation.window, hop_, output_count) {}
 
 template <typename T>
-absl::Status FramedEngine<T>::AddSpan(const BoundFilter& filter, int64_t start) {
-  ASSIGN_OR_RETURN(const int64_t fft_size,
-                   ChooseFftSize(framing_, hop_, filter.tap_count(), context_.limits));
+Task<> FramedEngine<T>::AddSpan(const BoundFilter& filter, int64_t start) {
+  CO_ASSIGN_OR_RETURN(const int64_t fft_size,
+                      ChooseFftSize(framing_, hop_, filter.tap_count(), context_.limits));
   // The dry path reads the past as far back as the lead, or as the alignment's delay.
   const int64_t capacity = framing_.window_size + std::max(history_frames_, filter.loaded.lead);
   const int64_t history_bytes = dsp::History<T>::BytesFor(history_.channel_count(), capacity);
   const int64_t processor_bytes = dsp::TextbookProcessor<T>::BytesFor(
       framing_.window_size, filter.routing.output_count, fft_size);
-  ASSIGN_OR_RETURN(
-      const auto old_history,
-      context_.GrowReservation(history_memory_, {history_bytes, "the stream's history"}));
-  ASSIGN_OR_RETURN(const auto old_buffers,
-                   context_.GrowReservation(processor_memory_, {processor_bytes, kPurpose}));
-  ASSIGN_OR_RETURN(auto spectrum, context_.registry.WholeSpectrumOf<T>(filter.loaded, fft_size));
+  CO_ASSIGN_OR_RETURN(const auto old_history,
+                      context_.GrowReservation(
+                          history_memory_, filter.Request(history_bytes, "the stream's history")));
+  CO_ASSIGN_OR_RETURN(
+      const auto old_buffers,
+      context_.GrowReservation(processor_memory_, filter.Request(processor_bytes, kPurpose)));
+  CO_ASSIGN_OR_RETURN(auto spectrum,
+                      co_await context_.registry.WholeSpectrumOf<T>(filter.loaded, fft_size));
   history_.Reserve(capacity);
   processor_.Reserve(fft_size);
   if (!spans_.empty() && spans_.back().start == start) spans_.pop_back();
   spans_.push_back({start, std::move(spectrum), filter.routing});
-  return absl::OkStatus();
+  co_return absl::OkStatus();
 }
 
 template <typename T>
@@ -98,18 +100,18 @@ void FramedEngine<T>::RetireFinishedSpan() {
   const int64_t tap_count = spans_.front().spectrum->tap_count();
   std::erase_if(tail_ends_, [&](const auto& past) { return past.second <= history_.end(); });
   tail_ends_[tap_count] = next.end - hop_ + tap_count - 1;
-  context_.Discard(std::move(spans_.front().spectrum));  // Destroying an FFT plan takes a lock.
+  context_.Discard(std::move(spans_.front().spectrum));
   spans_.pop_front();
 }
 
 template <typename T>
-absl::Status FramedEngine<T>::Queue(BoundFilter filter, int64_t /*fade_frames*/) {
+Task<> FramedEngine<T>::Queue(BoundFilter filter, int64_t /*fade_frames*/) {
   const int64_t start = dsp::RoundUp(history_.end(), hop_);
-  RETURN_IF_ERROR(AddSpan(filter, start));
+  CO_RETURN_IF_ERROR(co_await AddSpan(filter, start));
   // Without overlap the next segment may be the new filter's already.
   RetireFinishedSpan();
   unannounced_ = filter.Describe(start);
-  return absl::OkStatus();
+  co_return absl::OkStatus();
 }
 
 template <typename T>

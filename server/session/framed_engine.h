@@ -4,8 +4,6 @@
 #ifndef FALTUNG_SERVER_SESSION_FRAMED_ENGINE_H_
 #define FALTUNG_SERVER_SESSION_FRAMED_ENGINE_H_
 
-#include <absl/status/statusor.h>
-
 #include <cstdint>
 #include <deque>
 #include <map>
@@ -24,17 +22,16 @@ template <typename T>
 class FramedEngine final : public Engine<T> {
  public:
   // Makes the history as large as it needs. The config must have a framing.
-  static absl::StatusOr<std::unique_ptr<Engine<T>>> Make(const BoundFilter& filter,
-                                                         const StreamConfig& config,
-                                                         dsp::History<T>& history,
-                                                         const Context& context);
+  static Task<std::unique_ptr<Engine<T>>> Make(const BoundFilter& filter,
+                                               const StreamConfig& config, dsp::History<T>& history,
+                                               const Context& context);
 
   int64_t hop_size() const override { return hop_; }
   void NoteChunk(int64_t /*frames*/) override {}
   int64_t BeginRun(int64_t wanted) override;
   int64_t EndRun() override;
   void Render(const dsp::Planar<T>& out) override { processor_.Take(out); }
-  absl::Status Queue(BoundFilter filter, int64_t fade_frames) override;
+  Task<> Queue(BoundFilter filter, int64_t fade_frames) override;
   bool switch_is_due() const override { return unannounced_.has_value(); }
   AppliedSwitch Switch() override;
   int64_t EndInput() override;
@@ -51,7 +48,7 @@ class FramedEngine final : public Engine<T> {
   FramedEngine(const StreamConfig& config, const Segmentation& segmentation, int output_count,
                dsp::History<T>& history, const Context& context);
 
-  absl::Status AddSpan(const BoundFilter& filter, int64_t start);
+  Task<> AddSpan(const BoundFilter& filter, int64_t start);
   void RetireFinishedSpan();
 
   const Context& context_;

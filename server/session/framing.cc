@@ -103,6 +103,8 @@ absl::StatusOr<int64_t> ChooseFftSize(const Framing& framing, int64_t hop, int64
         "hop_size (--max-fft-per-hop), so use {} to {}",
         framing.fft_size, limits.max_fft_size, limits.max_fft_per_hop, least, most);
   }
+  // The size affects only rounding, and planning this one would hold up every other plan.
+  if (dsp::IsSlowToPlan(framing.fft_size)) return dsp::FastFftSize(framing.fft_size);
   return framing.fft_size;
 }
 

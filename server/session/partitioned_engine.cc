@@ -13,13 +13,15 @@ constexpr int64_t kFadeBatch = 1024;
 }  // namespace
 
 template <typename T>
-absl::StatusOr<std::unique_ptr<PartitionedEngine<T>>> PartitionedEngine<T>::Make(
-    BoundFilter filter, const StreamConfig& config, double stagger, dsp::History<T>& history,
-    const Context& context) {
+Task<std::unique_ptr<PartitionedEngine<T>>> PartitionedEngine<T>::Make(BoundFilter filter,
+                                                                       const StreamConfig& config,
+                                                                       double stagger,
+                                                                       dsp::History<T>& history,
+                                                                       const Context& context) {
   std::unique_ptr<PartitionedEngine> engine(
       new PartitionedEngine(config, filter.tap_count(), stagger, history, context));
-  ASSIGN_OR_RETURN(engine->voice_, engine->MakeVoice(std::move(filter), 0));
-  return engine;
+  CO_ASSIGN_OR_RETURN(engine->voice_, co_await engine->MakeVoice(std::move(filter), 0));
+  co_return std::move(engine);
 }
 
 template <typename T>
@@ -34,22 +36,23 @@ PartitionedEngine<T>::PartitionedEngine(const StreamConfig& config, int64_t tap_
       watcher_(config.chunk_frames_hint, tap_count) {}
 
 template <typename T>
-absl::StatusOr<std::unique_ptr<Voice<T>>> PartitionedEngine<T>::MakeVoice(BoundFilter filter,
-                                                                          int64_t start_frame) {
+Task<std::unique_ptr<Voice<T>>> PartitionedEngine<T>::MakeVoice(BoundFilter filter,
+                                                                int64_t start_frame) {
   const int64_t capacity =
       std::max(history_frames_, dsp::HistoryNeeded(std::max(filter.tap_count(), delay_)));
   const int64_t bytes = dsp::History<T>::BytesFor(history_.channel_count(), capacity);
-  ASSIGN_OR_RETURN(const auto old_memory,
-                   context_.GrowReservation(history_memory_, {bytes, "the stream's history"}));
+  CO_ASSIGN_OR_RETURN(
+      const auto old_memory,
+      context_.GrowReservation(history_memory_, filter.Request(bytes, "the stream's history")));
   const dsp::StartPoint start_point = {
       .frame = start_frame,
       .chunk_start = history_.end(),
       .first_input_frame = std::max<int64_t>(0, start_frame - history_frames_),
       .stagger = stagger_};
-  ASSIGN_OR_RETURN(auto voice,
-                   Voice<T>::Make(std::move(filter), watcher_.chunking(), start_point, context_));
+  CO_ASSIGN_OR_RETURN(auto voice, co_await Voice<T>::Make(std::move(filter), watcher_.chunking(),
+                                                          start_point, context_));
   history_.Reserve(capacity);
-  return voice;
+  co_return std::move(voice);
 }
 
 template <typename T>
@@ -89,18 +92,18 @@ void PartitionedEngine<T>::MixOutgoing(const dsp::Planar<T>& out) {
 }
 
 template <typename T>
-absl::Status PartitionedEngine<T>::Queue(BoundFilter filter, int64_t fade_frames) {
+Task<> PartitionedEngine<T>::Queue(BoundFilter filter, int64_t fade_frames) {
   if (!outgoing_frames_) {
     const int outputs = filter.routing.output_count;
     const int64_t bytes = dsp::PlanarBuffer<T>::BytesFor(outputs, kFadeBatch);
-    ASSIGN_OR_RETURN(fade_memory_, context_.registry.Reserve({bytes, "the fade"}));
+    CO_ASSIGN_OR_RETURN(fade_memory_, context_.registry.Reserve(filter.Request(bytes, "the fade")));
     outgoing_frames_.emplace(outputs, kFadeBatch);
   }
   waiting_.reset();
   const int64_t start_frame = outgoing_ != nullptr ? fade_.end : history_.end();
-  ASSIGN_OR_RETURN(waiting_, MakeVoice(std::move(filter), start_frame));
+  CO_ASSIGN_OR_RETURN(waiting_, co_await MakeVoice(std::move(filter), start_frame));
   waiting_fade_frames_ = fade_frames;
-  return absl::OkStatus();
+  co_return absl::OkStatus();
 }
 
 template <typename T>

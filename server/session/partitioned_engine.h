@@ -19,11 +19,10 @@ template <typename T>
 class PartitionedEngine final : public Engine<T> {
  public:
   // Makes the history as large as it needs. `stagger` is that of dsp::StartPoint.
-  static absl::StatusOr<std::unique_ptr<PartitionedEngine>> Make(BoundFilter filter,
-                                                                 const StreamConfig& config,
-                                                                 double stagger,
-                                                                 dsp::History<T>& history,
-                                                                 const Context& context);
+  static Task<std::unique_ptr<PartitionedEngine>> Make(BoundFilter filter,
+                                                       const StreamConfig& config, double stagger,
+                                                       dsp::History<T>& history,
+                                                       const Context& context);
 
   const dsp::Plan& plan() const { return voice_->plan(); }
 
@@ -32,7 +31,7 @@ class PartitionedEngine final : public Engine<T> {
   int64_t BeginRun(int64_t wanted) override;
   int64_t EndRun() override { return history_.end(); }
   void Render(const dsp::Planar<T>& out) override;
-  absl::Status Queue(BoundFilter filter, int64_t fade_frames) override;
+  Task<> Queue(BoundFilter filter, int64_t fade_frames) override;
   bool switch_is_due() const override { return waiting_ != nullptr && outgoing_ == nullptr; }
   AppliedSwitch Switch() override;
   int64_t EndInput() override;
@@ -42,7 +41,7 @@ class PartitionedEngine final : public Engine<T> {
   PartitionedEngine(const StreamConfig& config, int64_t tap_count, double stagger,
                     dsp::History<T>& history, const Context& context);
 
-  absl::StatusOr<std::unique_ptr<Voice<T>>> MakeVoice(BoundFilter filter, int64_t start_frame);
+  Task<std::unique_ptr<Voice<T>>> MakeVoice(BoundFilter filter, int64_t start_frame);
   void MixOutgoing(const dsp::Planar<T>& out);
   void Retire(std::unique_ptr<Voice<T>> voice);
 

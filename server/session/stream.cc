@@ -37,6 +37,15 @@ double Stagger(int64_t number) {
   return std::fmod(static_cast<double>(number) * std::numbers::phi, 1);
 }
 
+// Whether making or freeing a stream's buffers takes several milliseconds.
+bool IsLarge(const StreamConfig& config, const BoundFilter& filter) {
+  constexpr int64_t kLargeSamples = int64_t{1} << 20;
+  const Framing framing = config.framing.value_or(Framing());
+  const int64_t frames = std::max(
+      {filter.tap_count(), config.history_frame_count, framing.window_size, framing.fft_size});
+  return frames >= kLargeSamples / std::max(config.channel_count, filter.routing.output_count);
+}
+
 int64_t DryDelay(const StreamInfo& info) {
   return info.delay_frame_count.value_or(info.lead_frame_count);
 }
@@ -44,25 +53,29 @@ int64_t DryDelay(const StreamInfo& info) {
 template <typename T>
 class Pipeline final : public Stream {
  public:
-  static absl::StatusOr<std::unique_ptr<Stream>> Make(const StreamConfig& config,
-                                                      BoundFilter filter, double stagger,
-                                                      const Context& context) {
+  static Task<std::unique_ptr<Stream>> Make(StreamConfig config, BoundFilter filter, double stagger,
+                                            const Context& context) {
+    Reservation count = context.registry.budget().CountStream();
+    if (config.tenant != nullptr) count.Join(config.tenant->memory().CountStream());
     const int outputs = filter.routing.output_count;
     const int64_t bytes =
         kFixedBytes + dsp::PlanarBuffer<T>::BytesFor(outputs, PieceFrames(outputs));
-    ASSIGN_OR_RETURN(auto memory, context.registry.Reserve({bytes, "a stream"}));
+    CO_ASSIGN_OR_RETURN(auto memory, context.registry.Reserve(filter.Request(bytes, "a stream")));
+    config.delay_frame_count = FindDelay(config, filter.loaded);
     auto stream = std::make_unique<Pipeline>(config, filter.Describe(0), context);
+    stream->count_ = std::move(count);
+    stream->is_large_ = IsLarge(config, filter);
     stream->memory_ = std::move(memory);
     if (config.framing) {
-      ASSIGN_OR_RETURN(stream->engine_,
-                       FramedEngine<T>::Make(filter, config, stream->history_, context));
+      CO_ASSIGN_OR_RETURN(stream->engine_, co_await FramedEngine<T>::Make(
+                                               filter, config, stream->history_, context));
     } else {
-      ASSIGN_OR_RETURN(stream->engine_,
-                       PartitionedEngine<T>::Make(std::move(filter), config, stagger,
-                                                  stream->history_, context));
+      CO_ASSIGN_OR_RETURN(stream->engine_,
+                          co_await PartitionedEngine<T>::Make(std::move(filter), config, stagger,
+                                                              stream->history_, context));
     }
     stream->info_.hop_size = stream->engine_->hop_size();
-    return stream;
+    co_return std::move(stream);
   }
 
   Pipeline(const StreamConfig& config, StreamInfo info, const Context& context)
@@ -91,17 +104,24 @@ class Pipeline final : public Stream {
     if (decoder_.frames_available() > 0) engine_->NoteChunk(decoder_.frames_available());
   }
 
-  absl::Status QueueSwitch(const FilterSwitch& filter_switch) override {
-    RETURN_IF_ERROR(Check(filter_switch, config_.mode, context_.limits));
-    ASSIGN_OR_RETURN(auto loaded, context_.registry.Resolve(filter_switch.filter));
-    ASSIGN_OR_RETURN(BoundFilter filter, BindFilter(std::move(loaded), config_, context_.registry));
+  Task<> QueueSwitch(FilterSwitch filter_switch) override {
+    CO_RETURN_IF_ERROR(Check(filter_switch, config_.mode, context_.limits));
+    const Payer payer = {config_.tenant, Need::kRunningStream};
+    CO_ASSIGN_OR_RETURN(auto loaded,
+                        co_await context_.registry.Resolve(filter_switch.filter, payer));
+    CO_ASSIGN_OR_RETURN(BoundFilter filter,
+                        co_await BindFilter(std::move(loaded), config_, context_.registry));
     if (filter.routing.output_count != info_.output_channel_count) {
-      return Invalid(
+      co_return Invalid(
           "the filter {} would change the number of output channels from {} to {}; open a new "
           "stream for it",
           Quote(filter.loaded.info.name), info_.output_channel_count, filter.routing.output_count);
     }
-    return engine_->Queue(std::move(filter), filter_switch.fade_frame_count);
+    const bool is_large = IsLarge(config_, filter);
+    is_large_ |= is_large;
+    Task<> queue = engine_->Queue(std::move(filter), filter_switch.fade_frame_count);
+    if (is_large) co_return co_await context_.registry.RunInBackground(std::move(queue));
+    co_return co_await queue;
   }
 
   absl::Status EndInput() override {
@@ -115,6 +135,8 @@ class Pipeline final : public Stream {
   }
 
   bool is_heavy() const override { return EstimateNanoseconds() > kLightNanoseconds; }
+
+  bool is_large() const override { return is_large_; }
 
   int64_t output_frame_bytes() const override { return encoder_.frame_bytes(); }
 
@@ -200,7 +222,9 @@ class Pipeline final : public Stream {
   const Context& context_;
   const StreamConfig config_;
   StreamInfo info_;
+  Reservation count_;
   Reservation memory_;
+  bool is_large_ = false;
 
   Decoder<T> decoder_;
   dsp::History<T> history_;
@@ -219,18 +243,22 @@ class Pipeline final : public Stream {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<Stream>> Stream::Open(StreamConfig config, const Context& context,
-                                                     int64_t number) {
-  RETURN_IF_ERROR(Check(config, context.limits, context.registry.limits()));
+Task<std::unique_ptr<Stream>> Stream::Open(StreamConfig config, const Context& context,
+                                           int64_t number) {
+  CO_RETURN_IF_ERROR(Check(config, context.limits, context.registry.limits()));
   // The stream keeps its config, which must not keep the taps alive after a switch.
   std::optional<registry::LoadedFilter> loaded = std::exchange(config.inline_filter, std::nullopt);
   if (!loaded) {
-    ASSIGN_OR_RETURN(loaded, context.registry.Resolve(config.filter));
+    const Payer payer = {config.tenant, Need::kNewWork};
+    CO_ASSIGN_OR_RETURN(loaded, co_await context.registry.Resolve(config.filter, payer));
   }
-  ASSIGN_OR_RETURN(BoundFilter filter, BindFilter(*std::move(loaded), config, context.registry));
-  config.delay_frame_count = FindDelay(config, filter.loaded);
+  CO_ASSIGN_OR_RETURN(BoundFilter filter,
+                      co_await BindFilter(*std::move(loaded), config, context.registry));
+  const bool is_large = IsLarge(config, filter);
   const auto make = config.needs_double() ? Pipeline<double>::Make : Pipeline<float>::Make;
-  return make(config, std::move(filter), Stagger(number), context);
+  auto stream = make(std::move(config), std::move(filter), Stagger(number), context);
+  if (is_large) co_return co_await context.registry.RunInBackground(std::move(stream));
+  co_return co_await stream;
 }
 
 }  // namespace faltung::session

@@ -1,9 +1,9 @@
 // One stream, from bytes in to bytes out: decode, convolve, mix, trim, encode.
 //
 // The caller gives it a chunk, a switch or the end of the input, and then calls Work until
-// has_work() is false. One thread at a time, but not always the same: Open and QueueSwitch may
-// block, and is_heavy() says when Work should be kept off a thread that serves other streams. In
-// steady state Push and Work neither allocate nor lock.
+// has_work() is false. One thread at a time, but not always the same: Open and QueueSwitch are
+// tasks for a pool, and is_heavy() says when Work should be kept off a thread that serves other
+// streams. In steady state Push and Work neither allocate nor lock.
 
 #ifndef FALTUNG_SERVER_SESSION_STREAM_H_
 #define FALTUNG_SERVER_SESSION_STREAM_H_
@@ -31,8 +31,8 @@ struct Progress {
 class Stream {
  public:
   // Streams with consecutive values of `number` spread their large transforms over time.
-  static absl::StatusOr<std::unique_ptr<Stream>> Open(StreamConfig config, const Context& context,
-                                                      int64_t number = 0);
+  static Task<std::unique_ptr<Stream>> Open(StreamConfig config, const Context& context,
+                                            int64_t number = 0);
 
   virtual ~Stream() = default;
 
@@ -43,11 +43,14 @@ class Stream {
 
   // The chunk must stay valid for as long as there is work.
   virtual void Push(Chunk chunk) = 0;
-  virtual absl::Status QueueSwitch(const FilterSwitch& filter_switch) = 0;
+  // If it fails for want of memory, the stream can go on, or try again.
+  virtual Task<> QueueSwitch(FilterSwitch filter_switch) = 0;
   virtual absl::Status EndInput() = 0;
 
   virtual bool has_work() const = 0;
   virtual bool is_heavy() const = 0;
+  // Whether it has so much memory that destroying it takes milliseconds.
+  virtual bool is_large() const = 0;
 
   // The size of a frame of output, and the most frames that all the work at hand can give.
   virtual int64_t output_frame_bytes() const = 0;

@@ -1,10 +1,11 @@
 #include "server/session/voice.h"
 
-#include <absl/cleanup/cleanup.h>
-
 #include <algorithm>
 #include <atomic>
+#include <exception>
 #include <utility>
+
+#include "server/base/log.h"
 
 namespace faltung::session {
 namespace {
@@ -27,28 +28,31 @@ struct Voice<T>::Successor {
 };
 
 template <typename T>
-absl::StatusOr<std::shared_ptr<dsp::Convolver<T>>> Voice<T>::MakeConvolver(
-    const BoundFilter& filter, const dsp::Plan& plan, const dsp::StartPoint& start_point,
-    registry::Registry& registry) {
+Task<std::shared_ptr<dsp::Convolver<T>>> Voice<T>::MakeConvolver(const BoundFilter& filter,
+                                                                 const dsp::Plan& plan,
+                                                                 const dsp::StartPoint& start_point,
+                                                                 registry::Registry& registry) {
   struct Bundled {
     Reservation memory;
     dsp::Convolver<T> convolver;
   };
   const int64_t bytes = dsp::Convolver<T>::BytesFor(plan, filter.routing);
-  ASSIGN_OR_RETURN(auto memory, registry.Reserve({bytes, "the stream's convolver"}));
-  ASSIGN_OR_RETURN(auto spectra, registry.SpectraOf<T>(filter.loaded, plan));
+  CO_ASSIGN_OR_RETURN(auto memory,
+                      registry.Reserve(filter.Request(bytes, "the stream's convolver")));
+  CO_ASSIGN_OR_RETURN(auto spectra, co_await registry.SpectraOf<T>(filter.loaded, plan));
   const auto both = std::make_shared<Bundled>(
       Bundled{std::move(memory), {std::move(spectra), filter.routing, start_point}});
-  return std::shared_ptr<dsp::Convolver<T>>(both, &both->convolver);
+  co_return std::shared_ptr<dsp::Convolver<T>>(both, &both->convolver);
 }
 
 template <typename T>
-absl::StatusOr<std::unique_ptr<Voice<T>>> Voice<T>::Make(BoundFilter filter, dsp::Chunking chunking,
-                                                         dsp::StartPoint start_point,
-                                                         const Context& context) {
+Task<std::unique_ptr<Voice<T>>> Voice<T>::Make(BoundFilter filter, dsp::Chunking chunking,
+                                               dsp::StartPoint start_point,
+                                               const Context& context) {
   const dsp::Plan plan = dsp::ChoosePlan(filter.tap_count(), chunking);
-  ASSIGN_OR_RETURN(auto convolver, MakeConvolver(filter, plan, start_point, context.registry));
-  return std::unique_ptr<Voice>(
+  CO_ASSIGN_OR_RETURN(auto convolver,
+                      co_await MakeConvolver(filter, plan, start_point, context.registry));
+  co_return std::unique_ptr<Voice>(
       new Voice(std::move(filter), start_point, std::move(convolver), context));
 }
 
@@ -92,11 +96,26 @@ void Voice<T>::StartSuccessor() {
                               filter = filter_, chunking = wanted_chunking_,
                               start_point = start_point_,
                               old_cost = dsp::EstimateCost(plan(), as_is)] {
-    const absl::Cleanup announce = [&] { successor->is_built = true; };
     const dsp::Plan plan = dsp::ChoosePlan(filter.tap_count(), chunking);
-    if (dsp::EstimateCost(plan, chunking) > kWorthwhile * old_cost) return;
-    successor->convolver = MakeConvolver(filter, plan, start_point, registry).value_or(nullptr);
+    if (dsp::EstimateCost(plan, chunking) > kWorthwhile * old_cost) {
+      successor->is_built = true;
+    } else {
+      Build(successor, filter, plan, start_point, registry);
+    }
   });
+}
+
+template <typename T>
+Detached Voice<T>::Build(std::shared_ptr<Successor> successor, BoundFilter filter, dsp::Plan plan,
+                         dsp::StartPoint start_point, registry::Registry& registry) {
+  filter.loaded.payer.need = Need::kNewWork;  // The stream can do without it.
+  try {
+    auto convolver = co_await MakeConvolver(filter, plan, start_point, registry);
+    if (convolver.ok()) successor->convolver = *std::move(convolver);
+  } catch (const std::exception& error) {
+    Log(LogLevel::kError, fmt::format("a stream keeps its old plan: {}", error.what()));
+  }
+  successor->is_built = true;
 }
 
 template <typename T>

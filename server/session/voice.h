@@ -19,10 +19,9 @@ namespace faltung::session {
 template <typename T>
 class Voice {
  public:
-  // May block. The history that it is given later must be large enough for the filter.
-  static absl::StatusOr<std::unique_ptr<Voice>> Make(BoundFilter filter, dsp::Chunking chunking,
-                                                     dsp::StartPoint start_point,
-                                                     const Context& context);
+  // The history that it is given later must be large enough for the filter.
+  static Task<std::unique_ptr<Voice>> Make(BoundFilter filter, dsp::Chunking chunking,
+                                           dsp::StartPoint start_point, const Context& context);
 
   const BoundFilter& filter() const { return filter_; }
   const dsp::Plan& plan() const { return convolver_->plan(); }
@@ -45,9 +44,13 @@ class Voice {
  private:
   struct Successor;
 
-  static absl::StatusOr<std::shared_ptr<dsp::Convolver<T>>> MakeConvolver(
-      const BoundFilter& filter, const dsp::Plan& plan, const dsp::StartPoint& start_point,
-      registry::Registry& registry);
+  static Task<std::shared_ptr<dsp::Convolver<T>>> MakeConvolver(const BoundFilter& filter,
+                                                                const dsp::Plan& plan,
+                                                                const dsp::StartPoint& start_point,
+                                                                registry::Registry& registry);
+
+  static Detached Build(std::shared_ptr<Successor> successor, BoundFilter filter, dsp::Plan plan,
+                        dsp::StartPoint start_point, registry::Registry& registry);
 
   Voice(BoundFilter filter, dsp::StartPoint start_point,
         std::shared_ptr<dsp::Convolver<T>> convolver, const Context& context);

@@ -7,6 +7,7 @@ faltung_library(faltung_store
     location.cc
     postgres.cc
     postgres_connection.cc
+    postgres_pool.cc
     sqlite.cc
     sqlite_connection.cc
     store.cc

@@ -61,13 +61,20 @@ class Statements {
   }
 };
 
-// Any thread may call it, and every call may block. Its own statements must only read; they do not
-// wait for a writer.
-class Database : public Statements {
+// Any thread may call it, and every call may block. Each call uses one connection. If that turns
+// out to be lost, or to lead to a former primary, the body runs again on another.
+class Database {
  public:
+  using Body = absl::FunctionRef<absl::Status(Statements&)>;
+
+  virtual ~Database() = default;
+
+  // The body must only read. It does not wait for a writer.
+  virtual absl::Status Read(Body body) = 0;
+
   // Runs `body` in a transaction, which is on disk when this returns, or is rolled back if `body`
   // fails. Writers take turns, those of other processes too.
-  virtual absl::Status Write(absl::FunctionRef<absl::Status(Statements&)> body) = 0;
+  virtual absl::Status Write(Body body) = 0;
 };
 
 // Of the tables in docs/architecture.md.

@@ -1,22 +1,20 @@
 #include "server/store/postgres.h"
 
-#include <absl/cleanup/cleanup.h>
 #include <libpq-fe.h>
 
-#include <condition_variable>
+#include <chrono>
 #include <map>
-#include <mutex>
-#include <optional>
-#include <utility>
-#include <vector>
 
 #include "server/base/errors.h"
 #include "server/store/postgres_connection.h"
+#include "server/store/postgres_pool.h"
 
 namespace faltung::store {
 namespace {
 
-constexpr int kReaders = 4;
+// How long a call tries to reach the database. At startup no client is waiting.
+constexpr std::chrono::seconds kPatience(9);
+constexpr std::chrono::seconds kPatienceAtStartup(120);
 
 // Names sort by their bytes, and taps do not compress.
 constexpr const char* kPostgresSchema = R"sql(
@@ -59,70 +57,12 @@ constexpr const char* kBeginWriting = R"sql(
 )sql";
 constexpr int kLockAttempts = 60;
 
-// Lends out up to a number of connections, which it opens as they are needed.
-class Pool {
- public:
-  // Sets `has_begun` before it does anything that must not be done twice.
-  using Use = absl::FunctionRef<absl::Status(PostgresConnection&, bool& has_begun)>;
-
-  Pool(std::string url, int size) : url_(std::move(url)), free_slots_(size) {}
-
-  absl::Status Lend(Use use) {
-    ASSIGN_OR_RETURN(std::optional<PostgresConnection> connection, TakeSlot());
-    const absl::Cleanup free_slot = [this] {
-      const std::lock_guard lock(mutex_);
-      ++free_slots_;
-      changed_.notify_all();
-    };
-    bool has_begun = false;
-    absl::Status status;
-    if (connection) status = use(*connection, has_begun);
-    // One that has lain idle may be from before a restart of the database.
-    if (!connection || (connection->is_lost() && !has_begun)) {
-      absl::StatusOr<PostgresConnection> fresh = PostgresConnection::Open(url_);
-      status = fresh.ok() ? use(connection.emplace(*std::move(fresh)), has_begun) : fresh.status();
-    }
-    const std::lock_guard lock(mutex_);
-    if (connection && !connection->is_lost()) {
-      idle_.push_back(*std::move(connection));
-    } else if (!status.ok()) {
-      ++loss_count_;
-      last_loss_ = status;
-      idle_.clear();
-    }
-    return status;
-  }
-
- private:
-  absl::StatusOr<std::optional<PostgresConnection>> TakeSlot() {
-    std::unique_lock lock(mutex_);
-    // Those who wait share a failure. One after another, they would take minutes to find it out.
-    const int64_t losses = loss_count_;
-    changed_.wait(lock, [&] { return free_slots_ > 0 || loss_count_ != losses; });
-    if (loss_count_ != losses) return last_loss_;
-    --free_slots_;
-    std::optional<PostgresConnection> connection;
-    if (!idle_.empty()) {
-      connection = std::move(idle_.back());
-      idle_.pop_back();
-    }
-    return connection;
-  }
-
-  const std::string url_;
-  std::mutex mutex_;
-  std::condition_variable changed_;
-  int free_slots_;
-  std::vector<PostgresConnection> idle_;
-  int64_t loss_count_ = 0;
-  absl::Status last_loss_;
-};
-
 absl::Status BeginWriting(PostgresConnection& db) {
   for (int attempt = 0; attempt < kLockAttempts; ++attempt) {
     absl::Status status = db.ExecuteScript(kBeginWriting);
+    const bool is_busy = db.has_missed_a_lock();
     if (!status.ok() && !db.is_lost()) db.ExecuteScript("ROLLBACK").IgnoreError();
-    if (!absl::IsAborted(status)) return status;
+    if (!is_busy || db.is_lost()) return status;
   }
   return absl::UnavailableError("the filter store is busy with other servers' changes");
 }
@@ -143,35 +83,34 @@ absl::Status CreateOrCheckPostgresSchema(PostgresConnection& db) {
 
 class PostgresDatabase final : public Database {
  public:
-  explicit PostgresDatabase(const std::string& url) : readers_(url, kReaders), writer_(url, 1) {}
+  using Clock = PostgresPool::Clock;
 
-  absl::Status Query(const std::string& sql, Parameters parameters, Visit visit) override {
-    return readers_.Lend([&](PostgresConnection& db, bool& has_begun) {
-      return db.Query(sql, parameters, [&](const Row& row) {
-        has_begun = true;
-        visit(row);
-      });
-    });
+  explicit PostgresDatabase(const std::string& url) : pool_(url) {}
+
+  absl::Status Read(Body body) override {
+    return pool_.Lend([&](PostgresConnection& db, bool& /*is_final*/) { return body(db); },
+                      Clock::now() + kPatience);
   }
 
-  absl::Status Write(absl::FunctionRef<absl::Status(Statements&)> body) override {
-    return Transact([&](PostgresConnection& db) { return body(db); });
+  absl::Status Write(Body body) override {
+    return Transact([&](PostgresConnection& db) { return body(db); }, kPatience);
   }
 
-  absl::Status Transact(absl::FunctionRef<absl::Status(PostgresConnection&)> body) {
-    return writer_.Lend([&](PostgresConnection& db, bool& has_begun) {
+  absl::Status Transact(absl::FunctionRef<absl::Status(PostgresConnection&)> body,
+                        Clock::duration patience) {
+    const auto transact = [&](PostgresConnection& db, bool& is_final) {
       RETURN_IF_ERROR(BeginWriting(db));
-      has_begun = true;
       absl::Status status = body(db);
+      is_final = status.ok();
       if (status.ok()) return db.ExecuteScript("COMMIT");
       if (!db.is_lost()) db.ExecuteScript("ROLLBACK").IgnoreError();
       return status;
-    });
+    };
+    return pool_.Lend(transact, Clock::now() + patience);
   }
 
  private:
-  Pool readers_;
-  Pool writer_;
+  PostgresPool pool_;
 };
 
 }  // namespace
@@ -201,7 +140,7 @@ absl::StatusOr<std::string> DescribePostgres(const std::string& url) {
 absl::StatusOr<std::unique_ptr<Database>> OpenPostgres(const std::string& url) {
   ASSIGN_OR_RETURN(const std::string name, DescribePostgres(url));
   auto database = std::make_unique<PostgresDatabase>(url);
-  const absl::Status status = database->Transact(CreateOrCheckPostgresSchema);
+  const absl::Status status = database->Transact(CreateOrCheckPostgresSchema, kPatienceAtStartup);
   if (status.ok()) return database;
   return Error(status.code(), "cannot open the store {}: {}", name, std::string(status.message()));
 }

@@ -1,5 +1,5 @@
 // A Database in PostgreSQL, which any number of servers can share. While it is down, calls fail
-// with UNAVAILABLE within seconds, and the first call after its return connects again.
+// with UNAVAILABLE within ten seconds, and the first call after its return connects again.
 
 #ifndef FALTUNG_SERVER_STORE_POSTGRES_H_
 #define FALTUNG_SERVER_STORE_POSTGRES_H_

@@ -6,9 +6,11 @@
 #include <libpq-fe.h>
 #include <poll.h>
 
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <cstring>
+#include <utility>
 #include <vector>
 
 #include "server/base/errors.h"
@@ -17,7 +19,18 @@ namespace faltung::store {
 namespace {
 
 // A database that does not answer for this long counts as down.
-constexpr int kSilenceSeconds = 5;
+constexpr std::chrono::seconds kSilence(5);
+
+// A backend must end when we give up on it, or retries would fill the database with abandoned ones.
+// So it stops waiting for a lock before we stop waiting for it, looks for a closed socket while it
+// works (from PostgreSQL 14 on), and probes a connection that has gone silent.
+constexpr const char* kSessionSettings = R"sql(
+  SET lock_timeout = '4s';
+  SET tcp_keepalives_idle = 10;
+  SET tcp_keepalives_interval = 5;
+  SET tcp_keepalives_count = 3;
+)sql";
+constexpr const char* kWatchSocket = "SET client_connection_check_interval = '250ms'";
 
 constexpr int kBinary = 1;
 // PostgreSQL's numbers for bigint, double precision, text and bytea: the types of Parameters.
@@ -28,14 +41,11 @@ absl::Status Failure(absl::StatusCode code, const char* message) {
   return Error(code, "the filter store failed: {}", absl::StrJoin(words, " "));
 }
 
-absl::StatusCode CodeOf(const PGresult* result) {
-  const char* field = PQresultErrorField(result, PG_DIAG_SQLSTATE);
-  const std::string_view state = field != nullptr ? field : "08";
+absl::StatusCode CodeOf(std::string_view state) {
   if (state == "53100" || state == "53200") return absl::StatusCode::kResourceExhausted;
   if (state == "XX001" || state == "XX002") return absl::StatusCode::kDataLoss;
-  if (state == "55P03") return absl::StatusCode::kAborted;  // A lock took too long.
-  // The connection, the transaction's state (as on a standby), resources, a shutdown, and I/O.
-  for (const std::string_view kind : {"08", "25", "53", "57", "58"}) {
+  // The connection, the transaction's state (as on a standby), resources, a lock, a shutdown, I/O.
+  for (const std::string_view kind : {"08", "25", "53", "55P03", "57", "58"}) {
     if (state.starts_with(kind)) return absl::StatusCode::kUnavailable;
   }
   return absl::StatusCode::kInternal;
@@ -94,6 +104,10 @@ absl::StatusOr<PostgresConnection> PostgresConnection::Open(const std::string& u
   // By default they go to standard error, past the log.
   PQsetNoticeProcessor(
       connection, [](void*, const char*) {}, nullptr);
+  opened.began_read_only_ = opened.is_read_only();
+  RETURN_IF_ERROR(opened.ExecuteScript(kSessionSettings));
+  // Older versions and some platforms refuse this one.
+  if (absl::Status status = opened.ExecuteScript(kWatchSocket); opened.is_lost()) return status;
   return opened;
 }
 
@@ -126,6 +140,7 @@ absl::Status PostgresConnection::ExecuteScript(const std::string& sql) {
 }
 
 absl::Status PostgresConnection::Collect(Visit visit) {
+  error_state_.clear();
   for (int unsent = 0; (unsent = PQflush(connection_.get())) != 0;) {
     RETURN_IF_ERROR(unsent < 0 ? Lose(PQerrorMessage(connection_.get())) : Await(POLLIN | POLLOUT));
   }
@@ -134,20 +149,41 @@ absl::Status PostgresConnection::Collect(Visit visit) {
     while (PQisBusy(connection_.get()) != 0) RETURN_IF_ERROR(Await(POLLIN));
     const std::unique_ptr<PGresult, void (*)(PGresult*)> result(PQgetResult(connection_.get()),
                                                                 PQclear);
-    if (result == nullptr) return status;
+    if (result == nullptr) break;
     const ExecStatusType kind = PQresultStatus(result.get());
     if (kind == PGRES_SINGLE_TUPLE) {
       visit(PostgresRow(result.get()));
     } else if (kind != PGRES_COMMAND_OK && kind != PGRES_TUPLES_OK) {
-      status.Update(Failure(CodeOf(result.get()), PQresultErrorMessage(result.get())));
+      const char* state = PQresultErrorField(result.get(), PG_DIAG_SQLSTATE);
+      error_state_ = state != nullptr ? state : "08";
+      status.Update(Failure(CodeOf(error_state_), PQresultErrorMessage(result.get())));
     }
   }
+  // libpq looks for the primary only when it connects. What a former one has answered may be stale.
+  if (is_read_only() && !began_read_only_) return Lose("the database has become read-only");
+  return status;
+}
+
+// From version 14 on, a server reports these settings with each answer if they have changed.
+bool PostgresConnection::is_read_only() const {
+  const auto is_on = [this](const char* name) {
+    const char* value = PQparameterStatus(connection_.get(), name);
+    return value != nullptr && std::string_view(value) == "on";
+  };
+  return is_on("default_transaction_read_only") || is_on("in_hot_standby") ||
+         error_state_ == "25006";
 }
 
 absl::Status PostgresConnection::Await(short events) {
   pollfd socket = {.fd = PQsocket(connection_.get()), .events = events};
-  if (socket.fd >= 0 && poll(&socket, 1, 1000 * kSilenceSeconds) == 0) {
-    return Lose(fmt::format("the database gave no answer for {} seconds", kSilenceSeconds));
+  std::chrono::milliseconds limit = kSilence;
+  if (const auto deadline = std::exchange(deadline_, std::nullopt)) {
+    const auto left = *deadline - std::chrono::steady_clock::now();
+    limit = std::clamp(std::chrono::ceil<std::chrono::milliseconds>(left), {}, limit);
+  }
+  if (socket.fd >= 0 && poll(&socket, 1, static_cast<int>(limit.count())) == 0) {
+    return Lose(fmt::format("the database gave no answer for {} seconds",
+                            std::chrono::duration<double>(limit).count()));
   }
   return PQconsumeInput(connection_.get()) != 0 ? absl::OkStatus()
                                                 : Lose(PQerrorMessage(connection_.get()));

@@ -15,7 +15,6 @@ namespace faltung::store {
 namespace {
 
 constexpr int64_t kApplicationId = 0x464c5447;  // "FLTG"
-constexpr size_t kIdleReaders = 4;
 
 constexpr const char* kSqliteSchema = R"sql(
   CREATE TABLE faltung_filters (
@@ -94,15 +93,15 @@ class SqliteDatabase final : public Database {
       : path_(std::move(path)), writer_(std::move(writer)) {}
 
   // Each reader has a connection to itself, so that a short read never waits for a long one.
-  absl::Status Query(const std::string& sql, Parameters parameters, Visit visit) override {
+  absl::Status Read(Body body) override {
     ASSIGN_OR_RETURN(SqliteConnection reader, TakeReader());
-    absl::Status status = reader.Query(sql, parameters, visit);
+    absl::Status status = body(reader);
     const std::lock_guard lock(readers_mutex_);
-    if (idle_readers_.size() < kIdleReaders) idle_readers_.push_back(std::move(reader));
+    idle_readers_.push_back(std::move(reader));
     return status;
   }
 
-  absl::Status Write(absl::FunctionRef<absl::Status(Statements&)> body) override {
+  absl::Status Write(Body body) override {
     const std::lock_guard lock(writer_mutex_);
     absl::Status status = writer_.Write([&] { return body(writer_); });
     // What was rolled back would go on filling the disk.

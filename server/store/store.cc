@@ -1,6 +1,7 @@
 #include "server/store/store.h"
 
 #include <algorithm>
+#include <chrono>
 #include <cstring>
 #include <utility>
 
@@ -11,6 +12,11 @@ namespace faltung::store {
 namespace {
 
 constexpr int64_t kPartBytes = int64_t{1} << 20;
+
+// These take some milliseconds, and some tens of them.
+constexpr int64_t kShortReadBytes = int64_t{1} << 20;
+constexpr int64_t kLongReadBytes = int64_t{16} << 20;
+constexpr std::chrono::seconds kHang(1);
 
 constexpr std::string_view kColumns =
     "name, revision, tap_count, channel_count, input_count, sample_rate_hz, description, "
@@ -123,15 +129,10 @@ absl::Status Insert(Statements& db, const FilterInfo& info, const dsp::Taps& tap
   return absl::OkStatus();
 }
 
-}  // namespace
-
-Store::Store(std::unique_ptr<Database> database, const StoreLimits& limits)
-    : database_(std::move(database)), limits_(limits) {}
-
-absl::StatusOr<FilterInfo> Store::Put(FilterInfo info, const dsp::Taps& taps, IfTaken if_taken) {
-  RETURN_IF_ERROR(database_->Write([&](Statements& db) {
-    const absl::StatusOr<FilterInfo> holder = FindIn(db, info.name);
-    if (absl::IsNotFound(holder.status())) return Insert(db, info, taps, limits_);
+absl::StatusOr<FilterInfo> PutIn(Statements& db, FilterInfo info, const dsp::Taps& taps,
+                                 IfTaken if_taken, const StoreLimits& limits) {
+  const absl::StatusOr<FilterInfo> holder = FindIn(db, info.name);
+  if (!absl::IsNotFound(holder.status())) {
     if (!Exists(holder)) return holder.status();
     const bool is_same = holder.ok() && holder->revision == info.revision;
     if (is_same) info.create_time = holder->create_time;
@@ -145,24 +146,76 @@ absl::StatusOr<FilterInfo> Store::Put(FilterInfo info, const dsp::Taps& taps, If
       }
       info = *holder;
       ASSIGN_OR_RETURN(const bool is_intact, HoldsTaps(db, info.name, taps));
-      if (is_intact) return absl::OkStatus();
+      if (is_intact) return info;
     }
     RETURN_IF_ERROR(Remove(db, info.name));
-    return Insert(db, info, taps, limits_);
-  }));
+  }
+  RETURN_IF_ERROR(Insert(db, info, taps, limits));
   return info;
 }
 
-absl::StatusOr<FilterInfo> Store::Find(const std::string& name) { return FindIn(*database_, name); }
+}  // namespace
 
-absl::Status Store::Delete(const std::string& name) {
-  return database_->Write([&](Statements& db) {
+Store::Store(std::unique_ptr<Database> database, const StoreLimits& limits)
+    : database_(std::move(database)), limits_(limits) {}
+
+Task<> Store::Outage::UnlessFailedSince(int64_t seen, absl::FunctionRef<absl::Status()> use) {
+  if (const std::lock_guard lock(mutex_); failure_count_ != seen) co_return last_failure_;
+  const absl::Status status = use();
+  if (absl::IsUnavailable(status)) {
+    const std::lock_guard lock(mutex_);
+    last_failure_ = status;
+    ++failure_count_;
+  }
+  co_return status;
+}
+
+Task<> Store::Read(Database::Body body, int64_t bytes) {
+  const auto use = [&] {
+    const auto start = std::chrono::steady_clock::now();
+    absl::Status status = database_->Read(body);
+    is_hanging_ = absl::IsUnavailable(status) && std::chrono::steady_clock::now() - start > kHang;
+    return status;
+  };
+  Task<> read = reads_.Run(read_outage_.UnlessFailedSince(read_outage_.failure_count(), use));
+  if (bytes <= kShortReadBytes) co_return co_await read;
+  Task<> long_read = long_reads_.Run(std::move(read));
+  if (bytes <= kLongReadBytes) co_return co_await long_read;
+  co_return co_await longest_reads_.Run(std::move(long_read));
+}
+
+Task<> Store::Write(Database::Body body) {
+  const auto use = [&] { return database_->Write(body); };
+  co_return co_await writes_.Run(
+      write_outage_.UnlessFailedSince(write_outage_.failure_count(), use));
+}
+
+Task<FilterInfo> Store::Put(const FilterInfo& info, const dsp::Taps& taps, IfTaken if_taken) {
+  absl::StatusOr<FilterInfo> stored;
+  CO_RETURN_IF_ERROR(co_await Write([&](Statements& db) {
+    stored = PutIn(db, info, taps, if_taken, limits_);
+    return stored.status();
+  }));
+  co_return stored;
+}
+
+Task<FilterInfo> Store::Find(std::string name) {
+  absl::StatusOr<FilterInfo> info;
+  CO_RETURN_IF_ERROR(co_await Read([&](Statements& db) {
+    info = FindIn(db, name);
+    return info.status();
+  }));
+  co_return info;
+}
+
+Task<> Store::Delete(std::string name) {
+  co_return co_await Write([&](Statements& db) {
     const absl::StatusOr<FilterInfo> holder = FindIn(db, name);
     return Exists(holder) ? Remove(db, name) : holder.status();
   });
 }
 
-absl::StatusOr<dsp::Taps> Store::LoadTaps(const FilterInfo& info) {
+Task<dsp::Taps> Store::LoadTaps(const FilterInfo& info) {
   dsp::Taps taps = {std::vector<double>(info.value_count()), info.channel_count};
   bool is_current = false;
   // The parts may come in any order, which saves the database from sorting them.
@@ -172,19 +225,23 @@ absl::StatusOr<dsp::Taps> Store::LoadTaps(const FilterInfo& info) {
     const Blob stored = row.Bytes(1);
     std::copy_n(stored.begin(), std::min(part.size(), stored.size()), part.begin());
   };
-  RETURN_IF_ERROR(database_->Query(
-      "SELECT part, data FROM faltung_filters LEFT JOIN faltung_tap_parts USING (name) "
-      "WHERE name = $1 AND revision = $2",
-      {info.name, info.revision}, copy));
+  const auto load = [&](Statements& db) {
+    is_current = false;
+    return db.Query(
+        "SELECT part, data FROM faltung_filters LEFT JOIN faltung_tap_parts USING (name) "
+        "WHERE name = $1 AND revision = $2",
+        {info.name, info.revision}, copy);
+  };
+  CO_RETURN_IF_ERROR(co_await Read(load, taps.bytes()));
   if (!is_current) {
-    return Error(absl::StatusCode::kAborted, "the filter {} changed while it was being loaded",
-                 Quote(info.name));
+    co_return Error(absl::StatusCode::kAborted, "the filter {} changed while it was being loaded",
+                    Quote(info.name));
   }
-  if (ComputeRevision(info, taps) != info.revision) return Damaged(info.name);
-  return taps;
+  if (ComputeRevision(info, taps) != info.revision) co_return Damaged(info.name);
+  co_return std::move(taps);
 }
 
-absl::StatusOr<std::vector<FilterInfo>> Store::List(const std::string& after, int64_t limit) {
+Task<std::vector<FilterInfo>> Store::List(std::string after, int64_t limit) {
   std::vector<FilterInfo> filters;
   const auto add = [&](const Row& row) {
     absl::StatusOr<FilterInfo> info = InfoOf(row);
@@ -193,11 +250,30 @@ absl::StatusOr<std::vector<FilterInfo>> Store::List(const std::string& after, in
                                 : FilterInfo{.name = absl::CHexEscape(row.Text(0)),
                                              .description = std::string(info.status().message())});
   };
-  RETURN_IF_ERROR(database_->Query(
-      fmt::format("SELECT {} FROM faltung_filters WHERE name > $1 ORDER BY name LIMIT $2",
-                  kColumns),
-      {after, limit}, add));
-  return filters;
+  const auto list = [&](Statements& db) {
+    filters.clear();
+    return db.Query(
+        fmt::format("SELECT {} FROM faltung_filters WHERE name > $1 ORDER BY name LIMIT $2",
+                    kColumns),
+        {after, limit}, add);
+  };
+  CO_RETURN_IF_ERROR(co_await Read(list));
+  co_return std::move(filters);
+}
+
+Task<StoreTotals> Store::Totals() {
+  StoreTotals totals;
+  const auto count = [&](Statements& db) {
+    // The third column makes this fail whenever Find would, as when its table is locked.
+    return db.Query(
+        "SELECT filter_count, tap_bytes, (SELECT name FROM faltung_filters LIMIT 1) "
+        "FROM faltung_totals",
+        {}, [&](const Row& row) {
+          totals = {row.Integer(0), row.Integer(1)};
+        });
+  };
+  CO_RETURN_IF_ERROR(co_await Read(count));
+  co_return totals;
 }
 
 }  // namespace faltung::store

@@ -1,17 +1,23 @@
-// Where filters are kept. Every call may block, any thread may make it, and a change is durable
-// and seen by all later calls once it has returned. Whatever is read is checked first, so damage is
-// DATA_LOSS for that filter alone.
+// Where filters are kept. A change is durable and seen by all later calls once it has returned.
+// Whatever is read is checked first, so damage is DATA_LOSS for that filter alone.
+//
+// Any coroutine on a pool may call it. At most four reads and one write use the database at a time,
+// each of which blocks its thread. The others wait without one.
 
 #ifndef FALTUNG_SERVER_STORE_STORE_H_
 #define FALTUNG_SERVER_STORE_STORE_H_
 
-#include <absl/status/statusor.h>
+#include <absl/functional/function_ref.h>
 
+#include <atomic>
 #include <cstdint>
 #include <memory>
+#include <mutex>
 #include <string>
 #include <vector>
 
+#include "server/base/task.h"
+#include "server/base/waiting.h"
 #include "server/store/database.h"
 #include "server/store/filter_record.h"
 
@@ -25,29 +31,67 @@ struct StoreLimits {
   int64_t max_bytes = int64_t{16} << 30;  // Of taps.
 };
 
+struct StoreTotals {
+  int64_t filters = 0;
+  int64_t bytes = 0;  // Of taps.
+};
+
 class Store {
  public:
   explicit Store(std::unique_ptr<Database> database, const StoreLimits& limits = {});
 
+  const StoreLimits& limits() const { return limits_; }
+
   // Stores a filter, whole or not at all, and describes what the name then stands for. The same
   // revision under the same name is no conflict: it keeps its time, and its description too unless
   // it is replaced. Its taps are repaired if they were damaged.
-  absl::StatusOr<FilterInfo> Put(FilterInfo info, const dsp::Taps& taps, IfTaken if_taken);
+  Task<FilterInfo> Put(const FilterInfo& info, const dsp::Taps& taps, IfTaken if_taken);
 
   // These two give NOT_FOUND for a name that is not in use.
-  absl::StatusOr<FilterInfo> Find(const std::string& name);
-  absl::Status Delete(const std::string& name);
+  Task<FilterInfo> Find(std::string name);
+  Task<> Delete(std::string name);
 
   // For a filter from Find. ABORTED means that it has been replaced or deleted since.
-  absl::StatusOr<dsp::Taps> LoadTaps(const FilterInfo& info);
+  Task<dsp::Taps> LoadTaps(const FilterInfo& info);
 
   // Up to `limit` filters whose names come after `after`, in byte order. One whose fields are
   // damaged has only its name, and a description that says so.
-  absl::StatusOr<std::vector<FilterInfo>> List(const std::string& after, int64_t limit);
+  Task<std::vector<FilterInfo>> List(std::string after, int64_t limit);
+
+  Task<StoreTotals> Totals();
+
+  // Whether the last read failed, and took long to do so. The next one probably will too.
+  bool is_hanging() const { return is_hanging_; }
 
  private:
+  // Those who wait for the database share a failure. One after another, they would take minutes to
+  // find it out.
+  class Outage {
+   public:
+    int64_t failure_count() const { return failure_count_; }
+    // Runs `use`, unless the database has failed since failure_count() was `seen`.
+    Task<> UnlessFailedSince(int64_t seen, absl::FunctionRef<absl::Status()> use);
+
+   private:
+    std::mutex mutex_;
+    std::atomic<int64_t> failure_count_ = 0;
+    absl::Status last_failure_;
+  };
+
+  // `bytes` is roughly how much it reads.
+  Task<> Read(Database::Body body, int64_t bytes = 0);
+  Task<> Write(Database::Body body);
+
   std::unique_ptr<Database> database_;
   StoreLimits limits_;
+  // A longer read needs the turns of the shorter kinds too, and so always leaves one to them.
+  Semaphore reads_{4};
+  Semaphore long_reads_{3};
+  Semaphore longest_reads_{2};
+  Semaphore writes_{1};
+  Outage read_outage_;
+  Outage write_outage_;
+  std::atomic<bool> is_hanging_ = false;
 };
 
 }  // namespace faltung::store

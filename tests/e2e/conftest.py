@@ -11,3 +11,11 @@ def server(tmp_path_factory, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with Server(tmp_path_factory.mktemp("server")) as running:
         yield running
+
+
+@pytest.fixture
+def database():
+    from harness import postgres
+
+    with postgres() as running:
+        yield running

@@ -1,10 +1,12 @@
 """Real servers on loopback, and a generated client. Signals are (frames, channels)."""
 
 import contextlib
+import functools
 import importlib
 import os
 import pathlib
 import queue
+import signal
 import subprocess
 import sys
 import tempfile
@@ -22,6 +24,8 @@ BIN = pathlib.Path(os.environ.get("FALTUNG_BIN", ROOT / "build/bin"))
 TIMEOUT = 120
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith("FALTUNG_")}
 OWN_CONNECTION = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1)]
+# With this a client that does not read stalls the server after 64 KiB, rather than megabytes.
+SMALL_WINDOW = [("grpc.http2.bdp_probe", 0)]
 HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -62,6 +66,33 @@ class Postgres:
         command = [ROOT / "scripts/private-postgres", verb, self.folder]
         return subprocess.check_output(command, text=True).strip()
 
+    def query(self, *statements):
+        command = ["psql", "-XAtq", self.url, *(f"--command={x}" for x in statements)]
+        return subprocess.check_output(command, text=True, timeout=TIMEOUT).strip()
+
+    @contextlib.contextmanager
+    def locked(self, table):
+        pipes = dict(stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        with subprocess.Popen(["psql", "-XAtq", self.url], **pipes) as psql:
+            print(f"BEGIN; LOCK TABLE {table}; SELECT 'locked';", file=psql.stdin, flush=True)
+            assert psql.stdout.readline() == "locked\n"
+            yield
+
+    @contextlib.contextmanager
+    def hanging(self):
+        parent = (self.folder / "data/postmaster.pid").read_text().split()[0]
+        children = []
+        try:
+            # The parent first, so that no child comes or goes after the listing.
+            os.kill(int(parent), signal.SIGSTOP)
+            children = subprocess.check_output(["pgrep", "--parent", parent], text=True).split()
+            for pid in children:
+                os.kill(int(pid), signal.SIGSTOP)
+            yield
+        finally:
+            for pid in *children, parent:
+                os.kill(int(pid), signal.SIGCONT)
+
 
 @contextlib.contextmanager
 def postgres():
@@ -95,6 +126,22 @@ def error_db(actual, expected):
     return 10 * np.log10(np.sum((actual - expected) ** 2) / np.sum(expected**2) + 1e-300)
 
 
+def retry_delay(error):
+    """The seconds after which a refusal says to retry, or None for any other error."""
+    delay = dict(error.trailing_metadata() or ()).get("grpc-retry-pushback-ms")
+    return delay and int(delay) / 1000
+
+
+def admitted(attempt):
+    """Gives the result of `attempt()`, or None if the server says to retry."""
+    try:
+        return attempt()
+    except grpc.RpcError as error:
+        assert error.code().name == "RESOURCE_EXHAUSTED" and retry_delay(error) == 1, error
+        assert "retry after 1000 ms" in error.details()
+        return None
+
+
 def fails(code, *parts):
     """A context in which a call must fail with this code, and these parts in its message."""
 
@@ -115,10 +162,11 @@ def fails(code, *parts):
 class Stream:
     """One Convolve call, a step at a time."""
 
-    def __init__(self, server, filter, **config):
+    def __init__(self, server, filter, timeout=TIMEOUT, **config):
         self.requests = queue.SimpleQueue()
         self.requests.put(pb.ConvolveRequest(config=pb.StreamConfig(filter=filter, **config)))
-        self.call = server.convolution.Convolve(iter(self.requests.get, None), timeout=TIMEOUT)
+        self.call = server.convolution.Convolve(iter(self.requests.get, None), timeout)
+        self.call.add_done_callback(lambda _, put=self.requests.put: put(None))
         self.dtype = "<f8" if config.get("input_format") == pb.SAMPLE_FORMAT_F64 else "<f4"
         self.info = self.read("info")
         self.summary = None
@@ -162,10 +210,23 @@ def flood(client, filter, chunk_bytes, total_bytes=1 << 30, **config):
     return client.convolution.Convolve(iter([first, *chunks]))
 
 
+class WithToken:
+    """A channel whose calls carry a token."""
+
+    def __init__(self, channel, token):
+        self.channel, self.metadata = channel, [("authorization", f"Bearer {token}")]
+
+    def __getattr__(self, kind):
+        make = getattr(self.channel, kind)
+        return lambda *x, **y: functools.partial(make(*x, **y), metadata=self.metadata)
+
+
 class Client:
-    def __init__(self, address):
+    def __init__(self, address, options=(), token=None):
         self.address = address
-        self.channel = grpc.insecure_channel(address, OWN_CONNECTION)
+        self.channel = grpc.insecure_channel(address, [*OWN_CONNECTION, *options])
+        if token:
+            self.channel = WithToken(self.channel, token)
         self.filters = services.FilterServiceStub(self.channel)
         self.convolution = services.ConvolutionServiceStub(self.channel)
 
@@ -260,4 +321,24 @@ class Server(Client):
         """The open streams, and the memory that is reserved beside the cache."""
         metrics = self.metrics()
         used = sum(value for name, value in metrics.items() if name.startswith("memory_used"))
-        return metrics["open_streams"], used - metrics["cache_bytes"]
+        streams = sum(value for name, value in metrics.items() if name.startswith("open_streams"))
+        return streams, used - metrics["cache_bytes"]
+
+    def message_bytes(self):
+        return self.metrics()['memory_used_bytes{budget="messages"}']
+
+    def await_inspections(self, count):
+        """Waits until the supervisor has looked at all calls this often. Needs --threads 1."""
+        target = self.metrics()["loop_lag_seconds_count"] + count
+        until(lambda: self.metrics()["loop_lag_seconds_count"] > target)
+
+    def reload(self, line):
+        """Sends SIGHUP, and waits until the log has this line once more."""
+        count = self.log_path.read_text().count(line)
+        self.process.send_signal(signal.SIGHUP)
+        until(lambda: self.get("/healthz") and self.log_path.read_text().count(line) > count)
+
+    def status(self, field):
+        """A number from /proc/PID/status."""
+        text = pathlib.Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(text.split(f"{field}:")[1].split()[0])

@@ -2,10 +2,8 @@
 
 import concurrent.futures
 import contextlib
-import json
 import pathlib
 import random
-import subprocess
 import sys
 import tempfile
 import threading
@@ -14,9 +12,8 @@ import time
 import grpc
 import numpy as np
 
+from crowd import crowd
 from harness import (
-    ENVIRONMENT,
-    TIMEOUT,
     Client,
     Server,
     Stream,
@@ -29,6 +26,7 @@ from harness import (
     pb,
     until,
 )
+from steady_load import check_load, start_load
 
 MIB = 1 << 20
 CAP = 512 * MIB
@@ -91,20 +89,6 @@ def repeat(mischief, address, stopping):
     return f"{count} {mischief.__name__}"
 
 
-def start_load(server, streams, seconds):
-    flags = "--filter", "room", "--streams", streams, "--duration", seconds, "--json"
-    command = server.command(*flags, program="faltung-load")
-    return subprocess.Popen(command, stdout=subprocess.PIPE, env=ENVIRONMENT)
-
-
-def check_load(load):
-    report = json.loads(load.communicate(timeout=TIMEOUT)[0])
-    assert report["errors"] == report["mismatches"] == 0 < report["checked_samples"], report
-    print(
-        f"  {report['chunks']} steady chunks, none wrong; p99 {report['latency_ms']['p99']:.1f} ms"
-    )
-
-
 def soak(folder, seconds):
     print(f"Steady streams beside bad clients, for {seconds:g} seconds", flush=True)
     stopping, samples = threading.Event(), []
@@ -135,8 +119,7 @@ def soak(folder, seconds):
 
 
 def peak_bytes(server):
-    status = pathlib.Path(f"/proc/{server.process.pid}/status").read_text()
-    return 1024 * int(status.split("VmHWM:")[1].split()[0])
+    return 1024 * server.status("VmHWM")
 
 
 def flood_alone(folder):
@@ -231,15 +214,16 @@ def survive(folder, title, *flags, **options):
         assert peak_bytes(server) < CAP
 
 
+def faults(folder, seconds):
+    soak(folder, seconds)
+    flood_alone(folder)
+    title = "Past each limit, with the budget of a 512 MiB container"
+    survive(folder, title, "--max-memory-bytes", "256MiB")
+    survive(folder, "The same under a hard cap of 512 MiB", launcher=["prlimit", f"--data={CAP}"])
+
+
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name:
-        work = pathlib.Path(name)
-        soak(work, float(sys.argv[1]))
-        flood_alone(work)
-        survive(
-            work,
-            "Past each limit, with the budget of a 512 MiB container",
-            "--max-memory-bytes",
-            "256MiB",
-        )
-        survive(work, "The same under a hard cap of 512 MiB", launcher=["prlimit", f"--data={CAP}"])
+    trials = dict(crowd=crowd, faults=faults)
+    for trial in [trials[name] for name in sys.argv[2:] or trials]:
+        with tempfile.TemporaryDirectory() as name:
+            trial(pathlib.Path(name), float(sys.argv[1]))

@@ -1,12 +1,15 @@
 """Tokens, TLS, and where the server agrees to listen."""
 
-import signal
+import shutil
+import socket
+import ssl
+import stat
 import subprocess
 
 import grpc
 import pytest
 
-from harness import OWN_CONNECTION, TIMEOUT, Server, fails, pb, run_server, until
+from harness import OWN_CONNECTION, TIMEOUT, Server, Stream, fails, pb, run_server, services
 
 ADMIN, READER = "first-s3cret", "second-s3cret"
 MESSAGES = {
@@ -76,8 +79,7 @@ def test_every_method_needs_its_role(guarded):
 def test_sighup_reloads_the_tokens_unless_they_are_bad(guarded, tmp_path):
     def reload(text, line):
         (tmp_path / "tokens").write_text(text)
-        guarded.process.send_signal(signal.SIGHUP)
-        until(lambda: guarded.get("/healthz") and line in guarded.log_path.read_text())
+        guarded.reload(line)
 
     reload("admin new\nthird-s3cret\n", "keeping the old tokens: line 2")
     reload("# nothing\n", "has no token")
@@ -150,6 +152,67 @@ def test_mutual_tls(tmp_path, keys, monkeypatch):
         server.cli(*as_client("client"), "--duration", 0.05, program="faltung-load")
         assert "cannot read none.crt" in server.cli(*as_client("none"), "health", status=1).stderr
         assert "no PEM certificate" in server.cli("--ca-file", "ca.key", "health", status=1).stderr
+
+
+def served_certificate(server):
+    host, port = server.address.split(":")
+    context = ssl._create_unverified_context()
+    context.set_alpn_protocols(["h2"])
+    with context.wrap_socket(socket.create_connection((host, int(port)), TIMEOUT)) as connection:
+        return ssl.DER_cert_to_PEM_cert(connection.getpeercert(binary_form=True))
+
+
+def test_sighup_reloads_the_certificates_unless_they_are_bad(tmp_path, keys, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(keys, tmp_path / "keys"))
+    old, new = ((keys / f"{name}.crt").read_text() for name in ("server", "client"))
+    for command in [
+        "x509 -in client.crt -key client.key -days -1 -out expired.crt",
+        "req -x509 -nodes -newkey rsa:512 -subj /CN=weak -keyout weak.key -out weak.crt",
+    ]:
+        subprocess.run(["openssl", *command.split()], check=True, capture_output=True)
+    (tmp_path / "keys/cut.crt").write_text(new + old[:200])
+
+    with Server(tmp_path, "--tls-cert", "server.crt", "--tls-key", "server.key") as server:
+        server.cli("--ca-file", "ca.crt", "filter", "add", "h", "-", input="2")
+        credentials = grpc.ssl_channel_credentials((keys / "ca.crt").read_bytes())
+        channel = grpc.secure_channel(server.address, credentials, OWN_CONNECTION)
+        server.convolution = services.ConvolutionServiceStub(channel)
+        stream = Stream(server, "h")
+        for certificate, key, line, served in [
+            ("client", "stranger", "keeping the old certificates: --tls-key server.key is not", old),
+            ("cut", "client", "certificate 2 of --tls-cert server.crt is damaged", old),
+            ("expired", "client", "has expired", old),
+            ("weak", "weak", "key too small", old),
+            ("client", "client", "reloaded the certificates", new),
+        ]:
+            shutil.copy(f"{certificate}.crt", "server.crt")
+            shutil.copy(f"{key}.key", "server.key")
+            server.reload(line)
+            assert served_certificate(server) == served
+            assert stream.exchange([1]) == 2
+
+
+def test_sighup_reloads_the_ca_of_the_clients(tmp_path, keys, monkeypatch):
+    monkeypatch.chdir(keys)
+    ca = shutil.copy("ca.crt", tmp_path)
+    flags = "--tls-cert", "server.crt", "--tls-key", "server.key", "--tls-client-ca", ca
+    with Server(tmp_path, *flags) as server:
+        shutil.copy("stranger.crt", ca)
+        server.reload("reloaded the certificates")
+        for name, status in ("client", 1), ("stranger", 0):
+            identity = "--client-cert", f"{name}.crt", "--client-key", f"{name}.key"
+            server.cli("--ca-file", "ca.crt", *identity, "health", status=status)
+
+
+def test_the_mode_of_a_unix_socket(tmp_path):
+    path = tmp_path / "socket"
+    for mode in "600", "0666":
+        with Server(tmp_path, "--listen", f"unix:{path}", "--socket-mode", mode) as server:
+            assert stat.S_IMODE(path.stat().st_mode) == int(mode, 8)
+            server.add("h", [1])
+    for listen, mode in (f"unix:{path}", "rw"), (f"unix:{path}", "668"), ("127.0.0.1:0", "660"):
+        result = run_server("--listen", listen, "--socket-mode", mode)
+        assert result.returncode == 2 and "--socket-mode" in result.stderr
 
 
 @pytest.mark.parametrize(

@@ -113,6 +113,11 @@ def test_compressed_messages_are_refused(server):
     request = pb.RegisterFilterRequest(name="h", taps=np.zeros(1000))
     with fails("UNIMPLEMENTED", "gzip"):
         server.filters.RegisterFilter(request, compression=grpc.Compression.Gzip)
+    config = pb.ConvolveRequest(config=dict(filter="h"))
+    with fails("UNIMPLEMENTED", "deflate"):
+        list(server.convolution.Convolve(iter([config]), compression=grpc.Compression.Deflate))
+    log = server.stop()
+    assert "RegisterFilter UNIMPLEMENTED" in log and "Convolve UNIMPLEMENTED" in log
 
 
 def test_the_memory_budget(tmp_path):
@@ -143,23 +148,6 @@ def test_a_client_that_never_reads_holds_up_only_itself(tmp_path):
             assert server.run("h", np.ones((1, 1))) == 2
         assert 0 < 4 * server.metrics()['frames_total{direction="in"}'] < 100 << 20
         hog.cancel()
-        until(lambda: server.held() == NOTHING)
-
-
-@pytest.mark.parametrize("count, chunk_bytes, outputs", [(3, 15 << 20, 64), (60, 256 << 10, 2)])
-def test_stalled_clients_give_way_when_memory_is_short(tmp_path, count, chunk_bytes, outputs):
-    with Server(tmp_path, "--max-memory-bytes", "128MiB") as server:
-        server.add("h", np.ones((1, outputs)))
-        bystander = Stream(server, "h")
-        assert bystander.exchange(np.ones(100_000)).all()
-        hogs = [flood(Client(server.address), "h", chunk_bytes, 30 << 20) for _ in range(count)]
-        until(
-            lambda: bystander.exchange(np.ones(100_000)).all()
-            and "not being read" in server.log_path.read_text()
-        )
-        bystander.finish()
-        for hog in hogs:
-            hog.cancel()
         until(lambda: server.held() == NOTHING)
 
 

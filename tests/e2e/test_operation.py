@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import re
 import socket
 import subprocess
 import sys
@@ -146,9 +147,31 @@ def test_metrics(server):
     assert after["open_streams"] == 0 and after['frames_total{direction="out"}'] == 52
     assert after["chunk_seconds_count"] == after['chunk_seconds_bucket{le="+Inf"}'] == 5
     assert after["chunk_seconds_sum"] > 0 and after['cache_lookups_total{result="hit"}'] > 0
+    version = run_server("--version").stdout.split()[1]
+    assert after[f'build_info{{version="{version}"}}'] == 1
+    assert (after["store_up"], after["filters"], after["store_bytes"]) == (1, 1, 24)
     text = server.get("/metrics")[1]
     assert "chosen" not in text
     subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)
+
+
+def test_the_example_alerts_name_only_metrics_that_exist(tmp_path):
+    (tmp_path / "tokens").write_text("admin key name=studio max-streams=1 max-memory-bytes=1GiB")
+    with Server(tmp_path, "--token-file", tmp_path / "tokens") as server:
+        served = {name.split("{")[0] for name in server.metrics()}
+    used = set(re.findall(r"\bfaltung_(\w+)", (ROOT / "docker/alerts.yaml").read_text()))
+    assert len(used) > 10 and used <= served
+
+
+def test_the_log_has_the_status_that_the_client_got(server):
+    server.add("h", [1])
+    with fails("DEADLINE_EXCEEDED"):
+        Stream(server, "h", timeout=2).read("samples")
+    with fails("UNIMPLEMENTED"):
+        call_raw(server.channel, "FilterService/Other", b"")
+    until(lambda: server.held()[0] == 0)
+    log = server.stop()
+    assert "Convolve DEADLINE_EXCEEDED" in log and "(unknown) UNIMPLEMENTED" in log
 
 
 def test_a_drain_lets_streams_finish_and_refuses_new_calls(tmp_path, standard):

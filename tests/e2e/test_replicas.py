@@ -1,7 +1,6 @@
 """Servers that share PostgreSQL, moving filters between servers, and clients that resume."""
 
 import json
-import os
 import signal
 import subprocess
 
@@ -18,16 +17,9 @@ from harness import (
     fails,
     noise,
     pb,
-    postgres,
     run_server,
     until,
 )
-
-
-@pytest.fixture
-def database():
-    with postgres() as running:
-        yield running
 
 
 def test_replicas_see_each_others_changes(tmp_path, database):
@@ -40,43 +32,6 @@ def test_replicas_see_each_others_changes(tmp_path, database):
         b.filters.DeleteFilter(pb.DeleteFilterRequest(name="h"))
         with fails("NOT_FOUND"):
             Stream(a, "h")
-
-
-def test_streams_go_on_while_the_database_is_away(tmp_path, database):
-    with Server(tmp_path, "--store", database.url) as server:
-        server.add("h", [2])
-        stream = Stream(server, "h")
-        database.control("stop")
-        with fails("UNAVAILABLE", "the filter store failed"):
-            Stream(server, "h")
-        with fails("UNAVAILABLE"):
-            server.add("g", [1])
-        assert stream.exchange([1]) == 2
-        database.control("start")
-        server.add("g", [3])
-        assert Stream(server, "g").exchange([1]) == 3
-        assert (database.folder / "password").read_text() not in server.stop()
-
-
-def test_a_database_that_hangs_counts_as_away(tmp_path, database):
-    with Server(tmp_path, "--store", database.url) as server:
-        server.add("h", [2])
-        server.download("h")
-        parent = (database.folder / "data/postmaster.pid").read_text().split()[0]
-        children = []
-        try:
-            # The parent first, so that no child comes or goes after the listing.
-            os.kill(int(parent), signal.SIGSTOP)
-            children = subprocess.check_output(["pgrep", "--parent", parent], text=True).split()
-            for pid in children:
-                os.kill(int(pid), signal.SIGSTOP)
-            request = pb.GetFilterRequest(name="h")
-            calls = [server.filters.GetFilter.future(request, TIMEOUT) for _ in range(16)]
-            assert {call.code().name for call in calls} == {"UNAVAILABLE"}
-        finally:
-            for pid in *children, parent:
-                os.kill(int(pid), signal.SIGCONT)
-        assert server.download("h")[1] == 2
 
 
 def test_a_wrong_url_does_not_show_its_password(database):

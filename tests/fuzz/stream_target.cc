@@ -79,12 +79,13 @@ absl::Status Run(std::string_view input, Server& server) {
       RETURN_IF_ERROR(reader.Take(request.message()));
       if (!reader.is_complete()) continue;
       ASSIGN_OR_RETURN(config, reader.Finish());
-      ASSIGN_OR_RETURN(stream, session::Stream::Open(config, server.context));
+      ASSIGN_OR_RETURN(stream, RunBlocking(session::Stream::Open(config, server.context)));
     } else if (request.kind() == v1::ConvolveRequest::kSamples) {
       for (const auto piece : request.samples()) bytes_in += std::ssize(piece);
       stream->Push(request.samples());
     } else {
-      RETURN_IF_ERROR(stream->QueueSwitch(services::FromProto(request.message().filter_switch())));
+      RETURN_IF_ERROR(
+          RunBlocking(stream->QueueSwitch(services::FromProto(request.message().filter_switch()))));
     }
     RETURN_IF_ERROR(Answer(*stream, bytes_out));
   }

@@ -46,7 +46,7 @@ Signal Decode(std::span<const std::byte> bytes, SampleFormat format) {
 
 absl::StatusOr<registry::Filter> BuildFilter(const store::FilterInfo& fields, const Signal& taps,
                                              const registry::FilterLimits& limits) {
-  Budget budget(INT64_MAX, "");
+  Budget budget("", INT64_MAX, "");
   registry::Cache cache(0, budget);
   ASSIGN_OR_RETURN(auto builder, registry::FilterBuilder::Start(fields, limits, cache));
   RETURN_IF_ERROR(builder.Append(taps));
@@ -70,7 +70,7 @@ absl::Status TestStream::WriteBytes(session::Chunk chunk) {
 }
 
 absl::Status TestStream::Switch(const session::FilterSwitch& filter_switch) {
-  RETURN_IF_ERROR(stream_->QueueSwitch(filter_switch));
+  RETURN_IF_ERROR(RunBlocking(stream_->QueueSwitch(filter_switch)));
   return Drain();
 }
 
@@ -91,7 +91,7 @@ absl::Status TestStream::Drain() {
 }
 
 StreamHarness::StreamHarness(const registry::RegistryOptions& options)
-    : registry_(store::Store(Must(store::OpenSqlite(folder_ / "filters.db"))), options),
+    : registry_(Must(store::OpenSqlite(folder_ / "filters.db")), options),
       context_{
           registry_, {}, [this](std::function<void()> job) { jobs_.push_back(std::move(job)); }} {}
 
@@ -109,7 +109,7 @@ absl::StatusOr<registry::LoadedFilter> StreamHarness::Inline(const store::Filter
 
 absl::StatusOr<TestStream> StreamHarness::Open(const session::StreamConfig& config,
                                                int64_t number) {
-  ASSIGN_OR_RETURN(auto stream, session::Stream::Open(config, context_, number));
+  ASSIGN_OR_RETURN(auto stream, RunBlocking(session::Stream::Open(config, context_, number)));
   return TestStream(std::move(stream), config);
 }
 
@@ -122,7 +122,7 @@ absl::StatusOr<Signal> StreamHarness::Run(const session::StreamConfig& config,
 }
 
 void StreamHarness::RunBackgroundJobs() {
-  for (const auto& job : std::exchange(jobs_, {})) job();
+  for (const auto& job : std::exchange(jobs_, {})) WorkerPool::RunHere(job);
 }
 
 }  // namespace faltung::testing

@@ -15,7 +15,7 @@
 #include "server/registry/registry.h"
 #include "server/session/stream.h"
 #include "tests/support/reference.h"
-#include "tests/support/status_matchers.h"
+#include "tests/support/task_matchers.h"
 #include "tests/support/temporary_folder.h"
 
 namespace faltung::testing {

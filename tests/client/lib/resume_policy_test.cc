@@ -18,7 +18,7 @@ TEST(ResumePolicy, GoesByTheCodeAndStartsOverAfterOutput) {
   for (const auto& [code, resumes] :
        {std::pair(kUnavailable, 100), std::pair(kCancelled, 100), std::pair(kUnknown, 100),
         std::pair(kInternal, 3), std::pair(kResourceExhausted, 1), std::pair(kInvalidArgument, 0),
-        std::pair(kDeadlineExceeded, 0), std::pair(kDataLoss, 0)}) {
+        std::pair(kDeadlineExceeded, 100), std::pair(kDataLoss, 0)}) {
     EXPECT_EQ(CountResumes(policy, code), resumes) << code;
     policy.NoteOutput();
   }

@@ -2,10 +2,8 @@
 
 #include <atomic>
 #include <latch>
-#include <thread>
-#include <vector>
 
-#include "tests/support/status_matchers.h"
+#include "tests/support/task_matchers.h"
 
 namespace faltung::registry {
 namespace {
@@ -19,14 +17,18 @@ struct Value {
 
 class CacheTest : public ::testing::Test {
  protected:
-  std::shared_ptr<const Value> Get(const std::string& key, int64_t size = 40'000) {
-    return Must(cache_.Get<Value>(key, {size, "a value"}, [&] {
-      ++made_;
-      return Value{size};
-    }));
+  Task<std::shared_ptr<const Value>> Ask(const std::string& key, int64_t size = 40'000) {
+    return cache_.Get(key, {size, "a value"}, Defer<Value>([this, size] {
+                        ++made_;
+                        return Value{size};
+                      }));
   }
 
-  Budget budget_{2'000'000, "(--flag)"};
+  std::shared_ptr<const Value> Get(const std::string& key, int64_t size = 40'000) {
+    return Must(Ask(key, size));
+  }
+
+  Budget budget_{"this server", 2'000'000, "(--flag)"};
   Cache cache_{100'000, budget_};
   std::atomic<int> made_ = 0;
 };
@@ -70,30 +72,37 @@ TEST_F(CacheTest, UnusedValuesGiveWayToOtherUsesOfMemory) {
 }
 
 TEST_F(CacheTest, DoesNotKeepFailures) {
-  const auto failed = cache_.Get<Value>("a", {}, [] { return absl::UnavailableError("away"); });
-  EXPECT_TRUE(testing::Fails(failed, absl::StatusCode::kUnavailable));
+  const auto failing = [] { return absl::UnavailableError("away"); };
+  EXPECT_TRUE(
+      testing::Fails(cache_.Get("a", {}, Defer<Value>(failing)), absl::StatusCode::kUnavailable));
   const auto throwing = []() -> Value { throw std::bad_alloc(); };
-  EXPECT_THROW(cache_.Get<Value>("a", {}, throwing).IgnoreError(), std::bad_alloc);
+  EXPECT_THROW(Must(cache_.Get("a", {}, Defer<Value>(throwing))), std::bad_alloc);
   EXPECT_EQ(budget_.used(), 0);
   EXPECT_EQ(Get("a", 7)->size, 7);
 }
 
-TEST_F(CacheTest, MakesAValueOnceWhileOtherKeysGoOn) {
-  std::latch started(1);
+Detached ExpectSize(Task<std::shared_ptr<const Value>> task, int64_t size) {
+  EXPECT_EQ(Must(co_await task)->size, size);
+}
+
+// The value is too large to be kept, so it is made once only if the waiters hold on to it.
+TEST_F(CacheTest, ThoseWhoWaitForAValueTakeNoThread) {
+  constexpr int64_t kSize = 1'000'000;
   std::latch may_finish(1);
-  std::vector<std::jthread> threads;
-  threads.emplace_back([&] {
-    Must(cache_.Get<Value>("slow", {}, [&] {
-      started.count_down();
+  WorkerPool elsewhere("elsewhere", 1, Priority::kNormal);
+  {
+    WorkerPool pool("test", 1, Priority::kNormal);
+    const auto slow = [&] {
       may_finish.wait();
-      return Value{1};
-    }));
-  });
-  started.wait();
-  for (int i = 0; i < 4; ++i) threads.emplace_back([&] { EXPECT_EQ(Get("slow")->size, 1); });
-  Get("other");
-  may_finish.count_down();
-  threads.clear();
+      return Value{kSize};
+    };
+    pool.Post([&] {
+      ExpectSize(cache_.Get("slow", {kSize}, RunOn(elsewhere, Defer<Value>(slow))), kSize);
+      for (int i = 0; i < 66; ++i) ExpectSize(Ask("slow"), kSize);
+    });
+    EXPECT_EQ(Must(RunOn(pool, Ask("other", 7)))->size, 7);
+    may_finish.count_down();
+  }
   EXPECT_EQ(made_, 1);
 }
 

@@ -7,6 +7,7 @@
 #include <future>
 
 #include "faltung/v1/faltung.grpc.pb.h"
+#include "server/store/sqlite.h"
 
 namespace faltung::rpc {
 namespace {
@@ -14,7 +15,7 @@ namespace {
 // Serves one call, and interrupts it when its handler is done, as a shutdown may.
 class CallTest : public testing::Test {
  public:
-  Task WriteUntilItFails(Call& call) {
+  Task<> WriteUntilItFails(Call& call) {
     if (interrupts_first_) call.Interrupt(absl::DeadlineExceededError("idle"));
     while (true) {
       const grpc::Slice empty;
@@ -60,13 +61,16 @@ class CallTest : public testing::Test {
                  std::promise<absl::Status> ended) {
     Call call(loop, memory_);
     co_await call.Accept(service);
+    call.Begin(tenant_);
     absl::Status status = co_await WriteUntilItFails(call);
     call.Interrupt(absl::UnavailableError("shutdown"));
     status = co_await call.Finish(status);
     ended.set_value(status);
   }
 
-  MessageMemory memory_{1024, {1024, "for messages"}};
+  registry::Registry registry_{*store::OpenSqliteInMemory()};
+  MessageMemory memory_{1024, registry_};
+  Tenant tenant_{""};
 };
 
 TEST_F(CallTest, StaysCancelledThoughItIsInterruptedLater) {

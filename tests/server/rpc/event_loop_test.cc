@@ -11,7 +11,7 @@
 
 #include <latch>
 
-#include "server/rpc/task.h"
+#include "server/base/task.h"
 
 namespace faltung::rpc {
 namespace {

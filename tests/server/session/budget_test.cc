@@ -1,5 +1,9 @@
 // Streams against the memory budget. steady_state_test.cc checks that the estimates suffice.
 
+#include <gmock/gmock.h>
+
+#include <optional>
+
 #include "tests/support/stream_harness.h"
 
 namespace faltung::session {
@@ -31,7 +35,7 @@ TEST_F(BudgetTest, EveryWayToAskForMuchIsRefusedAndLeavesNothing) {
       {{.filter = "short", .framing = Framing{1 << 24}}, "framing's buffers"},
       {{.filter = "short", .framing = Framing{.window_size = 1024, .fft_size = 1 << 24}},
        "framing's buffers"},
-      {{.filter = "short", .framing = Framing{.window_size = 1024, .fft_size = 100'003}},
+      {{.filter = "short", .framing = Framing{.window_size = 1024, .fft_size = 50 * 9973}},
        "FFT plan"}};
   for (const auto& [config, purpose] : cases) {
     EXPECT_TRUE(Fails(Open(config), StatusCode::kResourceExhausted,
@@ -68,7 +72,11 @@ TEST_F(BudgetTest, OpenStreamsGoOnWhenItIsFull) {
       streams.push_back(*std::move(stream));
     }
   }
-  EXPECT_GT(registry().budget().used(), 15 << 20);
+  // New streams have left an eighth for switches, and these use it up.
+  EXPECT_NEAR(registry().budget().used(), 14 << 20, 1 << 18);
+  int switched = 0;
+  while (streams.rbegin()[switched].Switch({"long"}).ok()) ++switched;
+  EXPECT_GT(switched, 0);
 
   // These chunks call for another plan, for which there is no room.
   for (int i = 0; i < 100; ++i) {
@@ -76,10 +84,44 @@ TEST_F(BudgetTest, OpenStreamsGoOnWhenItIsFull) {
     RunBackgroundJobs();
   }
   EXPECT_NEAR(streams[0].output().back(), 100, 1e-3);
-  EXPECT_TRUE(Fails(streams.back().Switch({"long"}), StatusCode::kResourceExhausted));
+  // A switch that has failed leaves its stream as it was, and can be tried again.
+  TestStream refused = std::move(streams.rbegin()[switched]);
+  EXPECT_TRUE(Fails(refused.Switch({"long"}), StatusCode::kResourceExhausted, {"retry after"}));
   streams.clear();
   RunBackgroundJobs();
+  EXPECT_TRUE(refused.Switch({"long"}).ok());
   EXPECT_TRUE(Open({.filter = "long"}).ok());
+}
+
+TEST_F(BudgetTest, ATenantPaysOnceForWhatItsStreamsShareAndOnlyWhileTheyDo) {
+  Tenant tenant("studio");
+  const StreamConfig config = {.filter = "long", .tenant = &tenant};
+  std::optional<TestStream> first = Must(Open(config));
+  const int64_t one = tenant.memory().used();
+  std::optional<TestStream> second = Must(Open(config));
+  EXPECT_GT(2 * one - tenant.memory().used(), 100'000 * (sizeof(double) + 2 * sizeof(float)));
+
+  tenant.set_limits({.max_memory_bytes = tenant.memory().used() + (1 << 20)});
+  for (StreamConfig more :
+       {config, StreamConfig{.filter = "short", .sample_rate_hz = 2e4, .resample_filter = true},
+        StreamConfig{.filter = "short", .framing = Framing{1 << 16}}}) {
+    more.tenant = &tenant;
+    EXPECT_TRUE(Fails(Open(more), StatusCode::kResourceExhausted, {"the tenant \"studio\""}));
+    more.tenant = nullptr;
+    EXPECT_TRUE(Open(more).ok());
+  }
+  first.reset();
+  second.reset();
+  EXPECT_EQ(tenant.memory().used(), 0);
+}
+
+// Planned as it is, this size would take a second, and more than 250 MB.
+TEST(Planning, ALargePrimeFftSizeCostsWhatAFastOneDoes) {
+  testing::StreamHarness harness({.max_memory_bytes = 128 << 20});
+  harness.Add({.name = "h"}, {1, 2});
+  const Signal output = Must(harness.Run(
+      {.filter = "h", .framing = Framing{.window_size = 1024, .fft_size = 2'000'003}}, {3, 4}));
+  EXPECT_THAT(output, ::testing::Pointwise(::testing::DoubleNear(1e-4), Signal{3, 10, 8}));
 }
 
 TEST_F(BudgetTest, AFilterWithoutRoomForItsSpectraIsNotStored) {

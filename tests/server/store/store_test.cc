@@ -8,6 +8,7 @@
 #include <cstring>
 #include <fstream>
 #include <iterator>
+#include <optional>
 #include <string_view>
 #include <thread>
 #include <utility>
@@ -33,21 +34,21 @@ registry::Filter Make(const std::string& name, const Signal& taps,
 
 class StoreTest : public ::testing::TestWithParam<DatabaseKind> {
  protected:
-  void Reopen(const StoreLimits& limits = {}) { store_ = Store(Must(database_.Open()), limits); }
+  void Reopen(const StoreLimits& limits = {}) { store_.emplace(Must(database_.Open()), limits); }
 
   absl::StatusOr<FilterInfo> Put(const registry::Filter& filter,
                                  IfTaken if_taken = IfTaken::kRefuse) {
-    return store_.Put(filter.info, filter.taps, if_taken);
+    return RunBlocking(store_->Put(filter.info, filter.taps, if_taken));
   }
 
   absl::StatusOr<Signal> TapsOf(const std::string& name) {
-    ASSIGN_OR_RETURN(const FilterInfo info, store_.Find(name));
-    ASSIGN_OR_RETURN(dsp::Taps taps, store_.LoadTaps(info));
+    ASSIGN_OR_RETURN(const FilterInfo info, RunBlocking(store_->Find(name)));
+    ASSIGN_OR_RETURN(dsp::Taps taps, RunBlocking(store_->LoadTaps(info)));
     return std::move(taps.values);
   }
 
   TestDatabase database_{GetParam()};
-  Store store_{Must(database_.Open())};
+  std::optional<Store> store_{Must(database_.Open())};
 };
 
 INSTANTIATE_TEST_SUITE_P(Sqlite, StoreTest, ::testing::Values(DatabaseKind::kSqlite));
@@ -66,7 +67,7 @@ TEST_P(StoreTest, GivesBackEveryBitAfterReopening) {
                                 taps));
   EXPECT_EQ(Must(Put(filter)), filter.info);
   Reopen();
-  EXPECT_EQ(Must(store_.Find("a")), filter.info);
+  EXPECT_EQ(Must(store_->Find("a")), filter.info);
   const Signal loaded = Must(TapsOf("a"));
   ASSERT_EQ(loaded.size(), taps.size());
   EXPECT_EQ(std::memcmp(loaded.data(), taps.data(), filter.taps.bytes()), 0);
@@ -78,7 +79,7 @@ TEST_P(StoreTest, TakesAFilterOfTheLargestSize) {
                                 testing::Random(1).Noise(registry::FilterLimits().max_values)));
   Must(Put(filter));
   EXPECT_TRUE(Must(TapsOf("a")) == filter.taps.values);
-  Must(store_.Delete("a"));
+  Must(store_->Delete("a"));
 }
 
 TEST_P(StoreTest, TheSameContentIsNoConflict) {
@@ -87,7 +88,7 @@ TEST_P(StoreTest, TheSameContentIsNoConflict) {
   const FilterInfo replaced = Must(Put(Make("a", {1}, "third"), IfTaken::kReplace));
   EXPECT_EQ(replaced.description, "third");
   EXPECT_EQ(replaced.create_time, first.create_time);
-  EXPECT_EQ(Must(store_.Find("a")), replaced);
+  EXPECT_EQ(Must(store_->Find("a")), replaced);
 }
 
 TEST_P(StoreTest, OtherContentNeedsReplace) {
@@ -95,23 +96,23 @@ TEST_P(StoreTest, OtherContentNeedsReplace) {
   EXPECT_TRUE(Fails(Put(Make("a", {2})), StatusCode::kAlreadyExists, {first.revision, "replace"}));
   Must(Put(Make("a", {2}), IfTaken::kReplace));
   EXPECT_EQ(Must(TapsOf("a")), Signal{2});
-  EXPECT_TRUE(Fails(store_.LoadTaps(first), StatusCode::kAborted));
+  EXPECT_TRUE(Fails(store_->LoadTaps(first), StatusCode::kAborted));
 }
 
 TEST_P(StoreTest, ADeletedFilterIsGone) {
   Must(Put(Make("a", {1})));
-  Must(store_.Delete("a"));
+  Must(store_->Delete("a"));
   Reopen();
-  EXPECT_TRUE(Fails(store_.Find("a"), StatusCode::kNotFound, {"\"a\""}));
-  EXPECT_TRUE(Fails(store_.Delete("a"), StatusCode::kNotFound));
+  EXPECT_TRUE(Fails(store_->Find("a"), StatusCode::kNotFound, {"\"a\""}));
+  EXPECT_TRUE(Fails(store_->Delete("a"), StatusCode::kNotFound));
 }
 
 TEST_P(StoreTest, ListsInTheOrderOfBytes) {
   for (const char* name : {"b", "a_b", "B", "a.b", "ab", "9"}) Must(Put(Make(name, {1})));
   std::string names;
-  for (const FilterInfo& info : Must(store_.List("9", 4))) names += info.name + " ";
+  for (const FilterInfo& info : Must(store_->List("9", 4))) names += info.name + " ";
   EXPECT_EQ(names, "B a.b a_b ab ");
-  EXPECT_EQ(Must(store_.List("' OR '' = '", 10)).size(), 6);
+  EXPECT_EQ(Must(store_->List("' OR '' = '", 10)).size(), 6);
 }
 
 TEST_P(StoreTest, PastItsQuotaNothingChanges) {
@@ -122,7 +123,7 @@ TEST_P(StoreTest, PastItsQuotaNothingChanges) {
   EXPECT_TRUE(Fails(Put(Make("b", Signal(6, 1)), IfTaken::kReplace), StatusCode::kResourceExhausted,
                     {"88", "--max-store-bytes"}));
   EXPECT_EQ(Must(TapsOf("b")), Signal(5, 1));
-  Must(store_.Delete("a"));
+  Must(store_->Delete("a"));
   EXPECT_TRUE(Put(Make("b", Signal(10, 1)), IfTaken::kReplace).ok());
 }
 
@@ -133,7 +134,8 @@ TEST_P(StoreTest, ServersThatStartTogetherAndRaceHaveOneWinner) {
   for (int i = 0; i < std::ssize(threads); ++i) {
     threads[i] = std::jthread([&, i] {
       const registry::Filter filter = Make("a", {1.0 * i});
-      const auto result = Store(Must(empty.Open())).Put(filter.info, filter.taps, IfTaken::kRefuse);
+      const auto result =
+          RunBlocking(Store(Must(empty.Open())).Put(filter.info, filter.taps, IfTaken::kRefuse));
       winners += result.ok() ? 1 : 0;
       EXPECT_TRUE(result.ok() || absl::IsAlreadyExists(result.status())) << result.status();
     });
@@ -143,7 +145,7 @@ TEST_P(StoreTest, ServersThatStartTogetherAndRaceHaveOneWinner) {
 }
 
 TEST_P(StoreTest, AnotherServerSeesEveryChangeAndNeverHalfOfOne) {
-  registry::Registry other(Store(Must(database_.Open())), {.cache_bytes = 0});
+  registry::Registry other(Must(database_.Open()), {.cache_bytes = 0});
   const std::array filters = {Make("a", Signal(200'000, 2)), Make("a", Signal(300'000, 1))};
   Must(Put(filters[0]));
   std::jthread writer([&] {
@@ -157,7 +159,7 @@ TEST_P(StoreTest, AnotherServerSeesEveryChangeAndNeverHalfOfOne) {
     ASSERT_EQ(ComputeRevision(loaded.info, *loaded.taps), loaded.info.revision);
   }
   writer.join();
-  Must(store_.Delete("a"));
+  Must(store_->Delete("a"));
   EXPECT_TRUE(Fails(other.Load("a"), StatusCode::kNotFound));
 }
 
@@ -186,15 +188,15 @@ TEST_P(StoreTest, DamageToAnyFieldIsFound) {
         "checksum = ''"}) {
     Must(Put(filter, IfTaken::kReplace));
     database_.Tamper("UPDATE faltung_filters SET " + damage + " WHERE name = 'a'");
-    EXPECT_TRUE(Fails(store_.Find("a"), StatusCode::kDataLoss, {"\"a\""})) << damage;
+    EXPECT_TRUE(Fails(store_->Find("a"), StatusCode::kDataLoss, {"\"a\""})) << damage;
   }
   EXPECT_TRUE(Fails(Put(filter), StatusCode::kDataLoss, {"replace"}));
-  const std::vector<FilterInfo> listed = Must(store_.List("", 10));
+  const std::vector<FilterInfo> listed = Must(store_->List("", 10));
   ASSERT_EQ(listed.size(), 2);
   EXPECT_EQ(listed[0].name + listed[0].revision, "a");
-  EXPECT_EQ(listed[1], Must(store_.Find("b")));
-  Must(store_.Delete("a"));
-  EXPECT_EQ(Must(Must(database_.Open())->QueryInteger("SELECT tap_bytes FROM faltung_totals")), 8);
+  EXPECT_EQ(listed[1], Must(store_->Find("b")));
+  Must(store_->Delete("a"));
+  EXPECT_EQ(Must(store_->Totals()).bytes, 8);
 }
 
 std::string ContentOf(const std::string& path) {
@@ -272,8 +274,8 @@ TEST(Sqlite, WaitsForAnotherServerThatStartsOnTheSameNewFile) {
   std::ofstream(database.location()) << "";
   Rival rival(database.location());
   std::string mode;
-  Must(Must(database.Open())->Query("PRAGMA journal_mode", {}, [&](const Row& row) {
-    mode = row.Text(0);
+  Must(Must(database.Open())->Read([&](Statements& db) {
+    return db.Query("PRAGMA journal_mode", {}, [&](const Row& row) { mode = row.Text(0); });
   }));
   EXPECT_EQ(mode, "wal");
   EXPECT_TRUE(rival.has_written());

@@ -1,26 +1,36 @@
-// Coroutines, which let an asynchronous handler read like a blocking one.
+// Coroutines, which let code that waits read like blocking code, although it holds no thread while
+// it waits.
+//
+// GCC 12 destroys some temporaries in a co_await twice. So give a name to any lambda or aggregate
+// that owns something, rather than writing it inside the co_await.
 
-#ifndef FALTUNG_SERVER_RPC_TASK_H_
-#define FALTUNG_SERVER_RPC_TASK_H_
+#ifndef FALTUNG_SERVER_BASE_TASK_H_
+#define FALTUNG_SERVER_BASE_TASK_H_
 
-#include <absl/status/status.h>
+#include <absl/status/statusor.h>
 
 #include <coroutine>
 #include <exception>
+#include <type_traits>
 #include <utility>
 
 #include "server/base/errors.h"
 
 #define CO_RETURN_IF_ERROR(...) FALTUNG_LEAVE_IF_ERROR(co_return, __VA_ARGS__)
+#define CO_ASSIGN_OR_RETURN(target, ...) FALTUNG_ASSIGN_OR_LEAVE(co_return, target, __VA_ARGS__)
 
-namespace faltung::rpc {
+namespace faltung {
 
 // The language fixes the names of the methods below, and calls them on objects.
 // NOLINTBEGIN(readability-identifier-naming,readability-convert-member-functions-to-static)
 
-// A coroutine that starts when it is awaited, and gives a status or throws.
+// A coroutine that starts when it is awaited, and gives a Result or throws. Whatever it takes by
+// reference must live until then.
+template <typename T = void>
 class [[nodiscard]] Task {
  public:
+  using Result = std::conditional_t<std::is_void_v<T>, absl::Status, absl::StatusOr<T>>;
+
   struct promise_type;
   using Handle = std::coroutine_handle<promise_type>;
 
@@ -32,11 +42,11 @@ class [[nodiscard]] Task {
     Task get_return_object() { return Task(Handle::from_promise(*this)); }
     std::suspend_always initial_suspend() { return {}; }
     ResumeCaller final_suspend() noexcept { return {}; }
-    void return_value(absl::Status result) { status = std::move(result); }
+    void return_value(Result value) { result = std::move(value); }
     void unhandled_exception() { exception = std::current_exception(); }
 
     std::coroutine_handle<> caller;
-    absl::Status status;
+    Result result;
     std::exception_ptr exception;
   };
 
@@ -50,9 +60,19 @@ class [[nodiscard]] Task {
     handle_.promise().caller = caller;
     return handle_;
   }
-  absl::Status await_resume() {
+  Result await_resume() {
     if (handle_.promise().exception) std::rethrow_exception(handle_.promise().exception);
-    return std::move(handle_.promise().status);
+    return std::move(handle_.promise().result);
+  }
+
+  // Runs it to its end, but leaves the result or the exception for await_resume. So the caller can
+  // move to another thread before it takes them.
+  auto Complete() {
+    struct Completion : std::suspend_always {
+      Handle await_suspend(std::coroutine_handle<> caller) { return task->await_suspend(caller); }
+      Task* task;
+    };
+    return Completion{{}, this};
   }
 
  private:
@@ -60,6 +80,12 @@ class [[nodiscard]] Task {
 
   Handle handle_;
 };
+
+// A task that calls `function` when it is awaited, and so on the thread that it is run on.
+template <typename T, typename Function>
+Task<T> Defer(Function function) {
+  co_return function();
+}
 
 // A coroutine that starts at once, and frees itself when it ends.
 struct Detached {
@@ -73,12 +99,15 @@ struct Detached {
 };
 
 // Unless `ready`, suspends and calls `start(coroutine)`, which sees to it that the coroutine is
-// resumed. The result is that of `finish()`. The two should capture only pointers and references:
-// GCC 12 destroys some temporaries in a co_await twice.
+// resumed. The result is that of `finish()`. The two should capture only pointers and references.
 template <typename Start, typename Finish>
 struct [[nodiscard]] Awaitable {
   bool await_ready() const { return ready; }
-  void await_suspend(std::coroutine_handle<> coroutine) { start(coroutine); }
+  void await_suspend(std::coroutine_handle<> coroutine) {
+    // Another thread may resume the coroutine, and destroy this object, before `start` returns.
+    const Start own = start;
+    own(coroutine);
+  }
   auto await_resume() { return finish(); }
 
   bool ready;
@@ -91,6 +120,6 @@ Awaitable(bool, Start, Finish) -> Awaitable<Start, Finish>;
 
 // NOLINTEND(readability-identifier-naming,readability-convert-member-functions-to-static)
 
-}  // namespace faltung::rpc
+}  // namespace faltung
 
-#endif  // FALTUNG_SERVER_RPC_TASK_H_
+#endif  // FALTUNG_SERVER_BASE_TASK_H_

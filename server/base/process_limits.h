@@ -1,0 +1,20 @@
+// How much memory and how many cores this process may use. Both heed its cgroup and those above,
+// in version 1 or 2. `root` is where /proc and /sys are.
+
+#ifndef FALTUNG_SERVER_BASE_PROCESS_LIMITS_H_
+#define FALTUNG_SERVER_BASE_PROCESS_LIMITS_H_
+
+#include <cstdint>
+#include <filesystem>
+
+namespace faltung {
+
+// The least of the machine's memory, the process's resource limits, and the cgroups' limits.
+int64_t MemoryLimit(const std::filesystem::path& root = "/");
+
+// The cores that the process may run on, or fewer if a CPU quota, rounded up, allows fewer.
+int CoreLimit(const std::filesystem::path& root = "/");
+
+}  // namespace faltung
+
+#endif  // FALTUNG_SERVER_BASE_PROCESS_LIMITS_H_

@@ -1,0 +1,38 @@
+// The status with which an overloaded server refuses new work. It tells the client when to retry.
+
+#ifndef FALTUNG_SERVER_BASE_RETRY_H_
+#define FALTUNG_SERVER_BASE_RETRY_H_
+
+#include <absl/status/status.h>
+#include <absl/strings/cord.h>
+#include <fmt/format.h>
+
+#include <chrono>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace faltung {
+
+// The server cannot know when a stream will end, and a refusal costs it little.
+inline constexpr std::chrono::milliseconds kRetryDelay(1000);
+
+inline constexpr const char* kRetryPayload = "faltung/retry";
+
+// `source` says whose limit it is, for code that waits rather than passing the refusal on.
+inline absl::Status RetryLater(std::string_view cause, const std::string& source = "") {
+  absl::Status status = absl::ResourceExhaustedError(
+      fmt::format("{} (retry after {} ms)", cause, kRetryDelay.count()));
+  status.SetPayload(kRetryPayload, absl::Cord(source));
+  return status;
+}
+
+// Gives nothing unless the status is one of RetryLater.
+inline std::optional<std::string> RetrySource(const absl::Status& status) {
+  const auto payload = status.GetPayload(kRetryPayload);
+  return payload ? std::optional(std::string(*payload)) : std::nullopt;
+}
+
+}  // namespace faltung
+
+#endif  // FALTUNG_SERVER_BASE_RETRY_H_

@@ -1,0 +1,57 @@
+#include "server/base/tenant.h"
+
+#include <utility>
+
+#include "server/base/errors.h"
+#include "server/base/retry.h"
+
+namespace faltung {
+
+Tenant::Tenant(std::string name)
+    : name_(std::move(name)),
+      memory_("the tenant " + Quote(name_), TenantLimits::kNone,
+              "(max-memory-bytes in --token-file)") {}
+
+void Tenant::set_limits(const TenantLimits& limits) {
+  max_streams_ = limits.max_streams;
+  memory_.set_limit(limits.max_memory_bytes);
+}
+
+absl::StatusOr<Reservation> Tenant::AdmitStream() {
+  const std::lock_guard lock(mutex_);
+  if (open_streams() < max_streams_) return streams_.Charge(1);
+  return RetryLater(
+      fmt::format("the tenant {} has its limit of {} streams open (max-streams in --token-file); "
+                  "try again later",
+                  Quote(name_), max_streams_.load()));
+}
+
+absl::StatusOr<std::shared_ptr<const Reservation>> Tenant::ReserveShared(const std::string& key,
+                                                                         int64_t bytes,
+                                                                         std::string_view purpose,
+                                                                         Need need) {
+  const std::lock_guard lock(mutex_);
+  // Only when the table has doubled, which makes the cost constant per entry.
+  if (shared_.size() > 2 * shared_after_sweep_) {
+    std::erase_if(shared_, [](const auto& item) { return item.second.expired(); });
+    shared_after_sweep_ = shared_.size();
+  }
+  std::weak_ptr<const Reservation>& known = shared_[key];
+  if (auto held = known.lock()) return held;
+  ASSIGN_OR_RETURN(Reservation memory, memory_.Reserve(bytes, purpose, need));
+  auto held = std::make_shared<const Reservation>(std::move(memory));
+  known = held;
+  return held;
+}
+
+Reservation Tenant::ChargeMessage(int64_t bytes) {
+  Reservation memory = memory_.Charge(bytes);
+  memory.Join(messages_.Charge(bytes));
+  return memory;
+}
+
+bool Tenant::HasRoomForMessage(int64_t bytes) const {
+  return bytes <= memory_.available(Need::kRunningStream) || message_bytes() == 0;
+}
+
+}  // namespace faltung

@@ -1,0 +1,84 @@
+// The clients that share a name in the token file, with their limits and what they use. All other
+// clients are one tenant with no name and no limits. Any thread may call it.
+
+#ifndef FALTUNG_SERVER_BASE_TENANT_H_
+#define FALTUNG_SERVER_BASE_TENANT_H_
+
+#include <absl/status/statusor.h>
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+
+#include "server/base/budget.h"
+
+namespace faltung {
+
+struct TenantLimits {
+  static constexpr int64_t kNone = INT64_MAX;
+
+  int64_t max_streams = kNone;
+  int64_t max_memory_bytes = kNone;
+};
+
+class Tenant {
+ public:
+  explicit Tenant(std::string name);
+
+  const std::string& name() const { return name_; }
+  TenantLimits limits() const { return {max_streams_, memory_.limit()}; }
+  // What is open stays open, even if it is past the new limits.
+  void set_limits(const TenantLimits& limits);
+
+  int64_t open_streams() const { return streams_.used(); }
+  // Counts a stream for as long as the result lives, or refuses it.
+  absl::StatusOr<Reservation> AdmitStream();
+
+  // Everything that the tenant holds of the server's budgets.
+  Budget& memory() { return memory_; }
+  const Budget& memory() const { return memory_; }
+
+  // For a value of the cache, which counts once however many of the tenant's streams use it. It
+  // counts for as long as any result for this key lives.
+  absl::StatusOr<std::shared_ptr<const Reservation>> ReserveShared(const std::string& key,
+                                                                   int64_t bytes,
+                                                                   std::string_view purpose,
+                                                                   Need need);
+
+  int64_t message_bytes() const { return messages_.used(); }
+  Reservation ChargeMessage(int64_t bytes);
+  // One message at a time always has room, so the tenant's streams never stop altogether.
+  bool HasRoomForMessage(int64_t bytes) const;
+
+ private:
+  const std::string name_;
+  std::atomic<int64_t> max_streams_ = TenantLimits::kNone;
+  Budget memory_;
+  // These two only count.
+  Budget streams_{"", TenantLimits::kNone, ""};
+  Budget messages_{"", TenantLimits::kNone, ""};
+
+  std::mutex mutex_;
+  std::unordered_map<std::string, std::weak_ptr<const Reservation>> shared_;
+  size_t shared_after_sweep_ = 0;
+};
+
+// Whom memory is reserved for.
+struct Payer {
+  // From the tenant's budget, if there is a tenant.
+  absl::StatusOr<Reservation> Reserve(int64_t bytes, std::string_view purpose) const {
+    if (tenant == nullptr) return Reservation();
+    return tenant->memory().Reserve(bytes, purpose, need);
+  }
+
+  Tenant* tenant = nullptr;
+  Need need = Need::kNewWork;
+};
+
+}  // namespace faltung
+
+#endif  // FALTUNG_SERVER_BASE_TENANT_H_

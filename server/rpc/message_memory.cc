@@ -1,0 +1,128 @@
+#include "server/rpc/message_memory.h"
+
+#include <algorithm>
+#include <bit>
+#include <utility>
+
+#include "server/base/retry.h"
+#include "server/rpc/message_sizes.h"
+
+namespace faltung::rpc {
+namespace {
+
+int64_t BudgetBytes(int64_t max_request_bytes, int64_t main_bytes) {
+  return std::max(main_bytes / 4,
+                  (kParsedCopies + 1) * std::max(max_request_bytes, kMaxResponseBytes));
+}
+
+// A large window keeps a distant client's stream flowing, but each stalled call holds one.
+int32_t WindowBytes(int64_t main_bytes) {
+  return static_cast<int32_t>(
+      std::bit_floor<uint64_t>(std::clamp<int64_t>(main_bytes / 1024, kMinWindowBytes, 4 << 20)));
+}
+
+}  // namespace
+
+MessageMemory::MessageMemory(int64_t max_request_bytes, registry::Registry& registry)
+    : registry_(registry),
+      max_request_bytes_(max_request_bytes),
+      window_bytes_(WindowBytes(registry.budget().limit())),
+      budget_("", BudgetBytes(max_request_bytes, registry.budget().limit()), "") {
+  Update(0);
+}
+
+Reservation MessageMemory::Charge(int64_t bytes, Tenant& tenant) {
+  if (bytes <= kSmallMessageBytes) return {};
+  Reservation memory = budget_.Charge(bytes);
+  memory.Join(tenant.ChargeMessage(bytes));
+  return memory;
+}
+
+bool MessageMemory::HasRoom(int64_t bytes, const Tenant& tenant) const {
+  return bytes <= kSmallMessageBytes ||
+         (!has_queue_ && bytes <= room() && tenant.HasRoomForMessage(bytes));
+}
+
+void MessageMemory::Enqueue(Waiter waiter) {
+  const std::lock_guard lock(mutex_);
+  waiters_.push_back(std::move(waiter));
+}
+
+absl::Status MessageMemory::Refusal() const {
+  return RetryLater(fmt::format(
+      "large messages take {} bytes, and no more memory is free for them (--max-memory-bytes); try "
+      "again later",
+      budget_.used()));
+}
+
+void MessageMemory::NoteRefusal(const absl::Status& status, const Tenant& tenant) {
+  if (!RetrySource(status)) return;
+  const std::lock_guard lock(mutex_);
+  has_main_refused_ |= registry_.budget().HasDeferred(status);
+  // Like the server's own, a tenant's messages are entitled to a quarter.
+  if (tenant.memory().HasDeferred(status) && tenant.message_bytes() > tenant.memory().limit() / 4) {
+    refused_tenants_.insert(&tenant);
+  }
+}
+
+void MessageMemory::Update(int64_t stalled_calls) {
+  int64_t waiting_bytes = 0;
+  int64_t window_bytes = stalled_calls * window_bytes_;
+  std::unique_lock lock(mutex_);
+  const bool has_main_refused = std::exchange(has_main_refused_, false);
+  needed_from_ = std::exchange(refused_tenants_, {});
+  for (const Waiter& waiter : waiters_) {
+    window_bytes += window_bytes_;
+    if (waiter.tenant->HasRoomForMessage(waiter.bytes)) {
+      waiting_bytes += waiter.bytes;
+    } else {
+      needed_from_.insert(waiter.tenant);
+    }
+  }
+  lock.unlock();
+
+  // A quarter of the budget is kept free for the messages that come before the next update.
+  const int64_t wanted =
+      std::max<int64_t>(0, budget_.used() + waiting_bytes + window_bytes - limit() / 4 * 3);
+  Borrow(wanted);
+  is_short_ = loan_.bytes() < wanted;
+  is_needed_ = is_short_ || (has_main_refused && wanted > 0);
+  loan_for_room_ = std::max<int64_t>(0, loan_.bytes() - window_bytes);
+  WakeWaiters();
+  loan_for_messages_ = std::clamp<int64_t>(budget_.used() - limit(), 0, loan_for_room_);
+
+  const int64_t unused = std::max<int64_t>(0, registry_.budget().available(Need::kRunningStream));
+  quota_.Resize(2 * limit() + loan_.bytes() + unused);
+}
+
+void MessageMemory::Borrow(int64_t bytes) {
+  loan_.ShrinkTo(bytes);
+  if (bytes == loan_.bytes()) return;
+  const Reservation more = registry_.ReserveUpTo(bytes - loan_.bytes());
+  loan_ = registry_.budget().Charge(loan_.bytes() + more.bytes());
+}
+
+void MessageMemory::WakeWaiters() {
+  const std::lock_guard lock(mutex_);
+  // A woken call may give its reservation back before its message arrives, so the count is our own.
+  int64_t free_bytes = room();
+  bool is_blocked = false;
+  bool may_exceed = true;
+  std::erase_if(waiters_, [&](const Waiter& waiter) {
+    if (waiter.has_left()) {
+      waiter.wake({});
+      return true;
+    }
+    const bool fits_tenant = waiter.tenant->HasRoomForMessage(waiter.bytes);
+    // One that waits for its own tenant's limit holds up no other.
+    is_blocked |= fits_tenant && waiter.bytes > free_bytes;
+    const bool fits = fits_tenant && !is_blocked;
+    if (!fits && !(waiter.holds_request && std::exchange(may_exceed, false))) return false;
+    free_bytes -= waiter.bytes;
+    waiter.wake(Charge(waiter.bytes, *waiter.tenant));
+    return true;
+  });
+  has_queue_ = is_blocked;
+}
+
+}  // namespace faltung::rpc

@@ -1,0 +1,61 @@
+#include "server/store/postgres_pool.h"
+
+#include "server/base/errors.h"
+
+namespace faltung::store {
+
+absl::Status PostgresPool::Lend(Use use, Clock::time_point deadline) {
+  bool is_final = false;
+  if (std::optional<PostgresConnection> old = TakeIdle()) {
+    absl::Status status = use(*old, is_final);
+    const bool is_done = is_final || !old->is_lost();
+    GiveBack(*std::move(old));
+    if (is_done) return status;
+  }
+  ASSIGN_OR_RETURN(PostgresConnection fresh, Connect(deadline));
+  fresh.ExpectAnswerBy(deadline);
+  absl::Status status = use(fresh, is_final);
+  GiveBack(std::move(fresh));
+  return status;
+}
+
+std::optional<PostgresConnection> PostgresPool::TakeIdle() {
+  const std::lock_guard lock(mutex_);
+  if (idle_.empty()) return std::nullopt;
+  PostgresConnection connection = std::move(idle_.back());
+  idle_.pop_back();
+  return connection;
+}
+
+void PostgresPool::GiveBack(PostgresConnection connection) {
+  const std::lock_guard lock(mutex_);
+  if (connection.is_lost()) {
+    idle_.clear();  // They lead to the same database.
+  } else {
+    idle_.push_back(std::move(connection));
+  }
+}
+
+// libpq's own time limit is for each host, and does not cover looking up names. So it connects on
+// another thread. An attempt that takes too long goes on, or a host late in the list would never
+// be reached.
+absl::StatusOr<PostgresConnection> PostgresPool::Connect(Clock::time_point deadline) {
+  while (true) {
+    std::unique_lock lock(mutex_);
+    const bool is_own = unfinished_.empty();
+    if (is_own)
+      unfinished_.push_back(std::async(std::launch::async, PostgresConnection::Open, url_));
+    Attempt attempt = std::move(unfinished_.front());
+    unfinished_.pop_front();
+    lock.unlock();
+    if (attempt.wait_until(deadline) == std::future_status::timeout) {
+      lock.lock();
+      unfinished_.push_back(std::move(attempt));
+      return absl::UnavailableError("the filter store failed: no database has answered in time");
+    }
+    // An earlier caller's failure says nothing about the present.
+    if (auto connection = attempt.get(); is_own || connection.ok()) return connection;
+  }
+}
+
+}  // namespace faltung::store

@@ -1,0 +1,105 @@
+#include "server/rpc/message_memory.h"
+
+#include <gtest/gtest.h>
+
+#include <map>
+
+#include "server/rpc/response_size.h"
+#include "server/store/sqlite.h"
+
+namespace faltung::rpc {
+namespace {
+
+constexpr int64_t kMiB = 1 << 20;
+
+// The main budget has 64 MiB, and that for messages 16.
+class MessageMemoryTest : public ::testing::Test {
+ protected:
+  void Enqueue(char name, int64_t bytes, Tenant& tenant, bool holds_request = false) {
+    memory_.Enqueue({bytes, &tenant, holds_request, [this, name] { return name == gone_; },
+                     [this, name](Reservation memory) { woken_[name] = std::move(memory); }});
+  }
+
+  std::string UpdateAndListWoken() {
+    memory_.Update(0);
+    std::string names;
+    for (const auto& [name, memory] : woken_) names += name;
+    return names;
+  }
+
+  registry::Registry registry_{*store::OpenSqliteInMemory(), {.max_memory_bytes = 64 * kMiB}};
+  MessageMemory memory_{4 * kMiB, registry_};
+  Tenant tenant_{"a"};
+  std::map<char, Reservation> woken_;
+  char gone_ = 0;
+};
+
+TEST_F(MessageMemoryTest, BorrowsBeforeAnyoneWaitsAndGivesItBack) {
+  Reservation messages = memory_.Charge(40 * kMiB, tenant_);
+  memory_.Update(/*stalled_calls=*/8);
+  EXPECT_EQ(registry_.budget().used(), (40 + 2 - 12) * kMiB);
+  EXPECT_EQ(memory_.used(), memory_.limit());
+  EXPECT_TRUE(memory_.HasRoom(4 * kMiB, tenant_));
+  EXPECT_FALSE(memory_.is_short() || memory_.IsNeededFrom(tenant_));
+
+  memory_.NoteRefusal(registry_.Reserve({60 * kMiB, "a stream"}).status(), tenant_);
+  memory_.Update(8);
+  EXPECT_TRUE(memory_.IsNeededFrom(tenant_));
+
+  messages.ShrinkTo(0);
+  memory_.Update(0);
+  EXPECT_EQ(registry_.budget().used(), 0);
+}
+
+TEST_F(MessageMemoryTest, ServesWaitersInOrderOnceNothingIsLeftToBorrow) {
+  const Reservation streams = registry_.budget().Charge(64 * kMiB);
+  Reservation messages = memory_.Charge(15 * kMiB, tenant_);
+  Enqueue('a', 4 * kMiB, tenant_);
+  Enqueue('b', kMiB, tenant_);
+  Enqueue('c', 4 * kMiB, tenant_);
+  Enqueue('d', 4 * kMiB, tenant_);
+  EXPECT_EQ(UpdateAndListWoken(), "");
+  EXPECT_TRUE(memory_.is_short() && memory_.IsNeededFrom(tenant_));
+  EXPECT_FALSE(memory_.HasRoom(kMiB, tenant_));
+  EXPECT_TRUE(memory_.HasRoom(kSmallMessageBytes, tenant_));
+
+  messages.ShrinkTo(10 * kMiB);
+  gone_ = 'd';
+  EXPECT_EQ(UpdateAndListWoken(), "abd");
+  EXPECT_EQ(woken_['a'].bytes(), 4 * kMiB);
+  EXPECT_EQ(woken_['d'].bytes(), 0);
+}
+
+TEST_F(MessageMemoryTest, WaitersThatHoldTheWholeBudgetStillGetThrough) {
+  const Reservation streams = registry_.budget().Charge(64 * kMiB);
+  const Reservation requests = memory_.Charge(16 * kMiB, tenant_);
+  for (const char name : {'a', 'b'}) Enqueue(name, 8 * kMiB, tenant_, /*holds_request=*/true);
+  EXPECT_EQ(UpdateAndListWoken(), "a");
+  EXPECT_EQ(UpdateAndListWoken(), "ab");
+}
+
+TEST_F(MessageMemoryTest, ATenantAtItsLimitHoldsUpOnlyItself) {
+  Tenant small("b");
+  small.set_limits({.max_memory_bytes = kMiB});
+  for (const char name : {'a', 'b'}) Enqueue(name, 2 * kMiB, small);
+  Enqueue('c', 2 * kMiB, tenant_);
+  EXPECT_EQ(UpdateAndListWoken(), "ac");
+  memory_.Update(0);
+  EXPECT_TRUE(memory_.IsNeededFrom(small));
+  EXPECT_FALSE(memory_.is_short() || memory_.IsNeededFrom(tenant_));
+  woken_.clear();
+  EXPECT_EQ(UpdateAndListWoken(), "b");
+}
+
+TEST(ResponseSize, ShrinksForASlowReaderAndGrowsForAFastOne) {
+  ResponseSize size;
+  size.Note(size.limit(), std::chrono::seconds(1));
+  EXPECT_EQ(size.limit(), kSmallMessageBytes);
+  EXPECT_TRUE(size.is_client_slow());
+  for (int i = 0; i < 200; ++i) size.Note(size.limit(), std::chrono::milliseconds(1));
+  EXPECT_EQ(size.limit(), kMaxResponseBytes);
+  EXPECT_FALSE(size.is_client_slow());
+}
+
+}  // namespace
+}  // namespace faltung::rpc
