@@ -60,6 +60,7 @@ services:
       - "127.0.0.1:9090:9090"
     volumes:
       - ./prometheus.yaml:/etc/prometheus/prometheus.yml:ro
+      - ./alerts.yaml:/etc/prometheus/alerts.yaml:ro
     restart: unless-stopped
 
 secrets:

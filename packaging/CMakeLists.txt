@@ -22,6 +22,7 @@ foreach(program faltung faltung-server faltung-load)
           DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 endforeach()
 install(FILES ../README.md TYPE DOC)
+install(FILES ../docker/alerts.yaml DESTINATION ${CMAKE_INSTALL_DOCDIR}/docker)
 install(DIRECTORY ../docs TYPE DOC)
 
 # The unit names the server by its full path, and the prefix is known only when installing.

@@ -28,7 +28,7 @@ MessageMemory::MessageMemory(int64_t max_request_bytes, registry::Registry& regi
       max_request_bytes_(max_request_bytes),
       window_bytes_(WindowBytes(registry.budget().limit())),
       budget_("", BudgetBytes(max_request_bytes, registry.budget().limit()), "") {
-  Update(0);
+  Update({});
 }
 
 Reservation MessageMemory::Charge(int64_t bytes, Tenant& tenant) {
@@ -65,9 +65,9 @@ void MessageMemory::NoteRefusal(const absl::Status& status, const Tenant& tenant
   }
 }
 
-void MessageMemory::Update(int64_t stalled_calls) {
+void MessageMemory::Update(const CallCounts& calls) {
   int64_t waiting_bytes = 0;
-  int64_t window_bytes = stalled_calls * window_bytes_;
+  int64_t window_bytes = calls.stalled * window_bytes_;
   std::unique_lock lock(mutex_);
   const bool has_main_refused = std::exchange(has_main_refused_, false);
   needed_from_ = std::exchange(refused_tenants_, {});
@@ -90,9 +90,19 @@ void MessageMemory::Update(int64_t stalled_calls) {
   loan_for_room_ = std::max<int64_t>(0, loan_.bytes() - window_bytes);
   WakeWaiters();
   loan_for_messages_ = std::clamp<int64_t>(budget_.used() - limit(), 0, loan_for_room_);
+  ResizeQuota(calls.open);
+}
 
-  const int64_t unused = std::max<int64_t>(0, registry_.budget().available(Need::kRunningStream));
-  quota_.Resize(2 * limit() + loan_.bytes() + unused);
+void MessageMemory::ResizeQuota(int64_t open_calls) {
+  const Budget& main = registry_.budget();
+  // What the two budgets leave, and as much again as this one has.
+  const int64_t usual =
+      2 * limit() + loan_.bytes() + std::max<int64_t>(0, main.available(Need::kRunningStream));
+  // All calls may send their largest message at the same moment. If the process has the memory for
+  // that, using it is better than cancelling healthy calls.
+  const int64_t burst = open_calls * (max_request_bytes_ + window_bytes_);
+  const int64_t affordable = process_limit_ / 8 * 7 - main.limit() - limit();
+  quota_.Resize(std::max(usual, std::min(burst, affordable)));
 }
 
 void MessageMemory::Borrow(int64_t bytes) {
@@ -102,12 +112,21 @@ void MessageMemory::Borrow(int64_t bytes) {
   loan_ = registry_.budget().Charge(loan_.bytes() + more.bytes());
 }
 
+// The line must move even if those who hold the memory never free it. Its head may only have a
+// half-close to deliver, or a client that reads at once. So one waiter passes with each update
+// while that does not raise the total, and otherwise one a second.
+bool MessageMemory::MayPassWithoutRoom() {
+  constexpr int kUpdatesPerSecond = 10;
+  ++updates_since_pass_;
+  return budget_.used() <= used_at_pass_ || updates_since_pass_ >= kUpdatesPerSecond;
+}
+
 void MessageMemory::WakeWaiters() {
   const std::lock_guard lock(mutex_);
   // A woken call may give its reservation back before its message arrives, so the count is our own.
   int64_t free_bytes = room();
   bool is_blocked = false;
-  bool may_exceed = true;
+  bool may_pass = MayPassWithoutRoom();
   std::erase_if(waiters_, [&](const Waiter& waiter) {
     if (waiter.has_left()) {
       waiter.wake({});
@@ -116,8 +135,11 @@ void MessageMemory::WakeWaiters() {
     const bool fits_tenant = waiter.tenant->HasRoomForMessage(waiter.bytes);
     // One that waits for its own tenant's limit holds up no other.
     is_blocked |= fits_tenant && waiter.bytes > free_bytes;
-    const bool fits = fits_tenant && !is_blocked;
-    if (!fits && !(waiter.holds_request && std::exchange(may_exceed, false))) return false;
+    if (!fits_tenant || is_blocked) {
+      if (!(fits_tenant || waiter.holds_request) || !std::exchange(may_pass, false)) return false;
+      used_at_pass_ = budget_.used();
+      updates_since_pass_ = 0;
+    }
     free_bytes -= waiter.bytes;
     waiter.wake(Charge(waiter.bytes, *waiter.tenant));
     return true;

@@ -22,6 +22,7 @@
 #include <set>
 
 #include "server/base/budget.h"
+#include "server/base/process_limits.h"
 #include "server/base/tenant.h"
 #include "server/registry/registry.h"
 
@@ -29,11 +30,16 @@ namespace faltung::rpc {
 
 class MessageMemory {
  public:
+  struct CallCounts {
+    int64_t open = 0;
+    int64_t stalled = 0;  // Their clients are not reading, so they probably have a full window.
+  };
+
   struct Waiter {
     int64_t bytes;
     Tenant* tenant;
     // Whether it needs the memory to parse a message, which it then frees. Such waiters could hold
-    // the whole budget between them, so each Update serves one even without room.
+    // all of a tenant's memory between them, so they may pass its limit.
     bool holds_request;
     std::function<bool()> has_left;
     // Called once, with nothing if the waiter has left.
@@ -66,9 +72,9 @@ class MessageMemory {
   // the memory that it lacked.
   void NoteRefusal(const absl::Status& status, const Tenant& tenant);
 
-  // Adjusts the loan, and wakes waiters in order. One thread calls this about ten times a second.
-  // A stalled call, whose client does not read, is taken to have a full window.
-  void Update(int64_t stalled_calls);
+  // Adjusts the loan and the quota, and wakes waiters in order. One thread calls this about ten
+  // times a second.
+  void Update(const CallCounts& calls);
   // Whether, as of the last Update, other work lacks memory that this tenant's messages may hold.
   // For the thread that updates.
   bool IsNeededFrom(const Tenant& tenant) const {
@@ -79,14 +85,20 @@ class MessageMemory {
   int64_t room() const { return budget_.limit() + loan_for_room_ - budget_.used(); }
   void Borrow(int64_t bytes);
   void WakeWaiters();
+  bool MayPassWithoutRoom();
+  void ResizeQuota(int64_t open_calls);
 
   registry::Registry& registry_;
   const int64_t max_request_bytes_;
   const int32_t window_bytes_;
+  const int64_t process_limit_ = MemoryLimit();
   Budget budget_;
   grpc::ResourceQuota quota_;
 
   Reservation loan_;
+  // As of the last waiter that passed without room.
+  int64_t used_at_pass_ = INT64_MAX;
+  int64_t updates_since_pass_ = 0;
   bool is_needed_ = false;
   std::set<const Tenant*> needed_from_;
   std::atomic<int64_t> loan_for_room_ = 0;      // What is left of it after the windows.

@@ -56,7 +56,7 @@ void Supervisor::EndAll(const absl::Status& status) {
   for (const Watched& watched : calls_) watched.call->Interrupt(status);
 }
 
-int64_t Supervisor::InspectCalls() {
+MessageMemory::CallCounts Supervisor::InspectCalls() {
   const std::lock_guard lock(mutex_);
   const Clock::time_point now = Clock::now();
   std::vector<const Watched*> stalled;
@@ -74,9 +74,10 @@ int64_t Supervisor::InspectCalls() {
       stalled.push_back(&watched);
     }
   }
-  const int64_t stalled_count = std::ssize(stalled);
+  const MessageMemory::CallCounts counts = {std::ranges::count_if(calls_, &Watched::delays_drain),
+                                            std::ssize(stalled)};
   EndLongestStalled(stalled, now);
-  return stalled_count;
+  return counts;
 }
 
 void Supervisor::EndLongestStalled(std::vector<const Watched*>& stalled,

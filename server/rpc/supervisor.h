@@ -60,8 +60,7 @@ class Supervisor {
     Clock::time_point since;  // and when that was first seen.
   };
 
-  // Gives the number of calls whose client is not reading.
-  int64_t InspectCalls();
+  MessageMemory::CallCounts InspectCalls();
   void EndLongestStalled(std::vector<const Watched*>& stalled, Clock::time_point now) const;
 
   const Seconds idle_limit_;

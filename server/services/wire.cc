@@ -71,7 +71,7 @@ grpc::ByteBuffer Serialize(const google::protobuf::Message& message, Reservation
 absl::Status RequestReader::Read(grpc::ByteBuffer& bytes) {
   Release();
   if (bytes.Dump(&slices_).ok() && FindSamples(bytes.Length())) {
-    bytes.Clear();
+    bytes_.Swap(&bytes);
     kind_ = v1::ConvolveRequest::kSamples;
     return absl::OkStatus();
   }
@@ -85,6 +85,7 @@ absl::Status RequestReader::Read(grpc::ByteBuffer& bytes) {
 void RequestReader::Release() {
   pieces_.clear();
   slices_.clear();
+  bytes_.Clear();
   message_.Clear();
 }
 

@@ -47,6 +47,9 @@ class RequestReader {
 
   v1::ConvolveRequest::RequestCase kind_ = v1::ConvolveRequest::REQUEST_NOT_SET;
   v1::ConvolveRequest message_;
+  // It must outlive the slices. When its quota is full, gRPC 1.51 crashes if a Slice frees received
+  // memory, but not if a ByteBuffer does.
+  grpc::ByteBuffer bytes_;
   std::vector<grpc::Slice> slices_;
   std::vector<std::span<const std::byte>> pieces_;
 };

@@ -14,6 +14,7 @@ import numpy as np
 
 from crowd import crowd
 from harness import (
+    SMALL_WINDOW,
     Client,
     Server,
     Stream,
@@ -140,6 +141,21 @@ def flood_alone(folder):
     assert growth < 100 * MIB
 
 
+def overrun(folder):
+    """gRPC cancels calls at random here, so no steady streams run beside it."""
+    print("More large messages at one moment than a hard cap of 512 MiB holds", flush=True)
+    with Server(folder, launcher=["prlimit", f"--data={CAP}"]) as server:
+        for _ in range(20):
+            clients = [Client(server.address, SMALL_WINDOW) for _ in range(40)]
+            hogs = [flood(x, "room", 15 * MIB, 45 * MIB, channel_count=2) for x in clients]
+            time.sleep(1)
+            for hog in hogs:
+                hog.cancel()
+            until(lambda: server.held() == (0, 0))
+        assert error_db(server.run("room", ROOM), convolve(ROOM, ROOM)) < -120
+        print(f"  the server lives, after a peak of {peak_bytes(server) // MIB} MiB")
+
+
 def exceed_each_limit(server):
     for flag, config in [
         ("--max-channels", dict(channel_count=65)),
@@ -217,6 +233,7 @@ def survive(folder, title, *flags, **options):
 def faults(folder, seconds):
     soak(folder, seconds)
     flood_alone(folder)
+    overrun(folder)
     title = "Past each limit, with the budget of a 512 MiB container"
     survive(folder, title, "--max-memory-bytes", "256MiB")
     survive(folder, "The same under a hard cap of 512 MiB", launcher=["prlimit", f"--data={CAP}"])

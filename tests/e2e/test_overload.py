@@ -118,6 +118,19 @@ def test_streams_that_find_no_memory_for_their_messages_wait_their_turn(start):
                 assert np.abs(y - 2 * x).max() < 1e-5
 
 
+def test_the_largest_chunks_all_at_once_end_no_stream(start):
+    x = np.ones(4_000_000, "<f4")
+    with start("64MiB") as server:
+        server.add("h", [2])
+        streams = [Stream(Client(server.address, SMALL_WINDOW), "h") for _ in range(20)]
+        server.await_inspections(1)
+        for stream in streams:
+            stream.send(x)
+        until(lambda: server.message_bytes() > 200 * MIB)
+        for stream in streams:
+            assert np.abs(stream.finish() - 2).max() < 1e-5
+
+
 @pytest.mark.parametrize("chunk_bytes", [15 * MIB, 4096])
 def test_only_clients_that_never_read_give_way_when_memory_is_short(start, chunk_bytes):
     flags = ["--max-message-bytes", "1MiB"] * (chunk_bytes < MIB)

@@ -21,7 +21,7 @@ class MessageMemoryTest : public ::testing::Test {
   }
 
   std::string UpdateAndListWoken() {
-    memory_.Update(0);
+    memory_.Update({});
     std::string names;
     for (const auto& [name, memory] : woken_) names += name;
     return names;
@@ -36,46 +36,50 @@ class MessageMemoryTest : public ::testing::Test {
 
 TEST_F(MessageMemoryTest, BorrowsBeforeAnyoneWaitsAndGivesItBack) {
   Reservation messages = memory_.Charge(40 * kMiB, tenant_);
-  memory_.Update(/*stalled_calls=*/8);
+  memory_.Update({.stalled = 8});
   EXPECT_EQ(registry_.budget().used(), (40 + 2 - 12) * kMiB);
   EXPECT_EQ(memory_.used(), memory_.limit());
   EXPECT_TRUE(memory_.HasRoom(4 * kMiB, tenant_));
   EXPECT_FALSE(memory_.is_short() || memory_.IsNeededFrom(tenant_));
 
   memory_.NoteRefusal(registry_.Reserve({60 * kMiB, "a stream"}).status(), tenant_);
-  memory_.Update(8);
+  memory_.Update({.stalled = 8});
   EXPECT_TRUE(memory_.IsNeededFrom(tenant_));
 
   messages.ShrinkTo(0);
-  memory_.Update(0);
+  memory_.Update({});
   EXPECT_EQ(registry_.budget().used(), 0);
 }
 
 TEST_F(MessageMemoryTest, ServesWaitersInOrderOnceNothingIsLeftToBorrow) {
   const Reservation streams = registry_.budget().Charge(64 * kMiB);
-  Reservation messages = memory_.Charge(15 * kMiB, tenant_);
-  Enqueue('a', 4 * kMiB, tenant_);
-  Enqueue('b', kMiB, tenant_);
-  Enqueue('c', 4 * kMiB, tenant_);
-  Enqueue('d', 4 * kMiB, tenant_);
-  EXPECT_EQ(UpdateAndListWoken(), "");
+  Reservation messages = memory_.Charge(16 * kMiB, tenant_);
+  for (const char name : {'a', 'b', 'c'}) Enqueue(name, 2 * kMiB, tenant_);
+  Enqueue('d', kMiB, tenant_);
+  Enqueue('e', kMiB, tenant_);
+  EXPECT_EQ(UpdateAndListWoken(), "a");  // The first passes without room.
   EXPECT_TRUE(memory_.is_short() && memory_.IsNeededFrom(tenant_));
-  EXPECT_FALSE(memory_.HasRoom(kMiB, tenant_));
   EXPECT_TRUE(memory_.HasRoom(kSmallMessageBytes, tenant_));
+  gone_ = 'e';
+  EXPECT_EQ(UpdateAndListWoken(), "ae");
+  EXPECT_EQ(woken_['a'].bytes(), 2 * kMiB);
+  EXPECT_EQ(woken_['e'].bytes(), 0);
 
-  messages.ShrinkTo(10 * kMiB);
-  gone_ = 'd';
-  EXPECT_EQ(UpdateAndListWoken(), "abd");
-  EXPECT_EQ(woken_['a'].bytes(), 4 * kMiB);
-  EXPECT_EQ(woken_['d'].bytes(), 0);
+  messages.ShrinkTo(13 * kMiB);
+  EXPECT_EQ(UpdateAndListWoken(), "abe");
+  EXPECT_FALSE(memory_.HasRoom(kMiB, tenant_));
+  messages.ShrinkTo(0);
+  EXPECT_EQ(UpdateAndListWoken(), "abcde");
 }
 
-TEST_F(MessageMemoryTest, WaitersThatHoldTheWholeBudgetStillGetThrough) {
+TEST_F(MessageMemoryTest, TheLineMovesThoughNoMemoryIsEverFreed) {
   const Reservation streams = registry_.budget().Charge(64 * kMiB);
-  const Reservation requests = memory_.Charge(16 * kMiB, tenant_);
-  for (const char name : {'a', 'b'}) Enqueue(name, 8 * kMiB, tenant_, /*holds_request=*/true);
+  const Reservation unread = memory_.Charge(16 * kMiB, tenant_);
+  for (const char name : {'a', 'b', 'c'}) Enqueue(name, 4 * kMiB, tenant_);
   EXPECT_EQ(UpdateAndListWoken(), "a");
-  EXPECT_EQ(UpdateAndListWoken(), "ab");
+  woken_['a'].ShrinkTo(0);
+  for (int i = 0; i < 10; ++i) EXPECT_EQ(UpdateAndListWoken(), "ab");
+  EXPECT_EQ(UpdateAndListWoken(), "abc");
 }
 
 TEST_F(MessageMemoryTest, ATenantAtItsLimitHoldsUpOnlyItself) {
@@ -84,7 +88,7 @@ TEST_F(MessageMemoryTest, ATenantAtItsLimitHoldsUpOnlyItself) {
   for (const char name : {'a', 'b'}) Enqueue(name, 2 * kMiB, small);
   Enqueue('c', 2 * kMiB, tenant_);
   EXPECT_EQ(UpdateAndListWoken(), "ac");
-  memory_.Update(0);
+  memory_.Update({});
   EXPECT_TRUE(memory_.IsNeededFrom(small));
   EXPECT_FALSE(memory_.is_short() || memory_.IsNeededFrom(tenant_));
   woken_.clear();
