@@ -77,7 +77,8 @@ class GrpcServer final : public Server {
                      {opening_pool_, switch_pool_, bulk_pool_, background_pool_}),
         health_(supervisor_, FullNames({&filters_api_, &convolution_api_})),
         reflection_(FullNames({&convolution_api_, &filters_api_, &health_api_, &reflection_api_})),
-        dispatcher_(loops_, {service_, tokens_, supervisor_, metrics_, message_memory_}) {}
+        dispatcher_(loops_, {service_, tokens_, supervisor_, metrics_, registry.budget(),
+                             message_memory_}) {}
 
   ~GrpcServer() override {
     if (server_ == nullptr) return;
@@ -164,7 +165,7 @@ class GrpcServer final : public Server {
     };
     const auto taps = [&](const char* name, auto handler, Role role) {
       rpc::Method method = filters(name, handler, role);
-      method.policy.has_large_messages = true;
+      method.policy.uses_memory = true;
       return method;
     };
     const auto health = [this](const char* name, auto handler, rpc::CallLimit* limit) {
@@ -181,7 +182,7 @@ class GrpcServer final : public Server {
                        &services::ConvolutionService::Convolve,
                        {.role = Role::kStream,
                         .limit = &stream_limit_,
-                        .has_large_messages = true,
+                        .uses_memory = true,
                         .is_stream = true}),
             health("Check", &HealthService::Check, &check_limit_),
             health("Watch", &HealthService::Watch, &watch_limit_),

@@ -275,7 +275,7 @@ class Stream::Impl {
   }
 
   absl::Status Resume(absl::Status failure) {
-    while (ResumePolicy::ShouldReopen(failure)) {
+    do {
       const std::optional<ResumePolicy::Clock::duration> pause = resume_policy_.NextPause();
       if (!pause) {
         return Explain(failure,
@@ -288,7 +288,7 @@ class Stream::Impl {
       lock.unlock();
       // A new connection, because a balancer may have tied the old one to a server that is leaving.
       failure = StartCall(Connection(connection_->options()), config).status();
-    }
+    } while (ResumePolicy::ShouldReopen(failure));
     if (absl::IsNotFound(failure) || absl::IsFailedPrecondition(failure)) {
       return Explain(
           failure,

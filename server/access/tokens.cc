@@ -38,6 +38,9 @@ absl::Status Tokens::Load() {
   ASSIGN_OR_RETURN(const std::string text, ReadSecretFile(path_, "--token-file"));
   ASSIGN_OR_RETURN(const TokenFile file, ParseTokenFile(text, path_));
   const std::lock_guard lock(mutex_);
+  for (auto& [name, tenant] : named_) {
+    if (!file.tenants.contains(name)) tenant.set_limits({});
+  }
   for (const auto& [name, limits] : file.tenants) {
     named_.try_emplace(name, name).first->second.set_limits(limits);
   }

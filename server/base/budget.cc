@@ -41,8 +41,8 @@ int64_t Budget::Ceiling(Need need) const {
   const int64_t all = limit_;
   if (need == Need::kRunningStream) return all;
   if (*waiter_count_ > 0) return 0;
-  // A stream counts from when it starts to open, and may have everything if it is alone.
-  return *stream_count_ > 1 ? all - all / 8 : all;
+  // A call that is alone has nobody to leave memory to.
+  return has_several_users() ? all - all / 8 : all;
 }
 
 absl::StatusOr<Reservation> Budget::Reserve(int64_t bytes, std::string_view purpose, Need need) {

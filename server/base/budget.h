@@ -54,6 +54,7 @@ class Budget {
   // "for streams (--max-memory-bytes)".
   Budget(std::string owner, int64_t limit, std::string description);
 
+  const std::string& owner() const { return owner_; }
   int64_t limit() const { return limit_; }
   void set_limit(int64_t limit) { limit_ = limit; }
   int64_t used() const { return *used_; }
@@ -69,9 +70,11 @@ class Budget {
   // For memory that exists already, and so cannot be refused. It may exceed the limit.
   Reservation Charge(int64_t bytes) { return Add(used_, bytes); }
 
-  // These count a stream, and one that waits for memory, for as long as the result lives.
-  Reservation CountStream() { return Add(stream_count_, 1); }
+  // These count a call that uses the budget, and a stream that waits for more of it, for as long as
+  // the result lives.
+  Reservation CountUser() { return Add(user_count_, 1); }
   Reservation CountWaiter() { return Add(waiter_count_, 1); }
+  bool has_several_users() const { return *user_count_ > 1; }
 
  private:
   using Counter = Reservation::Counter;
@@ -85,7 +88,7 @@ class Budget {
   std::atomic<int64_t> limit_;
   const std::string description_;
   const Counter used_ = MakeCounter();
-  const Counter stream_count_ = MakeCounter();
+  const Counter user_count_ = MakeCounter();
   const Counter waiter_count_ = MakeCounter();
 };
 

@@ -1,5 +1,6 @@
 #include "server/base/tenant.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "server/base/errors.h"
@@ -23,7 +24,19 @@ absl::StatusOr<Reservation> Tenant::AdmitStream() {
   return RetryLater(
       fmt::format("the tenant {} has its limit of {} streams open (max-streams in --token-file); "
                   "try again later",
-                  Quote(name_), max_streams_.load()));
+                  Quote(name_), max_streams_.load()),
+      memory_.owner());
+}
+
+absl::StatusOr<Reservation> Tenant::AdmitOtherCall(int64_t server_limit) {
+  const bool has_limit = std::min(max_streams_.load(), memory_.limit()) != TenantLimits::kNone;
+  const int64_t share = (server_limit + 3) / 4;
+  const std::lock_guard lock(mutex_);
+  if (!has_limit || other_calls_.used() < share) return other_calls_.Charge(1);
+  return RetryLater(fmt::format("the tenant {} has its share of {} calls about filters open (a "
+                                "quarter of --max-filter-calls); try again later",
+                                Quote(name_), share),
+                    memory_.owner());
 }
 
 absl::StatusOr<std::shared_ptr<const Reservation>> Tenant::ReserveShared(const std::string& key,

@@ -37,6 +37,8 @@ class Tenant {
   int64_t open_streams() const { return streams_.used(); }
   // Counts a stream for as long as the result lives, or refuses it.
   absl::StatusOr<Reservation> AdmitStream();
+  // The same for another call. A tenant that has a limit may have a quarter of the server's.
+  absl::StatusOr<Reservation> AdmitOtherCall(int64_t server_limit);
 
   // Everything that the tenant holds of the server's budgets.
   Budget& memory() { return memory_; }
@@ -51,14 +53,17 @@ class Tenant {
 
   int64_t message_bytes() const { return messages_.used(); }
   Reservation ChargeMessage(int64_t bytes);
-  // One message at a time always has room, so the tenant's streams never stop altogether.
+  // One message always has room if it is the only one, however large it is.
   bool HasRoomForMessage(int64_t bytes) const;
+  // Messages that have arrived cannot be refused, so they can take a tenant far past its limit.
+  bool has_twice_its_limit() const { return memory_.used() / 2 > memory_.limit(); }
 
  private:
   const std::string name_;
   std::atomic<int64_t> max_streams_ = TenantLimits::kNone;
   Budget memory_;
-  // These two only count.
+  // These only count.
+  Budget other_calls_{"", TenantLimits::kNone, ""};
   Budget streams_{"", TenantLimits::kNone, ""};
   Budget messages_{"", TenantLimits::kNone, ""};
 

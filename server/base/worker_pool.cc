@@ -63,7 +63,7 @@ void WorkerPool::AddThread() {
 }
 
 void WorkerPool::KeepOneIdle() {
-  if (busy_threads_ < threads_.size() || threads_.size() == max_threads_ || is_closing_) return;
+  if (is_closing_ || busy_threads_ < threads_.size() || threads_.size() == max_threads_) return;
   try {
     AddThread();
   } catch (const std::exception& error) {

@@ -43,6 +43,7 @@ absl::Status Call::CheckNotCompressed() {
 
 absl::StatusOr<Reservation> Call::ChargeRequest() {
   const auto bytes = static_cast<int64_t>(request_.Length());
+  held_bytes_.store(bytes, std::memory_order_relaxed);
   if (bytes <= memory_.max_request_bytes()) return memory_.Charge(bytes, *tenant_);
   request_.Clear();
   return Error(absl::StatusCode::kResourceExhausted,
@@ -65,6 +66,7 @@ std::optional<Reservation> Call::TryReserve(int64_t bytes) {
 }
 
 Task<Reservation> Call::Reserve(int64_t bytes, bool holds_request) {
+  held_bytes_.store(bytes, std::memory_order_relaxed);
   std::optional<Reservation> memory = TryReserve(bytes);
   if (memory) co_return *std::move(memory);
   Flush();
@@ -126,6 +128,7 @@ absl::Status Call::ClientIsGone() {
 }
 
 void Call::Interrupt(const absl::Status& status) {
+  const std::lock_guard lock(interrupt_mutex_);
   if (cancelled_by_ != Party::kNeither) return;
   interruption_ = status;
   if (NoteCancelledBy(Party::kServer) == Party::kClient) return;

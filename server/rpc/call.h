@@ -16,6 +16,7 @@
 #include <concepts>
 #include <cstdint>
 #include <functional>
+#include <mutex>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -90,6 +91,10 @@ class Call {
   std::chrono::duration<double> age() const { return std::chrono::steady_clock::now() - start_; }
   // From now on the call is not subject to the idle limit.
   void KeepOpen() { is_kept_open_ = true; }
+  // Until then, a client that takes no response may still be reading earlier ones.
+  void set_client_busy_until(std::chrono::steady_clock::time_point time) {
+    client_busy_until_.store(time, std::memory_order_relaxed);
+  }
 
   // Fails if the client compresses its requests.
   absl::Status CheckNotCompressed();
@@ -187,6 +192,11 @@ class Call {
   // Identifies the current wait for the client: each wait has a new id, and 0 means no wait.
   uint64_t wait_id() const { return wait_id_.load(std::memory_order_relaxed); }
   bool is_kept_open() const { return is_kept_open_; }
+  std::chrono::steady_clock::time_point client_busy_until() const {
+    return client_busy_until_.load(std::memory_order_relaxed);
+  }
+  // The size of the last request or reservation, which a call that is writing probably still holds.
+  int64_t held_bytes() const { return held_bytes_.load(std::memory_order_relaxed); }
   // Whether a response is waiting for the client to take it.
   bool is_writing() const { return write_.is_pending || write_and_read_.is_writing(); }
   // Ends the call for the client at once. To the handler it looks as if the client were gone.
@@ -212,6 +222,9 @@ class Call {
   std::atomic<uint64_t> wait_id_ = 0;
   uint64_t wait_count_ = 0;
   std::atomic<bool> is_kept_open_ = false;
+  std::atomic<std::chrono::steady_clock::time_point> client_busy_until_{};
+  std::atomic<int64_t> held_bytes_ = 0;
+  std::mutex interrupt_mutex_;
   std::atomic<Party> cancelled_by_ = Party::kNeither;
   absl::Status interruption_;  // Valid only if the server has cancelled the call.
 

@@ -88,7 +88,7 @@ Task<> Dispatcher::Run(const Method& method, const access::Caller& caller, Call&
   const std::string peer = call.peer();
   const auto watch = dependencies_.supervisor.Watch(call, !method.policy.is_auxiliary());
   absl::Status status = co_await AdmitAndHandle(method, caller, call);
-  dependencies_.message_memory.NoteRefusal(status, *caller.tenant);
+  dependencies_.supervisor.NoteStatus(status, *caller.tenant);
   status = co_await call.Finish(status);
   dependencies_.metrics.CountCall(method.name, status.code());
   if (!method.policy.is_auxiliary()) {
@@ -103,20 +103,28 @@ Task<> Dispatcher::AdmitAndHandle(const Method& method, const access::Caller& ca
   if (!method.policy.is_auxiliary()) {
     CO_RETURN_IF_ERROR(dependencies_.supervisor.CheckServing());
   }
-  if (method.policy.has_large_messages && dependencies_.message_memory.is_short()) {
+  if (method.policy.uses_memory && dependencies_.message_memory.is_short()) {
     co_return dependencies_.message_memory.Refusal();
   }
   // The call stops counting before the client learns that it has ended. The tenant's limit comes
   // first, so that a tenant who is past it takes no place from the others, however briefly.
-  Reservation tenant_stream;
-  if (method.policy.is_stream) {
-    CO_ASSIGN_OR_RETURN(tenant_stream, caller.tenant->AdmitStream());
-  }
   CallLimit& limit = *method.policy.limit;
+  Tenant& tenant = *caller.tenant;
+  Reservation tenant_call;
+  if (!method.policy.is_auxiliary()) {
+    CO_ASSIGN_OR_RETURN(tenant_call, method.policy.is_stream
+                                         ? tenant.AdmitStream()
+                                         : tenant.AdmitOtherCall(limit.max_calls));
+  }
   const absl::Cleanup leave = [&limit] { --limit.open_calls; };
   if (limit.open_calls++ >= limit.max_calls) {
     co_return RetryLater(fmt::format("this server has its limit of {} {}; try again later",
                                      limit.max_calls, limit.description));
+  }
+  Reservation user;
+  if (method.policy.uses_memory) {
+    user = dependencies_.main_memory.CountUser();
+    user.Join(tenant.memory().CountUser());
   }
   const absl::Status status = co_await Handle(method, call);
   CO_RETURN_IF_ERROR(co_await call.FinishWriting());

@@ -33,6 +33,7 @@ class Dispatcher {
     access::Tokens& tokens;
     Supervisor& supervisor;
     monitoring::Metrics& metrics;
+    Budget& main_memory;
     MessageMemory& message_memory;
   };
 

@@ -10,6 +10,8 @@
 namespace faltung::rpc {
 namespace {
 
+constexpr int kUpdatesPerSlowPass = 10;
+
 int64_t BudgetBytes(int64_t max_request_bytes, int64_t main_bytes) {
   return std::max(main_bytes / 4,
                   (kParsedCopies + 1) * std::max(max_request_bytes, kMaxResponseBytes));
@@ -70,13 +72,13 @@ void MessageMemory::Update(const CallCounts& calls) {
   int64_t window_bytes = calls.stalled * window_bytes_;
   std::unique_lock lock(mutex_);
   const bool has_main_refused = std::exchange(has_main_refused_, false);
-  needed_from_ = std::exchange(refused_tenants_, {});
+  needed_within_ = std::exchange(refused_tenants_, {});
   for (const Waiter& waiter : waiters_) {
     window_bytes += window_bytes_;
     if (waiter.tenant->HasRoomForMessage(waiter.bytes)) {
       waiting_bytes += waiter.bytes;
     } else {
-      needed_from_.insert(waiter.tenant);
+      needed_within_.insert(waiter.tenant);
     }
   }
   lock.unlock();
@@ -95,7 +97,8 @@ void MessageMemory::Update(const CallCounts& calls) {
 
 void MessageMemory::ResizeQuota(int64_t open_calls) {
   const Budget& main = registry_.budget();
-  // What the two budgets leave, and as much again as this one has.
+  // Requests that we hold count against the quota too. So it covers this budget, the loan and what
+  // the main budget has free, plus this budget's size again for messages that are still arriving.
   const int64_t usual =
       2 * limit() + loan_.bytes() + std::max<int64_t>(0, main.available(Need::kRunningStream));
   // All calls may send their largest message at the same moment. If the process has the memory for
@@ -112,13 +115,13 @@ void MessageMemory::Borrow(int64_t bytes) {
   loan_ = registry_.budget().Charge(loan_.bytes() + more.bytes());
 }
 
-// The line must move even if those who hold the memory never free it. Its head may only have a
-// half-close to deliver, or a client that reads at once. So one waiter passes with each update
-// while that does not raise the total, and otherwise one a second.
-bool MessageMemory::MayPassWithoutRoom() {
-  constexpr int kUpdatesPerSecond = 10;
-  ++updates_since_pass_;
-  return budget_.used() <= used_at_pass_ || updates_since_pass_ >= kUpdatesPerSecond;
+// The line must move even if those who hold the memory never free it, because its head may only
+// have a half-close to deliver, or a client that reads at once. So one waiter passes with each
+// update, provided that the last one to pass has freed its message. If it has not, one passes with
+// every tenth update, until the budget is overdrawn by half.
+bool MessageMemory::MayPassWithoutRoom() const {
+  return budget_.used() <= used_at_pass_ ||
+         (updates_since_pass_ >= kUpdatesPerSlowPass && room() > -limit() / 2);
 }
 
 void MessageMemory::WakeWaiters() {
@@ -126,6 +129,8 @@ void MessageMemory::WakeWaiters() {
   // A woken call may give its reservation back before its message arrives, so the count is our own.
   int64_t free_bytes = room();
   bool is_blocked = false;
+  ++updates_since_pass_;
+  if (waiters_.empty() && updates_since_pass_ >= kUpdatesPerSlowPass) used_at_pass_ = INT64_MAX;
   bool may_pass = MayPassWithoutRoom();
   std::erase_if(waiters_, [&](const Waiter& waiter) {
     if (waiter.has_left()) {
@@ -136,7 +141,8 @@ void MessageMemory::WakeWaiters() {
     // One that waits for its own tenant's limit holds up no other.
     is_blocked |= fits_tenant && waiter.bytes > free_bytes;
     if (!fits_tenant || is_blocked) {
-      if (!(fits_tenant || waiter.holds_request) || !std::exchange(may_pass, false)) return false;
+      const bool is_eligible = waiter.holds_request || !waiter.tenant->has_twice_its_limit();
+      if (!is_eligible || !std::exchange(may_pass, false)) return false;
       used_at_pass_ = budget_.used();
       updates_since_pass_ = 0;
     }

@@ -1,7 +1,7 @@
 // The memory of all calls' large messages. Any thread may call it.
 //
 // gRPC shows a message only once it has all of it, so one that has arrived is charged and served,
-// however full the budget is. What bounds the total is that a call waits between messages, when it
+// however full the budget is. To bring the total down again, a call waits between messages, when it
 // holds nothing, until there is room for another like its last.
 //
 // A request stays in memory until its client has read the answer, which may take long. So before
@@ -75,17 +75,16 @@ class MessageMemory {
   // Adjusts the loan and the quota, and wakes waiters in order. One thread calls this about ten
   // times a second.
   void Update(const CallCounts& calls);
-  // Whether, as of the last Update, other work lacks memory that this tenant's messages may hold.
-  // For the thread that updates.
-  bool IsNeededFrom(const Tenant& tenant) const {
-    return is_needed_ || needed_from_.contains(&tenant);
-  }
+  // As of the last Update, and for its thread: whether other work lacks memory that messages hold,
+  // on the whole server or within this tenant's limit.
+  bool is_needed() const { return is_needed_; }
+  bool IsNeededWithin(const Tenant& tenant) const { return needed_within_.contains(&tenant); }
 
  private:
   int64_t room() const { return budget_.limit() + loan_for_room_ - budget_.used(); }
   void Borrow(int64_t bytes);
   void WakeWaiters();
-  bool MayPassWithoutRoom();
+  bool MayPassWithoutRoom() const;
   void ResizeQuota(int64_t open_calls);
 
   registry::Registry& registry_;
@@ -100,7 +99,7 @@ class MessageMemory {
   int64_t used_at_pass_ = INT64_MAX;
   int64_t updates_since_pass_ = 0;
   bool is_needed_ = false;
-  std::set<const Tenant*> needed_from_;
+  std::set<const Tenant*> needed_within_;
   std::atomic<int64_t> loan_for_room_ = 0;      // What is left of it after the windows.
   std::atomic<int64_t> loan_for_messages_ = 0;  // The part of that which is in use.
   std::atomic<bool> is_short_ = false;

@@ -27,8 +27,9 @@ struct CallLimit {
 struct MethodPolicy {
   access::Role role;
   CallLimit* limit;
-  // Whether its calls have large messages, and so are refused while memory for those is short.
-  bool has_large_messages = false;
+  // Whether its calls use the main budget and have large messages. They are refused while memory
+  // for those is short.
+  bool uses_memory = false;
   // A stream counts against its tenant's limit. It works on its event loop, so the loops must share
   // streams evenly.
   bool is_stream = false;

@@ -4,14 +4,18 @@
 
 #include <algorithm>
 #include <condition_variable>
+#include <functional>
+#include <utility>
 
 #include "server/base/errors.h"
+#include "server/base/retry.h"
 
 namespace faltung::rpc {
 namespace {
 
 constexpr Supervisor::Seconds kMaxInterval(0.1);
-// While memory is short, a client that takes no response for this long has stopped reading.
+// A client has stopped reading if it takes no response for this long after it could have played the
+// earlier ones.
 constexpr Supervisor::Seconds kMaxStall(10);
 
 Detached MeasureLag(EventLoop& loop, monitoring::Metrics& metrics) {
@@ -46,6 +50,17 @@ absl::Status Supervisor::CheckServing() const {
                       : absl::OkStatus();
 }
 
+void Supervisor::NoteStatus(const absl::Status& status, const Tenant& tenant) {
+  if (!RetrySource(status)) return;
+  memory_.NoteRefusal(status, tenant);
+  const std::lock_guard lock(mutex_);
+  if (tenant.memory().HasDeferred(status)) {
+    refusing_tenants_.insert(&tenant);
+  } else {
+    has_server_refused_ = true;
+  }
+}
+
 bool Supervisor::has_work() const {
   const std::lock_guard lock(mutex_);
   return std::ranges::any_of(calls_, &Watched::delays_drain);
@@ -65,7 +80,7 @@ MessageMemory::CallCounts Supervisor::InspectCalls() {
     if (const uint64_t wait_id = call.wait_id(); wait_id != watched.wait_id || wait_id == 0) {
       watched.wait_id = wait_id;
       watched.since = now;
-    } else if (now - watched.since >= idle_limit_ && !call.is_kept_open()) {
+    } else if (now - watched.since >= idle_limit_ && IsSubjectToIdleLimit(call, now)) {
       call.Interrupt(Error(absl::StatusCode::kDeadlineExceeded,
                            "nothing was read or written for {} seconds (--idle-seconds); to keep a "
                            "stream open, set keep_open, or send an empty chunk now and then",
@@ -76,24 +91,54 @@ MessageMemory::CallCounts Supervisor::InspectCalls() {
   }
   const MessageMemory::CallCounts counts = {std::ranges::count_if(calls_, &Watched::delays_drain),
                                             std::ssize(stalled)};
-  EndLongestStalled(stalled, now);
+  FreeMemory(stalled, now);
+  has_server_refused_ = false;
+  refusing_tenants_.clear();
   return counts;
 }
 
-void Supervisor::EndLongestStalled(std::vector<const Watched*>& stalled,
-                                   Clock::time_point now) const {
-  std::erase_if(stalled, [&](const Watched* watched) {
-    return now - watched->since < kMaxStall || !memory_.IsNeededFrom(watched->call->tenant());
-  });
-  std::ranges::sort(stalled, {}, &Watched::since);
-  // A few at a time, because that may be enough.
-  stalled.resize((stalled.size() + 7) / 8);
+bool Supervisor::IsSubjectToIdleLimit(const Call& call, Clock::time_point now) const {
+  if (!call.is_kept_open()) return true;
+  // A client that never reads must not keep newcomers out by asking to be kept open.
+  return call.is_writing() && now - call.client_busy_until() >= idle_limit_ &&
+         (has_server_refused_ || refusing_tenants_.contains(&call.tenant()));
+}
+
+void Supervisor::FreeMemory(const std::vector<const Watched*>& stalled,
+                            Clock::time_point now) const {
+  // Ending a call with small messages frees only its window, which is worth it only if they are
+  // many.
+  const bool windows_matter = std::ssize(stalled) * memory_.window_bytes() > memory_.limit() / 4;
+  struct Candidate {
+    bool is_past_limit;
+    int64_t bytes;
+    Call* call;
+  };
+  std::vector<Candidate> candidates;
   for (const Watched* watched : stalled) {
-    watched->call->Interrupt(Error(
-        absl::StatusCode::kResourceExhausted,
-        "the output is not being read: no response was taken for {} seconds, and other calls need "
-        "the memory (--max-memory-bytes); read while you write",
-        kMaxStall.count()));
+    Call& call = *watched->call;
+    const int64_t bytes = call.held_bytes();
+    const bool has_stopped = now - std::max(watched->since, call.client_busy_until()) >= kMaxStall;
+    const bool is_large = bytes > kSmallMessageBytes;
+    const bool is_past_limit =
+        memory_.is_needed() && is_large && call.tenant().has_twice_its_limit();
+    const bool is_in_the_way = (memory_.is_needed() && (is_large || windows_matter)) ||
+                               (memory_.IsNeededWithin(call.tenant()) && is_large);
+    if (is_past_limit || (has_stopped && is_in_the_way))
+      candidates.push_back({is_past_limit, bytes, &call});
+  }
+  std::ranges::stable_sort(candidates, std::greater(), [](const Candidate& one) {
+    return std::pair(one.is_past_limit, one.bytes);
+  });
+  // A few at a time, because that may be enough.
+  candidates.resize((candidates.size() + 7) / 8);
+  for (const Candidate& candidate : candidates) {
+    candidate.call->Interrupt(absl::ResourceExhaustedError(
+        candidate.is_past_limit
+            ? "this tenant's messages take more than twice its max-memory-bytes, and other tenants "
+              "need the memory; send smaller chunks"
+            : "the output is not being read, and other calls need the memory (--max-memory-bytes); "
+              "read while you write"));
   }
 }
 

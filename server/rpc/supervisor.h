@@ -13,6 +13,7 @@
 #include <deque>
 #include <list>
 #include <mutex>
+#include <set>
 #include <thread>
 #include <vector>
 
@@ -47,6 +48,9 @@ class Supervisor {
   void StartDraining() { is_draining_ = true; }
   bool is_draining() const { return is_draining_; }
 
+  // For the status of each call. While newcomers are refused, calls that do not read must give way.
+  void NoteStatus(const absl::Status& status, const Tenant& tenant);
+
   bool has_work() const;
   void EndAll(const absl::Status& status);
 
@@ -61,7 +65,8 @@ class Supervisor {
   };
 
   MessageMemory::CallCounts InspectCalls();
-  void EndLongestStalled(std::vector<const Watched*>& stalled, Clock::time_point now) const;
+  bool IsSubjectToIdleLimit(const Call& call, Clock::time_point now) const;
+  void FreeMemory(const std::vector<const Watched*>& stalled, Clock::time_point now) const;
 
   const Seconds idle_limit_;
   MessageMemory& memory_;
@@ -69,6 +74,9 @@ class Supervisor {
   std::atomic<bool> is_draining_ = false;
   mutable std::mutex mutex_;
   std::list<Watched> calls_;
+  // Who has refused new work since the last inspection.
+  bool has_server_refused_ = false;
+  std::set<const Tenant*> refusing_tenants_;
   std::jthread thread_;
 };
 

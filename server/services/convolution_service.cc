@@ -1,5 +1,6 @@
 #include "server/services/convolution_service.h"
 
+#include <algorithm>
 #include <chrono>
 #include <memory>
 #include <optional>
@@ -18,9 +19,21 @@ constexpr int kSlicesPerResponse = 16;
 // After a larger chunk, reading ahead gains nothing that would be worth its memory.
 constexpr int64_t kMaxReadAheadBytes = int64_t{2} << 20;
 
-// A switch that finds no memory tries again at this interval, for half a minute.
+// A switch that finds no memory tries again and again. At first it keeps new work out, so that what
+// is freed stays free, but it must not close the server for long.
 constexpr std::chrono::milliseconds kSwitchInterval(50);
-constexpr int kSwitchAttempts = 600;
+constexpr std::chrono::seconds kSwitchPrecedence(30);
+constexpr std::chrono::minutes kMaxSwitchWait(10);
+// With no other call to free memory, only background work can.
+constexpr std::chrono::seconds kMaxSwitchWaitAlone(2);
+
+// How fast a player reads this stream. One that does not state its rate may be playing speech.
+double BytesPlayedPerSecond(const session::Stream& stream) {
+  const double stated_hz = stream.config().sample_rate_hz > 0 ? stream.config().sample_rate_hz
+                                                              : stream.info().filter.sample_rate_hz;
+  const double hz = stated_hz > 0 ? std::clamp(stated_hz, 8000.0, 48000.0) : 16000;
+  return hz * static_cast<double>(stream.output_frame_bytes());
+}
 
 // No registered filter can have such a name.
 std::string NameForLog(const v1::StreamConfig& config) {
@@ -40,7 +53,8 @@ SamplesResponse StartResponse(rpc::Call& call, const session::Stream& stream, in
 
 Task<> ConvolutionService::Convolve(rpc::Call& call) {
   CO_ASSIGN_OR_RETURN(std::unique_ptr<session::Stream> stream, co_await Open(call));
-  Running running = {call, *stream, metrics_.FramesOf(call.tenant())};
+  Running running = {call, *stream, metrics_.FramesOf(call.tenant()),
+                     rpc::ClientPace(BytesPlayedPerSecond(*stream))};
   absl::Status status = co_await Run(running);
   const session::StreamSummary summary = stream->summary();
   call.notes().frames = {summary.input_frame_count, summary.output_frame_count};
@@ -98,8 +112,7 @@ Task<> ConvolutionService::Run(Running& running) {
     std::optional<Reservation> next_memory;
     if (is_chunk) {
       stream.Push(request.samples());
-      if (size <= kMaxReadAheadBytes && stream.is_heavy() &&
-          !running.response_size.is_client_slow()) {
+      if (size <= kMaxReadAheadBytes && stream.is_heavy() && !running.pace.is_slow()) {
         next_memory = call.TryReserve(size);
         if (next_memory) call.ReadAhead();
       }
@@ -111,7 +124,10 @@ Task<> ConvolutionService::Run(Running& running) {
     memory.ShrinkTo(0);
     if (is_chunk) metrics_.CountChunk(std::chrono::steady_clock::now() - start);
     // The next request is probably as large. It may be long in coming, so nothing is held for it.
-    if (size > rpc::kMinWindowBytes && !next_memory) {
+    // A fast client will free it again at once, and need not queue behind those who will not.
+    const int64_t max_unqueued_bytes =
+        running.pace.is_fast() ? kMaxReadAheadBytes : rpc::kMinWindowBytes;
+    if (size > max_unqueued_bytes && !next_memory) {
       CO_RETURN_IF_ERROR((co_await call.ReserveInTurn(size)).status());
     }
   }
@@ -126,15 +142,20 @@ Task<> ConvolutionService::Switch(Running& running, const v1::ConvolveRequest& r
   if (!request.has_filter_switch()) co_return OutOfOrder(request);
   rpc::Call& call = running.call;
   const session::FilterSwitch filter_switch = FromProto(request.filter_switch());
-  // While this counts as a waiter, the budget refuses new work, and so what is freed stays free.
+  const auto start = std::chrono::steady_clock::now();
+  std::chrono::nanoseconds last_shared(0);
   Reservation waiter;
-  for (int attempt = 1;; ++attempt) {
+  while (true) {
     const absl::Status status =
         co_await call.RunOn(pools_.switching, running.stream.QueueSwitch(filter_switch));
-    if (!RetrySource(status) || attempt == kSwitchAttempts) co_return status;
-    call.message_memory().NoteRefusal(status, call.tenant());
+    if (!RetrySource(status)) co_return status;
     Budget& main = context_.registry.budget();
-    waiter = (main.HasDeferred(status) ? main : call.tenant().memory()).CountWaiter();
+    Budget& budget = main.HasDeferred(status) ? main : call.tenant().memory();
+    const auto waited = std::chrono::steady_clock::now() - start;
+    if (budget.has_several_users()) last_shared = waited;
+    if (waited > kMaxSwitchWait || waited - last_shared > kMaxSwitchWaitAlone) co_return status;
+    call.message_memory().NoteRefusal(status, call.tenant());
+    waiter = waited < kSwitchPrecedence ? budget.CountWaiter() : Reservation();
     co_await call.Sleep(kSwitchInterval);
     if (call.is_cancelled()) co_return call.ClientIsGone();
   }
@@ -144,7 +165,7 @@ Task<> ConvolutionService::Answer(Running& running) {
   rpc::Call& call = running.call;
   session::Stream& stream = running.stream;
   while (stream.has_work()) {
-    SamplesResponse samples = StartResponse(call, stream, running.response_size.limit());
+    SamplesResponse samples = StartResponse(call, stream, running.pace.max_response_bytes());
     const session::StreamSummary before = stream.summary();
     std::optional<session::StreamInfo> info;
     const auto work = [&] {
@@ -174,7 +195,8 @@ Task<> ConvolutionService::Answer(Running& running) {
       const auto size = static_cast<int64_t>(message.Length());
       const auto start = std::chrono::steady_clock::now();
       CO_RETURN_IF_ERROR(co_await call.Write(message, rpc::SendTime::kWhenWaiting));
-      running.response_size.Note(size, std::chrono::steady_clock::now() - start);
+      running.pace.Note(size, start, std::chrono::steady_clock::now());
+      call.set_client_busy_until(running.pace.busy_until());
     }
     if (info) {
       grpc::ByteBuffer message = Serialize(ToProto(*info));

@@ -13,7 +13,7 @@
 #include "server/base/worker_pool.h"
 #include "server/monitoring/metrics.h"
 #include "server/rpc/call.h"
-#include "server/rpc/response_size.h"
+#include "server/rpc/client_pace.h"
 #include "server/services/config_reader.h"
 #include "server/services/wire.h"
 #include "server/session/context.h"
@@ -41,7 +41,7 @@ class ConvolutionService {
     rpc::Call& call;
     session::Stream& stream;
     monitoring::Sharded<monitoring::FrameCounts>& frames;
-    rpc::ResponseSize response_size;
+    rpc::ClientPace pace;
   };
 
   Task<std::unique_ptr<session::Stream>> Open(rpc::Call& call);

@@ -55,15 +55,12 @@ class Pipeline final : public Stream {
  public:
   static Task<std::unique_ptr<Stream>> Make(StreamConfig config, BoundFilter filter, double stagger,
                                             const Context& context) {
-    Reservation count = context.registry.budget().CountStream();
-    if (config.tenant != nullptr) count.Join(config.tenant->memory().CountStream());
     const int outputs = filter.routing.output_count;
     const int64_t bytes =
         kFixedBytes + dsp::PlanarBuffer<T>::BytesFor(outputs, PieceFrames(outputs));
     CO_ASSIGN_OR_RETURN(auto memory, context.registry.Reserve(filter.Request(bytes, "a stream")));
     config.delay_frame_count = FindDelay(config, filter.loaded);
     auto stream = std::make_unique<Pipeline>(config, filter.Describe(0), context);
-    stream->count_ = std::move(count);
     stream->is_large_ = IsLarge(config, filter);
     stream->memory_ = std::move(memory);
     if (config.framing) {
@@ -93,6 +90,7 @@ class Pipeline final : public Stream {
     }
   }
 
+  const StreamConfig& config() const override { return config_; }
   const StreamInfo& info() const override { return info_; }
 
   StreamSummary summary() const override {
@@ -222,7 +220,6 @@ class Pipeline final : public Stream {
   const Context& context_;
   const StreamConfig config_;
   StreamInfo info_;
-  Reservation count_;
   Reservation memory_;
   bool is_large_ = false;
 

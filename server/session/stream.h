@@ -37,6 +37,7 @@ class Stream {
   virtual ~Stream() = default;
 
   // As at the start.
+  virtual const StreamConfig& config() const = 0;
   virtual const StreamInfo& info() const = 0;
   // So far.
   virtual StreamSummary summary() const = 0;

@@ -5,18 +5,19 @@
 namespace faltung::store {
 
 absl::Status PostgresPool::Lend(Use use, Clock::time_point deadline) {
-  bool is_final = false;
-  if (std::optional<PostgresConnection> old = TakeIdle()) {
-    absl::Status status = use(*old, is_final);
-    const bool is_done = is_final || !old->is_lost();
-    GiveBack(*std::move(old));
-    if (is_done) return status;
+  while (true) {
+    bool is_fresh = false;
+    std::optional<PostgresConnection> connection = TakeIdle();
+    if (!connection) {
+      ASSIGN_OR_RETURN(connection, Connect(deadline, is_fresh));
+    }
+    bool is_final = false;
+    connection->ExpectAnswerBy(deadline);
+    absl::Status status = use(*connection, is_final);
+    const bool is_lost = connection->is_lost();
+    GiveBack(*std::move(connection));
+    if (!is_lost || is_final || is_fresh || Clock::now() >= deadline) return status;
   }
-  ASSIGN_OR_RETURN(PostgresConnection fresh, Connect(deadline));
-  fresh.ExpectAnswerBy(deadline);
-  absl::Status status = use(fresh, is_final);
-  GiveBack(std::move(fresh));
-  return status;
 }
 
 std::optional<PostgresConnection> PostgresPool::TakeIdle() {
@@ -39,10 +40,10 @@ void PostgresPool::GiveBack(PostgresConnection connection) {
 // libpq's own time limit is for each host, and does not cover looking up names. So it connects on
 // another thread. An attempt that takes too long goes on, or a host late in the list would never
 // be reached.
-absl::StatusOr<PostgresConnection> PostgresPool::Connect(Clock::time_point deadline) {
+absl::StatusOr<PostgresConnection> PostgresPool::Connect(Clock::time_point deadline, bool& is_own) {
   while (true) {
     std::unique_lock lock(mutex_);
-    const bool is_own = unfinished_.empty();
+    is_own = unfinished_.empty();
     if (is_own)
       unfinished_.push_back(std::async(std::launch::async, PostgresConnection::Open, url_));
     Attempt attempt = std::move(unfinished_.front());

@@ -36,7 +36,8 @@ class PostgresPool {
   using Attempt = std::future<absl::StatusOr<PostgresConnection>>;
 
   std::optional<PostgresConnection> TakeIdle();
-  absl::StatusOr<PostgresConnection> Connect(Clock::time_point deadline);
+  // `is_own` says whether this call began the attempt, so that the connection cannot be stale.
+  absl::StatusOr<PostgresConnection> Connect(Clock::time_point deadline, bool& is_own);
   // Keeps the connection, unless it is lost.
   void GiveBack(PostgresConnection connection);
 

@@ -179,7 +179,7 @@ def test_sighup_reloads_the_certificates_unless_they_are_bad(tmp_path, keys, mon
         server.convolution = services.ConvolutionServiceStub(channel)
         stream = Stream(server, "h")
         for certificate, key, line, served in [
-            ("client", "stranger", "keeping the old certificates: --tls-key server.key is not", old),
+            ("client", "stranger", "old certificates: --tls-key server.key is not", old),
             ("cut", "client", "certificate 2 of --tls-cert server.crt is damaged", old),
             ("expired", "client", "has expired", old),
             ("weak", "weak", "key too small", old),

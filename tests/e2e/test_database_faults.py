@@ -86,7 +86,8 @@ def slowed(database):
         " WHERE (SELECT true FROM pg_sleep(1000))",
     )
     yield
-    database.query("DROP VIEW faltung_filters", "ALTER TABLE real_filters RENAME TO faltung_filters")
+    database.query("DROP VIEW faltung_filters")
+    database.query("ALTER TABLE real_filters RENAME TO faltung_filters")
 
 
 @pytest.mark.parametrize("fault", [lambda x: x.locked("faltung_filters"), slowed])

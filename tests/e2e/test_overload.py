@@ -137,10 +137,15 @@ def test_only_clients_that_never_read_give_way_when_memory_is_short(start, chunk
     with start("64MiB" if chunk_bytes > MIB else "8MiB", *flags) as server:
         server.add("h", [2])
         bystander = Stream(server, "h")
+        # Its buffers take in megabytes, so it could be playing them for longer than this test runs.
+        player = Stream(Client(server.address), "h")
+        for _ in range(40):
+            player.send(np.ones(200_000))
         hogs = []
         while probe := admitted(lambda: Stream(server, "h")):
             probe.finish()
-            hogs.append(flood(Client(server.address, SMALL_WINDOW), "h", chunk_bytes, 45 * MIB))
+            client = Client(server.address, SMALL_WINDOW)
+            hogs.append(flood(client, "h", chunk_bytes, 45 * MIB, sample_rate_hz=48000))
             server.await_inspections(2)
         assert len(hogs) > 4
 
@@ -151,6 +156,7 @@ def test_only_clients_that_never_read_give_way_when_memory_is_short(start, chunk
 
         until(has_room_again)
         bystander.finish()
+        assert len(player.finish()) == 8_000_000
         assert 0 < server.log_path.read_text().count("not being read") < len(hogs)
         for hog in hogs:
             hog.cancel()
@@ -175,6 +181,15 @@ def test_a_switch_is_served_on_a_full_server_or_waits_for_memory(start):
             stream.finish()
         assert second.read("info").tap_count == 500_000
         assert Stream(server, "h").exchange([3]) == pytest.approx(3)
+
+
+def test_a_switch_that_can_never_fit_fails(start):
+    with start("64MiB") as server:
+        server.add("h", np.ones(500_000))
+        stream = Stream(server, "h", channel_count=5)
+        stream.switch("h")
+        with fails("RESOURCE_EXHAUSTED", "--max-memory-bytes"):
+            stream.read("info")
 
 
 def test_only_a_refusal_that_may_pass_says_to_retry(start):
@@ -206,6 +221,20 @@ def test_a_paused_player_and_a_quiet_source_keep_their_streams(start):
         for apply, rest in (paused, None), (quiet, x.tobytes()):
             y = np.frombuffer(apply.communicate(rest)[0], "<f4").reshape(-1, 2)
             assert apply.returncode == 0 and len(y) == len(x) and np.abs(y - x).max() < 1e-5
+
+
+def test_keep_open_lets_no_client_that_never_reads_keep_newcomers_out(start):
+    with start("256MiB") as server:
+        server.add("h", [2])
+    with start("256MiB", "--max-streams", "2", "--idle-seconds", "1") as server:
+        quiet = Stream(server, "h", keep_open=True)
+        config = dict(keep_open=True, sample_rate_hz=48000)
+        hog = flood(Client(server.address, SMALL_WINDOW), "h", 4096, 4 * MIB, **config)
+        until(lambda: server.held()[0] == 2)
+        until(lambda: server.await_inspections(1) or admitted(lambda: Stream(server, "h")))
+        assert quiet.exchange([1]) == 2
+        with fails("DEADLINE_EXCEEDED"):
+            list(hog)
 
 
 @pytest.mark.parametrize("memory, window", [("256MiB", MIB // 4), ("8GiB", 4 * MIB)])

@@ -1,15 +1,17 @@
 """A proxy resets a stream's call, and the client resumes it, whatever gRPC's words for that are."""
 
+import concurrent.futures
 import contextlib
 import socket
 import struct
 import subprocess
 import threading
 
+import grpc
 import numpy as np
 import pytest
 
-from harness import ENVIRONMENT, TIMEOUT, Client, Server, convolve, error_db, noise
+from harness import ENVIRONMENT, TIMEOUT, Client, Server, convolve, error_db, noise, services
 
 # HTTP/2's frame types, its flag that ends a stream, and its error codes.
 DATA, RST_STREAM, END_STREAM = 0, 3, 1
@@ -90,6 +92,46 @@ def test_apply_resumes_after_each_reset(server, error, ends_stream_first):
         output += apply.stdout.read()
         assert apply.wait(TIMEOUT) == 0
     assert error_db(np.frombuffer(output, "<f4")[:, None], convolve(x, h)) < -120
+
+
+class OlderServer(services.ConvolutionServiceServicer):
+    """Relays streams to a server, and drops the field that the first release does not know."""
+
+    def __init__(self, server):
+        self.server = server
+
+    def Convolve(self, requests, context):
+        def without_keep_open(request):
+            if request.HasField("config"):
+                request.config.keep_open = False
+            return request
+
+        try:
+            yield from self.server.convolution.Convolve(map(without_keep_open, requests))
+        except grpc.RpcError as error:
+            context.abort(error.code(), error.details())
+
+
+def test_a_quiet_source_resumes_where_it_cannot_be_kept_open(tmp_path):
+    with Server(tmp_path) as server:
+        server.add("h", [1, 2])
+    relay = grpc.server(concurrent.futures.ThreadPoolExecutor(4))
+    with Server(tmp_path, "--idle-seconds", "1") as server:
+        services.add_ConvolutionServiceServicer_to_server(OlderServer(server), relay)
+        filters = services.FilterServiceServicer()
+        filters.GetFilter = lambda request, _: server.filters.GetFilter(request)
+        services.add_FilterServiceServicer_to_server(filters, relay)
+        client = Client(f"127.0.0.1:{relay.add_insecure_port('127.0.0.1:0')}")
+        relay.start()
+        command = client.command("apply", "h", "-", "-", "--format", "f32")
+        pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+        apply = subprocess.Popen(["timeout", str(TIMEOUT), *command], env=ENVIRONMENT, **pipes)
+        for sample in 3, 4:
+            apply.stdin.write(struct.pack("<f", sample))
+            apply.stdin.flush()
+            assert b"resumed after" in apply.stderr.readline()
+        assert np.allclose(np.frombuffer(apply.communicate()[0], "<f4"), [3, 10, 8])
+        relay.stop(0)
 
 
 def test_a_limit_of_the_server_is_reported_after_one_more_try(tmp_path):

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import threading
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ LAB_MEMORY = 'tenant_memory_used_bytes{tenant="lab"}'
 def server(tmp_path):
     (tmp_path / "tokens").write_text(TOKENS)
     flags = "--token-file", tmp_path / "tokens", "--log-format", "json", "--threads", "1"
+    flags += "--max-memory-bytes", "64MiB", "--max-filter-calls", "8"
     with Server(tmp_path, *flags) as running:
         client_of(running, 0).add("h", np.full(100_000, 2))
         yield running
@@ -90,10 +92,33 @@ def test_a_tenant_cannot_take_more_memory_than_its_limit(server):
 
 def test_output_that_is_never_read_counts_against_its_tenant(server):
     lab = client_of(server, 3)
-    hog = flood(lab, "h", 15 << 20)
+    hog = flood(lab, "h", 15 << 20, sample_rate_hz=48000)
     until(lambda: server.metrics()[LAB_MEMORY] > 16 << 20)
     assert admitted(lambda: Stream(lab, "h")) is None
     assert Stream(client_of(server, 0), "h")
     until(lambda: server.await_inspections(2) or admitted(lambda: Stream(lab, "h")))
     with fails("RESOURCE_EXHAUSTED", "not being read"):
         list(hog)
+
+
+def test_messages_far_past_a_tenants_limit_give_way_to_other_tenants(server):
+    anyone, lab = client_of(server, 0), client_of(server, 3)
+    anyone.add("short", [2])
+    bystander, streams = Stream(anyone, "short"), [Stream(lab, "short") for _ in range(9)]
+    server.await_inspections(1)
+    for stream in bystander, *streams:
+        stream.send(np.ones(4_000_000))
+    until(lambda: server.get("/healthz") and "more than twice" in server.log_path.read_text())
+    until(lambda: admitted(lambda: Stream(anyone, "short")))
+    assert len(bystander.finish()) == 4_000_000
+    assert "not being read" not in server.stop()
+
+
+def test_a_tenant_with_limits_cannot_take_all_calls_about_filters(server):
+    studio, never = client_of(server, 1), threading.Event()
+    get = studio.channel.stream_stream("/faltung.v1.FilterService/GetFilter")
+    calls = [get(iter(never.wait, True)) for _ in range(8)]
+    until(lambda: server.get("/healthz") and server.log_path.read_text().count("share of 2") == 6)
+    assert client_of(server, 0).download("h")
+    never.set()
+    assert sum(call.code().name == "RESOURCE_EXHAUSTED" for call in calls) == 6

@@ -43,6 +43,7 @@ TEST(TokenFile, NamesTheLineAndTheFaultButNoWordOfIt) {
            {"admin t name=a max-streams=2", "another limit"},
            {"admin s3cret name=b", "another name"},
            {"admin t name=s3cret", "a name too"},
+           {"admin max-streams=5 name=b", "no token"},
            {"admin a", "a name too"},
            {"admin name=b max-streams=1", "no token"}}) {
     const auto file = ParseTokenFile("stream s3cret name=a max-streams=1\n" + line, "f");

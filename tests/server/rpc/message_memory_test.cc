@@ -4,7 +4,7 @@
 
 #include <map>
 
-#include "server/rpc/response_size.h"
+#include "server/rpc/client_pace.h"
 #include "server/store/sqlite.h"
 
 namespace faltung::rpc {
@@ -40,11 +40,11 @@ TEST_F(MessageMemoryTest, BorrowsBeforeAnyoneWaitsAndGivesItBack) {
   EXPECT_EQ(registry_.budget().used(), (40 + 2 - 12) * kMiB);
   EXPECT_EQ(memory_.used(), memory_.limit());
   EXPECT_TRUE(memory_.HasRoom(4 * kMiB, tenant_));
-  EXPECT_FALSE(memory_.is_short() || memory_.IsNeededFrom(tenant_));
+  EXPECT_FALSE(memory_.is_short() || memory_.is_needed());
 
   memory_.NoteRefusal(registry_.Reserve({60 * kMiB, "a stream"}).status(), tenant_);
   memory_.Update({.stalled = 8});
-  EXPECT_TRUE(memory_.IsNeededFrom(tenant_));
+  EXPECT_TRUE(memory_.is_needed());
 
   messages.ShrinkTo(0);
   memory_.Update({});
@@ -58,7 +58,7 @@ TEST_F(MessageMemoryTest, ServesWaitersInOrderOnceNothingIsLeftToBorrow) {
   Enqueue('d', kMiB, tenant_);
   Enqueue('e', kMiB, tenant_);
   EXPECT_EQ(UpdateAndListWoken(), "a");  // The first passes without room.
-  EXPECT_TRUE(memory_.is_short() && memory_.IsNeededFrom(tenant_));
+  EXPECT_TRUE(memory_.is_short() && memory_.is_needed());
   EXPECT_TRUE(memory_.HasRoom(kSmallMessageBytes, tenant_));
   gone_ = 'e';
   EXPECT_EQ(UpdateAndListWoken(), "ae");
@@ -85,24 +85,37 @@ TEST_F(MessageMemoryTest, TheLineMovesThoughNoMemoryIsEverFreed) {
 TEST_F(MessageMemoryTest, ATenantAtItsLimitHoldsUpOnlyItself) {
   Tenant small("b");
   small.set_limits({.max_memory_bytes = kMiB});
-  for (const char name : {'a', 'b'}) Enqueue(name, 2 * kMiB, small);
+  for (const char name : {'a', 'b'}) Enqueue(name, 3 * kMiB, small);
   Enqueue('c', 2 * kMiB, tenant_);
   EXPECT_EQ(UpdateAndListWoken(), "ac");
   memory_.Update({});
-  EXPECT_TRUE(memory_.IsNeededFrom(small));
-  EXPECT_FALSE(memory_.is_short() || memory_.IsNeededFrom(tenant_));
+  EXPECT_TRUE(memory_.IsNeededWithin(small));
+  EXPECT_FALSE(memory_.is_short() || memory_.is_needed());
   woken_.clear();
   EXPECT_EQ(UpdateAndListWoken(), "b");
 }
 
-TEST(ResponseSize, ShrinksForASlowReaderAndGrowsForAFastOne) {
-  ResponseSize size;
-  size.Note(size.limit(), std::chrono::seconds(1));
-  EXPECT_EQ(size.limit(), kSmallMessageBytes);
-  EXPECT_TRUE(size.is_client_slow());
-  for (int i = 0; i < 200; ++i) size.Note(size.limit(), std::chrono::milliseconds(1));
-  EXPECT_EQ(size.limit(), kMaxResponseBytes);
-  EXPECT_FALSE(size.is_client_slow());
+TEST(ClientPace, ResponsesShrinkForASlowReaderAndGrowForAFastOne) {
+  const auto now = ClientPace::Clock::now();
+  ClientPace pace(1);
+  pace.Note(pace.max_response_bytes(), now - std::chrono::seconds(1), now);
+  EXPECT_EQ(pace.max_response_bytes(), kSmallMessageBytes);
+  EXPECT_TRUE(pace.is_slow());
+  for (int i = 0; i < 200; ++i) pace.Note(pace.max_response_bytes(), now, now);
+  EXPECT_EQ(pace.max_response_bytes(), kMaxResponseBytes);
+  EXPECT_TRUE(pace.is_fast());
+}
+
+TEST(ClientPace, AClientHasTimeToPlayWhatItsBuffersCanHold) {
+  using std::chrono::seconds;
+  const auto now = ClientPace::Clock::now();
+  ClientPace pace(kMiB);
+  for (int i = 0; i < 5; ++i) pace.Note(kMiB, now, now);
+  EXPECT_EQ(pace.busy_until(), now + seconds(5));
+  pace.Note(kMiB, now, now + seconds(100));
+  EXPECT_EQ(pace.busy_until(), now + seconds(101));
+  pace.Note(1000 * kMiB, now, now + seconds(200));
+  EXPECT_EQ(pace.busy_until(), now + seconds(216));
 }
 
 }  // namespace

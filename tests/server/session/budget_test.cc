@@ -2,6 +2,7 @@
 
 #include <gmock/gmock.h>
 
+#include <array>
 #include <optional>
 
 #include "tests/support/stream_harness.h"
@@ -66,6 +67,7 @@ TEST_F(BudgetTest, AnInlineFilterCountsWhileItSounds) {
 }
 
 TEST_F(BudgetTest, OpenStreamsGoOnWhenItIsFull) {
+  const std::array users = {registry().budget().CountUser(), registry().budget().CountUser()};
   std::vector<TestStream> streams;
   for (const char* filter : {"long", "short"}) {
     for (auto stream = Open({.filter = filter}); stream.ok(); stream = Open({.filter = filter})) {

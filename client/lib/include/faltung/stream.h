@@ -5,8 +5,9 @@
 // stays constant. A slow handler slows the writer down: to a server on this machine, Write waits
 // while more than 2 MiB of input are unanswered, not counting frames that the config holds back.
 //
-// A stream stays open however long you write nothing, and however long a handler blocks. The
-// exception is a server that is short of memory, which ends streams whose output is not being read.
+// A stream stays open however long you write nothing, and however long a handler blocks. But a
+// server that is overloaded may end a stream whose output is not being read, to make room for
+// others.
 //
 // With ClientOptions::resume_seconds, a stream survives the loss of its server. It keeps its recent
 // input, and resends that to whichever server then answers at the address. No frame of output is
