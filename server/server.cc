@@ -138,8 +138,8 @@ class GrpcServer final : public Server {
       // Only the first loop never sleeps.
       queues_.push_back(builder.AddCompletionQueue(/*is_frequently_polled=*/i == 0));
     }
-    const absl::Status mode = access::BindWithMode(options_.listen, options_.socket_mode,
-                                                   [&] { server_ = builder.BuildAndStart(); });
+    absl::Status mode = access::BindWithMode(options_.listen, options_.socket_mode,
+                                             [&] { server_ = builder.BuildAndStart(); });
     for (const auto& queue : queues_) loops_.emplace_back(queue.get());
     if (server_ == nullptr) {
       return Error(absl::StatusCode::kUnavailable,
