@@ -254,7 +254,18 @@ absl::Status Apply(const Client& client, const ApplyOptions& options,
 
 absl::Status Apply(const Client& client, const ApplyOptions& options) {
   RETURN_IF_ERROR(CheckUsage(options));
-  const auto find = [&](const std::string& reference) { return FindRegistered(client, reference); };
+  const auto find = [&](const std::string& reference) -> absl::StatusOr<ChosenFilter> {
+    absl::StatusOr<ChosenFilter> filter = FindRegistered(client, reference);
+    // A server whose store is away cannot describe a revision, but may have it in its cache. Only
+    // switches depend on the description: the server checks the rest too.
+    if (absl::IsUnavailable(filter.status()) && reference.find('@') != std::string::npos &&
+        options.switches.empty()) {
+      ChosenFilter unknown = {.reference = reference};
+      unknown.description.set_channel_count(1);  // That fits any input.
+      return unknown;
+    }
+    return filter;
+  };
   return Apply(client, options, find, find);
 }
 

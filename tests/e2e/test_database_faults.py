@@ -3,6 +3,7 @@
 import contextlib
 import socket
 
+import numpy as np
 import pytest
 
 from harness import Server, Stream, fails, pb, postgres, until
@@ -45,6 +46,9 @@ def test_streams_and_cached_revisions_go_on_while_the_database_is_away(tmp_path,
         assert stream.exchange([1]) == Stream(server, f"h@{new}").exchange([1]) == 2
         stream.switch(f"third@{third}", fade_frame_count=0)
         assert stream.read("info").filter.name == "third" and stream.exchange([1]) == 3
+        one, raw = np.float32(1).tobytes(), ("-", "-", "--format", "f32")
+        assert np.frombuffer(server.cli("apply", f"h@{new}", *raw, input=one).stdout, "<f4") == 2
+        assert b"store failed" in server.cli("apply", f"h@{old}", *raw, input=one, status=1).stderr
         assert server.metrics()["store_up"] == 0 and "filters" not in server.metrics()
 
         database.control("start")
