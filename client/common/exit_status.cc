@@ -18,6 +18,8 @@ absl::Status AdviseOnConnection(const absl::Status& status, const ClientOptions&
     return WithAdvice(status, "The token comes from FALTUNG_TOKEN.");
   if (!absl::IsUnavailable(status)) return status;
   const std::string cause(status.message());
+  // The server has answered, whatever the cause says about its own connection to the database.
+  if (cause.starts_with("the filter store")) return status;
   std::string_view advice = "Try again, or name another with --server.";
   if (absl::StrContains(cause, "refused") || absl::StrContains(cause, "No such file")) {
     advice = "Start one with faltung-server, or name another with --server.";

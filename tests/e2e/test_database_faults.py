@@ -48,7 +48,8 @@ def test_streams_and_cached_revisions_go_on_while_the_database_is_away(tmp_path,
         assert stream.read("info").filter.name == "third" and stream.exchange([1]) == 3
         one, raw = np.float32(1).tobytes(), ("-", "-", "--format", "f32")
         assert np.frombuffer(server.cli("apply", f"h@{new}", *raw, input=one).stdout, "<f4") == 2
-        assert b"store failed" in server.cli("apply", f"h@{old}", *raw, input=one, status=1).stderr
+        failure = server.cli("apply", f"h@{old}", *raw, input=one, status=1)
+        assert failure.stderr.startswith(b"faltung: the filter store failed")
         assert server.metrics()["store_up"] == 0 and "filters" not in server.metrics()
 
         database.control("start")

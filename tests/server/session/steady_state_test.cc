@@ -10,7 +10,7 @@
 namespace {
 
 int64_t allocated_bytes = 0;
-int64_t lock_count = 0;
+thread_local int64_t lock_count = 0;  // A pool locks when it goes back to sleep.
 
 }  // namespace
 
