@@ -25,16 +25,18 @@ sigset_t AwaitedSignals() {
 }
 
 void TuneAllocator(int event_loops) {
-  // By default glibc gives the buffer of every large message back to the kernel, and faults it in
-  // again for the next. That more than doubles the cost of bulk streams.
-  mallopt(M_MMAP_THRESHOLD, 4 << 20);
-  mallopt(M_TRIM_THRESHOLD, kTrimBytes);
-  // Memory that is free in one arena is of no use to another, and each takes 64 MiB of addresses.
   const auto is_limited = [](auto resource) {
     rlimit limit{};
     return getrlimit(resource, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY;
   };
-  mallopt(M_ARENA_MAX, is_limited(RLIMIT_AS) || is_limited(RLIMIT_DATA) ? 1 : 2 * event_loops);
+  // These two limits count addresses, and so the gaps in a heap too, although those take no memory.
+  const bool must_save_addresses = is_limited(RLIMIT_AS) || is_limited(RLIMIT_DATA);
+  // By default glibc gives the buffer of every large message back to the kernel, and faults it in
+  // again for the next. That more than doubles the cost of bulk streams, but it leaves no gaps.
+  mallopt(M_MMAP_THRESHOLD, must_save_addresses ? 128 << 10 : 4 << 20);
+  mallopt(M_TRIM_THRESHOLD, kTrimBytes);
+  // Memory that is free in one arena is of no use to another, and each takes 64 MiB of addresses.
+  mallopt(M_ARENA_MAX, must_save_addresses ? 1 : 2 * event_loops);
 }
 
 }  // namespace
