@@ -23,6 +23,7 @@ function(faltung_test name)
 endfunction()
 
 faltung_test(dsp_test SOURCES
+  server/dsp/arena_test.cc
   server/dsp/buffer_test.cc
   server/dsp/convolver_test.cc
   server/dsp/format_kernels_test.cc

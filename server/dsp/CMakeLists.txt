@@ -4,9 +4,11 @@ pkg_check_modules(soxr REQUIRED IMPORTED_TARGET soxr)
 
 faltung_library(faltung_dsp
   SOURCES
+    arena.cc
     block_transform.cc
     buffer.cc
     convolver.cc
+    delay_line.cc
     fft.cc
     format_kernels.cc
     level.cc

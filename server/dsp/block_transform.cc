@@ -29,8 +29,9 @@ template <typename T>
 BlockTransform<T>::BlockTransform(int64_t size)
     : band_size_(std::min(size, kMaxBandSize)),
       band_count_(size / band_size_),
-      strip_width_(std::clamp(kStripValues / band_count_, kMaxTileBins, band_size_)),
-      strip_count_(band_size_ / strip_width_),
+      strip_width_(std::clamp(kStripValues / band_count_, kMinTransformSize, band_size_)),
+      strip_count_(band_count_ == 1 ? 0 : band_size_ / strip_width_),
+      spectrum_size_(SpectrumSize(size)),
       fft_(ComplexFft<T>::OfSize(band_size_)),
       weights_(2 * size) {
   Factor(0, band_count_, std::numbers::pi / 2);
@@ -60,18 +61,23 @@ void BlockTransform<T>::Factor(int64_t first_row, int64_t row_count, double angl
 
 template <typename T>
 void BlockTransform<T>::Split(Rows<T> rows, int64_t strip) const {
-  if (band_count_ == 1) return;
   SpectrumKernels<T>::Best().Split(butterflies_, rows.FromColumn(strip * strip_width_),
                                    strip_width_);
 }
 
 template <typename T>
-void BlockTransform<T>::Forward(Rows<T> rows, int64_t band, BandBins<T>& bins) const {
+void BlockTransform<T>::Forward(Rows<T> rows, int64_t band) const {
   BandBins<T> weighted;
-  const T* imag = band_count_ == 1 ? nullptr : rows.imag(band);
-  SpectrumKernels<T>::Best().Weight(rows.real(band), imag, weights(band), band_size_,
+  SpectrumKernels<T>::Best().Weight(rows.real(band), rows.imag(band), weights(band), band_size_,
                                     weighted.data());
-  fft_.Forward(weighted.data(), bins.data());
+  fft_.Forward(weighted.data(), rows.real(band));
+}
+
+template <typename T>
+void BlockTransform<T>::ForwardWhole(std::span<const T> samples, T* spectrum) const {
+  BandBins<T> weighted;
+  SpectrumKernels<T>::Best().WeightReal(samples, weights(0), band_size_, weighted.data(), spectrum);
+  fft_.Forward(weighted.data(), spectrum);
 }
 
 template <typename T>

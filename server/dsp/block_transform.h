@@ -21,6 +21,7 @@
 
 #include <array>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "server/dsp/buffer.h"
@@ -50,23 +51,46 @@ class BlockTransform {
   int64_t band_count() const { return band_count_; }
   int64_t band_size() const { return band_size_; }
 
-  // Split and Merge work on strips of columns, each of which fits the cache.
+  // Split and Merge work on strips of columns, each of which fits the cache. A single band needs
+  // neither.
   int64_t strip_count() const { return strip_count_; }
   int64_t strip_width() const { return strip_width_; }
 
-  // How many values the rows of one block take, and those rows.
-  int64_t work_size() const { return 2 * band_count_ * imag_offset(); }
-  Rows<T> RowsIn(T* work) const { return {work, imag_offset()}; }
+  // The work on one channel's block, in either direction, is a step for each strip and each band.
+  int64_t step_count() const { return strip_count_ + band_count_; }
+  // Calls `take(channel, step)` for some steps of several channels, which are numbered through.
+  template <typename Take>
+  void ForEachStep(int64_t first, int64_t end, Take take) const {
+    int64_t channel = first == 0 ? 0 : first / step_count();
+    for (int64_t step = first - channel * step_count(); first < end; ++first) {
+      take(channel, step);
+      if (++step < step_count()) continue;
+      step = 0;
+      ++channel;
+    }
+  }
+
+  // How many values the rows of one block take. Its spectrum takes their place, a band in each row.
+  // The gaps put rows, and consecutive spectra, into different cache sets.
+  static constexpr int64_t SpectrumSize(int64_t size) {
+    return 2 * size + (size / kMaxBandSize | 1) * kLine;
+  }
+  int64_t spectrum_size() const { return spectrum_size_; }
+  int64_t row_size() const { return 2 * band_size_ + kLine; }
+  Rows<T> RowsIn(T* spectrum) const { return {spectrum, band_size_, row_size()}; }
 
   void Split(Rows<T> rows, int64_t strip) const;
-  void Forward(Rows<T> rows, int64_t band, BandBins<T>& bins) const;
+  // Turns a row into the pairs of its band.
+  void Forward(Rows<T> rows, int64_t band) const;
+  // All of that for a single band, straight from samples that may end early.
+  void ForwardWhole(std::span<const T> samples, T* spectrum) const;
   // Takes bins with their parts swapped, as SumProducts gives them.
   void Inverse(BandBins<T>& bins, int64_t band, Rows<T> rows) const;
   void Merge(Rows<T> rows, int64_t strip) const;
 
  private:
-  // The gap puts the rows of a strip into different cache sets.
-  int64_t imag_offset() const { return band_size_ + kAlignment / sizeof(T); }
+  static constexpr int64_t kLine = kAlignment / sizeof(T);
+
   const T* weights(int64_t band) const { return weights_.data() + 2 * band * band_size_; }
 
   // Fills the tables for the rows that hold a remainder modulo z^n - exp(i angle).
@@ -76,6 +100,7 @@ class BlockTransform {
   int64_t band_count_;
   int64_t strip_width_;
   int64_t strip_count_;
+  int64_t spectrum_size_;
   const ComplexFft<T>& fft_;
   std::vector<Butterfly<T>> butterflies_;
   Buffer<T> weights_;

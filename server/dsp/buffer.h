@@ -22,7 +22,16 @@ constexpr int64_t RoundUp(int64_t value, int64_t multiple) {
 
 // From here on, the kernel's work on a buffer's pages takes long enough to disturb other streams.
 // Making or freeing such a buffer may wait for other threads that do so.
-inline constexpr size_t kLargeBufferBytes = 128 << 10;
+inline constexpr size_t kLargeBufferBytes = 512 << 10;
+
+// Starts to load these values into the cache.
+template <typename T>
+void Prefetch(const T* values, int64_t count) {
+  for (int64_t i = 0; i < count; i += kAlignment / sizeof(T)) {
+    __builtin_prefetch(values + i);
+    asm volatile("");  // GCC would drop a loop that only prefetches.
+  }
+}
 
 // For Buffer.
 void* AllocateZeroed(size_t bytes);
@@ -31,13 +40,17 @@ struct FreeZeroed {
   size_t bytes = 0;
 };
 
+// How much of the arena all buffers take together.
+int64_t ArenaBytesInUse();
+
 // A fixed number of values, zeroed at first and aligned for vectors. Move-only.
 template <typename T>
 class Buffer {
  public:
   Buffer() = default;
   explicit Buffer(int64_t size)
-      : values_(static_cast<T*>(AllocateZeroed(size * sizeof(T))), {size * sizeof(T)}) {}
+      : values_(size == 0 ? nullptr : static_cast<T*>(AllocateZeroed(size * sizeof(T))),
+                {size * sizeof(T)}) {}
 
   // The memory that one of this size takes, with the allocator's share.
   static constexpr int64_t BytesFor(int64_t size) { return size * sizeof(T) + 2 * kAlignment; }

@@ -13,12 +13,11 @@ namespace {
 constexpr int64_t kRunFrames = 2048;
 constexpr int64_t kUnlimited = int64_t{1} << 40;
 
-// The start of the earliest block that matters to the output from `start_point.frame` on.
-int64_t FirstBlock(const LevelPlan& level, const StartPoint& start_point) {
+// A frame at which a block of a new delay line starts, and which is not after `earliest`.
+int64_t FirstBlockStart(const LevelPlan& level, const StartPoint& start_point, int64_t earliest) {
   const auto shift = static_cast<int64_t>(start_point.stagger * static_cast<double>(level.block));
   // Whole cache lines, so that the copies stay aligned.
   const int64_t origin = start_point.chunk_start - (level.offset == 0 ? 0 : shift / 16 * 16);
-  const int64_t earliest = std::max(start_point.first_input_frame, start_point.frame - level.end());
   const int64_t into_block = ((earliest - origin) % level.block + level.block) % level.block;
   return earliest - into_block;
 }
@@ -35,29 +34,74 @@ int64_t MaxRun(const Plan& plan) {
 }  // namespace
 
 template <typename T>
-Convolver<T>::Convolver(std::shared_ptr<const Spectra<T>> spectra, Routing routing,
-                        StartPoint start_point)
+Convolver<T>::Convolver(Spectra<T> spectra, const Routing& routing, StartPoint start_point,
+                        const Convolver* other)
     : spectra_(std::move(spectra)),
-      routing_(std::move(routing)),
       origin_(start_point.chunk_start),
       first_input_frame_(start_point.first_input_frame),
       head_block_(plan().head_block()),
       max_run_(MaxRun(plan())),
-      overlap_(routing_.output_count, Reach(plan()) + max_run_, start_point.frame),
+      overlap_(routing.output_count, Reach(plan()) + max_run_, start_point.frame),
       computed_end_(start_point.frame) {
-  for (size_t i = 0; i < plan().levels.size(); ++i) {
-    Level<T> level(*spectra_, i, routing_, FirstBlock(plan().levels[i], start_point),
-                   first_input_frame_);
-    if (!level.is_silent()) levels_.push_back(std::move(level));
+  for (const Path& path : routing.paths) {
+    if (spectra_.direct && !spectra_.direct->of(path.filter_channel).empty()) {
+      direct_paths_.push_back(path);
+    }
   }
+  levels_.reserve(plan().levels.size());
+  for (size_t i = 0; i < plan().levels.size(); ++i) AddLevel(i, routing, start_point, other);
 }
 
 template <typename T>
-int64_t Convolver<T>::BytesFor(const Plan& plan, const Routing& routing) {
+void Convolver<T>::AddLevel(size_t index, const Routing& routing, const StartPoint& start_point,
+                            const Convolver* other) {
+  const LevelPlan& level = plan().levels[index];
+  const LevelPaths paths(level, *spectra_.levels[index], routing);
+  if (paths.paths.empty()) return;
+  // Input before this frame has no effect on the output that is wanted, although the last partition
+  // reaches further back, with zeros.
+  const int64_t first_heard = start_point.frame - level.end + 1;
+  const int64_t first_read =
+      start_point.frame - level.offset - level.partition_count() * level.block;
+
+  std::shared_ptr<DelayLine<T>> line;
+  for (const Level<T>& theirs : other != nullptr ? other->levels_ : std::span<const Level<T>>()) {
+    const DelayLine<T>& their_line = *theirs.delay_line();
+    const bool hears_the_same = std::max(first_heard, their_line.first_input_frame()) ==
+                                std::max(first_heard, first_input_frame_);
+    const bool is_aligned = level.offset > 0 || (origin_ - their_line.origin()) % level.block == 0;
+    if (theirs.plan().offset == level.offset && their_line.Serves(level, paths.inputs) &&
+        hears_the_same && is_aligned) {
+      line = theirs.delay_line();
+    }
+  }
+  if (line == nullptr) {
+    line = std::make_shared<DelayLine<T>>(
+        level, paths.inputs,
+        FirstBlockStart(level, start_point, std::max(first_input_frame_, first_read)),
+        first_input_frame_);
+  }
+  const int64_t first_block = std::max<int64_t>(0, first_read - line->origin()) / level.block;
+  const auto phase = static_cast<int64_t>(start_point.stagger * level.sums_per_pass());
+  levels_.emplace_back(level, *spectra_.levels[index], paths, std::move(line), first_block, phase);
+}
+
+template <typename T>
+int64_t Convolver<T>::BytesFor(const Spectra<T>& spectra, const Routing& routing) {
+  const Plan& plan = spectra.plan;
   int64_t bytes = Overlap<T>::BytesFor(routing.output_count, Reach(plan) + MaxRun(plan)) +
-                  std::ssize(routing.paths) * sizeof(Path);
-  for (const LevelPlan& level : plan.levels) bytes += Level<T>::BytesFor(level, routing);
+                  (spectra.direct ? 2 * std::ssize(routing.paths) * sizeof(Path) : 0);
+  for (size_t i = 0; i < plan.levels.size(); ++i) {
+    const LevelPaths paths(plan.levels[i], *spectra.levels[i], routing);
+    if (!paths.paths.empty()) bytes += Level<T>::BytesFor(plan.levels[i], paths);
+  }
   return bytes;
+}
+
+template <typename T>
+int64_t Convolver<T>::SharedRoom() const {
+  if (levels_.empty()) return Room();
+  return std::min(Room(), levels_.front().plan().block - IntoHeadBlock(overlap_.position()));
 }
 
 template <typename T>
@@ -69,7 +113,7 @@ void Convolver<T>::Render(const History<T>& history, const Planar<T>& out) {
   }
   const int64_t first_frame = overlap_.position();
   overlap_.Take(out);
-  if (plan().direct_taps > 0) AddDirect(history, first_frame, out);
+  if (!direct_paths_.empty()) AddDirect(history, first_frame, out);
 }
 
 template <typename T>
@@ -78,6 +122,20 @@ bool Convolver<T>::CatchUp(const History<T>& history, int64_t frame_budget) {
   bool ready = true;
   for (Level<T>& level : levels_) ready &= level.Advance(history, overlap_, frame_budget);
   return ready;
+}
+
+template <typename T>
+double Convolver<T>::EstimateCost(Chunking chunking) const {
+  double cost = DirectCost(plan().direct_taps * std::ssize(direct_paths_));
+  for (const Level<T>& level : levels_) cost += level.EstimateCost(chunking);
+  return cost;
+}
+
+template <typename T>
+double Convolver<T>::EstimateCatchUp(int64_t frame) const {
+  double cost = 0;
+  for (const Level<T>& level : levels_) cost += level.EstimateCatchUp(frame);
+  return cost;
 }
 
 template <typename T>
@@ -91,9 +149,8 @@ void Convolver<T>::AddDirect(const History<T>& history, int64_t first_frame,
     const int64_t count = std::min(kPiece, out.frame_count - done);
     std::fill_n(present + count, kFirOverread, T{0});
     int input_in_window = -1;
-    for (const Path& path : routing_.paths) {
-      const std::span<const T> taps = spectra_->direct_taps(path.filter_channel);
-      if (taps.empty()) continue;
+    for (const Path& path : direct_paths_) {
+      const std::span<const T> taps = spectra_.direct->of(path.filter_channel);
       if (std::exchange(input_in_window, path.input) != path.input) {
         history.Read(path.input, first_frame + done - past, past + count, present - past,
                      {.begin = first_input_frame_});

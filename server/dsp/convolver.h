@@ -41,19 +41,27 @@ inline int64_t HistoryNeeded(int64_t tap_count) { return tap_count + MaxBlock(ta
 template <typename T>
 class Convolver {
  public:
-  Convolver(std::shared_ptr<const Spectra<T>> spectra, Routing routing,
-            StartPoint start_point = {});
+  // With `other`, a convolver on the same history, it shares the delay lines that suit both, and
+  // then has little to catch up with.
+  Convolver(Spectra<T> spectra, const Routing& routing, StartPoint start_point = {},
+            const Convolver* other = nullptr);
 
   // The most memory that one takes, beside its spectra.
-  static int64_t BytesFor(const Plan& plan, const Routing& routing);
+  static int64_t BytesFor(const Spectra<T>& spectra, const Routing& routing);
 
-  const Plan& plan() const { return spectra_->plan(); }
+  const Plan& plan() const { return spectra_.plan; }
+  // A frame at which one of the head's blocks started.
+  int64_t origin() const { return origin_; }
 
   // Whether one of the head's blocks starts at this frame.
   bool IsAlignedWith(int64_t frame) const { return IntoHeadBlock(frame) == 0; }
 
   // How many frames may be appended, now that all before have been rendered. They end with a block.
   int64_t Room() const { return max_run_ - IntoHeadBlock(overlap_.position()); }
+
+  // The same while two that share delay lines both render. The one that renders first must not get
+  // more than a block ahead.
+  int64_t SharedRoom() const;
 
   // Writes the next frames of output. The history must have reached their end.
   void Render(const History<T>& history, const Planar<T>& out);
@@ -63,7 +71,13 @@ class Convolver {
   // may grow between calls.
   bool CatchUp(const History<T>& history, int64_t frame_budget);
 
+  // By the cost model: nanoseconds for a frame, and for catching up with the input before `frame`.
+  double EstimateCost(Chunking chunking) const;
+  double EstimateCatchUp(int64_t frame) const;
+
  private:
+  void AddLevel(size_t index, const Routing& routing, const StartPoint& start_point,
+                const Convolver* other);
   int64_t IntoHeadBlock(int64_t frame) const {
     // The usual sizes need no division.
     const bool is_power_of_two = (head_block_ & (head_block_ - 1)) == 0;
@@ -72,8 +86,8 @@ class Convolver {
   }
   void AddDirect(const History<T>& history, int64_t first_frame, const Planar<T>& out) const;
 
-  std::shared_ptr<const Spectra<T>> spectra_;
-  Routing routing_;
+  Spectra<T> spectra_;
+  std::vector<Path> direct_paths_;  // Those with direct taps that are not zero.
   int64_t origin_;
   int64_t first_input_frame_;
   int64_t head_block_;

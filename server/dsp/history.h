@@ -66,6 +66,19 @@ class History {
     std::copy_n(ring_[channel], to - from - unwrapped, out);
   }
 
+  // The samples that Read would give: where they are if they lie in one run, and else in `copy`.
+  // A vector's width past their end may be loaded.
+  const T* View(int channel, int64_t first, int64_t count, T* copy, Interval audible) const {
+    int64_t index = next_ - (end_ - first);
+    if (index < 0) index += capacity();
+    if (first >= std::max(audible.begin, end_ - capacity()) &&
+        first + count <= std::min(audible.end, end_) && index + count <= capacity()) {
+      return ring_[channel] + index;
+    }
+    Read(channel, first, count, copy, audible);
+    return copy;
+  }
+
   // Makes room for at least `frame_count` frames, and keeps those that it has. May allocate.
   void Reserve(int64_t frame_count) {
     if (frame_count <= capacity()) return;

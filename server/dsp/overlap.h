@@ -35,6 +35,14 @@ class Overlap {
     });
   }
 
+  // Prepares for an Add to these frames.
+  void Prefetch(int channel, int64_t first, int64_t count) {
+    if (first < position_ || count <= 0) return;
+    ForEachRun(first, count, [&](int64_t index, int64_t /*done*/, int64_t run) {
+      dsp::Prefetch(ring_[channel] + index, run);
+    });
+  }
+
   // Moves the next frames to `out`.
   void Take(const Planar<T>& out) {
     ForEachRun(position_, out.frame_count, [&](int64_t index, int64_t done, int64_t run) {

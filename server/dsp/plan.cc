@@ -6,120 +6,97 @@
 #include <numeric>
 
 #include "server/dsp/block_transform.h"
-#include "server/dsp/buffer.h"
 
 namespace faltung::dsp {
 namespace {
 
-// Nanoseconds, fitted to the engine's benchmark. Only their ratios matter.
-constexpr double kPerBlock = 40;           // Calls and bookkeeping.
-constexpr double kPerBin = 1.75;           // Both FFTs, the weights and the copies.
-constexpr double kPerBinAndOctave = 0.13;  // Splitting and merging, per doubling of the bands.
+// Nanoseconds, fitted to the engine's benchmark, between one stream and many that take turns.
+constexpr double kPerTransform = 25;       // Calls and bookkeeping.
+constexpr double kPerBin = 0.9;            // The FFT, the weights and the copies.
+constexpr double kPerBinAndOctave = 0.08;  // Splitting or merging, per doubling of the bands.
 constexpr double kPerDirectTap = 0.012;
-constexpr double kPerProductInCache = 0.09;
-constexpr double kPerProductInMemory = 0.2;
-// Spectra of filters longer than this leave the second-level cache on a server with a few streams.
-constexpr int64_t kTapsInCache = 16384;
+constexpr double kPerProduct = 0.07;
 
-// A block this large, and this many chunks long, must not be worked off in a single chunk. Its
-// level starts later by a fraction of the block, over which the work is spread.
-constexpr int64_t kSpreadBlock = 8192;
-constexpr int64_t kSpreadChunks = 8;
-constexpr int64_t kSpreadFraction = 8;
+// With more partitions than this, the last level is cheaper with blocks of twice the size.
+constexpr int64_t kMaxTopPartitions = 72;
+// A level holds a few blocks beside those of its partitions, so a stream's memory bounds its size.
+constexpr int64_t kMinBulkPartitions = 12;
 
 double Ratio(int64_t a, int64_t b) { return static_cast<double>(a) / static_cast<double>(b); }
 
-double LevelCost(const LevelPlan& level, int64_t tap_count, Chunking chunking) {
-  const int64_t size = level.transform_size();
-  const auto octaves = static_cast<double>(std::bit_width<uint64_t>((size - 1) / kMaxBandSize));
-  const double per_product = tap_count <= kTapsInCache ? kPerProductInCache : kPerProductInMemory;
-  const double per_bin = kPerBin + kPerBinAndOctave * octaves +
-                         per_product * static_cast<double>(level.partition_count);
-  double passes_per_frame = Ratio(1, level.block);
-  if (level.offset == 0) {
-    // One more pass for each chunk that ends inside a block.
-    const int64_t step = chunking.regular ? std::gcd(chunking.frames, level.block) : 1;
-    passes_per_frame += (1 - Ratio(step, level.block)) * Ratio(1, chunking.frames);
-  }
-  return passes_per_frame * (kPerBlock + per_bin * static_cast<double>(size));
+int64_t FirstOffset(int64_t block) { return block > kMaxPromptBlock ? 2 * block : block; }
+
+// The block sizes that all plans for this many taps share, in rising order.
+std::vector<int64_t> Ladder(int64_t tap_count) {
+  std::vector<int64_t> sizes = {kMaxBandSize};
+  if (tap_count <= 4 * kMaxPromptBlock) return sizes;
+  const auto top = std::clamp<int64_t>(std::bit_ceil<uint64_t>(tap_count / kMaxTopPartitions),
+                                       kMaxPromptBlock, kMaxTransformSize);
+  // A level is not worth its transforms just below one of twice its size.
+  if (top > 2 * kMaxPromptBlock) sizes.push_back(kMaxPromptBlock);
+  sizes.push_back(top);
+  return sizes;
 }
 
-// Tries every rising sequence of block sizes after each possible head.
+// Tries each possible head, followed by the ladder.
 class Search {
  public:
-  Search(int64_t tap_count, Chunking chunking) : tap_count_(tap_count), chunking_(chunking) {}
+  Search(int64_t tap_count, Chunking chunking)
+      : tap_count_(tap_count), chunking_(chunking), ladder_(Ladder(tap_count)) {}
 
   Plan Run() {
-    if (tap_count_ <= kMaxDirectTaps) TryDirectHead(tap_count_);
-    for (int64_t block = kMinTransformSize; block <= MaxBlock(tap_count_); block *= 2) {
-      if (block <= kMaxDirectTaps && block < tap_count_) TryDirectHead(block);
-      TryLevel(0, block, 0);
+    if (tap_count_ <= kMaxDirectTaps) Consider({tap_count_});
+    for (int64_t block = kMinTransformSize; block <= kMaxBandSize; block *= 2) {
+      if (block <= kMaxDirectTaps && block < tap_count_) TryFirstLevel(block, block);
+      if (block < kMaxBandSize) TryFirstLevel(0, block);
       // A block a little shorter than its transform, so that chunks are whole blocks.
       const int64_t fitted = chunking_.frames / CeilDiv(chunking_.frames, block);
       if (chunking_.regular && chunking_.frames % fitted == 0 && fitted > block / 2) {
-        TryLevel(0, fitted, 0);
+        TryFirstLevel(0, fitted);
       }
+    }
+    for (const int64_t block : ladder_) {
+      if (block <= std::max(kMaxPromptBlock, chunking_.frames)) TryFirstLevel(0, block);
+    }
+    // Very large chunks are worth spectra of their own.
+    if (chunking_.frames >= kMaxPromptBlock) {
+      const auto block =
+          std::min<int64_t>(MaxBlock(tap_count_), std::bit_floor<uint64_t>(chunking_.frames));
+      TryFirstLevel(0, block);
+      Consider(Climb(0, block, ladder_.back()));
     }
     return best_;
   }
 
  private:
-  void TryDirectHead(int64_t taps) {
-    plan_.direct_taps = taps;
-    const double cost = kPerDirectTap * static_cast<double>(taps);
-    if (taps == tap_count_) {
-      Consider(cost);
-    } else {
-      TryLevel(taps, taps, cost);
+  // Taps before `offset` are direct. A small block may go on without the ladder's first rung.
+  void TryFirstLevel(int64_t offset, int64_t block) {
+    Consider(Climb(offset, block, block));
+    if (2 * block <= kMaxBandSize) Consider(Climb(offset, block, kMaxBandSize));
+  }
+
+  // The plan that goes on from this level with all rungs above `last_skipped`.
+  Plan Climb(int64_t offset, int64_t block, int64_t last_skipped) const {
+    Plan plan = {offset, {{offset, block, tap_count_}}};
+    for (const int64_t next : ladder_) {
+      if (next <= std::max(last_skipped, plan.levels.back().transform_size())) continue;
+      if (FirstOffset(next) >= tap_count_) break;
+      plan.levels.back().end = FirstOffset(next);
+      plan.levels.push_back({FirstOffset(next), next, tap_count_});
     }
-    plan_.direct_taps = 0;
+    return plan;
   }
 
-  // Lets a level of this block size run to the end of the filter, or up to each larger size.
-  void TryLevel(int64_t offset, int64_t block, double cost_so_far) {
-    if (cost_so_far >= best_cost_) return;
-    const auto up_to = [&](int64_t tap) {
-      return LevelPlan{offset, block, CeilDiv(tap - offset, block)};
-    };
-    plan_.levels.push_back(up_to(tap_count_));
-    Consider(cost_so_far + LevelCost(plan_.levels.back(), tap_count_, chunking_));
-    for (int64_t next = 2 * plan_.levels.back().transform_size(); next <= MaxBlock(tap_count_);
-         next *= 2) {
-      const LevelPlan level = up_to(EarliestOffset(next));
-      if (level.end() >= tap_count_) break;
-      plan_.levels.back() = level;
-      TryLevel(level.end(), next, cost_so_far + LevelCost(level, tap_count_, chunking_));
-    }
-    plan_.levels.pop_back();
-  }
-
-  int64_t EarliestOffset(int64_t block) const {
-    const bool spread = block >= kSpreadBlock && block / kSpreadChunks >= chunking_.frames;
-    return spread ? block + block / kSpreadFraction : block;
-  }
-
-  void Consider(double cost) {
-    if (cost >= best_cost_ || !FitsMemory()) return;
-    best_ = plan_;
+  void Consider(Plan plan) {
+    const double cost = EstimateCost(plan, chunking_);
+    if (cost >= best_cost_) return;
+    best_ = std::move(plan);
     best_cost_ = cost;
-  }
-
-  // A stream may hold four values a tap and a fixed allowance for each channel. Its history takes
-  // one of them and a block; this adds the delay lines, the work rows and the overlap.
-  bool FitsMemory() const {
-    constexpr int64_t kAllowance = 40 << 10;
-    if (plan_.levels.empty()) return true;
-    const LevelPlan& last = plan_.levels.back();
-    int64_t values = MaxBlock(tap_count_) + last.offset + last.block + plan_.head_block();
-    for (const LevelPlan& level : plan_.levels) {
-      values += 2 * level.transform_size() * (level.partition_count + 1);
-    }
-    return values <= 3 * tap_count_ + kAllowance;
   }
 
   int64_t tap_count_;
   Chunking chunking_;
-  Plan plan_;
+  std::vector<int64_t> ladder_;
   Plan best_;
   double best_cost_ = std::numeric_limits<double>::infinity();
 };
@@ -130,28 +107,54 @@ int64_t LevelPlan::transform_size() const {
   return std::max(kMinTransformSize, static_cast<int64_t>(std::bit_ceil<uint64_t>(block)));
 }
 
+int LevelPlan::sums_per_pass() const {
+  const int64_t count = partition_count();
+  if (count < 7) return 1;
+  return count < 24 ? 3 : 6;
+}
+
 std::string Plan::ToString() const {
   std::string text = direct_taps > 0 ? "direct " + std::to_string(direct_taps) : "";
   for (const LevelPlan& level : levels) {
     if (!text.empty()) text += ", ";
-    text += std::to_string(level.partition_count) + "x" + std::to_string(level.block);
+    text += std::to_string(level.partition_count()) + "x" + std::to_string(level.block);
   }
   return text;
 }
 
 int64_t MaxBlock(int64_t tap_count) {
-  const auto block = static_cast<int64_t>(std::bit_floor<uint64_t>(tap_count / 8 + 4096));
-  return std::min(block, kMaxTransformSize);
+  return std::clamp<int64_t>(std::bit_floor<uint64_t>(tap_count / kMinBulkPartitions),
+                             kMaxPromptBlock, kMaxTransformSize);
 }
 
 Plan ChoosePlan(int64_t tap_count, Chunking chunking) { return Search(tap_count, chunking).Run(); }
 
 double EstimateCost(const Plan& plan, Chunking chunking) {
-  double cost = kPerDirectTap * static_cast<double>(plan.direct_taps);
+  double cost = DirectCost(plan.direct_taps);
   for (const LevelPlan& level : plan.levels) {
-    cost += LevelCost(level, plan.levels.back().end(), chunking);
+    const double per_block = 2 * TransformCost(level) +
+                             ProductCost(level) * static_cast<double>(level.partition_count());
+    cost += per_block * (Ratio(1, level.block) + UnfinishedBlocksPerFrame(level, chunking));
   }
   return cost;
+}
+
+double DirectCost(int64_t tap_count) { return kPerDirectTap * static_cast<double>(tap_count); }
+
+double TransformCost(const LevelPlan& level) {
+  const int64_t size = level.transform_size();
+  const auto octaves = static_cast<double>(std::bit_width<uint64_t>((size - 1) / kMaxBandSize));
+  return kPerTransform + (kPerBin + kPerBinAndOctave * octaves) * static_cast<double>(size);
+}
+
+double ProductCost(const LevelPlan& level) {
+  return kPerProduct * static_cast<double>(level.transform_size());
+}
+
+double UnfinishedBlocksPerFrame(const LevelPlan& level, Chunking chunking) {
+  if (level.offset > 0) return 0;
+  const int64_t step = chunking.regular ? std::gcd(chunking.frames, level.block) : 1;
+  return (1 - Ratio(step, level.block)) * Ratio(1, chunking.frames);
 }
 
 }  // namespace faltung::dsp

@@ -82,8 +82,8 @@ std::optional<Resampling> PlanResampling(int64_t tap_count, double from_hz, doub
 absl::StatusOr<Taps> Resample(const Taps& taps, const Resampling& resampling) {
   // soxr keeps the height of a signal, but a filter's gain is the sum of its taps.
   const double scale = resampling.from_hz / resampling.to_hz;
-  Taps result = {std::vector<double>(resampling.tap_count * taps.channel_count),
-                 taps.channel_count};
+  Taps result = {std::vector<double>(resampling.tap_count * taps.channel_count), taps.channel_count,
+                 taps.silent_channel_count};
   std::vector<double> in(taps.tap_count() + 2 * resampling.padding);
   std::vector<double> out(resampling.tap_count);
   for (int channel = 0; channel < taps.channel_count; ++channel) {

@@ -1,7 +1,6 @@
 #include "server/dsp/spectra.h"
 
 #include <algorithm>
-#include <utility>
 
 #include "server/dsp/block_transform.h"
 #include "server/dsp/denormals.h"
@@ -10,71 +9,84 @@ namespace faltung::dsp {
 namespace {
 
 template <typename T>
-Buffer<T> DirectTaps(const Taps& taps, int channel, int64_t count) {
-  if (taps.IsSilent(channel, 0, count)) return {};
-  Buffer<T> direct(count);
-  taps.Copy(channel, 0, count, 1, direct.data());
-  return direct;
+int64_t BytesForChannels(const Taps& taps, int64_t size) {
+  return (taps.channel_count - taps.silent_channel_count) * Buffer<T>::BytesFor(size) +
+         taps.channel_count * sizeof(Buffer<T>);
 }
 
+// Transforms `count` of a channel's taps, from `first` on, into `spectrum`, which holds zeros.
 template <typename T>
-Buffer<T> TransformLevel(const Taps& taps, int channel, const LevelPlan& level) {
-  if (taps.IsSilent(channel, level.offset, level.end())) return {};
-  const auto& transform = BlockTransform<T>::OfSize(level.transform_size());
-  const int64_t band_size = transform.band_size();
+void TransformPartition(const BlockTransform<T>& transform, const Taps& taps, int channel,
+                        int64_t first, int64_t count, T* spectrum) {
   // The transform leaves a factor of its size, which is cheapest to take out here.
   const double scale = 1 / static_cast<double>(transform.size());
-
-  Buffer<T> tiles(2 * transform.size() * level.partition_count);
-  Buffer<T> work(transform.work_size());
-  const Rows<T> rows = transform.RowsIn(work.data());
-  for (int64_t partition = 0; partition < level.partition_count; ++partition) {
-    for (int64_t row = 0; row < transform.band_count(); ++row) {
-      const int64_t first = row * band_size;
-      const int64_t count = std::clamp<int64_t>(level.block - first, 0, band_size);
-      taps.Copy(channel, level.offset + partition * level.block + first, count, scale,
-                rows.real(row));
-      std::fill(rows.real(row) + count, rows.real(row) + band_size, T{0});
-    }
-    for (int64_t strip = 0; strip < transform.strip_count(); ++strip) transform.Split(rows, strip);
-    for (int64_t band = 0; band < transform.band_count(); ++band) {
-      BandBins<T> bins;
-      transform.Forward(rows, band, bins);
-      SpectrumKernels<T>::Best().StoreTiles(
-          bins.data(), {band * band_size, band_size, level.partition_count, partition},
-          tiles.data());
-    }
+  const int64_t band_size = transform.band_size();
+  const Rows<T> rows = transform.RowsIn(spectrum);
+  for (int64_t row = 0; row * band_size < count; ++row) {
+    taps.Copy(channel, first + row * band_size, std::min(band_size, count - row * band_size), scale,
+              rows.real(row));
   }
-  return tiles;
+  for (int64_t strip = 0; strip < transform.strip_count(); ++strip) transform.Split(rows, strip);
+  for (int64_t band = 0; band < transform.band_count(); ++band) transform.Forward(rows, band);
 }
 
 }  // namespace
 
 template <typename T>
-Spectra<T>::Spectra(const Taps& taps, Plan plan)
-    : plan_(std::move(plan)), levels_(plan_.levels.size()) {
+DirectTaps<T>::DirectTaps(const Taps& taps, int64_t count) {
   const FlushDenormals flush;
+  const std::vector<int64_t> lengths = taps.LengthsWithin(count);
   for (int channel = 0; channel < taps.channel_count; ++channel) {
-    bytes_ += direct_.emplace_back(DirectTaps<T>(taps, channel, plan_.direct_taps)).bytes();
-    for (size_t i = 0; i < levels_.size(); ++i) {
-      bytes_ += levels_[i].emplace_back(TransformLevel<T>(taps, channel, plan_.levels[i])).bytes();
-    }
+    Buffer<T>& direct = channels_.emplace_back(lengths[channel]);
+    taps.Copy(channel, 0, direct.size(), 1, direct.data());
+    bytes_ += direct.bytes() + sizeof(direct);
   }
 }
 
 template <typename T>
-int64_t Spectra<T>::BytesFor(const Taps& taps, const Plan& plan) {
-  int64_t channel_bytes = Buffer<T>::BytesFor(plan.direct_taps);
-  int64_t work_size = 0;
-  for (const LevelPlan& level : plan.levels) {
-    const auto& transform = BlockTransform<T>::OfSize(level.transform_size());
-    channel_bytes += Buffer<T>::BytesFor(2 * transform.size() * level.partition_count);
-    work_size = std::max(work_size, transform.work_size());
-  }
-  return taps.channel_count * channel_bytes + Buffer<T>::BytesFor(work_size);
+int64_t DirectTaps<T>::BytesFor(const Taps& taps, int64_t count) {
+  return BytesForChannels<T>(taps, count);
 }
 
-template class Spectra<float>;
-template class Spectra<double>;
+template <typename T>
+Partitions<T>::Partitions(const Taps& taps, const LevelPlan& level)
+    : spectrum_size_(BlockTransform<T>::SpectrumSize(level.transform_size())) {
+  const FlushDenormals flush;
+  const auto& transform = BlockTransform<T>::OfSize(level.transform_size());
+  const std::vector<int64_t> lengths = taps.LengthsWithin(level.end);
+  for (int channel = 0; channel < taps.channel_count; ++channel) {
+    const int64_t length = lengths[channel];
+    Buffer<T>& spectra = channels_.emplace_back(CeilDiv(length, level.block) * spectrum_size_);
+    for (int64_t first = 0; first < length; first += level.block) {
+      TransformPartition(transform, taps, channel, first, std::min(level.block, length - first),
+                         spectra.data() + first / level.block * spectrum_size_);
+    }
+    bytes_ += spectra.bytes() + sizeof(spectra);
+  }
+}
+
+template <typename T>
+int64_t Partitions<T>::BytesFor(const Taps& taps, const LevelPlan& level) {
+  return BytesForChannels<T>(taps, CeilDiv(level.end, level.block) *
+                                       BlockTransform<T>::SpectrumSize(level.transform_size()));
+}
+
+template <typename T>
+Spectra<T> Spectra<T>::Of(const Taps& taps, const Plan& plan) {
+  Spectra spectra = {plan};
+  if (plan.direct_taps > 0)
+    spectra.direct = std::make_shared<DirectTaps<T>>(taps, plan.direct_taps);
+  for (const LevelPlan& level : plan.levels) {
+    spectra.levels.push_back(std::make_shared<Partitions<T>>(taps, level));
+  }
+  return spectra;
+}
+
+template class DirectTaps<float>;
+template class DirectTaps<double>;
+template class Partitions<float>;
+template class Partitions<double>;
+template struct Spectra<float>;
+template struct Spectra<double>;
 
 }  // namespace faltung::dsp

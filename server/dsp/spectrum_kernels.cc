@@ -1,5 +1,8 @@
 #include "server/dsp/spectrum_kernels.h"
 
+#include <algorithm>
+#include <bit>
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "server/dsp/spectrum_kernels.cc"
 #include <hwy/cache_control.h>
@@ -20,14 +23,6 @@ struct Complex {
   }
   static HWY_INLINE Complex Load(const T* real, int64_t imag_offset) {
     return {hn::Load(D(), real), hn::Load(D(), real + imag_offset)};
-  }
-  // For values that are used twice, which GCC would rather load twice.
-  static HWY_INLINE Complex LoadOnce(const T* real, int64_t imag_offset) {
-    Complex value = Load(real, imag_offset);
-#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
-    asm("" : "+v"(value.re.raw), "+v"(value.im.raw));
-#endif
-    return value;
   }
   static HWY_INLINE Complex LoadPairs(const T* pairs) {
     Complex value;
@@ -59,6 +54,67 @@ struct Complex {
   hn::Vec<D> re;
   hn::Vec<D> im;
 };
+
+// A vector of sums of products x h, all as pairs.
+#if HWY_TARGET == HWY_SCALAR
+template <typename T>
+struct PairSum {
+  static constexpr int64_t kValues = 2;
+  using Pairs = std::array<T, 2>;
+  using Factor = Pairs;
+
+  static Pairs Load(const T* pairs) { return {pairs[0], pairs[1]}; }
+  static Factor LoadFactor(const T* pairs) { return Load(pairs); }
+  static PairSum Zero() { return {}; }
+  void Add(Factor x, Pairs h) {
+    sum += std::complex(x[0] * h[0] - x[1] * h[1], x[0] * h[1] + x[1] * h[0]);
+  }
+  void StoreSwapped(const T* start, T* pairs) const {
+    pairs[0] = sum.imag() + (start != nullptr ? start[0] : 0);
+    pairs[1] = sum.real() + (start != nullptr ? start[1] : 0);
+  }
+
+  std::complex<T> sum;
+};
+#else
+template <typename T>
+struct PairSum {
+  static constexpr int64_t kValues = kLanes<T>;
+  using Pairs = Vector<T>;
+  // With x both ways round, h needs no shuffling, and the sum none until its end.
+  struct Factor {
+    Pairs straight;
+    Pairs swapped;
+  };
+
+  static HWY_INLINE Pairs Load(const T* pairs) {
+    Pairs value = hn::Load(Tag<T>(), pairs);
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
+    asm("" : "+v"(value.raw));  // It is used twice, and GCC would rather load it twice.
+#endif
+    return value;
+  }
+  static HWY_INLINE Factor LoadFactor(const T* pairs) {
+    const Pairs x = Load(pairs);
+    return {x, hn::Reverse2(Tag<T>(), x)};
+  }
+  static HWY_INLINE PairSum Zero() { return {hn::Zero(Tag<T>()), hn::Zero(Tag<T>())}; }
+  HWY_INLINE void Add(const Factor& x, Pairs h) {
+    like = hn::MulAdd(x.straight, h, like);
+    unlike = hn::MulAdd(x.swapped, h, unlike);
+  }
+  HWY_INLINE void StoreSwapped(const T* start, T* pairs) const {
+    const Tag<T> d;
+    const Pairs signs = hn::OddEven(hn::Set(d, T{-1}), hn::Set(d, T{1}));
+    const Pairs sum =
+        hn::MulAdd(hn::OddEven(like, unlike), signs, hn::Reverse2(d, hn::OddEven(unlike, like)));
+    hn::Store(start != nullptr ? sum + hn::Load(d, start) : sum, d, pairs);
+  }
+
+  Pairs like;    // Of re re and im im, whose difference is the real part.
+  Pairs unlike;  // Of im re and re im, whose sum is the imaginary part.
+};
+#endif
 
 enum class Pass { kSplitReal, kSplit, kMerge };
 
@@ -108,10 +164,25 @@ class Spectrum final : public SpectrumKernels<T> {
   void Weight(const T* real, const T* imag, const T* weights, int64_t count,
               T* pairs) const override {
     for (int64_t i = 0; i < count; i += kN) {
-      const C value = {hn::Load(D(), real + i),
-                       imag == nullptr ? hn::Zero(D()) : hn::Load(D(), imag + i)};
-      (value * C::Load(weights + i, count)).StorePairs(pairs + 2 * i);
+      (C::Load(real + i, imag - real) * C::Load(weights + i, count)).StorePairs(pairs + 2 * i);
     }
+  }
+
+  void WeightReal(std::span<const T> samples, const T* weights, int64_t count, T* pairs,
+                  const T* next) const override {
+    const int64_t size = std::ssize(samples);
+    const auto weight = [&](int64_t i, hn::Vec<D> x) HWY_ATTR {
+      const C w = C::Load(weights + i, count);
+      C{x * w.re, x * w.im}.StorePairs(pairs + 2 * i);
+      PrefetchLines<2 * kN>(next + 2 * i);
+    };
+    int64_t i = 0;
+    for (; i + kN <= size; i += kN) weight(i, hn::LoadU(D(), &samples[i]));
+    if (i < size) {
+      weight(i, hn::IfThenElseZero(hn::FirstN(D(), size - i), hn::LoadU(D(), &samples[i])));
+      i += kN;
+    }
+    for (; i < count; i += kN) weight(i, hn::Zero(D()));
   }
 
   void Unweight(const T* pairs, const T* weights, int64_t count, T* real, T* imag) const override {
@@ -122,24 +193,23 @@ class Spectrum final : public SpectrumKernels<T> {
     }
   }
 
-  void StoreTiles(const T* pairs, const TileRange& range, T* tiles) const override {
-    const int64_t bin_count = range.bin_count;
-    const int64_t stride = range.slot_count * kTile;
-    T* tile = tiles + range.first_bin / kTileBins * stride + range.slot * kTile;
-    for (int64_t bin = 0; bin < bin_count; bin += kTileBins, tile += stride) {
-      for (int64_t i = 0; i < kTileBins; i += kN) {
-        C::LoadPairs(pairs + 2 * (bin + i)).Store(tile + i, kTileBins);
-      }
+  void SumProducts(std::span<const Product<T>> products, const SumRange& range,
+                   T* pairs) const override {
+    Sum<1, false>(products, range, INT64_MAX, nullptr, pairs, nullptr);
+  }
+
+  void SumAhead(std::span<const Product<T>> products, const SumRange& range, int count, T* pairs,
+                T* later) const override {
+    if (count == 3) {
+      Sum<3>(products, range, INT64_MAX, nullptr, pairs, later);
+    } else {
+      Sum<6>(products, range, INT64_MAX, nullptr, pairs, later);
     }
   }
 
-  void SumProducts(std::span<const Product<T>> products, const TileRange& range,
-                   T* pairs) const override {
-    if (range.exceeds_cache) {
-      SumTiles<true>(products, range, pairs);
-    } else {
-      SumTiles<false>(products, range, pairs);
-    }
+  void FinishSum(std::span<const Product<T>> products, const SumRange& range,
+                 int64_t partition_count, const T* start, T* pairs) const override {
+    Sum<1>(products, range, partition_count, start, pairs, nullptr);
   }
 
   void AddProduct(const T* a, const T* b, int64_t count, T* sum) const override {
@@ -160,47 +230,67 @@ class Spectrum final : public SpectrumKernels<T> {
   using C = Complex<D>;
 
   static constexpr int64_t kN = kLanes<T>;
-  // Enough independent sums to hide the latency of a multiply-add.
-  static constexpr int kSums = 4;
-  using Sums = std::array<C, kSums>;
-  static constexpr int64_t kTileBins = kSums * kN;
-  static constexpr int64_t kTile = 2 * kTileBins;
-  static_assert(kMaxTileBins % kTileBins == 0);
-  // How far to prefetch. The processor's own prefetching stops at the end of each page.
-  static constexpr int64_t kPage = 4096 / sizeof(T);
+  static constexpr int64_t kLine = 64 / sizeof(T);
+  // A sum reads more runs of memory side by side than the processor's own prefetching can follow.
+  static constexpr int64_t kPrefetchDistance = 256 / sizeof(T);
+  static constexpr int kRegisters = HWY_ARCH_X86 && HWY_TARGET > HWY_AVX3 ? 16 : 32;
 
-  template <bool kPrefetch>
-  static HWY_INLINE void SumTiles(std::span<const Product<T>> products, const TileRange& range,
-                                  T* pairs) {
-    const int64_t bin_count = range.bin_count;
-    const int64_t stride = range.slot_count * kTile;
-    const int64_t newest = range.slot * kTile;
-    int64_t tile = range.first_bin / kTileBins * stride;
-    for (int64_t bin = 0; bin < bin_count; bin += kTileBins, tile += stride) {
-      Sums sums;
-      for (C& sum : sums) sum = C::Of(0);
-      for (const Product<T>& product : products) {
-        // The input, which is the colder of the two, is read in the order of its addresses.
-        const T* input = product.input + tile;
-        const T* filter = product.filter + tile;
-        AddSlots<kPrefetch>(input, filter + stride - newest, newest, sums);
-        AddSlots<kPrefetch>(input + newest, filter, stride - newest, sums);
-      }
-      for (int s = 0; s < kSums; ++s) sums[s].Swapped().StorePairs(pairs + 2 * (bin + s * kN));
-    }
+  template <int64_t kValues>
+  static HWY_INLINE void PrefetchLines(const T* values) {
+    for (int64_t i = 0; i < kValues; i += kLine) hwy::Prefetch(values + i);
   }
 
-  template <bool kPrefetch>
-  static HWY_INLINE void AddSlots(const T* input, const T* filter, int64_t length, Sums& sums) {
-    for (int64_t slot = 0; slot < length; slot += kTile) {
-      for (int s = 0; s < kSums; ++s) {
-        const int64_t i = slot + s * kN;
-        if constexpr (kPrefetch) {
-          hwy::Prefetch(input + slot + s * 2 * kN + kPage);
-          hwy::Prefetch(filter + slot + s * 2 * kN + kPage);
+  // Makes kSums sums of as many vectors at a time as stay in registers.
+  template <int kSums, bool kPrefetch = true>
+  static HWY_INLINE void Sum(std::span<const Product<T>> products, const SumRange range,
+                             int64_t max_partitions, const T* start, T* pairs, T* later) {
+    using S = PairSum<T>;
+    constexpr int kVectors = std::min(4U, std::bit_floor(3U * kRegisters / 8 / kSums));
+    constexpr int64_t kWidth = kVectors * S::kValues;
+    const int64_t ring_size = range.slot_count * range.stride;
+    for (int64_t at = 0; at < range.size; at += kWidth) {
+      std::array<std::array<S, kVectors>, kSums> sums;
+#pragma GCC unroll 12
+      for (int i = 0; i < kSums * kVectors; ++i) sums[i / kVectors][i % kVectors] = S::Zero();
+      if (start != nullptr) PrefetchLines<kWidth>(start + at + kPrefetchDistance);
+      for (int k = 1; k < kSums; ++k) {
+        PrefetchLines<kWidth>(later + (k - 1) * range.stride + at + kPrefetchDistance);
+      }
+      for (const Product<T>& product : products) {
+        const T* const ring = product.input + range.offset + at;
+        const T* input = ring + range.newest_slot * range.stride;
+        const T* filter = product.filter + range.offset + at;
+        // Multiplies the next older input with the next `count` partitions.
+        const auto add = [&](int64_t count) HWY_ATTR {
+          if constexpr (kPrefetch) {
+            PrefetchLines<kWidth>(input + kPrefetchDistance);
+            PrefetchLines<kWidth>(filter + kPrefetchDistance);
+          }
+#pragma GCC unroll 4
+          for (int v = 0; v < kVectors; ++v) {
+            const auto x = S::LoadFactor(input + v * S::kValues);
+#pragma GCC unroll 6
+            for (int k = 0; k < kSums; ++k) {
+              if (k < count) sums[k][v].Add(x, S::Load(filter + k * range.stride + v * S::kValues));
+            }
+          }
+          input = (input == ring ? input + ring_size : input) - range.stride;
+          filter += range.stride;
+        };
+        int64_t left = std::min(max_partitions, product.partition_count);
+        for (; left >= kSums; --left) add(kSums);
+#pragma GCC unroll 5
+        for (int count = kSums - 1; count > 0; --count) {
+          if (left >= count) add(count);
         }
-        sums[s] = sums[s].PlusProduct(C::LoadOnce(input + i, kTileBins),
-                                      C::LoadOnce(filter + i, kTileBins));
+      }
+#pragma GCC unroll 12
+      for (int i = 0; i < kSums * kVectors; ++i) {
+        const int k = i / kVectors;
+        const int64_t offset = at + i % kVectors * S::kValues;
+        sums[k][i % kVectors].StoreSwapped(
+            start != nullptr ? start + offset : nullptr,
+            (k == 0 ? pairs : later + (k - 1) * range.stride) + offset);
       }
     }
   }

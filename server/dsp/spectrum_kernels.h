@@ -1,13 +1,9 @@
-// Vector loops over complex values. Stateless, so any thread may call them. Pointers are aligned
-// like a Buffer, and counts are multiples of kMaxTileBins unless stated otherwise.
+// Vector loops over complex values. Stateless, so any thread may call them. Unless stated
+// otherwise, pointers are aligned like a Buffer, and complex values come in multiples of 64.
 //
-// Complex values come in three layouts:
-//   pairs  real and imaginary part in turn, as the FFT has them;
-//   a row  all real parts, and at a fixed distance all imaginary parts;
-//   tiles  several spectra, cut into tiles of a few vectors of real parts and as many imaginary.
-//          The same tile of every spectrum lies side by side, so that a sum over the spectra reads
-//          memory in order and stays in registers. A spectrum's place among the others is its slot.
-//          Tiles are as wide as suits the instruction set, so only its own kernels can read them.
+// They have two layouts:
+//   pairs  real and imaginary part in turn, as the FFT has them and as spectra are kept;
+//   a row  all real parts, and at a fixed distance all imaginary parts.
 
 #ifndef FALTUNG_SERVER_DSP_SPECTRUM_KERNELS_H_
 #define FALTUNG_SERVER_DSP_SPECTRUM_KERNELS_H_
@@ -19,17 +15,16 @@
 
 namespace faltung::dsp {
 
-inline constexpr int64_t kMaxTileBins = 64;
-
-// Consecutive rows: real parts, `imag_offset` further on their imaginary parts, then the next row.
+// Consecutive rows.
 template <typename T>
 struct Rows {
   T* data;
   int64_t imag_offset;
+  int64_t row_size;
 
-  T* real(int64_t row) const { return data + 2 * row * imag_offset; }
+  T* real(int64_t row) const { return data + row * row_size; }
   T* imag(int64_t row) const { return real(row) + imag_offset; }
-  Rows FromColumn(int64_t column) const { return {data + column, imag_offset}; }
+  Rows FromColumn(int64_t column) const { return {data + column, imag_offset, row_size}; }
 };
 
 // Turns `radix` (2 or 4) runs of `run_rows` rows each into as many bands. See block_transform.h.
@@ -41,21 +36,21 @@ struct Butterfly {
   std::array<std::complex<T>, 3> twiddles;  // For the runs after the first.
 };
 
-// One path's share of a sum of products, both in tiles.
+// One path's share of a sum of products.
 template <typename T>
 struct Product {
-  const T* input;
-  const T* filter;
+  const T* input;   // A ring of spectra, in which older blocks have lower slots.
+  const T* filter;  // The spectra of the partitions.
+  int64_t partition_count;
 };
 
-// The part of some tiled spectra that a call works on.
-struct TileRange {
-  int64_t first_bin;
-  int64_t bin_count;
+// The part of the spectra that a sum is over, in values.
+struct SumRange {
+  int64_t offset;
+  int64_t size;
+  int64_t stride;  // From one spectrum to the next.
   int64_t slot_count;
-  int64_t slot;
-  // Such spectra are prefetched, which would only slow down those that stay in the core's cache.
-  bool exceeds_cache = false;
+  int64_t newest_slot;
 };
 
 template <typename T>
@@ -73,21 +68,35 @@ class SpectrumKernels {
   virtual void Merge(std::span<const Butterfly<T>> butterflies, Rows<T> rows,
                      int64_t width) const = 0;
 
-  // pairs = (real + i imag) * weights. `weights` is a row without a gap; a null `imag` is zero.
+  // pairs = (real + i imag) * weights, which are a row without a gap
   virtual void Weight(const T* real, const T* imag, const T* weights, int64_t count,
                       T* pairs) const = 0;
+
+  // The same for real samples, with zeros after them up to `count`. They need no alignment, and a
+  // vector's width past them may be loaded. As many pairs at `next` are prefetched.
+  virtual void WeightReal(std::span<const T> samples, const T* weights, int64_t count, T* pairs,
+                          const T* next) const = 0;
 
   // real + i imag = pairs, with their parts swapped, * the conjugate of weights
   virtual void Unweight(const T* pairs, const T* weights, int64_t count, T* real,
                         T* imag) const = 0;
 
-  // Puts `pairs` into the range's slot.
-  virtual void StoreTiles(const T* pairs, const TileRange& range, T* tiles) const = 0;
-
-  // pairs = the sum over products and p of input[(range.slot + p) % range.slot_count] * filter[p],
-  // with its parts swapped
-  virtual void SumProducts(std::span<const Product<T>> products, const TileRange& range,
+  // With X_0 for the newest input, X_1 for the one before, and H_p for the partitions:
+  //
+  //   pairs = the sum over products and p of X_p H_p
+  //
+  // This and the sums below have their two parts swapped.
+  virtual void SumProducts(std::span<const Product<T>> products, const SumRange& range,
                            T* pairs) const = 0;
+
+  // SumProducts, and in the same pass what is known of the next `count` - 1 sums, where `count` is
+  // 3 or 6. The sum over X_p H_(p+k) goes to `later` + (k - 1) * range.stride.
+  virtual void SumAhead(std::span<const Product<T>> products, const SumRange& range, int count,
+                        T* pairs, T* later) const = 0;
+
+  // pairs = start + the sum over products and p < `partition_count` of X_p H_p
+  virtual void FinishSum(std::span<const Product<T>> products, const SumRange& range,
+                         int64_t partition_count, const T* start, T* pairs) const = 0;
 
   // sum += a * b, all three as pairs, for any count.
   virtual void AddProduct(const T* a, const T* b, int64_t count, T* sum) const = 0;

@@ -3,6 +3,7 @@
 #ifndef FALTUNG_SERVER_DSP_TAPS_H_
 #define FALTUNG_SERVER_DSP_TAPS_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
@@ -11,6 +12,8 @@ namespace faltung::dsp {
 struct Taps {
   std::vector<double> values;  // Interleaved: tap 0 of every channel, then tap 1, and so on.
   int channel_count = 1;
+  // At least so many channels are all zero, and need no memory for spectra.
+  int silent_channel_count = 0;
 
   int64_t tap_count() const { return std::ssize(values) / channel_count; }
   int64_t bytes() const { return std::ssize(values) * static_cast<int64_t>(sizeof(double)); }
@@ -23,6 +26,25 @@ struct Taps {
       if (at(tap, channel) != 0) return false;
     }
     return true;
+  }
+
+  // For each channel, how many of the taps before `end` there are up to the last that is not zero.
+  std::vector<int64_t> LengthsWithin(int64_t end) const {
+    std::vector<int64_t> lengths(channel_count);
+    int unknown = channel_count;
+    for (int64_t length = std::min(end, tap_count()); length > 0 && unknown > 0; --length) {
+      for (int channel = 0; channel < channel_count; ++channel) {
+        if (at(length - 1, channel) == 0 || lengths[channel] > 0) continue;
+        lengths[channel] = length;
+        --unknown;
+      }
+    }
+    return lengths;
+  }
+
+  // Call this once the values are complete.
+  void CountSilentChannels() {
+    silent_channel_count = static_cast<int>(std::ranges::count(LengthsWithin(tap_count()), 0));
   }
 
   // Writes `count` of a channel's taps, from `begin` on, times `scale`; zeros past the last tap.

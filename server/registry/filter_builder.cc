@@ -105,6 +105,7 @@ absl::StatusOr<Filter> FilterBuilder::Finish() && {
     return Invalid("taps has {} values, which is not a multiple of channel_count {}", total,
                    info.channel_count);
   }
+  filter_.taps.CountSilentChannels();
   info.tap_count = filter_.taps.tap_count();
   info.revision = store::ComputeRevision(info, filter_.taps);
   info.create_time =

@@ -4,6 +4,7 @@
 #include <absl/strings/escaping.h>
 
 #include <algorithm>
+#include <array>
 #include <chrono>
 #include <optional>
 #include <string_view>
@@ -21,6 +22,13 @@ constexpr int64_t kMaxPageSize = 1000;
 constexpr int64_t kLargeBytes = int64_t{1} << 20;
 // More than there are cores, so that a short job shares them with long ones rather than waiting.
 constexpr int kMaxBackgroundThreads = 64;
+
+// A registration makes the spectra for these chunks too. The last stands for whole files. It does
+// not for a short filter, where each would be another copy but is quick to make, nor for a filter
+// so large that they would push many others out of the cache.
+constexpr std::array kCommonChunkFrames = {128, 256, 441, 480, 65536};
+constexpr int64_t kMinPreparedTaps = 32768;
+constexpr int64_t kMaxPreparedValues = int64_t{1} << 22;
 
 // A page token names the last filter before the page, so changes elsewhere cannot shift it.
 constexpr std::string_view kTokenPrefix = "after:";
@@ -104,11 +112,24 @@ LoadedFilter Registry::Share(Filter filter, Retention retention) {
           .payer = filter.payer};
 }
 
+Task<> Registry::PrepareSpectra(const LoadedFilter& filter) {
+  const dsp::Plan default_plan = dsp::ChoosePlan(filter.tap_count(), {});
+  CO_ASSIGN_OR_RETURN(const auto spectra, co_await SpectraOf<float>(filter, default_plan));
+  if (filter.tap_count() < kMinPreparedTaps || filter.info.value_count() > kMaxPreparedValues) {
+    co_return absl::OkStatus();
+  }
+  for (const int64_t frames : kCommonChunkFrames) {
+    const dsp::Plan plan = dsp::ChoosePlan(filter.tap_count(), {frames, true});
+    // If there is no memory for them now, the first stream makes them.
+    (co_await SpectraOf<float>(filter, plan)).IgnoreError();
+  }
+  co_return absl::OkStatus();
+}
+
 Task<store::FilterInfo> Registry::Register(Filter filter, store::IfTaken if_taken) {
   const LoadedFilter loaded = Share(std::move(filter), Retention::kKeep);
-  const dsp::Plan plan = dsp::ChoosePlan(loaded.tap_count(), {});
   // The store comes last, so that a failure leaves it as it was.
-  CO_RETURN_IF_ERROR((co_await SpectraOf<float>(loaded, plan)).status());
+  CO_RETURN_IF_ERROR(co_await PrepareSpectra(loaded));
   CO_ASSIGN_OR_RETURN(store::FilterInfo info,
                       co_await store_.Put(loaded.info, *loaded.taps, if_taken));
   known_.Remember(info);
@@ -218,13 +239,30 @@ Task<LoadedFilter> Registry::Resample(const LoadedFilter& filter, double sample_
   co_return std::move(resampled);
 }
 
+template <typename Part, typename Cut>
+Task<std::shared_ptr<const Part>> Registry::PartOf(const LoadedFilter& filter, std::string key,
+                                                   const Cut& cut) {
+  return Get(std::move(key),
+             {Part::BytesFor(*filter.taps, cut), "the filter's spectra", filter.payer},
+             Defer<Part>([&] { return Part(*filter.taps, cut); }), filter.retention);
+}
+
 template <typename T>
-Task<std::shared_ptr<const dsp::Spectra<T>>> Registry::SpectraOf(const LoadedFilter& filter,
-                                                                 const dsp::Plan& plan) {
-  using Spectra = dsp::Spectra<T>;
-  return Get(fmt::format("{} f{} {}", filter.key, 8 * sizeof(T), plan.ToString()),
-             {Spectra::BytesFor(*filter.taps, plan), "the filter's spectra", filter.payer},
-             Defer<Spectra>([&] { return Spectra(*filter.taps, plan); }), filter.retention);
+Task<dsp::Spectra<T>> Registry::SpectraOf(const LoadedFilter& filter, const dsp::Plan& plan) {
+  const auto key = [&](int64_t block, int64_t end) {
+    return fmt::format("{} f{} {} up to {}", filter.key, 8 * sizeof(T), block, end);
+  };
+  dsp::Spectra<T> spectra = {plan};
+  if (plan.direct_taps > 0) {
+    CO_ASSIGN_OR_RETURN(spectra.direct, co_await PartOf<dsp::DirectTaps<T>>(
+                                            filter, key(1, plan.direct_taps), plan.direct_taps));
+  }
+  for (const dsp::LevelPlan& level : plan.levels) {
+    CO_ASSIGN_OR_RETURN(auto partitions, co_await PartOf<dsp::Partitions<T>>(
+                                             filter, key(level.block, level.end), level));
+    spectra.levels.push_back(std::move(partitions));
+  }
+  co_return std::move(spectra);
 }
 
 template <typename T>
@@ -248,10 +286,8 @@ Task<std::shared_ptr<const dsp::WholeSpectrum<T>>> Registry::WholeSpectrumOf(
   co_return WithCharge(std::move(spectrum), fft);
 }
 
-template Task<std::shared_ptr<const dsp::Spectra<float>>> Registry::SpectraOf(const LoadedFilter&,
-                                                                              const dsp::Plan&);
-template Task<std::shared_ptr<const dsp::Spectra<double>>> Registry::SpectraOf(const LoadedFilter&,
-                                                                               const dsp::Plan&);
+template Task<dsp::Spectra<float>> Registry::SpectraOf(const LoadedFilter&, const dsp::Plan&);
+template Task<dsp::Spectra<double>> Registry::SpectraOf(const LoadedFilter&, const dsp::Plan&);
 template Task<std::shared_ptr<const dsp::WholeSpectrum<float>>> Registry::WholeSpectrumOf(
     const LoadedFilter&, int64_t);
 template Task<std::shared_ptr<const dsp::WholeSpectrum<double>>> Registry::WholeSpectrumOf(

@@ -82,7 +82,7 @@ class Registry {
   // Makes an inline filter ready for a stream. Nothing of it stays once the stream lets go of it.
   LoadedFilter Adopt(Filter filter) { return Share(std::move(filter), Retention::kWhileUsed); }
 
-  // Computes the default spectra of a filter from a FilterBuilder, and stores it.
+  // Computes the usual spectra of a filter from a FilterBuilder, and stores it.
   Task<store::FilterInfo> Register(Filter filter, store::IfTaken if_taken);
   Task<store::FilterInfo> Find(std::string name);
   Task<FilterPage> List(int64_t page_size, std::string page_token);
@@ -96,8 +96,7 @@ class Registry {
   Task<LoadedFilter> Resample(const LoadedFilter& filter, double sample_rate_hz);
 
   template <typename T>
-  Task<std::shared_ptr<const dsp::Spectra<T>>> SpectraOf(const LoadedFilter& filter,
-                                                         const dsp::Plan& plan);
+  Task<dsp::Spectra<T>> SpectraOf(const LoadedFilter& filter, const dsp::Plan& plan);
 
   template <typename T>
   Task<std::shared_ptr<const dsp::WholeSpectrum<T>>> WholeSpectrumOf(const LoadedFilter& filter,
@@ -109,6 +108,12 @@ class Registry {
  private:
   LoadedFilter Share(Filter filter, Retention retention);
   Task<LoadedFilter> LoadRevision(store::FilterInfo info, Payer payer);
+
+  Task<> PrepareSpectra(const LoadedFilter& filter);
+  // The part of a dsp::Spectra that is made from the taps and `cut`.
+  template <typename Part, typename Cut>
+  Task<std::shared_ptr<const Part>> PartOf(const LoadedFilter& filter, std::string key,
+                                           const Cut& cut);
 
   // Cache::Get, for which the payer's tenant is charged too.
   template <typename V>

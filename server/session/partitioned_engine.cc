@@ -9,6 +9,7 @@ namespace faltung::session {
 namespace {
 
 constexpr int64_t kFadeBatch = 1024;
+constexpr auto kMinDiscardedBytes = static_cast<int64_t>(dsp::kLargeBufferBytes);
 
 }  // namespace
 
@@ -50,7 +51,7 @@ Task<std::unique_ptr<Voice<T>>> PartitionedEngine<T>::MakeVoice(BoundFilter filt
       .first_input_frame = std::max<int64_t>(0, start_frame - history_frames_),
       .stagger = stagger_};
   CO_ASSIGN_OR_RETURN(auto voice, co_await Voice<T>::Make(std::move(filter), watcher_.chunking(),
-                                                          start_point, context_));
+                                                          start_point, voice_.get(), context_));
   history_.Reserve(capacity);
   co_return std::move(voice);
 }
@@ -65,8 +66,9 @@ void PartitionedEngine<T>::NoteChunk(int64_t frames) {
 template <typename T>
 int64_t PartitionedEngine<T>::BeginRun(int64_t wanted) {
   if (waiting_ != nullptr) wanted = std::min(wanted, fade_.end - history_.end());
-  if (outgoing_ != nullptr) wanted = outgoing_->BeginRun(wanted, history_);
-  return voice_->BeginRun(wanted, history_);
+  if (outgoing_ == nullptr) return voice_->BeginRun(wanted, history_);
+  wanted = voice_->BeginRun(outgoing_->BeginRun(wanted, history_), history_);
+  return std::min({wanted, voice_->SharedRoom(), outgoing_->SharedRoom()});
 }
 
 template <typename T>
@@ -125,7 +127,7 @@ int64_t PartitionedEngine<T>::EndInput() {
 template <typename T>
 double PartitionedEngine<T>::EstimateNanoseconds(int64_t frames) const {
   const int64_t now = history_.end();
-  if (switch_is_due()) return waiting_->EstimateNanoseconds(now, waiting_->filter().tap_count());
+  if (switch_is_due()) return waiting_->EstimateEntry(now);
   return voice_->EstimateNanoseconds(now, frames) +
          (outgoing_ != nullptr ? outgoing_->EstimateNanoseconds(now, frames) : 0);
 }
@@ -133,8 +135,7 @@ double PartitionedEngine<T>::EstimateNanoseconds(int64_t frames) const {
 template <typename T>
 void PartitionedEngine<T>::Retire(std::unique_ptr<Voice<T>> voice) {
   // Freeing a small one is quicker than waking a thread for it.
-  const size_t bytes = dsp::Convolver<T>::BytesFor(voice->plan(), voice->filter().routing);
-  if (bytes >= dsp::kLargeBufferBytes) context_.Discard(std::move(voice));
+  if (voice->bytes() >= kMinDiscardedBytes) context_.Discard(std::move(voice));
 }
 
 template class PartitionedEngine<float>;

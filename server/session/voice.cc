@@ -23,50 +23,50 @@ constexpr int64_t kMinCatchUpFrames = 2048;
 template <typename T>
 struct Voice<T>::Successor {
   // Stays null if the old plan is good enough, or if there is no memory for a second.
-  std::shared_ptr<dsp::Convolver<T>> convolver;
+  std::unique_ptr<Running> running;
   std::atomic<bool> is_built = false;
 };
 
 template <typename T>
-Task<std::shared_ptr<dsp::Convolver<T>>> Voice<T>::MakeConvolver(const BoundFilter& filter,
-                                                                 const dsp::Plan& plan,
-                                                                 const dsp::StartPoint& start_point,
-                                                                 registry::Registry& registry) {
-  struct Bundled {
-    Reservation memory;
-    dsp::Convolver<T> convolver;
-  };
-  const int64_t bytes = dsp::Convolver<T>::BytesFor(plan, filter.routing);
+auto Voice<T>::MakeConvolver(const BoundFilter& filter, const dsp::Plan& plan,
+                             const dsp::StartPoint& start_point, const dsp::Convolver<T>* other,
+                             registry::Registry& registry) -> Task<std::unique_ptr<Running>> {
+  CO_ASSIGN_OR_RETURN(auto spectra, co_await registry.SpectraOf<T>(filter.loaded, plan));
+  // Shared delay lines count in full, because the other convolver will end first.
+  const int64_t bytes = dsp::Convolver<T>::BytesFor(spectra, filter.routing);
   CO_ASSIGN_OR_RETURN(auto memory,
                       registry.Reserve(filter.Request(bytes, "the stream's convolver")));
-  CO_ASSIGN_OR_RETURN(auto spectra, co_await registry.SpectraOf<T>(filter.loaded, plan));
-  const auto both = std::make_shared<Bundled>(
-      Bundled{std::move(memory), {std::move(spectra), filter.routing, start_point}});
-  co_return std::shared_ptr<dsp::Convolver<T>>(both, &both->convolver);
+  co_return std::unique_ptr<Running>(
+      new Running{std::move(memory), {std::move(spectra), filter.routing, start_point, other}});
 }
 
 template <typename T>
 Task<std::unique_ptr<Voice<T>>> Voice<T>::Make(BoundFilter filter, dsp::Chunking chunking,
-                                               dsp::StartPoint start_point,
+                                               dsp::StartPoint start_point, const Voice* previous,
                                                const Context& context) {
   const dsp::Plan plan = dsp::ChoosePlan(filter.tap_count(), chunking);
-  CO_ASSIGN_OR_RETURN(auto convolver,
-                      co_await MakeConvolver(filter, plan, start_point, context.registry));
+  const dsp::Convolver<T>* const other = previous ? &previous->running_->convolver : nullptr;
+  // Unless chunks are whole blocks, it is better to keep the blocks of the head's delay line.
+  if (other != nullptr && !(chunking.regular && chunking.frames % plan.head_block() == 0)) {
+    start_point.chunk_start = other->origin();
+  }
+  CO_ASSIGN_OR_RETURN(auto running,
+                      co_await MakeConvolver(filter, plan, start_point, other, context.registry));
   co_return std::unique_ptr<Voice>(
-      new Voice(std::move(filter), start_point, std::move(convolver), context));
+      new Voice(std::move(filter), start_point, std::move(running), context));
 }
 
 template <typename T>
-Voice<T>::Voice(BoundFilter filter, dsp::StartPoint start_point,
-                std::shared_ptr<dsp::Convolver<T>> convolver, const Context& context)
+Voice<T>::Voice(BoundFilter filter, dsp::StartPoint start_point, std::unique_ptr<Running> running,
+                const Context& context)
     : context_(context),
       filter_(std::move(filter)),
       start_point_(start_point),
-      convolver_(std::move(convolver)) {}
+      running_(std::move(running)) {}
 
 template <typename T>
 void Voice<T>::Enter(const dsp::History<T>& history) {
-  while (!convolver_->CatchUp(history, filter_.tap_count())) {
+  while (!running_->convolver.CatchUp(history, filter_.tap_count())) {
   }
 }
 
@@ -80,9 +80,10 @@ void Voice<T>::Replan(dsp::Chunking chunking, const dsp::History<T>& history) {
 
 template <typename T>
 int64_t Voice<T>::BeginRun(int64_t wanted, const dsp::History<T>& history) {
-  if (successor_ != nullptr) AdvanceSuccessor(std::min(wanted, convolver_->Room()), history);
+  if (successor_ != nullptr)
+    AdvanceSuccessor(std::min(wanted, running_->convolver.Room()), history);
   if (wants_successor_ && successor_ == nullptr) StartSuccessor();
-  return std::min(wanted, convolver_->Room());
+  return std::min(wanted, running_->convolver.Room());
 }
 
 template <typename T>
@@ -91,7 +92,7 @@ void Voice<T>::StartSuccessor() {
   successor_ = std::make_shared<Successor>();
   const dsp::Chunking as_is = {
       wanted_chunking_.frames,
-      wanted_chunking_.regular && convolver_->IsAlignedWith(start_point_.frame)};
+      wanted_chunking_.regular && running_->convolver.IsAlignedWith(start_point_.frame)};
   context_.run_in_background([successor = successor_, &registry = context_.registry,
                               filter = filter_, chunking = wanted_chunking_,
                               start_point = start_point_,
@@ -110,8 +111,8 @@ Detached Voice<T>::Build(std::shared_ptr<Successor> successor, BoundFilter filte
                          dsp::StartPoint start_point, registry::Registry& registry) {
   filter.loaded.payer.need = Need::kNewWork;  // The stream can do without it.
   try {
-    auto convolver = co_await MakeConvolver(filter, plan, start_point, registry);
-    if (convolver.ok()) successor->convolver = *std::move(convolver);
+    auto running = co_await MakeConvolver(filter, plan, start_point, nullptr, registry);
+    if (running.ok()) successor->running = *std::move(running);
   } catch (const std::exception& error) {
     Log(LogLevel::kError, fmt::format("a stream keeps its old plan: {}", error.what()));
   }
@@ -122,11 +123,11 @@ template <typename T>
 void Voice<T>::AdvanceSuccessor(int64_t frames, const dsp::History<T>& history) {
   if (!successor_->is_built) return;
   // One that was built for chunks which have changed again is of no use.
-  if (successor_->convolver != nullptr && !wants_successor_) {
+  if (successor_->running != nullptr && !wants_successor_) {
     // A run costs the old plan at least a whole block, so that much more work is in proportion.
     const int64_t pace = std::max({frames, plan().head_block(), kMinCatchUpFrames});
-    if (!successor_->convolver->CatchUp(history, kCatchUpSpeed * pace)) return;
-    std::swap(convolver_, successor_->convolver);
+    if (!successor_->running->convolver.CatchUp(history, kCatchUpSpeed * pace)) return;
+    std::swap(running_, successor_->running);
     estimated_chunking_.reset();
   }
   context_.Discard(std::move(successor_));
@@ -134,11 +135,10 @@ void Voice<T>::AdvanceSuccessor(int64_t frames, const dsp::History<T>& history) 
 
 template <typename T>
 double Voice<T>::EstimateNanoseconds(int64_t first_frame, int64_t frames) const {
-  const dsp::Chunking chunking = {frames, convolver_->IsAlignedWith(first_frame)};
+  const dsp::Chunking chunking = {frames, running_->convolver.IsAlignedWith(first_frame)};
   if (estimated_chunking_ != chunking) {
     estimated_chunking_ = chunking;
-    estimate_ = dsp::EstimateCost(plan(), chunking) *
-                static_cast<double>(frames * std::ssize(filter_.routing.paths));
+    estimate_ = running_->convolver.EstimateCost(chunking) * static_cast<double>(frames);
   }
   return estimate_;
 }

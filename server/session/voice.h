@@ -19,12 +19,15 @@ namespace faltung::session {
 template <typename T>
 class Voice {
  public:
-  // The history that it is given later must be large enough for the filter.
+  // The history that it is given later must be large enough for the filter. If it takes over from a
+  // `previous` voice, it shares that one's spectra of the input where it can.
   static Task<std::unique_ptr<Voice>> Make(BoundFilter filter, dsp::Chunking chunking,
-                                           dsp::StartPoint start_point, const Context& context);
+                                           dsp::StartPoint start_point, const Voice* previous,
+                                           const Context& context);
 
   const BoundFilter& filter() const { return filter_; }
-  const dsp::Plan& plan() const { return convolver_->plan(); }
+  const dsp::Plan& plan() const { return running_->convolver.plan(); }
+  int64_t bytes() const { return running_->memory.bytes(); }
 
   // For a voice that enters mid-stream: processes the past input, all at once.
   void Enter(const dsp::History<T>& history);
@@ -34,26 +37,34 @@ class Voice {
 
   // How many of the `wanted` frames may be appended, now that all before have been rendered.
   int64_t BeginRun(int64_t wanted, const dsp::History<T>& history);
+  // A further limit on that, while another voice renders too.
+  int64_t SharedRoom() const { return running_->convolver.SharedRoom(); }
 
   void Render(const dsp::History<T>& history, const dsp::Planar<T>& out) {
-    convolver_->Render(history, out);
+    running_->convolver.Render(history, out);
   }
 
   double EstimateNanoseconds(int64_t first_frame, int64_t frames) const;
+  double EstimateEntry(int64_t frame) const { return running_->convolver.EstimateCatchUp(frame); }
 
  private:
+  struct Running {
+    Reservation memory;
+    dsp::Convolver<T> convolver;
+  };
   struct Successor;
 
-  static Task<std::shared_ptr<dsp::Convolver<T>>> MakeConvolver(const BoundFilter& filter,
-                                                                const dsp::Plan& plan,
-                                                                const dsp::StartPoint& start_point,
-                                                                registry::Registry& registry);
+  static Task<std::unique_ptr<Running>> MakeConvolver(const BoundFilter& filter,
+                                                      const dsp::Plan& plan,
+                                                      const dsp::StartPoint& start_point,
+                                                      const dsp::Convolver<T>* other,
+                                                      registry::Registry& registry);
 
   static Detached Build(std::shared_ptr<Successor> successor, BoundFilter filter, dsp::Plan plan,
                         dsp::StartPoint start_point, registry::Registry& registry);
 
-  Voice(BoundFilter filter, dsp::StartPoint start_point,
-        std::shared_ptr<dsp::Convolver<T>> convolver, const Context& context);
+  Voice(BoundFilter filter, dsp::StartPoint start_point, std::unique_ptr<Running> running,
+        const Context& context);
 
   void StartSuccessor();
   void AdvanceSuccessor(int64_t frames, const dsp::History<T>& history);
@@ -61,7 +72,7 @@ class Voice {
   const Context& context_;
   BoundFilter filter_;
   dsp::StartPoint start_point_;
-  std::shared_ptr<dsp::Convolver<T>> convolver_;  // The pointer holds its reservation too.
+  std::unique_ptr<Running> running_;
 
   dsp::Chunking wanted_chunking_;
   bool wants_successor_ = false;  // There is one at a time, so a request may have to wait.

@@ -238,6 +238,7 @@ Task<dsp::Taps> Store::LoadTaps(const FilterInfo& info) {
                     Quote(info.name));
   }
   if (ComputeRevision(info, taps) != info.revision) co_return Damaged(info.name);
+  taps.CountSilentChannels();
   co_return std::move(taps);
 }
 

@@ -42,8 +42,8 @@ class ConvolverRig {
  public:
   ConvolverRig(const Signal& taps, int64_t chunk)
       : history_(1, dsp::HistoryNeeded(std::ssize(taps))),
-        convolver_(std::make_shared<dsp::Spectra<float>>(
-                       dsp::Taps{taps}, dsp::ChoosePlan(std::ssize(taps), {chunk, true})),
+        convolver_(dsp::Spectra<float>::Of(dsp::Taps{taps},
+                                           dsp::ChoosePlan(std::ssize(taps), {chunk, true})),
                    *dsp::Route(1, 1, 0)) {}
 
   void Process(std::span<const float> in, float* out) {

@@ -1,6 +1,7 @@
 #include "server/dsp/convolver.h"
 
 #include <algorithm>
+#include <deque>
 #include <functional>
 #include <set>
 
@@ -25,7 +26,7 @@ template <typename T>
 class Rig {
  public:
   Rig(const Taps& taps, const Plan& plan, const Routing& routing, StartPoint start_point = {})
-      : convolver_(std::make_shared<Spectra<T>>(taps, plan), routing, start_point),
+      : convolver_(Spectra<T>::Of(taps, plan), routing, start_point),
         history_(routing.input_count, HistoryNeeded(taps.tap_count())),
         out_(routing.output_count, 1000) {}
 
@@ -122,7 +123,7 @@ TEST_P(ConvolverTest, FiltersShorterThanABlock) {
   const Signal x = random.Noise(100);
   for (const int64_t tap_count : {1, 2, 8}) {
     const Signal h = random.Noise(tap_count);
-    for (const Plan& plan : {ChoosePlan(tap_count, {16, true}), Plan{0, {{0, 64, 1}}}}) {
+    for (const Plan& plan : {ChoosePlan(tap_count, {16, true}), Plan{0, {{0, 64, tap_count}}}}) {
       EXPECT_LE(ErrorDb(RunMono<float>(x, h, plan, 16), Convolve(x, h)), -120) << tap_count;
     }
   }
@@ -135,10 +136,27 @@ TEST_P(ConvolverTest, EveryTransformSizeIsExact) {
     Signal h = Impulse(size - 1, size);
     for (int i = 0; i < 8; ++i) h[i == 0 ? 0 : random.Between(0, size - 1)] = random.Noise(1)[0];
     const Signal x = random.Noise(size);
-    const Plan plan = {0, {{0, size, 1}}};
+    const Plan plan = {0, {{0, size, size}}};
     const Signal expected = Convolve(x, h);
     EXPECT_LE(ErrorDb(RunMono<float>(x, h, plan, size), expected), -120) << size;
     EXPECT_LE(ErrorDb(RunMono<double>(x, h, plan, size), expected), -280) << size;
+  }
+}
+
+TEST_P(ConvolverTest, SumsMadeAheadAreExactForAnyNumberOfPartitions) {
+  Random random(5);
+  for (int64_t count = 1; count < 32; ++count) {
+    // The second channel ends after a few partitions, fewer than a pass makes sums for.
+    const int64_t tap_count = 64 * count;
+    Taps taps = {random.Noise(2 * tap_count), 2};
+    for (int64_t tap = 64 * (1 + count % 5); tap < tap_count; ++tap) taps.values[2 * tap + 1] = 0;
+    const Signal x = random.Noise(1000);
+    Rig<float> rig(taps, {0, {{0, 64, tap_count}}}, *Route(1, 2, 0));
+    const Signal y = rig.Run(x, 999 + tap_count, [&] { return random.Between(1, 200); });
+    for (int c = 0; c < 2; ++c) {
+      EXPECT_LE(ErrorDb(ChannelOf(y, c, 2), Convolve(x, ChannelOf(taps.values, c, 2))), -120)
+          << count;
+    }
   }
 }
 
@@ -149,7 +167,7 @@ TEST(Convolver, AnImpulseAtEachSideOfEveryPartitionBoundaryIsAPureDelay) {
     const Plan plan = ChoosePlan(kTaps, {chunk, true});
     std::set<int64_t> delays = {0, kTaps - 1};
     for (const LevelPlan& level : plan.levels) {
-      for (int64_t tap = level.offset; tap < level.end(); tap += level.block) {
+      for (int64_t tap = level.offset; tap < level.end; tap += level.block) {
         delays.insert({std::max<int64_t>(0, tap - 1), tap});
       }
     }
@@ -209,15 +227,86 @@ TEST(Convolver, CatchesUpWithAStreamThatGoesOn) {
   }
 }
 
+// One filter follows another, each running beside the one before for a while, as in a fade.
+void CheckSharedDelayLines(const Plan& plan, uint64_t seed) {
+  Random random(seed);
+  const int64_t tap_count = plan.levels.back().end;
+  const Signal x = random.Noise(2 * tap_count + 60'000);
+  History<double> history(1, HistoryNeeded(tap_count) + 2 * plan.levels.back().block);
+  PlanarBuffer<double> out(1, 4096);
+  struct Running {
+    Signal taps;
+    Convolver<double> convolver;
+  };
+  std::deque<Running> running;
+  Signal actual;
+  Signal expected;
+  while (history.end() < std::ssize(x) - 20'000) {
+    Signal h = random.Noise(tap_count);
+    Convolver<double> next(Spectra<double>::Of({h}, plan), *Route(1, 1, 0),
+                           {.frame = history.end(), .stagger = 0.7},
+                           running.empty() ? nullptr : &running.back().convolver);
+    // That is more than a single chunk costs, but far less than the past would.
+    EXPECT_LT(next.EstimateCatchUp(history.end()),
+              4 * next.EstimateCost({}) * static_cast<double>(plan.levels.back().block));
+    while (!next.CatchUp(history, tap_count)) {
+    }
+    if (running.size() == 2) running.pop_front();
+    running.push_back({std::move(h), std::move(next)});
+    for (const int64_t end = history.end() + random.LogBetween(300, 20'000); history.end() < end;) {
+      const Planar<double> in = history.Extend(
+          std::min(random.LogBetween(30, 3000), running.back().convolver.SharedRoom()));
+      std::copy_n(&x[history.end() - in.frame_count], in.frame_count, in[0]);
+      for (size_t age = 0; age < running.size(); ++age) {
+        Running& one = running.rbegin()[static_cast<int>(age)];
+        one.convolver.Render(history, out.First(in.frame_count));
+        if (!random.OneIn(4)) continue;
+        const int64_t i = random.Between(0, in.frame_count - 1);
+        actual.push_back(out[0][i]);
+        expected.push_back(ConvolveAt(x, one.taps, history.end() - in.frame_count + i));
+      }
+    }
+  }
+  EXPECT_LE(ErrorDb(actual, expected), -280) << plan.ToString();
+}
+
+TEST(Convolver, TakesOverTheDelayLinesOfAnother) {
+  for (uint64_t seed = 0; seed < 2; ++seed) {
+    CheckSharedDelayLines(ChoosePlan(512, {480, true}), seed);
+    CheckSharedDelayLines(ChoosePlan(48'000, {480, true}), seed);
+    CheckSharedDelayLines(ChoosePlan(20'000, {1, true}), seed);
+    CheckSharedDelayLines({0, {{0, 512, 16'384}, {16'384, 8192, 80'000}}}, seed);
+  }
+}
+
+TEST(Convolver, ZeroPathsCostNeitherTimeNorMemory) {
+  constexpr int64_t kSide = 8;
+  constexpr int64_t kTaps = 20'000;
+  const Plan plan = ChoosePlan(kTaps, {480, true});
+  const Taps pairs = {Signal(kSide * kTaps, 1), kSide};
+  Taps diagonal = {Signal(kSide * kSide * kTaps), kSide * kSide};
+  for (int64_t i = 0; i < kSide * kTaps; ++i) diagonal.values[i * kSide + i % kSide] = 1;
+  diagonal.CountSilentChannels();
+  const auto costs = [&](const Taps& taps, int inputs) {
+    const auto spectra = Spectra<float>::Of(taps, plan);
+    const Routing routing = *Route(static_cast<int>(kSide), taps.channel_count, inputs);
+    return std::tuple(Convolver<float>(spectra, routing).EstimateCost({}),
+                      Convolver<float>::BytesFor(spectra, routing),
+                      Partitions<float>::BytesFor(taps, plan.levels.back()) -
+                          taps.channel_count * sizeof(Buffer<float>));
+  };
+  EXPECT_EQ(costs(diagonal, kSide), costs(pairs, 0));
+}
+
 TEST(Spectra, SilentChannelsAndLevelsTakeNoMemory) {
   constexpr int64_t kTaps = 50000;
   const Plan plan = ChoosePlan(kTaps, {16, true});
   Taps taps = {Signal(2 * kTaps), 2};
-  EXPECT_EQ(Spectra<float>(taps, plan).bytes(), 0);
   taps.values.back() = 1;
-  const Spectra<float> spectra(taps, plan);
-  const LevelPlan& last = plan.levels.back();
-  EXPECT_EQ(spectra.bytes(), 8 * last.transform_size() * last.partition_count);
+  const auto spectra = Spectra<float>::Of(taps, plan);
+  EXPECT_LT(spectra.direct->bytes(), 100);
+  EXPECT_LT(spectra.levels.front()->bytes(), 100);
+  EXPECT_NEAR(spectra.levels.back()->bytes(), 8 * kTaps, 8 * 4096 + kTaps / 5);
 }
 
 }  // namespace

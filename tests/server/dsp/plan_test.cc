@@ -12,12 +12,12 @@ namespace {
   int64_t end = plan.direct_taps;
   bool is_sound = end <= kMaxDirectTaps;
   for (const LevelPlan& level : plan.levels) {
-    is_sound &= level.offset == end && end < tap_count && level.partition_count > 0;
-    is_sound &= (level.offset == 0 || level.offset >= level.block);
+    is_sound &= level.offset == end && end < tap_count && level.partition_count() > 0;
+    is_sound &= level.offset % level.block == 0;
     is_sound &= level.block <= MaxBlock(tap_count);
-    end = level.end();
+    end = level.end;
   }
-  return ::testing::AssertionResult(is_sound && end >= tap_count) << plan.ToString();
+  return ::testing::AssertionResult(is_sound && end == tap_count) << plan.ToString();
 }
 
 TEST(Plan, IsSoundForAnyFilterAndChunking) {

@@ -124,9 +124,27 @@ TEST_F(RegistryTest, DefaultSpectraAreReadyAndShared) {
   const int64_t bytes = registry().cache_counts().bytes;
   Add({.name = "twin"}, taps);
   const dsp::Plan plan = dsp::ChoosePlan(10000, {});
-  EXPECT_EQ(Must(registry().SpectraOf<float>(Must(registry().Load("a")), plan)),
-            Must(registry().SpectraOf<float>(Must(registry().Load("twin")), plan)));
+  EXPECT_EQ(Must(registry().SpectraOf<float>(Must(registry().Load("a")), plan)).levels,
+            Must(registry().SpectraOf<float>(Must(registry().Load("twin")), plan)).levels);
   EXPECT_EQ(registry().cache_counts().bytes, bytes);
+}
+
+TEST_F(RegistryTest, ChunkSizesShareTheSpectraOfALongFilter) {
+  constexpr int64_t kTaps = 144'000;
+  constexpr int64_t kBytesPerCopy = 8 * kTaps;
+  Add({.name = "room"}, testing::Random(1).Noise(kTaps));
+  const LoadedFilter room = Must(registry().Load("room"));
+  const auto use = [&](std::initializer_list<int64_t> chunks) {
+    for (const int64_t frames : chunks) {
+      Must(registry().SpectraOf<float>(room, dsp::ChoosePlan(kTaps, {frames, true})));
+    }
+    return registry().cache_counts();
+  };
+  const CacheCounts registered = registry().cache_counts();
+  EXPECT_EQ(use({128, 256, 441, 480, 512, 882, 960, 1024, 2048, 4096, 32768, 131072}).misses,
+            registered.misses);
+  const CacheCounts all = use({32, 64, 160, 240, 320, 1920, 4410, 4800, 8192, 16384});
+  EXPECT_LT(all.bytes - room.taps->bytes(), 2.5 * kBytesPerCopy);
 }
 
 TEST_F(RegistryTest, CachesResampledFiltersAndWholeSpectra) {

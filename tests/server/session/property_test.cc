@@ -107,7 +107,11 @@ class Trial {
         is_resampled ? random_.Pick({44100.0, 96000.0}) : random_.Pick({0.0, kStreamRate});
 
     // Long filters have few taps other than zero, which keeps the model quick.
-    const int64_t tap_count = random_.LogBetween(1, is_resampled || config_.framing ? 600 : 25'000);
+    int64_t tap_count = random_.LogBetween(1, is_resampled || config_.framing ? 600 : 25'000);
+    // Filters of one length share the spectra of the input.
+    if (!filters_.empty() && !is_resampled && random_.OneIn(2)) {
+      tap_count = filters_.back().tap_count() + random_.Pick({0, 0, 1});
+    }
     const int64_t count = std::min<int64_t>(tap_count, 100);
     Signal taps(tap_count * fields.channel_count);
     for (int c = 0; c < fields.channel_count; ++c) {

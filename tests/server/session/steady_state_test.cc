@@ -46,6 +46,8 @@ namespace {
 
 using testing::Must;
 
+int64_t AllocatedBytes() { return allocated_bytes + dsp::ArenaBytesInUse(); }
+
 class SteadyStateTest : public ::testing::Test, public testing::StreamHarness {};
 
 TEST_F(SteadyStateTest, FilteringNeitherAllocatesNorLocks) {
@@ -75,9 +77,9 @@ TEST_F(SteadyStateTest, FilteringNeitherAllocatesNorLocks) {
       RunBackgroundJobs();
     }
 
-    const std::pair before = {allocated_bytes, lock_count};
+    const std::pair before = {AllocatedBytes(), lock_count};
     for (int i = 0; i < 1000; ++i) filter_chunk();
-    EXPECT_EQ(std::pair(allocated_bytes, lock_count), before);
+    EXPECT_EQ(std::pair(AllocatedBytes(), lock_count), before);
   }
 }
 
@@ -90,10 +92,10 @@ TEST_F(SteadyStateTest, AStreamTakesSixteenBytesATapAndAFixedAllowance) {
          {int64_t{0}, random.LogBetween(1, 1000), random.LogBetween(1000, 200'000)}) {
       const StreamConfig config = {.filter = "h", .chunk_frames_hint = hint};
       const auto first = Must(Stream::Open(config, context()));  // It pays for the spectra.
-      const int64_t before = allocated_bytes;
+      const int64_t before = AllocatedBytes();
       const auto second = Must(Stream::Open(config, context()));
-      EXPECT_GT(allocated_bytes - before, 8 * taps);
-      EXPECT_LE(allocated_bytes - before, 16 * taps + (256 << 10))
+      EXPECT_GT(AllocatedBytes() - before, 8 * taps);
+      EXPECT_LE(AllocatedBytes() - before, 16 * taps + (256 << 10))
           << taps << " taps, hint " << hint;
     }
   }
@@ -114,10 +116,10 @@ TEST_F(SteadyStateTest, AStreamReservesWhatItAllocatesAndLittleMore) {
         .chunk_frames_hint = random.LogBetween(1, 100'000)};
     if (random.OneIn(3)) config.framing = Framing{random.Between(100, 2000)};
     const auto first = Must(Stream::Open(config, context()));  // It pays for the spectra.
-    const int64_t allocated_before = allocated_bytes;
+    const int64_t allocated_before = AllocatedBytes();
     const int64_t reserved_before = registry().budget().used();
     const auto second = Must(Stream::Open(config, context()));
-    const int64_t allocated = allocated_bytes - allocated_before;
+    const int64_t allocated = AllocatedBytes() - allocated_before;
     const int64_t reserved = registry().budget().used() - reserved_before;
     EXPECT_GE(reserved, allocated) << "trial " << trial;
     EXPECT_LE(reserved, allocated * 5 / 4 + (128 << 10)) << "trial " << trial;
