@@ -60,6 +60,7 @@ class GrpcServer final : public Server {
         certificates_(options.tls),
         message_memory_(options.max_message_bytes, registry),
         stream_limit_{options.max_streams, "streams open (--max-streams)"},
+        batch_limit_{options.max_streams, "ConvolveMany calls open (--max-streams)"},
         filter_limit_{options.max_filter_calls, "calls about filters open (--max-filter-calls)"},
         watch_limit_{std::max(options.max_streams, kMaxAuxiliaryCalls),
                      "health watches open (--max-streams)"},
@@ -72,13 +73,15 @@ class GrpcServer final : public Server {
         reading_pool_("faltung-read", kMaxPoolThreads, Priority::kLow),
         writing_pool_("faltung-write", kMaxPoolThreads, Priority::kLow),
         supervisor_(rpc::Supervisor::Seconds(options.idle_seconds), message_memory_, metrics_),
+        admission_(supervisor_, registry.budget(), message_memory_),
         filters_(registry, reading_pool_, writing_pool_),
-        convolution_(context_, metrics_,
-                     {opening_pool_, switch_pool_, bulk_pool_, background_pool_}),
+        stream_handler_(context_, metrics_,
+                        {opening_pool_, switch_pool_, bulk_pool_, background_pool_}),
+        convolution_({stream_handler_, admission_, stream_policy_, supervisor_, metrics_}),
         health_(supervisor_, FullNames({&filters_api_, &convolution_api_})),
         reflection_(FullNames({&convolution_api_, &filters_api_, &health_api_, &reflection_api_})),
-        dispatcher_(loops_, {service_, tokens_, supervisor_, metrics_, registry.budget(),
-                             message_memory_}) {}
+        dispatcher_(loops_,
+                    {service_, tokens_, supervisor_, metrics_, admission_, message_memory_}) {}
 
   ~GrpcServer() override {
     if (server_ == nullptr) return;
@@ -179,11 +182,11 @@ class GrpcServer final : public Server {
             filters("ListFilters", &FilterService::ListFilters, Role::kStream),
             filters("GetFilterLimits", &FilterService::GetFilterLimits, Role::kStream),
             rpc::Route(convolution_api_, "Convolve", convolution_,
-                       &services::ConvolutionService::Convolve,
-                       {.role = Role::kStream,
-                        .limit = &stream_limit_,
-                        .uses_memory = true,
-                        .is_stream = true}),
+                       &services::ConvolutionService::Convolve, stream_policy_),
+            // Its streams will come after the next call has been given a loop.
+            rpc::Route(convolution_api_, "ConvolveMany", convolution_,
+                       &services::ConvolutionService::ConvolveMany,
+                       {.role = Role::kStream, .limit = &batch_limit_, .load = 2}),
             health("Check", &HealthService::Check, &check_limit_),
             health("Watch", &HealthService::Watch, &watch_limit_),
             rpc::Route(reflection_api_, "ServerReflectionInfo", reflection_,
@@ -204,10 +207,16 @@ class GrpcServer final : public Server {
   rpc::MessageMemory message_memory_;
   monitoring::Metrics metrics_;
   rpc::CallLimit stream_limit_;
+  rpc::CallLimit batch_limit_;
   rpc::CallLimit filter_limit_;
   rpc::CallLimit watch_limit_;  // A client that checks health holds one for each connection.
   rpc::CallLimit check_limit_{kMaxAuxiliaryCalls, "health checks open"};
   rpc::CallLimit reflection_limit_{kMaxAuxiliaryCalls, "reflection calls open"};
+  const rpc::MethodPolicy stream_policy_ = {.role = access::Role::kStream,
+                                            .limit = &stream_limit_,
+                                            .uses_memory = true,
+                                            .is_stream = true,
+                                            .load = 1};
   std::string address_;
   std::chrono::milliseconds linger_{0};
   std::future<void> shutdown_;
@@ -226,7 +235,9 @@ class GrpcServer final : public Server {
   WorkerPool reading_pool_;
   WorkerPool writing_pool_;
   rpc::Supervisor supervisor_;
+  rpc::Admission admission_;
   services::FilterService filters_;
+  services::StreamHandler stream_handler_;
   services::ConvolutionService convolution_;
   services::HealthService health_;
   services::ReflectionService reflection_;

@@ -1,6 +1,7 @@
 faltung_program(faltung-load
   SOURCES
     driver.cc
+    load_call.cc
     load_stream.cc
     main.cc
     report.cc

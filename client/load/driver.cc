@@ -28,11 +28,15 @@ Driver::Driver(const Load& load, const Signal& signal, Verifier& verifier,
                const std::vector<Client>& clients, int first, int stride)
     : load_(load), first_(first), stride_(stride) {
   Listener& listener = *this;
-  for (int index = first; index < load.streams; index += stride) {
-    streams_.emplace_back(index, load, signal, verifier, clients[index % clients.size()], queue_,
-                          listener);
+  for (int call = first; call < load.call_count(); call += stride) {
+    std::vector<LoadStream> streams;
+    const int end = std::min(load.streams, (call + 1) * load.streams_per_call());
+    for (int index = call * load.streams_per_call(); index < end; ++index) {
+      streams.emplace_back(index, load, signal, verifier, listener);
+    }
+    opening_streams_ = running_streams_ += std::ssize(streams);
+    calls_.emplace_back(std::move(streams), load, clients[call % clients.size()], queue_);
   }
-  opening_streams_ = running_streams_ = std::ssize(streams_);
 }
 
 Driver::~Driver() {
@@ -77,9 +81,9 @@ Tally Driver::Run(Clock::time_point start, const std::atomic<bool>& stop) {
 void Driver::SendPaced(const std::atomic<bool>& stop) {
   const double period = static_cast<double>(load_.chunk_frames) / load_.rate_hz;
   for (int64_t round = 0;; ++round) {
-    for (int i = 0; i < std::ssize(streams_); ++i) {
-      // The phases of all drivers' streams together are evenly spread.
-      const double phase = static_cast<double>(first_ + i * stride_) / load_.streams;
+    for (int i = 0; i < std::ssize(calls_); ++i) {
+      // The phases of all drivers' calls together are evenly spread.
+      const double phase = static_cast<double>(first_ + i * stride_) / load_.call_count();
       const Clock::time_point due =
           start_ + FromSeconds((static_cast<double>(round) + phase) * period);
       // Even a tester that is behind takes in answers, or it would measure itself.
@@ -89,23 +93,22 @@ void Driver::SendPaced(const std::atomic<bool>& stop) {
       } while (Clock::now() < std::min(due, end_));
       if (due >= end_) return;
       tally_.send_lag.Add(Clock::now() - due);
-      streams_[i].Send(due);
+      chunks_sent_ += calls_[i].Send(due);
     }
   }
 }
 
 void Driver::SendUnpaced(const std::atomic<bool>& stop) {
-  for (LoadStream& stream : streams_) {
-    for (int i = 0; i < load_.in_flight; ++i) stream.Send(Clock::now());
-  }
+  for (LoadCall& call : calls_) call.Send(Clock::now(), load_.in_flight);
   while (!stop && running_streams_ > 0 && Clock::now() < end_) {
     Poll(std::min(end_, Clock::now() + kTick));
   }
 }
 
 void Driver::WindUp(const std::atomic<bool>& stop) {
-  for (LoadStream& stream : streams_) stream.Close();
-  for (Clock::time_point last_event = Clock::now(); running_streams_ > 0;) {
+  for (LoadCall& call : calls_) call.Close();
+  for (Clock::time_point last_event = Clock::now();
+       !std::ranges::all_of(calls_, &LoadCall::has_ended);) {
     if (Poll(Clock::now() + kTick)) last_event = Clock::now();
     const std::optional<Duration> grace_period =
         stop ? std::chrono::seconds(1) : load_.grace_period;
@@ -119,7 +122,7 @@ void Driver::WindUp(const std::atomic<bool>& stop) {
 void Driver::GiveUp(absl::Status reason) {
   if (reason_to_give_up_) return;
   reason_to_give_up_ = std::move(reason);
-  for (LoadStream& stream : streams_) stream.Cancel();
+  for (LoadCall& call : calls_) call.Cancel();
 }
 
 void Driver::OnOpen() {
@@ -131,7 +134,7 @@ void Driver::OnAnswer(LoadStream& stream, Clock::time_point due, Clock::time_poi
   ++live_.chunks;
   tally_.elapsed = now - start_;
   Record(due, now);
-  if (load_.is_unpaced && now < end_) stream.Send(now);
+  if (load_.is_unpaced && now < end_) stream.AddChunk(now);
 }
 
 void Driver::OnEnd(LoadStream& stream, const absl::Status& status) {
@@ -164,7 +167,7 @@ bool Driver::Poll(Clock::time_point deadline) {
   const gpr_timespec until = wait > Duration(0) ? gpr_time_from_nanos(wait.count(), GPR_TIMESPAN)
                                                 : gpr_inf_past(GPR_CLOCK_MONOTONIC);
   if (queue_.AsyncNext(&tag, &ok, until) != grpc::CompletionQueue::GOT_EVENT) return false;
-  LoadStream::Dispatch(tag, ok);
+  LoadCall::Dispatch(tag, ok);
   return true;
 }
 
@@ -178,7 +181,7 @@ void Driver::PollPrecisely(Clock::time_point deadline) {
     // After any completion, gRPC's next poll returns without looking at the sockets.
     if (Poll({}) || Poll({})) continue;
     const Clock::time_point now = Clock::now();
-    const bool awaits_answers = tally_.send_lag.count() > tally_.latency.count();
+    const bool awaits_answers = chunks_sent_ > tally_.latency.count();
     std::this_thread::sleep_until(awaits_answers ? std::min(deadline, now + kNap) : deadline);
     return;
   }

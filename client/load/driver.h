@@ -1,6 +1,6 @@
 // Runs a share of a trial's streams on one thread and one completion queue.
 //
-// The load is an open loop: each stream's chunks fall due on its own clock, whether or not answers
+// The load is an open loop: each call's chunks fall due on its own clock, whether or not answers
 // have come, and latency counts from then. So a stall shows in every chunk that it held up.
 
 #ifndef FALTUNG_CLIENT_LOAD_DRIVER_H_
@@ -13,7 +13,7 @@
 #include <deque>
 #include <vector>
 
-#include "client/load/load_stream.h"
+#include "client/load/load_call.h"
 #include "client/load/trial.h"
 
 namespace faltung::load {
@@ -30,7 +30,7 @@ class Driver final : private LoadStream::Listener {
     std::atomic<int64_t> errors = 0;
   };
 
-  // Starts every `stride`th of the load's streams, from number `first` on.
+  // Starts every `stride`th of the load's calls, from number `first` on.
   Driver(const Load& load, const Signal& signal, Verifier& verifier,
          const std::vector<Client>& clients, int first, int stride);
   ~Driver();
@@ -66,9 +66,10 @@ class Driver final : private LoadStream::Listener {
   const int first_;
   const int stride_;
   grpc::CompletionQueue queue_;
-  std::deque<LoadStream> streams_;
+  std::deque<LoadCall> calls_;
   int64_t opening_streams_ = 0;
   int64_t running_streams_ = 0;  // Those that are opening too.
+  int64_t chunks_sent_ = 0;
   std::optional<absl::Status> reason_to_give_up_;
 
   Clock::time_point start_;

@@ -1,21 +1,18 @@
-// One stream of a load test, on a completion queue. It is told when chunks are due, sends them as
-// fast as gRPC takes them, and reports what comes back. It belongs to the queue's thread.
-// If the load resumes, a call that is lost is followed by another, which replays the recent input.
+// One stream of a load test: which chunks are due, which have been sent, and what has come back.
+// Its LoadCall does the sending. It belongs to the thread of that call's queue.
 
 #ifndef FALTUNG_CLIENT_LOAD_LOAD_STREAM_H_
 #define FALTUNG_CLIENT_LOAD_LOAD_STREAM_H_
 
+#include <absl/functional/function_ref.h>
 #include <absl/status/status.h>
-#include <grpcpp/alarm.h>
-#include <grpcpp/generic/generic_stub.h>
+#include <grpcpp/support/slice.h>
 
 #include <cstdint>
 #include <deque>
-#include <memory>
 #include <random>
 #include <vector>
 
-#include "client/lib/resume_policy.h"
 #include "client/load/trial.h"
 #include "client/load/verifier.h"
 
@@ -36,80 +33,45 @@ class LoadStream {
     ~Listener() = default;
   };
 
-  // Starts the call. The stream must stay where it is until it has ended.
   LoadStream(int index, const Load& load, const Signal& signal, Verifier& verifier,
-             const Client& client, grpc::CompletionQueue& queue, Listener& listener);
-
-  // Takes an event from the queue.
-  static void Dispatch(void* tag, bool ok);
+             Listener& listener);
 
   bool was_opened() const { return was_opened_; }
+  bool has_ended() const { return has_ended_; }
+  // In the current call.
+  bool is_open() const { return is_open_; }
+  bool has_summary() const { return has_summary_; }
   // When each chunk that has no answer yet was due.
   const std::deque<Clock::time_point>& unanswered() const { return unanswered_; }
 
   // One more chunk is due.
-  void Send(Clock::time_point due);
-  // Half-closes once all that are due have been sent.
-  void Close();
-  void Cancel();
+  void AddChunk(Clock::time_point due);
+
+  // Starts over for a new call, which will replay the recent input, and gives the config.
+  v1::StreamConfig Restart();
+  bool has_unsent() const { return !has_ended_ && chunks_sent_ < chunks_due_; }
+  // Adds the samples of the next request to `slices`, and gives their size.
+  size_t TakeUnsent(std::vector<grpc::Slice>& slices);
+
+  // These give false if the response has no place in the protocol. `sample_at` reads the output at
+  // a byte offset.
+  bool TakeInfo(const v1::StreamInfo& info);
+  bool TakeSamples(size_t size, absl::FunctionRef<float(size_t)> sample_at);
+  bool TakeSummary();
+  // `was_closed` says whether its input had ended.
+  void End(const absl::Status& status, bool was_closed);
 
  private:
-  struct Event {
-    LoadStream* stream;
-    void (LoadStream::*handle)(bool ok);
-  };
-
-  // What belongs to one call.
-  struct Call {
-    grpc::ClientContext context;
-    std::unique_ptr<grpc::GenericClientAsyncReaderWriter> messages;
-    bool is_open = false;
-    bool is_writing = true;
-    bool may_write = true;
-    bool is_reading = true;
-  };
-
-  void StartCall(bool ok);
-  void OnStarted(bool ok);
-  void OnWritten(bool ok);
-  void OnRead(bool ok);
-  void OnFinished(bool ok);
-
-  void Write(std::span<const grpc::Slice> slices);
-  void WriteChunks();
-  // Starts the next write, or the end of the call, if it is time.
-  void Proceed();
-  // False if the response has no place in the protocol.
-  bool TakeResponse();
-  void TakeSamples(size_t offset, size_t size);
-  void SubmitSample(size_t offset, int64_t frames);
-
   const int index_;
   const Load& load_;
   const Signal& signal_;
   Verifier& verifier_;
   Listener& listener_;
-  const Client& client_;
-  grpc::CompletionQueue& queue_;
-
-  std::unique_ptr<Call> call_;
-  ResumePolicy resume_policy_;
-  grpc::Alarm pause_;
-  Event paused_ = {this, &LoadStream::StartCall};
-  Event started_ = {this, &LoadStream::OnStarted};
-  Event written_ = {this, &LoadStream::OnWritten};
-  Event read_ = {this, &LoadStream::OnRead};
-  Event finished_ = {this, &LoadStream::OnFinished};
-  grpc::ByteBuffer response_;
-  std::vector<grpc::Slice> slices_;
-  grpc::Status status_;
 
   bool was_opened_ = false;
   bool has_ended_ = false;
-  bool is_cancelled_ = false;
-  bool is_closing_ = false;
+  bool is_open_ = false;
   bool has_summary_ = false;
-  bool broke_protocol_ = false;
 
   std::deque<Clock::time_point> unanswered_;
   int64_t chunks_due_ = 0;
@@ -118,6 +80,9 @@ class LoadStream {
   Clock::time_point next_check_;
   std::minstd_rand random_;
 };
+
+// For responses that are not info, samples and summary.
+absl::Status OutOfOrder();
 
 }  // namespace faltung::load
 

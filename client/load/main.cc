@@ -51,6 +51,9 @@ void DefineFlags(CLI::App& app, Options& options) {
            "Or register one of this length, and remove it afterwards")
       ->excludes(filter);
   AddCount(app, "--streams", load.streams, "N", 1, kMaxStreams, "Streams at a time");
+  AddCount(app, "--batch", load.batch, "STREAMS", 1, kMaxStreams,
+           "Carry so many in each ConvolveMany call, rather than one in each Convolve call")
+      ->default_str("");
   AddCount(app, "--channels", load.channels, "N", 1, 1024, "Channels of each");
   AddNumber(app, "--rate", load.rate_hz, "HZ", 1, "Frames a second of each");
   AddCount(app, "--chunk", load.chunk_frames, "FRAMES", 1, 1 << 22, "Frames in a message");
@@ -73,7 +76,7 @@ void DefineFlags(CLI::App& app, Options& options) {
   app.add_option("--html", options.html, "Also write a page with charts")->type_name("FILE");
   app.footer(R"(Examples:
   faltung-load --taps 144000 --streams 100 --html report.html
-  faltung-load --filter hall --streams 50 --find-capacity --duration 5
+  faltung-load --filter hall --streams 50 --batch 25 --find-capacity --duration 5
   faltung-load --taps 4096 --streams 4 --chunk 32768 --unpaced --json
 
 The exit status is 1 if a stream failed or any output was wrong.)");

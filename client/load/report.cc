@@ -47,6 +47,7 @@ Rows Summarize(const Report& report) {
       "load", fmt::format("{} of {} at {} Hz, {}, for {:.1f} s", Count(load.streams, "stream"),
                           Count(load.channels, "channel"), load.rate_hz,
                           load.is_unpaced ? "unpaced" : "in real time", Seconds(tally.elapsed)));
+  if (load.batch > 0) rows.back().second += fmt::format(", in batches of {}", load.batch);
   rows.emplace_back(
       "chunks", fmt::format("{} of {} frames ({:.3g} ms); {} late", tally.chunks, load.chunk_frames,
                             Milliseconds(load.chunk_duration()), tally.late_chunks));
@@ -75,6 +76,7 @@ Rows Summarize(const Report& report) {
 Json ToJson(const Trial& trial) {
   const auto& [load, tally] = trial;
   return {{"streams", load.streams},
+          {"batch", load.batch},
           {"channel_count", load.channels},
           {"chunk_frames", load.chunk_frames},
           {"tap_count", load.tap_count},

@@ -28,6 +28,7 @@ struct Load {
   double seconds = 10;
   bool is_unpaced = false;
   int in_flight = 4;  // Chunks that an unpaced stream keeps under way.
+  int batch = 0;      // Streams in a ConvolveMany call, or 0 for a Convolve call each.
   int threads = 1;
   int connections = 4;
   double resume_seconds = 0;
@@ -35,6 +36,8 @@ struct Load {
   // Otherwise they are awaited for as long as any arrive.
   std::optional<Duration> grace_period;
 
+  int streams_per_call() const { return std::max(1, batch); }
+  int call_count() const { return (streams + streams_per_call() - 1) / streams_per_call(); }
   Duration chunk_duration() const {
     return FromSeconds(static_cast<double>(chunk_frames) / rate_hz);
   }

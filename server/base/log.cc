@@ -95,6 +95,7 @@ void LogCall(std::string_view method, const absl::Status& status, std::string_vi
   if (current_format == LogFormat::kText) {
     std::string line = fmt::format("{} {} peer={} seconds={:.3f}", method, code, peer, seconds);
     if (!notes.tenant.empty()) line += " tenant=" + notes.tenant;
+    if (notes.stream_id) line += fmt::format(" stream_id={}", *notes.stream_id);
     if (notes.filter) line += " filter=" + Quote(*notes.filter);
     if (notes.frames) {
       line += fmt::format(" frames_in={} frames_out={}", notes.frames->in, notes.frames->out);
@@ -108,6 +109,7 @@ void LogCall(std::string_view method, const absl::Status& status, std::string_vi
                  {"peer", peer},
                  {"seconds", std::round(seconds * 1e6) / 1e6}};
   if (!notes.tenant.empty()) fields["tenant"] = notes.tenant;
+  if (notes.stream_id) fields["stream_id"] = *notes.stream_id;
   if (notes.filter) fields["filter"] = *notes.filter;
   if (notes.frames) {
     fields["frames_in"] = notes.frames->in;

@@ -38,7 +38,8 @@ struct CallNotes {
   // Keeps the start of the first name that it is given.
   void NoteFilter(std::string_view name);
 
-  std::string tenant;  // Empty for none.
+  std::string tenant;                 // Empty for none.
+  std::optional<uint64_t> stream_id;  // For one stream among several in a call.
   std::optional<std::string> filter;
   std::optional<Frames> frames;
 };

@@ -1,5 +1,6 @@
 faltung_library(faltung_rpc
   SOURCES
+    admission.cc
     call.cc
     dispatcher.cc
     event_loop.cc

@@ -14,10 +14,10 @@ constexpr std::chrono::milliseconds kDeadlineMargin(20);
 }  // namespace
 
 Call::Call(EventLoop& loop, MessageMemory& memory)
-    : loop_(loop), memory_(memory), transport_(&context_) {
+    : strand_(loop), memory_(memory), transport_(&context_) {
   // This never completes for a call that no client comes to.
   context_.AsyncNotifyWhenDone(done_.Start());
-  loop_.KeepAwake();
+  loop.KeepAwake();
 }
 
 std::string_view Call::authorization() const {
@@ -54,9 +54,7 @@ absl::StatusOr<Reservation> Call::ChargeRequest() {
 
 Task<Reservation> Call::ReserveToParse() {
   CO_ASSIGN_OR_RETURN(const Reservation request, ChargeRequest());
-  const int64_t copies_bytes = (kParsedCopies - 1) * request.bytes();
-  CO_ASSIGN_OR_RETURN(const Reservation copies,
-                      co_await Reserve(copies_bytes, /*holds_request=*/true));
+  CO_ASSIGN_OR_RETURN(const Reservation copies, co_await ReserveCopies(request.bytes(), strand_));
   co_return memory_.Charge(request.bytes() + copies.bytes(), *tenant_);
 }
 
@@ -65,15 +63,15 @@ std::optional<Reservation> Call::TryReserve(int64_t bytes) {
   return memory_.Charge(bytes, *tenant_);
 }
 
-Task<Reservation> Call::Reserve(int64_t bytes, bool holds_request) {
+Task<Reservation> Call::Reserve(int64_t bytes, bool holds_request, Strand& strand) {
   held_bytes_.store(bytes, std::memory_order_relaxed);
   std::optional<Reservation> memory = TryReserve(bytes);
   if (memory) co_return *std::move(memory);
   Flush();
   const auto enqueue = [&](std::coroutine_handle<> coroutine) {
-    const auto wake = [this, &memory, coroutine](Reservation granted) {
+    const auto wake = [&strand, &memory, coroutine](Reservation granted) {
       memory = std::move(granted);
-      loop_.Post(operation_, coroutine);
+      strand.Post(coroutine);
     };
     memory_.Enqueue({bytes, tenant_, holds_request, [this] { return is_cancelled(); }, wake});
   };
@@ -90,9 +88,7 @@ void Call::Flush() {
 
 Task<> Call::FinishWriting() {
   if (!read_.is_pending) request_.Clear();
-  Flush();
-  const bool was_written = co_await After(write_, [this] { return write_.ok; });
-  co_return was_written ? absl::OkStatus() : ClientIsGone();
+  co_return co_await AwaitWritten();
 }
 
 Task<> Call::Finish(absl::Status status) {

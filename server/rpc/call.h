@@ -1,4 +1,4 @@
-// One gRPC call of any kind, for a coroutine on its event loop.
+// One gRPC call of any kind, for a coroutine on its event loop. A second one may do the writing.
 //
 // Messages are raw bytes. With typed ones, gRPC reports a message that does not parse like the end
 // of the input, and a stream would succeed on half of its samples.
@@ -7,7 +7,6 @@
 #define FALTUNG_SERVER_RPC_CALL_H_
 
 #include <absl/status/status.h>
-#include <grpcpp/alarm.h>
 #include <grpcpp/generic/async_generic_service.h>
 #include <grpcpp/support/byte_buffer.h>
 
@@ -30,6 +29,7 @@
 #include "server/rpc/event_loop.h"
 #include "server/rpc/message_memory.h"
 #include "server/rpc/message_sizes.h"
+#include "server/rpc/strand.h"
 #include "server/rpc/write_and_read.h"
 
 namespace faltung::rpc {
@@ -42,31 +42,27 @@ enum class SendTime {
 };
 
 class Call {
-  // These come first because the methods below deduce their types from them.
-  template <typename Start>
-  auto Perform(Start start) {
-    return Awaitable{
-        false,
-        [this, start](std::coroutine_handle<> coroutine) { start(operation_.Start(coroutine)); },
-        [this] { return operation_.ok; }};
-  }
-
+  // This comes first because the methods below deduce their types from it.
   template <typename Then>
   auto After(Operation& operation, Then then) {
+    std::atomic<uint64_t>* const wait_id = &operation == &write_ ? &write_wait_id_ : &read_wait_id_;
     return Awaitable{!operation.is_pending,
-                     [this, &operation](std::coroutine_handle<> coroutine) {
+                     [this, &operation, wait_id](std::coroutine_handle<> coroutine) {
                        operation.waiter = coroutine;
-                       set_wait_id(++wait_count_);
+                       wait_id->store(++wait_count_, std::memory_order_relaxed);
                      },
-                     [this, then] {
-                       set_wait_id(0);
+                     [wait_id, then] {
+                       wait_id->store(0, std::memory_order_relaxed);
                        return then();
                      }};
   }
 
  public:
   Call(EventLoop& loop, MessageMemory& memory);
-  ~Call() { loop_.AllowSleep(); }
+  ~Call() { strand_.loop().AllowSleep(); }
+
+  // That of the handler's coroutine.
+  Strand& strand() { return strand_; }
 
   // Whether the client is known to be gone.
   bool is_cancelled() const {
@@ -89,8 +85,11 @@ class Call {
   void Begin(Tenant& tenant);
   Tenant& tenant() const { return *tenant_; }
   std::chrono::duration<double> age() const { return std::chrono::steady_clock::now() - start_; }
-  // From now on the call is not subject to the idle limit.
-  void KeepOpen() { is_kept_open_ = true; }
+  // A call that is kept open is not subject to the idle limit.
+  void set_kept_open(bool is_kept_open) { is_kept_open_ = is_kept_open; }
+  // A call that rests has nothing to finish, so a drain does not wait for it.
+  void set_resting(bool is_resting) { is_resting_ = is_resting; }
+  void set_held_bytes(int64_t bytes) { held_bytes_.store(bytes, std::memory_order_relaxed); }
   // Until then, a client that takes no response may still be reading earlier ones.
   void set_client_busy_until(std::chrono::steady_clock::time_point time) {
     client_busy_until_.store(time, std::memory_order_relaxed);
@@ -103,16 +102,23 @@ class Call {
   absl::StatusOr<Reservation> ChargeRequest();
   // The same for a request that is to be parsed. It waits its turn for the memory that that takes.
   Task<Reservation> ReserveToParse();
+  // Only that memory, for `bytes` that are charged already, and for any of the call's coroutines.
+  Task<Reservation> ReserveCopies(int64_t bytes, Strand& strand) {
+    return Reserve((kParsedCopies - 1) * bytes, /*holds_request=*/true, strand);
+  }
   // Waits its turn for a message of this size. The call should hold no other meanwhile.
-  Task<Reservation> ReserveInTurn(int64_t bytes) { return Reserve(bytes, /*holds_request=*/false); }
+  Task<Reservation> ReserveInTurn(int64_t bytes) {
+    return Reserve(bytes, /*holds_request=*/false, strand_);
+  }
   // Gives nothing if the call would have to wait.
   std::optional<Reservation> TryReserve(int64_t bytes);
   MessageMemory& message_memory() { return memory_; }
 
   // Waits for a client to call any method. Gives false if the server is shutting down.
   auto Accept(grpc::AsyncGenericService& service) {
-    return Perform([this, &service](void* tag) {
-      service.RequestCall(&context_, &transport_, loop_.queue(), loop_.queue(), tag);
+    return strand_.Perform([this, &service](void* tag) {
+      grpc::ServerCompletionQueue* const queue = strand_.loop().queue();
+      service.RequestCall(&context_, &transport_, queue, queue, tag);
     });
   }
 
@@ -137,7 +143,7 @@ class Call {
 
   // Gives false if the client is gone, as opposed to half-closed. Only before the first write.
   auto SendHeaders() {
-    return Perform([this](void* tag) { transport_.SendInitialMetadata(tag); });
+    return strand_.Perform([this](void* tag) { transport_.SendInitialMetadata(tag); });
   }
 
   // Waits until the message before is on its way, and starts on this one. So a client that does
@@ -155,24 +161,16 @@ class Call {
   // Starts on a message that was left for later, if there is one.
   void Flush();
 
-  auto Sleep(std::chrono::milliseconds time) {
-    return Perform([this, time](void* tag) {
-      alarm_.Set(loop_.queue(), std::chrono::system_clock::now() + time, tag);
-    });
+  // Waits until the last message is on its way. Gives a status.
+  auto AwaitWritten() {
+    Flush();
+    return After(write_, [this] { return write_.ok ? absl::OkStatus() : ClientIsGone(); });
   }
 
   // Runs `task` on a pool while the loop serves other calls. Gives its result, or throws.
   template <typename T>
   Task<T> RunOn(WorkerPool& pool, Task<T> task) {
-    co_await Awaitable{false,
-                       [this, &pool](std::coroutine_handle<> coroutine) {
-                         pool.Post(coroutine);
-                         Flush();
-                       },
-                       [] {}};
-    co_await task.Complete();
-    co_await loop_.Enter(operation_);
-    co_return task.await_resume();
+    return strand_.RunOn(pool, std::move(task), [this] { Flush(); });
   }
 
   // The same for a function that gives a status.
@@ -189,8 +187,13 @@ class Call {
 
   // The methods below are for the supervisor, on another thread, once the call has been accepted.
 
-  // Identifies the current wait for the client: each wait has a new id, and 0 means no wait.
-  uint64_t wait_id() const { return wait_id_.load(std::memory_order_relaxed); }
+  // Identifies the current wait for the client: each wait has a new id, and 0 means no wait. While
+  // a write waits, reads do not count.
+  uint64_t wait_id() const {
+    const uint64_t id = write_wait_id_.load(std::memory_order_relaxed);
+    return id != 0 ? id : read_wait_id_.load(std::memory_order_relaxed);
+  }
+  bool is_resting() const { return is_resting_; }
   bool is_kept_open() const { return is_kept_open_; }
   std::chrono::steady_clock::time_point client_busy_until() const {
     return client_busy_until_.load(std::memory_order_relaxed);
@@ -207,10 +210,9 @@ class Call {
 
   // Gives the party that cancelled the call first.
   Party NoteCancelledBy(Party party);
-  void set_wait_id(uint64_t id) { wait_id_.store(id, std::memory_order_relaxed); }
-  Task<Reservation> Reserve(int64_t bytes, bool holds_request);
+  Task<Reservation> Reserve(int64_t bytes, bool holds_request, Strand& strand);
 
-  EventLoop& loop_;
+  Strand strand_;
   MessageMemory& memory_;
   grpc::GenericServerContext context_;
   grpc::GenericServerAsyncReaderWriter transport_;
@@ -219,9 +221,11 @@ class Call {
   CallNotes notes_;
   std::chrono::steady_clock::time_point start_;
 
-  std::atomic<uint64_t> wait_id_ = 0;
+  std::atomic<uint64_t> read_wait_id_ = 0;
+  std::atomic<uint64_t> write_wait_id_ = 0;
   uint64_t wait_count_ = 0;
   std::atomic<bool> is_kept_open_ = false;
+  std::atomic<bool> is_resting_ = false;
   std::atomic<std::chrono::steady_clock::time_point> client_busy_until_{};
   std::atomic<int64_t> held_bytes_ = 0;
   std::mutex interrupt_mutex_;
@@ -234,8 +238,6 @@ class Call {
   Operation write_;
   grpc::ByteBuffer unsent_;
   WriteAndRead write_and_read_;
-  Operation operation_;  // Whatever else the coroutine waits for.
-  grpc::Alarm alarm_;
 };
 
 }  // namespace faltung::rpc

@@ -3,28 +3,19 @@
 #include <absl/cleanup/cleanup.h>
 
 #include <algorithm>
-#include <new>
 #include <utility>
 
 #include "server/base/errors.h"
-#include "server/base/retry.h"
 
 namespace faltung::rpc {
 namespace {
 
-// An exception ends this call alone.
 Task<> Handle(const Method& method, Call& call) {
   if (method.has_one_request) {
     const bool has_request = co_await call.Read();
     if (!has_request) co_return Invalid("the call ended without its request");
   }
-  try {
-    co_return co_await method.handle(call);
-  } catch (const std::bad_alloc&) {
-    co_return absl::ResourceExhaustedError("the server is out of memory");
-  } catch (const std::exception& error) {
-    co_return absl::InternalError(error.what());
-  }
+  co_return co_await method.handle(call);
 }
 
 Task<> RefuseUnknown(Call& call) {
@@ -53,10 +44,9 @@ void Dispatcher::Serve(std::vector<Method> methods) {
 EventLoop& Dispatcher::ChooseLoop() {
   // The choice is made before the call arrives, and wakes the chosen loop. Up to two streams share
   // the first loop, so that the other threads can sleep while there is only one stream.
-  if (loops_.front().stream_count() < 2) return loops_.front();
-  return *std::min_element(loops_.begin(), loops_.end(), [](EventLoop& a, EventLoop& b) {
-    return a.stream_count() < b.stream_count();
-  });
+  if (loops_.front().load() < 2) return loops_.front();
+  return *std::min_element(loops_.begin(), loops_.end(),
+                           [](EventLoop& a, EventLoop& b) { return a.load() < b.load(); });
 }
 
 Detached Dispatcher::AcceptNext() {
@@ -74,14 +64,14 @@ Detached Dispatcher::AcceptNext() {
   if (!has_client) co_return;
   const auto method = std::ranges::find(methods_, call.path(), &Method::path);
   const bool is_known = method != methods_.end();
-  const int streams = is_known && method->policy.is_stream ? 1 : 0;
-  loop.stream_count() += streams;
+  const int load = is_known ? method->policy.load : 0;
+  loop.load() += load;
   AcceptNext();
   const access::Caller caller = dependencies_.tokens.Identify(call.authorization());
   call.Begin(*caller.tenant);
   Task<> served = is_known ? Run(*method, caller, call) : RefuseUnknown(call);
   (co_await served).IgnoreError();
-  loop.stream_count() -= streams;
+  loop.load() -= load;
 }
 
 Task<> Dispatcher::Run(const Method& method, const access::Caller& caller, Call& call) {
@@ -100,33 +90,9 @@ Task<> Dispatcher::Run(const Method& method, const access::Caller& caller, Call&
 Task<> Dispatcher::AdmitAndHandle(const Method& method, const access::Caller& caller, Call& call) {
   CO_RETURN_IF_ERROR(call.CheckNotCompressed());
   CO_RETURN_IF_ERROR(caller.Check(method.policy.role));
-  if (!method.policy.is_auxiliary()) {
-    CO_RETURN_IF_ERROR(dependencies_.supervisor.CheckServing());
-  }
-  if (method.policy.uses_memory && dependencies_.message_memory.is_short()) {
-    co_return dependencies_.message_memory.Refusal();
-  }
-  // The call stops counting before the client learns that it has ended. The tenant's limit comes
-  // first, so that a tenant who is past it takes no place from the others, however briefly.
-  CallLimit& limit = *method.policy.limit;
-  Tenant& tenant = *caller.tenant;
-  Reservation tenant_call;
-  if (!method.policy.is_auxiliary()) {
-    CO_ASSIGN_OR_RETURN(tenant_call, method.policy.is_stream
-                                         ? tenant.AdmitStream()
-                                         : tenant.AdmitOtherCall(limit.max_calls));
-  }
-  const absl::Cleanup leave = [&limit] { --limit.open_calls; };
-  if (limit.open_calls++ >= limit.max_calls) {
-    co_return RetryLater(fmt::format("this server has its limit of {} {}; try again later",
-                                     limit.max_calls, limit.description));
-  }
-  Reservation user;
-  if (method.policy.uses_memory) {
-    user = dependencies_.main_memory.CountUser();
-    user.Join(tenant.memory().CountUser());
-  }
-  const absl::Status status = co_await Handle(method, call);
+  CO_ASSIGN_OR_RETURN(const Admission::Ticket ticket,
+                      dependencies_.admission.Admit(method.policy, *caller.tenant));
+  const absl::Status status = co_await CatchExceptions(Handle(method, call));
   CO_RETURN_IF_ERROR(co_await call.FinishWriting());
   co_return status;
 }

@@ -19,6 +19,7 @@
 #include "server/access/tokens.h"
 #include "server/base/task.h"
 #include "server/monitoring/metrics.h"
+#include "server/rpc/admission.h"
 #include "server/rpc/call.h"
 #include "server/rpc/event_loop.h"
 #include "server/rpc/method.h"
@@ -33,7 +34,7 @@ class Dispatcher {
     access::Tokens& tokens;
     Supervisor& supervisor;
     monitoring::Metrics& metrics;
-    Budget& main_memory;
+    const Admission& admission;
     MessageMemory& message_memory;
   };
 

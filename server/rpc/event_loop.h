@@ -65,8 +65,8 @@ class EventLoop {
   }
   void AllowSleep() { --awake_count_; }
 
-  // The open calls that do their work on this loop. The dispatcher keeps the count.
-  std::atomic<int64_t>& stream_count() { return stream_count_; }
+  // About how many streams do their work on this loop. Those who add some keep the count.
+  std::atomic<int64_t>& load() { return load_; }
 
  private:
   struct Event {
@@ -80,7 +80,7 @@ class EventLoop {
 
   grpc::ServerCompletionQueue* queue_;
   std::atomic<int> awake_count_ = 0;
-  std::atomic<int64_t> stream_count_ = 0;
+  std::atomic<int64_t> load_ = 0;
   std::jthread thread_;
 };
 

@@ -30,9 +30,10 @@ struct MethodPolicy {
   // Whether its calls use the main budget and have large messages. They are refused while memory
   // for those is short.
   bool uses_memory = false;
-  // A stream counts against its tenant's limit. It works on its event loop, so the loops must share
-  // streams evenly.
+  // A stream counts against its tenant's limit on streams.
   bool is_stream = false;
+  // What a call adds to EventLoop::load, by which the loops share their work.
+  int load = 0;
 
   // Health and reflection are served during a drain, do not prolong it, and are not logged.
   bool is_auxiliary() const { return role == access::Role::kAnyone; }

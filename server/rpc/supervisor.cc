@@ -39,7 +39,7 @@ void Supervisor::Start(std::deque<EventLoop>& loops) {
     while (!pause.wait_for(lock, stop, interval, [&] { return stop.stop_requested(); })) {
       memory_.Update(InspectCalls());
       for (EventLoop& loop : loops) {
-        if (loop.stream_count() > 0 || &loop == &loops.front()) MeasureLag(loop, metrics_);
+        if (loop.load() > 0 || &loop == &loops.front()) MeasureLag(loop, metrics_);
       }
     }
   });
@@ -48,6 +48,13 @@ void Supervisor::Start(std::deque<EventLoop>& loops) {
 absl::Status Supervisor::CheckServing() const {
   return is_draining_ ? absl::UnavailableError("this server is shutting down; try another")
                       : absl::OkStatus();
+}
+
+absl::Status Supervisor::IdleError() const {
+  return Error(absl::StatusCode::kDeadlineExceeded,
+               "nothing was read or written for {} seconds (--idle-seconds); to keep a "
+               "stream open, set keep_open, or send an empty chunk now and then",
+               idle_limit_.count());
 }
 
 void Supervisor::NoteStatus(const absl::Status& status, const Tenant& tenant) {
@@ -63,7 +70,9 @@ void Supervisor::NoteStatus(const absl::Status& status, const Tenant& tenant) {
 
 bool Supervisor::has_work() const {
   const std::lock_guard lock(mutex_);
-  return std::ranges::any_of(calls_, &Watched::delays_drain);
+  return std::ranges::any_of(calls_, [](const Watched& watched) {
+    return watched.delays_drain && !watched.call->is_resting();
+  });
 }
 
 void Supervisor::EndAll(const absl::Status& status) {
@@ -81,10 +90,7 @@ MessageMemory::CallCounts Supervisor::InspectCalls() {
       watched.wait_id = wait_id;
       watched.since = now;
     } else if (now - watched.since >= idle_limit_ && IsSubjectToIdleLimit(call, now)) {
-      call.Interrupt(Error(absl::StatusCode::kDeadlineExceeded,
-                           "nothing was read or written for {} seconds (--idle-seconds); to keep a "
-                           "stream open, set keep_open, or send an empty chunk now and then",
-                           idle_limit_.count()));
+      call.Interrupt(IdleError());
     } else if (call.is_writing()) {
       stalled.push_back(&watched);
     }

@@ -48,6 +48,9 @@ class Supervisor {
   void StartDraining() { is_draining_ = true; }
   bool is_draining() const { return is_draining_; }
 
+  Seconds idle_limit() const { return idle_limit_; }
+  absl::Status IdleError() const;
+
   // For the status of each call. While newcomers are refused, calls that do not read must give way.
   void NoteStatus(const absl::Status& status, const Tenant& tenant);
 

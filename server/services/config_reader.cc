@@ -35,6 +35,7 @@ absl::Status ConfigReader::Take(const v1::ConvolveRequest& request) {
 absl::Status ConfigReader::TakeConfig(const v1::StreamConfig& config) {
   ASSIGN_OR_RETURN(config_, FromProto(config));
   config_->tenant = tenant_;
+  keeps_open_ = config.keep_open();
   if (!config.has_inline_filter()) {
     return config.filter().empty() ? Invalid(
                                          "the config has no filter; set filter to the name of one, "

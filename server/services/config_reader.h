@@ -24,6 +24,8 @@ class ConfigReader {
 
   bool is_complete() const { return config_ && !(filter_ && filter_->lacks_values()); }
 
+  bool keeps_open() const { return keeps_open_; }
+
   // Call it once. If the config is not complete, the error says what is missing.
   absl::StatusOr<session::StreamConfig> Finish();
 
@@ -32,6 +34,7 @@ class ConfigReader {
 
   registry::Registry& registry_;
   Tenant* tenant_;
+  bool keeps_open_ = false;
   std::optional<session::StreamConfig> config_;
   std::optional<registry::FilterBuilder> filter_;
 };

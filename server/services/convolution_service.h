@@ -1,64 +1,24 @@
-// The handler of faltung.v1.ConvolutionService. A light chunk is filtered on the call's event loop
-// with no hand-over; heavy work and all that may block go to the pools.
+// The handlers of faltung.v1.ConvolutionService. Both leave each stream to the StreamHandler.
 
 #ifndef FALTUNG_SERVER_SERVICES_CONVOLUTION_SERVICE_H_
 #define FALTUNG_SERVER_SERVICES_CONVOLUTION_SERVICE_H_
 
-#include <atomic>
-#include <cstdint>
-#include <memory>
-#include <optional>
-
 #include "server/base/task.h"
-#include "server/base/worker_pool.h"
-#include "server/monitoring/metrics.h"
 #include "server/rpc/call.h"
-#include "server/rpc/client_pace.h"
-#include "server/services/config_reader.h"
-#include "server/services/wire.h"
-#include "server/session/context.h"
-#include "server/session/stream.h"
+#include "server/services/batch.h"
 
 namespace faltung::services {
 
 class ConvolutionService {
  public:
-  struct Pools {
-    WorkerPool& opening;     // On its own, so that running streams never wait behind new ones.
-    WorkerPool& switching;   // For their switches and their end.
-    WorkerPool& bulk;        // For heavy chunks.
-    WorkerPool& background;  // For freeing large streams.
-  };
-
-  ConvolutionService(const session::Context& context, monitoring::Metrics& metrics,
-                     const Pools& pools)
-      : context_(context), metrics_(metrics), pools_(pools) {}
+  explicit ConvolutionService(const Batch::Dependencies& dependencies)
+      : dependencies_(dependencies) {}
 
   Task<> Convolve(rpc::Call& call);
+  Task<> ConvolveMany(rpc::Call& call);
 
  private:
-  struct Running {
-    rpc::Call& call;
-    session::Stream& stream;
-    monitoring::Sharded<monitoring::FrameCounts>& frames;
-    rpc::ClientPace pace;
-  };
-
-  Task<std::unique_ptr<session::Stream>> Open(rpc::Call& call);
-  // Takes the call's request, or with no `request_memory` the end of its input. Gives the stream
-  // once the config is complete, and null before.
-  Task<std::unique_ptr<session::Stream>> TakeConfig(rpc::Call& call, ConfigReader& reader,
-                                                    std::optional<Reservation> request_memory);
-  Task<> Run(Running& running);
-  // Takes a request other than samples, of which only a switch is in order.
-  Task<> Switch(Running& running, const v1::ConvolveRequest& request);
-  // Does the stream's work, and sends what comes of it.
-  Task<> Answer(Running& running);
-
-  const session::Context& context_;
-  monitoring::Metrics& metrics_;
-  const Pools pools_;
-  std::atomic<int64_t> opened_streams_ = 0;
+  const Batch::Dependencies dependencies_;
 };
 
 }  // namespace faltung::services

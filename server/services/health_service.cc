@@ -49,7 +49,7 @@ Task<> HealthService::Watch(rpc::Call& call) {
   }
   while (!supervisor_.is_draining()) {
     if (call.is_cancelled()) co_return call.ClientIsGone();
-    co_await call.Sleep(kWatchInterval);
+    co_await call.strand().Sleep(kWatchInterval);
   }
   if (service.ok()) {
     CO_RETURN_IF_ERROR(co_await Send(call, HealthCheckResponse::NOT_SERVING));

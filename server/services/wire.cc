@@ -17,13 +17,11 @@ namespace {
 using google::protobuf::io::CodedInputStream;
 using google::protobuf::io::CodedOutputStream;
 
-// On the wire, a bytes field is this tag, its length as a varint, and the bytes.
-constexpr uint32_t TagOfBytes(int field_number) { return field_number << 3 | 2; }
 constexpr uint32_t kRequestTag = TagOfBytes(v1::ConvolveRequest::kSamplesFieldNumber);
 constexpr uint32_t kResponseTag = TagOfBytes(v1::ConvolveResponse::kSamplesFieldNumber);
 
-// More than the tag and the length need, so that the samples stay aligned and a slice is never
-// small enough to be held inline, where it would move.
+// More than the tags, the lengths and a stream id need, so that the samples stay aligned and a
+// slice is never small enough to be held inline, where it would move.
 constexpr int64_t kHeaderRoom = 32;
 
 uint8_t* WritableBytes(grpc::Slice& slice) { return const_cast<uint8_t*>(slice.begin()); }
@@ -119,12 +117,25 @@ void SamplesResponse::Fill(int64_t bytes) {
 }
 
 grpc::ByteBuffer SamplesResponse::Finish() {
-  const size_t start = kHeaderRoom - CodedOutputStream::VarintSize32(kResponseTag) -
-                       CodedOutputStream::VarintSize64(size_);
-  std::ignore = CodedOutputStream::WriteVarint64ToArray(
-      size_, CodedOutputStream::WriteTagToArray(kResponseTag, WritableBytes(memory_) + start));
-  const grpc::Slice message = memory_.sub(start, kHeaderRoom + size_);
+  const grpc::Slice message = memory_.sub(Prepend(kHeaderRoom, kResponseTag, size_), end());
   return {&message, 1};
+}
+
+grpc::Slice SamplesResponse::FinishInBatch(uint64_t stream_id) {
+  size_t start = Prepend(kHeaderRoom, TagOfBytes(v1::StreamResponse::kSamplesFieldNumber), size_);
+  start = Prepend(start, TagOfVarint(v1::StreamResponse::kStreamIdFieldNumber), stream_id);
+  start =
+      Prepend(start, TagOfBytes(v1::ConvolveManyResponse::kResponsesFieldNumber), end() - start);
+  return memory_.sub(start, end());
+}
+
+size_t SamplesResponse::end() const { return kHeaderRoom + size_; }
+
+size_t SamplesResponse::Prepend(size_t at, uint32_t tag, uint64_t value) {
+  at -= CodedOutputStream::VarintSize32(tag) + CodedOutputStream::VarintSize64(value);
+  std::ignore = CodedOutputStream::WriteVarint64ToArray(
+      value, CodedOutputStream::WriteTagToArray(tag, WritableBytes(memory_) + at));
+  return at;
 }
 
 }  // namespace faltung::services

@@ -21,6 +21,10 @@
 
 namespace faltung::services {
 
+// On the wire, a field is its tag and then a varint: its value, or the length of its bytes.
+constexpr uint32_t TagOfVarint(int field_number) { return field_number << 3; }
+constexpr uint32_t TagOfBytes(int field_number) { return field_number << 3 | 2; }
+
 // Empties `bytes`.
 absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message);
 
@@ -54,7 +58,7 @@ class RequestReader {
   std::vector<std::span<const std::byte>> pieces_;
 };
 
-// A ConvolveResponse whose samples are written in place.
+// A response whose samples are written in place.
 class SamplesResponse {
  public:
   // The size that has room for `frame_count` frames, or for as many as fit into `limit` bytes.
@@ -67,9 +71,15 @@ class SamplesResponse {
   void Fill(int64_t bytes);
   bool empty() const { return size_ == 0; }
 
+  // As a ConvolveResponse, or as a ConvolveManyResponse with this one response.
   grpc::ByteBuffer Finish();
+  grpc::Slice FinishInBatch(uint64_t stream_id);
 
  private:
+  size_t end() const;
+  // Writes a tag and a varint so that they end at `at`, and gives where they start.
+  size_t Prepend(size_t at, uint32_t tag, uint64_t value);
+
   grpc::Slice memory_;
   std::span<std::byte> room_;
   size_t size_ = 0;

@@ -97,19 +97,21 @@ TEST_F(MessageMemoryTest, ATenantAtItsLimitHoldsUpOnlyItself) {
 
 TEST(ClientPace, ResponsesShrinkForASlowReaderAndGrowForAFastOne) {
   const auto now = ClientPace::Clock::now();
-  ClientPace pace(1);
+  ClientPace pace;
+  pace.AddBytesPerSecond(1);
   pace.Note(pace.max_response_bytes(), now - std::chrono::seconds(1), now);
   EXPECT_EQ(pace.max_response_bytes(), kSmallMessageBytes);
   EXPECT_TRUE(pace.is_slow());
   for (int i = 0; i < 200; ++i) pace.Note(pace.max_response_bytes(), now, now);
   EXPECT_EQ(pace.max_response_bytes(), kMaxResponseBytes);
-  EXPECT_TRUE(pace.is_fast());
+  EXPECT_GT(pace.max_unqueued_bytes(), kMinWindowBytes);
 }
 
 TEST(ClientPace, AClientHasTimeToPlayWhatItsBuffersCanHold) {
   using std::chrono::seconds;
   const auto now = ClientPace::Clock::now();
-  ClientPace pace(kMiB);
+  ClientPace pace;
+  pace.AddBytesPerSecond(kMiB);
   for (int i = 0; i < 5; ++i) pace.Note(kMiB, now, now);
   EXPECT_EQ(pace.busy_until(), now + seconds(5));
   pace.Note(kMiB, now, now + seconds(100));

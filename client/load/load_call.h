@@ -1,0 +1,101 @@
+// The call that carries one stream of a load test with Convolve, or several with ConvolveMany. It
+// sends their chunks as fast as gRPC takes them, and belongs to the thread of its completion queue.
+// If the load resumes, a call that is lost is followed by another, which replays the recent input.
+
+#ifndef FALTUNG_CLIENT_LOAD_LOAD_CALL_H_
+#define FALTUNG_CLIENT_LOAD_LOAD_CALL_H_
+
+#include <absl/status/status.h>
+#include <google/protobuf/io/coded_stream.h>
+#include <grpcpp/alarm.h>
+#include <grpcpp/generic/generic_stub.h>
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "client/lib/resume_policy.h"
+#include "client/load/load_stream.h"
+
+namespace faltung::load {
+
+class LoadCall {
+ public:
+  // Starts the call. It must stay where it is until it has ended. A stream's id is its index here.
+  LoadCall(std::vector<LoadStream> streams, const Load& load, const Client& client,
+           grpc::CompletionQueue& queue);
+
+  // Takes an event from the queue.
+  static void Dispatch(void* tag, bool ok);
+
+  bool has_ended() const { return has_ended_; }
+
+  // So many more chunks of every stream are due. Gives how many that makes.
+  int64_t Send(Clock::time_point due, int count = 1);
+  // Half-closes once all that are due have been sent.
+  void Close();
+  void Cancel();
+
+ private:
+  struct Event {
+    LoadCall* call;
+    void (LoadCall::*handle)(bool ok);
+  };
+
+  // What belongs to one gRPC call.
+  struct Attempt {
+    grpc::ClientContext context;
+    std::unique_ptr<grpc::GenericClientAsyncReaderWriter> messages;
+    bool is_writing = true;
+    bool may_write = true;
+    bool is_reading = true;
+    int opening_count = 0;
+    absl::Status refusal;  // Of a stream that was to resume.
+  };
+
+  bool is_batch() const { return load_.batch > 0; }
+
+  void Start(bool ok);
+  void OnStarted(bool ok);
+  void OnWritten(bool ok);
+  void OnRead(bool ok);
+  void OnFinished(bool ok);
+
+  // Sends slices_.
+  void Write();
+  void PrepareConfigs();
+  void WriteChunks();
+  // Starts the next write, or the end of the call, if it is time.
+  void Proceed();
+  // These give false if a response has no place in the protocol.
+  bool TakeMessage();
+  bool TakeResponse(google::protobuf::io::CodedInputStream& in);
+  void TakeError(LoadStream& stream, const v1::StreamError& error);
+
+  std::vector<LoadStream> streams_;
+  const Load& load_;
+  const Client& client_;
+  grpc::CompletionQueue& queue_;
+
+  std::unique_ptr<Attempt> attempt_;
+  ResumePolicy resume_policy_;
+  grpc::Alarm pause_;
+  Event paused_ = {this, &LoadCall::Start};
+  Event started_ = {this, &LoadCall::OnStarted};
+  Event written_ = {this, &LoadCall::OnWritten};
+  Event read_ = {this, &LoadCall::OnRead};
+  Event finished_ = {this, &LoadCall::OnFinished};
+  grpc::ByteBuffer response_;
+  std::vector<grpc::Slice> slices_;
+  grpc::Status status_;
+
+  size_t next_stream_ = 0;  // The first to get into the next message.
+  bool has_ended_ = false;
+  bool is_cancelled_ = false;
+  bool is_closing_ = false;
+  bool broke_protocol_ = false;
+};
+
+}  // namespace faltung::load
+
+#endif  // FALTUNG_CLIENT_LOAD_LOAD_CALL_H_

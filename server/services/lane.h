@@ -1,0 +1,110 @@
+// One id of a ConvolveMany call: the requests that wait for it, and the StreamPort of its stream.
+// Streams that use the same id follow one another. It belongs to the call's event loop.
+
+#ifndef FALTUNG_SERVER_SERVICES_LANE_H_
+#define FALTUNG_SERVER_SERVICES_LANE_H_
+
+#include <chrono>
+#include <cstdint>
+#include <list>
+#include <optional>
+#include <vector>
+
+#include "server/services/batch_wire.h"
+#include "server/services/outbox.h"
+#include "server/services/stream_port.h"
+
+namespace faltung::services {
+
+class Lane final : public StreamPort {
+ public:
+  using Clock = std::chrono::steady_clock;
+
+  // What it needs of its call.
+  class Owner {
+   public:
+    // The memory of waiting requests has changed by so much.
+    virtual void AddBacklog(int64_t bytes) = 0;
+    // So many more streams are exempt from the idle limit.
+    virtual void CountKeptOpen(int change) = 0;
+    // Ends the whole call.
+    virtual void Fail(const absl::Status& status) = 0;
+
+   protected:
+    ~Owner() = default;
+  };
+
+  Lane(uint64_t id, rpc::Call& call, Outbox& outbox, Owner& owner)
+      : StreamPort(call, strand_, notes_),
+        id_(id),
+        outbox_(outbox),
+        owner_(owner),
+        strand_(call.strand().loop()) {}
+
+  uint64_t id() const { return id_; }
+
+  // If the stream is waiting for this request, it goes to work on it within this call.
+  void Push(BatchedRequest request);
+  // No more requests will come. Unless `status` is OK, the stream ends with it.
+  void Close(const absl::Status& status);
+  // Ends the stream with this status if it has waited for a request since before `time`.
+  void TimeOut(Clock::time_point time, const absl::Status& status);
+
+  // Drops the requests before the next config, and starts afresh. False if there is no config.
+  bool StartStream();
+  // Whether the stream's last request has come already.
+  bool has_whole_input() const { return waiting_ends_ > 0; }
+  // Sends the summary or the error, and waits until that has gone.
+  Task<> Finish(const absl::StatusOr<session::StreamSummary>& result);
+
+  Task<std::optional<Reservation>> ReadConfigPart() override;
+  absl::Status ParseConfigPart(v1::ConvolveRequest& request) override;
+  void KeepOpen() override;
+  void Begin(double bytes_per_second) override;
+  Task<Request> Read() override;
+  Task<> Send(const session::StreamInfo& info) override;
+  Task<> Send(SamplesResponse& samples) override;
+  int64_t max_response_bytes() const override { return outbox_.pace().max_response_bytes(); }
+  absl::Status CheckWanted() override;
+
+ private:
+  struct Waiting {
+    BatchedRequest request;
+    int64_t bytes;
+  };
+
+  // Waits for the next request, and makes it current_. False at the end of the input.
+  Task<bool> Next();
+  BatchedRequest Pop();
+  void Count(const BatchedRequest& request, int change);
+  Task<> SendResponse(v1::StreamResponse response, bool must_wait);
+
+  const uint64_t id_;
+  Outbox& outbox_;
+  Owner& owner_;
+  rpc::Strand strand_;
+
+  std::list<Waiting> waiting_;
+  int64_t waiting_configs_ = 0;
+  int64_t waiting_ends_ = 0;
+  bool is_closed_ = false;
+  absl::Status call_failure_;
+  std::optional<Clock::time_point> waits_since_;
+  int requests_in_a_row_ = 0;
+
+  // Of the stream.
+  CallNotes notes_;
+  bool keeps_open_ = false;
+  double bytes_per_second_ = 0;
+  bool has_read_ = false;
+  absl::Status interruption_;
+  bool is_cancelled_ = false;  // Its cancel is among the waiting requests.
+  std::optional<BatchedRequest> current_;
+  absl::Status parse_failure_;
+  std::vector<std::span<const std::byte>> pieces_;
+  v1::ConvolveRequest parsed_;
+};
+
+}  // namespace faltung::services
+
+#endif  // FALTUNG_SERVER_SERVICES_LANE_H_
