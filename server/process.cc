@@ -24,7 +24,7 @@ sigset_t AwaitedSignals() {
   return signals;
 }
 
-void TuneAllocator(int event_loops) {
+void TuneAllocator(int io_threads) {
   const auto is_limited = [](auto resource) {
     rlimit limit{};
     return getrlimit(resource, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY;
@@ -36,13 +36,13 @@ void TuneAllocator(int event_loops) {
   mallopt(M_MMAP_THRESHOLD, must_save_addresses ? 128 << 10 : 4 << 20);
   mallopt(M_TRIM_THRESHOLD, kTrimBytes);
   // Memory that is free in one arena is of no use to another, and each takes 64 MiB of addresses.
-  mallopt(M_ARENA_MAX, must_save_addresses ? 1 : 2 * event_loops);
+  mallopt(M_ARENA_MAX, must_save_addresses ? 1 : 2 * io_threads);
 }
 
 }  // namespace
 
-void PrepareProcess(int event_loops) {
-  TuneAllocator(event_loops);
+void PrepareProcess(int io_threads) {
+  TuneAllocator(io_threads);
   // Debian's Abseil tracks the order of all gRPC's locks.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
 

@@ -11,7 +11,7 @@ namespace faltung {
 
 // Must come before any thread is started. From then on SIGINT, SIGTERM and SIGHUP have no effect
 // but on WaitForSignal.
-void PrepareProcess(int event_loops);
+void PrepareProcess(int io_threads);
 
 std::optional<int> WaitForSignal(std::chrono::milliseconds at_most);
 

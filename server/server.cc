@@ -5,8 +5,8 @@
 
 #include <algorithm>
 #include <chrono>
-#include <deque>
 #include <future>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -29,7 +29,7 @@ namespace {
 // Enough that a short job seldom waits for a long one. A job that waits takes none.
 constexpr int kMaxPoolThreads = 16;
 // More than there are cores, so that the kernel shares those out even if a step cannot be sliced.
-constexpr int kBulkThreadsPerLoop = 16;
+constexpr int kBulkThreadsPerCore = 16;
 constexpr int64_t kMaxAuxiliaryCalls = 256;
 
 // For the last answers to reach their clients before the connections close.
@@ -69,7 +69,7 @@ class GrpcServer final : public Server {
         background_pool_("faltung-tidy", kMaxPoolThreads, Priority::kLow),
         opening_pool_("faltung-open", kMaxPoolThreads, Priority::kNormal),
         switch_pool_("faltung-switch", kMaxPoolThreads, Priority::kNormal),
-        bulk_pool_("faltung-bulk", kBulkThreadsPerLoop * options.threads, Priority::kLow),
+        bulk_pool_("faltung-bulk", kBulkThreadsPerCore * options.threads, Priority::kLow),
         reading_pool_("faltung-read", kMaxPoolThreads, Priority::kLow),
         writing_pool_("faltung-write", kMaxPoolThreads, Priority::kLow),
         supervisor_(rpc::Supervisor::Seconds(options.idle_seconds), message_memory_, metrics_),
@@ -80,8 +80,7 @@ class GrpcServer final : public Server {
         convolution_({stream_handler_, admission_, stream_policy_, supervisor_, metrics_}),
         health_(supervisor_, FullNames({&filters_api_, &convolution_api_})),
         reflection_(FullNames({&convolution_api_, &filters_api_, &health_api_, &reflection_api_})),
-        dispatcher_(loops_,
-                    {service_, tokens_, supervisor_, metrics_, admission_, message_memory_}) {}
+        dispatcher_({service_, tokens_, supervisor_, metrics_, admission_, message_memory_}) {}
 
   ~GrpcServer() override {
     if (server_ == nullptr) return;
@@ -137,13 +136,10 @@ class GrpcServer final : public Server {
     rpc::ConfigureTransport({max_calls, options_.idle_seconds, options_.keepalive_seconds},
                             message_memory_, builder);
     builder.RegisterAsyncGenericService(&service_);
-    for (int i = 0; i < options_.threads; ++i) {
-      // Only the first loop never sleeps.
-      queues_.push_back(builder.AddCompletionQueue(/*is_frequently_polled=*/i == 0));
-    }
+    queue_ = builder.AddCompletionQueue();
     absl::Status mode = access::BindWithMode(options_.listen, options_.socket_mode,
                                              [&] { server_ = builder.BuildAndStart(); });
-    for (const auto& queue : queues_) loops_.emplace_back(queue.get());
+    loop_.emplace(queue_.get(), options_.threads);
     if (server_ == nullptr) {
       return Error(absl::StatusCode::kUnavailable,
                    "cannot listen on {}; gRPC's line in the log says why", options_.listen);
@@ -153,8 +149,8 @@ class GrpcServer final : public Server {
         parts && !access::IsUnixSocket(address_)) {
       address_ = access::HostPort{parts->host, port}.ToString();
     }
-    supervisor_.Start(loops_);
-    dispatcher_.Serve(Methods());
+    supervisor_.Start(*loop_);
+    dispatcher_.Serve(*loop_, Methods());
     return mode;
   }
 
@@ -183,10 +179,8 @@ class GrpcServer final : public Server {
             filters("GetFilterLimits", &FilterService::GetFilterLimits, Role::kStream),
             rpc::Route(convolution_api_, "Convolve", convolution_,
                        &services::ConvolutionService::Convolve, stream_policy_),
-            // Its streams will come after the next call has been given a loop.
             rpc::Route(convolution_api_, "ConvolveMany", convolution_,
-                       &services::ConvolutionService::ConvolveMany,
-                       {.role = Role::kStream, .limit = &batch_limit_, .load = 2}),
+                       &services::ConvolutionService::ConvolveMany, {Role::kStream, &batch_limit_}),
             health("Check", &HealthService::Check, &check_limit_),
             health("Watch", &HealthService::Watch, &watch_limit_),
             rpc::Route(reflection_api_, "ServerReflectionInfo", reflection_,
@@ -215,18 +209,17 @@ class GrpcServer final : public Server {
   const rpc::MethodPolicy stream_policy_ = {.role = access::Role::kStream,
                                             .limit = &stream_limit_,
                                             .uses_memory = true,
-                                            .is_stream = true,
-                                            .load = 1};
+                                            .is_stream = true};
   std::string address_;
   std::chrono::milliseconds linger_{0};
   std::future<void> shutdown_;
 
-  // These are destroyed in reverse order: the calls, the pools, the loops, and only then the gRPC
-  // server, whose own events are on the queues until those are drained.
-  std::vector<std::unique_ptr<grpc::ServerCompletionQueue>> queues_;
+  // These are destroyed in reverse order: the calls, the pools, the loop, and only then the gRPC
+  // server, whose own events are on the queue until that is drained.
+  std::unique_ptr<grpc::ServerCompletionQueue> queue_;
   grpc::AsyncGenericService service_;
   std::unique_ptr<grpc::Server> server_;
-  std::deque<rpc::EventLoop> loops_;
+  std::optional<rpc::EventLoop> loop_;
   session::Context context_;
   WorkerPool background_pool_;  // The other pools post to it.
   WorkerPool opening_pool_;

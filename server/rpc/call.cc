@@ -14,10 +14,9 @@ constexpr std::chrono::milliseconds kDeadlineMargin(20);
 }  // namespace
 
 Call::Call(EventLoop& loop, MessageMemory& memory)
-    : strand_(loop), memory_(memory), transport_(&context_) {
+    : strand_(loop, this), memory_(memory), transport_(&context_) {
   // This never completes for a call that no client comes to.
   context_.AsyncNotifyWhenDone(done_.Start());
-  loop.KeepAwake();
 }
 
 std::string_view Call::authorization() const {

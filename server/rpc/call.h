@@ -1,4 +1,4 @@
-// One gRPC call of any kind, for a coroutine on its event loop. A second one may do the writing.
+// One gRPC call of any kind, for a coroutine on the event loop. A second one may do the writing.
 //
 // Messages are raw bytes. With typed ones, gRPC reports a message that does not parse like the end
 // of the input, and a stream would succeed on half of its samples.
@@ -59,7 +59,6 @@ class Call {
 
  public:
   Call(EventLoop& loop, MessageMemory& memory);
-  ~Call() { strand_.loop().AllowSleep(); }
 
   // That of the handler's coroutine.
   Strand& strand() { return strand_; }
@@ -232,10 +231,10 @@ class Call {
   std::atomic<Party> cancelled_by_ = Party::kNeither;
   absl::Status interruption_;  // Valid only if the server has cancelled the call.
 
-  Operation done_;
-  Operation read_;
+  Operation done_{this};
+  Operation read_{this};
   bool is_reading_ahead_ = false;
-  Operation write_;
+  Operation write_{this};
   grpc::ByteBuffer unsent_;
   WriteAndRead write_and_read_;
 };

@@ -34,19 +34,11 @@ Dispatcher::~Dispatcher() {
   ended_.wait(lock, [this] { return coroutine_count_ == 0; });
 }
 
-void Dispatcher::Serve(std::vector<Method> methods) {
+void Dispatcher::Serve(EventLoop& loop, std::vector<Method> methods) {
+  loop_ = &loop;
   methods_ = std::move(methods);
   for (const Method& method : methods_) dependencies_.metrics.AddMethod(method.name);
-  loops_.front().KeepAwake();  // It never sleeps, because it listens for new connections.
   AcceptNext();
-}
-
-EventLoop& Dispatcher::ChooseLoop() {
-  // The choice is made before the call arrives, and wakes the chosen loop. Up to two streams share
-  // the first loop, so that the other threads can sleep while there is only one stream.
-  if (loops_.front().load() < 2) return loops_.front();
-  return *std::min_element(loops_.begin(), loops_.end(),
-                           [](EventLoop& a, EventLoop& b) { return a.load() < b.load(); });
 }
 
 Detached Dispatcher::AcceptNext() {
@@ -58,20 +50,16 @@ Detached Dispatcher::AcceptNext() {
     const std::lock_guard lock(mutex_);
     if (--coroutine_count_ == 0) ended_.notify_all();
   };
-  EventLoop& loop = ChooseLoop();
-  Call call(loop, dependencies_.message_memory);
+  Call call(*loop_, dependencies_.message_memory);
   const bool has_client = co_await call.Accept(dependencies_.service);
   if (!has_client) co_return;
   const auto method = std::ranges::find(methods_, call.path(), &Method::path);
   const bool is_known = method != methods_.end();
-  const int load = is_known ? method->policy.load : 0;
-  loop.load() += load;
   AcceptNext();
   const access::Caller caller = dependencies_.tokens.Identify(call.authorization());
   call.Begin(*caller.tenant);
   Task<> served = is_known ? Run(*method, caller, call) : RefuseUnknown(call);
   (co_await served).IgnoreError();
-  loop.load() -= load;
 }
 
 Task<> Dispatcher::Run(const Method& method, const access::Caller& caller, Call& call) {

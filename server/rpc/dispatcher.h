@@ -1,5 +1,5 @@
-// Accepts calls, distributes them over the event loops, admits or refuses them, runs their
-// handlers, and logs and counts each call when it ends.
+// Accepts calls, has them admitted or refused, runs their handlers, and logs and counts each call
+// when it ends.
 //
 // All calls arrive through gRPC's generic service, which treats every method as a bidirectional
 // stream; on the wire that is the same. A generated service would hold back a unary call until its
@@ -12,7 +12,6 @@
 
 #include <condition_variable>
 #include <cstdint>
-#include <deque>
 #include <mutex>
 #include <vector>
 
@@ -38,25 +37,23 @@ class Dispatcher {
     MessageMemory& message_memory;
   };
 
-  // The loops and the dependencies must outlive the dispatcher.
-  Dispatcher(std::deque<EventLoop>& loops, const Dependencies& dependencies)
-      : loops_(loops), dependencies_(dependencies) {}
+  // The dependencies must outlive the dispatcher.
+  explicit Dispatcher(const Dependencies& dependencies) : dependencies_(dependencies) {}
 
   // Waits for all calls to end, so the gRPC server must be shutting down.
   ~Dispatcher();
 
   // Serves these methods from now on. To be called once, when the gRPC server has started.
-  void Serve(std::vector<Method> methods);
+  // The loop must outlive the dispatcher.
+  void Serve(EventLoop& loop, std::vector<Method> methods);
 
  private:
-  // One of these is always waiting, on a loop of our choice. By itself, gRPC would put all calls of
-  // a connection on one loop, and a proxy has few connections.
+  // One of these is always waiting.
   Detached AcceptNext();
-  EventLoop& ChooseLoop();
   Task<> Run(const Method& method, const access::Caller& caller, Call& call);
   Task<> AdmitAndHandle(const Method& method, const access::Caller& caller, Call& call);
 
-  std::deque<EventLoop>& loops_;
+  EventLoop* loop_ = nullptr;
   const Dependencies dependencies_;
   std::vector<Method> methods_;
 

@@ -1,5 +1,9 @@
-// The one thread that serves a completion queue. A call stays on one loop for life, so its state
-// needs no lock.
+// The threads that serve the completion queue. The events of one call are handled one at a time, so
+// its state needs no lock.
+//
+// One thread waits for events, and handles them alone for as long as it keeps up. The others sleep
+// until it has a backlog, and go back to sleep when that is gone. If all waited in gRPC, they would
+// wake each other for nearly every message, and that costs more than filtering a real-time chunk.
 
 #ifndef FALTUNG_SERVER_RPC_EVENT_LOOP_H_
 #define FALTUNG_SERVER_RPC_EVENT_LOOP_H_
@@ -7,8 +11,12 @@
 #include <grpcpp/completion_queue.h>
 
 #include <atomic>
+#include <chrono>
+#include <condition_variable>
 #include <coroutine>
-#include <cstdint>
+#include <deque>
+#include <mutex>
+#include <optional>
 #include <thread>
 #include <utility>
 #include <vector>
@@ -20,6 +28,8 @@ namespace faltung::rpc {
 
 // Something that gRPC will complete. Its address is the tag on the queue.
 struct Operation {
+  // Operations with the same owner are never completed at the same time.
+  const void* const owner;
   std::atomic<bool> is_pending = false;  // The supervisor reads it.
   bool ok = true;
   std::coroutine_handle<> waiter;  // Resumed on completion, if set.
@@ -32,7 +42,6 @@ struct Operation {
   }
 
   void Complete(bool succeeded) {
-    AnnotateTakeFromGrpc(this);
     is_pending = false;
     ok = succeeded;
     if (waiter) std::exchange(waiter, {}).resume();
@@ -41,7 +50,7 @@ struct Operation {
 
 class EventLoop {
  public:
-  explicit EventLoop(grpc::ServerCompletionQueue* queue);
+  EventLoop(grpc::ServerCompletionQueue* queue, int thread_count);
 
   // Drains the queue. No operation may be started from here on.
   ~EventLoop();
@@ -58,30 +67,42 @@ class EventLoop {
         [] {}};
   }
 
-  // A loop sleeps unless something keeps it awake. gRPC lets any thread that waits on a queue read
-  // any socket, so an idle loop would take in the others' messages and then have to wake them.
-  void KeepAwake() {
-    if (awake_count_++ == 0) awake_count_.notify_one();
-  }
-  void AllowSleep() { --awake_count_; }
-
-  // About how many streams do their work on this loop. Those who add some keep the count.
-  std::atomic<int64_t>& load() { return load_; }
-
  private:
+  using Clock = std::chrono::steady_clock;
+  using Lock = std::unique_lock<std::mutex>;
+
   struct Event {
-    void* tag = nullptr;
-    bool ok = false;
+    // For what the queue has given.
+    Event(void* tag, bool succeeded);
+
+    Operation* operation;
+    const void* owner;
+    bool ok;
   };
 
-  void Run();
-  // Adds the events that there are, and those that a look at the sockets gives.
-  void TakeAll(std::vector<Event>& events);
+  // What a thread has done since it last polled.
+  struct Work {
+    Clock::duration time{};
+    int event_count = 0;
+  };
 
-  grpc::ServerCompletionQueue* queue_;
-  std::atomic<int> awake_count_ = 0;
-  std::atomic<int64_t> load_ = 0;
-  std::jthread thread_;
+  void RunFirst();
+  void RunHelper();
+  // These release the lock for a while. Returns when no event is left that it could handle.
+  void HandleReady(Lock& lock, Work& work);
+  // Adds the events that there are, and those that a look at the sockets gives. False for none.
+  bool Poll(Lock& lock);
+  // The first whose owner no other thread is busy with.
+  std::optional<Event> TakeReady();
+
+  grpc::ServerCompletionQueue* const queue_;
+  std::mutex mutex_;
+  std::deque<Event> ready_;
+  std::vector<const void*> busy_owners_;
+  std::condition_variable help_wanted_;
+  bool wants_help_ = false;
+  bool is_drained_ = false;
+  std::vector<std::jthread> threads_;
 };
 
 }  // namespace faltung::rpc

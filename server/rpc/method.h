@@ -32,8 +32,6 @@ struct MethodPolicy {
   bool uses_memory = false;
   // A stream counts against its tenant's limit on streams.
   bool is_stream = false;
-  // What a call adds to EventLoop::load, by which the loops share their work.
-  int load = 0;
 
   // Health and reflection are served during a drain, do not prolong it, and are not logged.
   bool is_auxiliary() const { return role == access::Role::kAnyone; }

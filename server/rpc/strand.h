@@ -1,5 +1,5 @@
-// The ways in which one coroutine on an event loop waits. A call has one, and a call with several
-// coroutines gives each its own. Only the loop's thread may use it.
+// The ways in which one coroutine on the event loop waits. A call has one, and a call with several
+// coroutines gives each its own. Only those may use it, while they are on the loop.
 
 #ifndef FALTUNG_SERVER_RPC_STRAND_H_
 #define FALTUNG_SERVER_RPC_STRAND_H_
@@ -18,7 +18,11 @@ namespace faltung::rpc {
 
 class Strand {
  public:
-  explicit Strand(EventLoop& loop) : loop_(loop) {}
+  // `owner` is that of Operation.
+  Strand(EventLoop& loop, const void* owner) : loop_(loop), operation_{owner} {}
+
+  // For another coroutine of the same call. The two never run at the same time on the loop.
+  Strand Sibling() const { return {loop_, operation_.owner}; }
 
   EventLoop& loop() const { return loop_; }
 

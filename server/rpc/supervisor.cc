@@ -20,17 +20,15 @@ constexpr Supervisor::Seconds kMaxStall(10);
 
 Detached MeasureLag(EventLoop& loop, monitoring::Metrics& metrics) {
   const auto start = std::chrono::steady_clock::now();
-  loop.KeepAwake();
-  Operation operation;
+  Operation operation{&metrics};
   co_await loop.Enter(operation);
   metrics.CountLoopLag(std::chrono::steady_clock::now() - start);
-  loop.AllowSleep();
 }
 
 }  // namespace
 
-void Supervisor::Start(std::deque<EventLoop>& loops) {
-  thread_ = std::jthread([this, &loops](const std::stop_token& stop) {
+void Supervisor::Start(EventLoop& loop) {
+  thread_ = std::jthread([this, &loop](const std::stop_token& stop) {
     pthread_setname_np(pthread_self(), "faltung-watch");
     const Seconds interval = std::min(kMaxInterval, idle_limit_ / 8);
     std::mutex mutex;
@@ -38,9 +36,7 @@ void Supervisor::Start(std::deque<EventLoop>& loops) {
     std::condition_variable_any pause;
     while (!pause.wait_for(lock, stop, interval, [&] { return stop.stop_requested(); })) {
       memory_.Update(InspectCalls());
-      for (EventLoop& loop : loops) {
-        if (loop.load() > 0 || &loop == &loops.front()) MeasureLag(loop, metrics_);
-      }
+      MeasureLag(loop, metrics_);
     }
   });
 }

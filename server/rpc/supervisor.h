@@ -1,5 +1,5 @@
 // Tracks all open calls. Ten times a second it times out those that are idle, has MessageMemory
-// serve those that wait, and measures the event loops' lag. It ends the calls that are left when
+// serve those that wait, and measures the event loop's lag. It ends the calls that are left when
 // the server stops. Any thread may call it.
 
 #ifndef FALTUNG_SERVER_RPC_SUPERVISOR_H_
@@ -10,7 +10,6 @@
 
 #include <atomic>
 #include <chrono>
-#include <deque>
 #include <list>
 #include <mutex>
 #include <set>
@@ -31,8 +30,8 @@ class Supervisor {
   Supervisor(Seconds idle_limit, MessageMemory& memory, monitoring::Metrics& metrics)
       : idle_limit_(idle_limit), memory_(memory), metrics_(metrics) {}
 
-  // The loops must outlive the supervisor, and the metrics must outlive the loops.
-  void Start(std::deque<EventLoop>& loops);
+  // The loop must outlive the supervisor, and the metrics must outlive the loop.
+  void Start(EventLoop& loop);
 
   // Watches a call for as long as the result lives. A drain waits for it if `delays_drain`.
   auto Watch(Call& call, bool delays_drain) {

@@ -29,7 +29,7 @@ Batch::Batch(rpc::Call& call, const Dependencies& dependencies)
       dependencies_(dependencies),
       peer_(call.peer()),
       outbox_(call, [this] { Update(); }),
-      timer_(call.strand().loop()) {}
+      timer_(call.strand().Sibling()) {}
 
 Task<> Batch::Run() {
   RunOutbox();
@@ -129,8 +129,6 @@ void Batch::CloseLanes(const absl::Status& status) {
 }
 
 Detached Batch::RunLane(Lane& lane) {
-  std::atomic<int64_t>& loop_load = call_.strand().loop().load();
-  ++loop_load;
   Update();
   // The rest of the message may show that the stream is a clip.
   co_await lane.strand().Yield();
@@ -138,7 +136,6 @@ Detached Batch::RunLane(Lane& lane) {
     const absl::Status status = co_await rpc::CatchExceptions(ServeAndReport(lane));
     if (!status.ok()) Fail(status);
   }
-  --loop_load;
   lanes_.erase(lane.id());
   Update();
   if (lanes_.empty()) call_.strand().Wake();

@@ -39,7 +39,7 @@ class Lane final : public StreamPort {
         id_(id),
         outbox_(outbox),
         owner_(owner),
-        strand_(call.strand().loop()) {}
+        strand_(call.strand().Sibling()) {}
 
   uint64_t id() const { return id_; }
 

@@ -21,7 +21,7 @@ class Outbox {
  public:
   // `on_change` is called when it starts on a message, and when that has gone.
   Outbox(rpc::Call& call, std::function<void()> on_change)
-      : call_(call), on_change_(std::move(on_change)), strand_(call.strand().loop()) {}
+      : call_(call), on_change_(std::move(on_change)), strand_(call.strand().Sibling()) {}
 
   rpc::ClientPace& pace() { return pace_; }
   const rpc::ClientPace& pace() const { return pace_; }

@@ -34,8 +34,7 @@ class CallTest : public testing::Test {
     builder.RegisterAsyncGenericService(&service);
     const auto queue = builder.AddCompletionQueue();
     const auto server = builder.BuildAndStart();
-    EventLoop loop(queue.get());
-    loop.KeepAwake();
+    EventLoop loop(queue.get(), 2);
     std::promise<absl::Status> ended;
     std::future<absl::Status> status = ended.get_future();
     Serve(loop, service, std::move(ended));
