@@ -105,6 +105,15 @@ int64_t Convolver<T>::SharedRoom() const {
 }
 
 template <typename T>
+void Convolver<T>::Prefetch(const History<T>& history, int64_t frame_count) {
+  constexpr int64_t kMaxSamples = 2048;
+  if (frame_count * std::max(history.channel_count(), overlap_.channel_count()) > kMaxSamples)
+    return;
+  history.Prefetch(frame_count);
+  if (!levels_.empty() && frame_count >= head_block_) levels_.front().PrefetchShort(overlap_);
+}
+
+template <typename T>
 void Convolver<T>::Render(const History<T>& history, const Planar<T>& out) {
   if (computed_end_ < history.end() && !levels_.empty()) {
     for (Level<T>& level : levels_) level.Advance(history, overlap_, kUnlimited);

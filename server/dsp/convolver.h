@@ -63,6 +63,10 @@ class Convolver {
   // more than a block ahead.
   int64_t SharedRoom() const;
 
+  // Starts to load what a small chunk of so many frames will need first. All at once, that takes
+  // less time than it would one step after the other.
+  void Prefetch(const History<T>& history, int64_t frame_count);
+
   // Writes the next frames of output. The history must have reached their end.
   void Render(const History<T>& history, const Planar<T>& out);
 

@@ -43,6 +43,8 @@ class DelayLine {
   int64_t slot_count() const { return slot_count_; }
   int64_t SlotOf(int64_t block) const { return block % slot_count_; }
 
+  void Prefetch() const { dsp::Prefetch(slots_.data(), slots_.size()); }
+
   // Takes the first `step_count` steps for a block, as far as nobody has yet. Earlier blocks that
   // it has not been asked for are left out.
   void Transform(const History<T>& history, int64_t block, int64_t step_count);

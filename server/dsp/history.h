@@ -42,6 +42,13 @@ class History {
     return frames;
   }
 
+  // Prepares for the next Extend.
+  void Prefetch(int64_t frame_count) const {
+    for (int c = 0; c < channel_count(); ++c) {
+      dsp::Prefetch(ring_[c] + next_, std::min(frame_count, capacity() - next_));
+    }
+  }
+
   void AppendSilence(int64_t frame_count) {
     while (frame_count > 0) {
       const Planar<T> frames = Extend(frame_count);

@@ -104,6 +104,15 @@ void Level<T>::AnswerUnfinishedBlock(const History<T>& history, Overlap<T>& over
 }
 
 template <typename T>
+void Level<T>::PrefetchShort(Overlap<T>& overlap) const {
+  if (is_long() || plan_.offset > 0) return;
+  delay_line_->Prefetch();
+  for (const Output& output : outputs_) {
+    overlap.Prefetch(output.channel, overlap.position(), 2 * plan_.block);
+  }
+}
+
+template <typename T>
 int64_t Level<T>::StepsDue(int64_t input_end) const {
   const int64_t waited = input_end - (block_start() + plan_.block);
   if (waited < 0) return 0;

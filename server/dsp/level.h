@@ -60,6 +60,10 @@ class Level {
   // For a level at offset 0, after Advance: adds the output for the frames of an unfinished block.
   void AnswerUnfinishedBlock(const History<T>& history, Overlap<T>& overlap);
 
+  // For a level at offset 0 that has too few partitions to prefetch as it goes: starts to load all
+  // that the next block will need.
+  void PrefetchShort(Overlap<T>& overlap) const;
+
   // By the cost model: nanoseconds for a frame, and for catching up with the input before `frame`.
   double EstimateCost(Chunking chunking) const;
   double EstimateCatchUp(int64_t frame) const;

@@ -1,6 +1,7 @@
 #include "server/session/stream.h"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cmath>
 #include <numbers>
@@ -27,10 +28,26 @@ constexpr double kCodingNanosecondsPerSample = 0.3;
 // The small objects of a stream and of its call, and room for small messages.
 constexpr int64_t kFixedBytes = 96 << 10;
 
-// Output goes through the stages in pieces that stay in the first-level cache.
-int64_t PieceFrames(int channel_count) {
-  return std::max<int64_t>(128, static_cast<int64_t>(std::bit_floor(4096U / channel_count)));
-}
+// Output goes through the stages in pieces that stay in the first-level cache. They are on the
+// stack, which is warm whatever the stream.
+template <typename T>
+class Piece {
+ public:
+  static int64_t FramesFor(int channel_count) {
+    const auto fitting = [&](unsigned samples) { return std::bit_floor(samples / channel_count); };
+    return std::min(std::max(128U, fitting(4096)), fitting(kMaxSamples));
+  }
+
+  dsp::Planar<T> First(int channel_count, int64_t frame_count) {
+    return {values_.data(), dsp::RoundUp(frame_count, kLine) + kLine, channel_count, frame_count};
+  }
+
+ private:
+  static constexpr int64_t kLine = dsp::kAlignment / sizeof(T);
+  static constexpr int64_t kMaxSamples = 16 * kMaxChannels;
+
+  alignas(dsp::kAlignment) std::array<T, kMaxSamples + kLine * kMaxChannels> values_;
+};
 
 // Multiples of the golden ratio are evenly spread, modulo 1, however many there are.
 double Stagger(int64_t number) {
@@ -55,10 +72,8 @@ class Pipeline final : public Stream {
  public:
   static Task<std::unique_ptr<Stream>> Make(StreamConfig config, BoundFilter filter, double stagger,
                                             const Context& context) {
-    const int outputs = filter.routing.output_count;
-    const int64_t bytes =
-        kFixedBytes + dsp::PlanarBuffer<T>::BytesFor(outputs, PieceFrames(outputs));
-    CO_ASSIGN_OR_RETURN(auto memory, context.registry.Reserve(filter.Request(bytes, "a stream")));
+    CO_ASSIGN_OR_RETURN(auto memory,
+                        context.registry.Reserve(filter.Request(kFixedBytes, "a stream")));
     config.delay_frame_count = FindDelay(config, filter.loaded);
     auto stream = std::make_unique<Pipeline>(config, filter.Describe(0), context);
     stream->is_large_ = IsLarge(config, filter);
@@ -81,7 +96,7 @@ class Pipeline final : public Stream {
         info_(std::move(info)),
         decoder_(config.input_format, config.channel_count),
         history_(config.channel_count, 0),
-        piece_(info_.output_channel_count, PieceFrames(info_.output_channel_count)),
+        piece_frames_(Piece<T>::FramesFor(info_.output_channel_count)),
         trim_(config.mode, info_.tap_count, config.delay_frame_count, config.skip_frame_count),
         encoder_(config.output_format, info_.output_channel_count) {
     info_.delay_frame_count = config.delay_frame_count;
@@ -200,8 +215,9 @@ class Pipeline final : public Stream {
   }
 
   absl::Status RenderPiece(int64_t max_frames, std::byte* out) {
-    const dsp::Planar<T> frames =
-        piece_.First(std::min({final_end_ - rendered_, piece_.capacity(), max_frames}));
+    Piece<T> piece;
+    const dsp::Planar<T> frames = piece.First(
+        info_.output_channel_count, std::min({final_end_ - rendered_, piece_frames_, max_frames}));
     const int64_t first_frame = std::exchange(rendered_, rendered_ + frames.frame_count);
     engine_->Render(frames);
     if (mixer_) mixer_->Apply(first_frame, frames);
@@ -226,7 +242,7 @@ class Pipeline final : public Stream {
   Decoder<T> decoder_;
   dsp::History<T> history_;
   std::unique_ptr<Engine<T>> engine_;
-  dsp::PlanarBuffer<T> piece_;
+  int64_t piece_frames_;
   std::optional<Mixer<T>> mixer_;
   Trim trim_;
   Encoder<T> encoder_;

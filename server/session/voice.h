@@ -40,6 +40,10 @@ class Voice {
   // A further limit on that, while another voice renders too.
   int64_t SharedRoom() const { return running_->convolver.SharedRoom(); }
 
+  void Prefetch(const dsp::History<T>& history, int64_t frames) {
+    running_->convolver.Prefetch(history, frames);
+  }
+
   void Render(const dsp::History<T>& history, const dsp::Planar<T>& out) {
     running_->convolver.Render(history, out);
   }
