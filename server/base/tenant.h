@@ -72,6 +72,11 @@ class Tenant {
   size_t shared_after_sweep_ = 0;
 };
 
+// With none, nothing is loaded, computed or evicted, so the work may be done on the event loop.
+enum class Patience { kAny, kNone };
+
+inline absl::Status NotAtHand() { return absl::AbortedError("this would have to wait"); }
+
 // Whom memory is reserved for.
 struct Payer {
   // From the tenant's budget, if there is a tenant.
@@ -82,6 +87,7 @@ struct Payer {
 
   Tenant* tenant = nullptr;
   Need need = Need::kNewWork;
+  Patience patience = Patience::kAny;
 };
 
 }  // namespace faltung

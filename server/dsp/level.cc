@@ -7,8 +7,11 @@
 namespace faltung::dsp {
 namespace {
 
-// A small block has no step but whole outputs, so its rows can be on the stack, which is warm.
-bool HasOwnRows(const LevelPlan& plan) { return plan.transform_size() > kMaxPromptBlock; }
+// A small block that is not spread is worked off in one go, so its rows can be on the stack, which
+// is warm.
+bool HasOwnRows(const LevelPlan& plan) {
+  return plan.transform_size() > kMaxPromptBlock || plan.offset > plan.block;
+}
 
 // About as much as memory delivers during one FFT.
 constexpr int64_t kPrefetchBytes = 6 << 10;
@@ -137,6 +140,16 @@ void Level<T>::OutputSteps(int64_t first_step, int64_t end_step, Overlap<T>& ove
     const int64_t strip = transform_->band_count() == 1 ? 0 : step - transform_->band_count();
     if (strip >= 0) MergeStrip(outputs_[output].channel, rows, strip, overlap, output_end);
   });
+}
+
+template <typename T>
+int64_t Level<T>::BlocksSincePass(int64_t output, int64_t band) const {
+  const int64_t since_first = block_ - first_summed_block_;
+  const int64_t since_turn = (block_ + band + output + phase_) % sums_per_pass_;
+  // A filter that enters mid-stream needs two blocks at once, so no band has its turn in the
+  // second.
+  if (since_first - since_turn == 1) return since_first % sums_per_pass_;
+  return std::min(since_first, since_turn);
 }
 
 template <typename T>

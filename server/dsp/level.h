@@ -77,10 +77,7 @@ class Level {
   int64_t block_start() const { return delay_line_->origin() + block_ * plan_.block; }
   // Whether it has enough partitions to gain from sums made ahead, and from prefetching.
   bool is_long() const { return sums_per_pass_ > 1; }
-  int64_t BlocksSincePass(int64_t output, int64_t band) const {
-    return std::min(block_ - first_summed_block_,
-                    (block_ + band + output + phase_) % sums_per_pass_);
-  }
+  int64_t BlocksSincePass(int64_t output, int64_t band) const;
   T* later_sums(int64_t output) {
     return later_sums_.data() + output * (sums_per_pass_ - 1) * transform_->spectrum_size();
   }

@@ -24,8 +24,6 @@ constexpr int64_t kMinBulkPartitions = 12;
 
 double Ratio(int64_t a, int64_t b) { return static_cast<double>(a) / static_cast<double>(b); }
 
-int64_t FirstOffset(int64_t block) { return block > kMaxPromptBlock ? 2 * block : block; }
-
 // The block sizes that all plans for this many taps share, in rising order.
 std::vector<int64_t> Ladder(int64_t tap_count) {
   std::vector<int64_t> sizes = {kMaxBandSize};
@@ -41,8 +39,11 @@ std::vector<int64_t> Ladder(int64_t tap_count) {
 // Tries each possible head, followed by the ladder.
 class Search {
  public:
-  Search(int64_t tap_count, Chunking chunking)
-      : tap_count_(tap_count), chunking_(chunking), ladder_(Ladder(tap_count)) {}
+  Search(int64_t tap_count, Chunking chunking, int channel_count)
+      : tap_count_(tap_count),
+        chunking_(chunking),
+        channel_count_(channel_count),
+        ladder_(Ladder(tap_count)) {}
 
   Plan Run() {
     if (tap_count_ <= kMaxDirectTaps) Consider({tap_count_});
@@ -69,6 +70,12 @@ class Search {
   }
 
  private:
+  int64_t FirstOffset(int64_t block) const {
+    const bool is_spread = block > kMaxPromptBlock ||
+                           (block == kMaxPromptBlock && channel_count_ > kMaxPromptChannels);
+    return is_spread ? 2 * block : block;
+  }
+
   // Taps before `offset` are direct. A small block may go on without the ladder's first rung.
   void TryFirstLevel(int64_t offset, int64_t block) {
     Consider(Climb(offset, block, block));
@@ -96,6 +103,7 @@ class Search {
 
   int64_t tap_count_;
   Chunking chunking_;
+  int channel_count_;
   std::vector<int64_t> ladder_;
   Plan best_;
   double best_cost_ = std::numeric_limits<double>::infinity();
@@ -127,7 +135,9 @@ int64_t MaxBlock(int64_t tap_count) {
                              kMaxPromptBlock, kMaxTransformSize);
 }
 
-Plan ChoosePlan(int64_t tap_count, Chunking chunking) { return Search(tap_count, chunking).Run(); }
+Plan ChoosePlan(int64_t tap_count, Chunking chunking, int channel_count) {
+  return Search(tap_count, chunking, channel_count).Run();
+}
 
 double EstimateCost(const Plan& plan, Chunking chunking) {
   double cost = DirectCost(plan.direct_taps);

@@ -28,9 +28,10 @@ struct Chunking {
 };
 
 inline constexpr int64_t kMaxDirectTaps = 256;
-// A larger block must not be worked off in a single chunk. Its level starts two blocks late, and
-// spreads the work over the second.
+// A larger block, or this one with more channels, must not be worked off in a single chunk. Its
+// level starts two blocks late, and spreads the work over the second.
 inline constexpr int64_t kMaxPromptBlock = 4096;
+inline constexpr int kMaxPromptChannels = 4;
 
 // A run of equal partitions.
 struct LevelPlan {
@@ -64,7 +65,7 @@ struct Plan {
 int64_t MaxBlock(int64_t tap_count);
 
 // The cheapest plan by the cost model.
-Plan ChoosePlan(int64_t tap_count, Chunking chunking);
+Plan ChoosePlan(int64_t tap_count, Chunking chunking, int channel_count = 1);
 
 // The cost model gives nanoseconds on a current server core, roughly. This is for one sample of one
 // path, and the functions below are its parts.

@@ -8,7 +8,7 @@ absl::StatusOr<Reservation> Cache::Reserve(const MemoryRequest& request) {
   const Need need = request.payer.need;
   while (true) {
     absl::StatusOr<Reservation> memory = budget_.Reserve(request.bytes, request.purpose, need);
-    if (memory.ok()) return memory;
+    if (memory.ok() || request.payer.patience == Patience::kNone) return memory;
     const int64_t missing = request.bytes - budget_.available(need);
     // A hopeless request must not empty the cache.
     if (missing > 0 && (missing > counts().bytes || !EvictUnused(missing))) return memory;
@@ -58,6 +58,16 @@ Task<Cache::Pointer> Cache::GetAny(const std::string& key, Retention retention, 
   const absl::StatusOr<Kept> made = co_await make;
   making->result = made.ok() ? absl::StatusOr<Pointer>(Add(*made, retention)) : made.status();
   co_return making->result;
+}
+
+Cache::Pointer Cache::UseAny(const std::string& key) {
+  const std::lock_guard lock(mutex_);
+  const auto entry = entries_.find(key);
+  Pointer value = entry != entries_.end() ? entry->second.value.lock() : nullptr;
+  if (value == nullptr) return nullptr;
+  ++counts_.hits;
+  if (entry->second.kept) kept_.splice(kept_.begin(), kept_, *entry->second.kept);
+  return value;
 }
 
 Cache::Pointer Cache::Add(const Kept& made, Retention retention) {

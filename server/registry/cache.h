@@ -72,6 +72,12 @@ class Cache {
     return std::static_pointer_cast<const V>(entry->second.value.lock());
   }
 
+  // The same, but it counts as a hit and as a use, like Get.
+  template <typename V>
+  std::shared_ptr<const V> Use(const std::string& key) {
+    return std::static_pointer_cast<const V>(UseAny(key));
+  }
+
   // Like Get, for a value that exists already, with memory for it and for the overhead.
   template <typename V>
   std::shared_ptr<const V> Share(const std::string& key, V value, Reservation memory,
@@ -130,6 +136,7 @@ class Cache {
   }
 
   Task<Pointer> GetAny(const std::string& key, Retention retention, Task<Kept> make);
+  Pointer UseAny(const std::string& key);
   // Gives the value that the key then has, which is an earlier one if there is one.
   Pointer Add(const Kept& made, Retention retention);
   // Makes a value the most recent, and moves what no longer fits to `evicted`.

@@ -1,5 +1,6 @@
 // What each name stood for when this server last heard from the store. That lets it serve a cached
-// "name@revision" while the store is away. Any thread may call it.
+// "name@revision" while the store is away, and a switch while the store has not changed. Any thread
+// may call it.
 
 #ifndef FALTUNG_SERVER_REGISTRY_KNOWN_REVISIONS_H_
 #define FALTUNG_SERVER_REGISTRY_KNOWN_REVISIONS_H_
@@ -19,15 +20,16 @@ class KnownRevisions {
  public:
   explicit KnownRevisions(const Cache& cache) : cache_(cache) {}
 
-  // Its taps should be in the cache. It may be forgotten once they are not.
-  void Remember(const store::FilterInfo& info) {
+  // Its taps should be in the cache. It may be forgotten once they are not. `generation` is
+  // the store's from before it was asked.
+  void Remember(const store::FilterInfo& info, std::optional<int64_t> generation) {
     const std::lock_guard lock(mutex_);
     // Only when the table has doubled, which makes the cost constant per entry.
     if (filters_.size() > 2 * filters_after_sweep_) {
-      std::erase_if(filters_, [this](const auto& item) { return !IsCached(item.second); });
+      std::erase_if(filters_, [this](const auto& item) { return !IsCached(item.second.info); });
       filters_after_sweep_ = filters_.size();
     }
-    filters_[info.name] = info;
+    filters_[info.name] = {info, generation};
   }
 
   void Forget(const std::string& name) {
@@ -40,20 +42,34 @@ class KnownRevisions {
                                         const std::string& revision) const {
     const std::lock_guard lock(mutex_);
     const auto known = filters_.find(name);
-    if (known == filters_.end() || known->second.revision != revision || !IsCached(known->second)) {
+    if (known == filters_.end() || known->second.info.revision != revision ||
+        !IsCached(known->second.info)) {
       return std::nullopt;
     }
-    return known->second;
+    return known->second.info;
+  }
+
+  // Gives nothing unless the store was at this generation when it was asked.
+  std::optional<store::FilterInfo> FindCurrent(const std::string& name, int64_t generation) const {
+    const std::lock_guard lock(mutex_);
+    const auto known = filters_.find(name);
+    if (known == filters_.end() || known->second.generation != generation) return std::nullopt;
+    return known->second.info;
   }
 
  private:
+  struct Known {
+    store::FilterInfo info;
+    std::optional<int64_t> generation;
+  };
+
   bool IsCached(const store::FilterInfo& info) const {
     return cache_.Find<dsp::Taps>(info.revision) != nullptr;
   }
 
   const Cache& cache_;
   mutable std::mutex mutex_;
-  std::unordered_map<std::string, store::FilterInfo> filters_;
+  std::unordered_map<std::string, Known> filters_;
   size_t filters_after_sweep_ = 0;
 };
 

@@ -26,7 +26,7 @@ constexpr int kMaxBackgroundThreads = 64;
 // A registration makes the spectra for these chunks too. The last stands for whole files. It does
 // not for a short filter, where each would be another copy but is quick to make, nor for a filter
 // so large that they would push many others out of the cache.
-constexpr std::array kCommonChunkFrames = {128, 256, 441, 480, 65536};
+constexpr std::array kCommonChunkFrames = {128, 256, 441, 480, 512, 65536};
 constexpr int64_t kMinPreparedTaps = 32768;
 constexpr int64_t kMaxPreparedValues = int64_t{1} << 22;
 
@@ -87,6 +87,11 @@ Task<std::shared_ptr<const V>> Registry::Get(std::string key, MemoryRequest requ
     CO_ASSIGN_OR_RETURN(
         charge, tenant->ReserveShared(key, request.bytes, request.purpose, request.payer.need));
   }
+  if (request.payer.patience == Patience::kNone) {
+    std::shared_ptr<const V> value = cache_.Use<V>(key);
+    if (value == nullptr) co_return NotAtHand();
+    co_return WithCharge(std::move(value), std::move(charge));
+  }
   Task<V> placed = request.bytes < kLargeBytes ? std::move(make) : RunInBackground(std::move(make));
   CO_ASSIGN_OR_RETURN(auto value, co_await cache_.Get(key, request, std::move(placed), retention));
   co_return WithCharge(std::move(value), std::move(charge));
@@ -132,14 +137,14 @@ Task<store::FilterInfo> Registry::Register(Filter filter, store::IfTaken if_take
   CO_RETURN_IF_ERROR(co_await PrepareSpectra(loaded));
   CO_ASSIGN_OR_RETURN(store::FilterInfo info,
                       co_await store_.Put(loaded.info, *loaded.taps, if_taken));
-  known_.Remember(info);
+  known_.Remember(info, std::nullopt);
   co_return info;
 }
 
 Task<store::FilterInfo> Registry::Find(std::string name) {
   CO_RETURN_IF_ERROR(CheckName(name));
   absl::StatusOr<store::FilterInfo> info = co_await store_.Find(name);
-  if (info.ok()) known_.Remember(*info);
+  if (info.ok()) known_.Remember(*info, std::nullopt);
   if (absl::IsNotFound(info.status())) known_.Forget(name);
   co_return info;
 }
@@ -177,15 +182,25 @@ Task<LoadedFilter> Registry::Load(std::string name, Payer payer) {
   constexpr int kMaxAttempts = 100;
   for (int attempt = 1;; ++attempt) {
     // The store always says what a name stands for. Only the content of a revision is cached.
+    const std::optional<int64_t> generation = store_.Generation();
     CO_ASSIGN_OR_RETURN(const store::FilterInfo info, co_await Find(name));
     absl::StatusOr<LoadedFilter> filter = co_await LoadRevision(info, payer);
-    if (filter.ok()) known_.Remember(info);  // A sweep may have come before the taps.
+    if (filter.ok()) known_.Remember(info, generation);
     if (!absl::IsAborted(filter.status()) || attempt == kMaxAttempts) co_return filter;
   }
 }
 
 Task<LoadedFilter> Registry::Resolve(std::string reference, Payer payer) {
   const size_t at = reference.find('@');
+  if (payer.patience == Patience::kNone) {
+    const std::optional<int64_t> generation = store_.Generation();
+    const auto current =
+        generation ? known_.FindCurrent(reference.substr(0, at), *generation) : std::nullopt;
+    if (!current || (at != std::string::npos && reference.substr(at + 1) != current->revision)) {
+      co_return NotAtHand();
+    }
+    co_return co_await LoadRevision(*current, payer);
+  }
   if (at == std::string::npos) co_return co_await Load(reference, payer);
   const std::string name = reference.substr(0, at);
   const std::string revision = reference.substr(at + 1);

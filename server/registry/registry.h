@@ -1,7 +1,8 @@
 // The registered filters, and all that is computed from them once and then shared. Any thread may
 // call it. Its tasks are for a pool: they may block on the store, and are suspended while another
 // caller loads or computes what they need. Any may fail for want of memory, which it finds out
-// before it allocates.
+// before it allocates. For a payer with no patience they do none of that, and any thread may run
+// them: they fail unless all is at hand.
 
 #ifndef FALTUNG_SERVER_REGISTRY_REGISTRY_H_
 #define FALTUNG_SERVER_REGISTRY_REGISTRY_H_

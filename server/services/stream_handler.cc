@@ -120,12 +120,15 @@ Task<> StreamHandler::Switch(Running& running, const v1::ConvolveRequest& reques
   StreamPort& port = running.port;
   rpc::Call& call = port.call();
   const session::FilterSwitch filter_switch = FromProto(request.filter_switch());
+  // Head tracking switches before every chunk, and a hand-over would cost more than that chunk.
+  const absl::Status at_once = co_await running.stream.QueueSwitch(filter_switch, Patience::kNone);
+  if (at_once.ok()) co_return at_once;
   const auto start = std::chrono::steady_clock::now();
   std::chrono::nanoseconds last_shared(0);
   Reservation waiter;
   while (true) {
-    const absl::Status status =
-        co_await port.RunOn(pools_.switching, running.stream.QueueSwitch(filter_switch));
+    const absl::Status status = co_await port.RunOn(
+        pools_.switching, running.stream.QueueSwitch(filter_switch, Patience::kAny));
     if (!RetrySource(status)) co_return status;
     Budget& main = context_.registry.budget();
     Budget& budget = main.HasDeferred(status) ? main : call.tenant().memory();

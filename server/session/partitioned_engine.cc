@@ -9,7 +9,12 @@ namespace faltung::session {
 namespace {
 
 constexpr int64_t kFadeBatch = 1024;
-constexpr auto kMinDiscardedBytes = static_cast<int64_t>(dsp::kLargeBufferBytes);
+
+// Making or freeing the voice of such a filter is quicker than waking a thread for it.
+bool IsSmall(const BoundFilter& filter) {
+  constexpr int64_t kMaxValues = int64_t{1} << 19;
+  return filter.tap_count() * std::ssize(filter.routing.paths) <= kMaxValues;
+}
 
 }  // namespace
 
@@ -110,6 +115,13 @@ Task<> PartitionedEngine<T>::Queue(BoundFilter filter, int64_t fade_frames) {
 }
 
 template <typename T>
+bool PartitionedEngine<T>::QueuesQuickly(const BoundFilter& filter) const {
+  // A longer one may need a larger history.
+  return IsSmall(filter) && dsp::HistoryNeeded(filter.tap_count()) <= history_.capacity() &&
+         (waiting_ == nullptr || IsSmall(waiting_->filter()));
+}
+
+template <typename T>
 AppliedSwitch PartitionedEngine<T>::Switch() {
   waiting_->Enter(history_);
   outgoing_ = std::exchange(voice_, std::move(waiting_));
@@ -135,8 +147,7 @@ double PartitionedEngine<T>::EstimateNanoseconds(int64_t frames) const {
 
 template <typename T>
 void PartitionedEngine<T>::Retire(std::unique_ptr<Voice<T>> voice) {
-  // Freeing a small one is quicker than waking a thread for it.
-  if (voice->bytes() >= kMinDiscardedBytes) context_.Discard(std::move(voice));
+  if (!IsSmall(voice->filter())) context_.Discard(std::move(voice));
 }
 
 template class PartitionedEngine<float>;

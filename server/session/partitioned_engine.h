@@ -32,6 +32,7 @@ class PartitionedEngine final : public Engine<T> {
   int64_t EndRun() override { return history_.end(); }
   void Render(const dsp::Planar<T>& out) override;
   Task<> Queue(BoundFilter filter, int64_t fade_frames) override;
+  bool QueuesQuickly(const BoundFilter& filter) const override;
   bool switch_is_due() const override { return waiting_ != nullptr && outgoing_ == nullptr; }
   AppliedSwitch Switch() override;
   int64_t EndInput() override;

@@ -117,9 +117,9 @@ class Pipeline final : public Stream {
     if (decoder_.frames_available() > 0) engine_->NoteChunk(decoder_.frames_available());
   }
 
-  Task<> QueueSwitch(FilterSwitch filter_switch) override {
+  Task<> QueueSwitch(FilterSwitch filter_switch, Patience patience) override {
     CO_RETURN_IF_ERROR(Check(filter_switch, config_.mode, context_.limits));
-    const Payer payer = {config_.tenant, Need::kRunningStream};
+    const Payer payer = {config_.tenant, Need::kRunningStream, patience};
     CO_ASSIGN_OR_RETURN(auto loaded,
                         co_await context_.registry.Resolve(filter_switch.filter, payer));
     CO_ASSIGN_OR_RETURN(BoundFilter filter,
@@ -131,6 +131,9 @@ class Pipeline final : public Stream {
           Quote(filter.loaded.info.name), info_.output_channel_count, filter.routing.output_count);
     }
     const bool is_large = IsLarge(config_, filter);
+    if (patience == Patience::kNone && (is_large || !engine_->QueuesQuickly(filter))) {
+      co_return NotAtHand();
+    }
     is_large_ |= is_large;
     Task<> queue = engine_->Queue(std::move(filter), filter_switch.fade_frame_count);
     if (is_large) co_return co_await context_.registry.RunInBackground(std::move(queue));

@@ -44,8 +44,9 @@ class Stream {
 
   // The chunk must stay valid for as long as there is work.
   virtual void Push(Chunk chunk) = 0;
-  // If it fails for want of memory, the stream can go on, or try again.
-  virtual Task<> QueueSwitch(FilterSwitch filter_switch) = 0;
+  // If it fails for want of memory, the stream can go on, or try again. With no patience it may be
+  // run on any thread, and fails unless it takes microseconds. Then try again with patience.
+  virtual Task<> QueueSwitch(FilterSwitch filter_switch, Patience patience) = 0;
   virtual absl::Status EndInput() = 0;
 
   virtual bool has_work() const = 0;

@@ -17,6 +17,11 @@ constexpr double kWorthwhile = 0.93;
 constexpr int64_t kCatchUpSpeed = 4;
 constexpr int64_t kMinCatchUpFrames = 2048;
 
+dsp::Plan PlanFor(const BoundFilter& filter, dsp::Chunking chunking) {
+  return dsp::ChoosePlan(filter.tap_count(), chunking,
+                         std::max(filter.routing.input_count, filter.routing.output_count));
+}
+
 }  // namespace
 
 // Shared with the background job, which may outlive the voice.
@@ -44,7 +49,7 @@ template <typename T>
 Task<std::unique_ptr<Voice<T>>> Voice<T>::Make(BoundFilter filter, dsp::Chunking chunking,
                                                dsp::StartPoint start_point, const Voice* previous,
                                                const Context& context) {
-  const dsp::Plan plan = dsp::ChoosePlan(filter.tap_count(), chunking);
+  const dsp::Plan plan = PlanFor(filter, chunking);
   const dsp::Convolver<T>* const other = previous ? &previous->running_->convolver : nullptr;
   // Unless chunks are whole blocks, it is better to keep the blocks of the head's delay line.
   if (other != nullptr && !(chunking.regular && chunking.frames % plan.head_block() == 0)) {
@@ -97,7 +102,7 @@ void Voice<T>::StartSuccessor() {
                               filter = filter_, chunking = wanted_chunking_,
                               start_point = start_point_,
                               old_cost = dsp::EstimateCost(plan(), as_is)] {
-    const dsp::Plan plan = dsp::ChoosePlan(filter.tap_count(), chunking);
+    const dsp::Plan plan = PlanFor(filter, chunking);
     if (dsp::EstimateCost(plan, chunking) > kWorthwhile * old_cost) {
       successor->is_built = true;
     } else {
@@ -109,7 +114,8 @@ void Voice<T>::StartSuccessor() {
 template <typename T>
 Detached Voice<T>::Build(std::shared_ptr<Successor> successor, BoundFilter filter, dsp::Plan plan,
                          dsp::StartPoint start_point, registry::Registry& registry) {
-  filter.loaded.payer.need = Need::kNewWork;  // The stream can do without it.
+  // The stream can do without it, and does not wait for it.
+  filter.loaded.payer = {filter.loaded.payer.tenant, Need::kNewWork, Patience::kAny};
   try {
     auto running = co_await MakeConvolver(filter, plan, start_point, nullptr, registry);
     if (running.ok()) successor->running = *std::move(running);

@@ -27,7 +27,6 @@ class Voice {
 
   const BoundFilter& filter() const { return filter_; }
   const dsp::Plan& plan() const { return running_->convolver.plan(); }
-  int64_t bytes() const { return running_->memory.bytes(); }
 
   // For a voice that enters mid-stream: processes the past input, all at once.
   void Enter(const dsp::History<T>& history);

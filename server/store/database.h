@@ -12,6 +12,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <initializer_list>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -61,7 +62,7 @@ class Statements {
   }
 };
 
-// Any thread may call it, and every call may block. Each call uses one connection. If that turns
+// Any thread may call it, and Read and Write may block. Each uses one connection. If that turns
 // out to be lost, or to lead to a former primary, the body runs again on another.
 class Database {
  public:
@@ -75,6 +76,10 @@ class Database {
   // Runs `body` in a transaction, which is on disk when this returns, or is rolled back if `body`
   // fails. Writers take turns, those of other processes too.
   virtual absl::Status Write(Body body) = 0;
+
+  // A number that changes whenever any process has written. This call never waits, so it gives
+  // nothing if it would have to, as for a database on another machine.
+  virtual std::optional<int64_t> Generation() { return std::nullopt; }
 };
 
 // Of the tables in docs/architecture.md.

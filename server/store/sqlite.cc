@@ -89,8 +89,15 @@ absl::Status UseWriteAheadLog(SqliteConnection& db) {
 
 class SqliteDatabase final : public Database {
  public:
-  SqliteDatabase(std::string path, SqliteConnection writer)
-      : path_(std::move(path)), writer_(std::move(writer)) {}
+  SqliteDatabase(std::string path, SqliteConnection writer, SqliteConnection watcher)
+      : path_(std::move(path)), writer_(std::move(writer)), watcher_(std::move(watcher)) {}
+
+  static absl::StatusOr<std::unique_ptr<Database>> Make(const std::string& path,
+                                                        SqliteConnection writer) {
+    ASSIGN_OR_RETURN(SqliteConnection watcher, SqliteConnection::Open(path));
+    RETURN_IF_ERROR(watcher.ExecuteScript("PRAGMA busy_timeout = 0"));
+    return std::make_unique<SqliteDatabase>(path, std::move(writer), std::move(watcher));
+  }
 
   // Each reader has a connection to itself, so that a short read never waits for a long one.
   absl::Status Read(Body body) override {
@@ -111,6 +118,12 @@ class SqliteDatabase final : public Database {
     return status;
   }
 
+  std::optional<int64_t> Generation() override {
+    const std::lock_guard lock(watcher_mutex_);
+    const absl::StatusOr<int64_t> version = watcher_.QueryInteger("PRAGMA data_version");
+    return version.ok() ? std::optional(*version) : std::nullopt;
+  }
+
  private:
   absl::StatusOr<SqliteConnection> TakeReader() {
     if (const std::lock_guard lock(readers_mutex_); !idle_readers_.empty()) {
@@ -124,6 +137,8 @@ class SqliteDatabase final : public Database {
   const std::string path_;
   std::mutex writer_mutex_;
   SqliteConnection writer_;
+  std::mutex watcher_mutex_;
+  SqliteConnection watcher_;  // Its data_version counts the commits of all other connections.
   std::mutex readers_mutex_;
   std::vector<SqliteConnection> idle_readers_;
 };
@@ -136,7 +151,7 @@ absl::StatusOr<std::unique_ptr<Database>> Open(const std::string& path) {
   db.set_checkpoints_on_close(true);
   RETURN_IF_ERROR(UseWriteAheadLog(db));
   RETURN_IF_ERROR(db.ExecuteScript(kWriterSettings));
-  return std::make_unique<SqliteDatabase>(path, std::move(db));
+  return SqliteDatabase::Make(path, std::move(db));
 }
 
 }  // namespace
@@ -157,7 +172,7 @@ absl::StatusOr<std::unique_ptr<Database>> OpenSqliteInMemory() {
   const std::string name = fmt::format("file:/faltung-{}?vfs=memdb", count++);
   ASSIGN_OR_RETURN(SqliteConnection db, SqliteConnection::Open(name));
   RETURN_IF_ERROR(db.Write([&] { return CreateOrCheckSqliteSchema(db); }));
-  return std::make_unique<SqliteDatabase>(name, std::move(db));
+  return SqliteDatabase::Make(name, std::move(db));
 }
 
 }  // namespace faltung::store

@@ -60,6 +60,9 @@ class Store {
 
   Task<StoreTotals> Totals();
 
+  // That of Database. While it stays the same, so does all that the store would answer.
+  std::optional<int64_t> Generation() { return database_->Generation(); }
+
   // Whether the last read failed, and took long to do so. The next one probably will too.
   bool is_hanging() const { return is_hanging_; }
 

@@ -84,8 +84,8 @@ absl::Status Run(std::string_view input, Server& server) {
       for (const auto piece : request.samples()) bytes_in += std::ssize(piece);
       stream->Push(request.samples());
     } else {
-      RETURN_IF_ERROR(
-          RunBlocking(stream->QueueSwitch(services::FromProto(request.message().filter_switch()))));
+      RETURN_IF_ERROR(RunBlocking(stream->QueueSwitch(
+          services::FromProto(request.message().filter_switch()), Patience::kAny)));
     }
     RETURN_IF_ERROR(Answer(*stream, bytes_out));
   }

@@ -70,7 +70,9 @@ absl::Status TestStream::WriteBytes(session::Chunk chunk) {
 }
 
 absl::Status TestStream::Switch(const session::FilterSwitch& filter_switch) {
-  RETURN_IF_ERROR(RunBlocking(stream_->QueueSwitch(filter_switch)));
+  if (!RunBlocking(stream_->QueueSwitch(filter_switch, Patience::kNone)).ok()) {
+    RETURN_IF_ERROR(RunBlocking(stream_->QueueSwitch(filter_switch, Patience::kAny)));
+  }
   return Drain();
 }
 

@@ -43,7 +43,7 @@ class Call {
     if (request.has_samples()) {
       stream_->Push(chunk);
     } else {
-      Must(stream_->QueueSwitch(services::FromProto(request.filter_switch())));
+      Must(stream_->QueueSwitch(services::FromProto(request.filter_switch()), Patience::kAny));
     }
     Work();
   }

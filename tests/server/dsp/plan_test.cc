@@ -25,7 +25,7 @@ TEST(Plan, IsSoundForAnyFilterAndChunking) {
   for (int i = 0; i < 3000; ++i) {
     const int64_t tap_count = random.LogBetween(1, 1 << 23);
     const Chunking chunking = {random.LogBetween(1, 1 << 24), random.OneIn(2)};
-    ASSERT_TRUE(IsSound(ChoosePlan(tap_count, chunking), tap_count))
+    ASSERT_TRUE(IsSound(ChoosePlan(tap_count, chunking, random.Pick({1, 64})), tap_count))
         << tap_count << " taps, chunks of " << chunking.frames;
   }
 }
@@ -45,6 +45,9 @@ TEST(Plan, FitsItsHeadToTheUsualNetworkChunks) {
 TEST(Plan, LeavesTimeToSpreadLargeBlocks) {
   const LevelPlan last = ChoosePlan(480'000, {256, true}).levels.back();
   EXPECT_GE(last.offset - last.block, 8 * 256);
+  // With many channels, a smaller block is as much work.
+  const LevelPlan wide = ChoosePlan(144'000, {480, true}, 64).levels.back();
+  EXPECT_GE(wide.offset - wide.block, 8 * 480);
 }
 
 }  // namespace

@@ -122,5 +122,27 @@ TEST_F(SwitchTest, WithFramingTheOverlapIsTheFade) {
   EXPECT_EQ(Announced(stream), "1@0 3@4 ");
 }
 
+TEST(SwitchAtOnce, TakesOnlyWhatIsAtHandAndStillCurrent) {
+  testing::StreamHarness harness;
+  harness.Add({.name = "a"}, {1});
+  harness.Add({.name = "b"}, {2});
+  harness.Add({.name = "long"}, testing::Signal(1'000'000, 1));
+  testing::TestStream stream = Must(harness.Open({.filter = "a"}));
+  const auto at_once = [&](const std::string& filter) {
+    return RunBlocking(stream.stream().QueueSwitch({filter, 0}, Patience::kNone)).ok();
+  };
+  for (const char* name : {"long", "b", "a"}) Must(stream.Switch({name, 0}));
+  EXPECT_FALSE(at_once("long"));
+  EXPECT_FALSE(at_once("b@0123"));
+  EXPECT_TRUE(at_once("b"));
+  Must(stream.Write({1}));
+
+  harness.Add({.name = "b"}, {3});
+  EXPECT_FALSE(at_once("b"));
+  Must(stream.Switch({"b", 0}));
+  Must(stream.Write({1}));
+  EXPECT_EQ(stream.output(), (testing::Signal{2, 3}));
+}
+
 }  // namespace
 }  // namespace faltung::session
