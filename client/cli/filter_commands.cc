@@ -3,6 +3,7 @@
 #include <google/protobuf/util/time_util.h>
 
 #include <algorithm>
+#include <future>
 #include <nlohmann/json.hpp>
 #include <utility>
 #include <vector>
@@ -102,6 +103,7 @@ absl::Status Plot(const Client& client, const v1::Filter& filter, const std::str
 
 absl::Status AddFilter(const Client& client, const AddOptions& options) {
   ASSIGN_OR_RETURN(const filters::FilterData data, LoadFilter(client, options.source));
+  auto peak_gain = std::async([&data] { return filters::PeakGain(data); });
   const absl::StatusOr<v1::Filter> filter =
       client.RegisterFilter(options.name, data.taps,
                             {data.channel_count, data.input_count, data.sample_rate_hz,
@@ -117,7 +119,7 @@ absl::Status AddFilter(const Client& client, const AddOptions& options) {
   }
   Table table = Describe(*filter);
   table.push_back({"peak tap", fmt::format("{:.6g}", filters::PeakTap(data))});
-  table.push_back({"peak gain", Decibels(filters::PeakGain(data))});
+  table.push_back({"peak gain", Decibels(peak_gain.get())});
   return Print(Align(table));
 }
 

@@ -1,10 +1,13 @@
 #include "client/filters/frequency_response.h"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cmath>
 #include <complex>
 #include <kissfft/kissfft.hh>
+#include <numbers>
+#include <numeric>
 
 namespace faltung::filters {
 namespace {
@@ -13,32 +16,96 @@ using Complex = std::complex<double>;
 
 using Fft = kissfft<double>;
 
-// Short filters get many points between their own bins, so that no peak is missed.
-size_t PointCount(const FilterData& filter) {
-  const auto taps = static_cast<size_t>(filter.tap_count());
-  const size_t dense = std::min<size_t>(std::max<size_t>(16 * taps, 8192), size_t{1} << 20);
-  return std::bit_ceil(std::max(taps, dense));
-}
+// The peak gain is found from a transform of twice the filter's length, which determines the
+// response between its bins too. Near a peak that is interpolated, at kSteps points to a bin.
+class PeakFinder {
+ public:
+  explicit PeakFinder(const FilterData& filter)
+      : filter_(filter),
+        size_(std::bit_ceil<size_t>(std::max<int64_t>(2 * filter.tap_count(), 8192))),
+        unit_(PeakTap(filter)) {
+    // A sinc in a Kaiser window, which is good to 90 dB.
+    for (int step = 0; step < kSteps; ++step) {
+      for (int j = 0; j < 2 * kReach; ++j) {
+        const double x = j + 1 - kReach - static_cast<double>(step) / kSteps;
+        const double window = std::cyl_bessel_i(0, 9 * std::sqrt(1 - x * x / (kReach * kReach)));
+        const double sinc = x == 0 ? 1 : std::sin(std::numbers::pi * x) / (std::numbers::pi * x);
+        weights_[step][j] = sinc * window / std::cyl_bessel_i(0, 9);
+      }
+    }
+  }
 
-// std::abs is slow, and is needed only where the squares overflow or underflow.
-double Magnitude(Complex bin) {
-  const double square = std::norm(bin);
-  return std::isnormal(square) ? std::sqrt(square) : std::abs(bin);
-}
+  double Find() {
+    if (unit_ == 0) return 0;
+    const Fft fft(size_, /*inverse=*/false);
+    std::vector<Complex> taps(size_);
+    std::vector<Complex> bins(size_ + 2 * kMargin);
+    const bool is_complex = IsComplex(filter_);
+    // Two real channels share a transform.
+    for (int channel = 0; channel < (is_complex ? 1 : filter_.channel_count); channel += 2) {
+      // With the middle tap first, the response turns as slowly as it can.
+      for (int64_t n = 0; n < filter_.tap_count(); ++n) {
+        const bool has_second = channel + 1 < filter_.channel_count;
+        taps[(n - filter_.tap_count() / 2) & (size_ - 1)] =
+            Complex(filter_.at(n, channel), has_second ? filter_.at(n, channel + 1) : 0) / unit_;
+      }
+      fft.transform(taps.data(), &bins[kMargin]);
+      std::copy_n(&bins[size_], kMargin, bins.begin());
+      std::copy_n(&bins[kMargin], kMargin, &bins[kMargin + size_]);
+      if (is_complex) {
+        Search(bins);
+      } else {
+        SearchBoth(bins);
+      }
+    }
+    return unit_ * std::sqrt(peak_power_);
+  }
 
-double PeakOf(const std::vector<Complex>& bins) {
-  double peak = 0;
-  for (const Complex bin : bins) peak = std::max(peak, Magnitude(bin));
-  return peak;
-}
+ private:
+  static constexpr int kSteps = 16;
+  static constexpr int kReach = 6;
+  // Bins before the first and after the last that are searched.
+  static constexpr size_t kMargin = kReach + 1;
 
-double ComplexPeakGain(const FilterData& filter) {
-  std::vector<Complex> taps(PointCount(filter));
-  for (int64_t n = 0; n < filter.tap_count(); ++n) taps[n] = {filter.at(n, 0), filter.at(n, 1)};
-  std::vector<Complex> bins(taps.size());
-  Fft(taps.size(), /*inverse=*/false).transform(taps.data(), bins.data());
-  return PeakOf(bins);
-}
+  // Separates the spectra of a transform's real and imaginary part, up to half the sample rate.
+  void SearchBoth(const std::vector<Complex>& bins) {
+    std::vector<Complex> half(size_ / 2 + 1 + 2 * kMargin);
+    for (const double sign : {1.0, -1.0}) {
+      for (size_t k = 0; k < half.size(); ++k) {
+        const size_t mirror = kMargin + ((kMargin - k) & (size_ - 1));
+        half[k] = (bins[k] + sign * std::conj(bins[mirror])) / 2.0;
+      }
+      Search(half);
+    }
+  }
+
+  void Search(const std::vector<Complex>& bins) {
+    for (const Complex bin : bins) peak_power_ = std::max(peak_power_, Power(bin));
+    if (size_ >= kSteps * static_cast<size_t>(filter_.tap_count()))
+      return;  // Dense enough as it is.
+    for (size_t k = kMargin; k + kMargin < bins.size(); ++k) {
+      // By Bernstein's inequality, the bin next to a peak has at least half of its power.
+      const double power = Power(bins[k]);
+      if (2 * power < peak_power_ || power < Power(bins[k - 1]) || power <= Power(bins[k + 1])) {
+        continue;
+      }
+      const Complex* const first =
+          &bins[k - kReach + (Power(bins[k + 1]) > Power(bins[k - 1]) ? 1 : 0)];
+      for (const auto& weights : weights_) {
+        const Complex value = std::inner_product(weights.begin(), weights.end(), first, Complex());
+        peak_power_ = std::max(peak_power_, Power(value));
+      }
+    }
+  }
+
+  static double Power(Complex bin) { return bin.real() * bin.real() + bin.imag() * bin.imag(); }
+
+  const FilterData& filter_;
+  const size_t size_;
+  const double unit_;  // Taps are divided by it, so that no square overflows.
+  std::array<std::array<double, size_t{2} * kReach>, kSteps> weights_{};
+  double peak_power_ = 0;
+};
 
 }  // namespace
 
@@ -62,19 +129,7 @@ bool IsComplex(const FilterData& filter) {
   return true;
 }
 
-double PeakGain(const FilterData& filter) {
-  if (IsComplex(filter)) return ComplexPeakGain(filter);
-  std::vector<double> padded(PointCount(filter));
-  std::vector<Complex> bins;
-  const RealFft fft(padded.size());
-  double peak = 0;
-  for (int channel = 0; channel < filter.channel_count; ++channel) {
-    for (int64_t n = 0; n < filter.tap_count(); ++n) padded[n] = filter.at(n, channel);
-    fft.Transform(padded, bins);
-    peak = std::max(peak, PeakOf(bins));
-  }
-  return peak;
-}
+double PeakGain(const FilterData& filter) { return PeakFinder(filter).Find(); }
 
 double PeakTap(const FilterData& filter) {
   double peak = 0;
