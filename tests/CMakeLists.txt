@@ -3,7 +3,7 @@ find_package(benchmark CONFIG REQUIRED)
 include(GoogleTest)
 
 faltung_library(faltung_test_support
-  SOURCES support/reference.cc support/stream_harness.cc support/stream_model.cc
+  SOURCES support/property_trial.cc support/reference.cc support/stream_harness.cc support/stream_model.cc
   LIBRARIES faltung_session GTest::gmock_main)
 
 function(faltung_test_program name)
@@ -61,10 +61,13 @@ faltung_test(rpc_test SOURCES
 
 faltung_test(access_test SOURCES server/access/token_file_test.cc LIBRARIES faltung_access)
 
-faltung_test(services_test SOURCES server/services/unknown_fields_test.cc
-  LIBRARIES faltung_services)
+faltung_test(services_test SOURCES
+  server/services/property_test.cc
+  server/services/unknown_fields_test.cc
+  LIBRARIES faltung_client faltung_server)
 
 faltung_test(client_test SOURCES
+  client/lib/batch_test.cc
   client/lib/client_test.cc
   client/lib/replay_test.cc
   client/lib/resume_policy_test.cc

@@ -1,9 +1,12 @@
 faltung_library(faltung_client
   SOURCES
+    batch.cc
+    batch_stream.cc
     client.cc
     connection.cc
     replay.cc
     stream.cc
+    stream_rules.cc
   LIBRARIES faltung_proto absl::statusor absl::strings Threads::Threads)
 
 target_include_directories(faltung_client PUBLIC

@@ -1,10 +1,7 @@
 #include "faltung/stream.h"
 
-#include <absl/strings/str_cat.h>
-
 #include <algorithm>
 #include <condition_variable>
-#include <exception>
 #include <mutex>
 #include <thread>
 #include <utility>
@@ -13,6 +10,7 @@
 #include "client/lib/replay.h"
 #include "client/lib/resume_policy.h"
 #include "client/lib/status.h"
+#include "client/lib/stream_rules.h"
 #include "client/lib/throttle.h"
 #include "faltung/client.h"
 #include "faltung/v1/faltung.grpc.pb.h"
@@ -20,73 +18,12 @@
 namespace faltung {
 namespace {
 
-// Well within a server's limit on requests.
-constexpr size_t kMaxChunkBytes = size_t{1} << 20;
-
-absl::Status OutOfOrder() {
-  return absl::InternalError("the server's responses are not info, samples and summary in order");
-}
-
-absl::Status Cancelled() { return absl::CancelledError("the stream was cancelled"); }
-
-absl::Status Explain(const absl::Status& status, const std::string& context) {
-  return {status.code(), absl::StrCat(context, status.message())};
-}
-
-template <typename Handler, typename Argument>
-absl::Status Invoke(const Handler& handler, const Argument& argument) {
-  try {
-    return handler ? handler(argument) : absl::OkStatus();
-  } catch (const std::exception& error) {
-    return absl::UnknownError(absl::StrCat("a handler threw: ", error.what()));
-  }
-}
-
-// Taps that do not fit their counts would leave a server waiting for the rest.
-absl::Status CheckCounts(const v1::InlineFilter& filter) {
-  const int channels = std::max(1, filter.channel_count());
-  if (filter.taps_size() % channels == 0 &&
-      (filter.tap_count() == 0 || filter.tap_count() == filter.taps_size() / channels)) {
-    return absl::OkStatus();
-  }
-  return absl::InvalidArgumentError(absl::StrCat("inline_filter has ", filter.taps_size(),
-                                                 " values, which does not fit channel_count ",
-                                                 channels, " and tap_count ", filter.tap_count()));
-}
-
-// A server that is older than `alignment` ignores it. That is harmless where it changes nothing.
-absl::Status CheckAlignment(const v1::StreamConfig& config, const v1::StreamInfo& info) {
-  if (config.alignment() == v1::ALIGNMENT_NONE || info.has_delay_frame_count()) {
-    return absl::OkStatus();
-  }
-  const bool moves_dry = config.mode() == v1::OUTPUT_MODE_SAME && config.dry_gain() != 0;
-  const bool moves_wet = config.alignment() == v1::ALIGNMENT_PEAK || info.lead_frame_count() > 0 ||
-                         config.delay_frame_count() > 0;
-  if (!moves_dry && !moves_wet) return absl::OkStatus();
-  return absl::UnimplementedError("the server is too old to align the output; upgrade it");
-}
-
 // One Convolve call. A stream that resumes has one after another.
 struct Call {
-  // A large inline filter goes in parts. False if the call has ended.
-  bool WriteConfig(v1::StreamConfig config) const {
-    google::protobuf::RepeatedField<double> taps;
-    if (config.inline_filter().taps_size() > kValuesPerMessage) {
-      v1::InlineFilter& filter = *config.mutable_inline_filter();
-      filter.set_tap_count(filter.taps_size() / std::max(1, filter.channel_count()));
-      taps.Swap(filter.mutable_taps());
-    }
-    config.set_keep_open(true);
-    v1::ConvolveRequest request;
-    *request.mutable_config() = std::move(config);
-    bool is_open = messages->Write(request);
-    for (int sent = 0; is_open && sent < taps.size(); sent += kValuesPerMessage) {
-      request.Clear();
-      request.mutable_inline_taps()->mutable_taps()->Add(
-          taps.begin() + sent, taps.begin() + std::min(taps.size(), sent + kValuesPerMessage));
-      is_open = messages->Write(request);
-    }
-    return is_open;
+  // False if the call has ended.
+  bool WriteConfig(const v1::StreamConfig& config) const {
+    return std::ranges::all_of(OpeningRequests(config),
+                               [this](const auto& request) { return messages->Write(request); });
   }
 
   absl::Status Finish() const {
@@ -117,7 +54,7 @@ class Stream::Impl {
   const v1::StreamInfo& info() const { return info_; }
 
   absl::Status Open(const v1::StreamConfig& config) {
-    if (config.input_format() != v1::SAMPLE_FORMAT_UNSPECIFIED) format_ = config.input_format();
+    format_ = config.input_format();
     RETURN_IF_ERROR(CheckCounts(config.inline_filter()));
     ASSIGN_OR_RETURN(info_, StartCall(*connection_, config));
     if (connection_->options().resume_seconds > 0) replay_.emplace(config, info_);
@@ -149,10 +86,8 @@ class Stream::Impl {
   }
 
   absl::Status WriteAs(v1::SampleFormat format, std::span<const std::byte> bytes) {
-    if (format == format_) return Write(bytes);
-    return absl::InvalidArgumentError(
-        absl::StrCat("these samples are ", v1::SampleFormat_Name(format),
-                     ", but the stream's input_format is ", v1::SampleFormat_Name(format_)));
+    RETURN_IF_ERROR(CheckFormat(format, format_));
+    return Write(bytes);
   }
 
   absl::Status Switch(const v1::FilterSwitch& filter_switch) {
@@ -258,12 +193,7 @@ class Stream::Impl {
   // Gives how the stream ends, or nothing if it goes on in a new call. Needs call_mutex_.
   std::optional<absl::Status> Recover(const absl::Status& ended) {
     if (!replay_ || ended.ok()) return ended;
-    if (!resume_policy_.ShouldResume(ended)) {
-      const int64_t start = replay_->call_start();
-      if (start == 0 || !absl::IsInvalidArgument(ended)) return ended;
-      return Explain(ended,
-                     absl::StrCat("counting from frame ", start, ", where the stream resumed: "));
-    }
+    if (!resume_policy_.ShouldResume(ended)) return ExplainEnd(ended, replay_->call_start());
     if (summary_) return absl::OkStatus();
     const absl::Status resumed = Resume(ended);
     if (!resumed.ok()) return resumed;
@@ -277,11 +207,7 @@ class Stream::Impl {
   absl::Status Resume(absl::Status failure) {
     do {
       const std::optional<ResumePolicy::Clock::duration> pause = resume_policy_.NextPause();
-      if (!pause) {
-        return Explain(failure,
-                       absl::StrCat("the stream was lost, and no server took it over within ",
-                                    connection_->options().resume_seconds, " seconds: "));
-      }
+      if (!pause) return ExplainLoss(failure, connection_->options().resume_seconds);
       std::unique_lock lock(mutex_);
       if (cancelled_.wait_for(lock, *pause, [this] { return is_cancelled_; })) return Cancelled();
       const v1::StreamConfig config = replay_->Rewind();
@@ -289,13 +215,8 @@ class Stream::Impl {
       // A new connection, because a balancer may have tied the old one to a server that is leaving.
       failure = StartCall(Connection(connection_->options()), config).status();
     } while (ResumePolicy::ShouldReopen(failure));
-    if (absl::IsNotFound(failure) || absl::IsFailedPrecondition(failure)) {
-      return Explain(
-          failure,
-          "the stream was lost, and cannot resume because its filter's revision is gone: ");
-    }
     resume_policy_.NoteOpen();
-    return failure;
+    return ExplainRefusal(failure);
   }
 
   absl::Status DeliverAll() {
@@ -387,10 +308,7 @@ absl::Status Stream::Write(std::span<const int32_t> samples) {
 }
 
 absl::Status Stream::Switch(const std::string& filter, std::optional<int64_t> fade_frames) {
-  v1::FilterSwitch filter_switch;
-  filter_switch.set_filter(filter);
-  if (fade_frames) filter_switch.set_fade_frame_count(*fade_frames);
-  return impl_->Switch(filter_switch);
+  return impl_->Switch(MakeSwitch(filter, fade_frames));
 }
 
 absl::StatusOr<v1::StreamSummary> Stream::Finish() { return impl_->Finish(); }

@@ -19,6 +19,7 @@ constexpr std::chrono::microseconds kTurn(1000);
 // A clip is a stream that has come whole. Opening thousands at once would only take memory, or run
 // into the server's limits.
 constexpr int kMaxOpenClips = 32;
+constexpr int kMaxClipRequests = 8;
 // What a stream that has ended takes while its last response waits for the client.
 constexpr int64_t kEndedStreamBytes = 4096;
 
@@ -67,20 +68,32 @@ Task<> Batch::ReadMessages() {
 
 Task<> Batch::TakeMessage(Reservation memory) {
   BatchReader reader(call_.request(), std::move(memory));
-  for (Clock::time_point turn_start = Clock::now(); failure_.ok();) {
+  Clock::time_point turn_start = Clock::now();
+  uint64_t new_id = 0;
+  int clip_requests_left = 0;
+  while (failure_.ok()) {
     CO_ASSIGN_OR_RETURN(std::optional<BatchedRequest> request, reader.Next());
-    if (!request) break;
-    CO_RETURN_IF_ERROR(Dispatch(*std::move(request)));
-    if (backlog_bytes_ > kMaxBacklogBytes) {
+    // A new stream starts at the next pause. If it is a clip, it should have its end by then.
+    const bool may_pause = !request || request->stream_id() != new_id || clip_requests_left == 0 ||
+                           request->kind() == v1::StreamRequest::kConfig;
+    if (!may_pause) {
+      --clip_requests_left;
+    } else if (backlog_bytes_ > kMaxBacklogBytes) {
       is_reading_ = false;
       Update();
       while (backlog_bytes_ > kMaxBacklogBytes && failure_.ok()) co_await call_.strand().Wait();
       is_reading_ = true;
       turn_start = reads_since_ = Clock::now();
-    } else if (Clock::now() - turn_start > kTurn || outbox_.can_send_plenty()) {
+    } else if (request && (Clock::now() - turn_start > kTurn || outbox_.can_send_plenty())) {
       co_await call_.strand().Yield();
       turn_start = Clock::now();
     }
+    if (!request || !failure_.ok()) break;
+    if (request->kind() == v1::StreamRequest::kConfig) {
+      new_id = request->stream_id();
+      clip_requests_left = kMaxClipRequests;
+    }
+    CO_RETURN_IF_ERROR(Dispatch(*std::move(request)));
   }
   co_return absl::OkStatus();
 }
@@ -105,7 +118,8 @@ absl::Status Batch::Dispatch(BatchedRequest request) {
   return absl::OkStatus();
 }
 
-void Batch::AddBacklog(int64_t bytes) {
+void Batch::AddBacklog(int64_t bytes, int64_t charged_bytes) {
+  uncharged_backlog_bytes_ += bytes - charged_bytes;
   backlog_bytes_ += bytes;
   if (bytes < 0 && backlog_bytes_ <= kMaxBacklogBytes) call_.strand().Wake();
 }
@@ -156,9 +170,9 @@ Task<> Batch::ServeAndReport(Lane& lane) {
   }
   dependencies_.supervisor.NoteStatus(result.status(), call_.tenant());
 
-  AddBacklog(kEndedStreamBytes);
+  AddBacklog(kEndedStreamBytes, 0);
   const absl::Status sent = co_await lane.Finish(result);
-  AddBacklog(-kEndedStreamBytes);
+  AddBacklog(-kEndedStreamBytes, 0);
   const absl::Status& status = sent.ok() ? result.status() : sent;
   dependencies_.metrics.CountCall("Convolve", status.code());
   LogCall("ConvolveMany", status, peer_,
@@ -200,8 +214,8 @@ Detached Batch::TimeOutLanes() {
 void Batch::Update() {
   const int64_t bytes = backlog_bytes_ + outbox_.bytes();
   memory_ = {};
-  memory_ =
-      call_.message_memory().Charge(backlog_bytes_ + outbox_.uncharged_bytes(), call_.tenant());
+  memory_ = call_.message_memory().Charge(uncharged_backlog_bytes_ + outbox_.uncharged_bytes(),
+                                          call_.tenant());
   call_.set_held_bytes(bytes);
   call_.set_resting(lanes_.empty() && outbox_.bytes() == 0);
   // While it waits for requests, its streams have their own idle limits.

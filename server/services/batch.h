@@ -37,7 +37,7 @@ class Batch final : private Lane::Owner {
   Task<> Run();
 
  private:
-  void AddBacklog(int64_t bytes) override;
+  void AddBacklog(int64_t bytes, int64_t charged_bytes) override;
   void CountKeptOpen(int change) override;
   void Fail(const absl::Status& status) override;
 
@@ -64,7 +64,8 @@ class Batch final : private Lane::Owner {
   std::map<uint64_t, Lane> lanes_;  // Not a hash table, because the client chooses the ids.
   int64_t kept_open_streams_ = 0;
   int64_t backlog_bytes_ = 0;
-  Reservation memory_;
+  int64_t uncharged_backlog_bytes_ = 0;
+  Reservation memory_;  // For those, and for the outbox.
   // While the backlog keeps it from reading, no stream is to blame for being idle.
   Lane::Clock::time_point reads_since_;
   bool is_reading_ = true;

@@ -38,6 +38,8 @@ class BatchedRequest {
   // For one that has to wait: copies it out of a much larger message, so that this can be freed.
   // Gives how many bytes it then keeps.
   int64_t Isolate();
+  // How many of those its message has a reservation for.
+  int64_t charged_bytes() const { return message_->memory.bytes(); }
 
  private:
   friend class BatchReader;

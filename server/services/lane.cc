@@ -37,15 +37,16 @@ v1::StreamError ToError(const absl::Status& status) {
 
 void Lane::Push(BatchedRequest request) {
   if (waits_since_ && waiting_.empty() && request.kind() == StreamRequest::kSamples) {
-    waiting_.push_back({std::move(request), 0});
+    waiting_.push_back({std::move(request)});
     return strand_.WakeNow();
   }
   if (request.kind() == StreamRequest::kCancel && waiting_configs_ == 0) is_cancelled_ = true;
   const int64_t bytes =
       request.Isolate() + (request.kind() == StreamRequest::kConfig ? kConfigBytes : kRequestBytes);
-  waiting_.push_back({std::move(request), bytes});
+  const int64_t charged_bytes = request.charged_bytes();
+  waiting_.push_back({std::move(request), bytes, charged_bytes});
   Count(waiting_.back().request, 1);
-  owner_.AddBacklog(bytes);
+  owner_.AddBacklog(bytes, charged_bytes);
   if (waits_since_) strand_.WakeNow();
 }
 
@@ -53,7 +54,7 @@ BatchedRequest Lane::Pop() {
   Waiting first = std::move(waiting_.front());
   waiting_.pop_front();
   Count(first.request, -1);
-  if (first.bytes > 0) owner_.AddBacklog(-first.bytes);
+  if (first.bytes > 0) owner_.AddBacklog(-first.bytes, -first.charged_bytes);
   return std::move(first.request);
 }
 

@@ -23,8 +23,9 @@ class Lane final : public StreamPort {
   // What it needs of its call.
   class Owner {
    public:
-    // The memory of waiting requests has changed by so much.
-    virtual void AddBacklog(int64_t bytes) = 0;
+    // The memory of waiting requests has changed by so much, of which a part is in messages that
+    // have been charged for.
+    virtual void AddBacklog(int64_t bytes, int64_t charged_bytes) = 0;
     // So many more streams are exempt from the idle limit.
     virtual void CountKeptOpen(int change) = 0;
     // Ends the whole call.
@@ -70,7 +71,8 @@ class Lane final : public StreamPort {
  private:
   struct Waiting {
     BatchedRequest request;
-    int64_t bytes;
+    int64_t bytes = 0;
+    int64_t charged_bytes = 0;
   };
 
   // Waits for the next request, and makes it current_. False at the end of the input.

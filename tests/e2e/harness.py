@@ -1,5 +1,6 @@
 """Real servers on loopback, and a generated client. Signals are (frames, channels)."""
 
+import collections
 import contextlib
 import functools
 import importlib
@@ -203,6 +204,62 @@ class Stream:
         return self.decode(response.samples for response in responses)
 
 
+class Many:
+    """One ConvolveMany call, a step at a time."""
+
+    def __init__(self, client):
+        self.requests = queue.SimpleQueue()
+        self.call = client.convolution.ConvolveMany(iter(self.requests.get, None), TIMEOUT)
+        self.call.add_done_callback(lambda _, put=self.requests.put: put(None))
+        self.unread = collections.defaultdict(collections.deque)
+
+    @staticmethod
+    def message(*requests):
+        """Each request is an id, and then a filter to open, samples, or a dict of fields."""
+        message = pb.ConvolveManyRequest()
+        for id, what in requests:
+            if isinstance(what, str):
+                what = dict(config=dict(filter=what))
+            elif not isinstance(what, dict):
+                what = dict(samples=np.asarray(what, "<f4").tobytes())
+            message.requests.add(stream_id=id, **what)
+        return message
+
+    def send(self, *requests):
+        self.requests.put(self.message(*requests))
+
+    def next(self, id):
+        while not self.unread[id]:
+            for response in next(self.call).responses:
+                self.unread[response.stream_id].append(response)
+        return self.unread[id].popleft()
+
+    def read(self, id, kind):
+        response = self.next(id)
+        assert response.WhichOneof("response") == kind, response
+        return getattr(response, kind)
+
+    def exchange(self, id, x):
+        self.send((id, x))
+        return np.frombuffer(self.read(id, "samples"), "<f4").tolist()
+
+    def rest(self, id):
+        """Gives the samples up to the stream's end, and then its summary or the error's code."""
+        parts = []
+        while (last := self.next(id)).WhichOneof("response") in ("info", "samples"):
+            parts.append(last.samples)
+        codes = {code.value[0]: code.name for code in grpc.StatusCode}
+        end = codes[last.error.code] if last.HasField("error") else last.summary
+        return np.frombuffer(b"".join(parts), "<f4").tolist(), end
+
+    def close(self):
+        """Half-closes, and waits for the call's end."""
+        self.requests.put(None)
+        for message in self.call:
+            for response in message.responses:
+                self.unread[response.stream_id].append(response)
+
+
 def flood(client, filter, chunk_bytes, total_bytes=1 << 30, **config):
     """Starts a Convolve call that sends for as long as the server takes it, and never reads."""
     first = pb.ConvolveRequest(config=dict(filter=filter, **config))
@@ -328,7 +385,7 @@ class Server(Client):
         return self.metrics()['memory_used_bytes{budget="messages"}']
 
     def await_inspections(self, count):
-        """Waits until the supervisor has looked at all calls this often. Needs --threads 1."""
+        """Waits until the supervisor has looked at all calls this often."""
         target = self.metrics()["loop_lag_seconds_count"] + count
         until(lambda: self.metrics()["loop_lag_seconds_count"] > target)
 

@@ -21,6 +21,7 @@ MESSAGES = {
     "FilterService/ListFilters": pb.ListFiltersRequest(),
     "FilterService/GetFilterLimits": pb.GetFilterLimitsRequest(),
     "ConvolutionService/Convolve": pb.ConvolveRequest(config=dict(filter="h")),
+    "ConvolutionService/ConvolveMany": pb.ConvolveManyRequest(),
 }
 
 

@@ -31,7 +31,8 @@ def test_those_who_wait_for_a_cold_filter_hold_up_nobody(tmp_path, database):
             misses = server.metrics()['cache_lookups_total{result="miss"}']
         assert {stream.read("info").tap_count for stream in switching} == {200_000}
         assert np.allclose([future.result().exchange([1]) for future in opened], 3)
-        assert server.metrics()['cache_lookups_total{result="miss"}'] == misses + 1
+        # The spectra of each of the plan's two levels are made once.
+        assert server.metrics()['cache_lookups_total{result="miss"}'] == misses + 2
 
 
 def test_reads_wait_for_no_writer(tmp_path):

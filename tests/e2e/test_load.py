@@ -30,6 +30,10 @@ def in_front_of(server, tamper):
         def Convolve(self, requests, context):
             return tamper(server.convolution.Convolve(requests))
 
+        def ConvolveMany(self, requests, context):
+            for message in server.convolution.ConvolveMany(requests):
+                yield pb.ConvolveManyResponse(responses=tamper(message.responses))
+
     proxy = grpc.server(concurrent.futures.ThreadPoolExecutor(16))
     services.add_FilterServiceServicer_to_server(Proxy(), proxy)
     services.add_ConvolutionServiceServicer_to_server(Proxy(), proxy)
@@ -155,3 +159,27 @@ def test_the_page_stands_alone_and_keeps_text_as_text(server):
         with open(path) as page:
             parser.feed(text := page.read())
         assert words in text and "svg" in tags and not {"script", "src", "href"} & set(tags)
+
+
+def test_batches_carry_every_chunk_in_few_calls(server):
+    flags = "--taps", 20000, "--streams", 7, "--batch", 3, "--duration", 0.5
+    result = load(server, *flags, "--threads", 2)
+    assert (result["batch"], result["chunks"]) == (3, 7 * 50)
+    assert (result["errors"], result["mismatches"]) == (0, 0) and result["checked_samples"] >= 7
+    assert server.metrics()['calls_total{method="ConvolveMany",code="OK"}'] == 3
+    # Together these chunks are larger than a request may be.
+    result = load(server, *flags, "--unpaced", "--chunk", 1_000_000, "--in-flight", 1)
+    assert result["chunks"] >= 7 and (result["errors"], result["mismatches"]) == (0, 0)
+
+
+def test_wrong_output_in_a_batch_is_found(server):
+    server.add("h", noise(1, 100))
+    flags = "--filter", "h", "--streams", 4, "--batch", 2, "--duration", 0.2
+    with in_front_of(server, changing_samples(lambda samples: samples * np.float32(1.01))):
+        assert load(server, *flags, status=1)["mismatches"] > 0
+
+
+def test_the_search_in_batches_stops_at_the_limit_on_streams(tmp_path):
+    with Server(tmp_path, "--max-streams", "5") as server:
+        flags = "--taps", 1, "--batch", 4, "--chunk", 480_000, "--channels", 1, "--duration", 0.05
+        assert load(server, *flags, "--find-capacity")["capacity"] == 5

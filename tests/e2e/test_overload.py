@@ -186,7 +186,7 @@ def test_a_switch_is_served_on_a_full_server_or_waits_for_memory(start):
 def test_a_switch_that_can_never_fit_fails(start):
     with start("64MiB") as server:
         server.add("h", np.ones(500_000))
-        stream = Stream(server, "h", channel_count=5)
+        stream = Stream(server, "h", channel_count=7)
         stream.switch("h")
         with fails("RESOURCE_EXHAUSTED", "--max-memory-bytes"):
             stream.read("info")

@@ -98,11 +98,12 @@ def test_apply_on_a_pipe_outlives_its_server(start):
     assert error_db(np.frombuffer(output, "<f4")[:, None], convolve(x, h)) < -120
 
 
+@pytest.mark.parametrize("batch", [(), ("--batch", 2)])
 @pytest.mark.parametrize("resume_seconds, errors, resumes", [(0, 3, 0), (100, 0, 3)])
-def test_the_load_tester_resumes_on_request(start, resume_seconds, errors, resumes):
+def test_the_load_tester_resumes_on_request(start, resume_seconds, errors, resumes, batch):
     with start() as server:
         server.add("h", noise(1, 5000))
-        flags = "--filter", "h", "--streams", 3, "--duration", 1000, "--json"
+        flags = "--filter", "h", "--streams", 3, "--duration", 1000, "--json", *batch
         command = server.command(*flags, "--resume-seconds", resume_seconds, program="faltung-load")
         load = subprocess.Popen(command, stdout=subprocess.PIPE, env=ENVIRONMENT)
         until(lambda: server.metrics()['frames_total{direction="out"}'] > 50000)

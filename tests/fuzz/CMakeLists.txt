@@ -10,6 +10,7 @@ function(faltung_fuzz_target name library)
 endfunction()
 
 faltung_fuzz_target(stream faltung_services)
+faltung_fuzz_target(batch faltung_services)
 faltung_fuzz_target(audio faltung_audio)
 faltung_fuzz_target(file faltung_filters)
 faltung_fuzz_target(token faltung_access)

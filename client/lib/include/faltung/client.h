@@ -24,6 +24,7 @@
 #include <string>
 #include <vector>
 
+#include "faltung/batch.h"
 #include "faltung/stream.h"
 #include "faltung/v1/faltung.pb.h"
 
@@ -86,6 +87,9 @@ class Client {
 
   // Returns once the server has accepted the config. Its inline_filter may have any number of taps.
   absl::StatusOr<Stream> OpenStream(const v1::StreamConfig& config, StreamHandlers handlers) const;
+
+  // For many streams at once. It connects when there is something to send.
+  Batch OpenBatch() const;
 
   // Filters a whole interleaved signal. The config's formats must be unset, or those of the signal.
   absl::StatusOr<std::vector<float>> Convolve(const v1::StreamConfig& config,
