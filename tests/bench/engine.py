@@ -70,6 +70,15 @@ def cells() -> None:
     draw(costs, BUILD / "engine.svg")
 
 
+def turns() -> None:
+    rows: list[list[Word]] = []
+    for taps in 4096, 48000, 144000, 480000:
+        result = probe("turns", taps, 480, 200)
+        one, many = result["ns"]
+        rows.append([taps, f"{one:.1f}", f"{many:.1f} ({many / one:.1f}x)", result["plan"]])
+    print_table("Streams that take turns", ["Taps", "One, ns", "200, ns", "Plan"], rows)
+
+
 def odd_chunks() -> None:
     rows: list[list[Word]] = []
     for taps in 4096, 144000:

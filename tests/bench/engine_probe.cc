@@ -1,16 +1,17 @@
 // The in-process measurements of scripts/bench. Each prints one JSON object.
 //
-//   engine-probe zita TAPS CHUNK CHANNELS      Faltung and zita-convolver, in turns
-//   engine-probe cost TAPS CHUNK [TAPS CHUNK]  Faltung on several cells, in turns
-//   engine-probe peaks TAPS CHUNK STREAMS STEP CPU time of rounds of a chunk for each stereo
-//   stream,
-//                                              whose stagger STEP 1 turns on and 0 off
+//   engine-probe zita TAPS CHUNK CHANNELS       Faltung and zita-convolver, in turns
+//   engine-probe cost TAPS CHUNK [TAPS CHUNK]   Faltung on several cells, in turns
+//   engine-probe turns TAPS CHUNK COUNT         One convolver, and so many that take turns
+//   engine-probe peaks TAPS CHUNK STREAMS STEP  Rounds of a chunk for each stereo stream. A STEP of
+//                                               1 staggers the streams, and 0 does not
 
 #include <algorithm>
 #include <ctime>
 #include <deque>
 #include <iostream>
 #include <nlohmann/json.hpp>
+#include <numbers>
 #include <numeric>
 
 #include "server/dsp/convolver.h"
@@ -37,14 +38,16 @@ double Percentile(std::vector<double> values, double share) {
   return values[static_cast<size_t>(share * static_cast<double>(values.size() - 1))];
 }
 
+dsp::Spectra<float> SpectraFor(const Signal& taps, int64_t chunk) {
+  return dsp::Spectra<float>::Of({taps}, dsp::ChoosePlan(std::ssize(taps), {chunk, true}));
+}
+
 // The mono convolver alone, which like zita's copies its samples and does not check them.
 class ConvolverRig {
  public:
-  ConvolverRig(const Signal& taps, int64_t chunk)
-      : history_(1, dsp::HistoryNeeded(std::ssize(taps))),
-        convolver_(dsp::Spectra<float>::Of(dsp::Taps{taps},
-                                           dsp::ChoosePlan(std::ssize(taps), {chunk, true})),
-                   *dsp::Route(1, 1, 0)) {}
+  ConvolverRig(const dsp::Spectra<float>& spectra, int64_t tap_count, double stagger = 0)
+      : history_(1, dsp::HistoryNeeded(tap_count)),
+        convolver_(spectra, *dsp::Route(1, 1, 0), {.stagger = stagger}) {}
 
   void Process(std::span<const float> in, float* out) {
     while (!in.empty()) {
@@ -60,6 +63,25 @@ class ConvolverRig {
  private:
   dsp::History<float> history_;
   dsp::Convolver<float> convolver_;
+};
+
+// Gives each chunk to the next of its convolvers, whose state has left the cache since its last.
+class TurnsRig {
+ public:
+  TurnsRig(const dsp::Spectra<float>& spectra, int64_t tap_count, int64_t count) {
+    for (int64_t i = 0; i < count; ++i) {
+      rigs_.emplace_back(spectra, tap_count,
+                         std::fmod(static_cast<double>(i) * std::numbers::phi, 1));
+    }
+  }
+
+  void Process(std::span<const float> in, float* out) {
+    rigs_[turn_++ % rigs_.size()].Process(in, out);
+  }
+
+ private:
+  std::deque<ConvolverRig> rigs_;
+  size_t turn_ = 0;
 };
 
 // Feeds a rig a loop of noise.
@@ -123,7 +145,7 @@ Json AgainstZita(int64_t tap_count, int64_t chunk, int channels) {
   const ZitaSettings settings = BestZitaSettings(float_taps, chunk, channels);
   ZitaRig zita(float_taps, channels, settings);
 
-  ConvolverRig convolver(taps, chunk);
+  ConvolverRig convolver(SpectraFor(taps, chunk), tap_count);
 
   std::array feeders = {Feeder(chunk, 1), Feeder(chunk, channels), Feeder(chunk, channels)};
   std::array<std::vector<double>, 3> costs;
@@ -161,6 +183,19 @@ Json Costs(const std::vector<int64_t>& cells) {
   return {{"ns", medians}};
 }
 
+Json Turns(int64_t tap_count, int64_t chunk, int64_t count) {
+  const dsp::Spectra<float> spectra = SpectraFor(BenchTaps(tap_count), chunk);
+  std::array rigs = {TurnsRig(spectra, tap_count, 1), TurnsRig(spectra, tap_count, count)};
+  Feeder feeder(chunk, 1);
+  std::array<std::vector<double>, 2> costs;
+  for (int round = 0; round < kRounds; ++round) {
+    for (size_t i = 0; i < rigs.size(); ++i)
+      costs[i].push_back(feeder.Time(rigs[i], 4 * kRoundFrames));
+  }
+  return {{"ns", {Percentile(costs[0], 0.5), Percentile(costs[1], 0.5)}},
+          {"plan", spectra.plan.ToString()}};
+}
+
 Json Peaks(int64_t tap_count, int64_t chunk, int64_t stream_count, int64_t step) {
   StreamHarness harness;
   harness.Add({.name = "h", .channel_count = 2}, BenchTaps(2 * tap_count));
@@ -185,8 +220,9 @@ Json Probe(const std::string& kind, const std::vector<int64_t>& numbers) {
   if (kind == "zita")
     return AgainstZita(numbers.at(0), numbers.at(1), static_cast<int>(numbers.at(2)));
   if (kind == "cost") return Costs(numbers);
+  if (kind == "turns") return Turns(numbers.at(0), numbers.at(1), numbers.at(2));
   if (kind == "peaks") return Peaks(numbers.at(0), numbers.at(1), numbers.at(2), numbers.at(3));
-  throw std::invalid_argument("the first argument is zita, cost or peaks");
+  throw std::invalid_argument("the first argument is zita, cost, turns or peaks");
 }
 
 }  // namespace

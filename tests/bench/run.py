@@ -5,10 +5,14 @@ import os
 import pathlib
 
 import engine
+import served
 import service
 import whole_file
 
 SECTIONS = {
+    "served": served.per_chunk,
+    "switching": served.switching,
+    "turns": engine.turns,
     "engine": engine.cells,
     "odd-chunks": engine.odd_chunks,
     "peaks": engine.peaks,
@@ -17,7 +21,6 @@ SECTIONS = {
     "transport": service.transport,
     "file": whole_file.whole_file,
     "real-time": service.real_time,
-    "scaling": service.scaling,
     "memory": service.memory,
 }
 

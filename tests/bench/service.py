@@ -178,34 +178,14 @@ def real_time() -> None:
         with crowded(server):
             rows.append(row("With bursts of new streams", few("--duration", 20)))
         rows.append(row("At capacity", load("--find-capacity", "--duration", 5)))
+        batched = functools.partial(server.load, "--filter", "room", "--batch", 25)
+        rows.append(row("In batches of 25", batched("--streams", 250, "--duration", 20)))
+        capacity = batched("--streams", 250, "--find-capacity", "--duration", 5)
+        rows.append(row("In batches of 25, at capacity", capacity))
+        wide = server.load("--taps", 144000, "--channels", 64, "--streams", 3, "--duration", 20)
+        rows.append(row("With 64 channels each", wide))
     columns = "p50 ms", "p99 ms", "p99.9 ms", "Max ms", "Late chunks", "Errors"
     print_table("Real time", ["Scenario", "Streams", *columns], rows)
-
-
-def scaling() -> None:
-    rows: list[list[Word]] = []
-    with faltung_server() as server:
-        register(server, "room", room(144000))
-        first = 0.0
-        for streams, seconds in (10, 6), (100, 6), (10, 60):
-            start = server.cpu_seconds()
-            result = server.load("--filter", "room", "--streams", streams, "--duration", seconds)
-            spent = server.cpu_seconds() - start
-            ns = 1e9 * spent / (result["chunks"] * 480 * 2)
-            first = first or ns
-            cores = [
-                f"{share:.2f}" for share in (spent / result["seconds"], result["tester_cores"])
-            ]
-            rows.append([streams, seconds, f"{ns:.1f}", f"{ns / first:.2f}x", *cores])
-    header = (
-        "Streams",
-        "Duration s",
-        "Server ns per sample",
-        "Relative to the first row",
-        "Server cores",
-        "Load tester cores",
-    )
-    print_table("CPU per real-time stream", header, rows)
 
 
 def memory() -> None:
