@@ -16,13 +16,20 @@ using Complex = std::complex<double>;
 
 using Fft = kissfft<double>;
 
+constexpr int kSteps = 16;
+constexpr int64_t kMinSize = 8192;
+
+// Its transform has so many bins that nothing needs to be interpolated.
+bool IsShort(const FilterData& filter) { return kSteps * filter.tap_count() <= kMinSize; }
+
 // The peak gain is found from a transform of twice the filter's length, which determines the
 // response between its bins too. Near a peak that is interpolated, at kSteps points to a bin.
+template <typename T>
 class PeakFinder {
  public:
   explicit PeakFinder(const FilterData& filter)
       : filter_(filter),
-        size_(std::bit_ceil<size_t>(std::max<int64_t>(2 * filter.tap_count(), 8192))),
+        size_(std::bit_ceil<size_t>(std::max<int64_t>(2 * filter.tap_count(), kMinSize))),
         unit_(PeakTap(filter)) {
     // A sinc in a Kaiser window, which is good to 90 dB.
     for (int step = 0; step < kSteps; ++step) {
@@ -30,24 +37,24 @@ class PeakFinder {
         const double x = j + 1 - kReach - static_cast<double>(step) / kSteps;
         const double window = std::cyl_bessel_i(0, 9 * std::sqrt(1 - x * x / (kReach * kReach)));
         const double sinc = x == 0 ? 1 : std::sin(std::numbers::pi * x) / (std::numbers::pi * x);
-        weights_[step][j] = sinc * window / std::cyl_bessel_i(0, 9);
+        weights_[step][j] = static_cast<T>(sinc * window / std::cyl_bessel_i(0, 9));
       }
     }
   }
 
   double Find() {
     if (unit_ == 0) return 0;
-    const Fft fft(size_, /*inverse=*/false);
-    std::vector<Complex> taps(size_);
-    std::vector<Complex> bins(size_ + 2 * kMargin);
+    const kissfft<T> fft(size_, /*inverse=*/false);
+    std::vector<Bin> taps(size_);
+    std::vector<Bin> bins(size_ + 2 * kMargin);
     const bool is_complex = IsComplex(filter_);
     // Two real channels share a transform.
     for (int channel = 0; channel < (is_complex ? 1 : filter_.channel_count); channel += 2) {
       // With the middle tap first, the response turns as slowly as it can.
       for (int64_t n = 0; n < filter_.tap_count(); ++n) {
         const bool has_second = channel + 1 < filter_.channel_count;
-        taps[(n - filter_.tap_count() / 2) & (size_ - 1)] =
-            Complex(filter_.at(n, channel), has_second ? filter_.at(n, channel + 1) : 0) / unit_;
+        taps[(n - filter_.tap_count() / 2) & (size_ - 1)] = Bin(
+            Complex(filter_.at(n, channel), has_second ? filter_.at(n, channel + 1) : 0) / unit_);
       }
       fft.transform(taps.data(), &bins[kMargin]);
       std::copy_n(&bins[size_], kMargin, bins.begin());
@@ -62,49 +69,49 @@ class PeakFinder {
   }
 
  private:
-  static constexpr int kSteps = 16;
+  using Bin = std::complex<T>;
+
   static constexpr int kReach = 6;
   // Bins before the first and after the last that are searched.
   static constexpr size_t kMargin = kReach + 1;
 
   // Separates the spectra of a transform's real and imaginary part, up to half the sample rate.
-  void SearchBoth(const std::vector<Complex>& bins) {
-    std::vector<Complex> half(size_ / 2 + 1 + 2 * kMargin);
-    for (const double sign : {1.0, -1.0}) {
+  void SearchBoth(const std::vector<Bin>& bins) {
+    std::vector<Bin> half(size_ / 2 + 1 + 2 * kMargin);
+    for (const T sign : {T{1}, T{-1}}) {
       for (size_t k = 0; k < half.size(); ++k) {
         const size_t mirror = kMargin + ((kMargin - k) & (size_ - 1));
-        half[k] = (bins[k] + sign * std::conj(bins[mirror])) / 2.0;
+        half[k] = (bins[k] + sign * std::conj(bins[mirror])) / T{2};
       }
       Search(half);
     }
   }
 
-  void Search(const std::vector<Complex>& bins) {
-    for (const Complex bin : bins) peak_power_ = std::max(peak_power_, Power(bin));
-    if (size_ >= kSteps * static_cast<size_t>(filter_.tap_count()))
-      return;  // Dense enough as it is.
+  void Search(const std::vector<Bin>& bins) {
+    for (const Bin bin : bins) peak_power_ = std::max(peak_power_, Power(bin));
+    if (IsShort(filter_)) return;
     for (size_t k = kMargin; k + kMargin < bins.size(); ++k) {
       // By Bernstein's inequality, the bin next to a peak has at least half of its power.
-      const double power = Power(bins[k]);
+      const T power = Power(bins[k]);
       if (2 * power < peak_power_ || power < Power(bins[k - 1]) || power <= Power(bins[k + 1])) {
         continue;
       }
-      const Complex* const first =
+      const Bin* const first =
           &bins[k - kReach + (Power(bins[k + 1]) > Power(bins[k - 1]) ? 1 : 0)];
       for (const auto& weights : weights_) {
-        const Complex value = std::inner_product(weights.begin(), weights.end(), first, Complex());
+        const Bin value = std::inner_product(weights.begin(), weights.end(), first, Bin());
         peak_power_ = std::max(peak_power_, Power(value));
       }
     }
   }
 
-  static double Power(Complex bin) { return bin.real() * bin.real() + bin.imag() * bin.imag(); }
+  static T Power(Bin bin) { return bin.real() * bin.real() + bin.imag() * bin.imag(); }
 
   const FilterData& filter_;
   const size_t size_;
   const double unit_;  // Taps are divided by it, so that no square overflows.
-  std::array<std::array<double, size_t{2} * kReach>, kSteps> weights_{};
-  double peak_power_ = 0;
+  std::array<std::array<T, size_t{2} * kReach>, kSteps> weights_{};
+  T peak_power_ = 0;
 };
 
 }  // namespace
@@ -129,7 +136,10 @@ bool IsComplex(const FilterData& filter) {
   return true;
 }
 
-double PeakGain(const FilterData& filter) { return PeakFinder(filter).Find(); }
+double PeakGain(const FilterData& filter) {
+  // Floats are faster, and as exact as the interpolation is.
+  return IsShort(filter) ? PeakFinder<double>(filter).Find() : PeakFinder<float>(filter).Find();
+}
 
 double PeakTap(const FilterData& filter) {
   double peak = 0;
