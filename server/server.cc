@@ -180,7 +180,8 @@ class GrpcServer final : public Server {
             rpc::Route(convolution_api_, "Convolve", convolution_,
                        &services::ConvolutionService::Convolve, stream_policy_),
             rpc::Route(convolution_api_, "ConvolveMany", convolution_,
-                       &services::ConvolutionService::ConvolveMany, {Role::kStream, &batch_limit_}),
+                       &services::ConvolutionService::ConvolveMany,
+                       {.role = Role::kStream, .limit = &batch_limit_, .kind = CallKind::kBatch}),
             health("Check", &HealthService::Check, &check_limit_),
             health("Watch", &HealthService::Watch, &watch_limit_),
             rpc::Route(reflection_api_, "ServerReflectionInfo", reflection_,
@@ -209,7 +210,7 @@ class GrpcServer final : public Server {
   const rpc::MethodPolicy stream_policy_ = {.role = access::Role::kStream,
                                             .limit = &stream_limit_,
                                             .uses_memory = true,
-                                            .is_stream = true};
+                                            .kind = CallKind::kStream};
   std::string address_;
   std::chrono::milliseconds linger_{0};
   std::future<void> shutdown_;

@@ -2,6 +2,7 @@ faltung_library(faltung_client
   SOURCES
     batch.cc
     batch_stream.cc
+    batch_threads.cc
     client.cc
     connection.cc
     replay.cc

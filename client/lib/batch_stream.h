@@ -30,7 +30,7 @@ class BatchStream {
   const BatchHandlers& handlers() const { return handlers_; }
   v1::SampleFormat input_format() const { return config_.input_format(); }
   bool has_input_ended() const { return has_input_ended_; }
-  // Of the input that no attempt has had yet.
+  // Of the input that has come since an attempt last had all of it.
   int64_t unsent_bytes() const { return unsent_bytes_; }
 
   void AddInput(std::span<const std::byte> bytes);

@@ -18,6 +18,20 @@ void Tenant::set_limits(const TenantLimits& limits) {
   memory_.set_limit(limits.max_memory_bytes);
 }
 
+absl::StatusOr<Reservation> Tenant::Admit(CallKind kind, int64_t server_limit) {
+  if (kind == CallKind::kStream) return AdmitStream();
+  return kind == CallKind::kBatch ? AdmitBatch() : AdmitOtherCall(server_limit);
+}
+
+absl::StatusOr<Reservation> Tenant::AdmitBatch() {
+  Reservation batch = batches_.Charge(1);
+  if (batches_.used() <= max_streams_) return batch;
+  return RetryLater(fmt::format("the tenant {} has its limit of {} ConvolveMany calls open "
+                                "(max-streams); try again later",
+                                Quote(name_), max_streams_.load()),
+                    memory_.owner());
+}
+
 absl::StatusOr<Reservation> Tenant::AdmitStream() {
   const std::lock_guard lock(mutex_);
   if (open_streams() < max_streams_) return streams_.Charge(1);

@@ -25,6 +25,8 @@ struct TenantLimits {
   int64_t max_memory_bytes = kNone;
 };
 
+enum class CallKind { kStream, kBatch, kOther };
+
 class Tenant {
  public:
   explicit Tenant(std::string name);
@@ -35,10 +37,9 @@ class Tenant {
   void set_limits(const TenantLimits& limits);
 
   int64_t open_streams() const { return streams_.used(); }
-  // Counts a stream for as long as the result lives, or refuses it.
-  absl::StatusOr<Reservation> AdmitStream();
-  // The same for another call. A tenant that has a limit may have a quarter of the server's.
-  absl::StatusOr<Reservation> AdmitOtherCall(int64_t server_limit);
+  // Counts a call or a stream for as long as the result lives, or refuses it. A tenant may have
+  // as many batches as streams, and if it has any limit, a quarter of the server's other calls.
+  absl::StatusOr<Reservation> Admit(CallKind kind, int64_t server_limit);
 
   // Everything that the tenant holds of the server's budgets.
   Budget& memory() { return memory_; }
@@ -59,11 +60,16 @@ class Tenant {
   bool has_twice_its_limit() const { return memory_.used() / 2 > memory_.limit(); }
 
  private:
+  absl::StatusOr<Reservation> AdmitStream();
+  absl::StatusOr<Reservation> AdmitBatch();
+  absl::StatusOr<Reservation> AdmitOtherCall(int64_t server_limit);
+
   const std::string name_;
   std::atomic<int64_t> max_streams_ = TenantLimits::kNone;
   Budget memory_;
   // These only count.
   Budget other_calls_{"", TenantLimits::kNone, ""};
+  Budget batches_{"", TenantLimits::kNone, ""};
   Budget streams_{"", TenantLimits::kNone, ""};
   Budget messages_{"", TenantLimits::kNone, ""};
 

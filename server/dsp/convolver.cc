@@ -53,28 +53,35 @@ Convolver<T>::Convolver(Spectra<T> spectra, const Routing& routing, StartPoint s
 }
 
 template <typename T>
+std::shared_ptr<DelayLine<T>> Convolver<T>::DelayLineFor(const LevelPlan& level,
+                                                         const LevelPaths& paths,
+                                                         const StartPoint& start_point) const {
+  // Input before this frame has no effect on the output that is wanted, although the last partition
+  // reaches further back, with zeros.
+  const int64_t first_heard = start_point.frame - level.end + 1;
+  for (const Level<T>& own : levels_) {
+    const DelayLine<T>& line = *own.delay_line();
+    const bool hears_the_same = std::max(first_heard, line.first_input_frame()) ==
+                                std::max(first_heard, start_point.first_input_frame);
+    const bool is_aligned =
+        level.offset > 0 || (start_point.chunk_start - line.origin()) % level.block == 0;
+    if (own.plan().offset == level.offset && line.Serves(level, paths.inputs) && hears_the_same &&
+        is_aligned) {
+      return own.delay_line();
+    }
+  }
+  return nullptr;
+}
+
+template <typename T>
 void Convolver<T>::AddLevel(size_t index, const Routing& routing, const StartPoint& start_point,
                             const Convolver* other) {
   const LevelPlan& level = plan().levels[index];
   const LevelPaths paths(level, *spectra_.levels[index], routing);
   if (paths.paths.empty()) return;
-  // Input before this frame has no effect on the output that is wanted, although the last partition
-  // reaches further back, with zeros.
-  const int64_t first_heard = start_point.frame - level.end + 1;
   const int64_t first_read =
       start_point.frame - level.offset - level.partition_count() * level.block;
-
-  std::shared_ptr<DelayLine<T>> line;
-  for (const Level<T>& theirs : other != nullptr ? other->levels_ : std::span<const Level<T>>()) {
-    const DelayLine<T>& their_line = *theirs.delay_line();
-    const bool hears_the_same = std::max(first_heard, their_line.first_input_frame()) ==
-                                std::max(first_heard, first_input_frame_);
-    const bool is_aligned = level.offset > 0 || (origin_ - their_line.origin()) % level.block == 0;
-    if (theirs.plan().offset == level.offset && their_line.Serves(level, paths.inputs) &&
-        hears_the_same && is_aligned) {
-      line = theirs.delay_line();
-    }
-  }
+  auto line = other != nullptr ? other->DelayLineFor(level, paths, start_point) : nullptr;
   if (line == nullptr) {
     line = std::make_shared<DelayLine<T>>(
         level, paths.inputs,
@@ -88,13 +95,30 @@ void Convolver<T>::AddLevel(size_t index, const Routing& routing, const StartPoi
 
 template <typename T>
 int64_t Convolver<T>::BytesFor(const Spectra<T>& spectra, const Routing& routing) {
+  return NewBytesFor(spectra, routing, {}, nullptr);
+}
+
+template <typename T>
+int64_t Convolver<T>::NewBytesFor(const Spectra<T>& spectra, const Routing& routing,
+                                  const StartPoint& start_point, const Convolver* other) {
   const Plan& plan = spectra.plan;
   int64_t bytes = Overlap<T>::BytesFor(routing.output_count, Reach(plan) + MaxRun(plan)) +
                   (spectra.direct ? 2 * std::ssize(routing.paths) * sizeof(Path) : 0);
   for (size_t i = 0; i < plan.levels.size(); ++i) {
     const LevelPaths paths(plan.levels[i], *spectra.levels[i], routing);
-    if (!paths.paths.empty()) bytes += Level<T>::BytesFor(plan.levels[i], paths);
+    if (paths.paths.empty()) continue;
+    bytes += Level<T>::BytesFor(plan.levels[i], paths);
+    if (other == nullptr || other->DelayLineFor(plan.levels[i], paths, start_point) == nullptr) {
+      bytes += DelayLine<T>::BytesFor(plan.levels[i], std::ssize(paths.inputs));
+    }
   }
+  return bytes;
+}
+
+template <typename T>
+int64_t Convolver<T>::own_bytes() const {
+  int64_t bytes = overlap_.bytes();
+  for (const Level<T>& level : levels_) bytes += level.own_bytes();
   return bytes;
 }
 

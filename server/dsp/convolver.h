@@ -48,6 +48,11 @@ class Convolver {
 
   // The most memory that one takes, beside its spectra.
   static int64_t BytesFor(const Spectra<T>& spectra, const Routing& routing);
+  // The same without the delay lines that it would share.
+  static int64_t NewBytesFor(const Spectra<T>& spectra, const Routing& routing,
+                             const StartPoint& start_point, const Convolver* other);
+  // About what destroying it now would free.
+  int64_t own_bytes() const;
 
   const Plan& plan() const { return spectra_.plan; }
   // A frame at which one of the head's blocks started.
@@ -80,6 +85,9 @@ class Convolver {
   double EstimateCatchUp(int64_t frame) const;
 
  private:
+  // Gives null if none of its own suits such a level.
+  std::shared_ptr<DelayLine<T>> DelayLineFor(const LevelPlan& level, const LevelPaths& paths,
+                                             const StartPoint& start_point) const;
   void AddLevel(size_t index, const Routing& routing, const StartPoint& start_point,
                 const Convolver* other);
   int64_t IntoHeadBlock(int64_t frame) const {

@@ -28,9 +28,10 @@ class DelayLine {
 
   static int64_t BytesFor(const LevelPlan& plan, int64_t channel_count);
 
-  // Whether it has room for the partitions of `plan`, in its blocks, and has all these channels.
+  // Whether it has the blocks and the slots that `plan` calls for, and all these channels.
   bool Serves(const LevelPlan& plan, std::span<const int> channels) const;
 
+  int64_t bytes() const { return slots_.bytes(); }
   int64_t origin() const { return origin_; }
   int64_t first_input_frame() const { return first_input_frame_; }
   int64_t channel_count() const { return std::ssize(channels_); }

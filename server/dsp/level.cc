@@ -66,8 +66,7 @@ Level<T>::Level(const LevelPlan& plan, const Partitions<T>& partitions, const Le
 template <typename T>
 int64_t Level<T>::BytesFor(const LevelPlan& plan, const LevelPaths& paths) {
   const int64_t size = BlockTransform<T>::OfSize(plan.transform_size()).spectrum_size();
-  return DelayLine<T>::BytesFor(plan, std::ssize(paths.inputs)) +
-         Buffer<T>::BytesFor(std::ssize(paths.outputs) * (plan.sums_per_pass() - 1) * size) +
+  return Buffer<T>::BytesFor(std::ssize(paths.outputs) * (plan.sums_per_pass() - 1) * size) +
          Buffer<T>::BytesFor(HasOwnRows(plan) ? size : 0) +
          2 * std::ssize(paths.paths) * (sizeof(Product<T>) + sizeof(Output));
 }

@@ -47,9 +47,14 @@ class Level {
   Level(const LevelPlan& plan, const Partitions<T>& partitions, const LevelPaths& paths,
         std::shared_ptr<DelayLine<T>> delay_line, int64_t first_block, int64_t phase);
 
-  // The most memory that one takes, with its delay line.
+  // The most memory that one takes, beside its delay line.
   static int64_t BytesFor(const LevelPlan& plan, const LevelPaths& paths);
 
+  // With its delay line, unless that is shared.
+  int64_t own_bytes() const {
+    return later_sums_.bytes() + rows_.bytes() +
+           (delay_line_.use_count() == 1 ? delay_line_->bytes() : 0);
+  }
   const LevelPlan& plan() const { return plan_; }
   const std::shared_ptr<DelayLine<T>>& delay_line() const { return delay_line_; }
 

@@ -23,6 +23,7 @@ class Overlap {
     return PlanarBuffer<T>::BytesFor(channel_count, RoundUp(capacity, 64));
   }
 
+  int64_t bytes() const { return BytesFor(channel_count(), ring_.capacity()); }
   int channel_count() const { return ring_.channel_count(); }
   // The next frame to be taken.
   int64_t position() const { return position_; }

@@ -16,8 +16,7 @@ absl::StatusOr<Admission::Ticket> Admission::Admit(const MethodPolicy& policy,
   CallLimit& limit = *policy.limit;
   Ticket ticket;
   if (!policy.is_auxiliary()) {
-    ASSIGN_OR_RETURN(ticket.tenant_call, policy.is_stream ? tenant.AdmitStream()
-                                                          : tenant.AdmitOtherCall(limit.max_calls));
+    ASSIGN_OR_RETURN(ticket.tenant_call, tenant.Admit(policy.kind, limit.max_calls));
   }
   ticket.place.reset(&limit);
   if (limit.open_calls++ >= limit.max_calls) {

@@ -86,6 +86,10 @@ class Call {
   std::chrono::duration<double> age() const { return std::chrono::steady_clock::now() - start_; }
   // A call that is kept open is not subject to the idle limit.
   void set_kept_open(bool is_kept_open) { is_kept_open_ = is_kept_open; }
+  // Restarts the idle timer of a read that is waiting.
+  void NoteActivity() {
+    if (read_wait_id_ != 0) read_wait_id_ = ++wait_count_;
+  }
   // A call that rests has nothing to finish, so a drain does not wait for it.
   void set_resting(bool is_resting) { is_resting_ = is_resting; }
   void set_held_bytes(int64_t bytes) { held_bytes_.store(bytes, std::memory_order_relaxed); }

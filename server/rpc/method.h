@@ -30,8 +30,8 @@ struct MethodPolicy {
   // Whether its calls use the main budget and have large messages. They are refused while memory
   // for those is short.
   bool uses_memory = false;
-  // A stream counts against its tenant's limit on streams.
-  bool is_stream = false;
+  // Which of its tenant's limits it counts against.
+  CallKind kind = CallKind::kOther;
 
   // Health and reflection are served during a drain, do not prolong it, and are not logged.
   bool is_auxiliary() const { return role == access::Role::kAnyone; }

@@ -7,6 +7,8 @@
 #include <optional>
 #include <utility>
 
+#include "server/base/retry.h"
+
 namespace faltung::services {
 namespace {
 
@@ -16,9 +18,7 @@ using Clock = Lane::Clock;
 constexpr int64_t kMaxBacklogBytes = 8 << 20;
 // After this much work on one message, the answers so far go out and other calls get a turn.
 constexpr std::chrono::microseconds kTurn(1000);
-// A clip is a stream that has come whole. Opening thousands at once would only take memory, or run
-// into the server's limits.
-constexpr int kMaxOpenClips = 32;
+// A stream with more requests than this need not be recognised as a clip.
 constexpr int kMaxClipRequests = 8;
 // What a stream that has ended takes while its last response waits for the client.
 constexpr int64_t kEndedStreamBytes = 4096;
@@ -29,7 +29,11 @@ Batch::Batch(rpc::Call& call, const Dependencies& dependencies)
     : call_(call),
       dependencies_(dependencies),
       peer_(call.peer()),
-      outbox_(call, [this] { Update(); }),
+      outbox_(call,
+              [this] {
+                call_.NoteActivity();
+                Update();
+              }),
       timer_(call.strand().Sibling()) {}
 
 Task<> Batch::Run() {
@@ -157,17 +161,10 @@ Detached Batch::RunLane(Lane& lane) {
 
 Task<> Batch::ServeAndReport(Lane& lane) {
   const Clock::time_point start = Clock::now();
-  const bool is_clip = lane.has_whole_input();
-  if (is_clip && ++open_clips_ > kMaxOpenClips) {
-    waiting_clips_.push_back(&lane);
-    co_await lane.strand().Wait();
-  }
+  Task<session::StreamSummary> served =
+      lane.has_whole_input() ? ServeClip(lane) : AdmitAndServe(lane);
   const absl::StatusOr<session::StreamSummary> result =
-      co_await rpc::CatchExceptions(AdmitAndServe(lane));
-  if (is_clip && --open_clips_ >= kMaxOpenClips) {
-    waiting_clips_.front()->strand().Wake();
-    waiting_clips_.pop_front();
-  }
+      co_await rpc::CatchExceptions(std::move(served));
   dependencies_.supervisor.NoteStatus(result.status(), call_.tenant());
 
   AddBacklog(kEndedStreamBytes, 0);
@@ -178,6 +175,19 @@ Task<> Batch::ServeAndReport(Lane& lane) {
   LogCall("ConvolveMany", status, peer_,
           std::chrono::duration<double>(Clock::now() - start).count(), lane.notes());
   co_return sent;
+}
+
+Task<session::StreamSummary> Batch::ServeClip(Lane& lane) {
+  for (bool was_refused = false;; was_refused = true) {
+    CO_ASSIGN_OR_RETURN(const int64_t mark, co_await clips_.Enter(lane.strand(), was_refused));
+    absl::StatusOr<session::StreamSummary> result =
+        co_await rpc::CatchExceptions(AdmitAndServe(lane));
+    if (!RetrySource(result.status()) || !lane.can_start_over() || !clips_.StepBack(mark)) {
+      clips_.Leave();
+      co_return result;
+    }
+    lane.StartOver();
+  }
 }
 
 Task<session::StreamSummary> Batch::AdmitAndServe(Lane& lane) {

@@ -8,13 +8,13 @@
 #define FALTUNG_SERVER_SERVICES_BATCH_H_
 
 #include <cstdint>
-#include <deque>
 #include <map>
 #include <string>
 
 #include "server/monitoring/metrics.h"
 #include "server/rpc/admission.h"
 #include "server/rpc/supervisor.h"
+#include "server/services/clip_gate.h"
 #include "server/services/lane.h"
 #include "server/services/outbox.h"
 #include "server/services/stream_handler.h"
@@ -48,6 +48,7 @@ class Batch final : private Lane::Owner {
 
   Detached RunLane(Lane& lane);
   Task<> ServeAndReport(Lane& lane);
+  Task<session::StreamSummary> ServeClip(Lane& lane);
   Task<session::StreamSummary> AdmitAndServe(Lane& lane);
   Detached RunOutbox();
   Detached TimeOutLanes();
@@ -59,20 +60,18 @@ class Batch final : private Lane::Owner {
   const std::string peer_;
   Outbox outbox_;
   rpc::Strand timer_;
-  int helper_count_ = 0;  // The coroutines of those two.
+  int helper_count_ = 0;  // Of RunOutbox and TimeOutLanes, as long as they run.
+  ClipGate clips_;
 
   std::map<uint64_t, Lane> lanes_;  // Not a hash table, because the client chooses the ids.
   int64_t kept_open_streams_ = 0;
   int64_t backlog_bytes_ = 0;
   int64_t uncharged_backlog_bytes_ = 0;
-  Reservation memory_;  // For those, and for the outbox.
+  Reservation memory_;  // For the uncharged bytes of the backlog and of the outbox.
   // While the backlog keeps it from reading, no stream is to blame for being idle.
   Lane::Clock::time_point reads_since_;
   bool is_reading_ = true;
   absl::Status failure_;
-
-  int open_clips_ = 0;
-  std::deque<Lane*> waiting_clips_;
 };
 
 }  // namespace faltung::services

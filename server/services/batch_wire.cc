@@ -89,20 +89,30 @@ BatchReader::BatchReader(grpc::ByteBuffer& bytes, Reservation memory)
       in_(&reader_) {}
 
 absl::StatusOr<std::optional<BatchedRequest>> BatchReader::Next() {
-  const auto malformed = [this] {
-    return Invalid("a message of {} bytes does not parse as faltung.v1.ConvolveManyRequest", size_);
-  };
   BatchedRequest request;
   request.message_ = message_;
-  for (int start = in_.CurrentPosition(); start < size_; start = in_.CurrentPosition()) {
+  spare_bytes_ = rpc::kSmallMessageBytes;
+  while (in_.CurrentPosition() < size_) {
     const uint32_t tag = in_.ReadTag();
-    if (tag == kRequestsTag) {
-      if (!ReadRequest(request)) return malformed();
-      return request;
+    if (!(tag == kRequestsTag ? ReadRequest(request) : Skip(tag))) {
+      return Invalid(
+          "a message of {} bytes does not parse as faltung.v1.ConvolveManyRequest, or has more "
+          "than {} in a row in fields that this does not have",
+          size_, rpc::kSmallMessageBytes);
     }
-    if (!WireFormatLite::SkipField(&in_, tag)) return malformed();
+    if (tag == kRequestsTag) return request;
   }
   return std::nullopt;
+}
+
+bool BatchReader::Skip(uint32_t tag) {
+  if (--spare_bytes_ <= 0) return false;
+  const int start = in_.CurrentPosition();
+  const auto outer = in_.PushLimit(spare_bytes_);
+  const bool is_skipped = WireFormatLite::SkipField(&in_, tag);
+  in_.PopLimit(outer);
+  spare_bytes_ -= in_.CurrentPosition() - start;
+  return is_skipped;
 }
 
 bool BatchReader::ReadRequest(BatchedRequest& request) {
@@ -111,7 +121,7 @@ bool BatchReader::ReadRequest(BatchedRequest& request) {
   request.whole_ = {in_.CurrentPosition(), size};
   const auto outer = in_.PushLimit(size);
   while (in_.BytesUntilLimit() > 0) {
-    if (!ReadField(in_.ReadTag(), request)) return false;
+    if (--spare_bytes_ <= 0 || !ReadField(in_.ReadTag(), request)) return false;
   }
   in_.PopLimit(outer);
   return true;
@@ -119,7 +129,7 @@ bool BatchReader::ReadRequest(BatchedRequest& request) {
 
 bool BatchReader::ReadField(uint32_t tag, BatchedRequest& request) {
   if (tag == kStreamIdTag) return in_.ReadVarint64(&request.stream_id_);
-  if (!IsKind(tag)) return WireFormatLite::SkipField(&in_, tag);
+  if (!IsKind(tag)) return Skip(tag);
   int size = 0;
   if (!in_.ReadVarintSizeAsInt(&size)) return false;
   request.kind_ = static_cast<BatchedRequest::Kind>(tag >> 3);

@@ -81,11 +81,13 @@ class BatchReader {
   // These give false if the bytes are malformed.
   bool ReadRequest(BatchedRequest& request);
   bool ReadField(uint32_t tag, BatchedRequest& request);
+  bool Skip(uint32_t tag);
 
   std::shared_ptr<BatchedRequest::Message> message_;
   const int64_t size_;
   grpc::ProtoBufferReader reader_;
   google::protobuf::io::CodedInputStream in_;
+  int spare_bytes_ = 0;  // For unknown and repeated fields, so that Next takes bounded time.
 };
 
 }  // namespace faltung::services

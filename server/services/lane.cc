@@ -36,31 +36,33 @@ v1::StreamError ToError(const absl::Status& status) {
 }  // namespace
 
 void Lane::Push(BatchedRequest request) {
-  if (waits_since_ && waiting_.empty() && request.kind() == StreamRequest::kSamples) {
+  // This chunk is answered at once, so it can stay in its message.
+  if (request.kind() == StreamRequest::kSamples && waits_since_ && waiting_.empty() &&
+      !outbox_.is_full()) {
     waiting_.push_back({std::move(request)});
     return strand_.WakeNow();
   }
-  if (request.kind() == StreamRequest::kCancel && waiting_configs_ == 0) is_cancelled_ = true;
+  const BatchedRequest::Kind kind = request.kind();
+  if (kind == StreamRequest::kCancel) {
+    (last_config_ != nullptr ? last_config_->is_cancelled : is_cancelled_) = true;
+  }
   const int64_t bytes =
-      request.Isolate() + (request.kind() == StreamRequest::kConfig ? kConfigBytes : kRequestBytes);
+      request.Isolate() + (kind == StreamRequest::kConfig ? kConfigBytes : kRequestBytes);
   const int64_t charged_bytes = request.charged_bytes();
   waiting_.push_back({std::move(request), bytes, charged_bytes});
-  Count(waiting_.back().request, 1);
+  if (kind == StreamRequest::kConfig) last_config_ = &waiting_.back();
+  if (kind == StreamRequest::kEnd) ++waiting_ends_;
   owner_.AddBacklog(bytes, charged_bytes);
   if (waits_since_) strand_.WakeNow();
 }
 
 BatchedRequest Lane::Pop() {
+  if (last_config_ == &waiting_.front()) last_config_ = nullptr;
   Waiting first = std::move(waiting_.front());
   waiting_.pop_front();
-  Count(first.request, -1);
+  if (first.request.kind() == StreamRequest::kEnd) --waiting_ends_;
   if (first.bytes > 0) owner_.AddBacklog(-first.bytes, -first.charged_bytes);
   return std::move(first.request);
-}
-
-void Lane::Count(const BatchedRequest& request, int change) {
-  if (request.kind() == StreamRequest::kConfig) waiting_configs_ += change;
-  if (request.kind() == StreamRequest::kEnd) waiting_ends_ += change;
 }
 
 void Lane::Close(const absl::Status& status) {
@@ -82,14 +84,19 @@ bool Lane::StartStream() {
   }
   notes_ = {.tenant = call().tenant().name(), .stream_id = id_};
   interruption_ = absl::OkStatus();
+  requests_read_ = 0;
   is_cancelled_ = false;
   return !waiting_.empty();
 }
 
+void Lane::StartOver() {
+  if (config_) waiting_.push_front({*std::exchange(config_, std::nullopt)});
+  requests_read_ = 0;
+}
+
 Task<> Lane::Finish(const absl::StatusOr<session::StreamSummary>& result) {
   // A stream that was refused has not taken its config.
-  if (!has_read_ && !waiting_.empty()) Pop();
-  has_read_ = false;
+  if (requests_read_ == 0 && !waiting_.empty()) Pop();
   current_.reset();
   if (std::exchange(keeps_open_, false)) owner_.CountKeptOpen(-1);
   Begin(0);
@@ -119,8 +126,9 @@ Task<bool> Lane::Next() {
   CO_RETURN_IF_ERROR(call_failure_);
   CO_RETURN_IF_ERROR(interruption_);
   if (waiting_.empty()) co_return false;
-  has_read_ = true;
+  is_cancelled_ |= requests_read_ == 0 && waiting_.front().is_cancelled;
   current_ = Pop();
+  config_ = ++requests_read_ == 1 ? current_ : std::nullopt;
   if (current_->kind() == StreamRequest::kCancel) co_return Cancelled();
   co_return current_->kind() != StreamRequest::kEnd;
 }
@@ -143,6 +151,7 @@ void Lane::KeepOpen() {
 }
 
 void Lane::Begin(double bytes_per_second) {
+  config_.reset();
   rpc::ClientPace& pace = outbox_.pace();
   pace.AddBytesPerSecond(bytes_per_second - std::exchange(bytes_per_second_, bytes_per_second));
 }

@@ -55,6 +55,9 @@ class Lane final : public StreamPort {
   bool StartStream();
   // Whether the stream's last request has come already.
   bool has_whole_input() const { return waiting_ends_ > 0; }
+  // For a stream that has failed to open. It cannot if it has taken more than its config.
+  bool can_start_over() const { return requests_read_ == 0 || config_.has_value(); }
+  void StartOver();
   // Sends the summary or the error, and waits until that has gone.
   Task<> Finish(const absl::StatusOr<session::StreamSummary>& result);
 
@@ -73,12 +76,12 @@ class Lane final : public StreamPort {
     BatchedRequest request;
     int64_t bytes = 0;
     int64_t charged_bytes = 0;
+    bool is_cancelled = false;  // For a config whose cancel has come too.
   };
 
   // Waits for the next request, and makes it current_. False at the end of the input.
   Task<bool> Next();
   BatchedRequest Pop();
-  void Count(const BatchedRequest& request, int change);
   Task<> SendResponse(v1::StreamResponse response, bool must_wait);
 
   const uint64_t id_;
@@ -87,7 +90,7 @@ class Lane final : public StreamPort {
   rpc::Strand strand_;
 
   std::list<Waiting> waiting_;
-  int64_t waiting_configs_ = 0;
+  Waiting* last_config_ = nullptr;  // Among those.
   int64_t waiting_ends_ = 0;
   bool is_closed_ = false;
   absl::Status call_failure_;
@@ -98,7 +101,8 @@ class Lane final : public StreamPort {
   CallNotes notes_;
   bool keeps_open_ = false;
   double bytes_per_second_ = 0;
-  bool has_read_ = false;
+  int64_t requests_read_ = 0;
+  std::optional<BatchedRequest> config_;  // Until the stream is open, or reads on.
   absl::Status interruption_;
   bool is_cancelled_ = false;  // Its cancel is among the waiting requests.
   std::optional<BatchedRequest> current_;

@@ -33,6 +33,8 @@ class Outbox {
   bool can_send_plenty() const {
     return waiting_bytes_ == bytes_ && 2 * waiting_bytes_ >= pace_.max_response_bytes();
   }
+  // Whether Send would wait.
+  bool is_full() const { return waiting_bytes_ >= pace_.max_response_bytes(); }
   bool is_closed() const { return is_closed_; }
 
   // Takes a ConvolveManyResponse with one response. If the client is behind, or with `must_wait`,

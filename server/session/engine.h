@@ -47,7 +47,7 @@ class Engine {
 
   // Prepares a switch, which takes the place of any that waits.
   virtual Task<> Queue(BoundFilter filter, int64_t fade_frames) = 0;
-  // Whether that takes only microseconds, once the filter's spectra are there.
+  // Whether that may be tried with no patience.
   virtual bool QueuesQuickly(const BoundFilter& /*filter*/) const { return false; }
 
   // A switch that is due must be made before the next run.

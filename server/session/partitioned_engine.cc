@@ -10,12 +10,6 @@ namespace {
 
 constexpr int64_t kFadeBatch = 1024;
 
-// Making or freeing the voice of such a filter is quicker than waking a thread for it.
-bool IsSmall(const BoundFilter& filter) {
-  constexpr int64_t kMaxValues = int64_t{1} << 19;
-  return filter.tap_count() * std::ssize(filter.routing.paths) <= kMaxValues;
-}
-
 }  // namespace
 
 template <typename T>
@@ -117,8 +111,8 @@ Task<> PartitionedEngine<T>::Queue(BoundFilter filter, int64_t fade_frames) {
 template <typename T>
 bool PartitionedEngine<T>::QueuesQuickly(const BoundFilter& filter) const {
   // A longer one may need a larger history.
-  return IsSmall(filter) && dsp::HistoryNeeded(filter.tap_count()) <= history_.capacity() &&
-         (waiting_ == nullptr || IsSmall(waiting_->filter()));
+  return dsp::HistoryNeeded(filter.tap_count()) <= history_.capacity() &&
+         (waiting_ == nullptr || waiting_->is_small());
 }
 
 template <typename T>
@@ -147,7 +141,7 @@ double PartitionedEngine<T>::EstimateNanoseconds(int64_t frames) const {
 
 template <typename T>
 void PartitionedEngine<T>::Retire(std::unique_ptr<Voice<T>> voice) {
-  if (!IsSmall(voice->filter())) context_.Discard(std::move(voice));
+  if (!voice->is_small()) context_.Discard(std::move(voice));
 }
 
 template class PartitionedEngine<float>;

@@ -37,6 +37,10 @@ auto Voice<T>::MakeConvolver(const BoundFilter& filter, const dsp::Plan& plan,
                              const dsp::StartPoint& start_point, const dsp::Convolver<T>* other,
                              registry::Registry& registry) -> Task<std::unique_ptr<Running>> {
   CO_ASSIGN_OR_RETURN(auto spectra, co_await registry.SpectraOf<T>(filter.loaded, plan));
+  if (filter.loaded.payer.patience == Patience::kNone &&
+      dsp::Convolver<T>::NewBytesFor(spectra, filter.routing, start_point, other) >= kLargeBytes) {
+    co_return NotAtHand();
+  }
   // Shared delay lines count in full, because the other convolver will end first.
   const int64_t bytes = dsp::Convolver<T>::BytesFor(spectra, filter.routing);
   CO_ASSIGN_OR_RETURN(auto memory,

@@ -28,6 +28,13 @@ class Voice {
   const BoundFilter& filter() const { return filter_; }
   const dsp::Plan& plan() const { return running_->convolver.plan(); }
 
+  // Whether destroying it is quicker than waking a thread for that.
+  bool is_small() const {
+    return running_->convolver.own_bytes() < kLargeBytes && successor_ == nullptr &&
+           (filter_.loaded.retention == registry::Retention::kKeep ||
+            filter_.loaded.taps->bytes() < kLargeBytes);
+  }
+
   // For a voice that enters mid-stream: processes the past input, all at once.
   void Enter(const dsp::History<T>& history);
 
@@ -51,6 +58,8 @@ class Voice {
   double EstimateEntry(int64_t frame) const { return running_->convolver.EstimateCatchUp(frame); }
 
  private:
+  static constexpr auto kLargeBytes = static_cast<int64_t>(dsp::kLargeBufferBytes);
+
   struct Running {
     Reservation memory;
     dsp::Convolver<T> convolver;

@@ -119,7 +119,8 @@ class SqliteDatabase final : public Database {
   }
 
   std::optional<int64_t> Generation() override {
-    const std::lock_guard lock(watcher_mutex_);
+    const std::unique_lock lock(watcher_mutex_, std::try_to_lock);
+    if (!lock.owns_lock()) return std::nullopt;
     const absl::StatusOr<int64_t> version = watcher_.QueryInteger("PRAGMA data_version");
     return version.ok() ? std::optional(*version) : std::nullopt;
   }

@@ -98,7 +98,10 @@ def ping_pong(server: Server, streams: int, size: int, count: int) -> float:
         next(call)
         for _ in range(count):
             requests.put(pb.ConvolveRequest(samples=samples))
-            if next(call).samples != samples:
+            echo = next(call).samples
+            while len(echo) < len(samples):
+                echo += next(call).samples
+            if echo != samples:
                 raise SystemExit("an echo differs from its message")
         requests.put(None)
         list(call)

@@ -20,6 +20,8 @@ from harness import (
 )
 
 END, CANCEL = dict(end={}), dict(cancel={})
+# With a million taps, a large chunk is minutes of work, none of whose output is sent.
+SLOW = dict(config=dict(filter="long", skip_frame_count=1 << 40, framing=dict(window_size=128)))
 METHOD = "ConvolutionService/ConvolveMany"
 
 
@@ -60,13 +62,18 @@ def test_answers_that_are_ready_go_out_together_in_at_most_a_mebibyte(server):
     many.close()
 
 
-def test_a_message_holds_more_clips_than_the_server_has_room_for(tmp_path):
-    with Server(tmp_path, "--max-streams", "50", "--log-level", "off") as server:
-        server.add("h", [1, 1])
-        many = Many(server)
-        many.send(*((id, what) for id in range(5000) for what in ("h", [id], END)))
+@pytest.mark.parametrize(
+    "limit, taps, count",
+    [(("--max-streams", "3"), 2, 5000), (("--max-memory-bytes", "16MiB"), 200_000, 100)],
+)
+def test_a_message_holds_more_clips_than_the_server_has_room_for(tmp_path, limit, taps, count):
+    with Server(tmp_path, *limit, "--log-level", "off") as server:
+        server.add("h", np.ones(taps))
+        many, config = Many(server), dict(config=dict(filter="h", mode=pb.OUTPUT_MODE_CAUSAL))
+        many.send(*((id, what) for id in range(count) for what in (config, [id, 0], END)))
         many.close()
-        assert all(many.rest(id)[0] == [id, id] for id in range(5000))
+        for id in range(count):
+            assert many.rest(id)[0] == pytest.approx([id, id], rel=1e-5)
 
 
 def test_streams_count_one_by_one(tmp_path):
@@ -84,6 +91,8 @@ def test_streams_count_one_by_one(tmp_path):
         assert "--max-streams" in error.message and (error.code, error.retry_delay_ms) == (8, 1000)
         with fails("RESOURCE_EXHAUSTED", "--max-streams"):
             Stream(admin, "h")
+        with fails("RESOURCE_EXHAUSTED", "lab", "ConvolveMany calls"):
+            Many(lab).close()
         assert server.held()[0] == 3
 
         ours.send((2, [1, 2]), (2, END))
@@ -115,11 +124,9 @@ def test_a_stream_that_waits_for_its_filter_holds_up_no_other(tmp_path, database
 
 
 def start_slow_stream(server, id):
-    """Gives it minutes of work, none of whose output is sent."""
     server.add("long", noise(1, 1_000_000))
     many = Many(server)
-    slow = dict(filter="long", skip_frame_count=1 << 40, framing=dict(window_size=128))
-    many.send((id, dict(config=slow)), (id, np.ones(3_000_000)))
+    many.send((id, SLOW), (id, np.ones(3_000_000)))
     many.read(id, "info")
     return many
 
@@ -132,6 +139,14 @@ def test_a_large_chunk_holds_up_no_other_stream_and_can_be_cancelled(server):
     for sample in range(20):
         assert many.exchange(2, [sample]) == [2 * sample]
     many.send((1, CANCEL))
+    assert many.rest(1) == ([], "CANCELLED")
+    many.close()
+
+
+def test_a_cancel_in_the_same_message_spares_the_work(server):
+    server.add("long", noise(1, 1_000_000))
+    many = Many(server)
+    many.send((1, SLOW), (1, np.ones(3_000_000)), (1, END), (1, CANCEL))
     assert many.rest(1) == ([], "CANCELLED")
     many.close()
 
@@ -179,7 +194,14 @@ def test_millions_of_requests_take_no_more_memory_than_their_bytes(tmp_path):
 
 @pytest.mark.parametrize(
     "message",
-    [b"\x0a\x05\x08\x01", b"\x0a\x02\x1a\x09" + bytes(9), b"\xff", b"\x0a\x05\x12\x03\x0a\x01\xff"],
+    [
+        b"\xff",
+        b"\x0a\x05\x08\x01",
+        b"\x0a\x02\x1a\x09" + bytes(9),
+        b"\x0a\x05\x12\x03\x0a\x01\xff",
+        b"\x10\x00" * 20_000,
+    ],
+    ids=["tag", "cut short", "past its request", "not UTF-8", "unknown fields"],
 )
 def test_a_message_that_does_not_parse_ends_the_call(server, message):
     server.add("h", [1])

@@ -126,6 +126,7 @@ TEST_F(BatchTest, EachStreamEndsByItself) {
   long_taps.back() = 1;
   Voice& good = Open(batch, "", long_taps);
   const Voice& unknown = Open(batch, "none");
+  const Voice& misnamed = Open(batch, "\xff");
   const Voice& poisoned = Open(batch, "h");
   const Voice& cancelled = Open(batch, "h");
   EXPECT_TRUE(testing::IsInvalid(batch.Write(good.id, std::vector<float>{1}), {"F32", "F64"}));
@@ -143,6 +144,7 @@ TEST_F(BatchTest, EachStreamEndsByItself) {
   EXPECT_FALSE(batch.Finish().ok());
   ExpectWhole(good, long_taps);
   EXPECT_TRUE(Fails(unknown.end, StatusCode::kNotFound));
+  EXPECT_TRUE(testing::IsInvalid(misnamed.end, {"name"}));
   EXPECT_TRUE(testing::IsInvalid(poisoned.end, {"frame 0"}));
   EXPECT_TRUE(Fails(cancelled.end, StatusCode::kCancelled));
   EXPECT_EQ(refused, absl::DataLossError("disk"));
@@ -189,6 +191,39 @@ TEST_F(BatchTest, StreamsThatAFullServerRefusesGetInAsOthersEnd) {
   AwaitStarts(2);
   Must(batch.Finish());
   for (const Voice& voice : voices_) ExpectWhole(voice, taps_);
+}
+
+TEST_F(BatchTest, RefusedStreamsDoNotKeepTheOthersFromBeingWritten) {
+  Restart(/*max_streams=*/1);
+  Batch batch = OpenBatch(1e6);
+  Open(batch, "twice");
+  batch.Flush();
+  AwaitStarts(1);
+  for (int i = 0; i < 8; ++i) Open(batch, "twice");
+  for (int round = 0; round < 100; ++round) {
+    for (Voice& voice : voices_) WriteNoise(batch, voice, 2000);
+    batch.Flush();
+  }
+  Must(batch.Finish());
+  for (const Voice& voice : voices_) ExpectWhole(voice, {2});
+}
+
+TEST_F(BatchTest, NewStreamsLeaveADrainingServerAndRunningOnesStay) {
+  Batch batch = OpenBatch(600);
+  Voice& running = Open(batch, "h");
+  batch.Flush();
+  AwaitStarts(1);
+  const std::unique_ptr<Server> draining = std::move(server_);
+  draining->StartDraining();
+  Restart();
+  Voice& late = Open(batch, "h");
+  batch.Flush();
+  AwaitStarts(1);
+  for (Voice& voice : voices_) WriteNoise(batch, voice, 1000);
+  Must(batch.Finish());
+  ExpectWhole(running, taps_);
+  ExpectWhole(late, taps_);
+  EXPECT_EQ(running.resumes, 0);
 }
 
 TEST_F(BatchTest, AStreamThatIsCutOffNeverSucceeds) {

@@ -9,9 +9,9 @@
 //   }
 //   return batch.Finish();
 //
-// What you write is collected, and goes out in one message at the next Flush, or when there is a
-// MiB of it. No method waits for an answer, except Finish. Write waits while earlier messages have
-// not been sent, so memory stays bounded if the server or a handler is slow.
+// What you write is collected, and goes out in one message at the next Flush, or when there is
+// half a MiB of it. Open and Write do not wait for answers. They wait only while 4 MiB have not
+// been sent, so memory stays bounded if the server is slow or away, or if a handler is slow.
 //
 // Each stream ends by itself, with one call of its on_end. With ClientOptions::resume_seconds,
 // streams survive the loss of their server as a Stream does, and one that cannot open yet,
