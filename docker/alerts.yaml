@@ -15,7 +15,7 @@ groups:
         labels: {severity: page}
         annotations:
           summary: >-
-            Chunks wait more than 10 ms for the event loops of {{ $labels.instance }}.
+            Chunks wait more than 10 ms for the event loop of {{ $labels.instance }}.
             Add cores or replicas, or lower --max-streams.
 
       - alert: FaltungStoreAway

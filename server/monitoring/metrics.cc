@@ -131,7 +131,7 @@ std::string Metrics::ToText(const Gauges& gauges) {
       Gauge("faltung_max_streams", "The limit on open streams.", {Sample(gauges.max_streams)}),
       Durations("faltung_chunk_seconds",
                 "From reading a chunk to handing over the last of its answer.", chunks_),
-      Durations("faltung_loop_lag_seconds", "How long an event has waited for its event loop.",
+      Durations("faltung_loop_lag_seconds", "How long an event has waited for the event loop.",
                 loop_lags_),
       Gauge("faltung_memory_used_bytes", "Memory that is reserved in a budget.",
             {Sample(gauges.memory.used, {{"budget", "main"}}),
