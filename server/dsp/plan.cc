@@ -24,12 +24,15 @@ constexpr int64_t kMinBulkPartitions = 12;
 
 double Ratio(int64_t a, int64_t b) { return static_cast<double>(a) / static_cast<double>(b); }
 
+int64_t PowerOfTwoFrom(int64_t n) { return static_cast<int64_t>(std::bit_ceil<uint64_t>(n)); }
+int64_t PowerOfTwoUpTo(int64_t n) { return static_cast<int64_t>(std::bit_floor<uint64_t>(n)); }
+
 // The block sizes that all plans for this many taps share, in rising order.
 std::vector<int64_t> Ladder(int64_t tap_count) {
   std::vector<int64_t> sizes = {kMaxBandSize};
   if (tap_count <= 4 * kMaxPromptBlock) return sizes;
-  const auto top = std::clamp<int64_t>(std::bit_ceil<uint64_t>(tap_count / kMaxTopPartitions),
-                                       kMaxPromptBlock, kMaxTransformSize);
+  const auto top =
+      std::clamp(PowerOfTwoFrom(tap_count / kMaxTopPartitions), kMaxPromptBlock, kMaxTransformSize);
   // A level is not worth its transforms just below one of twice its size.
   if (top > 2 * kMaxPromptBlock) sizes.push_back(kMaxPromptBlock);
   sizes.push_back(top);
@@ -61,8 +64,7 @@ class Search {
     }
     // Very large chunks are worth spectra of their own.
     if (chunking_.frames >= kMaxPromptBlock) {
-      const auto block =
-          std::min<int64_t>(MaxBlock(tap_count_), std::bit_floor<uint64_t>(chunking_.frames));
+      const auto block = std::min(MaxBlock(tap_count_), PowerOfTwoUpTo(chunking_.frames));
       TryFirstLevel(0, block);
       Consider(Climb(0, block, ladder_.back()));
     }
@@ -112,7 +114,7 @@ class Search {
 }  // namespace
 
 int64_t LevelPlan::transform_size() const {
-  return std::max(kMinTransformSize, static_cast<int64_t>(std::bit_ceil<uint64_t>(block)));
+  return std::max(kMinTransformSize, PowerOfTwoFrom(block));
 }
 
 int LevelPlan::sums_per_pass() const {
@@ -131,8 +133,8 @@ std::string Plan::ToString() const {
 }
 
 int64_t MaxBlock(int64_t tap_count) {
-  return std::clamp<int64_t>(std::bit_floor<uint64_t>(tap_count / kMinBulkPartitions),
-                             kMaxPromptBlock, kMaxTransformSize);
+  return std::clamp(PowerOfTwoUpTo(tap_count / kMinBulkPartitions), kMaxPromptBlock,
+                    kMaxTransformSize);
 }
 
 Plan ChoosePlan(int64_t tap_count, Chunking chunking, int channel_count) {

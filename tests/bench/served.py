@@ -32,8 +32,10 @@ def servers() -> Iterator[list[Server]]:
 def paced(server: Server, taps: int, streams: int, batch: int) -> float:
     """Gives CPU microseconds per chunk, in the middle of a run."""
     flags: list[Word] = ["--filter", taps, "--streams", streams, "--duration", 6]
+    if batch:
+        flags += "--batch", batch
     with concurrent.futures.ThreadPoolExecutor() as pool:
-        load = pool.submit(server.load, *flags, *(["--batch", batch] if batch else []))
+        load = pool.submit(server.load, *flags)
         time.sleep(2.5)
         cpu, start = server.cpu_seconds(), time.monotonic()
         time.sleep(3)

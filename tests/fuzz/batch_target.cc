@@ -67,7 +67,7 @@ std::vector<std::string> Seeds() {
         "requests { inline_taps { taps: [1, 2, 3] } }"}) {
     v1::ConvolveManyRequest message;
     Require(google::protobuf::TextFormat::ParseFromString(text, &message), "a seed parses");
-    for (const char slice_size : {0, 6, 100})
+    for (const char slice_size : {'\0', '\6', '\144'})
       seeds.push_back(slice_size + message.SerializeAsString());
   }
   return seeds;

@@ -39,6 +39,7 @@ void Trial::Check(const std::vector<session::StreamInfo>& infos, const Signal& o
                   const session::StreamSummary& summary) const {
   const ModelOutput expected = RunModel(config_, filters_, input_);
   std::vector<int64_t> start_frames;
+  start_frames.reserve(infos.size());
   for (const session::StreamInfo& info : infos) start_frames.push_back(info.start_frame_index);
   EXPECT_EQ(start_frames, expected.start_frames);
   EXPECT_EQ(infos.back().delay_frame_count, expected.delay);

@@ -36,7 +36,7 @@ TEST(PeakGain, IsThatOfTheLoudestChannelOrOfTheComplexFilter) {
 TEST(PeakGain, FindsAPeakBetweenTheBinsOfALongFilter) {
   // A burst of a complex sine has a peak of its length, and the narrowest that there is.
   constexpr int kTaps = 16384;
-  for (const double bin : {0.13, 100.25, 777.4, kTaps / 2 - 0.2, kTaps - 0.3}) {
+  for (const double bin : {0.13, 100.25, 777.4, kTaps / 2.0 - 0.2, kTaps - 0.3}) {
     FilterData complex = {{}, 4, 2};
     FilterData real = {{}, 3};
     for (int n = 0; n < kTaps; ++n) {

@@ -306,7 +306,7 @@ TEST(Spectra, SilentChannelsAndLevelsTakeNoMemory) {
   const auto spectra = Spectra<float>::Of(taps, plan);
   EXPECT_LT(spectra.direct->bytes(), 100);
   EXPECT_LT(spectra.levels.front()->bytes(), 100);
-  EXPECT_NEAR(spectra.levels.back()->bytes(), 8 * kTaps, 8 * 4096 + kTaps / 5);
+  EXPECT_NEAR(spectra.levels.back()->bytes(), 8 * kTaps, 8 * 4096 + kTaps / 5.0);
 }
 
 }  // namespace
