@@ -34,19 +34,22 @@ template <typename T>
 class Piece {
  public:
   static int64_t FramesFor(int channel_count) {
-    const auto fitting = [&](unsigned samples) { return std::bit_floor(samples / channel_count); };
-    return std::min(std::max(128U, fitting(4096)), fitting(kMaxSamples));
+    const int64_t wanted = std::max(128U, std::bit_floor(4096U / channel_count));
+    return std::min(wanted, kValues / channel_count / kLine * kLine);
   }
 
   dsp::Planar<T> First(int channel_count, int64_t frame_count) {
-    return {values_.data(), dsp::RoundUp(frame_count, kLine) + kLine, channel_count, frame_count};
+    const int64_t size = dsp::RoundUp(frame_count, kLine);
+    // If there is room, a spare line keeps the channels out of each other's cache sets.
+    const int64_t gap = (size + kLine) * channel_count <= kValues ? kLine : 0;
+    return {values_.data(), size + gap, channel_count, frame_count};
   }
 
  private:
   static constexpr int64_t kLine = dsp::kAlignment / sizeof(T);
-  static constexpr int64_t kMaxSamples = 16 * kMaxChannels;
+  static constexpr int64_t kValues = kLine * kMaxChannels;
 
-  alignas(dsp::kAlignment) std::array<T, kMaxSamples + kLine * kMaxChannels> values_;
+  alignas(dsp::kAlignment) std::array<T, kValues> values_;
 };
 
 // Multiples of the golden ratio are evenly spread, modulo 1, however many there are.
