@@ -159,5 +159,22 @@ TEST_F(CasesTest, AStreamResumesFromItsRecentInput) {
   EXPECT_EQ(Filter(x, h, {.mode = OutputMode::kValid, .skip_frame_count = INT64_MAX}), Signal());
 }
 
+TEST(ManyChannels, EachKeepsToItself) {
+  testing::StreamHarness harness({.limits = {.max_channels = kMaxChannels}});
+  harness.Add({.name = "h"}, {2});
+  for (const int channels : {64, 100, 513, kMaxChannels}) {
+    for (const auto format : {dsp::SampleFormat::kF32, dsp::SampleFormat::kF64}) {
+      testing::Signal x = testing::Random(1).Noise(int64_t{300} * channels);
+      const testing::Signal y = testing::Must(harness.Run({.filter = "h",
+                                                           .channel_count = channels,
+                                                           .input_format = format,
+                                                           .output_format = format},
+                                                          x));
+      for (double& sample : x) sample *= 2;
+      EXPECT_LE(testing::ErrorDb(y, x), -140) << channels;
+    }
+  }
+}
+
 }  // namespace
 }  // namespace faltung::session
