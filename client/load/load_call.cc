@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <tuple>
 #include <utility>
 
 #include "client/lib/status.h"
@@ -254,7 +255,7 @@ void LoadCall::Proceed() {
 bool LoadCall::TakeMessage() {
   grpc::ProtoBufferReader reader(&response_);
   CodedInputStream in(&reader);
-  in.PushLimit(static_cast<int>(response_.Length()));
+  std::ignore = in.PushLimit(static_cast<int>(response_.Length()));
   if (!is_batch()) return TakeResponse(in);
   while (in.BytesUntilLimit() > 0) {
     if (in.ReadTag() != TagOfBytes(v1::ConvolveManyResponse::kResponsesFieldNumber)) return false;
