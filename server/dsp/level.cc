@@ -50,7 +50,8 @@ Level<T>::Level(const LevelPlan& plan, const Partitions<T>& partitions, const Le
       later_sums_(std::ssize(paths.outputs) * (sums_per_pass_ - 1) * transform_->spectrum_size()),
       rows_(HasOwnRows(plan) ? transform_->spectrum_size() : 0),
       block_(first_block),
-      first_summed_block_(first_block) {
+      // Before block 0 there is silence, whose sums are the zeros that the buffer starts with.
+      first_summed_block_(first_block == 0 ? -2 * int64_t{sums_per_pass_} : first_block) {
   for (const int channel : paths.outputs) outputs_.push_back({channel, {}});
   for (const Path& path : paths.paths) {
     const int64_t count = partitions.count(path.filter_channel) - plan.first_partition();

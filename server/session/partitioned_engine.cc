@@ -57,7 +57,9 @@ Task<std::unique_ptr<Voice<T>>> PartitionedEngine<T>::MakeVoice(BoundFilter filt
 
 template <typename T>
 void PartitionedEngine<T>::NoteChunk(int64_t frames) {
-  voice_->Prefetch(history_, frames);
+  // A stream that has its thread to itself is still in the cache.
+  thread_local const void* last_engine = nullptr;
+  if (std::exchange(last_engine, this) != this) voice_->Prefetch(history_, frames);
   if (!watcher_.Note(history_.end(), frames)) return;
   voice_->Replan(watcher_.chunking(), history_);
   if (waiting_ != nullptr) waiting_->Replan(watcher_.chunking(), history_);
