@@ -1,0 +1,21 @@
+"""Fast, exact convolution of numpy arrays on a Faltung server.
+
+    import faltung
+
+    with faltung.local_server() as client:      # Or faltung.Client("host:50051").
+        y = client.convolve(taps, x)            # Like scipy.signal.fftconvolve(x, taps).
+
+`Client` is the reference for all calls, `faltung.aio` has the same for asyncio, and `faltung.v1`
+has the generated messages and stubs.
+"""
+
+from faltung import aio
+from faltung._client import Client, Stream, local_server
+from faltung._errors import ArgumentError, Error
+from faltung.v1.faltung_pb2 import Filter
+
+__all__ = ["ArgumentError", "Client", "Error", "Filter", "Stream", "aio", "local_server"]
+
+# Tracebacks, help() and pickles show the names that users import.
+for _public in (ArgumentError, Client, Error, Stream, local_server):
+    _public.__module__ = __name__

@@ -1,0 +1,127 @@
+"""Signals and filters as numpy arrays: which shapes and types they may have, and what they mean."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from faltung._errors import Error, invalid
+
+Array = NDArray[Any]
+
+# A server's default limit. An array that has more columns than this, and fewer rows, is transposed.
+_USUAL_MAX_CHANNELS = 64
+
+
+def _read(values: ArrayLike, what: str, shapes: str, max_dimensions: int) -> Array:
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise invalid(f"the {what} is not an array: {error}") from None
+    if array.dtype.kind not in "biufc":
+        raise invalid(f"the {what} is of type {array.dtype}; give an array of numbers")
+    if not 1 <= array.ndim <= max_dimensions or 0 in array.shape[1:]:
+        raise invalid(f"the {what} has shape {array.shape}; give {shapes}")
+    return array
+
+
+def _looks_transposed(array: Array) -> bool:
+    return array.shape[-1] > max(_USUAL_MAX_CHANNELS, len(array))
+
+
+def _transposed(what: str, array: Array, rows: str) -> Error:
+    return invalid(
+        f"the {what} has shape {array.shape}, which looks like (channels, {rows}); give "
+        f"({rows}, channels), for example by transposing it with .T"
+    )
+
+
+def read_signal(signal: ArrayLike, channels: int | None = None) -> Array:
+    """For a stream, `channels` is the number that it was opened for."""
+    array = _read(signal, "signal", "(frames,) or (frames, channels)", 2)
+    if channel_count(array) == channels:
+        return array
+    if _looks_transposed(array) or (array.ndim == 2 and len(array) == channels != 1):
+        raise _transposed("signal", array, "frames")
+    if channels is not None:
+        raise invalid(
+            f"the chunk has shape {array.shape}, but the stream was opened with channels={channels}"
+        )
+    return array
+
+
+def read_taps(taps: ArrayLike) -> Array:
+    """Gives a copy in double precision."""
+    array = _read(taps, "filter", "(taps,), (taps, channels) or (taps, inputs, outputs)", 3)
+    if _looks_transposed(array):
+        raise _transposed("filter", array, "taps")
+    if len(array) == 0:
+        raise invalid("the filter is empty; it needs at least one tap")
+    return convert(array, np.dtype("<c16" if array.dtype.kind == "c" else "<f8"), copy=True)
+
+
+def channel_count(signal: Array) -> int:
+    return signal.shape[1] if signal.ndim > 1 else 1
+
+
+def working_type(signal: np.dtype[Any], has_complex_filter: bool) -> np.dtype[Any]:
+    """The type in which a signal is sent and computed, and which its result has."""
+    is_complex = signal.kind == "c"
+    is_double = signal.kind in "fc" and signal.itemsize >= (16 if is_complex else 8)
+    if is_complex or has_complex_filter:
+        return np.dtype("<c16" if is_double else "<c8")
+    return np.dtype("<f8" if is_double else "<f4")
+
+
+def convert(array: Array, dtype: np.dtype[Any], copy: bool = False) -> Array:
+    """Gives a contiguous array of that type. int16 and int32 are audio at full scale."""
+    converted = array.astype(dtype, order="C", copy=copy)
+    if array.dtype.kind == "i" and array.itemsize in (2, 4):
+        converted *= 2.0 ** (1 - 8 * array.itemsize)
+    return converted
+
+
+def rms(array: Array) -> float:
+    """Summed in double, a block at a time, so that a long signal is not copied."""
+    dtype = working_type(array.dtype, False)
+    energy = 0.0
+    for start in range(0, len(array), 1 << 16):
+        block = convert(array[start : start + (1 << 16)], dtype).reshape(-1)
+        values = block.view(block.real.dtype).astype(np.float64, copy=False)
+        energy += np.einsum("i,i", values, values)
+    return float(np.sqrt(energy / max(1, array.size)))
+
+
+@dataclasses.dataclass(frozen=True)
+class Taps:
+    """A filter as the server takes it."""
+
+    values: Array  # Real, contiguous, and of shape (taps, channels).
+    input_count: int
+
+    @staticmethod
+    def of_real(taps: Array) -> "Taps":
+        return Taps(taps.reshape(len(taps), -1), taps.shape[1] if taps.ndim == 3 else 0)
+
+    @staticmethod
+    def for_iq(taps: Array, channels: int) -> "Taps":
+        """For a signal of so many complex channels, each of which is two for the server."""
+        count = taps[0].size
+        if taps.dtype.kind != "c" and taps.ndim < 3 and count == 1:
+            return Taps.of_real(taps)
+        if taps.ndim == 3 or channels == 1:
+            matrix = taps.reshape(len(taps), -1, taps.shape[-1] if taps.ndim > 1 else 1)
+        elif count in (1, channels):
+            matrix = taps.reshape(len(taps), 1, count) * np.eye(channels)
+        else:
+            raise invalid(
+                f"the signal has {channels} channels and the filter has {count}; it needs a signal "
+                f"of 1 or {count}, or to be a matrix of shape (taps, inputs, outputs)"
+            )
+        _, inputs, outputs = matrix.shape
+        real = np.empty((len(taps), 2 * inputs, 2 * outputs), "<f8")
+        real[:, 0::2, 0::2] = real[:, 1::2, 1::2] = matrix.real
+        real[:, 0::2, 1::2] = matrix.imag
+        real[:, 1::2, 0::2] = -matrix.imag
+        return Taps.of_real(real)

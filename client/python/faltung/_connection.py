@@ -1,0 +1,125 @@
+"""Calls to one server, as bytes in and bytes out. This is the only module that does gRPC's I/O.
+
+Every method is called as a stream in both directions, which is the same on the wire.
+"""
+
+import ctypes
+import os
+import threading
+import weakref
+from collections.abc import Iterator
+from typing import Protocol
+
+import grpc
+
+from faltung._errors import Error
+from faltung._settings import Settings
+
+
+class Call(Protocol):
+    def responses(self) -> Iterator[bytes]:
+        """Raises Error if the call fails."""
+
+    def close(self) -> None:
+        """Cancels the call unless it has ended. Any thread may call this, and more than once."""
+
+
+class Connection(Protocol):
+    """Any thread may use one."""
+
+    def call(self, method: str, requests: Iterator[bytes]) -> Call:
+        """Starts a call, which must be closed. Another thread takes the requests."""
+
+    def disconnect(self) -> None:
+        """Makes later calls connect anew. Those that are under way go on."""
+
+
+_OPTIONS = {
+    "grpc.use_local_subchannel_pool": 1,
+    # gRPC would keep what it has sent, in order to repeat it. Resuming does that here.
+    "grpc.enable_retries": 0,
+    # A server that has vanished is noticed within 20 seconds.
+    "grpc.keepalive_time_ms": 10_000,
+    "grpc.keepalive_timeout_ms": 10_000,
+    "grpc.http2.ping_timeout_ms": 10_000,
+    "grpc.http2.max_pings_without_data": 0,
+}
+
+
+class _Channel:
+    """A gRPC channel, which closes when its connection and all its calls have let go of it."""
+
+    def __init__(self, settings: Settings):
+        # gRPC would obey http_proxy even for this machine.
+        uses_proxy = not settings.is_on_this_machine()
+        options = [*_OPTIONS.items(), ("grpc.enable_http_proxy", int(uses_proxy))]
+        if tls := settings.tls:
+            credentials = grpc.ssl_channel_credentials(tls.ca, tls.key, tls.certificate)
+            self.grpc = grpc.secure_channel(settings.address, credentials, options)
+        else:
+            self.grpc = grpc.insecure_channel(settings.address, options)
+        self.users: set[object] = set()
+        _live.add(self)
+
+    def release(self, user: object) -> None:
+        self.users.discard(user)
+        if not self.users:
+            self.grpc.close()
+
+
+class _GrpcCall:
+    def __init__(self, channel: _Channel, call: grpc.Call):
+        self._channel = channel
+        self._call = call
+        channel.users.add(self)
+        _live.add(self)
+
+    def responses(self) -> Iterator[bytes]:
+        try:
+            yield from self._call
+        except grpc.RpcError:
+            call = self._call
+            delay = dict(call.trailing_metadata() or ()).get("grpc-retry-pushback-ms", "")
+            retry_after = int(delay) / 1000 if delay.isdecimal() else None
+            raise Error(call.code(), call.details() or call.code().name, retry_after) from None
+
+    def close(self) -> None:
+        self._call.cancel()
+        self._channel.release(self)
+
+
+class GrpcConnection:
+    """A Connection by this process's own gRPC."""
+
+    def __init__(self, settings: Settings):
+        self._settings = settings
+        self._metadata = [("authorization", f"Bearer {settings.token}")] if settings.token else []
+        self._lock = threading.RLock()
+        self._channel: _Channel | None = None
+
+    def call(self, method: str, requests: Iterator[bytes]) -> Call:
+        with self._lock:
+            if self._channel is None:
+                self._channel = _Channel(self._settings)
+                self._channel.users.add(self)
+            start = self._channel.grpc.stream_stream(f"/faltung.v1.{method}")
+            return _GrpcCall(self._channel, start(requests, metadata=self._metadata))
+
+    def disconnect(self) -> None:
+        with self._lock:
+            channel, self._channel = self._channel, None
+        if channel:
+            channel.release(self)
+
+
+_live: weakref.WeakSet[object] = weakref.WeakSet()
+
+
+def _never_free_inherited_objects() -> None:
+    """Their destructors would write to the parent's sockets, or wait for the parent's threads."""
+    for inherited in list(_live):
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(inherited))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_never_free_inherited_objects)

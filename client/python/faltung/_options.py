@@ -1,0 +1,83 @@
+"""The options of a convolution, as a StreamConfig, and which frames of the output they keep."""
+
+import math
+import numbers
+from typing import Literal
+
+from faltung._errors import invalid
+from faltung.v1 import faltung_pb2 as pb
+
+Mode = Literal["full", "causal", "same", "valid"]
+Align = Literal["lead", "peak"] | None
+
+_MODES = {
+    "full": pb.OUTPUT_MODE_FULL,
+    "causal": pb.OUTPUT_MODE_CAUSAL,
+    "same": pb.OUTPUT_MODE_SAME,
+    "valid": pb.OUTPUT_MODE_VALID,
+}
+_ALIGNMENTS = {"lead": pb.ALIGNMENT_LEAD, "peak": pb.ALIGNMENT_PEAK, None: pb.ALIGNMENT_NONE}
+
+
+def check_number(name: str, value: object) -> float:
+    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise invalid(f"{name} is {value!r}; give a finite number")
+    return float(value)
+
+
+def check_count(name: str, value: object, least: int = 0) -> int:
+    if not isinstance(value, numbers.Integral) or not least <= int(value) < 1 << 30:
+        raise invalid(f"{name} is {value!r}; give a whole number from {least} to {(1 << 30) - 1}")
+    return int(value)
+
+
+def check_text(name: str, value: object) -> str:
+    # A file name that is not UTF-8 reaches Python with surrogates, which protobuf does not take.
+    if not isinstance(value, str) or value.encode(errors="replace").decode() != value:
+        raise invalid(f"{name} is {value!r:.80}; give a string of valid Unicode")
+    return value
+
+
+def check_rate(rate: float | None) -> float:
+    """Gives the proto's 0 for None."""
+    if rate is not None and check_number("rate", rate) <= 0:
+        raise invalid(f"rate is {rate!r}; give a positive number of Hz, or None")
+    return float(rate or 0)
+
+
+def stream_config(
+    rate: float | None, mode: Mode, wet: float, dry: float, align: Align, history: int = 0
+) -> pb.StreamConfig:
+    """All but the filter and the format of the samples."""
+    if mode not in list(_MODES):
+        raise invalid(f"mode is {mode!r}; use 'full', 'causal', 'same' or 'valid'")
+    if align not in list(_ALIGNMENTS):
+        raise invalid(f"align is {align!r}; use 'lead', 'peak' or None")
+    return pb.StreamConfig(
+        sample_rate_hz=check_rate(rate),
+        resample_filter=True,
+        mode=_MODES[mode],
+        wet_gain=check_number("wet", wet),
+        dry_gain=check_number("dry", dry),
+        alignment=_ALIGNMENTS[align],
+        history_frame_count=check_count("history", history),
+        keep_open=True,
+    )
+
+
+def first_kept_frame(config: pb.StreamConfig, info: pb.StreamInfo) -> int:
+    """The frame of the whole convolution with which the output starts."""
+    delay = info.delay_frame_count
+    if config.mode == pb.OUTPUT_MODE_SAME and config.alignment == pb.ALIGNMENT_NONE:
+        return (info.tap_count - 1) // 2
+    return max(delay, info.tap_count - delay - 1) if config.mode == pb.OUTPUT_MODE_VALID else delay
+
+
+def output_length(config: pb.StreamConfig, info: pb.StreamInfo, input_frames: int) -> int:
+    """Of a stream that does not switch."""
+    first = first_kept_frame(config, info)
+    if config.mode == pb.OUTPUT_MODE_VALID:
+        return max(0, input_frames + info.delay_frame_count - first)
+    if config.mode == pb.OUTPUT_MODE_FULL and input_frames > 0:
+        return input_frames + max(0, info.tap_count - 1 - first)
+    return input_frames

@@ -1,0 +1,135 @@
+"""What the clients of one process share, and what each of their operations borrows from it.
+
+A client itself holds little more than its settings. So a copy that is unpickled for every task of a
+worker is cheap, and a forked process starts with a pool of its own.
+"""
+
+import contextlib
+import functools
+import os
+from collections.abc import Iterator
+from typing import TypeVar
+
+from faltung._connection import Call, Connection, GrpcConnection
+from faltung._errors import Code, Error
+from faltung._relay import RelayedConnection, may_have_inherited_grpc
+from faltung._session import Session
+from faltung._settings import Settings
+
+_Self = TypeVar("_Self", bound="Operation")
+
+
+class Pool:
+    """The connection to one server, and the sessions that nobody uses at the moment."""
+
+    def __init__(self, settings: Settings, is_relayed: bool):
+        self.connection: Connection = (RelayedConnection if is_relayed else GrpcConnection)(settings)
+        self.idle_sessions: list[Session] = []
+
+    def take_session(self) -> Session:
+        with contextlib.suppress(IndexError):
+            while not (session := self.idle_sessions.pop()).is_idle():
+                pass
+            return session
+        return Session(self.connection)
+
+    def disconnect(self) -> None:
+        with contextlib.suppress(IndexError):
+            while True:
+                self.idle_sessions.pop().close()
+        self.connection.disconnect()
+
+
+@functools.cache
+def _is_relayed(process: int) -> bool:
+    return may_have_inherited_grpc()
+
+
+@functools.lru_cache(16)
+def _pool_of(process: int, settings: Settings) -> Pool:
+    return Pool(settings, _is_relayed(process))
+
+
+def pool_for(settings: Settings) -> Pool:
+    return _pool_of(os.getpid(), settings)
+
+
+class Operation:
+    """Something that a client has under way. Any thread may close it, and more than once."""
+
+    def __init__(self, pool: Pool, under_way: set["Operation"]):
+        self._pool = pool
+        self._process = os.getpid()
+        self._under_way = under_way
+        under_way.add(self)
+
+    def __enter__(self: _Self) -> _Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        try:
+            self._under_way.remove(self)
+        except KeyError:
+            return
+        if os.getpid() == self._process:
+            self._release()
+
+    def check(self) -> None:
+        if os.getpid() != self._process:
+            raise Error(
+                Code.FAILED_PRECONDITION,
+                "a stream or an iterator cannot go on after a fork; start it in the process that "
+                "uses it",
+            )
+        if self not in self._under_way:
+            raise Error(Code.CANCELLED, "the stream or its client is closed")
+
+    def _release(self) -> None:
+        raise NotImplementedError
+
+
+class Lease(Operation):
+    """The use of a session. Closing it cancels the tracks that have not ended."""
+
+    def __init__(self, pool: Pool, under_way: set[Operation], resume_seconds: float):
+        self._session = pool.take_session()
+        self._session.begin(resume_seconds)
+        super().__init__(pool, under_way)
+
+    @property
+    def session(self) -> Session:
+        self.check()
+        return self._session
+
+    def _release(self) -> None:
+        if self._session.is_idle():
+            self._pool.idle_sessions.append(self._session)
+        else:
+            self._session.close()
+
+
+class FilterCalls(Operation):
+    """Calls of the FilterService, one after another."""
+
+    _call: Call | None = None
+
+    def call(self, method: str, requests: Iterator[bytes]) -> Iterator[bytes]:
+        connection = self._pool.connection
+        self._call = call = connection.call(f"FilterService/{method}", requests)
+        try:
+            self.check()
+            yield from call.responses()
+        except Error as error:
+            self.check()
+            if error.code == Code.UNAVAILABLE:
+                connection.disconnect()  # Or else the next call would wait out gRPC's backoff.
+            raise
+        finally:
+            call.close()
+
+    def _release(self) -> None:
+        if self._call:
+            self._call.close()

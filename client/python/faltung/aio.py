@@ -1,0 +1,210 @@
+"""The client for asyncio. Its methods are those of `faltung.Client`, which describes them.
+
+    async with faltung.aio.Client("host:50051") as client:
+        y = await client.convolve("hall", x)
+        async for y in client.convolve_many(pairs):
+            ...
+        async with client.stream("hall", channels=2) as stream:
+            y = await stream.process(chunk)
+
+Cancelling a task ends its call. A client is not tied to one event loop.
+"""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Callable, Iterable
+from concurrent.futures import Future
+from typing import TypeVar
+
+from numpy.typing import ArrayLike
+
+from faltung import _filters
+from faltung._arrays import Array
+from faltung._base import BaseClient
+from faltung._options import Align, Mode, stream_config
+from faltung._pool import FilterCalls
+from faltung._steps import Steps, StreamSteps
+from faltung._track import Clip
+from faltung._window import Pair, Window
+from faltung.v1.faltung_pb2 import Filter, StreamConfig
+
+__all__ = ["Client", "Stream", "local_server"]
+
+_T = TypeVar("_T")
+
+
+class Client(BaseClient):
+    """`faltung.Client` for asyncio."""
+
+    async def __aenter__(self) -> "Client":
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        """See `faltung.Client.close`."""
+        await asyncio.to_thread(self._close)
+
+    async def convolve(
+        self,
+        filter: str | ArrayLike,
+        signal: ArrayLike,
+        *,
+        rate: float | None = None,
+        mode: Mode = "full",
+        wet: float = 1,
+        dry: float = 0,
+        align: Align = "lead",
+        match_level: bool = False,
+    ) -> Array:
+        """See `faltung.Client.convolve`. Do not change the signal until this has returned."""
+        config = stream_config(rate, mode, wet, dry, align)
+        clip = Clip(config, filter, signal, match_level, copies_signal=False)
+        with self._lease() as lease:
+            lease.session.add(clip)
+            return await asyncio.wrap_future(clip.future)
+
+    def convolve_many(
+        self,
+        pairs: Iterable[Pair] | AsyncIterable[Pair],
+        *,
+        rate: float | None = None,
+        mode: Mode = "full",
+        wet: float = 1,
+        dry: float = 0,
+        align: Align = "lead",
+        match_level: bool = False,
+    ) -> AsyncGenerator[Array, None]:
+        """See `faltung.Client.convolve_many`. `pairs` may be asynchronous too."""
+        config = stream_config(rate, mode, wet, dry, align)
+        return self._convolve_many(_iterate(pairs), config, match_level)
+
+    async def _convolve_many(
+        self, pairs: AsyncIterator[Pair], config: StreamConfig, match_level: bool
+    ) -> AsyncGenerator[Array, None]:
+        with self._lease() as lease:
+            window = Window(lease, config, match_level)
+            while True:
+                while window.wants_input():
+                    try:
+                        window.add(await anext(pairs))
+                    except StopAsyncIteration:
+                        window.end()
+                    except Exception as error:
+                        window.end(error)
+                if (first := window.first()) is None:
+                    return
+                await _done(first)
+                yield window.take()
+
+    def stream(
+        self,
+        filter: str | ArrayLike,
+        *,
+        channels: int = 1,
+        rate: float | None = None,
+        mode: Mode = "full",
+        wet: float = 1,
+        dry: float = 0,
+        align: Align = "lead",
+        history: int = 0,
+    ) -> "Stream":
+        """See `faltung.Client.stream`. It opens in `async with`, or else at its first call."""
+        config = stream_config(rate, mode, wet, dry, align, history)
+        return Stream(StreamSteps(self._lease, config, filter, channels))
+
+    async def register(
+        self,
+        name: str,
+        taps: ArrayLike,
+        *,
+        rate: float | None = None,
+        description: str = "",
+        replace: bool = False,
+    ) -> Filter:
+        """See `faltung.Client.register`."""
+        return await self._on_a_thread(
+            lambda calls: _filters.register(calls, name, taps, rate, description, replace)
+        )
+
+    async def filters(self) -> list[Filter]:
+        """See `faltung.Client.filters`."""
+        return await self._on_a_thread(_filters.list_all)
+
+    async def get(self, name: str) -> Filter:
+        """See `faltung.Client.get`."""
+        return await self._on_a_thread(lambda calls: _filters.get(calls, name))
+
+    async def download(self, name: str) -> Array:
+        """See `faltung.Client.download`."""
+        return await self._on_a_thread(lambda calls: _filters.download(calls, name))
+
+    async def delete(self, name: str) -> None:
+        """See `faltung.Client.delete`."""
+        await self._on_a_thread(lambda calls: _filters.delete(calls, name))
+
+    async def _on_a_thread(self, work: Callable[[FilterCalls], _T]) -> _T:
+        with self._filter_calls() as calls:
+            return await asyncio.to_thread(work, calls)
+
+
+class Stream:
+    """`faltung.Stream` for asyncio. Cancelling one of its calls closes it."""
+
+    def __init__(self, steps: StreamSteps):
+        self._steps = steps
+
+    async def __aenter__(self) -> "Stream":
+        await _run(self._steps.open())
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
+
+    async def process(self, chunk: ArrayLike) -> Array:
+        """See `faltung.Stream.process`."""
+        return await _run(self._steps.process(chunk))
+
+    async def switch(self, name: str, *, fade: int = 1024) -> None:
+        """See `faltung.Stream.switch`."""
+        await _run(self._steps.switch(name, fade))
+
+    async def finish(self) -> Array:
+        """See `faltung.Stream.finish`."""
+        return await _run(self._steps.finish())
+
+    async def close(self) -> None:
+        """See `faltung.Stream.close`."""
+        self._steps.close()
+
+
+def local_server() -> Client:
+    """See `faltung.local_server`. Use it in `async with`. It blocks while the server starts."""
+    return Client._with_private_server()
+
+
+async def _iterate(pairs: Iterable[Pair] | AsyncIterable[Pair]) -> AsyncIterator[Pair]:
+    if isinstance(pairs, AsyncIterable):
+        async for pair in pairs:
+            yield pair
+    else:
+        for pair in pairs:
+            yield pair
+
+
+async def _done(future: Future[Array]) -> None:
+    """Waits for a future, and leaves its outcome to the caller."""
+    with contextlib.suppress(Exception):
+        await asyncio.wrap_future(future)
+
+
+async def _run(steps: Steps) -> Array:
+    try:
+        while True:
+            await _done(next(steps))
+    except StopIteration as stop:
+        result: Array = stop.value
+        return result
+    finally:
+        steps.close()

@@ -1,0 +1,1 @@
+"""The messages and gRPC stubs that scripts/python-stubs generates from faltung.proto."""

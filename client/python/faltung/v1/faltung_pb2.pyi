@@ -1,0 +1,327 @@
+# flake8: noqa
+# mypy: ignore-errors
+from google.protobuf import empty_pb2 as _empty_pb2
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
+
+ALIGNMENT_LEAD: Alignment
+ALIGNMENT_NONE: Alignment
+ALIGNMENT_PEAK: Alignment
+DESCRIPTOR: _descriptor.FileDescriptor
+OUTPUT_MODE_CAUSAL: OutputMode
+OUTPUT_MODE_FULL: OutputMode
+OUTPUT_MODE_SAME: OutputMode
+OUTPUT_MODE_UNSPECIFIED: OutputMode
+OUTPUT_MODE_VALID: OutputMode
+SAMPLE_FORMAT_F32: SampleFormat
+SAMPLE_FORMAT_F64: SampleFormat
+SAMPLE_FORMAT_S16: SampleFormat
+SAMPLE_FORMAT_S24: SampleFormat
+SAMPLE_FORMAT_S32: SampleFormat
+SAMPLE_FORMAT_UNSPECIFIED: SampleFormat
+WINDOW_BARTLETT: Window
+WINDOW_BLACKMAN: Window
+WINDOW_HAMMING: Window
+WINDOW_HANN: Window
+WINDOW_RECTANGULAR: Window
+WINDOW_UNSPECIFIED: Window
+
+class ConvolveManyRequest(_message.Message):
+    __slots__ = ["requests"]
+    REQUESTS_FIELD_NUMBER: _ClassVar[int]
+    requests: _containers.RepeatedCompositeFieldContainer[StreamRequest]
+    def __init__(self, requests: _Optional[_Iterable[_Union[StreamRequest, _Mapping]]] = ...) -> None: ...
+
+class ConvolveManyResponse(_message.Message):
+    __slots__ = ["responses"]
+    RESPONSES_FIELD_NUMBER: _ClassVar[int]
+    responses: _containers.RepeatedCompositeFieldContainer[StreamResponse]
+    def __init__(self, responses: _Optional[_Iterable[_Union[StreamResponse, _Mapping]]] = ...) -> None: ...
+
+class ConvolveRequest(_message.Message):
+    __slots__ = ["config", "filter_switch", "inline_taps", "samples"]
+    CONFIG_FIELD_NUMBER: _ClassVar[int]
+    FILTER_SWITCH_FIELD_NUMBER: _ClassVar[int]
+    INLINE_TAPS_FIELD_NUMBER: _ClassVar[int]
+    SAMPLES_FIELD_NUMBER: _ClassVar[int]
+    config: StreamConfig
+    filter_switch: FilterSwitch
+    inline_taps: InlineTaps
+    samples: bytes
+    def __init__(self, config: _Optional[_Union[StreamConfig, _Mapping]] = ..., samples: _Optional[bytes] = ..., filter_switch: _Optional[_Union[FilterSwitch, _Mapping]] = ..., inline_taps: _Optional[_Union[InlineTaps, _Mapping]] = ...) -> None: ...
+
+class ConvolveResponse(_message.Message):
+    __slots__ = ["info", "samples", "summary"]
+    INFO_FIELD_NUMBER: _ClassVar[int]
+    SAMPLES_FIELD_NUMBER: _ClassVar[int]
+    SUMMARY_FIELD_NUMBER: _ClassVar[int]
+    info: StreamInfo
+    samples: bytes
+    summary: StreamSummary
+    def __init__(self, info: _Optional[_Union[StreamInfo, _Mapping]] = ..., samples: _Optional[bytes] = ..., summary: _Optional[_Union[StreamSummary, _Mapping]] = ...) -> None: ...
+
+class DeleteFilterRequest(_message.Message):
+    __slots__ = ["name"]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    def __init__(self, name: _Optional[str] = ...) -> None: ...
+
+class DownloadFilterRequest(_message.Message):
+    __slots__ = ["name"]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    def __init__(self, name: _Optional[str] = ...) -> None: ...
+
+class DownloadFilterResponse(_message.Message):
+    __slots__ = ["filter", "taps"]
+    FILTER_FIELD_NUMBER: _ClassVar[int]
+    TAPS_FIELD_NUMBER: _ClassVar[int]
+    filter: Filter
+    taps: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, filter: _Optional[_Union[Filter, _Mapping]] = ..., taps: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class Filter(_message.Message):
+    __slots__ = ["channel_count", "create_time", "description", "input_count", "name", "revision", "sample_rate_hz", "tap_count"]
+    CHANNEL_COUNT_FIELD_NUMBER: _ClassVar[int]
+    CREATE_TIME_FIELD_NUMBER: _ClassVar[int]
+    DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
+    INPUT_COUNT_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    REVISION_FIELD_NUMBER: _ClassVar[int]
+    SAMPLE_RATE_HZ_FIELD_NUMBER: _ClassVar[int]
+    TAP_COUNT_FIELD_NUMBER: _ClassVar[int]
+    channel_count: int
+    create_time: _timestamp_pb2.Timestamp
+    description: str
+    input_count: int
+    name: str
+    revision: str
+    sample_rate_hz: float
+    tap_count: int
+    def __init__(self, name: _Optional[str] = ..., revision: _Optional[str] = ..., tap_count: _Optional[int] = ..., channel_count: _Optional[int] = ..., input_count: _Optional[int] = ..., sample_rate_hz: _Optional[float] = ..., description: _Optional[str] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
+class FilterLimits(_message.Message):
+    __slots__ = ["max_tap_count", "max_value_count"]
+    MAX_TAP_COUNT_FIELD_NUMBER: _ClassVar[int]
+    MAX_VALUE_COUNT_FIELD_NUMBER: _ClassVar[int]
+    max_tap_count: int
+    max_value_count: int
+    def __init__(self, max_tap_count: _Optional[int] = ..., max_value_count: _Optional[int] = ...) -> None: ...
+
+class FilterSwitch(_message.Message):
+    __slots__ = ["fade_frame_count", "filter"]
+    FADE_FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    FILTER_FIELD_NUMBER: _ClassVar[int]
+    fade_frame_count: int
+    filter: str
+    def __init__(self, filter: _Optional[str] = ..., fade_frame_count: _Optional[int] = ...) -> None: ...
+
+class Framing(_message.Message):
+    __slots__ = ["fft_size", "hop_size", "window", "window_size"]
+    FFT_SIZE_FIELD_NUMBER: _ClassVar[int]
+    HOP_SIZE_FIELD_NUMBER: _ClassVar[int]
+    WINDOW_FIELD_NUMBER: _ClassVar[int]
+    WINDOW_SIZE_FIELD_NUMBER: _ClassVar[int]
+    fft_size: int
+    hop_size: int
+    window: Window
+    window_size: int
+    def __init__(self, window_size: _Optional[int] = ..., hop_size: _Optional[int] = ..., window: _Optional[_Union[Window, str]] = ..., fft_size: _Optional[int] = ...) -> None: ...
+
+class GetFilterLimitsRequest(_message.Message):
+    __slots__ = []
+    def __init__(self) -> None: ...
+
+class GetFilterRequest(_message.Message):
+    __slots__ = ["name"]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    def __init__(self, name: _Optional[str] = ...) -> None: ...
+
+class InlineFilter(_message.Message):
+    __slots__ = ["channel_count", "input_count", "sample_rate_hz", "tap_count", "taps"]
+    CHANNEL_COUNT_FIELD_NUMBER: _ClassVar[int]
+    INPUT_COUNT_FIELD_NUMBER: _ClassVar[int]
+    SAMPLE_RATE_HZ_FIELD_NUMBER: _ClassVar[int]
+    TAPS_FIELD_NUMBER: _ClassVar[int]
+    TAP_COUNT_FIELD_NUMBER: _ClassVar[int]
+    channel_count: int
+    input_count: int
+    sample_rate_hz: float
+    tap_count: int
+    taps: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, taps: _Optional[_Iterable[float]] = ..., channel_count: _Optional[int] = ..., input_count: _Optional[int] = ..., sample_rate_hz: _Optional[float] = ..., tap_count: _Optional[int] = ...) -> None: ...
+
+class InlineTaps(_message.Message):
+    __slots__ = ["taps"]
+    TAPS_FIELD_NUMBER: _ClassVar[int]
+    taps: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, taps: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class ListFiltersRequest(_message.Message):
+    __slots__ = ["page_size", "page_token"]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    page_size: int
+    page_token: str
+    def __init__(self, page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+
+class ListFiltersResponse(_message.Message):
+    __slots__ = ["filters", "next_page_token"]
+    FILTERS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    filters: _containers.RepeatedCompositeFieldContainer[Filter]
+    next_page_token: str
+    def __init__(self, filters: _Optional[_Iterable[_Union[Filter, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class RegisterFilterRequest(_message.Message):
+    __slots__ = ["channel_count", "description", "input_count", "name", "replace", "sample_rate_hz", "tap_count", "taps"]
+    CHANNEL_COUNT_FIELD_NUMBER: _ClassVar[int]
+    DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
+    INPUT_COUNT_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    REPLACE_FIELD_NUMBER: _ClassVar[int]
+    SAMPLE_RATE_HZ_FIELD_NUMBER: _ClassVar[int]
+    TAPS_FIELD_NUMBER: _ClassVar[int]
+    TAP_COUNT_FIELD_NUMBER: _ClassVar[int]
+    channel_count: int
+    description: str
+    input_count: int
+    name: str
+    replace: bool
+    sample_rate_hz: float
+    tap_count: int
+    taps: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, name: _Optional[str] = ..., taps: _Optional[_Iterable[float]] = ..., channel_count: _Optional[int] = ..., input_count: _Optional[int] = ..., tap_count: _Optional[int] = ..., sample_rate_hz: _Optional[float] = ..., description: _Optional[str] = ..., replace: bool = ...) -> None: ...
+
+class StreamCancel(_message.Message):
+    __slots__ = []
+    def __init__(self) -> None: ...
+
+class StreamConfig(_message.Message):
+    __slots__ = ["alignment", "channel_count", "chunk_frames_hint", "delay_frame_count", "dry_gain", "filter", "framing", "history_frame_count", "inline_filter", "input_format", "keep_open", "mode", "output_format", "resample_filter", "sample_rate_hz", "skip_frame_count", "wet_gain"]
+    ALIGNMENT_FIELD_NUMBER: _ClassVar[int]
+    CHANNEL_COUNT_FIELD_NUMBER: _ClassVar[int]
+    CHUNK_FRAMES_HINT_FIELD_NUMBER: _ClassVar[int]
+    DELAY_FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    DRY_GAIN_FIELD_NUMBER: _ClassVar[int]
+    FILTER_FIELD_NUMBER: _ClassVar[int]
+    FRAMING_FIELD_NUMBER: _ClassVar[int]
+    HISTORY_FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    INLINE_FILTER_FIELD_NUMBER: _ClassVar[int]
+    INPUT_FORMAT_FIELD_NUMBER: _ClassVar[int]
+    KEEP_OPEN_FIELD_NUMBER: _ClassVar[int]
+    MODE_FIELD_NUMBER: _ClassVar[int]
+    OUTPUT_FORMAT_FIELD_NUMBER: _ClassVar[int]
+    RESAMPLE_FILTER_FIELD_NUMBER: _ClassVar[int]
+    SAMPLE_RATE_HZ_FIELD_NUMBER: _ClassVar[int]
+    SKIP_FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    WET_GAIN_FIELD_NUMBER: _ClassVar[int]
+    alignment: Alignment
+    channel_count: int
+    chunk_frames_hint: int
+    delay_frame_count: int
+    dry_gain: float
+    filter: str
+    framing: Framing
+    history_frame_count: int
+    inline_filter: InlineFilter
+    input_format: SampleFormat
+    keep_open: bool
+    mode: OutputMode
+    output_format: SampleFormat
+    resample_filter: bool
+    sample_rate_hz: float
+    skip_frame_count: int
+    wet_gain: float
+    def __init__(self, filter: _Optional[str] = ..., channel_count: _Optional[int] = ..., sample_rate_hz: _Optional[float] = ..., resample_filter: bool = ..., input_format: _Optional[_Union[SampleFormat, str]] = ..., output_format: _Optional[_Union[SampleFormat, str]] = ..., mode: _Optional[_Union[OutputMode, str]] = ..., wet_gain: _Optional[float] = ..., dry_gain: _Optional[float] = ..., skip_frame_count: _Optional[int] = ..., history_frame_count: _Optional[int] = ..., chunk_frames_hint: _Optional[int] = ..., framing: _Optional[_Union[Framing, _Mapping]] = ..., inline_filter: _Optional[_Union[InlineFilter, _Mapping]] = ..., alignment: _Optional[_Union[Alignment, str]] = ..., delay_frame_count: _Optional[int] = ..., keep_open: bool = ...) -> None: ...
+
+class StreamEnd(_message.Message):
+    __slots__ = []
+    def __init__(self) -> None: ...
+
+class StreamError(_message.Message):
+    __slots__ = ["code", "message", "retry_delay_ms"]
+    CODE_FIELD_NUMBER: _ClassVar[int]
+    MESSAGE_FIELD_NUMBER: _ClassVar[int]
+    RETRY_DELAY_MS_FIELD_NUMBER: _ClassVar[int]
+    code: int
+    message: str
+    retry_delay_ms: int
+    def __init__(self, code: _Optional[int] = ..., message: _Optional[str] = ..., retry_delay_ms: _Optional[int] = ...) -> None: ...
+
+class StreamInfo(_message.Message):
+    __slots__ = ["delay_frame_count", "filter", "hop_size", "lead_frame_count", "output_channel_count", "start_frame_index", "tap_count"]
+    DELAY_FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    FILTER_FIELD_NUMBER: _ClassVar[int]
+    HOP_SIZE_FIELD_NUMBER: _ClassVar[int]
+    LEAD_FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    OUTPUT_CHANNEL_COUNT_FIELD_NUMBER: _ClassVar[int]
+    START_FRAME_INDEX_FIELD_NUMBER: _ClassVar[int]
+    TAP_COUNT_FIELD_NUMBER: _ClassVar[int]
+    delay_frame_count: int
+    filter: Filter
+    hop_size: int
+    lead_frame_count: int
+    output_channel_count: int
+    start_frame_index: int
+    tap_count: int
+    def __init__(self, filter: _Optional[_Union[Filter, _Mapping]] = ..., output_channel_count: _Optional[int] = ..., tap_count: _Optional[int] = ..., lead_frame_count: _Optional[int] = ..., start_frame_index: _Optional[int] = ..., hop_size: _Optional[int] = ..., delay_frame_count: _Optional[int] = ...) -> None: ...
+
+class StreamRequest(_message.Message):
+    __slots__ = ["cancel", "config", "end", "filter_switch", "inline_taps", "samples", "stream_id"]
+    CANCEL_FIELD_NUMBER: _ClassVar[int]
+    CONFIG_FIELD_NUMBER: _ClassVar[int]
+    END_FIELD_NUMBER: _ClassVar[int]
+    FILTER_SWITCH_FIELD_NUMBER: _ClassVar[int]
+    INLINE_TAPS_FIELD_NUMBER: _ClassVar[int]
+    SAMPLES_FIELD_NUMBER: _ClassVar[int]
+    STREAM_ID_FIELD_NUMBER: _ClassVar[int]
+    cancel: StreamCancel
+    config: StreamConfig
+    end: StreamEnd
+    filter_switch: FilterSwitch
+    inline_taps: InlineTaps
+    samples: bytes
+    stream_id: int
+    def __init__(self, stream_id: _Optional[int] = ..., config: _Optional[_Union[StreamConfig, _Mapping]] = ..., samples: _Optional[bytes] = ..., filter_switch: _Optional[_Union[FilterSwitch, _Mapping]] = ..., inline_taps: _Optional[_Union[InlineTaps, _Mapping]] = ..., end: _Optional[_Union[StreamEnd, _Mapping]] = ..., cancel: _Optional[_Union[StreamCancel, _Mapping]] = ...) -> None: ...
+
+class StreamResponse(_message.Message):
+    __slots__ = ["error", "info", "samples", "stream_id", "summary"]
+    ERROR_FIELD_NUMBER: _ClassVar[int]
+    INFO_FIELD_NUMBER: _ClassVar[int]
+    SAMPLES_FIELD_NUMBER: _ClassVar[int]
+    STREAM_ID_FIELD_NUMBER: _ClassVar[int]
+    SUMMARY_FIELD_NUMBER: _ClassVar[int]
+    error: StreamError
+    info: StreamInfo
+    samples: bytes
+    stream_id: int
+    summary: StreamSummary
+    def __init__(self, stream_id: _Optional[int] = ..., info: _Optional[_Union[StreamInfo, _Mapping]] = ..., samples: _Optional[bytes] = ..., summary: _Optional[_Union[StreamSummary, _Mapping]] = ..., error: _Optional[_Union[StreamError, _Mapping]] = ...) -> None: ...
+
+class StreamSummary(_message.Message):
+    __slots__ = ["clipped_sample_count", "input_frame_count", "output_frame_count"]
+    CLIPPED_SAMPLE_COUNT_FIELD_NUMBER: _ClassVar[int]
+    INPUT_FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    OUTPUT_FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    clipped_sample_count: int
+    input_frame_count: int
+    output_frame_count: int
+    def __init__(self, input_frame_count: _Optional[int] = ..., output_frame_count: _Optional[int] = ..., clipped_sample_count: _Optional[int] = ...) -> None: ...
+
+class SampleFormat(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = []
+
+class OutputMode(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = []
+
+class Alignment(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = []
+
+class Window(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = []
