@@ -30,7 +30,8 @@ class BatchedRequest {
   Kind kind() const { return kind_; }
   int64_t size() const { return whole_.size; }
 
-  // For samples: sets `pieces` to where they are.
+  // For samples: their bytes, and where they are.
+  int64_t samples_size() const { return samples_.size; }
   void FindSamples(std::vector<std::span<const std::byte>>& pieces) const;
   // For the other kinds that Convolve has too.
   absl::Status Parse(v1::ConvolveRequest& request) const;

@@ -22,6 +22,7 @@ class ConfigReader {
   // Takes the next request of a config that is not complete.
   absl::Status Take(const v1::ConvolveRequest& request);
 
+  bool is_empty() const { return !config_; }
   bool is_complete() const { return config_ && !(filter_ && filter_->lacks_values()); }
 
   bool keeps_open() const { return keeps_open_; }

@@ -140,6 +140,12 @@ Task<std::optional<Reservation>> Lane::ReadConfigPart() {
   co_return std::optional(std::move(memory));
 }
 
+int64_t Lane::first_chunk_bytes() const {
+  if (!has_whole_input()) return 0;
+  const BatchedRequest& next = waiting_.front().request;
+  return next.kind() == StreamRequest::kSamples ? next.samples_size() : 0;
+}
+
 absl::Status Lane::ParseConfigPart(v1::ConvolveRequest& request) {
   parse_failure_ = current_->Parse(request);
   current_.reset();

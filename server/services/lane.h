@@ -62,6 +62,8 @@ class Lane final : public StreamPort {
   Task<> Finish(const absl::StatusOr<session::StreamSummary>& result);
 
   Task<std::optional<Reservation>> ReadConfigPart() override;
+  int64_t config_part_bytes() const override { return current_->size(); }
+  int64_t first_chunk_bytes() const override;
   absl::Status ParseConfigPart(v1::ConvolveRequest& request) override;
   void KeepOpen() override;
   void Begin(double bytes_per_second) override;

@@ -9,10 +9,14 @@
 
 #include "server/base/errors.h"
 #include "server/base/retry.h"
+#include "server/dsp/format_kernels.h"
 #include "server/services/proto_conversion.h"
 
 namespace faltung::services {
 namespace {
+
+// Room for any config that names a filter.
+constexpr int64_t kMaxQuickConfigBytes = 1024;
 
 // Output that takes this many slices of heavy work is sent, however little it is.
 constexpr int kSlicesPerResponse = 16;
@@ -58,40 +62,67 @@ Task<session::StreamSummary> StreamHandler::Serve(StreamPort& port) {
   const absl::Status status = co_await Run(running);
   const session::StreamSummary summary = stream->summary();
   port.notes().frames = {summary.input_frame_count, summary.output_frame_count};
-  // Freeing takes a while, and the client may count on the memory once it has the status.
-  WorkerPool& pool = stream->is_large() ? pools_.background : pools_.switching;
-  CO_RETURN_IF_ERROR(co_await port.RunOn(pool, [&] {
-    stream.reset();
-    return absl::OkStatus();
-  }));
+  // The client may count on the memory once it has the status.
+  if (!stream->is_small()) {
+    WorkerPool& pool = stream->is_large() ? pools_.background : pools_.switching;
+    CO_RETURN_IF_ERROR(co_await port.RunOn(pool, [&] {
+      stream.reset();
+      return absl::OkStatus();
+    }));
+  }
+  stream.reset();
   CO_RETURN_IF_ERROR(status);
   co_return summary;
 }
 
 Task<std::unique_ptr<session::Stream>> StreamHandler::Open(StreamPort& port) {
-  ConfigReader reader(context_.registry, &port.call().tenant());
+  Tenant* const tenant = &port.call().tenant();
+  ConfigReader reader(context_.registry, tenant);
   std::unique_ptr<session::Stream> stream;
   while (stream == nullptr) {
-    CO_ASSIGN_OR_RETURN(std::optional<Reservation> memory, co_await port.ReadConfigPart());
+    ConfigPart part;
+    CO_ASSIGN_OR_RETURN(part.memory, co_await port.ReadConfigPart());
+    part.first_chunk_bytes = port.first_chunk_bytes();
+    if (part.memory && reader.is_empty() && port.config_part_bytes() <= kMaxQuickConfigBytes) {
+      CO_RETURN_IF_ERROR(port.ParseConfigPart(part.parsed.emplace()));
+    }
+    // A clip on a cached filter then runs from start to end in memory that is still warm.
+    if (part.parsed && !part.parsed->config().has_inline_filter()) {
+      ConfigReader trial(context_.registry, tenant);
+      ConfigPart copy = {.parsed = part.parsed, .first_chunk_bytes = part.first_chunk_bytes};
+      auto at_once = co_await TakeConfig(port, trial, std::move(copy), Patience::kNone);
+      if (at_once.ok()) {
+        if (trial.keeps_open()) port.KeepOpen();
+        co_return at_once;
+      }
+    }
     CO_ASSIGN_OR_RETURN(
-        stream, co_await port.RunOn(pools_.opening, TakeConfig(port, reader, std::move(memory))));
+        stream, co_await port.RunOn(pools_.opening,
+                                    TakeConfig(port, reader, std::move(part), Patience::kAny)));
     if (reader.keeps_open()) port.KeepOpen();
   }
   co_return std::move(stream);
 }
 
-Task<std::unique_ptr<session::Stream>> StreamHandler::TakeConfig(
-    StreamPort& port, ConfigReader& reader, std::optional<Reservation> request_memory) {
-  if (request_memory) {
-    v1::ConvolveRequest request;
-    CO_RETURN_IF_ERROR(port.ParseConfigPart(request));
-    if (request.has_config()) port.notes().NoteFilter(NameForLog(request.config()));
-    CO_RETURN_IF_ERROR(reader.Take(request));
+Task<std::unique_ptr<session::Stream>> StreamHandler::TakeConfig(StreamPort& port,
+                                                                 ConfigReader& reader,
+                                                                 ConfigPart part,
+                                                                 Patience patience) {
+  if (part.memory && !part.parsed) CO_RETURN_IF_ERROR(port.ParseConfigPart(part.parsed.emplace()));
+  if (part.parsed) {
+    if (part.parsed->has_config()) port.notes().NoteFilter(NameForLog(part.parsed->config()));
+    CO_RETURN_IF_ERROR(reader.Take(*part.parsed));
     if (!reader.is_complete()) co_return nullptr;
   }
-  request_memory.reset();
+  part.parsed.reset();
+  part.memory.reset();
   CO_ASSIGN_OR_RETURN(session::StreamConfig config, reader.Finish());
-  co_return co_await session::Stream::Open(std::move(config), context_, opened_streams_++);
+  if (config.chunk_frames_hint == 0 && config.channel_count > 0) {
+    config.chunk_frames_hint =
+        part.first_chunk_bytes / config.channel_count / dsp::BytesPerSample(config.input_format);
+  }
+  co_return co_await session::Stream::Open(std::move(config), context_, opened_streams_++,
+                                           patience);
 }
 
 Task<> StreamHandler::Run(Running& running) {

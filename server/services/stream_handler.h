@@ -41,11 +41,17 @@ class StreamHandler {
     monitoring::Sharded<monitoring::FrameCounts>& frames;
   };
 
+  // A request of the config. It has no memory at the end of the input.
+  struct ConfigPart {
+    std::optional<Reservation> memory;
+    std::optional<v1::ConvolveRequest> parsed;
+    int64_t first_chunk_bytes = 0;
+  };
+
   Task<std::unique_ptr<session::Stream>> Open(StreamPort& port);
-  // Takes the port's request, or with no `request_memory` the end of its input. Gives the stream
-  // once the config is complete, and null before.
+  // Gives the stream once the config is complete, and null before.
   Task<std::unique_ptr<session::Stream>> TakeConfig(StreamPort& port, ConfigReader& reader,
-                                                    std::optional<Reservation> request_memory);
+                                                    ConfigPart part, Patience patience);
   Task<> Run(Running& running);
   // Takes a request other than samples, of which only a switch is in order.
   Task<> Switch(Running& running, const v1::ConvolveRequest& request);

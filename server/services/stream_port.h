@@ -40,9 +40,12 @@ class StreamPort {
   rpc::Strand& strand() const { return strand_; }
   CallNotes& notes() const { return notes_; }
 
-  // Waits for a request that may be large and is to be parsed on a pool, and for the memory that
-  // this takes. Gives nothing at the end of the input.
+  // Waits for a request that may be large, and for the memory that parsing it takes. Gives nothing
+  // at the end of the input.
   virtual Task<std::optional<Reservation>> ReadConfigPart() = 0;
+  virtual int64_t config_part_bytes() const = 0;
+  // If the stream's whole input has come with that request, the size of its first chunk. Else 0.
+  virtual int64_t first_chunk_bytes() const { return 0; }
   // Any thread.
   virtual absl::Status ParseConfigPart(v1::ConvolveRequest& request) = 0;
 

@@ -57,13 +57,23 @@ double Stagger(int64_t number) {
   return std::fmod(static_cast<double>(number) * std::numbers::phi, 1);
 }
 
-// Whether making or freeing a stream's buffers takes several milliseconds.
-bool IsLarge(const StreamConfig& config, const BoundFilter& filter) {
-  constexpr int64_t kLargeSamples = int64_t{1} << 20;
+// Making or freeing a stream's buffers takes some tens of microseconds up to the first size, and
+// several milliseconds from the second on.
+constexpr int64_t kSmallSamples = int64_t{1} << 16;
+constexpr int64_t kLargeSamples = int64_t{1} << 20;
+
+// The samples that the size of a stream's buffers goes by.
+int64_t BufferSamples(const StreamConfig& config, const BoundFilter& filter) {
   const Framing framing = config.framing.value_or(Framing());
-  const int64_t frames = std::max(
-      {filter.tap_count(), config.history_frame_count, framing.window_size, framing.fft_size});
-  return frames >= kLargeSamples / std::max(config.channel_count, filter.routing.output_count);
+  const int64_t frames =
+      std::max({kMinHistoryFrames, filter.tap_count(), config.history_frame_count,
+                config.delay_frame_count.value_or(0), framing.window_size, framing.fft_size});
+  return frames * std::max(config.channel_count, filter.routing.output_count);
+}
+
+// Framing is not, because making and freeing its FFT plan may wait for the planner.
+bool IsSmall(const StreamConfig& config, int64_t buffer_samples) {
+  return !config.framing && buffer_samples <= kSmallSamples;
 }
 
 int64_t DryDelay(const StreamInfo& info) {
@@ -79,7 +89,7 @@ class Pipeline final : public Stream {
                         context.registry.Reserve(filter.Request(kFixedBytes, "a stream")));
     config.delay_frame_count = FindDelay(config, filter.loaded);
     auto stream = std::make_unique<Pipeline>(config, filter.Describe(0), context);
-    stream->is_large_ = IsLarge(config, filter);
+    stream->buffer_samples_ = BufferSamples(config, filter);
     stream->memory_ = std::move(memory);
     if (config.framing) {
       CO_ASSIGN_OR_RETURN(stream->engine_, co_await FramedEngine<T>::Make(
@@ -133,11 +143,12 @@ class Pipeline final : public Stream {
           "stream for it",
           Quote(filter.loaded.info.name), info_.output_channel_count, filter.routing.output_count);
     }
-    const bool is_large = IsLarge(config_, filter);
+    const int64_t buffer_samples = BufferSamples(config_, filter);
+    const bool is_large = buffer_samples >= kLargeSamples;
     if (patience == Patience::kNone && (is_large || !engine_->QueuesQuickly(filter))) {
       co_return NotAtHand();
     }
-    is_large_ |= is_large;
+    buffer_samples_ = std::max(buffer_samples_, buffer_samples);
     Task<> queue = engine_->Queue(std::move(filter), filter_switch.fade_frame_count);
     if (is_large) co_return co_await context_.registry.RunInBackground(std::move(queue));
     co_return co_await queue;
@@ -155,7 +166,8 @@ class Pipeline final : public Stream {
 
   bool is_heavy() const override { return EstimateNanoseconds() > kLightNanoseconds; }
 
-  bool is_large() const override { return is_large_; }
+  bool is_small() const override { return IsSmall(config_, buffer_samples_); }
+  bool is_large() const override { return buffer_samples_ >= kLargeSamples; }
 
   int64_t output_frame_bytes() const override { return encoder_.frame_bytes(); }
 
@@ -243,7 +255,7 @@ class Pipeline final : public Stream {
   const StreamConfig config_;
   StreamInfo info_;
   Reservation memory_;
-  bool is_large_ = false;
+  int64_t buffer_samples_ = 0;  // For the longest filter so far.
 
   Decoder<T> decoder_;
   dsp::History<T> history_;
@@ -263,17 +275,19 @@ class Pipeline final : public Stream {
 }  // namespace
 
 Task<std::unique_ptr<Stream>> Stream::Open(StreamConfig config, const Context& context,
-                                           int64_t number) {
+                                           int64_t number, Patience patience) {
   CO_RETURN_IF_ERROR(Check(config, context.limits, context.registry.limits()));
   // The stream keeps its config, which must not keep the taps alive after a switch.
   std::optional<registry::LoadedFilter> loaded = std::exchange(config.inline_filter, std::nullopt);
   if (!loaded) {
-    const Payer payer = {config.tenant, Need::kNewWork};
+    const Payer payer = {config.tenant, Need::kNewWork, patience};
     CO_ASSIGN_OR_RETURN(loaded, co_await context.registry.Resolve(config.filter, payer));
   }
   CO_ASSIGN_OR_RETURN(BoundFilter filter,
                       co_await BindFilter(*std::move(loaded), config, context.registry));
-  const bool is_large = IsLarge(config, filter);
+  const int64_t buffer_samples = BufferSamples(config, filter);
+  if (patience == Patience::kNone && !IsSmall(config, buffer_samples)) co_return NotAtHand();
+  const bool is_large = buffer_samples >= kLargeSamples;
   const auto make = config.needs_double() ? Pipeline<double>::Make : Pipeline<float>::Make;
   auto stream = make(std::move(config), std::move(filter), Stagger(number), context);
   if (is_large) co_return co_await context.registry.RunInBackground(std::move(stream));

@@ -30,9 +30,10 @@ struct Progress {
 
 class Stream {
  public:
-  // Streams with consecutive values of `number` spread their large transforms over time.
+  // Streams with consecutive values of `number` spread their large transforms over time. With no
+  // patience it fails unless the stream is small and its filter is at hand, as for QueueSwitch.
   static Task<std::unique_ptr<Stream>> Open(StreamConfig config, const Context& context,
-                                            int64_t number = 0);
+                                            int64_t number = 0, Patience patience = Patience::kAny);
 
   virtual ~Stream() = default;
 
@@ -51,7 +52,9 @@ class Stream {
 
   virtual bool has_work() const = 0;
   virtual bool is_heavy() const = 0;
-  // Whether it has so much memory that destroying it takes milliseconds.
+  // Whether it has so little memory that destroying it is quicker than waking a thread for that,
+  // or so much that it takes milliseconds.
+  virtual bool is_small() const = 0;
   virtual bool is_large() const = 0;
 
   // The size of a frame of output, and the most frames that all the work at hand can give.

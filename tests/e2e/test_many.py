@@ -248,3 +248,17 @@ def test_a_drain_waits_for_open_streams_but_not_for_an_empty_call(tmp_path):
         with fails("UNAVAILABLE"):
             next(quiet.call)
         assert server.process.wait(100) == 0
+
+
+def test_a_whole_clip_gets_the_plan_for_its_size_without_a_hint(server):
+    def misses_for(**config):
+        before = server.metrics()['cache_lookups_total{result="miss"}']
+        many.send((1, dict(config=dict(filter="h", **config))), (1, noise(2, 50_000)), (1, END))
+        assert len(many.rest(1)[0]) == 61_999
+        return server.metrics()['cache_lookups_total{result="miss"}'] - before
+
+    server.add("h", noise(1, 12_000))
+    many = Many(server)
+    # Registering makes the spectra for small chunks, but not those for this clip.
+    assert misses_for() > 0
+    assert misses_for(chunk_frames_hint=50_000) == 0

@@ -111,8 +111,10 @@ absl::StatusOr<registry::LoadedFilter> StreamHarness::Inline(const store::Filter
 
 absl::StatusOr<TestStream> StreamHarness::Open(const session::StreamConfig& config,
                                                int64_t number) {
-  ASSIGN_OR_RETURN(auto stream, RunBlocking(session::Stream::Open(config, context_, number)));
-  return TestStream(std::move(stream), config);
+  auto stream = RunBlocking(session::Stream::Open(config, context_, number, Patience::kNone));
+  if (!stream.ok()) stream = RunBlocking(session::Stream::Open(config, context_, number));
+  RETURN_IF_ERROR(stream.status());
+  return TestStream(*std::move(stream), config);
 }
 
 absl::StatusOr<Signal> StreamHarness::Run(const session::StreamConfig& config,

@@ -144,5 +144,24 @@ TEST(SwitchAtOnce, TakesOnlyWhatIsAtHandAndStillCurrent) {
   EXPECT_EQ(stream.output(), (testing::Signal{2, 3}));
 }
 
+TEST(OpenAtOnce, TakesOnlySmallStreamsWhoseFilterIsAtHandAndStillCurrent) {
+  testing::StreamHarness harness;
+  harness.Add({.name = "h"}, {1});
+  const auto at_once = [&](const StreamConfig& config) {
+    return RunBlocking(Stream::Open(config, harness.context(), 0, Patience::kNone)).ok();
+  };
+  const auto again_at_once = [&](const StreamConfig& config) {
+    Must(harness.Open(config));
+    return at_once(config);
+  };
+  EXPECT_TRUE(again_at_once({.filter = "h"}));
+  EXPECT_FALSE(again_at_once({.filter = "h", .channel_count = 64}));
+  EXPECT_FALSE(again_at_once({.filter = "h", .history_frame_count = 100'000}));
+  EXPECT_FALSE(again_at_once({.filter = "h", .framing = Framing{.window_size = 16}}));
+
+  harness.Add({.name = "h"}, {2});
+  EXPECT_FALSE(at_once({.filter = "h"}));
+}
+
 }  // namespace
 }  // namespace faltung::session
