@@ -33,18 +33,40 @@ install(CODE "
                  [[${CMAKE_CURRENT_BINARY_DIR}/faltung.service]] @ONLY)")
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/faltung.service DESTINATION lib/systemd/system)
 
+# The Python package goes into a Debian package of its own. Everywhere else, pip installs it.
+install(DIRECTORY ../client/python/faltung DESTINATION lib/python3/dist-packages
+        COMPONENT python EXCLUDE_FROM_ALL PATTERN __pycache__ EXCLUDE)
+
 set(CPACK_GENERATOR DEB)
+set(CPACK_DEB_COMPONENT_INSTALL ON)
 set(CPACK_STRIP_FILES ON)
 set(CPACK_PACKAGE_CONTACT "The Faltung maintainers")
-set(CPACK_PACKAGE_DESCRIPTION "\
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+
+# All that is in no other component.
+set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_NAME faltung)
+set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_SECTION sound)
+set(CPACK_DEBIAN_UNSPECIFIED_DESCRIPTION "\
 A gRPC server that keeps FIR filters and convolves streams with them, with its
 command-line client, its load tester, its proto file and its C++ library.")
-set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
-set(CPACK_DEBIAN_PACKAGE_SECTION sound)
 # What the programs need is read from them. These are what find_package(faltung) needs, and
 # libmatio, which the client loads only for a MAT-file.
-set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS
+set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_DEPENDS
     "libabsl-dev, libgrpc++-dev, libprotobuf-dev, pkg-config, libmatio11")
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "bash-completion, protobuf-compiler-grpc")
+set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_SUGGESTS
+    "bash-completion, protobuf-compiler-grpc, python3-faltung")
+
+set(CPACK_DEBIAN_PYTHON_PACKAGE_NAME python3-faltung)
+set(CPACK_DEBIAN_PYTHON_PACKAGE_SECTION python)
+set(CPACK_DEBIAN_PYTHON_PACKAGE_ARCHITECTURE all)
+set(CPACK_DEBIAN_PYTHON_DESCRIPTION "\
+The Python client, which convolves numpy arrays on a Faltung server, or on a
+private one that it starts.")
+set(CPACK_DEBIAN_PYTHON_PACKAGE_DEPENDS
+    "python3 (>= 3.10), python3-grpcio, python3-numpy, python3-protobuf")
+set(CPACK_DEBIAN_PYTHON_PACKAGE_RECOMMENDS faltung)
+set(CPACK_DEBIAN_PYTHON_PACKAGE_CONTROL_EXTRA
+    ${CMAKE_CURRENT_SOURCE_DIR}/python/postinst ${CMAKE_CURRENT_SOURCE_DIR}/python/prerm)
+set(CPACK_DEBIAN_PYTHON_PACKAGE_CONTROL_STRICT_PERMISSION ON)
 include(CPack)

@@ -5,6 +5,7 @@ import os
 import pathlib
 
 import engine
+import python_package
 import served
 import service
 import whole_file
@@ -20,6 +21,7 @@ SECTIONS = {
     "network": service.whole_server,
     "transport": service.transport,
     "file": whole_file.whole_file,
+    "python": python_package.against_scipy,
     "real-time": service.real_time,
     "memory": service.memory,
 }

@@ -1,3 +1,6 @@
+import subprocess
+
+import checkout  # noqa: F401
 import pytest
 
 pytest.register_assert_rewrite("harness")
@@ -19,3 +22,33 @@ def database():
 
     with postgres() as running:
         yield running
+
+
+@pytest.fixture
+def client(server):
+    """The Python package's client of that server."""
+    import faltung
+
+    with faltung.Client(server.address) as connected:
+        yield connected
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts servers that take each other's place."""
+    from harness import Server
+
+    return lambda *flags: Server(tmp_path, "--listen", f"unix:{tmp_path}/socket", *flags)
+
+
+@pytest.fixture(scope="module")
+def keys(tmp_path_factory):
+    """A CA with a server and a client, and a stranger who has signed for itself."""
+    folder = tmp_path_factory.mktemp("keys")
+    for name in "ca", "stranger", "server", "client":
+        command = "openssl req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -days 2"
+        command += f" -subj /CN={name} -keyout {name}.key -out {name}.crt"
+        if name in ("server", "client"):
+            command += " -CA ca.crt -CAkey ca.key -addext subjectAltName=IP:127.0.0.1"
+        subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+    return folder

@@ -3,13 +3,11 @@
 import collections
 import contextlib
 import functools
-import importlib
 import os
 import pathlib
 import queue
 import signal
 import subprocess
-import sys
 import tempfile
 import time
 import urllib.error
@@ -20,7 +18,10 @@ import numpy as np
 import pytest
 import scipy.signal
 
-ROOT = pathlib.Path(__file__).resolve().parents[2]
+from checkout import ROOT
+from faltung import Error
+from faltung.v1 import faltung_pb2 as pb, faltung_pb2_grpc as services
+
 BIN = pathlib.Path(os.environ.get("FALTUNG_BIN", ROOT / "build/bin"))
 TIMEOUT = 120
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith("FALTUNG_")}
@@ -28,16 +29,6 @@ OWN_CONNECTION = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_poo
 # With this a client that does not read stalls the server after 64 KiB, rather than megabytes.
 SMALL_WINDOW = [("grpc.http2.bdp_probe", 0)]
 HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
-
-def generate_stubs():
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run([ROOT / "scripts/python-stubs", folder], check=True)
-        sys.path.insert(0, folder)
-        return [importlib.import_module(f"faltung.v1.faltung_{x}") for x in ("pb2", "pb2_grpc")]
-
-
-pb, services = generate_stubs()
 
 
 def until(condition):
@@ -151,10 +142,12 @@ def fails(code, *parts):
             pass
 
         def __exit__(self, kind, error, trace):
-            assert isinstance(error, grpc.RpcError), f"expected {code}, got {error!r}"
-            assert error.code().name == code, error.details()
+            assert isinstance(error, (grpc.RpcError, Error)), f"expected {code}, got {error!r}"
+            is_ours = isinstance(error, Error)
+            message = str(error) if is_ours else error.details()
+            assert (error.code if is_ours else error.code()).name == code, message
             for part in parts:
-                assert part in error.details()
+                assert part in message
             return True
 
     return Expectation()

@@ -50,19 +50,6 @@ def guarded(tmp_path):
         yield server
 
 
-@pytest.fixture(scope="module")
-def keys(tmp_path_factory):
-    """A CA with a server and a client, and a stranger who has signed for itself."""
-    folder = tmp_path_factory.mktemp("keys")
-    for name in "ca", "stranger", "server", "client":
-        command = "openssl req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -days 2"
-        command += f" -subj /CN={name} -keyout {name}.key -out {name}.crt"
-        if name in ("server", "client"):
-            command += " -CA ca.crt -CAkey ca.key -addext subjectAltName=IP:127.0.0.1"
-        subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
-    return folder
-
-
 def test_every_method_needs_its_role(guarded):
     services = pb.DESCRIPTOR.services_by_name.values()
     assert set(MESSAGES) == {f"{s.name}/{m.name}" for s in services for m in s.methods}

@@ -70,12 +70,6 @@ def test_copying_all_filters_to_another_server(server, tmp_path, database):
         server.cli(*copy, environment={"FALTUNG_TO_TOKEN": "key"})
 
 
-@pytest.fixture
-def start(tmp_path):
-    """Starts servers that take each other's place."""
-    return lambda: Server(tmp_path, "--listen", f"unix:{tmp_path}/socket")
-
-
 def test_apply_on_a_pipe_outlives_its_server(start):
     x, h = noise(1, 40000), noise(2, 12000)
     with start() as server:

@@ -16,6 +16,5 @@ from faltung.v1.faltung_pb2 import Filter
 
 __all__ = ["ArgumentError", "Client", "Error", "Filter", "Stream", "aio", "local_server"]
 
-# Tracebacks, help() and pickles show the names that users import.
-for _public in (ArgumentError, Client, Error, Stream, local_server):
-    _public.__module__ = __name__
+# Tracebacks then show the names that users import.
+Error.__module__ = ArgumentError.__module__ = __name__

@@ -27,7 +27,7 @@ def _read(values: ArrayLike, what: str, shapes: str, max_dimensions: int) -> Arr
 
 
 def _looks_transposed(array: Array) -> bool:
-    return array.shape[-1] > max(_USUAL_MAX_CHANNELS, len(array))
+    return int(array.shape[-1]) > max(_USUAL_MAX_CHANNELS, len(array))
 
 
 def _transposed(what: str, array: Array, rows: str) -> Error:

@@ -1,6 +1,7 @@
 """What the blocking client and the one for asyncio have in common."""
 
 import weakref
+from collections.abc import Callable
 from typing import TypeVar
 
 from faltung._errors import Code, Error, invalid
@@ -52,10 +53,10 @@ class BaseClient:
         self._resume_seconds: float = state[1]
         self._under_way: set[Operation] = set()
         self._is_closed = False
-        self._stop_server: weakref.finalize | None = None
+        self._stop_server: Callable[[], object] | None = None
 
     def __repr__(self) -> str:
-        return f"<{type(self).__module__}.{type(self).__name__} for {self.address!r}>"
+        return f"<Faltung client for {self.address!r}>"
 
     @property
     def address(self) -> str:

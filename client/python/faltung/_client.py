@@ -102,7 +102,7 @@ class Client(BaseClient):
                 ...
 
         This is the fastest way to filter many clips, because the server works while your loop does.
-        It reads up to 32 pairs or 8 MiB ahead, on your thread, so `pairs` may be endless. Each pair
+        It reads up to 32 pairs or 4 MiB ahead, on your thread, so `pairs` may be endless. Each pair
         is copied as it is read.
 
         If a pair fails, the results before it are yielded, and then the error is raised with the

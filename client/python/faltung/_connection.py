@@ -20,8 +20,11 @@ class Call(Protocol):
     def responses(self) -> Iterator[bytes]:
         """Raises Error if the call fails."""
 
+    def cancel(self) -> None:
+        """Ends the call unless it has ended. Any thread may do this at any time."""
+
     def close(self) -> None:
-        """Cancels the call unless it has ended. Any thread may call this, and more than once."""
+        """Cancels and frees the call. For the thread that reads it."""
 
 
 class Connection(Protocol):
@@ -60,6 +63,7 @@ class _Channel:
             self.grpc = grpc.insecure_channel(settings.address, options)
         self.users: set[object] = set()
         _live.add(self)
+        processes_with_grpc.add(os.getpid())
 
     def release(self, user: object) -> None:
         self.users.discard(user)
@@ -83,8 +87,11 @@ class _GrpcCall:
             retry_after = int(delay) / 1000 if delay.isdecimal() else None
             raise Error(call.code(), call.details() or call.code().name, retry_after) from None
 
-    def close(self) -> None:
+    def cancel(self) -> None:
         self._call.cancel()
+
+    def close(self) -> None:
+        self.cancel()
         self._channel.release(self)
 
 
@@ -112,6 +119,8 @@ class GrpcConnection:
             channel.release(self)
 
 
+# This process and its ancestors, as far as this package has started gRPC in them.
+processes_with_grpc: set[int] = set()
 _live: weakref.WeakSet[object] = weakref.WeakSet()
 
 

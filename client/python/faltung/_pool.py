@@ -4,6 +4,7 @@ A client itself holds little more than its settings. So a copy that is unpickled
 worker is cheap, and a forked process starts with a pool of its own.
 """
 
+import abc
 import contextlib
 import functools
 import os
@@ -22,13 +23,13 @@ _Self = TypeVar("_Self", bound="Operation")
 class Pool:
     """The connection to one server, and the sessions that nobody uses at the moment."""
 
-    def __init__(self, settings: Settings, is_relayed: bool):
-        self.connection: Connection = (RelayedConnection if is_relayed else GrpcConnection)(settings)
+    def __init__(self, connection: Connection):
+        self.connection = connection
         self.idle_sessions: list[Session] = []
 
     def take_session(self) -> Session:
         with contextlib.suppress(IndexError):
-            while not (session := self.idle_sessions.pop()).is_idle():
+            while not (session := self.idle_sessions.pop()).is_reusable():
                 pass
             return session
         return Session(self.connection)
@@ -47,14 +48,16 @@ def _is_relayed(process: int) -> bool:
 
 @functools.lru_cache(16)
 def _pool_of(process: int, settings: Settings) -> Pool:
-    return Pool(settings, _is_relayed(process))
+    if _is_relayed(process):
+        return Pool(RelayedConnection(settings))
+    return Pool(GrpcConnection(settings))
 
 
 def pool_for(settings: Settings) -> Pool:
     return _pool_of(os.getpid(), settings)
 
 
-class Operation:
+class Operation(abc.ABC):
     """Something that a client has under way. Any thread may close it, and more than once."""
 
     def __init__(self, pool: Pool, under_way: set["Operation"]):
@@ -87,8 +90,9 @@ class Operation:
         if self not in self._under_way:
             raise Error(Code.CANCELLED, "the stream or its client is closed")
 
+    @abc.abstractmethod
     def _release(self) -> None:
-        raise NotImplementedError
+        """Must not wait, because the garbage collector may run it on any thread."""
 
 
 class Lease(Operation):
@@ -105,7 +109,7 @@ class Lease(Operation):
         return self._session
 
     def _release(self) -> None:
-        if self._session.is_idle():
+        if self._session.is_reusable():
             self._pool.idle_sessions.append(self._session)
         else:
             self._session.close()
@@ -132,4 +136,4 @@ class FilterCalls(Operation):
 
     def _release(self) -> None:
         if self._call:
-            self._call.close()
+            self._call.cancel()

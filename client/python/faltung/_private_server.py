@@ -82,12 +82,12 @@ class PrivateServer:
         self._process.set_result(process)
         process.wait()
 
-    def _await_address(self) -> bytes:
-        """The server prints it once it listens."""
+    def _await_address(self) -> bool:
+        """The server prints it once it listens. False if it has ended instead."""
         output = self._process.result().stdout
         assert output
         with output:
-            return output.readline()
+            return bool(output.readline())
 
     def stop(self) -> None:
         """Does nothing in a forked process."""

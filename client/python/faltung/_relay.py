@@ -18,30 +18,34 @@ import socket
 import subprocess
 import sys
 import threading
+import weakref
 from collections.abc import Iterator
 from typing import IO
 
-from faltung._connection import Call, GrpcConnection
+from faltung._connection import Call, GrpcConnection, processes_with_grpc
 from faltung._errors import Code, Error
 from faltung._python import python_command
 from faltung._settings import Settings
 
 _IMPORTING_PROCESS = os.getpid()
+_FORKED_WITHOUT_EXEC = 0x40  # Among the flags of a process in Linux.
 _START_SECONDS = 60
 _HELPER = "import sys; sys.path[:] = sys.argv[1:]; import faltung._relay as r; r.serve()"
 
 
 def may_have_inherited_grpc() -> bool:
     """Whether this process is a fork of one in which gRPC may have been running."""
+    if processes_with_grpc - {os.getpid()}:
+        return True
+    is_fork = os.getpid() != _IMPORTING_PROCESS
     try:
         flags = pathlib.Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6]
         descriptors = list(pathlib.Path("/proc/self/fd").iterdir())
     except OSError:
-        return os.getpid() != _IMPORTING_PROCESS
-    forked_without_exec = 0x40
-    if not int(flags) & forked_without_exec and os.getpid() == _IMPORTING_PROCESS:
+        return is_fork
+    if not is_fork and not int(flags) & _FORKED_WITHOUT_EXEC:
         return False
-    # A gRPC that has started has an epoll instance.
+    # Another library may have started it. It then has an epoll instance, unless told otherwise.
     for descriptor in descriptors:
         with contextlib.suppress(OSError):
             if "eventpoll" in os.readlink(descriptor):
@@ -65,11 +69,6 @@ def _receive(file: IO[bytes]) -> Iterator[bytes]:
         if isinstance(item, Error):
             raise item
         yield item
-
-
-def _hang_up(peer: socket.socket) -> None:
-    with contextlib.suppress(OSError):
-        peer.shutdown(socket.SHUT_RDWR)
 
 
 class _Helper:
@@ -117,16 +116,15 @@ class _Helper:
         )
 
 
-@functools.cache
-def _helper_of(process: int) -> _Helper:
-    return _Helper()
+_helpers: dict[int, _Helper] = {}  # By the process that it belongs to.
 
 
 class _RelayedCall:
     def __init__(self, opening: tuple[Settings, str, bool], requests: Iterator[bytes]):
-        self._socket = _helper_of(os.getpid()).connect()
-        self._sender = threading.Thread(target=self._send, args=(opening, requests), daemon=True)
-        self._sender.start()
+        self._socket = _helpers.setdefault(os.getpid(), _Helper()).connect()
+        # Until then, a thread may be about to use the descriptor.
+        weakref.finalize(self, self._socket.close)
+        threading.Thread(target=self._send, args=(opening, requests), daemon=True).start()
 
     def _send(self, opening: object, requests: Iterator[bytes]) -> None:
         with contextlib.suppress(OSError):
@@ -139,13 +137,11 @@ class _RelayedCall:
         with self._socket.makefile("rb") as file:
             yield from _receive(file)
 
-    def close(self) -> None:
-        _hang_up(self._socket)
+    def cancel(self) -> None:
+        with contextlib.suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
 
-    def __del__(self) -> None:
-        # Only now can no thread be about to use the descriptor.
-        if hasattr(self, "_socket"):
-            self._socket.close()
+    close = cancel
 
 
 class RelayedConnection:
@@ -183,7 +179,7 @@ def _relay_call(peer: socket.socket) -> None:
     with peer, peer.makefile("rb") as file:
         try:
             settings, method, must_reconnect = pickle.load(file)
-        except EOFError:
+        except (EOFError, OSError):
             return
         connection = _connection_for(settings)
         if must_reconnect:
@@ -203,9 +199,10 @@ def _relay_call(peer: socket.socket) -> None:
         hang_up = select.poll()
         hang_up.register(peer, select.POLLHUP)
         hang_up.poll()
-        call.close()
+        call.cancel()
         has_hung_up.set()
         forwarder.join()
+        call.close()
 
 
 def _forward(call: Call, peer: socket.socket) -> None:

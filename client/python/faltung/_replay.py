@@ -6,7 +6,6 @@ are sent in their places, and the output that has been delivered is skipped.
 """
 
 import collections
-import copy
 import dataclasses
 from collections.abc import Iterator
 from typing import Any
@@ -47,10 +46,12 @@ class _Switch:
 class Replay:
     """Input goes in as it comes, and out as requests. One thread at a time."""
 
-    def __init__(self, config: pb.StreamConfig, filter: str | Taps, dtype: np.dtype[Any]):
+    def __init__(
+        self, config: pb.StreamConfig, filter: str | Taps, dtype: np.dtype[Any], channels: int
+    ):
         self._config = config
         self._dtype = dtype
-        self._frame_bytes = config.channel_count * np.finfo(dtype).bits // 8
+        self.frames_per_request = max(1, REQUEST_BYTES // (channels * dtype.itemsize))
         self._base = self._last_short_filter = _Filter(filter)
         self._switches: collections.deque[_Switch] = collections.deque()
         self._chunks: collections.deque[Array] = collections.deque()
@@ -70,10 +71,8 @@ class Replay:
         self._is_open = False
         self._unsent = collections.deque(self._chunks)
         self._sent_switches = self._announced_switches = 0
-        self._requests = self._make_requests()
-
-    def frames_per_request(self) -> int:
-        return max(1, REQUEST_BYTES // self._frame_bytes)
+        self._opening: collections.deque[Parts] | None = None
+        self._has_sent_end = False
 
     def add_input(self, chunk: Array) -> None:
         """The chunk must not change afterwards."""
@@ -106,7 +105,30 @@ class Replay:
 
     def next_request(self) -> Parts | None:
         """The next StreamRequest for the current call, without its id. None if there is none."""
-        return next(self._requests, None)
+        if self._opening is None:
+            self._opening = collections.deque(self._opening_requests())
+        if self._opening:
+            return self._opening.popleft()
+        frames = self.frames_per_request
+        if self._sent_switches < len(self._switches):
+            switch = self._switches[self._sent_switches]
+            frames = min(frames, switch.frame - self._sent_frames)
+            if frames == 0:
+                self._sent_switches += 1
+                name = str(switch.filter.source)
+                message = pb.FilterSwitch(filter=name, fade_frame_count=switch.fade_frames)
+                return field(_Request.FILTER_SWITCH_FIELD_NUMBER, message.SerializeToString())
+        if self._unsent:
+            chunk = self._unsent.popleft()
+            if len(chunk) > frames:
+                self._unsent.appendleft(chunk[frames:])
+            samples = convert(chunk[:frames], self._dtype)
+            self._sent_frames += len(samples)
+            return field(_Request.SAMPLES_FIELD_NUMBER, bytes_of(samples))
+        if self._has_ended and not self._has_sent_end:
+            self._has_sent_end = True
+            return field(_Request.END_FIELD_NUMBER)
+        return None
 
     def note_info(self, info: pb.StreamInfo) -> None:
         if self._is_open:
@@ -141,33 +163,9 @@ class Replay:
             self._base = self._last_short_filter
         self._start_call()
 
-    def _make_requests(self) -> Iterator[Parts | None]:
-        yield from self._opening_requests()
-        while True:
-            frames = self.frames_per_request()
-            if self._sent_switches < len(self._switches):
-                switch = self._switches[self._sent_switches]
-                frames = min(frames, switch.frame - self._sent_frames)
-            if frames == 0:
-                self._sent_switches += 1
-                name = str(switch.filter.source)
-                message = pb.FilterSwitch(filter=name, fade_frame_count=switch.fade_frames)
-                yield field(_Request.FILTER_SWITCH_FIELD_NUMBER, message.SerializeToString())
-            elif self._unsent:
-                chunk = self._unsent.popleft()
-                if len(chunk) > frames:
-                    self._unsent.appendleft(chunk[frames:])
-                self._sent_frames += min(frames, len(chunk))
-                samples = bytes_of(convert(chunk[:frames], self._dtype))
-                yield field(_Request.SAMPLES_FIELD_NUMBER, samples)
-            elif self._has_ended:
-                yield field(_Request.END_FIELD_NUMBER)
-                return
-            else:
-                yield None
-
     def _opening_requests(self) -> Iterator[Parts]:
-        config = copy.copy(self._config)
+        config = pb.StreamConfig()
+        config.MergeFrom(self._config)
         if self.info is not None:
             config.skip_frame_count = self.delivered_frames - self._call_start
             if max(_MIN_HISTORY_FRAMES, self._base.tap_count) < self._history_frames:

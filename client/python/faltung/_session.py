@@ -25,9 +25,10 @@ from faltung.v1 import faltung_pb2 as pb
 # A call without streams stays open this long, because the next one would take longer than a clip.
 _LINGER_SECONDS = 1.0
 # Once a message has this many bytes, the next track starts another.
-_FULL_MESSAGE_BYTES = 256 << 10
+_FULL_MESSAGE_BYTES = 512 << 10
 
 _CODES = {code.value[0]: code for code in Code}
+_RESPONSES = pb.ConvolveManyResponse.RESPONSES_FIELD_NUMBER
 _Response = pb.StreamResponse
 
 
@@ -55,14 +56,16 @@ class Session:
         self._policy = ResumePolicy(0)
         self._attempt = _Attempt()
         self._thread: threading.Thread | None = None
+        self._has_failed_track = False  # Its stream may still be open on the server.
         self._closed_by: BaseException | None = None
 
     def begin(self, resume_seconds: float) -> None:
         """For each new user."""
         self._policy = ResumePolicy(resume_seconds)
 
-    def is_idle(self) -> bool:
-        return not self._tracks and self._closed_by is None
+    def is_reusable(self) -> bool:
+        with self._changed:
+            return not self._tracks and not self._has_failed_track and self._closed_by is None
 
     def add(self, track: Track) -> int:
         """Gives the track's id."""
@@ -92,11 +95,12 @@ class Session:
     def close(self, cause: BaseException | None = None) -> None:
         """Cancels all tracks, without waiting. Any thread may call it, and so may a finalizer."""
         with self._changed:
-            self._closed_by = self._closed_by or cause or Error(Code.CANCELLED, "the call is closed")
+            if self._closed_by is None:
+                self._closed_by = cause or Error(Code.CANCELLED, "the client is closed")
             self._changed.notify_all()
             call = self._attempt.call
         if call:
-            call.close()
+            call.cancel()
 
     def _run(self) -> None:
         while True:
@@ -180,17 +184,18 @@ class Session:
             if not attempt.refusal:
                 attempt.open_ids.add(id)
             id_field = integer_field(pb.StreamRequest.STREAM_ID_FIELD_NUMBER, id)
+            turn_end = size + REQUEST_BYTES
             while id in attempt.open_ids and (request := track.replay.next_request()):
                 message += field(pb.ConvolveManyRequest.REQUESTS_FIELD_NUMBER, id_field, *request)
                 size += size_of(request)
-                if size >= REQUEST_BYTES + _FULL_MESSAGE_BYTES or size_of(request) > REQUEST_BYTES:
+                if size >= turn_end:
                     return message
             del self._unsent[id]
         return message
 
     def _take_message(self, attempt: _Attempt, message: bytes) -> None:
         for number, response in read_fields(memoryview(message)):
-            if number != pb.ConvolveManyResponse.RESPONSES_FIELD_NUMBER or isinstance(response, int):
+            if number != _RESPONSES or isinstance(response, int):
                 continue
             fields = dict(read_fields(response))
             id = fields.get(_Response.STREAM_ID_FIELD_NUMBER)
@@ -204,6 +209,7 @@ class Session:
                 else:
                     self._take_response(attempt, _Response.FromString(bytes(response)))
             except Error as error:
+                self._has_failed_track = True
                 self._end(id).fail(error)
 
     def _take_response(self, attempt: _Attempt, response: pb.StreamResponse) -> None:

@@ -8,6 +8,7 @@ import re
 import warnings
 
 from faltung._errors import invalid
+from faltung._options import check_text
 
 Path = str | os.PathLike[str]
 
@@ -50,7 +51,7 @@ def read_settings(
 ) -> Settings:
     """Each argument that is None comes from its variable."""
     settings = Settings(
-        address or os.environ.get("FALTUNG_SERVER") or "127.0.0.1:50051",
+        check_text("address", address or os.environ.get("FALTUNG_SERVER") or "127.0.0.1:50051"),
         (os.environ.get("FALTUNG_TOKEN", "") if token is None else token).strip(),
         _read_tls(tls, ca_file, client_cert, client_key),
     )

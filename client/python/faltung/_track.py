@@ -1,15 +1,22 @@
 """One stream of a session: its requests, and the arrays that its responses become."""
 
 import abc
-import copy
 from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from faltung._arrays import Array, Taps, channel_count, convert, read_signal, read_taps, rms
-from faltung._arrays import working_type
+from faltung._arrays import (
+    Array,
+    Taps,
+    channel_count,
+    convert,
+    read_signal,
+    read_taps,
+    rms,
+    working_type,
+)
 from faltung._errors import Code, Error, invalid
 from faltung._options import check_text, output_length
 from faltung._replay import Replay
@@ -39,15 +46,18 @@ class Track(abc.ABC):
     ):
         self.dtype = dtype
         self._is_iq = dtype.kind == "c"
-        self._config = copy.copy(config)
-        self._config.channel_count = 2 * channels if self._is_iq else channels
-        is_double = np.finfo(dtype).bits == 64
-        self._config.input_format = pb.SAMPLE_FORMAT_F64 if is_double else pb.SAMPLE_FORMAT_F32
+        values = 2 if self._is_iq else 1
+        is_double = dtype.itemsize == 8 * values
+        self._config = pb.StreamConfig(
+            channel_count=values * channels,
+            input_format=pb.SAMPLE_FORMAT_F64 if is_double else pb.SAMPLE_FORMAT_F32,
+        )
+        self._config.MergeFrom(config)
         if isinstance(filter, str):
-            self.replay = Replay(self._config, filter, dtype)
+            self.replay = Replay(self._config, filter, dtype, channels)
         else:
             taps = Taps.for_iq(filter, channels) if self._is_iq else Taps.of_real(filter)
-            self.replay = Replay(self._config, taps, dtype)
+            self.replay = Replay(self._config, taps, dtype, channels)
         self.output_channels = 0
         self.future = new_future()  # What its user waits for.
 
@@ -94,7 +104,7 @@ class Clip(Track):
         super().__init__(config, filter, type_for(signal.dtype, filter), channel_count(signal))
         if copies_signal:
             signal = convert(signal, self.dtype, copy=True)
-        self._config.chunk_frames_hint = min(len(signal), self.replay.frames_per_request())
+        self._config.chunk_frames_hint = min(len(signal), self.replay.frames_per_request)
         self.replay.add_input(signal)
         self.replay.end_input()
         self.input_bytes = signal.nbytes + (0 if isinstance(filter, str) else filter.nbytes)

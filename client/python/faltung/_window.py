@@ -15,7 +15,7 @@ Pair = tuple[str | ArrayLike, ArrayLike]
 
 # Enough to keep a server busy across a network. Two clips may be under way whatever their size.
 _MAX_CLIPS = 32
-_MAX_INPUT_BYTES = 8 << 20
+_MAX_INPUT_BYTES = 4 << 20
 
 
 class Window:
@@ -32,6 +32,7 @@ class Window:
 
     def wants_input(self) -> bool:
         """A result that is ready goes first, because the next pair may be long in coming."""
+        self._lease.check()
         if self._has_ended or not self._clips:
             return not self._has_ended
         has_room = len(self._clips) < _MAX_CLIPS and self._input_bytes < _MAX_INPUT_BYTES
@@ -55,7 +56,6 @@ class Window:
 
     def first(self) -> Future[Array] | None:
         """The future of the next result, or None after the last."""
-        self._lease.check()
         return self._clips[0][0] if self._clips else None
 
     def take(self) -> Array:

@@ -4,7 +4,7 @@ The generated classes would copy a block of samples several times, and convert t
 Messages laid end to end parse as one, so these fields can follow what a generated class serializes.
 """
 
-from collections.abc import Iterator
+import functools
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,12 @@ from faltung._errors import Code, Error
 # The bytes of a message, in pieces that are joined only once.
 Parts = list[bytes | memoryview]
 
-_VARINT, _FIXED64, _SIZED, _FIXED32 = 0, 1, 2, 5
+# The wire types.
+_VARINT, _SIZED = 0, 2
+_FIXED_SIZES = {1: 8, 5: 4}
 
 
+@functools.lru_cache(256)
 def _varint(value: int) -> bytes:
     digits = bytearray()
     while value > 0x7F:
@@ -46,35 +49,32 @@ def field(number: int, *parts: bytes | memoryview) -> Parts:
 
 
 def _read_varint(message: memoryview, at: int) -> tuple[int, int]:
-    value = 0
-    for shift, byte in zip(range(0, 70, 7), message[at : at + 10]):
+    """Gives its value, and where it ends."""
+    value = shift = 0
+    while (byte := message[at]) > 0x7F:
         value |= (byte & 0x7F) << shift
+        shift += 7
         at += 1
-        if byte < 0x80:
-            return value, at
-    raise _malformed()
+    return value | byte << shift, at + 1
 
 
-def _malformed() -> Error:
-    return Error(Code.INTERNAL, "a response of the server does not parse")
-
-
-def read_fields(message: memoryview) -> Iterator[tuple[int, int | memoryview]]:
+def read_fields(message: memoryview) -> list[tuple[int, int | memoryview]]:
     """Gives the number of each field, with its integer or its bytes."""
+    fields: list[tuple[int, int | memoryview]] = []
     at = 0
-    while at < len(message):
-        tag, at = _read_varint(message, at)
-        number, kind = divmod(tag, 8)
-        if kind in (_VARINT, _SIZED):
-            value, at = _read_varint(message, at)
-        elif kind in (_FIXED32, _FIXED64):
-            value = 4 if kind == _FIXED32 else 8
-        else:
-            raise _malformed()
-        if kind == _VARINT:
-            yield number, value
-        elif at + value <= len(message):
-            yield number, message[at : at + value]
-            at += value
-        else:
-            raise _malformed()
+    try:
+        while at < len(message):
+            tag, at = _read_varint(message, at)
+            kind = tag & 7
+            if kind == _VARINT:
+                value, at = _read_varint(message, at)
+                fields.append((tag >> 3, value))
+            else:
+                size, at = _read_varint(message, at) if kind == _SIZED else (_FIXED_SIZES[kind], at)
+                fields.append((tag >> 3, message[at : at + size]))
+                at += size
+    except LookupError:
+        at = -1
+    if at != len(message):
+        raise Error(Code.INTERNAL, "a response of the server does not parse")
+    return fields
