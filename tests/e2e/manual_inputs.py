@@ -21,12 +21,17 @@ RESPONSES = {
     "true-stereo.wav": (24000, 4, 48000),
     "source-left.wav": (24000, 2, 48000),
     "source-right.wav": (24000, 2, 48000),
+    "rooms/office.wav": (8000, 1, 16000),
+    "rooms/large halls/north.wav": (24000, 2, 44100),
     "build/demo/room.wav": (72000, 2, 48000),
 }
 SIGNALS = {
     "in.wav": (22050, 1, 44100),
     "speech.wav": (84000, 1, 48000),
     "song.flac": (44100, 2, 44100),
+    "speech/a/1.wav": (32000, 1, 16000),
+    "speech/a/2.wav": (50000, 1, 22050),
+    "speech/b/1.wav": (40000, 1, 16000),
     "build/demo/tune.wav": (84000, 1, 48000),
 }
 # What the examples use of a checkout. The other scripts install packages and build.
@@ -58,7 +63,10 @@ def write_inputs(folder):
         return folder / name
 
     for name, (frames, channels, rate) in RESPONSES.items():
-        soundfile.write(place(name), response(name, frames, channels), rate, "PCM_24")
+        taps = response(name, frames, channels)
+        if name.startswith("rooms/"):
+            taps[100] = 0.9  # The direct sound.
+        soundfile.write(place(name), taps, rate, "PCM_24")
     for name, (frames, channels, rate) in SIGNALS.items():
         soundfile.write(place(name), noise(name, frames, channels) / 8, rate, "PCM_16")
     for name in "left.txt", "right.txt":

@@ -11,6 +11,7 @@ import signal
 import subprocess
 import sys
 
+from checkout import PACKAGE
 from harness import BIN, ENVIRONMENT, TIMEOUT
 
 LANGUAGES = {"sh", "console", "python"}
@@ -63,9 +64,11 @@ def make_environment(folder, state, address):
     for tool in TOOLS:
         assert shutil.which(tool), f"{tool} is not installed"
         (state / "bin" / tool).symlink_to(shutil.which(tool))
+    (state / "bin/faltung-server").symlink_to(BIN / "faltung-server")  # For local_server.
     inherited = {name: value for name, value in ENVIRONMENT.items() if name != "XDG_DATA_HOME"}
     return inherited | {
         "PATH": str(state / "bin"),
+        "PYTHONPATH": str(PACKAGE),
         "HOME": str(folder),
         "FALTUNG_SERVER": address,
         "no_proxy": "127.0.0.1",

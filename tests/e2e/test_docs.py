@@ -8,8 +8,11 @@ import shutil
 
 import manual
 import manual_shell
+import numpy as np
 import pytest
-from harness import Server
+import scipy.signal
+import soundfile
+from harness import ROOT, Server
 from manual_inputs import write_inputs
 
 # Any other language is an error, so that a block cannot escape by being called "bash".
@@ -50,6 +53,7 @@ def check_examples(inputs, tmp_path, tmp_path_factory):
         for step, output in zip(steps, outputs):
             if step.shown_output is not None:
                 assert mask(output) == mask(step.shown_output), f"{step.place} prints:\n{output}"
+        return folder
 
     return check
 
@@ -57,6 +61,17 @@ def check_examples(inputs, tmp_path, tmp_path_factory):
 @each_page
 def test_the_examples_run_and_print_what_the_page_shows(page, check_examples):
     check_examples(page)
+
+
+def test_augmented_speech_keeps_its_length_its_level_and_its_timing(check_examples):
+    home = check_examples(ROOT / "docs/python.md")
+    assert len(files := list(home.glob("speech/*/*.wav"))) == 3
+    for file in files:
+        x, rate = soundfile.read(file)
+        y, new_rate = soundfile.read(home / "augmented" / file.relative_to(home / "speech"))
+        assert (y.shape, new_rate) == (x.shape, rate)
+        assert np.linalg.norm(y) == pytest.approx(np.linalg.norm(x), 1e-5)
+        assert abs(scipy.signal.correlate(y, x)).argmax() == len(x) - 1
 
 
 @each_page

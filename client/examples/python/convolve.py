@@ -1,4 +1,7 @@
-"""Filters numpy arrays on a Faltung server. scripts/python-stubs makes the faltung.v1 package."""
+"""Filters numpy arrays with the generated stubs alone, which scripts/python-stubs makes.
+
+The package in client/python does this in one call, and faster.
+"""
 
 import os
 import sys

@@ -103,6 +103,9 @@ class GrpcConnection:
         self._metadata = [("authorization", f"Bearer {settings.token}")] if settings.token else []
         self._lock = threading.RLock()
         self._channel: _Channel | None = None
+        # glibc returns the buffers of messages to the kernel and faults them in again, which costs
+        # a tenth of the time. It stops doing so once a program has freed a block this large.
+        bytes(16 << 20)
 
     def call(self, method: str, requests: Iterator[bytes]) -> Call:
         with self._lock:
