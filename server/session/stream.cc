@@ -68,7 +68,9 @@ int64_t BufferSamples(const StreamConfig& config, const BoundFilter& filter) {
   const int64_t frames =
       std::max({kMinHistoryFrames, filter.tap_count(), config.history_frame_count,
                 config.delay_frame_count.value_or(0), framing.window_size, framing.fft_size});
-  return frames * std::max(config.channel_count, filter.routing.output_count);
+  // The framing has not been checked yet.
+  return std::min(frames, kLargeSamples) *
+         std::max(config.channel_count, filter.routing.output_count);
 }
 
 // Framing is not, because making and freeing its FFT plan may wait for the planner.

@@ -1,13 +1,16 @@
 """The Python package's results, against scipy, and the arrays and options that it refuses."""
 
+import contextlib
+import gc
 import tracemalloc
+import weakref
 
 import faltung
 import numpy as np
 import pytest
 import scipy.signal
 
-from harness import Server, error_db, fails, noise
+from harness import Server, error_db, fails, noise, until
 from python_model import check, random_case, random_chunks
 
 
@@ -129,7 +132,9 @@ def test_the_list_of_filters_has_all_pages(tmp_path):
     "filter, signal, options, words",
     [
         ([1], np.ones((2, 1000)), {}, "(2, 1000), which looks like (channels, frames)"),
-        ([1], np.ones((1, 65)), {}, "looks like (channels, frames)"),
+        ([1], np.ones((6, 65)), {}, "looks like (channels, frames)"),
+        ([1], np.ones((2, 17)), {}, "looks like (channels, frames)"),
+        (np.ones((1, 48)), [1], {}, "looks like (channels, taps)"),
         (np.ones((2, 1000)), [1], {}, "looks like (channels, taps)"),
         (np.ones((2, 2, 1000)), [1], {}, "looks like (channels, taps)"),
         ([1], np.ones((2, 0)), {}, "shape (2, 0)"),
@@ -146,6 +151,7 @@ def test_the_list_of_filters_has_all_pages(tmp_path):
         ([1], [1], dict(rate=0), "rate is 0"),
         ([1], [1], dict(wet="-6dB"), "wet is '-6dB'"),
         ([1], [1], dict(dry=np.nan), "dry is nan"),
+        ([1], [1], dict(dry=10**400), "finite"),
     ],
 )
 def test_a_bad_argument_is_refused_without_a_server(filter, signal, options, words):
@@ -168,4 +174,18 @@ def test_errors_have_the_servers_words_and_leave_the_client_usable(client):
         client.convolve("stereo", np.ones((4, 3)))
     with fails("INVALID_ARGUMENT", "does not fit a complex signal"):
         client.convolve("stereo", [1j])
+    with fails("INVALID_ARGUMENT", "each complex channel as two", "80"):
+        client.convolve([1], np.ones((50, 40), complex))
     assert client.convolve("stereo", [1]).tolist() == [[1, 2]]
+
+
+def test_a_failed_call_lets_go_of_its_signal_without_the_garbage_collector(client):
+    gc.disable()
+    try:
+        signal = weakref.ref(x := np.ones(1000))
+        with contextlib.suppress(faltung.Error):
+            client.convolve("absent", x)
+        del x
+        until(lambda: signal() is None)
+    finally:
+        gc.enable()

@@ -232,6 +232,55 @@ def test_ctrl_c_ends_a_call_to_a_server_that_hangs(program, forks):
         assert python.returncode == 0
 
 
+def test_ctrl_c_at_any_moment_leaves_the_client_usable(program):
+    code = """
+        import random, signal, faltung, numpy as np
+
+        def interrupt(*_):
+            if is_armed:
+                raise KeyboardInterrupt
+
+        def use_stream():
+            with client.stream("h") as stream:
+                stream.process(x)
+
+        signal.signal(signal.SIGALRM, interrupt)
+        random.seed(0)
+        x = np.ones(20_000, "f4")
+        with faltung.local_server() as client:
+            client.register("h", [2])
+            calls = [
+                lambda: client.register("g", x),
+                lambda: client.get("h"),
+                lambda: client.convolve("h", x),
+                lambda: next(client.convolve_many([("h", x)] * 9)),
+                use_stream,
+            ]
+            for call in 60 * calls:
+                try:
+                    is_armed = True
+                    # It repeats, because Python drops an exception in a finalizer.
+                    signal.setitimer(signal.ITIMER_REAL, random.uniform(1e-5, 0.005), 0.1)
+                    while True:
+                        call()
+                except (KeyboardInterrupt, RuntimeError):  # Thread.start can turn it into that.
+                    is_armed = False
+                assert client.convolve("h", [3]) == 6 and client.get("h").tap_count == 1
+            signal.setitimer(signal.ITIMER_REAL, 0)
+    """
+    with program(code) as python:
+        assert python.wait() == 0
+
+
+def test_it_says_when_the_local_server_has_died():
+    before = children(os.getpid())
+    with faltung.local_server() as client:
+        (server,) = set(children(os.getpid())) - set(before)
+        os.kill(server, signal.SIGKILL)
+        with fails("UNAVAILABLE", "the server of local_server has ended"):
+            client.filters()
+
+
 def test_the_environment_names_the_server_the_token_and_tls(tmp_path, keys, monkeypatch):
     monkeypatch.chdir(keys)
     (tmp_path / "tokens").write_text("admin s3cret\nstream other")
@@ -274,6 +323,7 @@ def test_faltung_tls_turns_tls_on_or_off(server, monkeypatch):
     "settings, words",
     [
         (dict(token="admin s3cret"), "without its role"),
+        (dict(token=b"s3cret"), "give a string"),
         (dict(ca_file="absent"), "cannot read 'absent'"),
         (dict(ca_file="ca.key"), "no PEM certificate"),
         (dict(client_cert="client.crt"), "together"),

@@ -127,7 +127,7 @@ def test_it_says_why_it_cannot_go_on(start):
             stream.process([1])
         server.add("h", [2], replace=True)
         server.kill()
-    with fails("UNAVAILABLE", "no server took the stream over within 0.05 seconds"):
+    with fails("UNAVAILABLE", "gave up after 0.05 s"):
         lost.process([1])
     with fails("UNAVAILABLE"):
         impatient.convolve([1], [1])
@@ -140,11 +140,25 @@ def test_it_says_why_it_cannot_go_on(start):
 
 
 def test_a_stream_outlasts_the_idle_limit_and_keeps_little_input(tmp_path):
-    with Server(tmp_path, "--idle-seconds", "0.05") as server:
-        with faltung.Client(server.address, resume_seconds=0).stream([1, 1]) as stream:
+    with Server(tmp_path, "--idle-seconds", "1") as server:
+        server.add("h", [1, 1])
+        with faltung.Client(server.address).stream("h") as stream:
+            server.add("h", [5], replace=True)  # So it could not resume.
             for _ in range(100):
                 stream.process(np.ones(1000, "f4"))
             assert sum(map(len, stream._steps._track.replay._chunks)) <= 8192 + 2000
             with fails("DEADLINE_EXCEEDED"):
                 next(Stream(server, "", inline_filter=dict(taps=[1])).call)
             assert stream.process([1]) == 2
+
+
+def test_only_an_address_that_has_never_answered_is_given_up_early(monkeypatch, start, tmp_path):
+    monkeypatch.setattr(faltung._resume, "_SECONDS_TO_START", 0)
+    with faltung.Client(f"unix:{tmp_path}/socket", resume_seconds=0.05) as client:
+        with pytest.raises(faltung.Error, match="^(?!gave up)"):
+            client.convolve([1], [1])
+        for _ in range(3):
+            with start():
+                assert client.filters() == []  # Also on a connection to the server before.
+        with fails("UNAVAILABLE", "gave up after"):
+            client.convolve([1], [1])

@@ -10,7 +10,7 @@ import faltung
 import numpy as np
 import pytest
 
-from harness import TIMEOUT, fails, noise, until
+from harness import TIMEOUT, Server, fails, noise, until
 from python_model import check
 
 
@@ -54,7 +54,7 @@ def test_a_bad_chunk_leaves_the_stream_open_and_an_error_of_the_server_does_not(
         assert stream.process([[10, 10]]).tolist() == [[11, 12]]
         with fails("NOT_FOUND", "absent"):
             stream.switch("absent")
-        with fails("CANCELLED", "closed"):
+        with fails("NOT_FOUND", "an earlier call", "absent"):
             stream.finish()
     with fails("NOT_FOUND", "absent"):
         client.stream("absent")
@@ -203,3 +203,46 @@ def test_cancelling_a_task_ends_its_call_while_the_server_hangs(server):
             assert await client.convolve([2], [3]) == 6
 
     asyncio.run(main())
+
+
+def test_asyncio_gives_a_result_while_its_source_waits_for_it(server):
+    async def main():
+        answers = asyncio.Queue()
+
+        async def pairs():
+            yield [2], [1]
+            while len(y := await answers.get()) < 5:
+                yield [1, 1], y
+
+        async with faltung.aio.Client(server.address) as client:
+            async for y in client.convolve_many(pairs()):
+                answers.put_nowait(y)
+        return y.tolist()
+
+    assert asyncio.run(asyncio.wait_for(main(), TIMEOUT)) == [2, 8, 12, 8, 2]
+
+
+def test_many_tasks_take_turns_at_a_few_calls(tmp_path):
+    async def main():
+        async with faltung.aio.Client(server.address, resume_seconds=0) as client:
+            return await asyncio.gather(*(client.convolve([2], [i]) for i in range(300)))
+
+    with Server(tmp_path, "--max-streams", "32") as server:
+        assert asyncio.run(main()) == [2 * i for i in range(300)]
+
+
+def test_a_stream_needs_room_for_one_whatever_its_type(tmp_path):
+    with Server(tmp_path, "--max-streams", "1") as server:
+        with faltung.Client(server.address, resume_seconds=0) as client:
+            for _ in range(50):
+                stream = client.stream([2])
+                assert stream.process([3.0]) == 6 and len(stream.finish()) == 0
+
+
+def test_a_stream_of_a_stated_type_keeps_the_filter_that_it_opened_with(client):
+    client.register("h", [2])
+    with client.stream("h", dtype=float) as stream:
+        client.delete("h")
+        assert stream.process([3.0]) == 6
+    with fails("INVALID_ARGUMENT", "dtype is 'text'"):
+        client.stream("h", dtype="text")

@@ -1,17 +1,21 @@
 """Signals and filters as numpy arrays: which shapes and types they may have, and what they mean."""
 
+import contextlib
 import dataclasses
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from faltung._errors import Error, invalid
 
 Array = NDArray[Any]
 
-# A server's default limit. An array that has more columns than this, and fewer rows, is transposed.
+# An array with more columns than a server takes channels by default is transposed, unless it has
+# even more rows. So is one whose rows would do for mono or stereo, and that has many columns.
 _USUAL_MAX_CHANNELS = 64
+_MANY_CHANNELS = 16
+_NUMBER_KINDS = "biufc"
 
 
 def _read(values: ArrayLike, what: str, shapes: str, max_dimensions: int) -> Array:
@@ -19,7 +23,7 @@ def _read(values: ArrayLike, what: str, shapes: str, max_dimensions: int) -> Arr
         array = np.asarray(values)
     except ValueError as error:
         raise invalid(f"the {what} is not an array: {error}") from None
-    if array.dtype.kind not in "biufc":
+    if array.dtype.kind not in _NUMBER_KINDS:
         raise invalid(f"the {what} is of type {array.dtype}; give an array of numbers")
     if not 1 <= array.ndim <= max_dimensions or 0 in array.shape[1:]:
         raise invalid(f"the {what} has shape {array.shape}; give {shapes}")
@@ -27,7 +31,10 @@ def _read(values: ArrayLike, what: str, shapes: str, max_dimensions: int) -> Arr
 
 
 def _looks_transposed(array: Array) -> bool:
-    return int(array.shape[-1]) > max(_USUAL_MAX_CHANNELS, len(array))
+    columns: int = array.shape[-1]
+    if array.ndim == 2 and len(array) in (1, 2):
+        return columns > _MANY_CHANNELS
+    return columns > max(_USUAL_MAX_CHANNELS, len(array))
 
 
 def _transposed(what: str, array: Array, rows: str) -> Error:
@@ -59,6 +66,13 @@ def read_taps(taps: ArrayLike) -> Array:
     if len(array) == 0:
         raise invalid("the filter is empty; it needs at least one tap")
     return convert(array, np.dtype("<c16" if array.dtype.kind == "c" else "<f8"), copy=True)
+
+
+def read_type(dtype: DTypeLike) -> np.dtype[Any]:
+    with contextlib.suppress(TypeError):
+        if np.dtype(dtype).kind in _NUMBER_KINDS:
+            return np.dtype(dtype)
+    raise invalid(f"dtype is {dtype!r}; give a type of numbers, such as 'float32'")
 
 
 def channel_count(signal: Array) -> int:

@@ -37,8 +37,8 @@ class BaseClient:
             client_cert: A PEM certificate to show to the server [FALTUNG_CLIENT_CERT].
             client_key: Its private key [FALTUNG_CLIENT_KEY].
             resume_seconds: How long a convolution tries to go on after it has lost its server, or
-                has been refused by one that is overloaded. Before its first answer, it tries for
-                one second at most. With 0 it fails at once.
+                has been refused by one that is overloaded. Until a server has answered this
+                process at all, it tries for one second at most. With 0 it fails at once.
         """
         if check_number("resume_seconds", resume_seconds) < 0:
             raise invalid(f"resume_seconds is {resume_seconds!r}; give 0 or more")

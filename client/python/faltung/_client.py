@@ -1,17 +1,21 @@
 """The blocking client. Its docstrings are the package's reference."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from faltung import _filters
 from faltung._arrays import Array
 from faltung._base import BaseClient
 from faltung._options import Align, Mode, stream_config
+from faltung._pool import FilterCalls
 from faltung._steps import Steps, StreamSteps
 from faltung._track import Clip
 from faltung._window import Pair, Window
 from faltung.v1.faltung_pb2 import Filter, StreamConfig
+
+_T = TypeVar("_T")
 
 
 class Client(BaseClient):
@@ -83,7 +87,7 @@ class Client(BaseClient):
         clip = Clip(config, filter, signal, match_level, copies_signal=False)
         with self._lease() as lease:
             lease.session.add(clip)
-            return clip.future.result()
+            return clip.outcome.take()
 
     def convolve_many(
         self,
@@ -103,7 +107,7 @@ class Client(BaseClient):
 
         This is the fastest way to filter many clips, because the server works while your loop does.
         It reads up to 32 pairs or 4 MiB ahead, on your thread, so `pairs` may be endless. Each pair
-        is copied as it is read.
+        is copied as it is read. While `pairs` keeps it waiting, it yields no result.
 
         If a pair fails, the results before it are yielded, and then the error is raised with the
         pair's index. Closing or dropping the iterator cancels the pairs that are under way.
@@ -133,6 +137,7 @@ class Client(BaseClient):
         filter: str | ArrayLike,
         *,
         channels: int = 1,
+        dtype: DTypeLike = "float32",
         rate: float | None = None,
         mode: Mode = "full",
         wet: float = 1,
@@ -149,6 +154,8 @@ class Client(BaseClient):
 
         Args:
             channels: The signal's number of channels. An I/Q pair counts as one.
+            dtype: The type of the chunks to come. If the first is of another, the stream opens
+                again for that, which takes as long again and looks up the filter anew.
             history: How many frames of past input to keep for `Stream.switch`. The server keeps at
                 least 8192, and at least as many as the first filter has taps. A longer filter comes
                 in without the older input, so give the length of the longest.
@@ -156,7 +163,7 @@ class Client(BaseClient):
         The other arguments are those of `convolve`.
         """
         config = stream_config(rate, mode, wet, dry, align, history)
-        steps = StreamSteps(self._lease, config, filter, channels)
+        steps = StreamSteps(self._lease, config, filter, channels, dtype)
         _run(steps.open())
         return Stream(steps)
 
@@ -180,13 +187,13 @@ class Client(BaseClient):
             replace: Whether to overwrite a different filter of this name, which otherwise is
                 ALREADY_EXISTS. Registering the same filter again always succeeds.
         """
-        with self._filter_calls() as calls:
-            return _filters.register(calls, name, taps, rate, description, replace)
+        return self._ask(
+            lambda calls: _filters.register(calls, name, taps, rate, description, replace)
+        )
 
     def filters(self) -> list[Filter]:
         """Describes all registered filters, in the order of their names."""
-        with self._filter_calls() as calls:
-            return _filters.list_all(calls)
+        return self._ask(_filters.list_all)
 
     def get(self, name: str) -> Filter:
         """Describes a registered filter.
@@ -194,8 +201,7 @@ class Client(BaseClient):
         The result is the proto's `Filter`, with `name`, `revision`, `tap_count`, `channel_count`,
         `input_count`, `sample_rate_hz`, `description` and `create_time`.
         """
-        with self._filter_calls() as calls:
-            return _filters.get(calls, name)
+        return self._ask(lambda calls: _filters.get(calls, name))
 
     def download(self, name: str) -> Array:
         """Returns a filter's taps as float64: (taps,), (taps, channels) or (taps, inputs, outputs).
@@ -203,13 +209,15 @@ class Client(BaseClient):
         A complex filter comes back as its real matrix, in which [:, 0, 0] is the real part and
         [:, 0, 1] the imaginary part.
         """
-        with self._filter_calls() as calls:
-            return _filters.download(calls, name)
+        return self._ask(lambda calls: _filters.download(calls, name))
 
     def delete(self, name: str) -> None:
         """Removes a registered filter. Running streams keep using it."""
+        self._ask(lambda calls: _filters.delete(calls, name))
+
+    def _ask(self, work: Callable[[FilterCalls], _T]) -> _T:
         with self._filter_calls() as calls:
-            _filters.delete(calls, name)
+            return calls.start(work).take()
 
 
 class Stream:
@@ -270,7 +278,7 @@ def local_server() -> Client:
 def _run(steps: Steps) -> Array:
     try:
         while True:
-            next(steps).exception()  # This waits. The steps look at the outcome themselves.
+            next(steps).wait()
     except StopIteration as stop:
         result: Array = stop.value
         return result

@@ -3,6 +3,7 @@
 Every method is called as a stream in both directions, which is the same on the wire.
 """
 
+import _thread
 import ctypes
 import os
 import threading
@@ -12,7 +13,7 @@ from typing import Protocol
 
 import grpc
 
-from faltung._errors import Error
+from faltung._errors import Code, Error, explain
 from faltung._settings import Settings
 
 
@@ -61,6 +62,7 @@ class _Channel:
             self.grpc = grpc.secure_channel(settings.address, credentials, options)
         else:
             self.grpc = grpc.insecure_channel(settings.address, options)
+        self.is_private = settings.is_private
         self.users: set[object] = set()
         _live.add(self)
         processes_with_grpc.add(os.getpid())
@@ -85,13 +87,21 @@ class _GrpcCall:
             call = self._call
             delay = dict(call.trailing_metadata() or ()).get("grpc-retry-pushback-ms", "")
             retry_after = int(delay) / 1000 if delay.isdecimal() else None
-            raise Error(call.code(), call.details() or call.code().name, retry_after) from None
+            error = Error(call.code(), call.details() or call.code().name, retry_after)
+            if self._channel.is_private and error.code == Code.UNAVAILABLE:
+                error = explain("the server of local_server has ended", error)
+            raise error from None
 
     def cancel(self) -> None:
-        self._call.cancel()
+        # Not on the user's thread, where Ctrl-C could leave the channel locked. Unlike threading,
+        # this is safe in a finalizer.
+        try:
+            _thread.start_new_thread(self._call.cancel, ())
+        except RuntimeError:  # Python is shutting down.
+            self._call.cancel()
 
     def close(self) -> None:
-        self.cancel()
+        self._call.cancel()
         self._channel.release(self)
 
 

@@ -1,4 +1,4 @@
-"""The calls that manage registered filters. Each blocks until it has its answer."""
+"""The calls that manage registered filters. Each blocks, and may be repeated if it fails."""
 
 from collections.abc import Iterator
 

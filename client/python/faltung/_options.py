@@ -1,5 +1,6 @@
 """The options of a convolution, as a StreamConfig, and which frames of the output they keep."""
 
+import contextlib
 import math
 import numbers
 from typing import Literal
@@ -20,9 +21,10 @@ _ALIGNMENTS = {"lead": pb.ALIGNMENT_LEAD, "peak": pb.ALIGNMENT_PEAK, None: pb.AL
 
 
 def check_number(name: str, value: object) -> float:
-    if not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise invalid(f"{name} is {value!r}; give a finite number")
-    return float(value)
+    with contextlib.suppress(OverflowError):
+        if isinstance(value, numbers.Real) and math.isfinite(value):
+            return float(value)
+    raise invalid(f"{name} is {value!r:.80}; give a finite number")
 
 
 def check_count(name: str, value: object, least: int = 0) -> int:

@@ -8,15 +8,18 @@ import abc
 import contextlib
 import functools
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from faltung._connection import Call, Connection, GrpcConnection
 from faltung._errors import Code, Error
+from faltung._outcome import Outcome
 from faltung._relay import RelayedConnection, may_have_inherited_grpc
+from faltung._resume import ResumePolicy
 from faltung._session import Session
 from faltung._settings import Settings
 
+_T = TypeVar("_T")
 _Self = TypeVar("_Self", bound="Operation")
 
 
@@ -26,6 +29,7 @@ class Pool:
     def __init__(self, connection: Connection):
         self.connection = connection
         self.idle_sessions: list[Session] = []
+        self.has_answered = False
 
     def take_session(self) -> Session:
         with contextlib.suppress(IndexError):
@@ -39,6 +43,7 @@ class Pool:
             while True:
                 self.idle_sessions.pop().close()
         self.connection.disconnect()
+        self.has_answered = False
 
 
 @functools.cache
@@ -100,7 +105,8 @@ class Lease(Operation):
 
     def __init__(self, pool: Pool, under_way: set[Operation], resume_seconds: float):
         self._session = pool.take_session()
-        self._session.begin(resume_seconds)
+        self._policy = ResumePolicy(resume_seconds, pool.has_answered)
+        self._session.begin(self._policy)
         super().__init__(pool, under_way)
 
     @property
@@ -109,6 +115,7 @@ class Lease(Operation):
         return self._session
 
     def _release(self) -> None:
+        self._pool.has_answered |= self._policy.has_answered
         if self._session.is_reusable():
             self._pool.idle_sessions.append(self._session)
         else:
@@ -120,20 +127,36 @@ class FilterCalls(Operation):
 
     _call: Call | None = None
 
+    def start(self, work: Callable[["FilterCalls"], _T]) -> Outcome[_T]:
+        """Runs it on a thread, because Ctrl-C within gRPC can leave a channel locked for good."""
+
+        def run() -> _T:
+            try:
+                return work(self)
+            except Error as error:
+                if error.code != Code.UNAVAILABLE:
+                    raise
+            # gRPC may notice only now that its connection was to a server that has been replaced.
+            return work(self)
+
+        return Outcome.of_thread(run)
+
     def call(self, method: str, requests: Iterator[bytes]) -> Iterator[bytes]:
         connection = self._pool.connection
         self._call = call = connection.call(f"FilterService/{method}", requests)
         try:
             self.check()
             yield from call.responses()
+            self._pool.has_answered = True
         except Error as error:
             self.check()
             if error.code == Code.UNAVAILABLE:
-                connection.disconnect()  # Or else the next call would wait out gRPC's backoff.
+                connection.disconnect()
             raise
         finally:
+            self._call = None
             call.close()
 
     def _release(self) -> None:
-        if self._call:
-            self._call.cancel()
+        if call := self._call:
+            call.cancel()

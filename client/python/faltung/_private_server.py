@@ -36,7 +36,7 @@ class PrivateServer:
                 "server that runs elsewhere, call faltung.Client('host:50051')",
             )
         address = f"unix-abstract:faltung-{secrets.token_hex(16)}"
-        self.settings = Settings(address, secrets.token_hex(16), tls=None)
+        self.settings = Settings(address, secrets.token_hex(16), tls=None, is_private=True)
         flags = [f"--listen={address}", "--store-in-memory", "--token-file=/dev/stdin"]
         # Its client may be stopped for any time, as by a debugger.
         flags += ["--keepalive-seconds=1000000", "--log-level=error"]

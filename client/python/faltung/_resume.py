@@ -5,7 +5,7 @@ import time
 
 from faltung._errors import Code, Error, explain
 
-_FIRST_PAUSE = 0.01
+_FIRST_PAUSE = 0.005
 _MAX_PAUSE = 1.0
 # Until a server has answered, the address may simply be wrong. This is enough to get past a replica
 # that is leaving.
@@ -33,14 +33,14 @@ class ResumePolicy:
     So a stream that is lost every time it resumes gives up too.
     """
 
-    def __init__(self, seconds: float):
+    def __init__(self, seconds: float, has_answered: bool):
         self._seconds = seconds
-        self._was_open = False
+        self.has_answered = has_answered  # Whether a server at the address ever has.
         self._last_failure: float | None = None
         self.note_output()
 
     def note_open(self) -> None:
-        self._was_open = True
+        self.has_answered = True
         self._count_time(None)
 
     def note_output(self) -> None:
@@ -57,15 +57,18 @@ class ResumePolicy:
         if error.code == Code.DEADLINE_EXCEEDED and self._last_failure is None:
             self._spent = 0  # A quiet stream has no output to show, but it was open all that time.
         self._count_time(time.monotonic())
-        limit = self._seconds if self._was_open else min(self._seconds, _SECONDS_TO_START)
+        self.has_answered |= error.retry_after is not None
+        limit = self._seconds if self.has_answered else min(self._seconds, _SECONDS_TO_START)
         if self._spent >= limit:
-            if not self._was_open or limit == 0:
+            if not self.has_answered or limit == 0:
                 raise error
-            raise explain(f"no server took the stream over within {limit:g} seconds", error)
-        # At random, so that the clients of one server do not come back all at once.
-        pause = _random.uniform(0.5, 1) * self._pause
+            raise explain(f"gave up after {limit:g} s", error)
+        # The first refusal may be the doing of this session's other streams, which have now ended.
+        is_first = self._pause == _FIRST_PAUSE
+        pause = self._pause if is_first else error.retry_after or self._pause
         self._pause = min(2 * self._pause, _MAX_PAUSE)
-        return min(pause, limit - self._spent)
+        # At random, so that the clients of one server do not come back all at once.
+        return min(_random.uniform(1, 1.5) * pause, limit - self._spent)
 
     def _count_time(self, failure: float | None) -> None:
         if self._last_failure is not None:

@@ -1,24 +1,26 @@
 """Carries streams over ConvolveMany, in one call after another if servers are lost.
 
-Three threads meet at one lock. The user's changes a track, and then waits for the track's future.
+Three threads meet at one lock. The user's changes a track, and then waits for the track's outcome.
 gRPC's takes the requests. The session's own reads the responses, so that the server never waits for
 the user. gRPC is never called with the lock held.
 """
 
 import atexit
-import contextlib
+import copy
 import dataclasses
 import itertools
 import os
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
+from faltung._arrays import Array
 from faltung._connection import Call, Connection
 from faltung._errors import Code, Error, explain
-from faltung._replay import REQUEST_BYTES
+from faltung._outcome import Outcome
+from faltung._replay import REQUEST_BYTES, Replay
 from faltung._resume import ResumePolicy, is_transient
-from faltung._track import Track
+from faltung._track import LiveTrack, Track
 from faltung._wire import Parts, field, integer_field, read_fields, size_of
 from faltung.v1 import faltung_pb2 as pb
 
@@ -49,30 +51,32 @@ class Session:
 
     def __init__(self, connection: Connection):
         self._connection = connection
-        self._changed = threading.Condition()
+        # Take the lock itself, because Ctrl-C within the condition's own methods can leave it held.
+        self._lock = threading.RLock()
+        self._changed = threading.Condition(self._lock)
         self._ids = itertools.count(1)
         self._tracks: dict[int, Track] = {}  # Those that have not ended.
         self._unsent: dict[int, Track] = {}  # Those that may have requests, in their order.
-        self._policy = ResumePolicy(0)
+        self._policy = ResumePolicy(0, False)
         self._attempt = _Attempt()
         self._thread: threading.Thread | None = None
         self._has_failed_track = False  # Its stream may still be open on the server.
         self._closed_by: BaseException | None = None
 
-    def begin(self, resume_seconds: float) -> None:
+    def begin(self, policy: ResumePolicy) -> None:
         """For each new user."""
-        self._policy = ResumePolicy(resume_seconds)
+        self._policy = policy
 
     def is_reusable(self) -> bool:
-        with self._changed:
+        with self._lock:
             return not self._tracks and not self._has_failed_track and self._closed_by is None
 
     def add(self, track: Track) -> int:
         """Gives the track's id."""
-        with self._changed:
+        with self._lock:
             id = next(self._ids)
             if self._closed_by:
-                track.fail(self._closed_by)
+                track.fail(copy.copy(self._closed_by))
                 return id
             self._tracks[id] = self._unsent[id] = track
             self._changed.notify_all()
@@ -83,18 +87,19 @@ class Session:
                 _running.add(self)
             return id
 
-    @contextlib.contextmanager
-    def changing(self, id: int) -> Iterator[bool]:
-        """Within this, a track may get more input, unless it has ended. Gives True if it may."""
-        with self._changed:
-            yield id in self._tracks
+    def step(self, id: int, track: LiveTrack, change: Callable[[Replay], None]) -> Outcome[Array]:
+        """Gives a track more input. If it has failed meanwhile, the outcome is that error."""
+        with self._lock:
             if id in self._tracks:
-                self._unsent[id] = self._tracks[id]
+                change(track.replay)
+                track.begin_step()
+                self._unsent[id] = track
                 self._changed.notify_all()
+            return track.outcome
 
     def close(self, cause: BaseException | None = None) -> None:
         """Cancels all tracks, without waiting. Any thread may call it, and so may a finalizer."""
-        with self._changed:
+        with self._lock:
             if self._closed_by is None:
                 self._closed_by = cause or Error(Code.CANCELLED, "the client is closed")
             self._changed.notify_all()
@@ -108,10 +113,10 @@ class Session:
                 self._recover(self._read_call())
             except BaseException as error:
                 self.close(error)
-            with self._changed:
+            with self._lock:
                 if self._closed_by:
                     for id in list(self._tracks):
-                        self._end(id).fail(self._closed_by)
+                        self._fail(id, self._closed_by)
                 if not self._tracks:
                     self._thread = None
                     _running.discard(self)
@@ -122,12 +127,12 @@ class Session:
         self._attempt = attempt = _Attempt()
         call = self._connection.call("ConvolutionService/ConvolveMany", self._messages(attempt))
         try:
-            with self._changed:
+            with self._lock:
                 attempt.call = call
                 if self._closed_by:
                     return None
             for message in call.responses():
-                with self._changed:
+                with self._lock:
                     self._take_message(attempt, message)
                     if attempt.refusal and not attempt.open_ids:
                         return attempt.refusal
@@ -136,7 +141,7 @@ class Session:
                 return explain("the server is too old for this package, or is not Faltung", error)
             return error
         finally:
-            with self._changed:
+            with self._lock:
                 attempt.has_ended = True
                 self._changed.notify_all()
             call.close()
@@ -149,7 +154,7 @@ class Session:
         if error:
             # A balancer may have tied the connection to a server that is leaving.
             self._connection.disconnect()
-        with self._changed:
+        with self._lock:
             if error and self._tracks:
                 self._changed.wait_for(lambda: self._closed_by, self._policy.pause_after(error))
             for track in self._tracks.values():
@@ -165,7 +170,7 @@ class Session:
 
     def _await_requests(self, attempt: _Attempt) -> Parts:
         """Gives the next message, or nothing if the call is to end."""
-        with self._changed:
+        with self._lock:
             while not attempt.has_ended:
                 if parts := self._take_requests(attempt):
                     return parts
@@ -209,8 +214,7 @@ class Session:
                 else:
                     self._take_response(attempt, _Response.FromString(bytes(response)))
             except Error as error:
-                self._has_failed_track = True
-                self._end(id).fail(error)
+                self._fail(id, error)
 
     def _take_response(self, attempt: _Attempt, response: pb.StreamResponse) -> None:
         id = response.stream_id
@@ -227,10 +231,16 @@ class Session:
             error = Error(
                 _CODES.get(code, Code.UNKNOWN), response.error.message, delay_ms / 1000 or None
             )
-            if not is_transient(error):
-                raise track.replay.explain(error)
-            attempt.refusal = error
-            attempt.open_ids.remove(id)
+            if is_transient(error):
+                attempt.refusal = error
+                attempt.open_ids.remove(id)
+            else:
+                self._fail(id, track.explain(error))
+
+    def _fail(self, id: int, error: BaseException) -> None:
+        self._has_failed_track = True
+        # A copy, because its user will raise it, and the traceback then holds that user's arrays.
+        self._end(id).fail(copy.copy(error) if isinstance(error, Error) else error)
 
     def _end(self, id: int) -> Track:
         self._attempt.open_ids.discard(id)

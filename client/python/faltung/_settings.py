@@ -30,6 +30,7 @@ class Settings:
     address: str
     token: str
     tls: Tls | None
+    is_private: bool = False  # Whether it is the server of local_server.
 
     def is_on_this_machine(self) -> bool:
         host = self.address.rpartition(":")[0].strip("[]")
@@ -50,6 +51,8 @@ def read_settings(
     client_key: Path | None,
 ) -> Settings:
     """Each argument that is None comes from its variable."""
+    if not isinstance(token, str | None):
+        raise invalid(f"the token is of type {type(token).__name__}; give a string")
     settings = Settings(
         check_text("address", address or os.environ.get("FALTUNG_SERVER") or "127.0.0.1:50051"),
         (os.environ.get("FALTUNG_TOKEN", "") if token is None else token).strip(),

@@ -1,6 +1,6 @@
 """What a stream does for each of its methods, apart from the waiting.
 
-Each method is a generator. It yields futures, and goes on once they are done. So the blocking
+Each method is a generator. It yields outcomes, and goes on once they are done. So the blocking
 client and the one for asyncio differ only in how they wait.
 """
 
@@ -8,25 +8,25 @@ import contextlib
 import threading
 import weakref
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from faltung._arrays import Array, convert, read_signal
-from faltung._errors import Code, Error, invalid
+from faltung._arrays import Array, convert, read_signal, read_type
+from faltung._errors import Code, Error, explain, invalid
 from faltung._options import check_count, check_text
+from faltung._outcome import Outcome
 from faltung._pool import Lease
 from faltung._replay import Replay
 from faltung._track import LiveTrack, read_filter, type_for
 from faltung.v1 import faltung_pb2 as pb
 
-Steps = Generator[Future[Array], None, Array]
+Steps = Generator[Outcome[Array], None, Array]
 
 
 class StreamSteps:
-    """It opens for float32, and opens again if the first chunk is of another type."""
+    """It opens for the expected type, and opens again if the first chunk is of another."""
 
     def __init__(
         self,
@@ -34,24 +34,20 @@ class StreamSteps:
         config: pb.StreamConfig,
         filter: str | ArrayLike,
         channels: int,
+        dtype: DTypeLike,
     ):
-        self._new_lease = new_lease
         self._config = config
         self._filter = read_filter(filter)
         self._channels = check_count("channels", channels, least=1)
-        self._take_lease()
+        self._expected_type = type_for(read_type(dtype), self._filter)
+        self._client = new_lease  # This keeps the client alive, and so its private server.
+        self._lease = new_lease()
+        self.close: Callable[[], object] = weakref.finalize(self, self._lease.close)
         self._track: LiveTrack | None = None
         self._id = 0
         self._early_switches: list[tuple[str, int]] = []  # Those before the first frame.
-        self._has_finished = False
+        self._end: Error | None = None  # What a call raises once the stream has ended.
         self._in_use = threading.Lock()
-
-    def _take_lease(self) -> None:
-        self._lease = self._new_lease()
-        self._close_lease = weakref.finalize(self, self._lease.close)
-
-    def close(self) -> None:
-        self._close_lease()
 
     def open(self) -> Steps:
         with self._using():
@@ -64,6 +60,7 @@ class StreamSteps:
             track = yield from self._open_once()
             dtype = type_for(signal.dtype, self._filter)
             if track.replay.input_frames == 0 and dtype != track.dtype:
+                yield from self._step(track, Replay.end_input)
                 track = yield from self._open_for(dtype)
             if dtype.kind != "c" or track.dtype.kind == "c":
                 copy = convert(signal, track.dtype, copy=True).reshape(len(signal), self._channels)
@@ -85,57 +82,52 @@ class StreamSteps:
         with self._using():
             track = yield from self._open_once()
             tail = yield from self._step(track, Replay.end_input)
-            self._has_finished = True
+            self._end = Error(Code.FAILED_PRECONDITION, "the stream has finished")
             self.close()
             return tail
 
     @contextlib.contextmanager
     def _using(self) -> Iterator[None]:
         """A step that fails or is interrupted closes the stream, because its output is lost."""
-        if self._has_finished:
-            raise Error(Code.FAILED_PRECONDITION, "the stream has finished")
+        if self._end:
+            raise Error(self._end.code, str(self._end))
         self._lease.check()
         if not self._in_use.acquire(blocking=False):
             raise Error(Code.FAILED_PRECONDITION, "the stream is in use; make one call at a time")
         try:
             yield
-        except BaseException:
+        except BaseException as error:
+            cause = error if isinstance(error, Error) else Error(Code.CANCELLED, "interrupted")
+            self._end = explain("an earlier call has ended the stream", cause)
             self.close()
             raise
         finally:
             self._in_use.release()
 
-    def _open_once(self) -> Generator[Future[Array], None, LiveTrack]:
+    def _open_once(self) -> Generator[Outcome[Array], None, LiveTrack]:
         if self._track:
             return self._track
         try:
-            return (yield from self._open_for(type_for(np.dtype("f4"), self._filter)))
+            return (yield from self._open_for(self._expected_type))
         except Error as error:
             if error.code != Code.INVALID_ARGUMENT or not isinstance(self._filter, str):
                 raise
             # A registered complex filter does not fit a real stream of as many channels.
             with contextlib.suppress(Error):
-                return (yield from self._open_for(np.dtype("<c8")))
+                return (yield from self._open_for(np.result_type(self._expected_type, "c8")))
             raise
 
-    def _open_for(self, dtype: np.dtype[Any]) -> Generator[Future[Array], None, LiveTrack]:
-        if self._track:
-            self.close()
-            self._take_lease()
+    def _open_for(self, dtype: np.dtype[Any]) -> Generator[Outcome[Array], None, LiveTrack]:
         self._track = track = LiveTrack(self._config, self._filter, dtype, self._channels)
         for switch in self._early_switches:
             track.replay.add_switch(*switch)
-        future = track.future
+        outcome = track.outcome
         self._id = self._lease.session.add(track)
-        yield future
-        future.result()
+        yield outcome
+        outcome.take()
         return track
 
     def _step(self, track: LiveTrack, change: Callable[[Replay], None]) -> Steps:
-        with self._lease.session.changing(self._id) as is_open:
-            if is_open:
-                change(track.replay)
-                track.begin_step()
-            future = track.future  # That of a track which has ended holds its error.
-        yield future
-        return future.result()
+        outcome = self._lease.session.step(self._id, track, change)
+        yield outcome
+        return outcome.take()

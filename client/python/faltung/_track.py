@@ -1,7 +1,6 @@
 """One stream of a session: its requests, and the arrays that its responses become."""
 
 import abc
-from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
@@ -17,8 +16,9 @@ from faltung._arrays import (
     rms,
     working_type,
 )
-from faltung._errors import Code, Error, invalid
+from faltung._errors import Code, Error, explain, invalid
 from faltung._options import check_text, output_length
+from faltung._outcome import Outcome
 from faltung._replay import Replay
 from faltung._wire import bytes_of
 from faltung.v1 import faltung_pb2 as pb
@@ -30,12 +30,6 @@ def read_filter(filter: str | ArrayLike) -> str | Array:
 
 def type_for(signal: np.dtype[Any], filter: str | Array) -> np.dtype[Any]:
     return working_type(signal, not isinstance(filter, str) and filter.dtype.kind == "c")
-
-
-def new_future() -> Future[Array]:
-    future: Future[Array] = Future()
-    future.set_running_or_notify_cancel()  # From now on only its session can end it.
-    return future
 
 
 class Track(abc.ABC):
@@ -59,7 +53,7 @@ class Track(abc.ABC):
             taps = Taps.for_iq(filter, channels) if self._is_iq else Taps.of_real(filter)
             self.replay = Replay(self._config, taps, dtype, channels)
         self.output_channels = 0
-        self.future = new_future()  # What its user waits for.
+        self.outcome: Outcome[Array] = Outcome()  # What its user waits for.
 
     def note_info(self, info: pb.StreamInfo) -> None:
         filter = info.filter
@@ -79,10 +73,16 @@ class Track(abc.ABC):
     def note_summary(self) -> None:
         """The stream has ended well."""
 
+    def explain(self, error: Error) -> Error:
+        """Adds to an error of the server what that cannot know."""
+        if self._is_iq and error.code == Code.INVALID_ARGUMENT:
+            error = explain("counting each complex channel as two", error)
+        return self.replay.explain(error)
+
     def fail(self, error: BaseException) -> None:
-        if self.future.done():
-            self.future = new_future()
-        self.future.set_exception(error)
+        if self.outcome.is_done:
+            self.outcome = Outcome()
+        self.outcome.fail(error)
 
     def _shape(self, frames: int, is_flat: bool) -> tuple[int, ...]:
         channels = self.output_channels
@@ -132,11 +132,11 @@ class Clip(Track):
             raise Error(Code.INTERNAL, "the server sent less output than the signal has")
         if self._level is not None and (level := rms(self._result)) > 0:
             self._result *= self._level / level
-        self.future.set_result(self._result)
+        self.outcome.set(self._result)
 
 
 class LiveTrack(Track):
-    """A stream that gets its input step by step. The future of a step gives the new output."""
+    """A stream that gets its input step by step. The outcome of a step gives the new output."""
 
     def __init__(
         self, config: pb.StreamConfig, filter: str | Array, dtype: np.dtype[Any], channels: int
@@ -145,11 +145,10 @@ class LiveTrack(Track):
         self.is_flat = channels == 1
         self._output: list[memoryview] = []
 
-    def begin_step(self) -> Future[Array]:
+    def begin_step(self) -> None:
         """Call this after giving the step's input to `replay`."""
-        self.future = new_future()
+        self.outcome = Outcome()
         self._deliver_if_answered()
-        return self.future
 
     def note_info(self, info: pb.StreamInfo) -> None:
         super().note_info(info)
@@ -164,11 +163,11 @@ class LiveTrack(Track):
         self._deliver()
 
     def _deliver_if_answered(self) -> None:
-        if not self.future.done() and self.replay.is_answered():
+        if not self.outcome.is_done and self.replay.is_answered():
             self._deliver()
 
     def _deliver(self) -> None:
         output = np.frombuffer(bytearray().join(self._output), self.dtype)
         self._output.clear()
         frames = len(output) // self.output_channels
-        self.future.set_result(output.reshape(self._shape(frames, self.is_flat)))
+        self.outcome.set(output.reshape(self._shape(frames, self.is_flat)))

@@ -1,14 +1,14 @@
 """The clips that convolve_many has under way, in their order."""
 
 import collections
-from concurrent.futures import Future
 
 from numpy.typing import ArrayLike
 
 from faltung._arrays import Array
 from faltung._errors import Error, explain, invalid
+from faltung._outcome import Outcome
 from faltung._pool import Lease
-from faltung._track import Clip, new_future
+from faltung._track import Clip
 from faltung.v1 import faltung_pb2 as pb
 
 Pair = tuple[str | ArrayLike, ArrayLike]
@@ -25,7 +25,7 @@ class Window:
         self._lease = lease
         self._config = config
         self._match_level = match_level
-        self._clips: collections.deque[tuple[Future[Array], int]] = collections.deque()
+        self._clips: collections.deque[tuple[Outcome[Array], int]] = collections.deque()
         self._input_bytes = 0
         self._taken_count = 0
         self._has_ended = False
@@ -36,34 +36,33 @@ class Window:
         if self._has_ended or not self._clips:
             return not self._has_ended
         has_room = len(self._clips) < _MAX_CLIPS and self._input_bytes < _MAX_INPUT_BYTES
-        return (has_room or len(self._clips) < 2) and not self._clips[0][0].done()
+        return (has_room or len(self._clips) < 2) and not self._clips[0][0].is_done
 
     def add(self, pair: Pair) -> None:
         if not isinstance(pair, (tuple, list)) or len(pair) != 2:
             raise invalid(f"an item is a {type(pair).__name__}; give pairs of (filter, signal)")
         # The signal is copied, because the iterable may fill the same array again.
         clip = Clip(self._config, *pair, self._match_level, copies_signal=True)
-        future = clip.future
         self._lease.session.add(clip)
-        self._clips.append((future, clip.input_bytes))
+        self._clips.append((clip.outcome, clip.input_bytes))
         self._input_bytes += clip.input_bytes
 
     def end(self, failure: Exception | None = None) -> None:
         self._has_ended = True
         if failure:
-            self._clips.append((new_future(), 0))
-            self._clips[-1][0].set_exception(failure)
+            self._clips.append((Outcome(), 0))
+            self._clips[-1][0].fail(failure)
 
-    def first(self) -> Future[Array] | None:
-        """The future of the next result, or None after the last."""
+    def first(self) -> Outcome[Array] | None:
+        """The outcome of the next result, or None if no clip is under way."""
         return self._clips[0][0] if self._clips else None
 
     def take(self) -> Array:
         """Waits for the next result."""
-        future, input_bytes = self._clips.popleft()
+        outcome, input_bytes = self._clips.popleft()
         self._input_bytes -= input_bytes
         self._taken_count += 1
         try:
-            return future.result()
+            return outcome.take()
         except Error as error:
             raise explain(f"pair {self._taken_count - 1}", error) from None

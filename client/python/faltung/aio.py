@@ -11,12 +11,10 @@ Cancelling a task ends its call. A client is not tied to one event loop.
 """
 
 import asyncio
-import contextlib
 from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Callable, Iterable
-from concurrent.futures import Future
 from typing import TypeVar
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from faltung import _filters
 from faltung._arrays import Array
@@ -32,9 +30,13 @@ __all__ = ["Client", "Stream", "local_server"]
 
 _T = TypeVar("_T")
 
+_MAX_CONVOLVE_CALLS = 16  # Each takes two threads.
+
 
 class Client(BaseClient):
     """`faltung.Client` for asyncio."""
+
+    _turns: tuple[asyncio.AbstractEventLoop, asyncio.Semaphore] | None = None
 
     async def __aenter__(self) -> "Client":
         return self
@@ -58,12 +60,20 @@ class Client(BaseClient):
         align: Align = "lead",
         match_level: bool = False,
     ) -> Array:
-        """See `faltung.Client.convolve`. Do not change the signal until this has returned."""
+        """See `faltung.Client.convolve`. Do not change the signal until this has returned.
+
+        Up to 16 of these calls run at a time, and the others wait. `convolve_many` is faster.
+        """
         config = stream_config(rate, mode, wet, dry, align)
         clip = Clip(config, filter, signal, match_level, copies_signal=False)
-        with self._lease() as lease:
-            lease.session.add(clip)
-            return await asyncio.wrap_future(clip.future)
+        loop = asyncio.get_running_loop()
+        if self._turns is None or self._turns[0] is not loop:
+            self._turns = loop, asyncio.Semaphore(_MAX_CONVOLVE_CALLS)
+        async with self._turns[1]:
+            with self._lease() as lease:
+                lease.session.add(clip)
+                await clip.outcome.wait_in_loop()
+                return clip.outcome.take()
 
     def convolve_many(
         self,
@@ -76,33 +86,48 @@ class Client(BaseClient):
         align: Align = "lead",
         match_level: bool = False,
     ) -> AsyncGenerator[Array, None]:
-        """See `faltung.Client.convolve_many`. `pairs` may be asynchronous too."""
+        """See `faltung.Client.convolve_many`. `pairs` may be asynchronous too.
+
+        Results then come as they are ready, even while `pairs` is waiting.
+        """
         config = stream_config(rate, mode, wet, dry, align)
         return self._convolve_many(_iterate(pairs), config, match_level)
 
     async def _convolve_many(
         self, pairs: AsyncIterator[Pair], config: StreamConfig, match_level: bool
     ) -> AsyncGenerator[Array, None]:
+        changed = asyncio.Event()
+        reader: asyncio.Task[None] | None = None
         with self._lease() as lease:
             window = Window(lease, config, match_level)
-            while True:
-                while window.wants_input():
-                    try:
-                        window.add(await anext(pairs))
-                    except StopAsyncIteration:
-                        window.end()
-                    except Exception as error:
-                        window.end(error)
-                if (first := window.first()) is None:
-                    return
-                await _done(first)
-                yield window.take()
+            try:
+                while True:
+                    changed.clear()
+                    if reader and reader.done():
+                        reader.result()
+                        reader = None
+                    if window.wants_input() and not reader:
+                        reader = asyncio.create_task(_read_pair(pairs, window))
+                        reader.add_done_callback(lambda _: changed.set())
+                    first = window.first()
+                    if first and first.is_done:
+                        yield window.take()
+                    elif first or reader:
+                        if first:
+                            first.signal(changed)
+                        await changed.wait()
+                    else:
+                        return
+            finally:
+                if reader:
+                    reader.cancel()
 
     def stream(
         self,
         filter: str | ArrayLike,
         *,
         channels: int = 1,
+        dtype: DTypeLike = "float32",
         rate: float | None = None,
         mode: Mode = "full",
         wet: float = 1,
@@ -112,7 +137,7 @@ class Client(BaseClient):
     ) -> "Stream":
         """See `faltung.Client.stream`. It opens in `async with`, or else at its first call."""
         config = stream_config(rate, mode, wet, dry, align, history)
-        return Stream(StreamSteps(self._lease, config, filter, channels))
+        return Stream(StreamSteps(self._lease, config, filter, channels, dtype))
 
     async def register(
         self,
@@ -124,29 +149,31 @@ class Client(BaseClient):
         replace: bool = False,
     ) -> Filter:
         """See `faltung.Client.register`."""
-        return await self._on_a_thread(
+        return await self._ask(
             lambda calls: _filters.register(calls, name, taps, rate, description, replace)
         )
 
     async def filters(self) -> list[Filter]:
         """See `faltung.Client.filters`."""
-        return await self._on_a_thread(_filters.list_all)
+        return await self._ask(_filters.list_all)
 
     async def get(self, name: str) -> Filter:
         """See `faltung.Client.get`."""
-        return await self._on_a_thread(lambda calls: _filters.get(calls, name))
+        return await self._ask(lambda calls: _filters.get(calls, name))
 
     async def download(self, name: str) -> Array:
         """See `faltung.Client.download`."""
-        return await self._on_a_thread(lambda calls: _filters.download(calls, name))
+        return await self._ask(lambda calls: _filters.download(calls, name))
 
     async def delete(self, name: str) -> None:
         """See `faltung.Client.delete`."""
-        await self._on_a_thread(lambda calls: _filters.delete(calls, name))
+        await self._ask(lambda calls: _filters.delete(calls, name))
 
-    async def _on_a_thread(self, work: Callable[[FilterCalls], _T]) -> _T:
+    async def _ask(self, work: Callable[[FilterCalls], _T]) -> _T:
         with self._filter_calls() as calls:
-            return await asyncio.to_thread(work, calls)
+            outcome = calls.start(work)
+            await outcome.wait_in_loop()
+            return outcome.take()
 
 
 class Stream:
@@ -193,16 +220,19 @@ async def _iterate(pairs: Iterable[Pair] | AsyncIterable[Pair]) -> AsyncIterator
             yield pair
 
 
-async def _done(future: Future[Array]) -> None:
-    """Waits for a future, and leaves its outcome to the caller."""
-    with contextlib.suppress(Exception):
-        await asyncio.wrap_future(future)
+async def _read_pair(pairs: AsyncIterator[Pair], window: Window) -> None:
+    try:
+        window.add(await anext(pairs))
+    except StopAsyncIteration:
+        window.end()
+    except Exception as error:
+        window.end(error)
 
 
 async def _run(steps: Steps) -> Array:
     try:
         while True:
-            await _done(next(steps))
+            await next(steps).wait_in_loop()
     except StopIteration as stop:
         result: Array = stop.value
         return result

@@ -88,6 +88,8 @@ TEST_F(StreamErrorsTest, ABadFramingNamesValuesThatWouldDo) {
   };
   for (const auto& [framing, message] : cases) {
     EXPECT_TRUE(IsInvalid(Open({.filter = "31", .framing = framing}), {message})) << message;
+    EXPECT_TRUE(
+        IsInvalid(Open({.filter = "31", .channel_count = 2, .framing = framing}), {message}));
   }
 }
 
