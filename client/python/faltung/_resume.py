@@ -63,7 +63,7 @@ class ResumePolicy:
             if not self.has_answered or limit == 0:
                 raise error
             raise explain(f"gave up after {limit:g} s", error)
-        # The first refusal may be the doing of this session's other streams, which have now ended.
+        # The first refusal may be the doing of the call's other streams, which have now ended.
         is_first = self._pause == _FIRST_PAUSE
         pause = self._pause if is_first else error.retry_after or self._pause
         self._pause = min(2 * self._pause, _MAX_PAUSE)
