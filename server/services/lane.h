@@ -53,8 +53,7 @@ class Lane final : public StreamPort {
 
   // Drops the requests before the next config, and starts afresh. False if there is no config.
   bool StartStream();
-  // Whether the stream's last request has come already.
-  bool has_whole_input() const { return waiting_ends_ > 0; }
+  bool has_whole_input() const override { return waiting_ends_ > 0; }
   // For a stream that has failed to open. It cannot if it has taken more than its config.
   bool can_start_over() const { return requests_read_ == 0 || config_.has_value(); }
   void StartOver();

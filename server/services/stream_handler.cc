@@ -56,14 +56,17 @@ SamplesResponse StartResponse(StreamPort& port, const session::Stream& stream) {
 }  // namespace
 
 Task<session::StreamSummary> StreamHandler::Serve(StreamPort& port) {
-  CO_ASSIGN_OR_RETURN(std::unique_ptr<session::Stream> stream, co_await Open(port));
+  // A small clip runs from start to end on the loop, in memory that is still warm. Other streams
+  // would gain little, and mapping or unmapping their memory can hold up the loop.
+  const bool is_clip = port.has_whole_input();
+  CO_ASSIGN_OR_RETURN(std::unique_ptr<session::Stream> stream, co_await Open(port, is_clip));
   port.Begin(BytesPlayedPerSecond(*stream));
   Running running = {port, *stream, metrics_.FramesOf(port.call().tenant())};
   const absl::Status status = co_await Run(running);
   const session::StreamSummary summary = stream->summary();
   port.notes().frames = {summary.input_frame_count, summary.output_frame_count};
   // The client may count on the memory once it has the status.
-  if (!stream->is_small()) {
+  if (!is_clip || !stream->is_small()) {
     WorkerPool& pool = stream->is_large() ? pools_.background : pools_.switching;
     CO_RETURN_IF_ERROR(co_await port.RunOn(pool, [&] {
       stream.reset();
@@ -75,7 +78,7 @@ Task<session::StreamSummary> StreamHandler::Serve(StreamPort& port) {
   co_return summary;
 }
 
-Task<std::unique_ptr<session::Stream>> StreamHandler::Open(StreamPort& port) {
+Task<std::unique_ptr<session::Stream>> StreamHandler::Open(StreamPort& port, bool is_clip) {
   Tenant* const tenant = &port.call().tenant();
   ConfigReader reader(context_.registry, tenant);
   std::unique_ptr<session::Stream> stream;
@@ -83,10 +86,10 @@ Task<std::unique_ptr<session::Stream>> StreamHandler::Open(StreamPort& port) {
     ConfigPart part;
     CO_ASSIGN_OR_RETURN(part.memory, co_await port.ReadConfigPart());
     part.first_chunk_bytes = port.first_chunk_bytes();
-    if (part.memory && reader.is_empty() && port.config_part_bytes() <= kMaxQuickConfigBytes) {
+    if (is_clip && part.memory && reader.is_empty() &&
+        port.config_part_bytes() <= kMaxQuickConfigBytes) {
       CO_RETURN_IF_ERROR(port.ParseConfigPart(part.parsed.emplace()));
     }
-    // A clip on a cached filter then runs from start to end in memory that is still warm.
     if (part.parsed && !part.parsed->config().has_inline_filter()) {
       ConfigReader trial(context_.registry, tenant);
       ConfigPart copy = {.parsed = part.parsed, .first_chunk_bytes = part.first_chunk_bytes};

@@ -48,7 +48,7 @@ class StreamHandler {
     int64_t first_chunk_bytes = 0;
   };
 
-  Task<std::unique_ptr<session::Stream>> Open(StreamPort& port);
+  Task<std::unique_ptr<session::Stream>> Open(StreamPort& port, bool is_clip);
   // Gives the stream once the config is complete, and null before.
   Task<std::unique_ptr<session::Stream>> TakeConfig(StreamPort& port, ConfigReader& reader,
                                                     ConfigPart part, Patience patience);

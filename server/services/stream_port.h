@@ -40,6 +40,9 @@ class StreamPort {
   rpc::Strand& strand() const { return strand_; }
   CallNotes& notes() const { return notes_; }
 
+  // Whether the stream's last request has come already.
+  virtual bool has_whole_input() const { return false; }
+
   // Waits for a request that may be large, and for the memory that parsing it takes. Gives nothing
   // at the end of the input.
   virtual Task<std::optional<Reservation>> ReadConfigPart() = 0;
