@@ -16,9 +16,6 @@ class CallPort final : public StreamPort {
   explicit CallPort(rpc::Call& call) : StreamPort(call, call.strand(), call.notes()) {}
 
   Task<std::optional<Reservation>> ReadConfigPart() override;
-  int64_t config_part_bytes() const override {
-    return static_cast<int64_t>(call().request().Length());
-  }
   absl::Status ParseConfigPart(v1::ConvolveRequest& request) override;
   void KeepOpen() override { call().set_kept_open(true); }
   void Begin(double bytes_per_second) override;

@@ -46,8 +46,8 @@ class StreamPort {
   // Waits for a request that may be large, and for the memory that parsing it takes. Gives nothing
   // at the end of the input.
   virtual Task<std::optional<Reservation>> ReadConfigPart() = 0;
-  virtual int64_t config_part_bytes() const = 0;
-  // If the stream's whole input has come with that request, the size of its first chunk. Else 0.
+  // If the stream's whole input has come: the sizes of that request, and of the first chunk.
+  virtual int64_t config_part_bytes() const { return 0; }
   virtual int64_t first_chunk_bytes() const { return 0; }
   // Any thread.
   virtual absl::Status ParseConfigPart(v1::ConvolveRequest& request) = 0;

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from faltung._arrays import Array, Taps, channel_count, read_taps
 from faltung._errors import Code, Error
-from faltung._options import check_rate, check_text
+from faltung._options import check_name, check_rate, check_text
 from faltung._pool import FilterCalls
 from faltung._replay import REQUEST_BYTES
 from faltung._wire import bytes_of, field, read_fields
@@ -16,10 +16,6 @@ from faltung.v1 import faltung_pb2 as pb
 
 def _ask(calls: FilterCalls, method: str, request: bytes) -> bytes:
     return b"".join(calls.call(method, iter([request])))
-
-
-def _check_name(name: str) -> str:
-    return check_text("the filter's name", name)
 
 
 def register(
@@ -34,7 +30,7 @@ def register(
     is_complex = array.dtype.kind == "c"
     filter = Taps.for_iq(array, channel_count(array)) if is_complex else Taps.of_real(array)
     fields = pb.RegisterFilterRequest(
-        name=_check_name(name),
+        name=check_name(name),
         tap_count=filter.values.shape[0],
         channel_count=filter.values.shape[1],
         input_count=filter.input_count,
@@ -54,7 +50,7 @@ def register(
 
 
 def get(calls: FilterCalls, name: str) -> pb.Filter:
-    request = pb.GetFilterRequest(name=_check_name(name)).SerializeToString()
+    request = pb.GetFilterRequest(name=check_name(name)).SerializeToString()
     filter: pb.Filter = pb.Filter.FromString(_ask(calls, "GetFilter", request))
     return filter
 
@@ -71,7 +67,7 @@ def list_all(calls: FilterCalls) -> list[pb.Filter]:
 
 
 def download(calls: FilterCalls, name: str) -> Array:
-    request = pb.DownloadFilterRequest(name=_check_name(name)).SerializeToString()
+    request = pb.DownloadFilterRequest(name=check_name(name)).SerializeToString()
     filter, values = pb.Filter(), bytearray()
     for response in calls.call("DownloadFilter", iter([request])):
         for number, value in read_fields(memoryview(response)):
@@ -90,4 +86,4 @@ def download(calls: FilterCalls, name: str) -> Array:
 
 
 def delete(calls: FilterCalls, name: str) -> None:
-    _ask(calls, "DeleteFilter", pb.DeleteFilterRequest(name=_check_name(name)).SerializeToString())
+    _ask(calls, "DeleteFilter", pb.DeleteFilterRequest(name=check_name(name)).SerializeToString())

@@ -40,6 +40,10 @@ def check_text(name: str, value: object) -> str:
     return value
 
 
+def check_name(name: object) -> str:
+    return check_text("the filter's name", name)
+
+
 def check_rate(rate: float | None) -> float:
     """Gives the proto's 0 for None."""
     if rate is not None and check_number("rate", rate) <= 0:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from faltung._arrays import Array, convert, read_signal, read_type
 from faltung._errors import Code, Error, explain, invalid
-from faltung._options import check_count, check_text
+from faltung._options import check_count, check_name
 from faltung._outcome import Outcome
 from faltung._pool import Lease
 from faltung._replay import Replay
@@ -69,7 +69,7 @@ class StreamSteps:
         raise invalid("the chunk is complex, but the stream's first chunk was real")
 
     def switch(self, name: str, fade: int) -> Steps:
-        switch = check_text("the filter's name", name), check_count("fade", fade)
+        switch = check_name(name), check_count("fade", fade)
         if self._config.mode not in (pb.OUTPUT_MODE_FULL, pb.OUTPUT_MODE_CAUSAL):
             raise invalid("a switch needs the mode 'full' or 'causal'")
         with self._using():

@@ -17,7 +17,7 @@ from faltung._arrays import (
     working_type,
 )
 from faltung._errors import Code, Error, explain, invalid
-from faltung._options import check_text, output_length
+from faltung._options import check_name, output_length
 from faltung._outcome import Outcome
 from faltung._replay import Replay
 from faltung._wire import bytes_of
@@ -25,7 +25,7 @@ from faltung.v1 import faltung_pb2 as pb
 
 
 def read_filter(filter: str | ArrayLike) -> str | Array:
-    return check_text("the filter's name", filter) if isinstance(filter, str) else read_taps(filter)
+    return check_name(filter) if isinstance(filter, str) else read_taps(filter)
 
 
 def type_for(signal: np.dtype[Any], filter: str | Array) -> np.dtype[Any]:
