@@ -21,7 +21,7 @@ python_packages=(
 test_libraries=(libgtest-dev libgmock-dev libbenchmark-dev)
 test_packages=(
   "${build_packages[@]}" "${python_packages[@]}" "${test_libraries[@]}"
-  libzita-convolver-dev sox ffmpeg openssl sqlite3 prometheus postgresql haproxy procps
+  libzita-convolver-dev libliquid-dev sox ffmpeg openssl sqlite3 prometheus postgresql haproxy procps
 )
 
 say() { printf '%s\n' "$*" >&2; }

@@ -46,6 +46,7 @@ faltung_test(session_test SOURCES
   server/session/errors_test.cc
   server/session/planning_test.cc
   server/session/property_test.cc
+  server/session/rate_change_test.cc
   server/session/stages_test.cc
   server/session/switch_test.cc)
 

@@ -1,4 +1,4 @@
-// The sizes of a stream's frames, and how many of them its config drops. Not installed.
+// The sizes of a stream's frames, and which of them its config keeps. Not installed.
 
 #ifndef FALTUNG_CLIENT_LIB_FRAMES_H_
 #define FALTUNG_CLIENT_LIB_FRAMES_H_
@@ -39,10 +39,36 @@ inline int64_t ModeBegin(const v1::StreamConfig& config, const v1::StreamInfo& i
                                                 : delay;
 }
 
-// Capped where no stream gets to, so that sums do not overflow.
-inline int64_t SkippedFrames(const v1::StreamConfig& config) {
-  return std::min(config.skip_frame_count(), int64_t{1} << 61);
-}
+// Relates the frames that a stream has delivered to those of its input.
+class Timeline {
+ public:
+  Timeline(const v1::StreamConfig& config, const v1::StreamInfo& info)
+      : up_(std::max(1, config.up_factor())),
+        down_(std::max(1, config.down_factor())),
+        begin_(ModeBegin(config, info)),
+        // Capped where no stream gets to, so that nothing overflows.
+        skipped_(std::min(config.skip_frame_count(), int64_t{1} << 50)) {}
+
+  // The newest input that the next frame of output needs.
+  int64_t NextInput(int64_t delivered) const {
+    return (begin_ + (skipped_ + delivered) * down_) / up_;
+  }
+  // How many frames of input so many taps span.
+  int64_t Span(int64_t tap_count) const { return (tap_count + up_ - 1) / up_; }
+
+  // A call that starts at a multiple of this makes the same frames as the first call.
+  int64_t step() const { return down_; }
+  // The skip_frame_count with which such a call goes on at the next frame of output.
+  int64_t SkipFrom(int64_t start, int64_t delivered) const {
+    return skipped_ + delivered - start / down_ * up_;
+  }
+
+ private:
+  int64_t up_;
+  int64_t down_;
+  int64_t begin_;
+  int64_t skipped_;
+};
 
 }  // namespace faltung
 

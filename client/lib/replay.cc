@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "client/lib/frames.h"
-
 namespace faltung {
 namespace {
 
@@ -41,8 +39,8 @@ Replay::Replay(const v1::StreamConfig& config, const v1::StreamInfo& info)
       output_frame_bytes_(OutputFrameBytes(config, info)),
       history_frames_(
           std::max({kMinHistoryFrames, info.tap_count(), config.history_frame_count()})),
-      hop_(std::max<int64_t>(1, info.hop_size())),
-      mode_begin_(ModeBegin(config, info)),
+      timeline_(config, info),
+      hop_(std::max<int64_t>(timeline_.step(), info.hop_size())),
       base_{ReferenceTo(info.filter()), info.tap_count()},
       last_short_filter_(base_) {
   if (info.has_delay_frame_count()) config_.set_delay_frame_count(info.delay_frame_count());
@@ -130,7 +128,7 @@ v1::StreamConfig Replay::Rewind() {
   if (std::max(kMinHistoryFrames, base_.tap_count) < history_frames_) {
     config.set_history_frame_count(history_frames_);
   }
-  config.set_skip_frame_count(SkippedFrames(config_) + delivered_frames_ - call_start_);
+  config.set_skip_frame_count(timeline_.SkipFrom(call_start_, delivered_frames_));
   return config;
 }
 
@@ -150,10 +148,10 @@ bool Replay::IsSettled(int64_t frame) const {
 }
 
 void Replay::ForgetWhatIsDone() {
-  // The first frame of the whole convolution that may still be wanted. In the tail it is the
+  // The frame of input at which the output that may still be wanted starts. In the tail it is the
   // input's end, because the filters that sound there decide how long the tail is.
-  const int64_t frame = std::min(mode_begin_ + SkippedFrames(config_) + delivered_frames_,
-                                 sent_bytes_ / input_frame_bytes_);
+  const int64_t frame =
+      std::min(timeline_.NextInput(delivered_frames_), sent_bytes_ / input_frame_bytes_);
   while (IsSettled(frame)) {
     base_ = std::move(switches_.front().filter);
     if (base_.tap_count <= history_frames_) last_short_filter_ = base_;
@@ -162,7 +160,8 @@ void Replay::ForgetWhatIsDone() {
     --announced_switches_;
   }
   int64_t needed =
-      frame - std::max({base_.tap_count, history_frames_, config_.delay_frame_count()});
+      frame -
+      timeline_.Span(std::max({base_.tap_count, history_frames_, config_.delay_frame_count()}));
   if (!switches_.empty()) needed = std::min(needed, switches_.front().frame - history_frames_);
   first_needed_ = std::max(first_needed_, needed / hop_ * hop_);
   input_.ForgetBefore(first_needed_ * input_frame_bytes_);

@@ -17,6 +17,7 @@
 #include <string>
 
 #include "client/lib/byte_history.h"
+#include "client/lib/frames.h"
 #include "faltung/v1/faltung.pb.h"
 
 namespace faltung {
@@ -68,8 +69,8 @@ class Replay {
   const int64_t input_frame_bytes_;
   const int64_t output_frame_bytes_;
   const int64_t history_frames_;  // The proto's H.
-  const int64_t hop_;             // A call must start at a multiple of this.
-  const int64_t mode_begin_;      // How many frames the mode and the alignment drop.
+  const Timeline timeline_;
+  const int64_t hop_;  // A call must start at a multiple of this.
 
   ByteHistory input_;
   int64_t max_chunk_bytes_ = 1000;  // The largest so far, which servers are known to take.

@@ -164,7 +164,7 @@ class Stream::Impl {
       return OutOfOrder();
     }
     const absl::Status status =
-        response.has_info() ? CheckAlignment(config, response.info()) : OutOfOrder();
+        response.has_info() ? CheckUnderstood(config, response.info()) : OutOfOrder();
     if (status.ok()) return response.info();
     call_->context.TryCancel();
     call_->Finish().IgnoreError();

@@ -31,7 +31,10 @@ absl::Status CheckCounts(const v1::InlineFilter& filter) {
                                                  channels, " and tap_count ", filter.tap_count()));
 }
 
-absl::Status CheckAlignment(const v1::StreamConfig& config, const v1::StreamInfo& info) {
+absl::Status CheckUnderstood(const v1::StreamConfig& config, const v1::StreamInfo& info) {
+  if (std::max(config.up_factor(), config.down_factor()) > 1 && info.up_factor() == 0) {
+    return absl::UnimplementedError("the server is too old to change the rate; upgrade it");
+  }
   if (config.alignment() == v1::ALIGNMENT_NONE || info.has_delay_frame_count()) {
     return absl::OkStatus();
   }

@@ -23,8 +23,8 @@ class Throttle {
   Throttle(const v1::StreamConfig& config, const v1::StreamInfo& info)
       : input_frame_bytes_(InputFrameBytes(config)),
         output_frame_bytes_(OutputFrameBytes(config, info)),
-        answered_frames_(ModeBegin(config, info) + SkippedFrames(config) +
-                         config.framing().window_size()) {}
+        timeline_(config, info),
+        held_frames_(config.framing().window_size()) {}
 
   // Waits until there is room, and counts this much more input.
   void Admit(int64_t bytes) {
@@ -35,7 +35,7 @@ class Throttle {
 
   void NoteOutput(int64_t bytes) {
     const std::lock_guard lock(mutex_);
-    answered_frames_ += bytes / output_frame_bytes_;
+    delivered_frames_ += bytes / output_frame_bytes_;
     changed_.notify_one();
   }
 
@@ -48,19 +48,21 @@ class Throttle {
 
  private:
   bool is_full() const {
-    return input_bytes_ / input_frame_bytes_ - answered_frames_ >
-           kMaxUnansweredBytes / input_frame_bytes_;
+    // This counts the frames that a server may drop or hold back, so the writer only ever waits for
+    // output that is due.
+    const int64_t answered = timeline_.NextInput(delivered_frames_) + held_frames_;
+    return input_bytes_ / input_frame_bytes_ - answered > kMaxUnansweredBytes / input_frame_bytes_;
   }
 
   const int64_t input_frame_bytes_;
   const int64_t output_frame_bytes_;
+  const Timeline timeline_;
+  const int64_t held_frames_;
 
   std::mutex mutex_;
   std::condition_variable changed_;
   int64_t input_bytes_ = 0;
-  // From the start this counts the frames that a server may drop or hold back, so the writer only
-  // ever waits for output that is due.
-  int64_t answered_frames_;
+  int64_t delivered_frames_ = 0;
   bool is_lifted_ = false;
 };
 

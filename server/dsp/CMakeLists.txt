@@ -6,12 +6,15 @@ faltung_library(faltung_dsp
   SOURCES
     arena.cc
     block_transform.cc
+    branch_kernels.cc
+    branches.cc
     buffer.cc
     convolver.cc
     delay_line.cc
     fft.cc
     format_kernels.cc
     level.cc
+    phase_matrix.cc
     plan.cc
     resample.cc
     routing.cc
@@ -32,5 +35,6 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)$")
 endif()
 
 # Highway compiles each of these several times, by having it include itself.
-set_source_files_properties(format_kernels.cc signal_kernels.cc spectrum_kernels.cc
+set_source_files_properties(
+  branch_kernels.cc format_kernels.cc signal_kernels.cc spectrum_kernels.cc
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -80,6 +80,9 @@ struct Planar {
   Planar Slice(int64_t first_frame, int64_t count) const {
     return {data + first_frame, stride, channel_count, count};
   }
+  Planar Channels(int first, int count) const {
+    return {(*this)[first], stride, count, frame_count};
+  }
 };
 
 // Owns the memory behind a Planar. Every channel is aligned.

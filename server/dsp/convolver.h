@@ -9,6 +9,7 @@
 #ifndef FALTUNG_SERVER_DSP_CONVOLVER_H_
 #define FALTUNG_SERVER_DSP_CONVOLVER_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <memory>
 #include <vector>
@@ -36,7 +37,10 @@ struct StartPoint {
 };
 
 // How many frames a history must hold for a convolver with this many taps, under any plan.
-inline int64_t HistoryNeeded(int64_t tap_count) { return tap_count + MaxBlock(tap_count); }
+// With runs of at most MaxBlock frames, that much beside the taps is enough.
+inline int64_t HistoryNeeded(int64_t tap_count) {
+  return tap_count + std::max(kMaxPromptBlock, MaxBlock(tap_count));
+}
 
 template <typename T>
 class Convolver {

@@ -118,11 +118,8 @@ class Format final : public FormatKernels<T> {
       for (size_t c = 0; c < v.size(); ++c) hn::StoreU(check(v[c]), D(), out[c] + i);
     });
     const int64_t frame_bytes = out.channel_count * sizeof(T);
-    for (int c = 0; c < out.channel_count && done < out.frame_count; ++c) {
-      for (int64_t i = done; i < out.frame_count; ++i) {
-        std::memcpy(out[c] + i, in + i * frame_bytes + c * sizeof(T), sizeof(T));
-      }
-    }
+    Transpose(in + done * frame_bytes, out.channel_count, out.frame_count - done, out.channel_count,
+              reinterpret_cast<std::byte*>(out.data + done), out.stride);
     return check.Finish(in + done * frame_bytes, (out.frame_count - done) * out.channel_count);
   }
 
@@ -134,11 +131,8 @@ class Format final : public FormatKernels<T> {
       StoreFrames(v, values + i * v.size());
     });
     const int64_t frame_bytes = in.channel_count * sizeof(T);
-    for (int c = 0; c < in.channel_count && done < in.frame_count; ++c) {
-      for (int64_t i = done; i < in.frame_count; ++i) {
-        std::memcpy(out + i * frame_bytes + c * sizeof(T), in[c] + i, sizeof(T));
-      }
-    }
+    Transpose(reinterpret_cast<const std::byte*>(in.data + done), in.stride, in.channel_count,
+              in.frame_count - done, out + done * frame_bytes, in.channel_count);
     return check.Finish(out + done * frame_bytes, (in.frame_count - done) * in.channel_count);
   }
 
@@ -242,6 +236,58 @@ class Format final : public FormatKernels<T> {
     if (frames.channel_count == 4) run(Frames<4>());
     return end;
   }
+
+  // Makes the columns of `in` the rows of `out`. Strides count values.
+  static HWY_INLINE void Transpose(const std::byte* in, int64_t in_stride, int64_t rows,
+                                   int64_t columns, std::byte* out, int64_t out_stride) {
+#if HWY_TARGET != HWY_SCALAR
+    constexpr int64_t kSide = 16 / sizeof(T);
+    if (rows >= kSide && columns >= kSide) {
+      // The last tiles overlap the ones before them.
+      for (int64_t next_column = 0; next_column < columns; next_column += kSide) {
+        const int64_t column = std::min(next_column, columns - kSide);
+        for (int64_t next_row = 0; next_row < rows; next_row += kSide) {
+          const int64_t row = std::min(next_row, rows - kSide);
+          TransposeTile(in + (row * in_stride + column) * sizeof(T), in_stride,
+                        out + (column * out_stride + row) * sizeof(T), out_stride);
+        }
+      }
+      return;
+    }
+#endif
+    for (int64_t row = 0; row < rows; ++row) {
+      for (int64_t column = 0; column < columns; ++column) {
+        std::memcpy(out + (column * out_stride + row) * sizeof(T),
+                    in + (row * in_stride + column) * sizeof(T), sizeof(T));
+      }
+    }
+  }
+
+#if HWY_TARGET != HWY_SCALAR
+  static HWY_INLINE void TransposeTile(const std::byte* in, int64_t in_stride, std::byte* out,
+                                       int64_t out_stride) {
+    const hn::Full128<T> d;
+    const auto zip = [&](auto& a, auto& b) HWY_ATTR {
+      const auto lower = hn::InterleaveLower(d, a, b);
+      b = hn::InterleaveUpper(d, a, b);
+      a = lower;
+    };
+    auto v0 = LoadBytes(d, in, 0);
+    auto v1 = LoadBytes(d, in, in_stride);
+    if constexpr (!kIsDouble) {
+      auto v2 = LoadBytes(d, in, 2 * in_stride);
+      auto v3 = LoadBytes(d, in, 3 * in_stride);
+      zip(v0, v2);
+      zip(v1, v3);
+      zip(v2, v3);
+      StoreBytes(v2, d, out, 2 * out_stride);
+      StoreBytes(v3, d, out, 3 * out_stride);
+    }
+    zip(v0, v1);
+    StoreBytes(v0, d, out, 0);
+    StoreBytes(v1, d, out, out_stride);
+  }
+#endif
 
   template <size_t kChannels>
   static HWY_INLINE void LoadFrames(const T* in, Frames<kChannels>& v) {

@@ -133,6 +133,8 @@ std::string Plan::ToString() const {
 }
 
 int64_t MaxBlock(int64_t tap_count) {
+  // So few partitions cost less than splitting a larger block into bands does.
+  if (tap_count <= 4 * kMaxBandSize) return kMaxBandSize;
   return std::clamp(PowerOfTwoUpTo(tap_count / kMinBulkPartitions), kMaxPromptBlock,
                     kMaxTransformSize);
 }
@@ -141,11 +143,13 @@ Plan ChoosePlan(int64_t tap_count, Chunking chunking, int channel_count) {
   return Search(tap_count, chunking, channel_count).Run();
 }
 
-double EstimateCost(const Plan& plan, Chunking chunking) {
-  double cost = DirectCost(plan.direct_taps);
+double EstimateCost(const Plan& plan, Chunking chunking, int64_t channel_count,
+                    int64_t path_count) {
+  double cost = DirectCost(plan.direct_taps * path_count);
   for (const LevelPlan& level : plan.levels) {
-    const double per_block = 2 * TransformCost(level) +
-                             ProductCost(level) * static_cast<double>(level.partition_count());
+    const double per_block =
+        TransformCost(level) * static_cast<double>(channel_count) +
+        ProductCost(level) * static_cast<double>(level.partition_count() * path_count);
     cost += per_block * (Ratio(1, level.block) + UnfinishedBlocksPerFrame(level, chunking));
   }
   return cost;

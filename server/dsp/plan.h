@@ -67,9 +67,11 @@ int64_t MaxBlock(int64_t tap_count);
 // The cheapest plan by the cost model.
 Plan ChoosePlan(int64_t tap_count, Chunking chunking, int channel_count = 1);
 
-// The cost model gives nanoseconds on a current server core, roughly. This is for one sample of one
-// path, and the functions below are its parts.
-double EstimateCost(const Plan& plan, Chunking chunking);
+// The cost model gives nanoseconds on a current server core, roughly. This is for one frame, with
+// so many inputs and outputs together and so many paths between them. The functions below are its
+// parts.
+double EstimateCost(const Plan& plan, Chunking chunking, int64_t channel_count = 2,
+                    int64_t path_count = 1);
 
 // For one frame.
 double DirectCost(int64_t tap_count);

@@ -33,7 +33,7 @@ template <int kVectors, typename T>
 HWY_INLINE void AddFirVectors(const T* in, std::span<const T> taps, T* out) {
   const Tag<T> d;
   std::array<Vector<T>, kVectors> sums;
-  for (int v = 0; v < kVectors; ++v) sums[v] = hn::LoadU(d, out + v * kLanes<T>);
+  for (int v = 0; v < kVectors; ++v) sums[v] = hn::Zero(d);
   // Loads that straddle cache lines are what limits this. Taps a vector apart meet the same inputs
   // a vector of outputs later, so groups of them share their loads.
   constexpr int kGroup = kLanes<T> >= 16 ? 4 : 2;
@@ -42,7 +42,10 @@ HWY_INLINE void AddFirVectors(const T* in, std::span<const T> taps, T* out) {
     for (const int64_t end = k + kLanes<T>; k < end; ++k) AddTaps<kGroup>(in - k, &taps[k], sums);
   }
   for (; k < std::ssize(taps); ++k) AddTaps<1>(in - k, &taps[k], sums);
-  for (int v = 0; v < kVectors; ++v) hn::StoreU(sums[v], d, out + v * kLanes<T>);
+  // What other paths have given comes last, or every tap would be rounded at the level of them all.
+  for (int v = 0; v < kVectors; ++v) {
+    hn::StoreU(sums[v] + hn::LoadU(d, out + v * kLanes<T>), d, out + v * kLanes<T>);
+  }
 }
 
 template <typename T>

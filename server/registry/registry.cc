@@ -11,6 +11,7 @@
 #include <utility>
 
 #include "server/base/errors.h"
+#include "server/dsp/phase_matrix.h"
 #include "server/dsp/resample.h"
 
 namespace faltung::registry {
@@ -46,6 +47,10 @@ absl::StatusOr<std::string> ReadPageToken(const std::string& token) {
   }
   return Invalid("page_token is {}; give the next_page_token of an earlier page, or none",
                  Quote(token));
+}
+
+std::string KeyOf(const dsp::RateChange& rate) {
+  return fmt::format("{}/{} from {}", rate.up, rate.down, rate.phase);
 }
 
 // Gives a pointer to `value` that keeps `charge` for as long as any copy of it lives.
@@ -254,12 +259,32 @@ Task<LoadedFilter> Registry::Resample(const LoadedFilter& filter, double sample_
   co_return std::move(resampled);
 }
 
+Task<LoadedFilter> Registry::SplitIntoPhases(const LoadedFilter& filter, dsp::RateChange rate) {
+  LoadedFilter phases = filter;
+  phases.key = fmt::format("{} phases {}", filter.key, KeyOf(rate));
+  const MemoryRequest request = {dsp::BytesOfPhases(*filter.taps, rate), "the filter's phases",
+                                 filter.payer};
+  auto make = Defer<dsp::Taps>([&] { return dsp::SplitIntoPhases(*filter.taps, rate); });
+  CO_ASSIGN_OR_RETURN(phases.taps,
+                      co_await Get(phases.key, request, std::move(make), filter.retention));
+  co_return std::move(phases);
+}
+
 template <typename Part, typename Cut>
 Task<std::shared_ptr<const Part>> Registry::PartOf(const LoadedFilter& filter, std::string key,
                                                    const Cut& cut) {
   return Get(std::move(key),
              {Part::BytesFor(*filter.taps, cut), "the filter's spectra", filter.payer},
              Defer<Part>([&] { return Part(*filter.taps, cut); }), filter.retention);
+}
+
+template <typename T>
+Task<std::shared_ptr<const dsp::Branches<T>>> Registry::BranchesOf(const LoadedFilter& filter,
+                                                                   const dsp::BranchCut& cut) {
+  return PartOf<dsp::Branches<T>>(filter,
+                                  fmt::format("{} f{} {} {}", filter.key, 8 * sizeof(T),
+                                              cut.is_head ? "head" : "branches", KeyOf(cut.rate)),
+                                  cut);
 }
 
 template <typename T>
@@ -301,6 +326,10 @@ Task<std::shared_ptr<const dsp::WholeSpectrum<T>>> Registry::WholeSpectrumOf(
   co_return WithCharge(std::move(spectrum), fft);
 }
 
+template Task<std::shared_ptr<const dsp::Branches<float>>> Registry::BranchesOf(
+    const LoadedFilter&, const dsp::BranchCut&);
+template Task<std::shared_ptr<const dsp::Branches<double>>> Registry::BranchesOf(
+    const LoadedFilter&, const dsp::BranchCut&);
 template Task<dsp::Spectra<float>> Registry::SpectraOf(const LoadedFilter&, const dsp::Plan&);
 template Task<dsp::Spectra<double>> Registry::SpectraOf(const LoadedFilter&, const dsp::Plan&);
 template Task<std::shared_ptr<const dsp::WholeSpectrum<float>>> Registry::WholeSpectrumOf(

@@ -19,6 +19,7 @@
 #include "server/base/task.h"
 #include "server/base/tenant.h"
 #include "server/base/waiting.h"
+#include "server/dsp/branches.h"
 #include "server/dsp/plan.h"
 #include "server/dsp/spectra.h"
 #include "server/dsp/textbook.h"
@@ -96,6 +97,12 @@ class Registry {
   // `filter` must come from Load, Resolve or Adopt, and state a rate.
   Task<LoadedFilter> Resample(const LoadedFilter& filter, double sample_rate_hz);
 
+  // For a rate change: the filter as a phase matrix, and as branches.
+  Task<LoadedFilter> SplitIntoPhases(const LoadedFilter& filter, dsp::RateChange rate);
+  template <typename T>
+  Task<std::shared_ptr<const dsp::Branches<T>>> BranchesOf(const LoadedFilter& filter,
+                                                           const dsp::BranchCut& cut);
+
   template <typename T>
   Task<dsp::Spectra<T>> SpectraOf(const LoadedFilter& filter, const dsp::Plan& plan);
 
@@ -111,7 +118,7 @@ class Registry {
   Task<LoadedFilter> LoadRevision(store::FilterInfo info, Payer payer);
 
   Task<> PrepareSpectra(const LoadedFilter& filter);
-  // The part of a dsp::Spectra that is made from the taps and `cut`.
+  // Branches, or the part of a dsp::Spectra, made from the taps and `cut`.
   template <typename Part, typename Cut>
   Task<std::shared_ptr<const Part>> PartOf(const LoadedFilter& filter, std::string key,
                                            const Cut& cut);

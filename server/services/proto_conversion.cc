@@ -92,6 +92,8 @@ absl::StatusOr<session::StreamConfig> FromProto(const v1::StreamConfig& config) 
                                   .history_frame_count = config.history_frame_count(),
                                   .chunk_frames_hint = config.chunk_frames_hint()};
   if (config.channel_count() != 0) result.channel_count = config.channel_count();
+  if (config.up_factor() != 0) result.up_factor = config.up_factor();
+  if (config.down_factor() != 0) result.down_factor = config.down_factor();
   if (config.has_wet_gain()) result.wet_gain = config.wet_gain();
   if (config.has_dry_gain()) result.dry_gain = config.dry_gain();
   ASSIGN_OR_RETURN(result.input_format,
@@ -139,6 +141,8 @@ v1::ConvolveResponse ToProto(const session::StreamInfo& info) {
   out.set_lead_frame_count(info.lead_frame_count);
   out.set_start_frame_index(info.start_frame_index);
   out.set_hop_size(info.hop_size);
+  out.set_up_factor(info.up_factor);
+  out.set_down_factor(info.down_factor);
   if (info.delay_frame_count) out.set_delay_frame_count(*info.delay_frame_count);
   return response;
 }

@@ -31,9 +31,11 @@ constexpr std::chrono::seconds kMaxSwitchWaitAlone(2);
 
 // How fast a player reads this stream. One that does not state its rate may be playing speech.
 double BytesPlayedPerSecond(const session::Stream& stream) {
-  const double stated_hz = stream.config().sample_rate_hz > 0 ? stream.config().sample_rate_hz
-                                                              : stream.info().filter.sample_rate_hz;
-  const double hz = stated_hz > 0 ? std::clamp(stated_hz, 8000.0, 48000.0) : 16000;
+  const session::StreamConfig& config = stream.config();
+  const double stated_hz = config.sample_rate_hz > 0 ? config.sample_rate_hz * config.up_factor
+                                                     : stream.info().filter.sample_rate_hz;
+  const double hz =
+      stated_hz > 0 ? std::clamp(stated_hz / config.down_factor, 8000.0, 48000.0) : 16000;
   return hz * static_cast<double>(stream.output_frame_bytes());
 }
 

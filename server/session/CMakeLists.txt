@@ -10,6 +10,8 @@ faltung_library(faltung_session
     framing.cc
     mixer.cc
     partitioned_engine.cc
+    phase_voice.cc
+    polyphase_engine.cc
     stream.cc
     voice.cc
   LIBRARIES faltung_registry)

@@ -1,5 +1,6 @@
 #include "server/session/bound_filter.h"
 
+#include <cmath>
 #include <optional>
 #include <utility>
 
@@ -34,6 +35,16 @@ absl::StatusOr<dsp::Routing> RouteStream(const StreamConfig& config,
   return *std::move(routing);
 }
 
+absl::Status CheckUpsampledRate(const StreamConfig& config, const store::FilterInfo& filter) {
+  const double hz = config.sample_rate_hz * config.up_factor;
+  // A rate such as 1e6 / 3 may not give its multiple to the last bit.
+  if (std::abs(filter.sample_rate_hz / hz - 1) < 1e-12) return absl::OkStatus();
+  return Error(absl::StatusCode::kFailedPrecondition,
+               "{} is at {} Hz, but a stream at {} Hz with up_factor {} needs a filter at {} Hz",
+               registry::Mention(filter), filter.sample_rate_hz, config.sample_rate_hz,
+               config.up_factor, hz);
+}
+
 }  // namespace
 
 Task<BoundFilter> BindFilter(registry::LoadedFilter loaded, const StreamConfig& config,
@@ -46,7 +57,12 @@ Task<BoundFilter> BindFilter(registry::LoadedFilter loaded, const StreamConfig& 
 
   const double filter_hz = filter.loaded.info.sample_rate_hz;
   const double stream_hz = config.sample_rate_hz;
-  if (filter_hz == 0 || stream_hz == 0 || filter_hz == stream_hz) co_return std::move(filter);
+  if (filter_hz == 0 || stream_hz == 0) co_return std::move(filter);
+  if (config.changes_rate()) {
+    CO_RETURN_IF_ERROR(CheckUpsampledRate(config, filter.loaded.info));
+    co_return std::move(filter);
+  }
+  if (filter_hz == stream_hz) co_return std::move(filter);
   if (!config.resample_filter) {
     co_return Error(absl::StatusCode::kFailedPrecondition,
                     "the stream is at {} Hz and {} at {} Hz; set resample_filter to "

@@ -14,10 +14,12 @@ constexpr int64_t kMaxChunkFrames = int64_t{1} << 24;
 
 }  // namespace
 
-ChunkWatcher::ChunkWatcher(int64_t hint, int64_t tap_count)
-    : window_frames_(std::max(kMinWindowFrames, tap_count)) {
-  if (hint > 0) chunking_ = {std::min(hint, kMaxChunkFrames), true};
+dsp::Chunking ChunkingFor(int64_t hint, dsp::Chunking otherwise) {
+  return hint > 0 ? dsp::Chunking{std::min(hint, kMaxChunkFrames), true} : otherwise;
 }
+
+ChunkWatcher::ChunkWatcher(dsp::Chunking expected, int64_t tap_count)
+    : chunking_(expected), window_frames_(std::max(kMinWindowFrames, tap_count)) {}
 
 bool ChunkWatcher::Note(int64_t first_frame, int64_t frames) {
   ++chunk_count_;

@@ -9,10 +9,12 @@
 
 namespace faltung::session {
 
+// What a chunk_frames_hint says, or `otherwise` for 0.
+dsp::Chunking ChunkingFor(int64_t hint, dsp::Chunking otherwise = {});
+
 class ChunkWatcher {
  public:
-  // A `hint` of 0 is none.
-  ChunkWatcher(int64_t hint, int64_t tap_count);
+  ChunkWatcher(dsp::Chunking expected, int64_t tap_count);
 
   // The chunking to plan for.
   const dsp::Chunking& chunking() const { return chunking_; }

@@ -1,6 +1,7 @@
 #include "server/session/config.h"
 
 #include <cmath>
+#include <functional>
 
 #include "server/base/errors.h"
 
@@ -35,12 +36,41 @@ absl::Status CheckAlignment(const StreamConfig& config, int64_t max_taps) {
   return CheckCount("delay_frame_count", *config.delay_frame_count, max_taps, "--max-taps");
 }
 
+absl::Status CheckFactor(std::string_view field, int factor) {
+  if (factor >= 1 && factor <= kMaxRateFactor) return absl::OkStatus();
+  return Invalid("{} is {}; it must be from 1 to {}, or 0 for 1", field, factor, kMaxRateFactor);
+}
+
+absl::Status RefuseWithRateChange(const StreamConfig& config, std::string_view what,
+                                  std::string_view remedy) {
+  return Invalid("{} cannot be combined with up_factor {} and down_factor {}; {}", what,
+                 config.up_factor, config.down_factor, remedy);
+}
+
+absl::Status CheckRateChange(const StreamConfig& config) {
+  RETURN_IF_ERROR(CheckFactor("up_factor", config.up_factor));
+  RETURN_IF_ERROR(CheckFactor("down_factor", config.down_factor));
+  if (!config.changes_rate()) return absl::OkStatus();
+  const auto refuse = std::bind_front(RefuseWithRateChange, std::cref(config));
+  if (config.mode == OutputMode::kValid) return refuse("OUTPUT_MODE_VALID", "use another mode");
+  if (config.alignment == Alignment::kPeak) {
+    return refuse("ALIGNMENT_PEAK", "OUTPUT_MODE_SAME takes out the delay of a symmetric filter");
+  }
+  if (config.dry_gain != 0) return refuse("dry_gain", "leave it out");
+  if (config.framing) return refuse("framing", "leave it out");
+  if (config.resample_filter) {
+    return refuse("resample_filter", "use a filter for the stream's rate times up_factor");
+  }
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 absl::Status Check(const StreamConfig& config, const StreamLimits& limits,
                    const registry::FilterLimits& filter_limits) {
   RETURN_IF_ERROR(CheckCount("channel_count", config.channel_count, filter_limits.max_channels,
                              "--max-channels"));
+  RETURN_IF_ERROR(CheckRateChange(config));
   RETURN_IF_ERROR(CheckAlignment(config, filter_limits.max_taps));
   RETURN_IF_ERROR(CheckSampleRate(config.sample_rate_hz));
   RETURN_IF_ERROR(CheckGain("wet_gain", config.wet_gain, config));
@@ -51,8 +81,12 @@ absl::Status Check(const StreamConfig& config, const StreamLimits& limits,
                     "--max-history-frames");
 }
 
-absl::Status Check(const FilterSwitch& filter_switch, OutputMode mode, const StreamLimits& limits) {
-  RETURN_IF_ERROR(RequireFullOrCausal("a filter switch", mode));
+absl::Status Check(const FilterSwitch& filter_switch, const StreamConfig& config,
+                   const StreamLimits& limits) {
+  if (config.changes_rate()) {
+    return RefuseWithRateChange(config, "a filter switch", "open a new stream for the new filter");
+  }
+  RETURN_IF_ERROR(RequireFullOrCausal("a filter switch", config.mode));
   return CheckCount("fade_frame_count", filter_switch.fade_frame_count, limits.max_fade_frames,
                     "--max-fade-frames");
 }

@@ -11,6 +11,7 @@
 #include <string>
 
 #include "server/dsp/format_kernels.h"
+#include "server/dsp/rate_change.h"
 #include "server/dsp/window.h"
 #include "server/registry/registry.h"
 #include "server/store/filter_record.h"
@@ -19,6 +20,7 @@ namespace faltung::session {
 
 // The most channels that a stream can have, whatever the server's limit.
 inline constexpr int kMaxChannels = 1024;
+inline constexpr int kMaxRateFactor = 4096;
 
 enum class OutputMode { kFull, kCausal, kSame, kValid };
 enum class Alignment { kNone, kLead, kPeak };
@@ -47,7 +49,13 @@ struct StreamConfig {
   std::optional<registry::LoadedFilter> inline_filter;
   Alignment alignment = Alignment::kNone;
   std::optional<int64_t> delay_frame_count;
+  int up_factor = 1;
+  int down_factor = 1;
   Tenant* tenant = nullptr;  // Not from the proto. It must outlive the stream's background work.
+
+  // Without its phase, which depends on the filter.
+  dsp::RateChange rate_change() const { return {up_factor, down_factor}; }
+  bool changes_rate() const { return !rate_change().is_identity(); }
 
   bool needs_double() const {
     return input_format == dsp::SampleFormat::kF64 || output_format == dsp::SampleFormat::kF64;
@@ -67,6 +75,8 @@ struct StreamInfo {
   int64_t start_frame_index = 0;
   int64_t hop_size = 0;
   std::optional<int64_t> delay_frame_count;
+  int up_factor = 1;
+  int down_factor = 1;
 };
 
 struct StreamSummary {
@@ -86,7 +96,8 @@ struct StreamLimits {
 // These check all that can be checked without the filter, except for the framing.
 absl::Status Check(const StreamConfig& config, const StreamLimits& limits,
                    const registry::FilterLimits& filter_limits);
-absl::Status Check(const FilterSwitch& filter_switch, OutputMode mode, const StreamLimits& limits);
+absl::Status Check(const FilterSwitch& filter_switch, const StreamConfig& config,
+                   const StreamLimits& limits);
 
 }  // namespace faltung::session
 

@@ -45,19 +45,23 @@ class Engine {
   virtual int64_t EndRun() = 0;
   virtual void Render(const dsp::Planar<T>& out) = 0;
 
-  // Prepares a switch, which takes the place of any that waits.
-  virtual Task<> Queue(BoundFilter filter, int64_t fade_frames) = 0;
+  // Prepares a switch, which takes the place of any that waits. An engine for options that rule out
+  // switches leaves these four as they are.
+  virtual Task<> Queue(BoundFilter /*filter*/, int64_t /*fade_frames*/) {
+    co_return absl::InternalError("this stream cannot switch");
+  }
   // Whether that may be tried with no patience.
   virtual bool QueuesQuickly(const BoundFilter& /*filter*/) const { return false; }
 
   // A switch that is due must be made before the next run.
-  virtual bool switch_is_due() const = 0;
-  virtual AppliedSwitch Switch() = 0;
+  virtual bool switch_is_due() const { return false; }
+  virtual AppliedSwitch Switch() { return {}; }
 
-  // Only silence will be appended from now on. Gives the number of frames in the full tail.
+  // Only silence will be appended from now on. Gives the number of frames in the full tail,
+  // before any downsampling.
   virtual int64_t EndInput() = 0;
 
-  // Roughly how long the switch that is due takes, or else the next `frames` frames.
+  // Roughly how long the switch that is due takes, or else the next `frames` frames of input.
   virtual double EstimateNanoseconds(int64_t frames) const = 0;
 };
 

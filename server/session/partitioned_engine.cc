@@ -33,7 +33,7 @@ PartitionedEngine<T>::PartitionedEngine(const StreamConfig& config, int64_t tap_
       history_frames_(std::max({kMinHistoryFrames, tap_count, config.history_frame_count})),
       delay_(config.delay_frame_count.value_or(0)),
       stagger_(stagger),
-      watcher_(config.chunk_frames_hint, tap_count) {}
+      watcher_(ChunkingFor(config.chunk_frames_hint), tap_count) {}
 
 template <typename T>
 Task<std::unique_ptr<Voice<T>>> PartitionedEngine<T>::MakeVoice(BoundFilter filter,

@@ -14,6 +14,7 @@
 #include "server/session/framed_engine.h"
 #include "server/session/mixer.h"
 #include "server/session/partitioned_engine.h"
+#include "server/session/polyphase_engine.h"
 #include "server/session/trim.h"
 
 namespace faltung::session {
@@ -66,7 +67,8 @@ constexpr int64_t kLargeSamples = int64_t{1} << 20;
 int64_t BufferSamples(const StreamConfig& config, const BoundFilter& filter) {
   const Framing framing = config.framing.value_or(Framing());
   const int64_t frames =
-      std::max({kMinHistoryFrames, filter.tap_count(), config.history_frame_count,
+      std::max({config.changes_rate() ? PolyphaseBufferFrames(config, filter) : 0,
+                kMinHistoryFrames, filter.tap_count(), config.history_frame_count,
                 config.delay_frame_count.value_or(0), framing.window_size, framing.fft_size});
   // The framing has not been checked yet.
   return std::min(frames, kLargeSamples) *
@@ -96,6 +98,10 @@ class Pipeline final : public Stream {
     if (config.framing) {
       CO_ASSIGN_OR_RETURN(stream->engine_, co_await FramedEngine<T>::Make(
                                                filter, config, stream->history_, context));
+    } else if (config.changes_rate()) {
+      CO_ASSIGN_OR_RETURN(stream->engine_,
+                          co_await PolyphaseEngine<T>::Make(filter, config, stream->trim_.rate(),
+                                                            stagger, stream->history_, context));
     } else {
       CO_ASSIGN_OR_RETURN(stream->engine_,
                           co_await PartitionedEngine<T>::Make(std::move(filter), config, stagger,
@@ -112,9 +118,11 @@ class Pipeline final : public Stream {
         decoder_(config.input_format, config.channel_count),
         history_(config.channel_count, 0),
         piece_frames_(Piece<T>::FramesFor(info_.output_channel_count)),
-        trim_(config.mode, info_.tap_count, config.delay_frame_count, config.skip_frame_count),
+        trim_(config, info_.tap_count),
         encoder_(config.output_format, info_.output_channel_count) {
     info_.delay_frame_count = config.delay_frame_count;
+    info_.up_factor = config.up_factor;
+    info_.down_factor = config.down_factor;
     if (config.wet_gain != 1 || config.dry_gain != 0) {
       mixer_.emplace(history_, config.wet_gain, config.dry_gain, DryDelay(info_));
     }
@@ -133,7 +141,7 @@ class Pipeline final : public Stream {
   }
 
   Task<> QueueSwitch(FilterSwitch filter_switch, Patience patience) override {
-    CO_RETURN_IF_ERROR(Check(filter_switch, config_.mode, context_.limits));
+    CO_RETURN_IF_ERROR(Check(filter_switch, config_, context_.limits));
     const Payer payer = {config_.tenant, Need::kRunningStream, patience};
     CO_ASSIGN_OR_RETURN(auto loaded,
                         co_await context_.registry.Resolve(filter_switch.filter, payer));
@@ -174,7 +182,8 @@ class Pipeline final : public Stream {
   int64_t output_frame_bytes() const override { return encoder_.frame_bytes(); }
 
   int64_t max_output_frames() const override {
-    return output_end_.value_or(history_.end() + decoder_.frames_available()) - rendered_;
+    return output_end_.value_or(rate().OutputsFor(history_.end() + decoder_.frames_available())) -
+           rendered_;
   }
 
   absl::StatusOr<Progress> Work(std::span<std::byte> out) override {
@@ -201,16 +210,20 @@ class Pipeline final : public Stream {
   }
 
  private:
+  const dsp::RateChange& rate() const { return trim_.rate(); }
+
   // The chunk's frames, or as much silence as is surely needed to finish the output.
   int64_t frames_to_append() const {
-    return output_end_ ? *output_end_ - final_end_ : decoder_.frames_available();
+    if (!output_end_) return decoder_.frames_available();
+    return rate().InputsFor(*output_end_) - rate().InputsFor(final_end_);
   }
 
   double EstimateNanoseconds() const {
     const int64_t frames = std::max<int64_t>(1, frames_to_append());
-    const int channels = config_.channel_count + info_.output_channel_count;
+    const int64_t samples =
+        frames * config_.channel_count + rate().OutputsFor(frames) * info_.output_channel_count;
     return engine_->EstimateNanoseconds(frames) +
-           kCodingNanosecondsPerSample * static_cast<double>(frames * channels);
+           kCodingNanosecondsPerSample * static_cast<double>(samples);
   }
 
   int64_t SliceFrames() const {
@@ -230,7 +243,8 @@ class Pipeline final : public Stream {
     for (const int64_t end = history_.end() + frames; history_.end() < end;) {
       RETURN_IF_ERROR(decoder_.Read(history_.Extend(end - history_.end())));
     }
-    final_end_ = engine_->EndRun();
+    // With a filter shorter than up_factor, the last zeros are output only if more input follows.
+    final_end_ = std::min(engine_->EndRun(), trim_.End(history_.end(), info_.tap_count - 1));
     return absl::OkStatus();
   }
 
@@ -267,7 +281,7 @@ class Pipeline final : public Stream {
   Trim trim_;
   Encoder<T> encoder_;
 
-  // Frames of the full convolution: those before rendered_ are done with, those before final_end_
+  // Frames that the engine makes: those before rendered_ are done with, those before final_end_
   // can be rendered, and those from output_end_ on are not wanted.
   int64_t rendered_ = 0;
   int64_t final_end_ = 0;

@@ -1,5 +1,6 @@
 // The stage of a stream that applies mode, alignment and skip_frame_count: which frames of the full
-// convolution are sent.
+// convolution are sent. With down_factor the engine makes only some of those frames, and the output
+// is counted in the frames that it makes.
 
 #ifndef FALTUNG_SERVER_SESSION_TRIM_H_
 #define FALTUNG_SERVER_SESSION_TRIM_H_
@@ -7,21 +8,28 @@
 #include <algorithm>
 #include <cstdint>
 #include <limits>
-#include <optional>
 
 #include "server/dsp/buffer.h"
+#include "server/dsp/rate_change.h"
 #include "server/session/config.h"
 
 namespace faltung::session {
 
 class Trim {
  public:
-  // `delay` is that of the stream's alignment, if it has one.
-  Trim(OutputMode mode, int64_t tap_count, std::optional<int64_t> delay, int64_t skip_frame_count)
-      : mode_(mode), delay_(delay.value_or(mode == OutputMode::kSame ? (tap_count - 1) / 2 : 0)) {
-    begin_ = mode == OutputMode::kValid ? std::max(delay_, tap_count - delay_ - 1) : delay_;
-    begin_ += std::min(skip_frame_count, kMaxFrame - begin_);
+  // The config must state the delay of its alignment, if it has one.
+  Trim(const StreamConfig& config, int64_t tap_count)
+      : mode_(config.mode),
+        delay_(config.delay_frame_count.value_or(mode_ == OutputMode::kSame ? (tap_count - 1) / 2
+                                                                            : 0)),
+        rate_{config.up_factor, config.down_factor, delay_ % config.down_factor} {
+    begin_ = rate_.OutputsBefore(
+        mode_ == OutputMode::kValid ? std::max(delay_, tap_count - delay_ - 1) : delay_);
+    begin_ += std::min(config.skip_frame_count, kMaxFrame - begin_);
   }
+
+  // Its phase is such that the engine makes the first frame that the mode wants.
+  const dsp::RateChange& rate() const { return rate_; }
 
   // Those of the frames from `first_frame` on that are sent.
   template <typename T>
@@ -33,7 +41,10 @@ class Trim {
   // The frame at which the output ends, given the lengths of the input and of the full tail.
   int64_t End(int64_t input_frames, int64_t tail_frames) const {
     if (input_frames == 0) return 0;
-    return input_frames + (mode_ == OutputMode::kFull ? std::max(tail_frames, delay_) : delay_);
+    const int64_t last_input = (input_frames - 1) * rate_.up;
+    return rate_.OutputsBefore(last_input + (mode_ == OutputMode::kFull
+                                                 ? 1 + std::max(tail_frames, delay_)
+                                                 : rate_.up + delay_));
   }
 
  private:
@@ -41,6 +52,7 @@ class Trim {
 
   OutputMode mode_;
   int64_t delay_;
+  dsp::RateChange rate_;
   int64_t begin_;
 };
 

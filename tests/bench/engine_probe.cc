@@ -7,7 +7,6 @@
 //                                               1 staggers the streams, and 0 does not
 
 #include <algorithm>
-#include <ctime>
 #include <deque>
 #include <iostream>
 #include <nlohmann/json.hpp>
@@ -25,13 +24,6 @@ using Json = nlohmann::json;
 
 constexpr int kRounds = 7;
 constexpr int64_t kRoundFrames = 1 << 21;
-
-// Of all threads.
-double CpuNanoseconds() {
-  timespec time{};
-  clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &time);
-  return 1e9 * static_cast<double>(time.tv_sec) + static_cast<double>(time.tv_nsec);
-}
 
 double Percentile(std::vector<double> values, double share) {
   std::sort(values.begin(), values.end());

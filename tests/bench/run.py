@@ -6,6 +6,7 @@ import pathlib
 
 import engine
 import python_package
+import rate_change
 import served
 import service
 import whole_file
@@ -18,6 +19,7 @@ SECTIONS = {
     "odd-chunks": engine.odd_chunks,
     "peaks": engine.peaks,
     "growth": engine.growth,
+    "rate": rate_change.against_peers,
     "network": service.whole_server,
     "transport": service.transport,
     "file": whole_file.whole_file,

@@ -7,6 +7,7 @@
 #include <array>
 #include <cmath>
 #include <cstdint>
+#include <ctime>
 #include <memory>
 #include <span>
 #include <vector>
@@ -15,6 +16,13 @@
 #include "tests/support/stream_harness.h"
 
 namespace faltung::testing {
+
+// Of all threads.
+inline double CpuNanoseconds() {
+  timespec time{};
+  clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &time);
+  return 1e9 * static_cast<double>(time.tv_sec) + static_cast<double>(time.tv_nsec);
+}
 
 // Noise of unit energy that is exact as floats.
 inline Signal BenchTaps(int64_t tap_count) {
@@ -26,20 +34,24 @@ inline Signal BenchTaps(int64_t tap_count) {
 
 class StreamRig {
  public:
+  StreamRig(StreamHarness& harness, const session::StreamConfig& config, int64_t number = 0)
+      : stream_(Must(session::Stream::Open(config, harness.context(), number))) {}
   StreamRig(StreamHarness& harness, const std::string& filter, int channels, int64_t chunk_frames,
             int64_t number = 0)
-      : stream_(Must(session::Stream::Open(
-            {.filter = filter, .channel_count = channels, .chunk_frames_hint = chunk_frames},
-            harness.context(), number))) {}
+      : StreamRig(harness,
+                  {.filter = filter, .channel_count = channels, .chunk_frames_hint = chunk_frames},
+                  number) {}
 
   session::Stream& stream() { return *stream_; }
 
-  // `out` gets as many samples as `in` has.
-  void Process(std::span<const float> in, float* out) {
+  // Gives the number of samples in `out`.
+  int64_t Process(std::span<const float> in, float* out) {
     const std::array chunk = {std::as_bytes(in)};
-    std::span<std::byte> room = std::as_writable_bytes(std::span(out, in.size()));
     stream_->Push(chunk);
+    const int64_t count = stream_->max_output_frames() * stream_->info().output_channel_count;
+    std::span<std::byte> room = std::as_writable_bytes(std::span(out, count));
     while (stream_->has_work()) room = room.subspan(Must(stream_->Work(room)).bytes);
+    return count;
   }
 
  private:

@@ -101,9 +101,10 @@ absl::Status Run(std::string_view input, Server& server) {
   Require(summary.output_frame_count * stream->output_frame_bytes() == bytes_out,
           "the summary counts what was sent");
   if (config.mode == session::OutputMode::kCausal || config.mode == session::OutputMode::kSame) {
-    Require(summary.output_frame_count ==
-                std::max<int64_t>(0, summary.input_frame_count - config.skip_frame_count),
-            "n frames give n, less the skipped ones");
+    const int64_t frames =
+        dsp::CeilDiv(summary.input_frame_count * config.up_factor, config.down_factor);
+    Require(summary.output_frame_count == std::max<int64_t>(0, frames - config.skip_frame_count),
+            "n frames give n times the change of rate, less the skipped ones");
   }
   return absl::OkStatus();
 }
@@ -140,6 +141,9 @@ std::vector<std::string> Seeds() {
           Script({"config { inline_filter { taps: [1, 2] sample_rate_hz: 8000 } sample_rate_hz: "
                   "9000 resample_filter: true alignment: 1 delay_frame_count: 70 mode: 3 }",
                   chunk}),
+          Script({"config { filter: 'c' channel_count: 2 up_factor: 16 down_factor: 7 }", chunk,
+                  chunk}),
+          Script({"config { filter: 'd' up_factor: 3 down_factor: 2 mode: 3 }", chunk, chunk}),
           Script({"config { filter: 'd' input_format: 3 output_format: 5 mode: 4 }", chunk,
                   "samples: ''"}),
           Script({"config { filter: 'c' channel_count: 2 framing { window_size: 12 hop_size: 4 "

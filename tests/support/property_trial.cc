@@ -19,10 +19,13 @@ constexpr double kStreamRate = 48000;
 Trial::Trial(StreamHarness& harness, uint64_t seed, std::string prefix)
     : harness_(harness), random_(seed), prefix_(std::move(prefix)) {
   DrawConfig();
-  frames_ = random_.OneIn(30) ? 0 : random_.LogBetween(1, config_.framing ? 3000 : 30'000);
+  frames_ = random_.OneIn(30)
+                ? 0
+                : random_.LogBetween(1, config_.framing ? 3000 : 30'000 / config_.up_factor);
   input_ = random_.Noise(frames_ * config_.channel_count);
   DrawFilter(0, 0);
-  const bool may_switch = config_.mode == OutputMode::kFull || config_.mode == OutputMode::kCausal;
+  const bool may_switch = !config_.changes_rate() && (config_.mode == OutputMode::kFull ||
+                                                      config_.mode == OutputMode::kCausal);
   for (int64_t frame = 0; may_switch && !random_.OneIn(3) && filters_.size() < 6;) {
     frame = random_.OneIn(4) ? frame : random_.Between(frame, frames_);
     DrawFilter(frame, random_.OneIn(4) ? 0 : random_.LogBetween(1, 5000));
@@ -83,6 +86,18 @@ void Trial::DrawConfig() {
                                                 : 2 * random_.Between(1, 2);
     config_.framing = Framing{hop * hops, hop, window};
   }
+  if (random_.OneIn(4)) DrawRateChange();
+}
+
+void Trial::DrawRateChange() {
+  const int most = random_.Pick({4, 12, session::kMaxRateFactor});
+  config_.up_factor = random_.OneIn(3) ? 1 : static_cast<int>(random_.LogBetween(1, most));
+  config_.down_factor = static_cast<int>(random_.LogBetween(config_.up_factor > 1 ? 1 : 2, most));
+  if (config_.mode == OutputMode::kValid) config_.mode = OutputMode::kSame;
+  if (config_.alignment == Alignment::kPeak) config_.alignment = Alignment::kLead;
+  config_.resample_filter = false;
+  config_.dry_gain = 0;
+  config_.framing.reset();
 }
 
 void Trial::DrawFilter(int64_t frame, int64_t fade) {
@@ -94,9 +109,9 @@ void Trial::DrawFilter(int64_t frame, int64_t fade) {
     fields.input_count = 0;
     fields.channel_count = inputs == outputs_ && random_.OneIn(2) ? 1 : outputs_;
   }
-  const bool is_resampled = random_.OneIn(6);
-  fields.sample_rate_hz =
-      is_resampled ? random_.Pick({44100.0, 96000.0}) : random_.Pick({0.0, kStreamRate});
+  const bool is_resampled = config_.resample_filter && random_.OneIn(6);
+  fields.sample_rate_hz = is_resampled ? random_.Pick({44100.0, 96000.0})
+                                       : random_.Pick({0.0, kStreamRate * config_.up_factor});
 
   // Long filters have few taps other than zero, which keeps the model quick.
   int64_t tap_count = random_.LogBetween(1, is_resampled || config_.framing ? 600 : 25'000);

@@ -33,6 +33,7 @@ class Trial {
 
  private:
   void DrawConfig();
+  void DrawRateChange();
   void DrawFilter(int64_t frame, int64_t fade);
   void DrawSteps();
   void DrawChunks(std::span<const std::byte> bytes, int64_t frame_bytes);

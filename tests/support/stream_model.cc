@@ -5,6 +5,7 @@
 #include <functional>
 #include <numbers>
 #include <optional>
+#include <utility>
 
 namespace faltung::testing {
 namespace {
@@ -246,7 +247,26 @@ class Model {
 
 ModelOutput RunModel(const session::StreamConfig& config, const std::vector<ModelFilter>& filters,
                      const Signal& input) {
-  return Model(config, filters, input).Run();
+  if (!config.changes_rate()) return Model(config, filters, input).Run();
+
+  // The same stream with no rate change, on an input with zeros between its frames.
+  const int channels = config.channel_count;
+  const int64_t frames = std::ssize(input) / channels;
+  const int64_t trailing_zeros = config.mode == OutputMode::kFull ? 0 : config.up_factor - 1;
+  Signal stuffed(frames == 0 ? 0
+                             : ((frames - 1) * config.up_factor + 1 + trailing_zeros) * channels);
+  for (int64_t i = 0; i < std::ssize(input); ++i) {
+    stuffed[i / channels * config.up_factor * channels + i % channels] = input[i];
+  }
+  session::StreamConfig whole = config;
+  whole.skip_frame_count = 0;
+  ModelOutput output = Model(whole, filters, stuffed).Run();
+  const Signal all = std::exchange(output.samples, {});
+  const int64_t step = int64_t{config.down_factor} * output.channel_count;
+  for (int64_t i = config.skip_frame_count * step; i < std::ssize(all); i += step) {
+    output.samples.insert(output.samples.end(), &all[i], &all[i] + output.channel_count);
+  }
+  return output;
 }
 
 }  // namespace faltung::testing

@@ -50,6 +50,8 @@ class Client(BaseClient):
         dry: float = 0,
         align: Align = "lead",
         match_level: bool = False,
+        up: int = 1,
+        down: int = 1,
     ) -> Array:
         """Convolves a whole signal with a filter.
 
@@ -77,13 +79,17 @@ class Client(BaseClient):
                 in step with its labels, and needs the mode "full" or "causal". None keeps both.
             match_level: Whether to scale the result so that its RMS, over all its frames and
                 channels, is that of the signal.
+            up, down: Change the rate by up / down, each from 1 to 4096. In the mode "full" the
+                result is that of `scipy.signal.upfirdn`, and "causal" and "same" give n * up / down
+                frames, rounded up. The filter runs at `rate` times `up`, and is never resampled.
+                They rule out `dry`, the mode "valid", the alignment "peak" and switches.
 
         Returns:
             A new array of shape (frames, channels), or (frames,) for a mono result of a 1-D signal.
             It is complex if the signal or the given taps are. A float64 or complex128 signal is
             computed and returned in double precision, and any other in single precision.
         """
-        config = stream_config(rate, mode, wet, dry, align)
+        config = stream_config(rate, mode, wet, dry, align, up, down)
         clip = Clip(config, filter, signal, match_level, copies_signal=False)
         with self._lease() as lease:
             lease.session.add(clip)
@@ -99,6 +105,8 @@ class Client(BaseClient):
         dry: float = 0,
         align: Align = "lead",
         match_level: bool = False,
+        up: int = 1,
+        down: int = 1,
     ) -> Iterator[Array]:
         """Convolves each (filter, signal) as `convolve` does, and yields the results in order.
 
@@ -112,7 +120,7 @@ class Client(BaseClient):
         If a pair fails, the results before it are yielded, and then the error is raised with the
         pair's index. Closing or dropping the iterator cancels the pairs that are under way.
         """
-        config = stream_config(rate, mode, wet, dry, align)
+        config = stream_config(rate, mode, wet, dry, align, up, down)
         return self._convolve_many(iter(pairs), config, match_level)
 
     def _convolve_many(
@@ -144,6 +152,8 @@ class Client(BaseClient):
         dry: float = 0,
         align: Align = "lead",
         history: int = 0,
+        up: int = 1,
+        down: int = 1,
     ) -> "Stream":
         """Opens a stream, which filters a signal chunk by chunk.
 
@@ -162,7 +172,7 @@ class Client(BaseClient):
 
         The other arguments are those of `convolve`.
         """
-        config = stream_config(rate, mode, wet, dry, align, history)
+        config = stream_config(rate, mode, wet, dry, align, up, down, history)
         steps = StreamSteps(self._lease, config, filter, channels, dtype)
         _run(steps.open())
         return Stream(steps)
@@ -240,8 +250,9 @@ class Stream:
         """Filters the next frames of the signal, and returns as many frames of output.
 
         Chunks may differ in size. The first chunks return fewer frames if `mode` or `align` drops
-        the start of the output. The type of the first chunk sets the type of the stream, as the
-        signal's does in `Client.convolve`, and later chunks are converted to it.
+        the start of the output. With `up` or `down`, each returns all frames that it completes.
+        The type of the first chunk sets the type of the stream, as the signal's does in
+        `Client.convolve`, and later chunks are converted to it.
         """
         return _run(self._steps.process(chunk))
 

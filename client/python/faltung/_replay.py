@@ -14,7 +14,7 @@ import numpy as np
 
 from faltung._arrays import Array, Taps, convert
 from faltung._errors import Code, Error, explain
-from faltung._options import first_kept_frame
+from faltung._options import newest_input, output_length
 from faltung._wire import Parts, bytes_of, field
 from faltung.v1 import faltung_pb2 as pb
 
@@ -98,10 +98,17 @@ class Replay:
         """Whether the server has answered all that it can, and waits for more input."""
         if self.info is None or self._has_ended:
             return False
-        answered_frames = first_kept_frame(self._config, self.info) + self.delivered_frames
-        return answered_frames >= self.input_frames and all(
+        lacks_input = self._next_input(self.info) >= self.input_frames
+        # The whole output of a filter that is shorter than `up` ends before that.
+        is_whole = self.delivered_frames >= output_length(
+            self._config, self.info, self.input_frames
+        )
+        return (lacks_input or is_whole) and all(
             switch.filter.tap_count or switch.frame > self.input_frames for switch in self._switches
         )
+
+    def _next_input(self, info: pb.StreamInfo) -> int:
+        return newest_input(self._config, info, self.delivered_frames)
 
     def next_request(self) -> Parts | None:
         """The next StreamRequest for the current call, without its id. None if there is none."""
@@ -167,7 +174,8 @@ class Replay:
         config = pb.StreamConfig()
         config.MergeFrom(self._config)
         if self.info is not None:
-            config.skip_frame_count = self.delivered_frames - self._call_start
+            left_out = self._call_start // config.down_factor * config.up_factor
+            config.skip_frame_count = self.delivered_frames - left_out
             if max(_MIN_HISTORY_FRAMES, self._base.tap_count) < self._history_frames:
                 config.history_frame_count = self._history_frames
             if self.info.HasField("delay_frame_count"):
@@ -197,10 +205,9 @@ class Replay:
     def _forget_what_is_done(self) -> None:
         if self.info is None:
             return
-        # The first frame of the whole convolution that may still be wanted. In the tail it is the
-        # input's end, because the filters that sound there decide how long the tail is.
-        frame = first_kept_frame(self._config, self.info) + self.delivered_frames
-        frame = min(frame, self._sent_frames)
+        # The frame of input at which the output that may still be wanted starts. In the tail it is
+        # the input's end, because the filters that sound there decide how long the tail is.
+        frame = min(self._next_input(self.info), self._sent_frames)
         while self._announced_switches and self._is_settled(self._switches[0], frame):
             self._base = self._switches.popleft().filter
             if self._base.tap_count <= self._history_frames:
@@ -209,7 +216,9 @@ class Replay:
             self._announced_switches -= 1
 
         reach = max(self._base.tap_count, self._history_frames, self.info.delay_frame_count)
-        needed = frame - reach
+        needed = (frame * self._config.up_factor - reach) // self._config.up_factor
+        # Only from such a frame on does a new call make the same frames of output.
+        needed -= needed % self._config.down_factor
         if self._switches:
             needed = min(needed, self._switches[0].frame - self._history_frames)
         self._first_needed_input = max(self._first_needed_input, needed)

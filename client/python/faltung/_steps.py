@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from faltung._arrays import Array, convert, read_signal, read_type
 from faltung._errors import Code, Error, explain, invalid
-from faltung._options import check_count, check_name
+from faltung._options import changes_rate, check_count, check_name
 from faltung._outcome import Outcome
 from faltung._pool import Lease
 from faltung._replay import Replay
@@ -72,6 +72,8 @@ class StreamSteps:
         switch = check_name(name), check_count("fade", fade)
         if self._config.mode not in (pb.OUTPUT_MODE_FULL, pb.OUTPUT_MODE_CAUSAL):
             raise invalid("a switch needs the mode 'full' or 'causal'")
+        if changes_rate(self._config):
+            raise invalid("a stream with up or down cannot switch; open a new one")
         with self._using():
             track = yield from self._open_once()
             if track.replay.input_frames == 0:

@@ -107,7 +107,9 @@ class Clip(Track):
         self._config.chunk_frames_hint = min(len(signal), self.replay.frames_per_request)
         self.replay.add_input(signal)
         self.replay.end_input()
-        self.input_bytes = signal.nbytes + (0 if isinstance(filter, str) else filter.nbytes)
+        # About what it holds while it is under way. The result may be far larger than the signal.
+        self.held_bytes = max(signal.nbytes, signal.nbytes * config.up_factor // config.down_factor)
+        self.held_bytes += 0 if isinstance(filter, str) else filter.nbytes
         self._is_flat = signal.ndim == 1
         self._level = rms(signal) if match_level else None
         self._result: Array | None = None

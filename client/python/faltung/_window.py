@@ -15,7 +15,7 @@ Pair = tuple[str | ArrayLike, ArrayLike]
 
 # Enough to keep a server busy across a network. Two clips may be under way whatever their size.
 _MAX_CLIPS = 32
-_MAX_INPUT_BYTES = 4 << 20
+_MAX_HELD_BYTES = 4 << 20
 
 
 class Window:
@@ -26,7 +26,7 @@ class Window:
         self._config = config
         self._match_level = match_level
         self._clips: collections.deque[tuple[Outcome[Array], int]] = collections.deque()
-        self._input_bytes = 0
+        self._held_bytes = 0
         self._taken_count = 0
         self._has_ended = False
 
@@ -35,7 +35,7 @@ class Window:
         self._lease.check()
         if self._has_ended or not self._clips:
             return not self._has_ended
-        has_room = len(self._clips) < _MAX_CLIPS and self._input_bytes < _MAX_INPUT_BYTES
+        has_room = len(self._clips) < _MAX_CLIPS and self._held_bytes < _MAX_HELD_BYTES
         return (has_room or len(self._clips) < 2) and not self._clips[0][0].is_done
 
     def add(self, pair: Pair) -> None:
@@ -44,8 +44,8 @@ class Window:
         # The signal is copied, because the iterable may fill the same array again.
         clip = Clip(self._config, *pair, self._match_level, copies_signal=True)
         self._lease.session.add(clip)
-        self._clips.append((clip.outcome, clip.input_bytes))
-        self._input_bytes += clip.input_bytes
+        self._clips.append((clip.outcome, clip.held_bytes))
+        self._held_bytes += clip.held_bytes
 
     def end(self, failure: Exception | None = None) -> None:
         self._has_ended = True
@@ -59,8 +59,8 @@ class Window:
 
     def take(self) -> Array:
         """Waits for the next result."""
-        outcome, input_bytes = self._clips.popleft()
-        self._input_bytes -= input_bytes
+        outcome, held_bytes = self._clips.popleft()
+        self._held_bytes -= held_bytes
         self._taken_count += 1
         try:
             return outcome.take()

@@ -59,12 +59,14 @@ class Client(BaseClient):
         dry: float = 0,
         align: Align = "lead",
         match_level: bool = False,
+        up: int = 1,
+        down: int = 1,
     ) -> Array:
         """See `faltung.Client.convolve`. Do not change the signal until this has returned.
 
         Up to 16 of these calls run at a time, and the others wait. `convolve_many` is faster.
         """
-        config = stream_config(rate, mode, wet, dry, align)
+        config = stream_config(rate, mode, wet, dry, align, up, down)
         clip = Clip(config, filter, signal, match_level, copies_signal=False)
         loop = asyncio.get_running_loop()
         if self._turns is None or self._turns[0] is not loop:
@@ -85,12 +87,14 @@ class Client(BaseClient):
         dry: float = 0,
         align: Align = "lead",
         match_level: bool = False,
+        up: int = 1,
+        down: int = 1,
     ) -> AsyncGenerator[Array, None]:
         """See `faltung.Client.convolve_many`. `pairs` may be asynchronous too.
 
         Results then come as they are ready, even while `pairs` is waiting.
         """
-        config = stream_config(rate, mode, wet, dry, align)
+        config = stream_config(rate, mode, wet, dry, align, up, down)
         return self._convolve_many(_iterate(pairs), config, match_level)
 
     async def _convolve_many(
@@ -134,9 +138,11 @@ class Client(BaseClient):
         dry: float = 0,
         align: Align = "lead",
         history: int = 0,
+        up: int = 1,
+        down: int = 1,
     ) -> "Stream":
         """See `faltung.Client.stream`. It opens in `async with`, or else at its first call."""
-        config = stream_config(rate, mode, wet, dry, align, history)
+        config = stream_config(rate, mode, wet, dry, align, up, down, history)
         return Stream(StreamSteps(self._lease, config, filter, channels, dtype))
 
     async def register(

@@ -198,7 +198,21 @@ class ReplayTest : public ::testing::Test, public testing::StreamHarness {
       config.mutable_framing()->set_window_size(6 * random_.Between(300, 900));
       config.mutable_framing()->set_window(static_cast<v1::Window>(random_.Between(1, 5)));
     }
+    if (random_.OneIn(4)) DrawRateChange(config);
     return config;
+  }
+
+  void DrawRateChange(v1::StreamConfig& config) {
+    config.set_up_factor(random_.Pick({1, 1, 2, 3, 40}));
+    config.set_down_factor(config.up_factor() == 40 ? random_.Pick({37, 50})
+                           : config.up_factor() > 1 ? random_.Pick({1, 2, 7})
+                                                    : random_.Pick({2, 50, 4096}));
+    config.set_mode(std::min(config.mode(), v1::OUTPUT_MODE_SAME));
+    config.set_alignment(std::min(config.alignment(), v1::ALIGNMENT_LEAD));
+    config.clear_sample_rate_hz();
+    config.clear_resample_filter();
+    config.clear_dry_gain();
+    config.clear_framing();
   }
 
   std::vector<v1::ConvolveRequest> DrawRequests(const v1::StreamConfig& config) {
@@ -211,7 +225,8 @@ class ReplayTest : public ::testing::Test, public testing::StreamHarness {
       const auto chunk = rest.first(std::min<size_t>(rest.size(), random_.LogBetween(1, 60'000)));
       rest = rest.subspan(chunk.size());
       requests.push_back(SamplesOf(chunk));
-      while (config.mode() <= v1::OUTPUT_MODE_CAUSAL && random_.OneIn(rarity)) {
+      while (config.mode() <= v1::OUTPUT_MODE_CAUSAL && config.up_factor() == 0 &&
+             random_.OneIn(rarity)) {
         requests.push_back(
             SwitchTo(AnyFilter(), random_.OneIn(4) ? 0 : random_.LogBetween(1, 30'000)));
       }
@@ -224,7 +239,7 @@ class ReplayTest : public ::testing::Test, public testing::StreamHarness {
 
 TEST_F(ReplayTest, NoFrameIsLostRepeatedOrChanged) {
   int64_t late_starts = 0;
-  for (int seed = 0; seed < 250; ++seed) {
+  for (int seed = 0; seed < 330; ++seed) {
     const v1::StreamConfig config = DrawConfig();
     SCOPED_TRACE("seed " + std::to_string(seed));
     Call undisturbed(*this, config);

@@ -102,7 +102,7 @@ void CheckInterleaving(int channels, int64_t frames) {
 }
 
 TEST_P(FormatKernelsTest, InterleavesAndFindsEveryValueThatIsNotFinite) {
-  for (int channels = 1; channels <= 6; ++channels) {
+  for (int channels = 1; channels <= 9; ++channels) {
     for (const int64_t frames : {1, 16, 39}) {
       CheckInterleaving<float>(channels, frames);
       CheckInterleaving<double>(channels, frames);

@@ -40,6 +40,8 @@ v1::StreamConfig ConfigOf(const session::StreamConfig& own) {
   config.set_history_frame_count(own.history_frame_count);
   config.set_chunk_frames_hint(own.chunk_frames_hint);
   config.set_alignment(static_cast<v1::Alignment>(own.alignment));
+  config.set_up_factor(own.up_factor);
+  config.set_down_factor(own.down_factor);
   if (own.delay_frame_count) config.set_delay_frame_count(*own.delay_frame_count);
   if (own.framing) {
     v1::Framing& framing = *config.mutable_framing();

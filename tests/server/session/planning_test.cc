@@ -94,8 +94,8 @@ TEST_F(PlanningTest, TheOldPlanAnswersWhileTheNewIsBuilt) {
 }
 
 TEST(ChunkWatcher, LeavesSteadyStreamsAlone) {
-  ChunkWatcher regular(480, kTaps);
-  ChunkWatcher irregular(0, kTaps);
+  ChunkWatcher regular(ChunkingFor(480), kTaps);
+  ChunkWatcher irregular(ChunkingFor(0), kTaps);
   testing::Random random(2);
   for (int64_t i = 0, frame = 0; i < 10'000; ++i) {
     ASSERT_FALSE(regular.Note(i * 480, 480));
@@ -106,7 +106,7 @@ TEST(ChunkWatcher, LeavesSteadyStreamsAlone) {
 }
 
 TEST(ChunkWatcher, NoticesThatRegularChunksHaveShifted) {
-  ChunkWatcher watcher(480, kTaps);
+  ChunkWatcher watcher(ChunkingFor(480), kTaps);
   int changes = static_cast<int>(watcher.Note(0, 7));
   for (int64_t i = 0; i < 1000; ++i) changes += static_cast<int>(watcher.Note(7 + i * 480, 480));
   EXPECT_EQ(changes, 1);

@@ -35,7 +35,7 @@ INSTANTIATE_TEST_SUITE_P(, StreamPropertyTest, ::testing::Values(0, 1000, 2000, 
 
 TEST_P(StreamPropertyTest, AnyCombinationOfOptionsMatchesTheModel) {
   testing::StreamHarness harness({.cache_bytes = 8 << 20});
-  for (uint64_t seed = GetParam(); seed < GetParam() + 400 && !HasFailure(); ++seed) {
+  for (uint64_t seed = GetParam(); seed < GetParam() + 550 && !HasFailure(); ++seed) {
     SCOPED_TRACE("seed " + std::to_string(seed));
     RunInProcess(Trial(harness, seed), harness, testing::Random(~seed));
   }

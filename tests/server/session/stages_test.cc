@@ -44,7 +44,7 @@ TEST(Mixer, SendsOneDelayedInputToEveryOutput) {
 }
 
 TEST(Trim, CutsByModeAndThenSkips) {
-  const Trim trim(OutputMode::kSame, 6, std::nullopt, 3);
+  const Trim trim({.mode = OutputMode::kSame, .skip_frame_count = 3}, 6);
   dsp::PlanarBuffer<float> frames(1, 4);
   EXPECT_EQ(trim.Keep(0, frames.First(4)).frame_count, 0);
   EXPECT_EQ(trim.Keep(4, frames.First(4)).data, frames[0] + 1);

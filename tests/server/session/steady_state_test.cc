@@ -59,6 +59,8 @@ TEST_F(SteadyStateTest, FilteringNeitherAllocatesNorLocks) {
       {.filter = "h", .chunk_frames_hint = 441},
       {.filter = "h"},
       {.filter = "h", .input_format = kS24, .output_format = kF64, .wet_gain = 2, .dry_gain = 1},
+      {.filter = "h", .up_factor = 3, .down_factor = 2},
+      {.filter = "short", .up_factor = 160, .down_factor = 147},
       {.filter = "short", .framing = Framing{256, 0, dsp::WindowShape::kHann}}};
   for (StreamConfig config : configs) {
     config.channel_count = 2;
@@ -103,7 +105,7 @@ TEST_F(SteadyStateTest, AStreamTakesSixteenBytesATapAndAFixedAllowance) {
 
 TEST_F(SteadyStateTest, AStreamReservesWhatItAllocatesAndLittleMore) {
   testing::Random random(3);
-  for (int trial = 0; trial < 60; ++trial) {
+  for (int trial = 0; trial < 90; ++trial) {
     const int inputs = random.Pick({1, 2, 9});
     const int channels = inputs * random.Pick({1, 3});
     Add({.name = "h", .channel_count = channels, .input_count = inputs},
@@ -114,7 +116,12 @@ TEST_F(SteadyStateTest, AStreamReservesWhatItAllocatesAndLittleMore) {
         .output_format = random.Pick({dsp::SampleFormat::kF32, dsp::SampleFormat::kF64}),
         .history_frame_count = random.LogBetween(1, 500'000),
         .chunk_frames_hint = random.LogBetween(1, 100'000)};
-    if (random.OneIn(3)) config.framing = Framing{random.Between(100, 2000)};
+    if (random.OneIn(3)) {
+      config.up_factor = random.Pick({1, 2, 5});
+      config.down_factor = random.Pick({3, 50});
+    } else if (random.OneIn(3)) {
+      config.framing = Framing{random.Between(100, 2000)};
+    }
     const auto first = Must(Stream::Open(config, context()));  // It pays for the spectra.
     const int64_t allocated_before = AllocatedBytes();
     const int64_t reserved_before = registry().budget().used();

@@ -321,7 +321,8 @@ class ConvolutionServiceServicer(object):
 
         There is no added latency: a chunk of m frames is answered at once with its m frames, in one
         message or in several of at most 1 MiB. Every chunk may have a different size, which affects
-        only rounding. Output is held back only by `framing`, by frames that `mode`, `alignment` or
+        only rounding. With `up_factor` or `down_factor`, it is answered with every frame that it
+        completes. Output is held back only by `framing`, by frames that `mode`, `alignment` or
         `skip_frame_count` drop, and while a filter that the stream switches to is loading. When there
         are no frames to send, there is no message.
 
@@ -329,12 +330,15 @@ class ConvolutionServiceServicer(object):
         is short of memory, it ends streams whose clients have stopped reading.
 
         Output is made in this order:
-        1. convolve, by the default engine or by `framing`, with any switches;
-        2. apply `wet_gain` and `dry_gain`;
-        3. cut by `mode` and `alignment`;
-        4. drop `skip_frame_count` more frames from the start;
-        5. convert to `output_format`.
-        All options combine, except that a switch needs mode FULL or CAUSAL.
+        1. put `up_factor` - 1 zeros between the frames;
+        2. convolve, by the default engine or by `framing`, with any switches;
+        3. apply `wet_gain` and `dry_gain`;
+        4. cut by `mode` and `alignment`;
+        5. keep every `down_factor`-th frame, starting with the first;
+        6. drop `skip_frame_count` more frames from the start;
+        7. convert to `output_format`.
+        All options combine, except that a switch needs mode FULL or CAUSAL, and that `up_factor` lists
+        some that a rate change rules out.
 
         To resume a broken stream on any server:
         1. Open a new stream with "name@revision", or with the inline filter again. With an
@@ -345,7 +349,10 @@ class ConvolutionServiceServicer(object):
         3. Set `skip_frame_count` to drop the output that you already have, allowing for the frames
         that `mode` and `alignment` drop themselves.
         With `framing` and switches, restart at a multiple of StreamInfo.hop_size, and resend each
-        switch until the tails of both filters around it have ended.
+        switch until the tails of both filters around it have ended. With a rate change, restart at an
+        input frame that is a multiple of `down_factor`, and L / `up_factor` frames or more before the
+        newest one that the next output needs. Every `down_factor` frames that are left out take
+        `up_factor` frames off the count to skip.
 
         More than 4096 open streams are RESOURCE_EXHAUSTED.
         """
