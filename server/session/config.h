@@ -75,8 +75,8 @@ struct StreamInfo {
   int64_t start_frame_index = 0;
   int64_t hop_size = 0;
   std::optional<int64_t> delay_frame_count;
-  int up_factor = 1;
-  int down_factor = 1;
+  int up_factor = 0;  // These two are 0 without a rate change.
+  int down_factor = 0;
 };
 
 struct StreamSummary {

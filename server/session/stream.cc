@@ -121,8 +121,10 @@ class Pipeline final : public Stream {
         trim_(config, info_.tap_count),
         encoder_(config.output_format, info_.output_channel_count) {
     info_.delay_frame_count = config.delay_frame_count;
-    info_.up_factor = config.up_factor;
-    info_.down_factor = config.down_factor;
+    if (config.changes_rate()) {
+      info_.up_factor = config.up_factor;
+      info_.down_factor = config.down_factor;
+    }
     if (config.wet_gain != 1 || config.dry_gain != 0) {
       mixer_.emplace(history_, config.wet_gain, config.dry_gain, DryDelay(info_));
     }
