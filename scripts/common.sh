@@ -11,12 +11,12 @@ build_libraries=(
   libgrpc++-dev libprotobuf-dev libabsl-dev grpc-proto libcpp-httplib-dev prometheus-cpp-dev
   libfftw3-dev libhwy-dev libsoxr-dev libsqlite3-dev libpq-dev libssl-dev libspdlog-dev libfmt-dev
   libcli11-dev libsndfile1-dev nlohmann-json3-dev libkissfft-dev libutfcpp-dev
-  libmpg123-dev libtag1-dev libmatio-dev libzip-dev zlib1g-dev
+  libmpg123-dev libtag1-dev libmatio-dev libmysofa-dev libzip-dev zlib1g-dev
 )
 build_packages=("${build_tools[@]}" "${build_libraries[@]}")
 python_packages=(
   python3 python3-grpcio python3-protobuf python3-numpy python3-pytest python3-scipy python3-soundfile
-  python3-h5py
+  python3-h5py python3-netcdf4
 )
 test_libraries=(libgtest-dev libgmock-dev libbenchmark-dev)
 test_packages=(

@@ -6,6 +6,7 @@ faltung_library(faltung_audio
   SOURCES
     audio_reader.cc
     audio_writer.cc
+    capture.cc
     channel_layout.cc
     chunk_metadata.cc
     chunks.cc
@@ -23,9 +24,12 @@ faltung_library(faltung_audio
     plain_writer.cc
     quantizer.cc
     sample_format.cc
+    sigmf.cc
     sound_file_decoder.cc
     sound_file_writer.cc
     tags.cc
+    tar.cc
     trailer.cc
     wav_header.cc
-  LIBRARIES faltung_common PkgConfig::sndfile PkgConfig::mpg123 PkgConfig::taglib)
+  LIBRARIES faltung_common nlohmann_json::nlohmann_json PkgConfig::sndfile PkgConfig::mpg123
+            PkgConfig::taglib)

@@ -7,6 +7,7 @@
 #include "client/audio/channel_layout.h"
 #include "client/audio/decoder.h"
 #include "client/audio/file_format.h"
+#include "client/audio/sigmf.h"
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
 
@@ -32,6 +33,10 @@ absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::Open(InputFile& file,
   if (format.kind == FileKind::kUnknown) {
     return absl::UnimplementedError(fmt::format("{} is not in a known audio format", file.name()));
   }
+  if (format.container == Container::kSigmf) {
+    ASSIGN_OR_RETURN(std::optional<Capture> capture, OpenSigmfArchive(file));
+    if (capture) return OpenCapture(file, *std::move(capture));
+  }
   if (format.kind != FileKind::kAudio && format.container != Container::kMat)
     return CannotRead(file, format);
   std::unique_ptr<AudioReader> reader(new AudioReader(file, precision));
@@ -43,12 +48,26 @@ absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::Open(InputFile& file,
 absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::OpenRaw(InputFile& file,
                                                                   const AudioFormat& audio,
                                                                   const std::string& advice) {
-  std::unique_ptr<AudioReader> reader(new AudioReader(file, Precision::kFloat));
-  reader->raw_advice_ = advice;
-  if (file.bytes_left()) RETURN_IF_ERROR(reader->RefuseHeader());
+  ASSIGN_OR_RETURN(auto reader, Headerless(file, advice));
   reader->part_->audio = audio;
   reader->decoder_ = OpenPlain(file, std::nullopt, false, *reader->part_);
   reader->AdoptFirstPart();
+  return reader;
+}
+
+absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::OpenCapture(
+    InputFile& file, Capture capture, std::optional<std::string> advice) {
+  ASSIGN_OR_RETURN(auto reader, Headerless(file, std::move(advice)));
+  reader->decoder_ = audio::OpenCapture(file, std::move(capture), *reader->part_);
+  reader->AdoptFirstPart();
+  return reader;
+}
+
+absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::Headerless(
+    InputFile& file, std::optional<std::string> advice) {
+  std::unique_ptr<AudioReader> reader(new AudioReader(file, Precision::kFloat));
+  reader->raw_advice_ = std::move(advice);
+  if (file.bytes_left()) RETURN_IF_ERROR(reader->RefuseHeader());
   return reader;
 }
 

@@ -17,6 +17,7 @@
 #include <string>
 #include <vector>
 
+#include "client/audio/capture.h"
 #include "client/audio/metadata.h"
 #include "client/audio/sample_format.h"
 #include "client/common/input_file.h"
@@ -38,6 +39,9 @@ class AudioReader {
   // here, so its refusal comes from the first Read.
   static absl::StatusOr<std::unique_ptr<AudioReader>> OpenRaw(
       InputFile& file, const AudioFormat& audio, const std::string& advice = "Leave --format out");
+  // The same. Without advice it takes the file for samples, whatever that starts with.
+  static absl::StatusOr<std::unique_ptr<AudioReader>> OpenCapture(
+      InputFile& file, Capture capture, std::optional<std::string> advice = std::nullopt);
 
   ~AudioReader();
 
@@ -64,6 +68,9 @@ class AudioReader {
 
  private:
   AudioReader(InputFile& file, Precision precision);
+
+  static absl::StatusOr<std::unique_ptr<AudioReader>> Headerless(InputFile& file,
+                                                                 std::optional<std::string> advice);
 
   void AdoptFirstPart();
   absl::Status RefuseHeader();

@@ -9,6 +9,7 @@
 #include <map>
 #include <utility>
 
+#include "client/audio/sigmf.h"
 #include "client/audio/writers.h"
 #include "client/common/errors.h"
 #include "client/common/input_file.h"
@@ -19,16 +20,28 @@ namespace {
 
 const std::map<std::string, int>& ContainersByExtension() {
   constexpr int kVorbis = SF_FORMAT_OGG | SF_FORMAT_VORBIS;
-  static const auto* const kContainers = new std::map<std::string, int>{
-      {".wav", SF_FORMAT_WAV},   {".rf64", SF_FORMAT_RF64},
-      {".w64", SF_FORMAT_W64},   {".aif", SF_FORMAT_AIFF},
-      {".aiff", SF_FORMAT_AIFF}, {".aifc", SF_FORMAT_AIFF},
-      {".caf", SF_FORMAT_CAF},   {".au", SF_FORMAT_AU},
-      {".flac", SF_FORMAT_FLAC}, {".ogg", kVorbis},
-      {".oga", kVorbis},         {".opus", SF_FORMAT_OGG | SF_FORMAT_OPUS},
-      {".raw", SF_FORMAT_RAW},   {".mp3", SF_FORMAT_MPEG | SF_FORMAT_MPEG_LAYER_III},
-      {".pcm", SF_FORMAT_RAW},   {".bin", SF_FORMAT_RAW},
-      {".dbl", SF_FORMAT_RAW}};
+  static const auto* const kContainers =
+      new std::map<std::string, int>{{".wav", SF_FORMAT_WAV},
+                                     {".rf64", SF_FORMAT_RF64},
+                                     {".w64", SF_FORMAT_W64},
+                                     {".aif", SF_FORMAT_AIFF},
+                                     {".aiff", SF_FORMAT_AIFF},
+                                     {".aifc", SF_FORMAT_AIFF},
+                                     {".caf", SF_FORMAT_CAF},
+                                     {".au", SF_FORMAT_AU},
+                                     {".flac", SF_FORMAT_FLAC},
+                                     {".ogg", kVorbis},
+                                     {".oga", kVorbis},
+                                     {".opus", SF_FORMAT_OGG | SF_FORMAT_OPUS},
+                                     {".raw", SF_FORMAT_RAW},
+                                     {".mp3", SF_FORMAT_MPEG | SF_FORMAT_MPEG_LAYER_III},
+                                     {".pcm", SF_FORMAT_RAW},
+                                     {".bin", SF_FORMAT_RAW},
+                                     {".dbl", SF_FORMAT_RAW},
+                                     {".cf32", SF_FORMAT_RAW},
+                                     {".cs16", SF_FORMAT_RAW},
+                                     {".sigmf-data", SF_FORMAT_RAW},
+                                     {".sigmf-meta", SF_FORMAT_RAW}};
   return *kContainers;
 }
 
@@ -59,9 +72,19 @@ absl::StatusOr<Destination> ChooseDestination(const std::string& path,
   const int fallback = unnamed == Header::kWav ? SF_FORMAT_WAV : SF_FORMAT_RAW;
   const int container = extension.empty() ? fallback : found->second;
   const bool is_flac = container == SF_FORMAT_FLAC;
-  const SampleFormat format = requested.value_or(is_flac               ? kS24
-                                                 : extension == ".dbl" ? kF64
-                                                                       : kF32);
+  const SampleFormat usual = is_flac                ? kS24
+                             : extension == ".dbl"  ? kF64
+                             : extension == ".cs16" ? kS16
+                                                    : kF32;
+  const SampleFormat format = requested.value_or(usual);
+  if ((extension == ".cf32" || extension == ".cs16") && format != usual) {
+    return BadUsage("a {} file cannot hold {}; leave --output-format out, or write a .raw",
+                    extension, NameOf(format));
+  }
+  if (const std::optional<SigmfPaths> sigmf = SigmfPathsOf(path)) {
+    if (format == kS24) return BadUsage("SigMF cannot hold s24; choose s16, s32, f32 or f64");
+    return Destination{sigmf->data, container, format};
+  }
   if (is_flac && format != kS16 && format != kS24) {
     return BadUsage("FLAC cannot hold {}; choose s16 or s24, or write a .wav", NameOf(format));
   }
@@ -72,11 +95,14 @@ absl::StatusOr<std::unique_ptr<AudioWriter>> AudioWriter::Create(
     const Destination& destination, int channel_count, double sample_rate_hz,
     std::optional<int64_t> max_frames, const Metadata& metadata, Length length) {
   const int container = destination.container;
-  if (destination.has_header() &&
-      (sample_rate_hz < 1 || sample_rate_hz > INT_MAX || std::fmod(sample_rate_hz, 1) != 0)) {
+  if (destination.has_header() && sample_rate_hz == 0) {
+    return BadUsage("the header of {} needs a sample rate; give one with --rate, or write .raw",
+                    destination.path);
+  }
+  if (destination.has_header() && (sample_rate_hz > INT_MAX || std::fmod(sample_rate_hz, 1) != 0)) {
     return BadUsage(
-        "the header of {} needs a whole sample rate; give one with --rate, or write .raw",
-        destination.path);
+        "the header of {} cannot hold the output's rate of {} Hz; write .raw or .sigmf-data",
+        destination.path, sample_rate_hz);
   }
   const AudioFormat audio = {destination.format, channel_count, sample_rate_hz};
   ASSIGN_OR_RETURN(auto file, OutputFile::Create(destination.path));

@@ -15,6 +15,7 @@
 #include <vector>
 
 #include "client/audio/audio_reader.h"
+#include "client/audio/capture.h"
 #include "client/audio/chunks.h"
 #include "client/audio/file_range.h"
 #include "client/audio/metadata.h"
@@ -57,6 +58,9 @@ DecoderOr OpenPart(InputFile& file, const FileFormat& format, Precision precisio
 // stands at the first. Without a header they reach to its end.
 std::unique_ptr<Decoder> OpenPlain(InputFile& file, const std::optional<SampleHeader>& header,
                                    bool is_unsigned_8, Part& part);
+
+// Sets the part's format and metadata from the capture's.
+std::unique_ptr<Decoder> OpenCapture(InputFile& file, Capture capture, Part& part);
 
 // Through libsndfile, which gets just this range.
 DecoderOr OpenWithLibsndfile(FileRange range, const FileFormat& format, Precision precision,

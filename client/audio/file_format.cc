@@ -170,7 +170,8 @@ constexpr Signature kSignatures[] = {
     {"RIFF", Foreign("a RIFF file other than WAV"), HasRiffForm},
     {"MThd\0\0\0\6"sv, Foreign("a MIDI file", "It holds notes; render it: timidity -Ow {}")},
     {"\x89HDF\r\n\x1a\n",
-     Foreign("an HDF5 or SOFA file", "Save the array that you need with h5py and numpy.save")},
+     {FileKind::kHdf5, "an HDF5 or SOFA file",
+      "Save the array that you need with h5py and numpy.save"}},
     {"\x1f\x8b\x08", Foreign("compressed with gzip", "Unpack it: gzip -dc {} | faltung ..."),
      HasGzipFlags},
     {"BZh?1AY&SY", Foreign("compressed with bzip2", "Unpack it: bzip2 -dc {} | faltung ...")},
@@ -219,7 +220,8 @@ FileFormat IdentifyFromArrived(InputFile& file) {
   const std::optional<int64_t> size = file.bytes_left();
   const std::string_view bytes = Lookahead(file, std::chrono::milliseconds(0)).At(0, 1 << 15);
   if (StartsLike(Slice(bytes, 257), "ustar") && Big(bytes, 99, 1) == 0) {
-    return Foreign("a tar archive", "Unpack it: tar -xf {}");
+    // It may prove to hold a SigMF recording.
+    return {FileKind::kUnreadable, "a tar archive", "Unpack it: tar -xf {}", Container::kSigmf};
   }
   if (StartsLike(Slice(bytes, 4), "\xf8\x72\x6f?????\xb7\x52")) return Foreign("a TrueHD file");
   // HTK has no magic, but a count of samples, their period in units of 100 ns, and their type.

@@ -21,11 +21,25 @@ enum class FileKind {
   kNpy,
   kZip,
   kMat,         // Versions 5 and 7.3.
+  kHdf5,        // SOFA sets are among these.
   kUnreadable,  // Known, and not readable.
 };
 
 // The kinds of audio that AudioReader tells apart.
-enum class Container { kOther, kWav, kW64, kAiff, kCaf, kAu, kFlac, kVorbis, kOpus, kMpeg, kMat };
+enum class Container {
+  kOther,
+  kWav,
+  kW64,
+  kAiff,
+  kCaf,
+  kAu,
+  kFlac,
+  kVorbis,
+  kOpus,
+  kMpeg,
+  kMat,
+  kSigmf
+};
 
 struct FileFormat {
   FileKind kind = FileKind::kUnknown;

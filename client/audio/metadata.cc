@@ -6,11 +6,13 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <string_view>
 #include <utility>
 
 #include "client/audio/bytes.h"
 #include "client/audio/lookahead.h"
+#include "client/audio/sigmf.h"
 #include "client/common/terminal.h"
 
 namespace faltung::audio {
@@ -53,7 +55,19 @@ void ForgetLoudness(NativeChunk& chunk) {
   if (end != std::string::npos) body.erase(start, end + kEnd.size() - start);
 }
 
+// Cue points, loops, regions and time stamps.
+bool CountsFrames(const NativeChunk& chunk) {
+  constexpr std::array kIds = {"cue ", "smpl", "plst", "cart", "iXML",    "axml",
+                               "MARK", "INST", "mark", "regn", "CUESHEET"};
+  return std::find(kIds.begin(), kIds.end(), chunk.id) != kIds.end() ||
+         (chunk.id == "LIST" && chunk.body.starts_with("adtl"));
+}
+
 }  // namespace
+
+int64_t Retiming::Scale(int64_t frames) const {
+  return std::llround(std::clamp(static_cast<long double>(frames) * up / down, 0.0L, 0x1p61L));
+}
 
 void Metadata::Add(NativeChunk chunk) {
   if (Contains(chunks, chunk)) return;
@@ -89,6 +103,21 @@ Metadata Metadata::ForOutput(int channel_count) const {
     // It says what each track is.
     if (chunk.id == "chna" && Little(chunk.body, 0, 2) != channel_count)
       chunk.container = Container::kOther;
+  }
+  return kept;
+}
+
+Metadata Metadata::Retimed(const Retiming& retiming) const {
+  constexpr size_t kTimeReference = 338;  // In bext: the frames since midnight.
+  Metadata kept = *this;
+  for (NativeChunk& chunk : kept.chunks) {
+    std::string& body = chunk.body;
+    if (chunk.container == Container::kSigmf) body = RetimeSigmf(body, retiming);
+    if (retiming.up == retiming.down) continue;
+    if (chunk.id == "bext" && body.size() >= kTimeReference + 8) {
+      body.replace(kTimeReference, 8, ToBytes(retiming.Scale(Little(body, kTimeReference, 8)), 8));
+    }
+    if (CountsFrames(chunk)) chunk.container = Container::kOther;
   }
   return kept;
 }

@@ -44,11 +44,22 @@ struct NativeChunk {
 // In UTF-8, under TagLib's names, such as TITLE and TRACKNUMBER.
 using Tags = std::map<std::string, std::vector<std::string>>;
 
+// How the frames of an output lie in relation to those of its input.
+struct Retiming {
+  int up = 1;
+  int down = 1;
+  int64_t skipped_frames = 0;  // At the new rate.
+
+  // The nearest count of frames at the new rate. It stays low enough for two to be added.
+  int64_t Scale(int64_t frames) const;
+};
+
 struct Metadata {
   ChannelLayout layout;
   Tags tags;
   std::vector<Picture> pictures;
   std::vector<NativeChunk> chunks;
+  bool is_iq = false;  // Whether each pair of channels is a complex signal.
 
   // Each leaves out what is there already. Past a limit on memory they keep only a name, which the
   // notice of what was lost then shows.
@@ -59,6 +70,8 @@ struct Metadata {
   // Without what filtering makes false, such as loudness and checksums, nor what only holds for
   // another number of channels or says no more than that number does.
   Metadata ForOutput(int channel_count) const;
+  // With the positions that it states moved, and without those that cannot be.
+  Metadata Retimed(const Retiming& retiming) const;
 };
 
 // Collects what an output cannot hold, for one notice.

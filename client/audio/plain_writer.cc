@@ -9,6 +9,7 @@
 #include "client/audio/chunk_metadata.h"
 #include "client/audio/chunks.h"
 #include "client/audio/file_range.h"
+#include "client/audio/sigmf.h"
 #include "client/audio/wav_header.h"
 #include "client/audio/writers.h"
 #include "client/common/errors.h"
@@ -17,24 +18,34 @@
 namespace faltung::audio {
 namespace {
 
+// Samples alone. Those of a SigMF recording get their description in a second file.
 class RawWriter final : public AudioWriter {
  public:
   explicit RawWriter(WriterSetup setup)
       : AudioWriter(setup.audio, setup.metadata), file_(std::move(setup.file)) {}
 
-  absl::Status Write(std::span<const std::byte> frames) override { return file_->Write(frames); }
+  absl::Status Write(std::span<const std::byte> frames) override {
+    frame_count_ += std::ssize(frames) / audio().frame_bytes();
+    return file_->Write(frames);
+  }
 
   absl::Status Finish() override {
     RETURN_IF_ERROR(file_->Commit());
+    const std::optional<SigmfPaths> sigmf = SigmfPathsOf(file_->name());
+    if (sigmf) {
+      RETURN_IF_ERROR(
+          WriteTextFile(sigmf->meta, DescribeAsSigmf(audio(), frame_count_, metadata())));
+    }
     Losses losses;
     if (metadata().layout.is_stated()) losses.Add("the channel layout");
-    NoteWhatCannotFit(metadata(), Container::kOther, losses);
+    NoteWhatCannotFit(metadata(), sigmf ? Container::kSigmf : Container::kOther, losses);
     losses.Report(file_->name());
     return absl::OkStatus();
   }
 
  private:
   std::unique_ptr<OutputFile> file_;
+  int64_t frame_count_ = 0;
 };
 
 class WavWriter final : public AudioWriter {

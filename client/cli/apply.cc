@@ -2,12 +2,14 @@
 
 #include <algorithm>
 #include <bit>
+#include <cmath>
 #include <map>
 #include <memory>
 #include <utility>
 
 #include "client/audio/audio_reader.h"
 #include "client/audio/audio_writer.h"
+#include "client/cli/signal_input.h"
 #include "client/cli/signal_output.h"
 #include "client/cli/switch_schedule.h"
 #include "client/common/advice.h"
@@ -34,28 +36,16 @@ v1::SampleFormat ToProto(SampleFormat format) {
 
 absl::StatusOr<audio::Destination> ChooseOutput(const ApplyOptions& options,
                                                 std::optional<SampleFormat> format) {
-  return audio::ChooseDestination(options.output, format,
-                                  options.raw_format ? audio::Header::kNone : audio::Header::kWav);
+  return audio::ChooseDestination(
+      options.output, format, IsHeaderless(options) ? audio::Header::kNone : audio::Header::kWav);
 }
 
-absl::StatusOr<std::unique_ptr<audio::AudioReader>> OpenReader(InputFile& file,
-                                                               const ApplyOptions& options) {
-  if (options.raw_format) {
-    return audio::AudioReader::OpenRaw(
-        file, {*options.raw_format, options.raw_channels, options.raw_rate_hz},
-        "Leave --format out; the format of the output is set with --output-format");
-  }
+absl::StatusOr<audio::Precision> ChoosePrecision(const ApplyOptions& options) {
   ASSIGN_OR_RETURN(const audio::Destination destination,
                    ChooseOutput(options, options.output_format));
   using enum audio::Precision;
-  const audio::Precision precision = options.keeps_input_format ? kExact
-                                     : ReceivedFormat(destination.format) == SampleFormat::kF64
-                                         ? kDouble
-                                         : kFloat;
-  auto reader = audio::AudioReader::Open(file, precision);
-  if (!absl::IsUnimplemented(reader.status())) return reader;
-  return WithAdvice(reader.status(),
-                    "If it has no header, describe it with --format, --channels and --rate.");
+  if (options.keeps_input_format) return kExact;
+  return ReceivedFormat(destination.format) == SampleFormat::kF64 ? kDouble : kFloat;
 }
 
 absl::StatusOr<audio::Destination> ChooseOutputFor(const audio::AudioReader& reader,
@@ -77,16 +67,46 @@ bool NeedsResampling(const v1::Filter& filter, double rate_hz) {
   return filter.sample_rate_hz() > 0 && rate_hz > 0 && filter.sample_rate_hz() != rate_hz;
 }
 
+// With --up or --down a filter is never resampled, since its rate is part of what it is for.
+absl::Status CheckFilterRate(const ChosenFilter& chosen, double input_hz, int up_factor) {
+  const double filter_hz = chosen.description.sample_rate_hz();
+  const double hz = input_hz * up_factor;
+  if (filter_hz == 0 || hz == 0 || std::abs(filter_hz / hz - 1) < 1e-12) return absl::OkStatus();
+  return BadInput("the filter {} is for {} Hz, but it would run at {} Hz, the input's rate{}. {}",
+                  chosen.description.name(), filter_hz, hz, up_factor > 1 ? " times --up" : "",
+                  chosen.is_from_file ? "To use its taps as they are, give --filter-rate 0."
+                                      : "'faltung filter design' makes one for that rate.");
+}
+
 // Checks that a filter fits the input, and says if it will be resampled.
-absl::Status Inspect(const ChosenFilter& chosen, const std::string& input,
-                     const audio::AudioFormat& audio) {
+absl::Status Inspect(const ChosenFilter& chosen, const SignalInput& input,
+                     const ApplyOptions& options) {
   const v1::Filter& filter = chosen.description;
-  RETURN_IF_ERROR(CheckChannels(filter, input, audio.channel_count, !chosen.is_from_file));
+  const audio::AudioFormat& audio = input.reader->audio();
+  RETURN_IF_ERROR(
+      CheckChannels(filter, input.file->name(), audio.channel_count, !chosen.is_from_file));
+  if (input.reader->metadata().is_iq && filter.channel_count() > 1 && filter.input_count() == 0) {
+    Notify(
+        fmt::format("warning: I and Q go through different channels of the filter {}, which is not "
+                    "a complex filter",
+                    filter.name()));
+  }
+  if (options.changes_rate())
+    return CheckFilterRate(chosen, audio.sample_rate_hz, options.up_factor);
   if (NeedsResampling(filter, audio.sample_rate_hz)) {
     Notify(fmt::format("resampling the filter {} from {} Hz to the input's {} Hz", filter.name(),
                        filter.sample_rate_hz(), audio.sample_rate_hz));
   }
   return absl::OkStatus();
+}
+
+// The first flag that has no meaning at another rate, if any.
+const char* FlagAgainstRateChange(const ApplyOptions& options) {
+  if (options.mode == v1::OUTPUT_MODE_VALID) return "--mode valid";
+  if (options.alignment == v1::ALIGNMENT_PEAK) return "--align peak";
+  if (options.dry_gain != 0) return "--dry";
+  if (!options.switches.empty()) return "--switch";
+  return options.framing.window_size() > 0 ? "--window-size" : nullptr;
 }
 
 // All but the filter and the history.
@@ -95,7 +115,9 @@ v1::StreamConfig MakeConfig(const ApplyOptions& options, const audio::AudioForma
   v1::StreamConfig config;
   config.set_channel_count(audio.channel_count);
   config.set_sample_rate_hz(audio.sample_rate_hz);
-  config.set_resample_filter(true);
+  config.set_resample_filter(!options.changes_rate());
+  config.set_up_factor(options.up_factor);
+  config.set_down_factor(options.down_factor);
   config.set_input_format(ToProto(audio.format));
   config.set_output_format(ToProto(received));
   config.set_mode(options.mode);
@@ -140,11 +162,13 @@ absl::Status CheckSameLead(const v1::Filter& first, const v1::Filter& next, doub
       first.name(), next.name());
 }
 
+using InspectingFinder = std::function<absl::StatusOr<ChosenFilter>(const std::string& argument)>;
+
 // Finds each filter once, and has the stream keep enough history for the longest.
 absl::StatusOr<std::vector<ScheduledSwitch>> PrepareSwitches(const Client& client,
                                                              const ApplyOptions& options,
                                                              const ChosenFilter& first,
-                                                             const FilterFinder& find,
+                                                             const InspectingFinder& find,
                                                              v1::StreamConfig& config) {
   std::vector<ScheduledSwitch> switches;
   std::map<std::string, ChosenFilter> filters;
@@ -179,6 +203,11 @@ absl::StatusOr<ChosenFilter> FindRegistered(const Client& client, const std::str
 }
 
 absl::Status CheckUsage(const ApplyOptions& options) {
+  RETURN_IF_ERROR(CheckInputUsage(options));
+  if (const char* flag = FlagAgainstRateChange(options);
+      flag != nullptr && options.changes_rate()) {
+    return BadUsage("{} cannot be combined with --up or --down", flag);
+  }
   if (options.mode != v1::OUTPUT_MODE_FULL && options.mode != v1::OUTPUT_MODE_CAUSAL) {
     if (!options.switches.empty()) return BadUsage("--switch needs --mode full or causal");
     if (options.alignment == v1::ALIGNMENT_PEAK) {
@@ -195,8 +224,9 @@ absl::Status CheckUsage(const ApplyOptions& options) {
 
 absl::Status Apply(const Client& client, const ApplyOptions& options,
                    const FilterFinder& find_first, const FilterFinder& find_switch) {
-  ASSIGN_OR_RETURN(const auto file, InputFile::Open(options.input));
-  ASSIGN_OR_RETURN(const auto reader, OpenReader(*file, options));
+  ASSIGN_OR_RETURN(const audio::Precision precision, ChoosePrecision(options));
+  ASSIGN_OR_RETURN(const SignalInput input, OpenInput(options, precision));
+  const auto& [file, reader] = input;
   const audio::AudioFormat& audio = reader->audio();
   ASSIGN_OR_RETURN(const audio::Destination destination, ChooseOutputFor(*reader, options));
   v1::StreamConfig config = MakeConfig(options, audio, ReceivedFormat(destination.format));
@@ -207,10 +237,12 @@ absl::Status Apply(const Client& client, const ApplyOptions& options,
   // A pipe gives chunks as it likes.
   if (file->bytes_left() || options.chunk_frames > 0) config.set_chunk_frames_hint(chunk_frames);
 
-  const auto inspecting = [&](const FilterFinder& find) -> FilterFinder {
+  audio::AudioFormat upsampled = audio;
+  upsampled.sample_rate_hz *= options.up_factor;
+  const auto inspecting = [&](const FilterFinder& find) -> InspectingFinder {
     return [&](const std::string& argument) -> absl::StatusOr<ChosenFilter> {
-      ASSIGN_OR_RETURN(ChosenFilter filter, find(argument));
-      RETURN_IF_ERROR(Inspect(filter, file->name(), audio));
+      ASSIGN_OR_RETURN(ChosenFilter filter, find(argument, upsampled));
+      RETURN_IF_ERROR(Inspect(filter, input, options));
       return filter;
     };
   };
@@ -254,7 +286,8 @@ absl::Status Apply(const Client& client, const ApplyOptions& options,
 
 absl::Status Apply(const Client& client, const ApplyOptions& options) {
   RETURN_IF_ERROR(CheckUsage(options));
-  const auto find = [&](const std::string& reference) -> absl::StatusOr<ChosenFilter> {
+  const auto find = [&](const std::string& reference,
+                        const auto& /*signal*/) -> absl::StatusOr<ChosenFilter> {
     absl::StatusOr<ChosenFilter> filter = FindRegistered(client, reference);
     // A server whose store is away cannot describe a revision, but may have it in its cache. Only
     // switches depend on the description: the server checks the rest too.

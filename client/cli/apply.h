@@ -22,7 +22,9 @@ struct ChosenFilter {
   bool is_from_file = false;  // The user named a file, rather than a registered filter.
 };
 
-using FilterFinder = std::function<absl::StatusOr<ChosenFilter>(const std::string& argument)>;
+// `signal` is what the filter will get, so its rate is that after any upsampling.
+using FilterFinder = std::function<absl::StatusOr<ChosenFilter>(const std::string& argument,
+                                                                const audio::AudioFormat& signal)>;
 
 // For "name" or "name@revision".
 absl::StatusOr<ChosenFilter> FindRegistered(const Client& client, const std::string& reference);

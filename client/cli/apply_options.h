@@ -25,22 +25,27 @@ struct ApplyOptions {
   double dry_gain = 0;
   int64_t skip_frames = 0;
   int64_t chunk_frames = 0;  // 0 leaves the choice to us.
+  double resume_seconds = 30;
+  int up_factor = 1;
+  int down_factor = 1;
 
   std::optional<audio::SampleFormat> output_format;
   bool keeps_input_format = false;  // In place of output_format.
   std::optional<double> peak_dbfs;
   audio::Dither dither = audio::Dither::kNone;
 
-  // These three describe headerless input.
-  std::optional<audio::SampleFormat> raw_format;
-  int raw_channels = 1;
-  double raw_rate_hz = 0;
+  // These three describe headerless input. Each may be unstated.
+  std::string raw_format;  // The name of a sample format or of an I/Q format.
+  int raw_channels = 0;
+  std::optional<double> raw_rate_hz;
 
   std::map<int64_t, std::string> switches;  // From input frame to filter.
   std::optional<int64_t> fade_frames;
   std::optional<int64_t> history_frames;  // By default as much as the switches need.
 
   v1::Framing framing;  // In use if it has a window size.
+
+  bool changes_rate() const { return up_factor > 1 || down_factor > 1; }
 };
 
 }  // namespace faltung::cli

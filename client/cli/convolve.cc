@@ -1,8 +1,10 @@
 #include "client/cli/convolve.h"
 
 #include <absl/strings/match.h>
+#include <absl/strings/str_join.h>
 #include <absl/strings/str_replace.h>
 
+#include <algorithm>
 #include <string>
 #include <utility>
 #include <vector>
@@ -15,26 +17,33 @@
 namespace faltung::cli {
 namespace {
 
-absl::Status CheckConvolveUsage(const ApplyOptions& options) {
-  if (options.filter == "-" && options.input == "-") {
+absl::Status CheckConvolveUsage(const ApplyOptions& options, const FilterSource& source) {
+  if (std::ranges::count(source.files, "-") > 0 && options.input == "-") {
     return BadUsage("IR and IN cannot both be standard input");
   }
   return CheckUsage(options);
 }
 
 absl::StatusOr<ChosenFilter> ReadInline(const Client& client, FilterSource source,
-                                        const std::string& path) {
-  source.file = path;
+                                        const audio::AudioFormat& signal) {
+  source.reading.design_rate_hz = signal.sample_rate_hz;
+  source.reading.signal_channel_count = signal.channel_count;
   source.flag_prefix = "--filter-";
   ASSIGN_OR_RETURN(filters::FilterData data, LoadFilter(client, source));
   v1::Filter description;
-  description.set_name(path);
+  description.set_name(absl::StrJoin(source.files, " + "));
   description.set_tap_count(data.tap_count());
   description.set_channel_count(data.channel_count);
   description.set_input_count(data.input_count);
   description.set_sample_rate_hz(data.sample_rate_hz);
   return ChosenFilter{
       .description = description, .inline_taps = std::move(data.taps), .is_from_file = true};
+}
+
+FilterFinder FirstFilter(const Client& client, const FilterSource& source) {
+  return [&](const std::string& /*first_file*/, const audio::AudioFormat& signal) {
+    return ReadInline(client, source, signal);
+  };
 }
 
 // A stream can switch only to a registered filter.
@@ -51,10 +60,11 @@ absl::StatusOr<ChosenFilter> RegisterAs(const std::string& name, const Client& c
 
 absl::Status Convolve(const Client& client, const ApplyOptions& options,
                       const FilterSource& source) {
-  RETURN_IF_ERROR(CheckConvolveUsage(options));
-  absl::Status status = Apply(
-      client, options, [&](const std::string& path) { return ReadInline(client, source, path); },
-      [&](const std::string& reference) { return FindRegistered(client, reference); });
+  RETURN_IF_ERROR(CheckConvolveUsage(options, source));
+  absl::Status status = Apply(client, options, FirstFilter(client, source),
+                              [&](const std::string& reference, const auto& /*signal*/) {
+                                return FindRegistered(client, reference);
+                              });
   // An older server ignores inline_filter, and complains that the filter has no name.
   if (!absl::StartsWith(status.message(), "\"\" is not a filter name")) return status;
   return absl::UnimplementedError(
@@ -62,18 +72,20 @@ absl::Status Convolve(const Client& client, const ApplyOptions& options,
 }
 
 absl::Status ConvolvePrivately(const ApplyOptions& options, const FilterSource& source) {
-  RETURN_IF_ERROR(CheckConvolveUsage(options));
+  RETURN_IF_ERROR(CheckConvolveUsage(options, source));
   ASSIGN_OR_RETURN(const auto server, PrivateServer::Start());
   const Client client(server->connection());
-  const auto read = [&](const std::string& path) { return ReadInline(client, source, path); };
   std::vector<std::pair<std::string, std::string>> quoted_paths;  // By their quoted names.
   absl::Status status =
-      Apply(client, options, read, [&](const std::string& path) -> absl::StatusOr<ChosenFilter> {
-        ASSIGN_OR_RETURN(const ChosenFilter filter, read(path));
-        const std::string name = fmt::format("switch-{}", quoted_paths.size());
-        quoted_paths.emplace_back(Excerpt(name), Excerpt(path));
-        return RegisterAs(name, client, filter);
-      });
+      Apply(client, options, FirstFilter(client, source),
+            [&](const std::string& path, const auto& signal) -> absl::StatusOr<ChosenFilter> {
+              FilterSource other = source;
+              other.files = {path};
+              ASSIGN_OR_RETURN(const ChosenFilter filter, ReadInline(client, other, signal));
+              const std::string name = fmt::format("switch-{}", quoted_paths.size());
+              quoted_paths.emplace_back(Excerpt(name), Excerpt(path));
+              return RegisterAs(name, client, filter);
+            });
   if (!absl::IsUnavailable(status)) {
     return {status.code(), absl::StrReplaceAll(status.message(), quoted_paths)};
   }

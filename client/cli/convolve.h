@@ -11,7 +11,7 @@
 
 namespace faltung::cli {
 
-// In both, `source` says how to read a filter file, and `options.filter` is the first such file.
+// In both, `source` has the files of the first filter, and says how to read any filter file.
 
 // Switches go to the server's registered filters, which stay as they are.
 absl::Status Convolve(const Client& client, const ApplyOptions& options,

@@ -1,8 +1,10 @@
 #include "client/cli/filter_commands.h"
 
+#include <fmt/ranges.h>
 #include <google/protobuf/util/time_util.h>
 
 #include <algorithm>
+#include <array>
 #include <future>
 #include <nlohmann/json.hpp>
 #include <utility>
@@ -99,27 +101,58 @@ absl::Status Plot(const Client& client, const v1::Filter& filter, const std::str
   return WriteTextFile(path, plot::PlotFilter(title, data));
 }
 
+absl::StatusOr<v1::Filter> Register(const Client& client, const std::string& name,
+                                    const filters::FilterData& data, const std::string& description,
+                                    bool replace) {
+  absl::StatusOr<v1::Filter> filter = client.RegisterFilter(
+      name, data.taps,
+      {data.channel_count, data.input_count, data.sample_rate_hz, description, replace});
+  if (!absl::IsAlreadyExists(filter.status())) return filter;
+  return WithAdvice(filter.status(), "The flag for that is --replace.");
+}
+
+std::string DescriptionOf(const filters::DesignRequest& request) {
+  constexpr std::array kKinds = {"low-pass", "high-pass", "band-pass", "band-stop"};
+  return fmt::format("{} at {} Hz, with a transition of {} Hz and {} dB",
+                     kKinds.at(static_cast<size_t>(request.kind)),
+                     fmt::join(request.cutoffs_hz, " and "), request.transition_hz,
+                     request.attenuation_db);
+}
+
 }  // namespace
 
 absl::Status AddFilter(const Client& client, const AddOptions& options) {
   ASSIGN_OR_RETURN(const filters::FilterData data, LoadFilter(client, options.source));
   auto peak_gain = std::async([&data] { return filters::PeakGain(data); });
-  const absl::StatusOr<v1::Filter> filter =
-      client.RegisterFilter(options.name, data.taps,
-                            {data.channel_count, data.input_count, data.sample_rate_hz,
-                             options.description, options.replace});
-  if (absl::IsAlreadyExists(filter.status())) {
-    return WithAdvice(filter.status(), "The flag for that is --replace.");
-  }
-  RETURN_IF_ERROR(filter.status());
+  ASSIGN_OR_RETURN(const v1::Filter filter,
+                   Register(client, options.name, data, options.description, options.replace));
   if (data.channel_count == 4 && data.input_count == 0 && !options.source.input_count) {
     Notify(
         "these 4 channels are registered as they are, for mono or 4-channel input, as Ambisonics "
         "needs. If they are true stereo (LL LR RL RR), add them again with --inputs 2 --replace.");
   }
-  Table table = Describe(*filter);
+  Table table = Describe(filter);
   table.push_back({"peak tap", fmt::format("{:.6g}", filters::PeakTap(data))});
   table.push_back({"peak gain", Decibels(peak_gain.get())});
+  return Print(Align(table));
+}
+
+absl::Status DesignFilter(const Client& client, const std::string& name,
+                          const filters::DesignRequest& request, bool replace) {
+  ASSIGN_OR_RETURN(const v1::FilterLimits limits, client.GetFilterLimits());
+  ASSIGN_OR_RETURN(
+      filters::Design design,
+      filters::DesignFilter(request, std::min(limits.max_tap_count(), limits.max_value_count())));
+  const filters::FilterData data = {.taps = std::move(design.taps),
+                                    .sample_rate_hz = request.rate_hz};
+  ASSIGN_OR_RETURN(const v1::Filter filter,
+                   Register(client, name, data, DescriptionOf(request), replace));
+  const double delay = static_cast<double>(data.tap_count() - 1) / 2;
+  Table table = Describe(filter);
+  table.push_back(
+      {"delay", fmt::format("{} frames ({:.3f} ms)", delay, 1000 * delay / request.rate_hz)});
+  table.push_back({"ripple", fmt::format("{:.2g} dB", design.ripple_db)});
+  table.push_back({"attenuation", fmt::format("{:.1f} dB", design.attenuation_db)});
   return Print(Align(table));
 }
 

@@ -1,4 +1,4 @@
-// faltung filter add, list, show, export and remove.
+// faltung filter add, design, list, show, export and remove.
 
 #ifndef FALTUNG_CLIENT_CLI_FILTER_COMMANDS_H_
 #define FALTUNG_CLIENT_CLI_FILTER_COMMANDS_H_
@@ -8,6 +8,7 @@
 #include <string>
 
 #include "client/cli/filter_source.h"
+#include "client/filters/design/kaiser.h"
 #include "faltung/client.h"
 
 namespace faltung::cli {
@@ -22,6 +23,8 @@ struct AddOptions {
 };
 
 absl::Status AddFilter(const Client& client, const AddOptions& options);
+absl::Status DesignFilter(const Client& client, const std::string& name,
+                          const filters::DesignRequest& request, bool replace);
 absl::Status ListFilters(const Client& client, Style style);
 // Also draws it, unless `plot_path` is empty.
 absl::Status ShowFilter(const Client& client, const std::string& name, Style style,

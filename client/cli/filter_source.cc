@@ -9,6 +9,7 @@
 
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
+#include "client/filters/binaural/speakers.h"
 #include "client/filters/filter_file.h"
 #include "client/filters/frequency_response.h"
 
@@ -40,18 +41,25 @@ absl::StatusOr<filters::FilterData> ReadOneFile(const std::string& path,
   return data;
 }
 
-absl::StatusOr<filters::FilterData> ReadFiles(const Client& client, const FilterSource& source) {
-  ASSIGN_OR_RETURN(const v1::FilterLimits limits, client.GetFilterLimits());
-  filters::FilterFileOptions reading = source.reading;
-  reading.limits = {limits.max_tap_count(), limits.max_value_count()};
-  if (source.right_file.empty()) return ReadOneFile(source.file, reading, source);
-  reading.channel_count = std::min(reading.channel_count, 1);
-  ASSIGN_OR_RETURN(const filters::FilterData left, ReadOneFile(source.file, reading, source));
-  ASSIGN_OR_RETURN(const filters::FilterData right,
-                   ReadOneFile(source.right_file, reading, source));
-  ASSIGN_OR_RETURN(filters::FilterData both, filters::JoinChannels(left, right));
-  for (const std::string& notice : both.notices) Notify(notice);
-  return both;
+absl::StatusOr<filters::FilterData> ReadFiles(const FilterSource& source,
+                                              filters::FilterFileOptions reading) {
+  const auto count = static_cast<int>(source.files.size());
+  if (count == 1) return ReadOneFile(source.files.front(), reading, source);
+  // These count the channels of the whole filter.
+  if (reading.channel_count > 0) reading.channel_count = std::max(1, reading.channel_count / count);
+  reading.signal_channel_count = 0;
+  std::vector<filters::FilterData> parts;
+  int64_t taps = 0;
+  int64_t channels = 0;
+  for (const std::string& path : source.files) {
+    ASSIGN_OR_RETURN(parts.emplace_back(), ReadOneFile(path, reading, source));
+    taps = std::max(taps, parts.back().tap_count());
+    channels += parts.back().channel_count;
+    RETURN_IF_ERROR(reading.limits.Check(taps, taps * channels));
+  }
+  ASSIGN_OR_RETURN(filters::FilterData joined, filters::JoinChannels(parts, source.files));
+  for (const std::string& notice : joined.notices) Notify(notice);
+  return joined;
 }
 
 // All channels get the same factor, so that their balance stays.
@@ -74,7 +82,19 @@ absl::Status Normalize(Normalization normalization, filters::FilterData& filter)
 }  // namespace
 
 absl::StatusOr<filters::FilterData> LoadFilter(const Client& client, const FilterSource& source) {
-  ASSIGN_OR_RETURN(filters::FilterData data, ReadFiles(client, source));
+  if (std::ranges::count(source.files, "-") > 1)
+    return BadUsage("only one file can be standard input");
+  ASSIGN_OR_RETURN(const v1::FilterLimits limits, client.GetFilterLimits());
+  filters::FilterFileOptions reading = source.reading;
+  reading.limits = {limits.max_tap_count(), limits.max_value_count()};
+  reading.design_rate_hz = source.sample_rate_hz.value_or(reading.design_rate_hz);
+  ASSIGN_OR_RETURN(filters::FilterData data, ReadFiles(source, reading));
+  if (reading.is_hesuvi) {
+    ASSIGN_OR_RETURN(data, filters::FromHesuvi(data, reading.speakers.value_or(
+                                                         filters::SpeakerLayout::kSevenPointOne)));
+  } else if (data.channel_count == 14 && data.input_count == 0 && !source.input_count) {
+    Notify("these 14 channels are taken as they are. If they are HeSuVi's, give --hesuvi");
+  }
   data.sample_rate_hz = source.sample_rate_hz.value_or(data.sample_rate_hz);
   data.input_count = source.input_count.value_or(data.input_count);
   if (source.normalization != Normalization::kNone) {

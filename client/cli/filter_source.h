@@ -7,6 +7,7 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "client/filters/filter_data.h"
 #include "faltung/client.h"
@@ -16,8 +17,7 @@ namespace faltung::cli {
 enum class Normalization { kNone, kPeak, kEnergy };
 
 struct FilterSource {
-  std::string file;
-  std::string right_file;  // If not empty, the two are mono, and make a stereo filter.
+  std::vector<std::string> files;  // Their channels, in this order, are the filter's.
   filters::FilterFileOptions reading;
   std::optional<double> sample_rate_hz;  // In place of the file's.
   std::optional<int> input_count;

@@ -1,18 +1,15 @@
 // faltung: the command line, and which command it calls.
 
-#include <absl/strings/ascii.h>
-#include <absl/strings/numbers.h>
-#include <absl/strings/str_join.h>
-
 #include <cmath>
 #include <functional>
-#include <map>
 #include <string>
 #include <vector>
 
 #include "client/cli/apply.h"
 #include "client/cli/convolve.h"
 #include "client/cli/filter_commands.h"
+#include "client/cli/flags.h"
+#include "client/cli/job_flags.h"
 #include "client/cli/server_commands.h"
 #include "client/common/connection_flags.h"
 #include "client/common/exit_status.h"
@@ -23,47 +20,9 @@
 namespace faltung::cli {
 namespace {
 
-constexpr int64_t kMaxFrames = int64_t{1} << 60;
-constexpr int64_t kMaxChunkFrames = int64_t{1} << 24;
-constexpr int kMaxChannels = 4096;
 constexpr const char* kFilterFileHelp =
-    "Audio, text, .npy, .npz, .mat, JSON, .coe or raw samples; - for standard input";
-
-// Adds a flag that takes one of a few words, and gives `set` what the word stands for.
-template <typename T, typename Set>
-CLI::Option* AddChoice(CLI::App& app, const std::string& flag,
-                       const std::map<std::string, T>& choices, Set set, const std::string& help) {
-  std::vector<std::string> words;
-  words.reserve(choices.size());
-  for (const auto& choice : choices) words.push_back(choice.first);
-  return app
-      .add_option_function<std::string>(
-          flag, [choices, set](const std::string& word) { set(choices.at(word)); }, help)
-      ->type_name(absl::StrJoin(words, "|"))
-      ->check(CLI::IsMember(words).description(""));
-}
-
-template <typename T>
-auto Into(T& target) {
-  return [&target](auto value) { target = value; };
-}
-
-// Takes a unit, in any case, off the end of a flag's value. False if it is not there.
-bool RemoveUnit(std::string& text, const std::string& unit) {
-  if (!absl::AsciiStrToLower(text).ends_with(unit)) return false;
-  text.resize(text.size() - unit.size());
-  return true;
-}
-
-// Adds a flag for a factor, which may be given in decibels.
-void AddGain(CLI::App& app, const std::string& flag, double& gain, const std::string& help) {
-  AddNumber(app, flag, gain, "GAIN", -HUGE_VAL, help)->transform([](const std::string& text) {
-    std::string number = text;
-    double decibels = 0;
-    if (!RemoveUnit(number, "db") || !absl::SimpleAtod(number, &decibels)) return text;
-    return fmt::format("{}", std::pow(10, decibels / 20));
-  });
-}
+    "Audio, SOFA, equalizer settings, text, .npy, .npz, .mat, JSON, .coe or raw samples; - for "
+    "standard input. Several files are the channels of one filter";
 
 class CommandLine {
  public:
@@ -83,6 +42,7 @@ Each command has its own --help.)");
     filter.require_subcommand(1)->footer(
         "Examples:\n  faltung filter add hall hall.wav\n  faltung filter list");
     DefineAdd(filter);
+    DefineDesign(filter);
     DefineQueries(filter);
     DefineCopy(filter);
     DefineApply();
@@ -92,17 +52,28 @@ Each command has its own --help.)");
 
   int Run(int argc, char** argv) {
     if (const std::optional<int> exit_status = Parse(app_, argc, argv)) return *exit_status;
+    if (app_.got_subcommand("convolve")) SortFiles();
     if (app_.got_subcommand("convolve") && !connection_.names_server()) {
       return ReportOutcome(ConvolvePrivately(apply_, add_.source), {});
     }
     absl::StatusOr<ClientOptions> options = connection_.Read();
     if (!options.ok()) return ReportOutcome(options.status(), {});
-    options->resume_seconds = resume_seconds_;
+    options->resume_seconds = apply_.resume_seconds;
     return ReportOutcome(command_(Client(*options)), *options);
   }
 
  private:
   using Command = std::function<absl::Status(const Client&)>;
+
+  // Of convolve's files, the last two are IN and OUT however many there are.
+  void SortFiles() {
+    std::vector<std::string>& files = add_.source.files;
+    files = {apply_.filter, apply_.input, apply_.output};
+    files.insert(files.end(), more_files_.begin(), more_files_.end());
+    apply_.output = files.back();
+    apply_.input = files[files.size() - 2];
+    files.resize(files.size() - 2);
+  }
 
   CLI::App& Define(CLI::App& parent, const std::string& name, const std::string& help,
                    const std::string& examples, const Command& command) {
@@ -116,11 +87,12 @@ Each command has its own --help.)");
                            R"(  faltung filter add hall hall.wav --normalize energy
   faltung filter add room true-stereo.wav --inputs 2
   faltung filter add phones left.txt right.txt --rate 44100
+  faltung filter add phones ParametricEQ.txt --rate 48k
+  faltung filter add cinema kemar.sofa --speakers 7.1
   faltung filter add correction drc.pcm --format f32 --rate 48000)",
                            [this](const Client& client) { return AddFilter(client, add_); });
     add.add_option("NAME", add_.name, "Letters, digits, '.', '_' and '-'")->required();
-    add.add_option("FILE", add_.source.file, kFilterFileHelp)->required();
-    add.add_option("RIGHT", add_.source.right_file, "The right channel, if FILE is the left one");
+    add.add_option("FILE", add_.source.files, kFilterFileHelp)->required();
     add.add_flag("--replace", add_.replace, "Take the place of another filter of this name");
     add.add_option("--description", add_.description, "A note to keep with the filter");
     DefineFilterSource(add, "--");
@@ -129,10 +101,10 @@ Each command has its own --help.)");
   // `prefix` starts the flags that a signal has too.
   void DefineFilterSource(CLI::App& command, const std::string& prefix) {
     FilterSource& source = add_.source;
-    AddNumber(command, prefix + "rate", source.sample_rate_hz, "HZ", 0,
-              "The sample rate, in place of the file's; 0 fits any input");
-    AddCount(command, "--inputs", source.input_count, "N", 0, kMaxChannels,
-             "The channels are a matrix for N inputs; 2 for true stereo");
+    AddHertz(command, prefix + "rate", source.sample_rate_hz, 0,
+             "The sample rate, in place of the file's; 0 fits any input");
+    CLI::Option* inputs = AddCount(command, "--inputs", source.input_count, "N", 0, kMaxChannels,
+                                   "The channels are a matrix for N inputs; 2 for true stereo");
     AddChoice(command, prefix + "format", audio::SampleFormatsByName(),
               Into(source.reading.raw_format),
               "The samples of a file without a header, little-endian");
@@ -146,6 +118,61 @@ Each command has its own --help.)");
                              {{"peak", Normalization::kPeak}, {"energy", Normalization::kEnergy}},
                              Into(source.normalization),
                              "Scale the largest tap, or the strongest channel's energy, to 1");
+    using enum filters::SpeakerLayout;
+    CLI::Option* speakers =
+        AddChoice<filters::SpeakerLayout>(
+            command, "--speakers",
+            {{"stereo", kStereo}, {"5.1", kFivePointOne}, {"7.1", kSevenPointOne}},
+            Into(source.reading.speakers),
+            "From a SOFA set or with --hesuvi: a matrix from these to two ears")
+            ->excludes(inputs);
+    CLI::Option* hesuvi = command
+                              .add_flag("--hesuvi", source.reading.is_hesuvi,
+                                        "The channels are in HeSuVi's order; by default for 7.1")
+                              ->excludes(inputs);
+    AddNumber(command, "--azimuth", source.reading.azimuth, "DEGREES", -HUGE_VAL,
+              "The direction to take from a SOFA set: 0 is ahead, and 90 is left")
+        ->excludes(speakers, hesuvi);
+    AddNumber(command, "--elevation", source.reading.elevation, "DEGREES", -HUGE_VAL,
+              "Its height: 0 is level, and 90 is above")
+        ->check(CLI::Range(-90.0, 90.0).description(""))
+        ->excludes(hesuvi);
+  }
+
+  void DefineDesign(CLI::App& filter) {
+    CLI::App& design = Define(
+        filter, "design", "Design and register a filter of linear phase",
+        R"(  faltung filter design rumble highpass --rate 48k --cutoff 40 --transition 20
+  faltung filter design phone bandpass --rate 16k --cutoff 300,3400 --transition 200
+  faltung filter design channel lowpass --rate 2.4M --cutoff 20k --transition 8k --attenuation 60)",
+        [this](const Client& client) { return DesignFilter(client, name_, design_, replace_); });
+    design.add_option("NAME", name_, "Letters, digits, '.', '_' and '-'")->required();
+    using enum filters::FilterKind;
+    AddChoice<filters::FilterKind>(design, "KIND",
+                                   {{"lowpass", kLowPass},
+                                    {"highpass", kHighPass},
+                                    {"bandpass", kBandPass},
+                                    {"bandstop", kBandStop}},
+                                   Into(design_.kind), "Which frequencies pass")
+        ->required();
+    AddHertz(design, "--rate", design_.rate_hz, 0, "The sample rate; for apply --up, that after it")
+        ->required();
+    AddHertz(design, "--cutoff", design_.cutoffs_hz, 0,
+             "The middle of the transition band, or of each of the two")
+        ->type_name("HZ[,HZ]")
+        ->delimiter(',')
+        ->allow_extra_args(false)
+        ->required();
+    AddHertz(design, "--transition", design_.transition_hz, 0,
+             "The width from a pass band to a stop band")
+        ->required();
+    AddNumber(design, "--attenuation", design_.attenuation_db, "DB", -HUGE_VAL,
+              "Of the stop bands; by default 80")
+        ->transform([](std::string text) {
+          RemoveUnit(text, "db");
+          return text;
+        });
+    design.add_flag("--replace", replace_, "Take the place of another filter of this name");
   }
 
   void DefineQueries(CLI::App& filter) {
@@ -198,12 +225,15 @@ Each command has its own --help.)");
                R"(  faltung convolve hall.wav speech.wav out.wav --peak -1
   faltung convolve hall.wav song.flac out.flac --normalize energy --wet -12dB --dry 1
   faltung convolve lowpass.txt in.wav out.wav --mode same --output-format input
+  faltung convolve ParametricEQ.txt song.flac out.flac
+  faltung convolve left.wav right.wav speech.wav out.wav
 
 It starts a private faltung-server, unless --server or FALTUNG_SERVER names one. The FILTER of a
 --switch is another file, or with a named server one of its filters.)",
                [this](const Client& client) { return Convolve(client, apply_, add_.source); });
     convolve.add_option("IR", apply_.filter, kFilterFileHelp)->required();
-    DefineJob(convolve);
+    DefineJob(convolve, apply_);
+    convolve.add_option("MORE", more_files_)->group("");
     convolve.option_defaults()->group("The filter file");
     DefineFilterSource(convolve, "--filter-");
   }
@@ -212,139 +242,25 @@ It starts a private faltung-server, unless --server or FALTUNG_SERVER names one.
     CLI::App& apply = Define(app_, "apply", "Stream a file or a pipe through a registered filter",
                              R"(  faltung apply hall speech.wav out.flac --wet 0.1 --dry 1
   faltung apply lowpass in.wav out.wav --mode same
+  faltung apply channel capture.cu8 out.cf32 --rate 2.4M --down 50
   faltung apply left in.wav out.wav --switch 48000:right --fade 4800
   faltung apply lowpass in.wav out.wav --window hann --window-size 1024
   ffmpeg -i song.m4a -f wav - | faltung apply hall - - | ffplay -)",
                              [this](const Client& client) { return Apply(client, apply_); });
     apply.add_option("FILTER", apply_.filter, "NAME or NAME@REVISION")->required();
-    DefineJob(apply);
-  }
-
-  // What apply and convolve share.
-  void DefineJob(CLI::App& apply) {
-    apply.add_option("IN", apply_.input, "An audio file, or - for standard input")->required();
-    apply.add_option("OUT", apply_.output, "An audio file, or - for standard output")->required();
-    AddChoice<v1::OutputMode>(apply, "--mode",
-                              {{"full", v1::OUTPUT_MODE_FULL},
-                               {"causal", v1::OUTPUT_MODE_CAUSAL},
-                               {"same", v1::OUTPUT_MODE_SAME},
-                               {"valid", v1::OUTPUT_MODE_VALID}},
-                              Into(apply_.mode), "Which frames to keep; by default full");
-    AddChoice<v1::Alignment>(
-        apply, "--align", {{"lead", v1::ALIGNMENT_LEAD}, {"peak", v1::ALIGNMENT_PEAK}},
-        Into(apply_.alignment),
-        "Remove the delay of resampling (the default), or all up to the largest tap");
-    AddGain(apply, "--wet", apply_.wet_gain,
-            "Gain of the filtered signal, such as 0.5 or -6dB; by default 1");
-    AddGain(apply, "--dry", apply_.dry_gain, "Gain of the input itself; by default 0");
-    AddCount(apply, "--skip", apply_.skip_frames, "FRAMES", 0, kMaxFrames,
-             "Drop this much from the start of the output");
-    AddCount(apply, "--chunk", apply_.chunk_frames, "FRAMES", 1, kMaxChunkFrames,
-             "Send this much at a time; from a pipe, at most");
-    apply.add_flag_callback("--quiet", BeQuiet, "Print only warnings and errors");
-    AddNumber(apply, "--resume-seconds", resume_seconds_, "SECONDS", 0,
-              "How long to look for another server if this one is lost; by default 30");
-    DefineOutput(apply);
-    DefineRawInput(apply);
-    DefineSwitching(apply);
-    DefineFraming(apply);
-  }
-
-  void DefineOutput(CLI::App& apply) {
-    apply.option_defaults()->group("The output");
-    const auto& named = audio::SampleFormatsByName();
-    std::map<std::string, std::optional<audio::SampleFormat>> formats(named.begin(), named.end());
-    formats["input"] = std::nullopt;
-    const auto set_format = [this](std::optional<audio::SampleFormat> format) {
-      apply_.output_format = format;
-      apply_.keeps_input_format = !format;
-    };
-    AddChoice(apply, "--output-format", formats, set_format, "By default f32, or s24 for FLAC");
-    AddNumber(apply, "--peak", apply_.peak_dbfs, "DBFS", -HUGE_VAL,
-              "Scale the finished file to this peak level, such as -1")
-        ->transform([](std::string text) {
-          if (!RemoveUnit(text, "dbfs")) RemoveUnit(text, "db");
-          return std::string(absl::StripAsciiWhitespace(text));
-        })
-        ->check([](const std::string& text) {
-          return std::stod(text) <= 0 ? "" : text + " dBFS is above full scale; try -1";
-        });
-    apply.add_flag_callback(
-        "--dither", [this] { apply_.dither = audio::Dither::kTriangular; },
-        "Add triangular dither to integer samples");
-  }
-
-  void DefineRawInput(CLI::App& apply) {
-    apply.option_defaults()->group("Input without a header");
-    CLI::Option* format = AddChoice(apply, "--format", audio::SampleFormatsByName(),
-                                    Into(apply_.raw_format), "Its samples, little-endian");
-    AddCount(apply, "--channels", apply_.raw_channels, "N", 1, kMaxChannels, "By default 1")
-        ->needs(format);
-    AddNumber(apply, "--rate", apply_.raw_rate_hz, "HZ", 0, "By default unstated")->needs(format);
-  }
-
-  void DefineSwitching(CLI::App& apply) {
-    const auto add_switches = [this](const std::vector<std::string>& values) {
-      for (const std::string& value : values) {
-        const size_t colon = value.find(':');
-        int64_t frame = 0;
-        if (colon == std::string::npos || !absl::SimpleAtoi(value.substr(0, colon), &frame) ||
-            frame < 0 || !apply_.switches.emplace(frame, value.substr(colon + 1)).second) {
-          throw CLI::ValidationError("--switch", value + " is not FRAME:FILTER with a new frame");
-        }
-      }
-    };
-    apply.option_defaults()->group("Switching filters");
-    CLI::Option* switches =
-        apply
-            .add_option_function<std::vector<std::string>>(
-                "--switch", add_switches, "Change the filter at this input frame; may repeat")
-            ->type_name("FRAME:FILTER")
-            ->allow_extra_args(false);
-    AddCount(apply, "--fade", apply_.fade_frames, "FRAMES", 0, kMaxFrames,
-             "By default 1024; 0 cuts")
-        ->needs(switches);
-    AddCount(apply, "--history", apply_.history_frames, "FRAMES", 0, kMaxFrames,
-             "Past input that a new filter gets; by default as much as it needs")
-        ->needs(switches);
-  }
-
-  void DefineFraming(CLI::App& apply) {
-    apply.option_defaults()->group("The textbook processor");
-    const auto add_size = [&](const std::string& flag, void (v1::Framing::*set)(int64_t),
-                              int64_t least, const std::string& help) {
-      return apply
-          .add_option_function<int64_t>(
-              flag, [this, set](const int64_t& size) { (apply_.framing.*set)(size); }, help)
-          ->type_name("SIZE")
-          ->check(CLI::Range(least, kMaxFrames).description(""));
-    };
-    CLI::Option* window_size = add_size("--window-size", &v1::Framing::set_window_size, 1,
-                                        "Use it, with segments of this many frames");
-    add_size("--hop-size", &v1::Framing::set_hop_size, 0, "By default the largest that is COLA")
-        ->needs(window_size);
-    add_size("--fft-size", &v1::Framing::set_fft_size, 0, "By default a fast one")
-        ->needs(window_size);
-    AddChoice<v1::Window>(
-        apply, "--window",
-        {{"rectangular", v1::WINDOW_RECTANGULAR},
-         {"hann", v1::WINDOW_HANN},
-         {"hamming", v1::WINDOW_HAMMING},
-         {"blackman", v1::WINDOW_BLACKMAN},
-         {"bartlett", v1::WINDOW_BARTLETT}},
-        [this](v1::Window window) { apply_.framing.set_window(window); }, "By default rectangular")
-        ->needs(window_size);
+    DefineJob(apply, apply_);
   }
 
   CLI::App app_;
   ConnectionFlags connection_;
   ConnectionFlags destination_{"to-"};
-  double resume_seconds_ = 30;
   bool replace_ = false;
   Command command_;
 
   AddOptions add_;
   ApplyOptions apply_;
+  filters::DesignRequest design_;
+  std::vector<std::string> more_files_;
   std::string name_;
   std::string path_;
   Style style_ = Style::kText;

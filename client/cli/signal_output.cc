@@ -30,10 +30,11 @@ int64_t OutputFrames(int64_t input_frames, const ApplyOptions& options,
   if (input_frames == 0) return 0;
   const int64_t delay = info.delay_frame_count();
   const int64_t tail = info.tap_count() - 1 - delay;
-  int64_t frames = input_frames - options.skip_frames;
-  if (options.mode == v1::OUTPUT_MODE_FULL) frames += tail;
+  int64_t frames = input_frames * options.up_factor;
+  if (options.mode == v1::OUTPUT_MODE_FULL) frames += tail + 1 - options.up_factor;
   if (options.mode == v1::OUTPUT_MODE_VALID) frames -= std::max<int64_t>(0, tail - delay);
-  return std::max<int64_t>(0, frames);
+  frames = (frames + options.down_factor - 1) / options.down_factor;
+  return std::max<int64_t>(0, frames - options.skip_frames);
 }
 
 }  // namespace
@@ -54,7 +55,8 @@ SignalOutput::SignalOutput(const ApplyOptions& options, audio::Destination desti
     : options_(options),
       destination_(std::move(destination)),
       reader_(reader),
-      received_{ReceivedFormat(destination_.format), 1, reader.audio().sample_rate_hz},
+      received_{ReceivedFormat(destination_.format), 1,
+                reader.audio().sample_rate_hz * options.up_factor / options.down_factor},
       quantizer_(received_.format, destination_.format, options.dither) {}
 
 absl::Status SignalOutput::Open(const v1::StreamInfo& info) {
@@ -65,7 +67,7 @@ absl::Status SignalOutput::Open(const v1::StreamInfo& info) {
   const bool is_exact = reader_.is_frame_count_exact() && !has_open_tail;
   ASSIGN_OR_RETURN(writer_, audio::AudioWriter::Create(
                                 destination_, received_.channel_count, received_.sample_rate_hz,
-                                has_open_tail ? std::nullopt : frames, reader_.metadata(),
+                                has_open_tail ? std::nullopt : frames, OutputMetadata(),
                                 is_exact ? audio::Length::kExact : audio::Length::kEstimate));
   if (options_.peak_dbfs) {
     // Beside the output there is room for a file of this size, which /tmp may lack.
@@ -74,6 +76,11 @@ absl::Status SignalOutput::Open(const v1::StreamInfo& info) {
   }
   progress_.emplace(frames, received_.sample_rate_hz);
   return absl::OkStatus();
+}
+
+audio::Metadata SignalOutput::OutputMetadata() const {
+  return reader_.metadata().Retimed(
+      {options_.up_factor, options_.down_factor, options_.skip_frames});
 }
 
 absl::Status SignalOutput::Take(std::span<const std::byte> bytes) {
@@ -126,7 +133,7 @@ absl::Status SignalOutput::WriteSpoolAtLevel() {
 absl::Status SignalOutput::Finish() {
   progress_->Clear();
   if (spool_) RETURN_IF_ERROR(WriteSpoolAtLevel());
-  writer_->UpdateMetadata(reader_.metadata());
+  writer_->UpdateMetadata(OutputMetadata());
   RETURN_IF_ERROR(writer_->Finish());
   Report();
   return absl::OkStatus();
@@ -134,8 +141,10 @@ absl::Status SignalOutput::Finish() {
 
 void SignalOutput::Report() const {
   const double peak = quantizer_.peak();
-  Notify(fmt::format("wrote {} of {}; {}", Count(frames_kept_, "frame"),
+  const bool has_new_rate = options_.changes_rate() && received_.sample_rate_hz > 0;
+  Notify(fmt::format("wrote {} of {}{}; {}", Count(frames_kept_, "frame"),
                      Count(received_.channel_count, "channel"),
+                     has_new_rate ? fmt::format(" at {} Hz", received_.sample_rate_hz) : "",
                      peak > 0 ? "peak level " + Decibels(peak) + "FS" : "all silent"));
   const double excess_db = std::max(0.0, 20 * std::log10(peak));
   if (quantizer_.clipped_samples() > 0) {

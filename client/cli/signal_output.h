@@ -49,6 +49,7 @@ class SignalOutput {
   absl::Status Finish();
 
  private:
+  audio::Metadata OutputMetadata() const;
   absl::Status Keep(std::span<const std::byte> bytes);
   absl::Status WriteSpoolAtLevel();
   void Report() const;

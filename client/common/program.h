@@ -3,6 +3,7 @@
 #ifndef FALTUNG_CLIENT_COMMON_PROGRAM_H_
 #define FALTUNG_CLIENT_COMMON_PROGRAM_H_
 
+#include <absl/strings/ascii.h>
 #include <absl/strings/numbers.h>
 #include <absl/synchronization/mutex.h>
 #include <fmt/format.h>
@@ -65,6 +66,30 @@ CLI::Option* AddNumber(CLI::App& app, const std::string& flag, T& value, const s
     return number >= least ? "" : fmt::format("{} is less than {:g}", text, least);
   };
   return app.add_option(flag, value, help)->type_name(unit)->check(check);
+}
+
+// Takes a unit, in any case, off the end of a flag's value. False if it is not there.
+inline bool RemoveUnit(std::string& text, const std::string& unit) {
+  if (!absl::AsciiStrToLower(text).ends_with(unit)) return false;
+  text.resize(text.size() - unit.size());
+  return true;
+}
+
+// Adds a flag for a frequency, which may be written like 48k, 2.4M or 44.1kHz.
+template <typename T>
+CLI::Option* AddHertz(CLI::App& app, const std::string& flag, T& value, double least,
+                      const std::string& help) {
+  return AddNumber(app, flag, value, "HZ", least, help)->transform([](const std::string& text) {
+    std::string number = text;
+    RemoveUnit(number, "hz");
+    // An exponent is exact, where multiplying 44.1 by 1000 need not be.
+    const char* exponent = RemoveUnit(number, "k")                            ? "e3"
+                           : number.ends_with('M') && RemoveUnit(number, "m") ? "e6"
+                                                                              : "";
+    number = std::string(absl::StripAsciiWhitespace(number)) + exponent;
+    double hz = 0;
+    return absl::SimpleAtod(number, &hz) ? fmt::format("{}", hz) : text;
+  });
 }
 
 // Gives the exit status if it has printed the help, the version or a usage error.

@@ -2,6 +2,7 @@
 find_path(KISSFFT_INCLUDE_DIR kissfft/kissfft.hh REQUIRED)
 
 pkg_check_modules(libzip REQUIRED IMPORTED_TARGET GLOBAL libzip)
+pkg_check_modules(mysofa REQUIRED IMPORTED_TARGET GLOBAL libmysofa)
 pkg_check_modules(zlib REQUIRED IMPORTED_TARGET GLOBAL zlib)
 
 # libmatio is loaded when a MAT-file is read, by the name of the version whose header was used.
@@ -14,7 +15,6 @@ string(REGEX MATCH "libmatio\\.so(\\.[0-9]+)?" matio_name ${matio_file})
 
 faltung_library(faltung_filters
   SOURCES
-    arrays/confined.cc
     arrays/element.cc
     arrays/json.cc
     arrays/mat.cc
@@ -24,11 +24,22 @@ faltung_library(faltung_filters
     arrays/npy.cc
     arrays/npz.cc
     arrays/variables.cc
+    binaural/measurements.cc
+    binaural/sofa.cc
+    binaural/speakers.cc
     checks/axes.cc
     checks/iir.cc
     checks/not_taps.cc
     checks/raw_format.cc
     checks/series.cc
+    confined.cc
+    design/band_errors.cc
+    design/kaiser.cc
+    equalizer/biquad.cc
+    equalizer/equalizer.cc
+    equalizer/graphic.cc
+    equalizer/parameters.cc
+    equalizer/settings.cc
     filter_export.cc
     filter_file.cc
     frequency_response.cc
@@ -42,7 +53,7 @@ faltung_library(faltung_filters
     text/text_header.cc
     text/titles.cc
   LIBRARIES faltung_audio nlohmann_json::nlohmann_json PkgConfig::libzip PkgConfig::zlib
-            ${CMAKE_DL_LIBS})
+            PkgConfig::mysofa ${CMAKE_DL_LIBS})
 target_include_directories(faltung_filters SYSTEM PRIVATE
   ${KISSFFT_INCLUDE_DIR} ${MATIO_INCLUDE_DIR} ${hdf5_INCLUDE_DIRS})
 target_compile_definitions(faltung_filters PRIVATE FALTUNG_MATIO_LIBRARY="${matio_name}")

@@ -1,4 +1,4 @@
-#include "client/filters/arrays/confined.h"
+#include "client/filters/confined.h"
 
 #include <fcntl.h>
 #include <sys/prctl.h>

@@ -2,8 +2,8 @@
 // child has caps on memory and processor time, its output goes nowhere, and if it crashes the
 // caller gets an error.
 
-#ifndef FALTUNG_CLIENT_FILTERS_ARRAYS_CONFINED_H_
-#define FALTUNG_CLIENT_FILTERS_ARRAYS_CONFINED_H_
+#ifndef FALTUNG_CLIENT_FILTERS_CONFINED_H_
+#define FALTUNG_CLIENT_FILTERS_CONFINED_H_
 
 #include <absl/status/statusor.h>
 
@@ -28,4 +28,4 @@ void ForbidOpening();
 
 }  // namespace faltung::filters
 
-#endif  // FALTUNG_CLIENT_FILTERS_ARRAYS_CONFINED_H_
+#endif  // FALTUNG_CLIENT_FILTERS_CONFINED_H_

@@ -5,6 +5,7 @@
 
 #include <absl/status/status.h>
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -26,6 +27,12 @@ struct FilterData {
 
   int64_t tap_count() const { return std::ssize(taps) / channel_count; }
   double at(int64_t tap, int channel) const { return taps[tap * channel_count + channel]; }
+
+  // Lengthens all channels with zeros, if these values need that.
+  void SetChannel(int channel, const std::vector<double>& values, double gain = 1) {
+    taps.resize(std::max(taps.size(), values.size() * channel_count));
+    for (size_t n = 0; n < values.size(); ++n) taps[n * channel_count + channel] = gain * values[n];
+  }
 };
 
 // The server's. A reader stops at them, so a file of any size takes bounded time and memory.
@@ -47,11 +54,25 @@ struct TapLimits {
   }
 };
 
+enum class SpeakerLayout { kStereo, kFivePointOne, kSevenPointOne };
+
 struct FilterFileOptions {
   std::optional<audio::SampleFormat> raw_format;  // For a file without a header.
   int channel_count = 0;                          // 0 if unstated.
   TapLimits limits;
   std::string variable;  // Which array of a file that has several, such as "data.ir".
+
+  // For an equalizer's settings: the rate to make the filter for, and how many channels it will
+  // get.
+  double design_rate_hz = 0;
+  int signal_channel_count = 0;  // 0 if unknown.
+
+  // For a SOFA set: a direction in degrees, or a layout.
+  std::optional<double> azimuth;
+  std::optional<double> elevation;
+  std::optional<SpeakerLayout> speakers;
+  bool is_hesuvi =
+      false;  // Then the layout is for the caller to make, from the channels as they are.
 };
 
 }  // namespace faltung::filters

@@ -13,7 +13,10 @@
 #include "client/filters/arrays/mat.h"
 #include "client/filters/arrays/npy.h"
 #include "client/filters/arrays/npz.h"
+#include "client/filters/binaural/sofa.h"
 #include "client/filters/checks/raw_format.h"
+#include "client/filters/equalizer/equalizer.h"
+#include "client/filters/equalizer/settings.h"
 #include "client/filters/text/coe.h"
 #include "client/filters/text/filter_text.h"
 
@@ -92,7 +95,27 @@ absl::StatusOr<FilterData> ReadText(InputFile& file, Encoding encoding,
   ASSIGN_OR_RETURN(const std::string_view start, lines.Start());
   if (IsJsonWithObjects(start)) return ReadJson(lines, options);
   if (!options.variable.empty()) return HasNoVariables(file);
+  if (IsEqualizerText(start)) return ReadEqualizer(lines, options);
   return IsCoe(start) ? ReadCoe(lines, options) : ReadFilterText(lines, options);
+}
+
+absl::Status CheckDirections(const InputFile& file, bool is_sofa,
+                             const FilterFileOptions& options) {
+  if (is_sofa) {
+    return options.is_hesuvi
+               ? BadInput("{} is an HDF5 or SOFA file; leave --hesuvi out", file.name())
+               : absl::OkStatus();
+  }
+  if (options.speakers && !options.is_hesuvi) {
+    return BadInput(
+        "{} is not a SOFA set, so --speakers needs --hesuvi, if its channels are in HeSuVi's order",
+        file.name());
+  }
+  if (!options.azimuth && !options.elevation) return absl::OkStatus();
+  return BadInput(
+      "{} is not a SOFA set, and has no directions to choose from; leave --azimuth and --elevation "
+      "out",
+      file.name());
 }
 
 bool IsPlainText(std::string_view start) {
@@ -116,6 +139,7 @@ absl::StatusOr<FilterData> ReadByContent(InputFile& file, const std::string& ext
     return BadInput("{} is {}, whose header would be read as taps; leave --format out", file.name(),
                     format.name);
   }
+  RETURN_IF_ERROR(CheckDirections(file, format.kind == FileKind::kHdf5, options));
   if (format.kind == FileKind::kMat) return ReadMat(file, options);
   if (format.kind == FileKind::kZip) return ReadNpz(file, options);
   if (options.raw_format && IsPlainText(start)) {
@@ -127,6 +151,7 @@ absl::StatusOr<FilterData> ReadByContent(InputFile& file, const std::string& ext
     }
   }
   if (!options.variable.empty()) return HasNoVariables(file);
+  if (format.kind == FileKind::kHdf5) return ReadSofa(file, options);
   if (format.kind == FileKind::kNpy) return ReadNpy(file, options);
   if (format.kind == FileKind::kAudio) {
     ASSIGN_OR_RETURN(const auto reader, audio::AudioReader::Open(file, audio::Precision::kDouble));
@@ -155,26 +180,37 @@ absl::StatusOr<FilterData> ReadFilterFile(const std::string& path,
   }
 }
 
-absl::StatusOr<FilterData> JoinChannels(const FilterData& left, const FilterData& right) {
-  if (left.channel_count != 1 || right.channel_count != 1) {
-    return BadInput("two files must have one channel each, but these have {} and {}",
-                    left.channel_count, right.channel_count);
+absl::StatusOr<FilterData> JoinChannels(std::span<const FilterData> parts,
+                                        std::span<const std::string> names) {
+  FilterData filter = {.channel_count = 0};
+  size_t rated = 0;  // The last part that states a rate.
+  for (size_t i = 0; i < parts.size(); ++i) {
+    if (parts[i].input_count > 0)
+      return BadInput("{} is a matrix already, and cannot be joined with other files", names[i]);
+    filter.channel_count += parts[i].channel_count;
+    const double hz = parts[i].sample_rate_hz;
+    if (hz == 0) continue;
+    if (filter.sample_rate_hz > 0 && filter.sample_rate_hz != hz) {
+      return BadInput("{} and {} have different rates, {} Hz and {} Hz", names[rated], names[i],
+                      filter.sample_rate_hz, hz);
+    }
+    filter.sample_rate_hz = hz;
+    rated = i;
   }
-  if (left.sample_rate_hz > 0 && right.sample_rate_hz > 0 &&
-      left.sample_rate_hz != right.sample_rate_hz) {
-    return BadInput("the two files have different rates, {} Hz and {} Hz", left.sample_rate_hz,
-                    right.sample_rate_hz);
+  const auto [shortest, longest] = std::ranges::minmax_element(parts, {}, &FilterData::tap_count);
+  filter.taps.resize(longest->tap_count() * filter.channel_count);
+  int first_channel = 0;
+  for (const FilterData& part : parts) {
+    for (int64_t n = 0; n < part.tap_count(); ++n) {
+      std::copy_n(&part.taps[n * part.channel_count], part.channel_count,
+                  &filter.taps[n * filter.channel_count + first_channel]);
+    }
+    first_channel += part.channel_count;
   }
-  FilterData filter = {
-      .taps = std::vector<double>(2 * std::max(left.taps.size(), right.taps.size())),
-      .channel_count = 2,
-      .sample_rate_hz = std::max(left.sample_rate_hz, right.sample_rate_hz)};
-  for (size_t i = 0; i < left.taps.size(); ++i) filter.taps[2 * i] = left.taps[i];
-  for (size_t i = 0; i < right.taps.size(); ++i) filter.taps[2 * i + 1] = right.taps[i];
-  if (left.taps.size() != right.taps.size()) {
+  if (shortest->tap_count() != longest->tap_count()) {
     filter.notices.push_back(
-        fmt::format("the files have {} and {} taps; the shorter gets zeros at its end",
-                    left.taps.size(), right.taps.size()));
+        fmt::format("the files have from {} to {} taps; the shorter get zeros at their ends",
+                    shortest->tap_count(), longest->tap_count()));
   }
   return filter;
 }

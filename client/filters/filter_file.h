@@ -6,6 +6,7 @@
 
 #include <absl/status/statusor.h>
 
+#include <span>
 #include <string>
 
 #include "client/filters/filter_data.h"
@@ -16,8 +17,10 @@ namespace faltung::filters {
 absl::StatusOr<FilterData> ReadFilterFile(const std::string& path,
                                           const FilterFileOptions& options);
 
-// Makes two mono filters the channels of one. The shorter gets zeros at its end.
-absl::StatusOr<FilterData> JoinChannels(const FilterData& left, const FilterData& right);
+// Makes one filter of all their channels, in order. The shorter get zeros at their ends. `names`
+// are those of their files.
+absl::StatusOr<FilterData> JoinChannels(std::span<const FilterData> parts,
+                                        std::span<const std::string> names);
 
 }  // namespace faltung::filters
 

@@ -128,6 +128,22 @@ void RealFft::Transform(const std::vector<double>& values, std::vector<Complex>&
   bins.front().imag(0);
 }
 
+void RealFft::Invert(const std::vector<Complex>& bins, std::vector<double>& values) const {
+  // The Hartley transform is the real part less the imaginary one, and is its own inverse.
+  const size_t size = 2 * (bins.size() - 1);
+  const auto to_hartley = [&](const std::vector<Complex>& from, double scale) {
+    for (size_t k = 0; k < from.size(); ++k) {
+      values[(size - k) % size] = scale * (from[k].real() + from[k].imag());
+      values[k] = scale * (from[k].real() - from[k].imag());
+    }
+  };
+  values.resize(size);
+  to_hartley(bins, 1);
+  std::vector<Complex> transformed;
+  Transform(values, transformed);
+  to_hartley(transformed, 1 / static_cast<double>(size));
+}
+
 bool IsComplex(const FilterData& filter) {
   if (filter.channel_count != 4 || filter.input_count != 2) return false;
   for (int64_t n = 0; n < filter.tap_count(); ++n) {

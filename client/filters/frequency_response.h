@@ -24,6 +24,8 @@ class RealFft {
 
   // Takes `size` values, and gives the bins from 0 to half the sample rate, both included.
   void Transform(const std::vector<double>& values, std::vector<std::complex<double>>& bins) const;
+  // The reverse of that.
+  void Invert(const std::vector<std::complex<double>>& bins, std::vector<double>& values) const;
 
  private:
   std::unique_ptr<kissfft<double>> fft_;

@@ -55,7 +55,7 @@ void DefineFlags(CLI::App& app, Options& options) {
            "Carry so many in each ConvolveMany call, rather than one in each Convolve call")
       ->default_str("");
   AddCount(app, "--channels", load.channels, "N", 1, 1024, "Channels of each");
-  AddNumber(app, "--rate", load.rate_hz, "HZ", 1, "Frames a second of each");
+  AddHertz(app, "--rate", load.rate_hz, 1, "Frames a second of each");
   AddCount(app, "--chunk", load.chunk_frames, "FRAMES", 1, 1 << 22, "Frames in a message");
   AddNumber(app, "--duration", load.seconds, "SECONDS", 0.01,
             "The measured time, once the streams are open")

@@ -3,6 +3,7 @@
 import pathlib
 import tempfile
 import time
+from typing import Any
 
 import numpy as np
 import scipy.signal
@@ -36,7 +37,7 @@ class Job:
         stuffed[::up] = self.signal
         self.whole = scipy.signal.oaconvolve(stuffed, self.taps.astype(float)[:, None], axes=0)
 
-    def check(self, who: str, output: np.ndarray, down: int, limit_db: float) -> None:
+    def check(self, who: str, output: Any, down: int, limit_db: float) -> None:
         frames = len(self.signal) * self.up // down
         expected = self.whole[::down][:frames]
         error = np.sum((output[:frames] - expected) ** 2) / np.sum(expected**2)

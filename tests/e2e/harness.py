@@ -303,7 +303,7 @@ class Client:
         return [BIN / program, "--server", self.address, *map(str, arguments)]
 
     def cli(self, *arguments, status=0, program="faltung", environment=None, **options):
-        """Runs a client, which must end with this exit status."""
+        """Runs a client, which must end with this exit status unless that is None."""
         options.setdefault("text", not isinstance(options.get("input"), bytes))
         result = subprocess.run(
             self.command(*arguments, program=program),
@@ -312,7 +312,7 @@ class Client:
             env={**ENVIRONMENT, **(environment or {})},
             **options,
         )
-        assert result.returncode == status, result.stderr
+        assert status in (None, result.returncode), result.stderr
         return result
 
 

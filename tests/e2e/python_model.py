@@ -18,8 +18,19 @@ def result_type(taps, signal):
     return np.float64 if is_double else np.float32
 
 
-def expected(taps, signal, mode="full", wet=1, dry=0, align="lead", match_level=False):
-    h, x = as_values(taps), as_values(signal)
+def expected(taps, signal, mode="full", match_level=False, up=1, down=1, **options):
+    x = as_values(signal)
+    stuffed = np.zeros((len(x) * up, *x.shape[1:]), x.dtype)
+    stuffed[::up] = x
+    if mode == "full":
+        stuffed = stuffed[: len(stuffed) - up + 1]
+    y = at_one_rate(as_values(taps), stuffed, mode, **options)[::down]
+    if match_level and y.any():
+        y *= np.sqrt(np.mean(abs(x) ** 2) / np.mean(abs(y) ** 2))
+    return y
+
+
+def at_one_rate(h, x, mode, wet=1, dry=0, align="lead"):
     is_flat, n, length = x.ndim == 1, len(x), len(h)
     x = x[:, None] if is_flat else x
     h = h[:, None] if h.ndim == 1 else h
@@ -37,8 +48,6 @@ def expected(taps, signal, mode="full", wet=1, dry=0, align="lead", match_level=
             y[delay : delay + n] += dry * x
         first = length - 1 if mode == "valid" else max(delay, middle)
         y = y[first : {"full": None, "valid": n}.get(mode, first + n)]
-    if match_level and y.any():
-        y *= np.sqrt(np.mean(abs(x) ** 2) / np.mean(abs(y) ** 2))
     return y[:, 0] if is_flat and outputs == 1 else y
 
 
@@ -54,7 +63,7 @@ def check(actual, taps, signal, **options):
         assert np.mean(abs(actual - wanted) ** 2) <= level * 10 ** (limit_db / 10)
 
 
-FULL = dict(mode="full")
+FULL = dict(mode="full", down=1)
 TYPES = "f4 f4 f8 f2 c8 c16 i2 i4 i8 u1 >f4 >f8 >i2 >i4 >c8".split()
 
 
@@ -115,6 +124,11 @@ def random_case(rng):
     has_dry_path = len(filter_shape) < 2 and filter_shape in ((), signal_shape)
     if has_dry_path or (signal_shape == () and result_type(taps, signal)().dtype.kind == "f"):
         options["dry"] = pick(0, 0.75)
+    if rng.integers(3) == 0:
+        up, down = pick((1, 2), (1, 50), (4, 1), (3, 2), (6, 4), (160, 147), (1, 4096))
+        options |= dict(up=up, down=down, dry=0, align=pick("lead", None))
+        options["mode"] = pick("full", "causal", "same")
+        signal = signal[: 300_000 // up]
     return taps, signal, options
 
 

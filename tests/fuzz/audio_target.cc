@@ -2,6 +2,7 @@
 // output. An input is a byte that picks raw samples or else the output's container, and then the
 // file.
 
+#include <fmt/format.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -13,6 +14,7 @@
 
 #include "client/audio/audio_reader.h"
 #include "client/audio/audio_writer.h"
+#include "client/audio/sigmf.h"
 #include "client/common/terminal.h"
 #include "tests/fuzz/target.h"
 #include "tests/support/temporary_folder.h"
@@ -93,6 +95,27 @@ std::string MakeFile(const std::string& extension, const audio::Metadata& metada
   return content.str();
 }
 
+std::string TarMember(const std::string& name, char type, std::string content) {
+  std::string header(512, '\0');
+  header.replace(0, name.size(), name);
+  header.replace(124, 11, fmt::format("{:011o}", content.size()));
+  header[156] = type;
+  header.replace(257, 5, "ustar");
+  content.resize((content.size() + 511) / 512 * 512);
+  return header + content;
+}
+
+// Those of SigMF reach its JSON and the samples of a capture too.
+std::string SigmfArchive(const std::string& type) {
+  const std::string meta =
+      R"({"global": {"core:datatype": ")" + type +
+      R"(", "core:sample_rate": 2e6, "core:num_channels": 1, "core:offset": 1, "core:trailing_bytes": 2},
+      "captures": [{"core:sample_start": 1}, {"core:sample_start": 3, "core:header_bytes": 6}],
+      "annotations": [{"core:sample_start": 2, "core:sample_count": 9}]})";
+  return TarMember("x", 'x', "23 path=r/r.sigmf-data\n") +
+         TarMember("r", '0', std::string(40, 'q')) + TarMember("r/r.sigmf-meta", '0', meta);
+}
+
 }  // namespace
 
 std::vector<std::string> Seeds() {
@@ -117,6 +140,7 @@ std::vector<std::string> Seeds() {
                   "0123LIST\x0e\0\0\0INFOINAM\2\0\0\0a\0"s);
   seeds.push_back(wav + ape_frame + "\1\0\0\0\0\0\0\0Title\0a"s + ape_frame + "TAG" +
                   std::string(125, 'a'));
+  for (const char* type : {"cu8", "ci16_be", "ru32_le"}) seeds.push_back('\0' + SigmfArchive(type));
   return seeds;
 }
 
@@ -134,6 +158,9 @@ bool Try(const std::string& input) {
               (samples.empty() || std::memcmp(samples.data(), from_pipe->samples.data(),
                                               samples.size() * sizeof(double)) == 0),
           "a file and a pipe give the same samples");
+  const audio::Metadata retimed = from_file->metadata.Retimed({3, 2, 1});
+  Require(audio::DescribeAsSigmf({}, 4, retimed).find("\"rf32_le\"") != std::string::npos,
+          "any metadata gives a recording");
   const std::string output = MakeFile(
       kExtensions[static_cast<uint8_t>(input[0]) % kExtensions.size()], from_file->metadata);
   const std::optional<Signal> again = ReadSignal(AsFile(output), false);

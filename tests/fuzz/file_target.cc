@@ -1,5 +1,5 @@
-// The readers of filter files: text, .coe, JSON, .npy, .npz, .mat and raw samples. An input is a
-// byte that picks the reader's options, and then the file.
+// The readers of filter files: text, an equalizer's settings, .coe, JSON, .npy, .npz, .mat and raw
+// samples. An input is a byte that picks the reader's options, and then the file.
 
 #include <sys/mman.h>
 #include <unistd.h>
@@ -21,7 +21,8 @@ using namespace std::string_literals;
 constexpr filters::TapLimits kLimits = {.max_taps = 300, .max_values = 1000};
 
 bool TryFilter(std::string_view content, uint8_t choice) {
-  filters::FilterFileOptions options = {.channel_count = choice & 3, .limits = kLimits};
+  filters::FilterFileOptions options = {
+      .channel_count = choice & 3, .limits = kLimits, .design_rate_hz = 2000};
   if ((choice & 4) != 0) options.raw_format = static_cast<audio::SampleFormat>((choice >> 4) % 5);
   if ((choice & 8) != 0) options.variable = "s.h";
   const int file = memfd_create("filter", 0);
@@ -128,6 +129,11 @@ std::vector<std::string> Seeds() {
       '\0' + "; note\nradix=16;\ncoefficient_width=10;\ncoefdata=\n010,\n3e2;\n"s,
       '\0' + "memory_initialization_radix=2;\nmemory_initialization_vector=01 10;"s,
       '\0' + "; Sample Rate 8000\n; Channels 1\n0 0.5\n0.000125 0.25\n"s,
+      '\0' + "Preamp: -3,5 dB\nFilter 1: ON PK Fc 400 Hz Gain 3 dB Q 1.5 # note\nFilter 2: OFF\n"s,
+      '\0' +
+          "Channel: L 2\nFilter: ON LS 6dB Fc 300 Hz Gain -2 dB\nChannel: all\nFilter: ON NO Fc 0.5 kHz BW Oct 1\n"s,
+      '\0' + "Filter Settings file\nDated: 1\nFilter 1: ON HP Fc 500 Hz\nFilter 2: ON None\n"s,
+      '\0' + "GraphicEQ: 100 -1; 400 0.5; 900 0\n"s,
       '\2' + "b,a\n0.067455,1\n0.134911,-1.142981\n0.067455,0.412802\n"s,
       '\3' + "20 86.5 -36\n200 88.5 -13\n2000 80.1 -11\n"s,
       "\x06"s

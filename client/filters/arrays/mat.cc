@@ -7,10 +7,10 @@
 #include <vector>
 
 #include "client/common/errors.h"
-#include "client/filters/arrays/confined.h"
 #include "client/filters/arrays/mat_check.h"
 #include "client/filters/arrays/mat_library.h"
 #include "client/filters/arrays/variables.h"
+#include "client/filters/confined.h"
 
 namespace faltung::filters {
 namespace {

@@ -9,9 +9,9 @@
 #include <vector>
 
 #include "client/common/errors.h"
-#include "client/filters/arrays/confined.h"
 #include "client/filters/arrays/element.h"
 #include "client/filters/arrays/mat_library.h"
+#include "client/filters/confined.h"
 
 namespace faltung::filters {
 namespace {

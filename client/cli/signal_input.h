@@ -1,0 +1,32 @@
+// Opens IN: an audio file, a SigMF recording, or samples that the flags or the file's name
+// describe.
+
+#ifndef FALTUNG_CLIENT_CLI_SIGNAL_INPUT_H_
+#define FALTUNG_CLIENT_CLI_SIGNAL_INPUT_H_
+
+#include <absl/status/statusor.h>
+
+#include <memory>
+
+#include "client/audio/audio_reader.h"
+#include "client/cli/apply_options.h"
+#include "client/common/input_file.h"
+
+namespace faltung::cli {
+
+struct SignalInput {
+  std::unique_ptr<InputFile> file;
+  std::unique_ptr<audio::AudioReader> reader;
+};
+
+// Whether IN is known to have no header, from the flags and its name alone.
+bool IsHeaderless(const ApplyOptions& options);
+
+// Finds flags that do not fit IN, in the same way.
+absl::Status CheckInputUsage(const ApplyOptions& options);
+
+absl::StatusOr<SignalInput> OpenInput(const ApplyOptions& options, audio::Precision precision);
+
+}  // namespace faltung::cli
+
+#endif  // FALTUNG_CLIENT_CLI_SIGNAL_INPUT_H_

@@ -1,0 +1,18 @@
+// Reads SOFA files (AES69) with libmysofa, in a child process.
+
+#ifndef FALTUNG_CLIENT_FILTERS_BINAURAL_SOFA_H_
+#define FALTUNG_CLIENT_FILTERS_BINAURAL_SOFA_H_
+
+#include <absl/status/statusor.h>
+
+#include "client/common/input_file.h"
+#include "client/filters/filter_data.h"
+
+namespace faltung::filters {
+
+// For any HDF5 file. One that is not SOFA is refused.
+absl::StatusOr<FilterData> ReadSofa(InputFile& file, const FilterFileOptions& options);
+
+}  // namespace faltung::filters
+
+#endif  // FALTUNG_CLIENT_FILTERS_BINAURAL_SOFA_H_

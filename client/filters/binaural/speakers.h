@@ -1,0 +1,31 @@
+// The speaker layouts that can be played on headphones, and HeSuVi's files for them. Such a filter
+// is a matrix from the speakers, in WAV's order, to the left and the right ear.
+
+#ifndef FALTUNG_CLIENT_FILTERS_BINAURAL_SPEAKERS_H_
+#define FALTUNG_CLIENT_FILTERS_BINAURAL_SPEAKERS_H_
+
+#include <absl/status/statusor.h>
+
+#include <array>
+#include <string_view>
+#include <vector>
+
+#include "client/filters/filter_data.h"
+
+namespace faltung::filters {
+
+struct Speaker {
+  std::string_view name;
+  double azimuth;                      // In degrees, counter-clockwise from the front.
+  std::array<int, 2> hesuvi_channels;  // For the left and the right ear.
+};
+
+// The LFE stands where the centre does.
+std::vector<Speaker> SpeakersOf(SpeakerLayout layout);
+
+// From 14 channels in HeSuVi's order, or from the first 7 of a symmetric set.
+absl::StatusOr<FilterData> FromHesuvi(const FilterData& file, SpeakerLayout layout);
+
+}  // namespace faltung::filters
+
+#endif  // FALTUNG_CLIENT_FILTERS_BINAURAL_SPEAKERS_H_

@@ -1,0 +1,183 @@
+#include "client/filters/design/kaiser.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <optional>
+#include <utility>
+
+#include "client/common/errors.h"
+#include "client/filters/design/band_errors.h"
+
+namespace faltung::filters {
+namespace {
+
+constexpr double kMinAttenuationDb = 10;
+constexpr double kMaxAttenuationDb = 250;
+// Measuring a longer one would take gigabytes.
+constexpr int64_t kMaxDesignTaps = 1 << 21;
+constexpr double kMaxLengthRatio = 1.25;
+// For what the measurement may miss between its points.
+constexpr double kMarginDb = 0.03;
+
+bool HasTwoCutoffs(FilterKind kind) {
+  return kind == FilterKind::kBandPass || kind == FilterKind::kBandStop;
+}
+
+absl::Status CheckRequest(const DesignRequest& request) {
+  const std::vector<double>& cutoffs = request.cutoffs_hz;
+  if (request.rate_hz <= 0) return BadUsage("--rate must be above 0");
+  if (request.transition_hz <= 0) return BadUsage("--transition must be above 0");
+  if (request.attenuation_db < kMinAttenuationDb || request.attenuation_db > kMaxAttenuationDb) {
+    return BadUsage("--attenuation is {} dB; give from {} to {}", request.attenuation_db,
+                    kMinAttenuationDb, kMaxAttenuationDb);
+  }
+  if (cutoffs.size() != (HasTwoCutoffs(request.kind) ? 2 : 1)) {
+    return BadUsage(
+        "--cutoff takes one frequency for a lowpass or a highpass, and two for a bandpass or a "
+        "bandstop, as in 300,3400");
+  }
+  if (cutoffs.size() == 2 && cutoffs[0] >= cutoffs[1])
+    return BadUsage("--cutoff must name a lower frequency and then a higher one");
+  if (cutoffs.front() <= 0 || cutoffs.back() >= request.rate_hz / 2) {
+    return BadUsage("--cutoff must lie between 0 and {} Hz, which is half of --rate",
+                    request.rate_hz / 2);
+  }
+  const double to_ends = 2 * std::min(cutoffs.front(), request.rate_hz / 2 - cutoffs.back());
+  const double between = cutoffs.size() == 2 ? cutoffs[1] - cutoffs[0] : HUGE_VAL;
+  if (request.transition_hz <= std::min(to_ends, between)) return absl::OkStatus();
+  return BadUsage(
+      "--cutoff is the middle of a transition band, and one of {} Hz would {}; narrow --transition "
+      "to at most {} Hz, or move --cutoff",
+      request.transition_hz,
+      between < to_ends ? "overlap the other" : "reach below 0 or above half of --rate",
+      std::min(to_ends, between));
+}
+
+class Designer {
+ public:
+  Designer(const DesignRequest& request, int64_t max_taps)
+      : wanted_db_(request.attenuation_db),
+        width_(request.transition_hz / request.rate_hz),
+        max_taps_(max_taps) {
+    bool passes = request.kind == FilterKind::kLowPass || request.kind == FilterKind::kBandStop;
+    double low = 0;
+    for (const double hz : request.cutoffs_hz) {
+      cutoffs_.push_back(hz / request.rate_hz);
+      bands_.push_back({low, std::max(low, cutoffs_.back() - width_ / 2), passes});
+      low = std::min(0.5, cutoffs_.back() + width_ / 2);
+      passes = !passes;
+    }
+    bands_.push_back({low, 0.5, passes});
+  }
+
+  // Kaiser's formula.
+  double LengthFor(double db) const {
+    return std::ceil((db - 7.95) / (2.285 * 2 * std::numbers::pi * width_) + 1);
+  }
+  int64_t longest() const {
+    return std::min(max_taps_, static_cast<int64_t>(kMaxLengthRatio * LengthFor(wanted_db_)));
+  }
+
+  // Asks the formulas for more and more, by as much as the last design fell short.
+  std::optional<Design> FollowFormulas() const {
+    for (double db = wanted_db_;;) {
+      const int64_t length = static_cast<int64_t>(LengthFor(db)) | 1;
+      if (length > longest()) return std::nullopt;
+      auto [design, shortfall_db] = Try(length, BetaFor(db));
+      if (shortfall_db <= 0) return std::move(design);
+      db += std::max(0.25, shortfall_db);
+    }
+  }
+
+  // The formulas fail for few taps or little attenuation. Then this tries lengths from the longest
+  // down, each with windows of many shapes, for as long as that is quick.
+  std::optional<Design> Search() const {
+    constexpr int kShapes = 80;
+    const double most_beta = BetaFor(wanted_db_ + 12);
+    const double least_beta = BetaFor(wanted_db_ - 6);
+    int64_t budget = 1 << 22;
+    // An even length has no gain at half the rate, and a delay that is not whole.
+    for (const int parity : {1, 0}) {
+      int64_t length = longest() - (longest() + parity) % 2;
+      for (int i = 0; i < 8 && length > 1 && (parity == 1 || !bands_.back().passes);
+           ++i, length -= 2) {
+        // Every 7th shape comes first, since for a long filter there is time for few.
+        for (int shape = 0; shape < kShapes && (budget > 0 || (i == 0 && shape < 12)); ++shape) {
+          const double share = static_cast<double>(shape * 7 % kShapes) / kShapes;
+          auto [design, shortfall_db] = Try(length, std::lerp(least_beta, most_beta, share));
+          if (shortfall_db <= 0) return std::move(design);
+          budget -= length;
+        }
+      }
+    }
+    return std::nullopt;
+  }
+
+ private:
+  static double BetaFor(double db) {
+    if (db > 50) return 0.1102 * (db - 8.7);
+    return db > 21 ? 0.5842 * std::pow(db - 21, 0.4) + 0.07886 * (db - 21) : 0;
+  }
+
+  // The ideal filter is a sum of low-pass filters, one for each cutoff and one that passes all.
+  double IdealAt(double time) const {
+    const auto low_pass = [time](double cutoff) {
+      return time == 0 ? 2 * cutoff
+                       : std::sin(2 * std::numbers::pi * cutoff * time) / (std::numbers::pi * time);
+    };
+    double tap = bands_.back().passes && time == 0 ? 1 : 0;
+    for (size_t i = 0; i < cutoffs_.size(); ++i)
+      tap += (bands_[i].passes ? 1 : -1) * low_pass(cutoffs_[i]);
+    return tap;
+  }
+
+  // Also gives by how many dB it misses the request.
+  std::pair<Design, double> Try(int64_t length, double beta) const {
+    std::vector<double> taps(length);
+    const double middle = static_cast<double>(length - 1) / 2;
+    const double scale = 1 / std::cyl_bessel_i(0, beta);
+    for (int64_t n = 0; 2 * n < length; ++n) {
+      const double time = middle - static_cast<double>(n);
+      const double window =
+          scale * std::cyl_bessel_i(0, beta * std::sqrt(1 - std::pow(time / middle, 2)));
+      taps[n] = taps[length - 1 - n] = window * IdealAt(time);
+    }
+    const BandErrors errors = MeasureBands(taps, bands_);
+    return {{std::move(taps), -20 * std::log10(1 - errors.pass), -20 * std::log10(errors.stop)},
+            wanted_db_ + kMarginDb + 20 * std::log10(errors.worst())};
+  }
+
+  double wanted_db_;
+  double width_;  // This and the cutoffs are in cycles per sample.
+  std::vector<double> cutoffs_;
+  std::vector<IdealBand> bands_;
+  int64_t max_taps_;
+};
+
+}  // namespace
+
+absl::StatusOr<Design> DesignFilter(const DesignRequest& request, int64_t max_taps) {
+  RETURN_IF_ERROR(CheckRequest(request));
+  max_taps = std::min(max_taps, kMaxDesignTaps);
+  const Designer designer(request, max_taps);
+  const double length = designer.LengthFor(request.attenuation_db);
+  if (length <= static_cast<double>(max_taps)) {
+    std::optional<Design> design = designer.FollowFormulas();
+    if (!design && designer.longest() < max_taps) design = designer.Search();
+    if (design) return *std::move(design);
+    if (designer.longest() < max_taps) {
+      return BadUsage(
+          "no Kaiser window of up to {} taps meets this request, because the method is poor for so "
+          "few taps or so little attenuation; narrow --transition, or raise --attenuation",
+          designer.longest());
+    }
+  }
+  return BadUsage(
+      "this filter needs {:.6g} taps or more, and {} has at most {}; widen --transition to {:.3g} "
+      "Hz, or lower --attenuation",
+      length, max_taps < kMaxDesignTaps ? "one on this server" : "a design", max_taps,
+      request.transition_hz * kMaxLengthRatio * length / static_cast<double>(max_taps));
+}
+
+}  // namespace faltung::filters

@@ -1,0 +1,66 @@
+// The second-order sections of the Audio EQ Cookbook, and the impulse response of a chain of them.
+
+#ifndef FALTUNG_CLIENT_FILTERS_EQUALIZER_BIQUAD_H_
+#define FALTUNG_CLIENT_FILTERS_EQUALIZER_BIQUAD_H_
+
+#include <absl/status/statusor.h>
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <vector>
+
+namespace faltung::filters {
+
+// One band of a parametric equalizer.
+struct Band {
+  enum class Shape {
+    kPeak,
+    kLowPass,
+    kHighPass,
+    kBandPass,
+    kLowShelf,
+    kHighShelf,
+    kNotch,
+    kAllPass
+  };
+  enum class Width { kQ, kOctaves, kSlope };  // A slope of 1 is 12 dB per octave.
+
+  bool is_shelf() const { return shape == Shape::kLowShelf || shape == Shape::kHighShelf; }
+  bool has_gain() const { return is_shelf() || shape == Shape::kPeak; }
+
+  Shape shape = Shape::kPeak;
+  double hz = 0;
+  bool is_corner = false;  // Whether that is where a shelf levels off, rather than its middle.
+  double gain_db = 0;
+  Width unit = Width::kQ;
+  double width = 0;
+};
+
+// (b0 + b1 / z + b2 / z^2) / (1 + a1 / z + a2 / z^2)
+struct Biquad {
+  // Fails for a band that does not exist at this rate, or would not be stable.
+  static absl::StatusOr<Biquad> For(const Band& band, double rate_hz);
+
+  // `frequency` is in cycles per sample.
+  double GainAt(double frequency) const;
+  // In how many samples its ringing falls to 1/e.
+  double TimeConstant() const;
+
+  bool operator==(const Biquad&) const = default;
+
+  double b0, b1, b2, a1, a2;
+  double centre;  // Its frequency.
+};
+
+// Puts `taps` through the chain, and cuts the ringing where that changes the response by less than
+// 0.02 dB at any frequency from `lowest` on. Where the chain takes away more than 120 dB, the error
+// is no larger than it is there. `taps` themselves must have at least `least_gain`. Gives nothing
+// if the result would be longer than `max_taps`.
+std::optional<std::vector<double>> ApplyBiquads(std::span<const Biquad> chain,
+                                                const std::vector<double>& taps, double least_gain,
+                                                double lowest, int64_t max_taps);
+
+}  // namespace faltung::filters
+
+#endif  // FALTUNG_CLIENT_FILTERS_EQUALIZER_BIQUAD_H_

@@ -1,0 +1,184 @@
+#include "client/filters/equalizer/equalizer.h"
+
+#include <absl/strings/numbers.h>
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "client/common/terminal.h"
+#include "client/filters/equalizer/settings.h"
+
+namespace faltung::filters {
+namespace {
+
+constexpr size_t kMaxSettingsBytes = 1 << 20;
+constexpr int kMaxSettingsChannels = 64;
+
+// The place of a channel among so many in WAV's order, if it is one of them.
+std::optional<int> PlaceOfChannel(const std::string& name, int count) {
+  using Places = std::map<std::string, int>;
+  static const auto* const kLayouts = new std::map<int, Places>{
+      {4, {{"RL", 2}, {"RR", 3}}},
+      // 5.1 has one pair of surrounds, which goes by either name.
+      {6, {{"C", 2}, {"LFE", 3}, {"SUB", 3}, {"RL", 4}, {"RR", 5}, {"SL", 4}, {"SR", 5}}},
+      {8, {{"C", 2}, {"LFE", 3}, {"SUB", 3}, {"RL", 4}, {"RR", 5}, {"SL", 6}, {"SR", 7}}}};
+  int number = name == "L" ? 1 : name == "R" ? 2 : 0;
+  if (number > 0 || absl::SimpleAtoi(name, &number)) {
+    return number >= 1 && number <= count ? std::optional(number - 1) : std::nullopt;
+  }
+  const auto layout = kLayouts->find(count);
+  if (layout == kLayouts->end() || !layout->second.contains(name)) return std::nullopt;
+  return layout->second.at(name);
+}
+
+// Without --channels or a signal, that of the smallest usual layout with all the named channels.
+int CountChannels(const EqualizerSettings& settings, const FilterFileOptions& options) {
+  if (options.channel_count > 0) return options.channel_count;
+  int count = 1;
+  for (const EqualizerCommand& command : settings.commands) {
+    const auto* choice = std::get_if<ChannelChoice>(&command.what);
+    if (choice == nullptr) continue;
+    for (const std::string& name : choice->names) {
+      int needed = 0;
+      if (absl::SimpleAtoi(name, &needed)) {
+        needed = std::clamp(needed, 2, kMaxSettingsChannels);
+      } else if (const std::optional<int> place = PlaceOfChannel(name, 8)) {
+        needed = *place < 2 ? 2 : *place < 6 ? 6 : 8;
+      }
+      count = std::max({count, 2, needed});
+    }
+  }
+  return count > 1 && options.signal_channel_count > 1 ? options.signal_channel_count : count;
+}
+
+// All that applies to one channel. The order plays no part.
+struct Chain {
+  bool IsLike(const Chain& other) const {
+    return biquads == other.biquads && curves == other.curves;
+  }
+
+  double gain_db = 0;
+  std::vector<Biquad> biquads;
+  std::vector<Curve> curves;
+  // The lines to blame if it cannot be made.
+  int64_t curve_line = 0;
+  int64_t slowest_line = 0;
+  double slowest = 0;
+};
+
+absl::Status AddToChain(const EqualizerCommand& command, double rate_hz, Chain& chain) {
+  if (const auto* preamp = std::get_if<Preamp>(&command.what)) chain.gain_db += preamp->gain_db;
+  if (const auto* curve = std::get_if<Curve>(&command.what)) {
+    chain.curves.push_back(*curve);
+    chain.curve_line = command.line;
+  }
+  const auto* band = std::get_if<Band>(&command.what);
+  if (band == nullptr || (band->has_gain() && band->gain_db == 0)) return absl::OkStatus();
+  ASSIGN_OR_RETURN(const Biquad biquad, Biquad::For(*band, rate_hz));
+  chain.biquads.push_back(biquad);
+  if (biquad.TimeConstant() >= chain.slowest) {
+    chain.slowest = biquad.TimeConstant();
+    chain.slowest_line = command.line;
+  }
+  return absl::OkStatus();
+}
+
+absl::Status AtLine(int64_t line, const absl::Status& status) {
+  return status.ok() ? status : BadInput("line {}: {}", line, std::string(status.message()));
+}
+
+absl::StatusOr<std::vector<Chain>> MakeChains(const EqualizerSettings& settings, int count,
+                                              double rate_hz) {
+  std::vector<Chain> chains(count);
+  std::vector<bool> is_chosen(count, true);
+  for (const EqualizerCommand& command : settings.commands) {
+    if (const auto* choice = std::get_if<ChannelChoice>(&command.what)) {
+      is_chosen.assign(count, choice->names.empty());
+      for (const std::string& name : choice->names) {
+        const std::optional<int> place = PlaceOfChannel(name, count);
+        if (!place) {
+          return BadInput(
+              "line {}: {} is none of the {}. They have numbers from 1, and in 5.1 and 7.1 the "
+              "names L, R, C, LFE, RL, RR, SL and SR",
+              command.line, Excerpt(name), Count(count, "channel"));
+        }
+        is_chosen[*place] = true;
+      }
+    }
+    for (int c = 0; c < count; ++c) {
+      if (is_chosen[c])
+        RETURN_IF_ERROR(AtLine(command.line, AddToChain(command, rate_hz, chains[c])));
+    }
+  }
+  return chains;
+}
+
+// Without the chain's gain.
+absl::StatusOr<std::vector<double>> ResponseOf(const Chain& chain, double rate_hz,
+                                               int64_t max_taps) {
+  absl::StatusOr<std::vector<double>> taps = std::vector<double>{1};
+  if (!chain.curves.empty()) taps = FollowCurves(chain.curves, rate_hz, max_taps);
+  RETURN_IF_ERROR(AtLine(chain.curve_line, taps.status()));
+  double least_db = 0;
+  for (const Curve& curve : chain.curves)
+    least_db += std::ranges::min_element(curve, {}, &Curve::value_type::second)->second;
+  auto response = ApplyBiquads(chain.biquads, *taps, std::pow(10, least_db / 20),
+                               kLowestAudibleHz / rate_hz, max_taps);
+  if (response) return *std::move(response);
+  return BadInput(
+      "line {}: this filter rings for more than the {} taps that the server allows; lower its Q or "
+      "raise its frequency",
+      chain.slowest_line, max_taps);
+}
+
+absl::StatusOr<FilterData> MakeEqualizer(std::string_view text, const FilterFileOptions& options) {
+  ASSIGN_OR_RETURN(EqualizerSettings settings, ParseEqualizer(text));
+  const double rate_hz = options.design_rate_hz;
+  const int count = CountChannels(settings, options);
+  ASSIGN_OR_RETURN(const std::vector<Chain> chains, MakeChains(settings, count, rate_hz));
+  const int64_t max_taps =
+      std::clamp<int64_t>(options.limits.max_values / count, 1, options.limits.max_taps);
+  std::vector<std::vector<double>> responses(count);
+  FilterData filter = {
+      .channel_count = count, .sample_rate_hz = rate_hz, .notices = std::move(settings.notices)};
+  for (int c = 0; c < count; ++c) {
+    const int64_t twin =
+        std::ranges::find_if(chains, [&](const Chain& chain) { return chain.IsLike(chains[c]); }) -
+        chains.begin();
+    if (twin == c) {
+      ASSIGN_OR_RETURN(responses[c], ResponseOf(chains[c], rate_hz, max_taps));
+    }
+    filter.SetChannel(c, responses[twin], std::pow(10, chains[c].gain_db / 20));
+  }
+  if (settings.commands.empty())
+    filter.notices.emplace_back("warning: no filter in it is on, so it changes nothing");
+  return filter;
+}
+
+}  // namespace
+
+absl::StatusOr<FilterData> ReadEqualizer(LineReader& lines, const FilterFileOptions& options) {
+  if (options.design_rate_hz <= 0) {
+    return BadInput(
+        "{} holds an equalizer's settings; give the sample rate to make its filter for, as in "
+        "--rate 48k",
+        lines.name());
+  }
+  std::string text;
+  while (text.size() <= kMaxSettingsBytes) {
+    ASSIGN_OR_RETURN(const std::string_view more, lines.NextText());
+    text += more;
+    if (!more.empty()) continue;
+    absl::StatusOr<FilterData> filter = MakeEqualizer(text, options);
+    if (filter.ok()) return filter;
+    return BadInput("{}, {}", lines.name(), std::string(filter.status().message()));
+  }
+  return BadInput("{} is larger than the 1 MiB that an equalizer's settings may be", lines.name());
+}
+
+}  // namespace faltung::filters

@@ -1,0 +1,28 @@
+// The minimum-phase filter for a graphic equalizer's curve.
+
+#ifndef FALTUNG_CLIENT_FILTERS_EQUALIZER_GRAPHIC_H_
+#define FALTUNG_CLIENT_FILTERS_EQUALIZER_GRAPHIC_H_
+
+#include <absl/status/statusor.h>
+
+#include <cstdint>
+#include <map>
+#include <span>
+#include <vector>
+
+namespace faltung::filters {
+
+// The filters from an equalizer's settings are accurate from here on.
+inline constexpr double kLowestAudibleHz = 20;
+
+// From Hz to dB. It is straight between its points over log frequency, and level beyond them.
+using Curve = std::map<double, double>;
+
+// Follows the sum of the curves, of which none may be empty. It lengthens the filter until that is
+// within 0.1 dB, and fails if the longest is not within 0.19 dB.
+absl::StatusOr<std::vector<double>> FollowCurves(std::span<const Curve> curves, double rate_hz,
+                                                 int64_t max_taps);
+
+}  // namespace faltung::filters
+
+#endif  // FALTUNG_CLIENT_FILTERS_EQUALIZER_GRAPHIC_H_

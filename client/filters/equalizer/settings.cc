@@ -1,0 +1,178 @@
+#include "client/filters/equalizer/settings.h"
+
+#include <absl/strings/ascii.h>
+#include <absl/strings/str_split.h>
+
+#include <algorithm>
+#include <array>
+#include <optional>
+#include <utility>
+
+#include "client/common/errors.h"
+#include "client/common/terminal.h"
+#include "client/filters/equalizer/parameters.h"
+
+namespace faltung::filters {
+namespace {
+
+constexpr size_t kMaxCommands = 500;
+constexpr std::string_view kRewTitle = "Filter Settings file";
+
+// All of Equalizer APO's.
+constexpr std::array kCommandNames = {"preamp",
+                                      "filter",
+                                      "graphiceq",
+                                      "channel",
+                                      "device",
+                                      "stage",
+                                      "include",
+                                      "convolution",
+                                      "copy",
+                                      "delay",
+                                      "if",
+                                      "elseif",
+                                      "else",
+                                      "endif",
+                                      "eval",
+                                      "vstplugin",
+                                      "loudnesscorrection"};
+
+// A line without its comment, cut at its colon.
+struct SettingsLine {
+  explicit SettingsLine(std::string_view whole) {
+    text = whole.substr(0, whole.find('#'));
+    absl::StripAsciiWhitespace(&text);
+    word = absl::AsciiStrToLower(
+        std::string(text.begin(), std::ranges::find_if_not(text, absl::ascii_isalpha)));
+    // Only a number may stand between the two, as in "Filter 1:".
+    const size_t colon = text.find_first_not_of(" \t0123456789", word.size());
+    has_colon = colon != std::string::npos && text[colon] == ':';
+    if (has_colon) rest = text.substr(colon + 1);
+    absl::StripAsciiWhitespace(&rest);
+  }
+
+  bool names_command() const {
+    return std::ranges::find(kCommandNames, word) != kCommandNames.end();
+  }
+  bool is_command() const { return has_colon && names_command(); }
+
+  std::string text;
+  std::string word;  // The first, in lower case.
+  bool has_colon = false;
+  std::string rest;
+};
+
+std::string_view TakeLine(std::string_view& text) {
+  const std::string_view line = text.substr(0, text.find('\n'));
+  text.remove_prefix(std::min(text.size(), line.size() + 1));
+  return line;
+}
+
+// Whether no file of taps would have it as a heading, as one might have "Filter: low-pass".
+bool IsSurelySettings(const SettingsLine& line) {
+  if (line.text == kRewTitle) return true;
+  if (!line.has_colon) return false;
+  const std::string start = absl::AsciiStrToLower(line.rest.substr(0, 4));
+  return line.word == "preamp" || line.word == "graphiceq" ||
+         (line.word == "filter" && (start.starts_with("on ") || start.starts_with("off")));
+}
+
+class SettingsParser {
+ public:
+  absl::Status Take(const SettingsLine& line, int64_t number) {
+    if (line.text.empty()) return absl::OkStatus();
+    if (!line.is_command()) return TakeHeading(line, number);
+    has_begun_ = true;
+    if (settings_.commands.size() == kMaxCommands)
+      return BadInput("there are more than {} commands", kMaxCommands);
+    const auto add = [&](auto what) { settings_.commands.push_back({number, std::move(what)}); };
+    if (line.word == "preamp") {
+      ASSIGN_OR_RETURN(const double db, ParsePreamp(line.rest));
+      add(Preamp{db});
+    } else if (line.word == "filter") {
+      ASSIGN_OR_RETURN(const std::optional<Band> band, ParseBand(line.rest));
+      if (band) add(*band);
+      if (band && !band->has_gain() && band->gain_db != 0) {
+        settings_.notices.push_back(fmt::format(
+            "line {}: this type of filter has no gain, so its Gain has no effect", number));
+      }
+    } else if (line.word == "graphiceq") {
+      ASSIGN_OR_RETURN(Curve curve, ParseCurve(line.rest));
+      add(std::move(curve));
+    } else if (line.word == "channel") {
+      std::vector<std::string> names = absl::StrSplit(absl::AsciiStrToUpper(line.rest),
+                                                      absl::ByAnyChar(" \t,"), absl::SkipEmpty());
+      if (names.empty())
+        return BadInput("no channel is named; write \"Channel: all\" for all of them");
+      if (std::ranges::count(names, "ALL") > 0) names.clear();
+      add(ChannelChoice{std::move(names)});
+    } else if (line.word != "device" || absl::AsciiStrToLower(line.rest) != "all") {
+      return Unsupported(line);
+    }
+    return absl::OkStatus();
+  }
+
+  EqualizerSettings& settings() { return settings_; }
+
+ private:
+  static absl::Status Unsupported(const SettingsLine& line) {
+    return BadInput(
+        "{} is not supported. The commands are Preamp, Filter, GraphicEQ and Channel, each with a "
+        "colon; to leave a line out, start it with #",
+        Excerpt(line.text));
+  }
+
+  // Before the first command there may be a title, or REW's version, date and notes.
+  absl::Status TakeHeading(const SettingsLine& line, int64_t number) {
+    if (has_begun_ || line.text.find("Fc ") != std::string::npos) return Unsupported(line);
+    is_from_rew_ |= line.text == kRewTitle;
+    if (is_from_rew_ || line.word == "notes" || line.word == "dated" || line.word == "equaliser" ||
+        line.word == "equalizer") {
+      return absl::OkStatus();
+    }
+    if (line.word.empty() || line.has_colon || line.names_command()) return Unsupported(line);
+    if (settings_.notices.empty()) {
+      settings_.notices.push_back(
+          fmt::format("line {}: {} is taken for a title", number, Excerpt(line.text)));
+    }
+    return absl::OkStatus();
+  }
+
+  EqualizerSettings settings_;
+  bool has_begun_ = false;
+  bool is_from_rew_ = false;
+};
+
+}  // namespace
+
+bool IsEqualizerText(std::string_view start) {
+  size_t sure_lines = 0;
+  size_t rows = 0;  // Those that look like taps.
+  bool has_command = false;
+  bool has_other_numbers = false;
+  while (!start.empty() && rows <= kMaxCommands) {
+    const SettingsLine line(TakeLine(start));
+    if (IsSurelySettings(line)) {
+      ++sure_lines;
+    } else if (line.is_command() &&
+               line.rest.find_first_not_of("0123456789+-.,;eE \t") != std::string::npos) {
+      has_command = true;
+    } else if (std::ranges::any_of(line.text, absl::ascii_isdigit)) {
+      has_other_numbers = true;
+      rows += line.word.empty() ? 1 : 0;
+    }
+  }
+  // A stray row or two are faults in the settings, which the parser then names.
+  return (sure_lines > 0 && rows <= 2 * sure_lines) || (has_command && !has_other_numbers);
+}
+
+absl::StatusOr<EqualizerSettings> ParseEqualizer(std::string_view text) {
+  SettingsParser parser;
+  for (int64_t number = 1; !text.empty(); ++number) {
+    const absl::Status status = parser.Take(SettingsLine(TakeLine(text)), number);
+    if (!status.ok()) return BadInput("line {}: {}", number, std::string(status.message()));
+  }
+  return std::move(parser.settings());
+}
+
+}  // namespace faltung::filters

@@ -1,0 +1,197 @@
+"""The settings of Equalizer APO, AutoEq and REW, as filters."""
+
+import numpy as np
+import pytest
+import soundfile
+
+from equalizer_model import autoeq, band, db, spectrum
+from filter_files import add, refusal, write
+from harness import convolve, data, error_db, noise
+
+ROOT_HALF = 0.5**0.5
+PEAK = "Filter 1: ON PK Fc 1500 Hz Gain -4.5 dB Q 2\n"
+
+
+def taps_of(server, text, *flags, rate=48000):
+    info, taps, _ = add(server, write(text), "--rate", rate, *flags)
+    assert (info.sample_rate_hz, info.input_count) == (rate, 0)
+    return taps
+
+
+def assert_close(actual, right):
+    """To 0.05 dB and the same in phase, down to 120 dB below the peak."""
+    floor = 1e-6 * abs(right).max()
+    assert (abs(actual - right) / np.maximum(abs(right), floor)).max() < 10 ** (0.05 / 20) - 1
+
+
+@pytest.mark.parametrize(
+    "line, right",
+    [
+        ("PK Fc 1000 Hz Gain 6 dB Q 2", dict(kind="PK", fc=1000, gain=6, q=2)),
+        ("PK Fc 20 Hz Gain 12 dB Q 30", dict(kind="PK", fc=20, gain=12, q=30)),
+        ("PK Fc 25.5 Hz Gain -30 dB Q 50", dict(kind="PK", fc=25.5, gain=-30, q=50)),
+        ("PEQ Fc 9000 Hz Gain -3 dB BW Oct 0.5", dict(kind="PK", fc=9000, gain=-3, octaves=0.5)),
+        ("Modal Fc 44 Hz Gain -9 dB Q 8 T60 target 300 ms", dict(kind="PK", fc=44, gain=-9, q=8)),
+        ("LP Fc 120 Hz", dict(kind="LP", fc=120, q=ROOT_HALF)),
+        ("LPQ Fc 8000 Hz Q 3", dict(kind="LP", fc=8000, q=3)),
+        ("HP Fc 5 Hz", dict(kind="HP", fc=5, q=ROOT_HALF)),
+        ("HPQ Fc 3000 Hz Q 0.3", dict(kind="HP", fc=3000, q=0.3)),
+        ("BP Fc 700 Hz", dict(kind="BP", fc=700, q=ROOT_HALF)),
+        ("NO Fc 50 Hz", dict(kind="NO", fc=50, q=30)),
+        ("AP Fc 900 Hz Q 1", dict(kind="AP", fc=900, q=1)),
+        ("LS Fc 100 Hz Gain 5 dB", dict(kind="LSC", fc=100, gain=5, slope=0.9)),
+        ("HS Fc 4000 Hz Gain -5 dB", dict(kind="HSC", fc=4000, gain=-5, slope=0.9)),
+        ("LSC Fc 105 Hz Gain 8 dB Q 0.7", dict(kind="LSC", fc=105, gain=8, q=0.7)),
+        ("HSC 6 dB Fc 900 Hz Gain 8 dB", dict(kind="HSC", fc=900, gain=8, slope=0.5)),
+        ("LS 6dB Fc 50 Hz Gain -8 dB", dict(kind="LSC", fc=50 * 10**0.2, gain=-8, slope=0.5)),
+        ("HS 12dB Fc 5000 Hz Gain 8 dB", dict(kind="HSC", fc=5000 / 10**0.1, gain=8, slope=1)),
+        # This Q is a slope of 1.
+        ("LS Fc 80 Hz Gain 8 dB Q 0.70711", dict(kind="LSC", fc=80 * 10**0.1, gain=8, slope=1)),
+    ],
+)
+def test_each_type_is_the_cookbooks(server, line, right):
+    hz, response = spectrum(taps_of(server, f"Filter: ON {line}")[:, 0], 48000)
+    assert_close(response, band(hz, 48000, **right))
+
+
+@pytest.mark.parametrize("rate", [44100, 192000])
+def test_a_real_preset(server, rate):
+    text = data("eq/autoeq_jbl720_ParametricEQ.txt").read_text()
+    hz, response = spectrum(taps_of(server, text, rate=rate)[:, 0], rate)
+    assert_close(response, autoeq(text, hz, rate))
+
+
+def check_curve(server, text, rate):
+    points = np.array([point.split() for point in text.split(":")[1].split(";")], float)
+    h = taps_of(server, text, rate=rate)[:, 0]
+    hz, response = spectrum(h, rate)
+    assert abs(db(response) - np.interp(np.log(hz), np.log(points[:, 0]), points[:, 1])).max() < 0.2
+    # Only at minimum phase is the first tap the geometric mean of the magnitude.
+    assert db(h[0]) == pytest.approx(db(np.fft.fft(h, 16 * len(h))).mean(), abs=0.001)
+
+
+@pytest.mark.parametrize("rate", [44100, 96000])
+def test_a_real_graphic_curve(server, rate):
+    check_curve(server, data("eq/autoeq_jbl720_GraphicEQ.txt").read_text(), rate)
+
+
+@pytest.mark.parametrize(
+    "points", ["1000 -6", "20 12; 25 -12; 31.5 12; 40 -12; 16000 3; 30000 9", "100 0; 200 -60"]
+)
+def test_graphic_curves(server, points):
+    check_curve(server, f"GraphicEQ: {points}", 48000)
+
+
+def test_all_commands_add_up(server):
+    text = f"Preamp: -2 dB\nGraphicEQ: 100 0; 1000 4\n{PEAK}Preamp: -1 dB\n"
+    text += "GraphicEQ: 50 3; 500 -50\n"
+    hz, response = spectrum(taps_of(server, text)[:, 0], 48000)
+    right = db(band(hz, 48000, "PK", 1500, -4.5, 2)) - 3
+    right += np.interp(np.log(hz), np.log([100, 1000]), [0, 4])
+    right += np.interp(np.log(hz), np.log([50, 500]), [3, -50])
+    assert abs(db(response) - right).max() < 0.2
+
+
+REW = """Filter Settings file
+
+Room EQ V5.20
+Dated: Jan 5, 2024 10:11:12 AM
+
+Notes: seat: middle
+2 subs
+
+Equaliser: Generic
+2024 left
+Filter  1: ON  PK       Fc   1,500 Hz  Gain  -4.5 dB  Q  2.000
+Filter  2: ON  None
+Filter  3: OFF PK       Fc   63.80 Hz  Gain  -5.0 dB  Q  4.000
+"""
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        REW,
+        REW.replace("\n", "\r\n").encode("utf-16"),
+        "# mine\nDevice: all\nChannel: all\nfilter: on pk fc 1.5 kHz gain −4,5dB q2 # why\n",
+        "Filter 1: ON PK Fc 1.500 Hz Gain -4,5 dB Q 2,00",
+        "My headphones\nFilter 1:\tON PK Q 2 Gain -4.5 dB Fc 1\N{NO-BREAK SPACE}500 Hz",
+        "Filter 1: ON PK Fc 1500.000 Hz Gain -4.500 dB Q 2.000",
+        PEAK + "Filter 2: ON PK Fc 1 Hz Gain 0 dB Q 99",
+    ],
+)
+def test_other_ways_to_write_the_same(server, text):
+    assert np.array_equal(taps_of(server, text), taps_of(server, PEAK))
+
+
+@pytest.mark.parametrize(
+    "text, flags, gains",
+    [
+        ("Preamp: -1 dB\nChannel: L\nPreamp: -2 dB", [], [-3, -1]),
+        ("Channel: R\nPreamp: 2 dB\nChannel: ALL\nPreamp: 1 dB", [], [1, 3]),
+        ("Channel: 1 3\nPreamp: 2 dB", [], [2, 0, 2]),
+        ("Channel: LFE RR\nPreamp: 2 dB", [], [0, 0, 0, 2, 0, 2]),
+        ("Channel: C SL\nPreamp: 2 dB", [], [0, 0, 2, 0, 0, 0, 2, 0]),
+        ("Channel: C SL\nPreamp: 2 dB", ["--channels", 6], [0, 0, 2, 0, 2, 0]),
+    ],
+)
+def test_channel_chooses_what_the_next_commands_apply_to(server, text, flags, gains):
+    assert db(taps_of(server, text, *flags)) == pytest.approx(np.array([gains]), abs=1e-9)
+
+
+def test_convolve_takes_the_rate_and_the_channels_of_the_input(server):
+    x = noise(1, 3000, 6) / 2
+    soundfile.write("in.wav", x, 32000, "FLOAT")
+    h = taps_of(server, "Channel: R\n" + PEAK, "--channels", 6, rate=32000)
+    assert "resampling" not in server.cli("convolve", "h.txt", "in.wav", "out.wav").stderr
+    assert error_db(soundfile.read("out.wav")[0], convolve(x, h)) < -120
+
+
+@pytest.mark.parametrize(
+    "line, cause",
+    [
+        ("Include: other.txt", "is not supported"),
+        ("Convolution: room.wav", "is not supported"),
+        ("Delay: 10 ms", "is not supported"),
+        ("Copy: L=R", "is not supported"),
+        ("Device: Speakers", "is not supported"),
+        ("Loudness: on", "is not supported"),
+        ("Filter 2 ON PK Fc 100 Hz Gain 1 dB Q 1", "is not supported"),
+        ("50 -3; 60 -2", "is not supported"),
+        ("Filter: ON IIR Order 1 Coefficients 1 0 1 0.5", 'type "IIR"'),
+        ("Filter: ON PK Fc 100 Hz Gain 1 dB BW/60 4", '"Oct"'),
+        ("Filter: ON PK Fc 100 Hz Gain 1 dB", "neither Q nor"),
+        ("Filter: ON PK Fc 100 Hz Q 1", "no Gain"),
+        ("Filter: ON PK Gain 1 dB Q 1", "no frequency"),
+        ("Filter: ON PK Fc 100 Hz Gain 1 dB Q 0", "Q must be above 0"),
+        ("Filter: ON PK Fc 100 Hz Gain 1 dB Q 1 Q 2", "given twice"),
+        ("Filter: ON PK Fc 100 Hz Gain nan dB Q 1", "where a gain should"),
+        ("Filter: ON PK Fc 1.500 Hz Gain 1.0 dB Q 1", "could be 1.5 Hz or 1500 Hz"),
+        ("Filter: ON LP Fc 24000 Hz", "not below half the sample rate"),
+        ("Filter: ON LSC 48 dB Fc 100 Hz Gain 30 dB", "no stable filter"),
+        ("Filter: ON PK Fc 2 Hz Gain 20 dB Q 9000", "rings for more than"),
+        ("Preamp: 1e9 dB", "beyond 300 dB"),
+        ("Preamp: -3 dB -2 dB", "the line's end"),
+        ("GraphicEQ: 20 1; 30", "a gain is missing"),
+        ("GraphicEQ: 20 1 30 2", "a semicolon"),
+        ("GraphicEQ: 20 1; 20 2", "two different gains"),
+        ("GraphicEQ: 1000 0; 1000.001 -40", "too sharply near 1000 Hz"),
+        ("Channel: middle", '"MIDDLE" is none of the 2 channels'),
+    ],
+)
+def test_a_line_that_cannot_be_followed_is_refused(server, line, cause):
+    error = refusal(server, write(f"{PEAK}\n{line}\n{PEAK}"), "--rate", "48k")
+    assert "h.txt, line 3: " in error and cause in error
+
+
+def test_files_that_are_refused_as_a_whole(server):
+    assert "--rate" in refusal(server, write(PEAK))
+    assert "line 1" in refusal(server, write("Include: a.txt\n"), "--rate", "48k")
+    assert "more than 500 commands" in refusal(server, write(PEAK * 501), "--rate", "48k")
+    assert "1 MiB" in refusal(server, write(PEAK * 50_000), "--rate", "48k")
+
+
+@pytest.mark.parametrize("heading", ["Filter: FIR", "Channel: L", "Delay: 3 ms", "Preamp: 0 dB"])
+def test_taps_below_such_a_heading_are_still_taps(server, heading):
+    taps = add(server, write(f"{heading}\n0.25\n0.5\n0.125\n"))[1]
+    assert taps.tolist() == [[0.25], [0.5], [0.125]]
