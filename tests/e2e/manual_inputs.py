@@ -19,6 +19,7 @@ RESPONSES = {
     "left.wav": (2048, 1, 44100),
     "right.wav": (2048, 1, 44100),
     "true-stereo.wav": (24000, 4, 48000),
+    "hesuvi.wav": (2048, 14, 48000),
     "source-left.wav": (24000, 2, 48000),
     "source-right.wav": (24000, 2, 48000),
     "rooms/office.wav": (8000, 1, 16000),
@@ -42,9 +43,20 @@ FROM_THE_REPOSITORY = [
 ]
 COMMANDS = [
     "ffmpeg -v error -i song.flac song.m4a",
+    "ffmpeg -v error -f lavfi -i color=size=16x16:duration=1 -i film.wav"
+    " -c:v ffv1 -c:a flac film.mkv",
     "openssl req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -days 2"
     " -subj /CN=localhost -keyout tls.key -out tls.crt",
 ]
+PRESET = """Preamp: -5.1 dB
+Filter 1: ON LSC Fc 105 Hz Gain 4.5 dB Q 0.70
+Filter 2: ON PK Fc 2200 Hz Gain -3.2 dB Q 1.85
+Filter 3: ON HSC Fc 10000 Hz Gain 2.0 dB Q 0.70
+"""
+# The film's speakers take turns, for so many frames each.
+TURN_FRAMES = 4800
+# The capture's tones, in Hz from its centre, at 2.4 MHz. The first lies in the manual's channel.
+TONES = 6000, -30_000, 250_000
 
 
 def noise(name, frames, channels=1):
@@ -73,6 +85,13 @@ def write_inputs(folder):
         np.savetxt(place(name), response(name, 2048))
     response("drc.pcm", 65536).astype("<f4").tofile(place("drc.pcm"))
     noise("capture.cf32", 50000, 2).astype("<f4").tofile(place("capture.cf32"))
+    place("ParametricEQ.txt").write_text(PRESET)
+    turns = np.kron(np.eye(8), np.pad(noise("film", 3000), ((0, TURN_FRAMES - 3000), (0, 0))))
+    soundfile.write(place("film.wav"), turns / 4, 48000, "PCM_16")
+    tones = 0.3 * np.exp(2j * np.pi * np.outer(np.arange(240_000), TONES) / 2.4e6).sum(axis=1)
+    # With a little noise, as from an antenna, the errors of rounding to bytes are noise too.
+    levels = 128 * tones.view(float) + 127.5 + noise("capture.cu8", 480_000)[:, 0]
+    levels.round().astype(np.uint8).tofile(place("capture.cu8"))
     for name in FROM_THE_REPOSITORY:
         shutil.copy(ROOT / name, place(name))
     for command in COMMANDS:

@@ -75,4 +75,7 @@ faltung-load() {
 # Decodes its input as the player would, without a sound card.
 ffplay() { ffmpeg -v error -i "${@: -1}" -f null -; }
 
+# Gives a capture that was made beforehand, since there is no receiver.
+rtl_sdr() { cat capture.cu8; }
+
 python3() { "$python" "$@"; }

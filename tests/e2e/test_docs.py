@@ -12,17 +12,18 @@ import numpy as np
 import pytest
 import scipy.signal
 import soundfile
-from harness import ROOT, Server
-from manual_inputs import write_inputs
+from equalizer_model import autoeq
+from harness import ROOT, Server, error_db
+from manual_inputs import PRESET, TONES, TURN_FRAMES, write_inputs
 
 # Any other language is an error, so that a block cannot escape by being called "bash".
 NOT_COMMANDS = {"cmake", "cpp", "json", "text", "yaml"}
 
 VARYING = [
     r"\d{4}-\d\d-\d\dT[\d:.]+Z",  # A time.
-    # These two depend on how the processor rounds: the revision of normalized taps, and the last
+    # These two depend on how the processor rounds: the revision of computed taps, and the last
     # digits of a count of clipped samples.
-    r"(?<=^revision   )[0-9a-f]{32}$",
+    r"(?<=^revision   ) *[0-9a-f]{32}$",
     r"\d\d(?= samples clipped)",
 ]
 
@@ -72,6 +73,36 @@ def test_augmented_speech_keeps_its_length_its_level_and_its_timing(check_exampl
         assert (y.shape, new_rate) == (x.shape, rate)
         assert np.linalg.norm(y) == pytest.approx(np.linalg.norm(x), 1e-5)
         assert abs(scipy.signal.correlate(y, x)).argmax() == len(x) - 1
+
+
+def test_the_film_has_each_speaker_on_its_own_side_and_the_song_its_preset(check_examples):
+    home = check_examples(ROOT / "docs/headphones.md")
+    y, rate = soundfile.read(home / "binaural.flac")
+    left, right = (y[: 8 * TURN_FRAMES].reshape(8, -1, 2) ** 2).sum(axis=1).T
+    # In WAV's order: the fronts, the centre and the LFE, the rears and the sides.
+    balance_db = 10 * np.log10(left / right)
+    assert (balance_db[[0, 4, 6]] > 5).all() and (balance_db[[1, 5, 7]] < -5).all()
+    assert rate == 48000 and (abs(balance_db[2:4]) < 1).all()
+
+    (x, rate), (y, _) = map(soundfile.read, [home / "song.flac", home / "corrected.flac"])
+    size = 1 << 17
+    response = autoeq(PRESET, np.fft.rfftfreq(size, 1 / rate), rate)[:, None]
+    right = np.fft.irfft(np.fft.rfft(x, size, axis=0) * response, axis=0)
+    assert error_db(y, right[: len(y)]) < -60
+
+
+def test_the_radio_channel_has_its_own_tone_alone_and_the_song_its_level(check_examples):
+    home = check_examples(ROOT / "docs/design-and-rates.md")
+    y = np.fromfile(home / "channel.cf32", np.complex64)
+    levels = abs(np.fft.fft(y[400:4400])) / 4000
+    own = TONES[0] * 4000 // 48000
+    assert levels[own] == pytest.approx(0.3, 1e-3) and np.delete(levels, own).max() < 0.3e-3
+
+    (x, _), (y, rate) = map(soundfile.read, [home / "song.flac", home / "song-48k.flac"])
+    assert (rate, len(y)) == (48000, 48000)
+    # The song is a second long, so in both spectra a bin is 1 Hz.
+    audible = [np.fft.rfft(z, axis=0)[:19_000] / len(z) for z in (y, x)]
+    assert np.linalg.norm(audible[0] - audible[1]) < 0.01 * np.linalg.norm(audible[1])
 
 
 @each_page
