@@ -43,7 +43,7 @@ absl::Status CheckCounts(const Json& object, std::initializer_list<const char*> 
   for (const char* key : keys) {
     const Json value = object.value(key, Json(0));
     const double number = value.is_number() ? value.get<double>() : -1;
-    if (number < 0 || number > kMaxIndex || std::fmod(number, 1) != 0) {
+    if (number < 0 || number > static_cast<double>(kMaxIndex) || std::fmod(number, 1) != 0) {
       return BadInput("{} is {}, which is not a count", key, Excerpt(value.dump()));
     }
   }

@@ -31,7 +31,8 @@ Task<std::unique_ptr<PhaseVoice<T>>> PhaseVoice<T>::Make(const BoundFilter& filt
                                                          const Context& context) {
   registry::Registry& registry = context.registry;
   // The voice has the paths, and so may its successor, and making either needs a copy.
-  const int64_t path_bytes = 3 * dsp::CountPhasePaths(filter.routing, rate) * sizeof(dsp::Path);
+  const int64_t path_bytes =
+      3 * dsp::CountPhasePaths(filter.routing, rate) * int64_t{sizeof(dsp::Path)};
   CO_ASSIGN_OR_RETURN(Reservation memory,
                       registry.Reserve(filter.Request(path_bytes, "the rate change")));
   BoundFilter matrix = {.routing = dsp::RoutePhases(filter.routing, rate)};
