@@ -14,6 +14,7 @@
 #include "client/common/errors.h"
 #include "client/common/input_file.h"
 #include "client/common/output_file.h"
+#include "client/common/terminal.h"
 
 namespace faltung::audio {
 namespace {
@@ -43,6 +44,10 @@ const std::map<std::string, int>& ContainersByExtension() {
                                      {".sigmf-data", SF_FORMAT_RAW},
                                      {".sigmf-meta", SF_FORMAT_RAW}};
   return *kContainers;
+}
+
+bool IsIqExtension(const std::string& extension) {
+  return extension == ".cf32" || extension == ".cs16";
 }
 
 }  // namespace
@@ -77,7 +82,7 @@ absl::StatusOr<Destination> ChooseDestination(const std::string& path,
                              : extension == ".cs16" ? kS16
                                                     : kF32;
   const SampleFormat format = requested.value_or(usual);
-  if ((extension == ".cf32" || extension == ".cs16") && format != usual) {
+  if (IsIqExtension(extension) && format != usual) {
     return BadUsage("a {} file cannot hold {}; leave --output-format out, or write a .raw",
                     extension, NameOf(format));
   }
@@ -103,6 +108,11 @@ absl::StatusOr<std::unique_ptr<AudioWriter>> AudioWriter::Create(
     return BadUsage(
         "the header of {} cannot hold the output's rate of {} Hz; write .raw or .sigmf-data",
         destination.path, sample_rate_hz);
+  }
+  if (const std::string extension = ExtensionOf(destination.path);
+      IsIqExtension(extension) && channel_count % 2 != 0) {
+    return BadUsage("a {} file holds pairs of I and Q, but the output has {}; write a .raw",
+                    extension, Count(channel_count, "channel"));
   }
   const AudioFormat audio = {destination.format, channel_count, sample_rate_hz};
   ASSIGN_OR_RETURN(auto file, OutputFile::Create(destination.path));

@@ -50,6 +50,11 @@ class SoundFileWriter final : public AudioWriter {
 
   absl::Status Begin() {
     if (is_ogg()) RETURN_IF_ERROR(UseVorbisOrder());
+    // libsndfile would open the file, and then write nothing that can be read.
+    if (container_ == Container::kVorbis && audio().sample_rate_hz > 200'000) {
+      return BadInput("cannot write {} at {} Hz, which is too high for Vorbis. A .wav would do.",
+                      file_->name(), audio().sample_rate_hz);
+    }
     SF_INFO info = {.samplerate = static_cast<int>(audio().sample_rate_hz),
                     .channels = audio().channel_count,
                     .format = format_};

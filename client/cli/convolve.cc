@@ -30,6 +30,10 @@ absl::StatusOr<ChosenFilter> ReadInline(const Client& client, FilterSource sourc
   source.reading.signal_channel_count = signal.channel_count;
   source.flag_prefix = "--filter-";
   ASSIGN_OR_RETURN(filters::FilterData data, LoadFilter(client, source));
+  const bool has_layout = source.reading.is_hesuvi || source.reading.speakers;
+  if (has_layout && data.input_count != signal.channel_count) {
+    Notify("--speakers must be the input's layout: stereo for 2 channels, 5.1 for 6, or 7.1 for 8");
+  }
   v1::Filter description;
   description.set_name(absl::StrJoin(source.files, " + "));
   description.set_tap_count(data.tap_count());

@@ -1,5 +1,6 @@
 #include "client/cli/filter_source.h"
 
+#include <absl/strings/str_join.h>
 #include <absl/strings/str_replace.h>
 
 #include <algorithm>
@@ -45,8 +46,14 @@ absl::StatusOr<filters::FilterData> ReadFiles(const FilterSource& source,
                                               filters::FilterFileOptions reading) {
   const auto count = static_cast<int>(source.files.size());
   if (count == 1) return ReadOneFile(source.files.front(), reading, source);
-  // These count the channels of the whole filter.
-  if (reading.channel_count > 0) reading.channel_count = std::max(1, reading.channel_count / count);
+  // The flag counts the channels of the whole filter, but 1 can only mean those of each file.
+  if (reading.channel_count > 1) {
+    if (reading.channel_count % count != 0) {
+      return BadUsage("{}channels counts the channels of all {} files together", source.flag_prefix,
+                      count);
+    }
+    reading.channel_count /= count;
+  }
   reading.signal_channel_count = 0;
   std::vector<filters::FilterData> parts;
   int64_t taps = 0;
@@ -58,6 +65,8 @@ absl::StatusOr<filters::FilterData> ReadFiles(const FilterSource& source,
     RETURN_IF_ERROR(reading.limits.Check(taps, taps * channels));
   }
   ASSIGN_OR_RETURN(filters::FilterData joined, filters::JoinChannels(parts, source.files));
+  Notify(fmt::format("the filter's channels are those of {}, in this order",
+                     absl::StrJoin(source.files, ", ")));
   for (const std::string& notice : joined.notices) Notify(notice);
   return joined;
 }

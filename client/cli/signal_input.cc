@@ -56,7 +56,8 @@ bool IsHeaderless(const ApplyOptions& options) {
 }
 
 absl::Status CheckInputUsage(const ApplyOptions& options) {
-  if (options.raw_rate_hz && !IsHeaderless(options)) return BadUsage("--rate requires --format");
+  if (options.raw_rate_hz && !IsHeaderless(options))
+    return BadUsage("--rate requires --format, since it is for samples without a header");
   if (options.raw_channels > 0 && !IsRaw(options)) return BadUsage("--channels requires --format");
   if (IqTypeOf(options) && options.raw_channels > 1 && options.raw_channels % 2 != 0) {
     return BadUsage("--channels counts I and Q as two, so it must be even");

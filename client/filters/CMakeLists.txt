@@ -2,11 +2,10 @@
 find_path(KISSFFT_INCLUDE_DIR kissfft/kissfft.hh REQUIRED)
 
 pkg_check_modules(libzip REQUIRED IMPORTED_TARGET GLOBAL libzip)
-pkg_check_modules(mysofa REQUIRED IMPORTED_TARGET GLOBAL libmysofa)
 pkg_check_modules(zlib REQUIRED IMPORTED_TARGET GLOBAL zlib)
 
-# libmatio is loaded when a MAT-file is read, by the name of the version whose header was used.
-# HDF5 comes with it.
+# libmatio is loaded when a MAT-file or a SOFA set is read, by the name of the version whose header
+# was used. HDF5 comes with it.
 pkg_search_module(hdf5 REQUIRED hdf5-serial hdf5)
 find_path(MATIO_INCLUDE_DIR matio.h REQUIRED)
 find_library(MATIO_LIBRARY matio REQUIRED)
@@ -43,6 +42,7 @@ faltung_library(faltung_filters
     filter_export.cc
     filter_file.cc
     frequency_response.cc
+    hdf5_file.cc
     names.cc
     tap_table.cc
     text/coe.cc
@@ -53,7 +53,7 @@ faltung_library(faltung_filters
     text/text_header.cc
     text/titles.cc
   LIBRARIES faltung_audio nlohmann_json::nlohmann_json PkgConfig::libzip PkgConfig::zlib
-            PkgConfig::mysofa ${CMAKE_DL_LIBS})
+            ${CMAKE_DL_LIBS})
 target_include_directories(faltung_filters SYSTEM PRIVATE
   ${KISSFFT_INCLUDE_DIR} ${MATIO_INCLUDE_DIR} ${hdf5_INCLUDE_DIRS})
 target_compile_definitions(faltung_filters PRIVATE FALTUNG_MATIO_LIBRARY="${matio_name}")

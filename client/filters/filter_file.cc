@@ -187,6 +187,11 @@ absl::StatusOr<FilterData> JoinChannels(std::span<const FilterData> parts,
   for (size_t i = 0; i < parts.size(); ++i) {
     if (parts[i].input_count > 0)
       return BadInput("{} is a matrix already, and cannot be joined with other files", names[i]);
+    if (parts[i].channel_count != parts[0].channel_count) {
+      return BadInput(
+          "the files of one filter must have equally many channels, but {} has {} and {} has {}",
+          names[0], parts[0].channel_count, names[i], parts[i].channel_count);
+    }
     filter.channel_count += parts[i].channel_count;
     const double hz = parts[i].sample_rate_hz;
     if (hz == 0) continue;

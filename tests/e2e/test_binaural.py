@@ -11,23 +11,25 @@ import soundfile
 from filter_files import add, refusal, write
 from harness import convolve, data, error_db, noise
 
-KEMAR = pathlib.Path("/usr/share/libmysofa/default.sofa")  # It comes with the library.
+KEMAR = pathlib.Path("/usr/share/libmysofa/default.sofa")  # From Debian's libmysofa1.
 AZIMUTHS = {"stereo": [30, -30], "5.1": [30, -30, 0, 0, 110, -110]}
 AZIMUTHS["7.1"] = [30, -30, 0, 0, 135, -135, 90, -90]
 
 
-def save_sofa(taps, sources, kind="spherical", delays=((0, 0),), views=((1, 0, 0),), **attributes):
+def save_sofa(
+    taps, sources, kind="spherical", delays=((0, 0),), views=((1, 0, 0),), storage=(), **attributes
+):
     """`taps` is (measurements, receivers, taps)."""
     with netCDF4.Dataset("set.sofa", "w") as file:
         usual = dict(Conventions="SOFA", SOFAConventions="SimpleFreeFieldHRIR", DataType="FIR")
-        # libmysofa expects the layout that HDF5 uses for more than eight attributes.
-        file.setncatts(usual | {f"Note{i}": "none" for i in range(8)} | attributes)
+        file.setncatts(usual | attributes)
         for name, size in zip("MRNEIC", (*taps.shape, 1, 1, 3)):
             file.createDimension(name, size)
 
         def put(name, values, last, kind=None):
             dimensions = "I" if len(values) == 1 else "M", *last
-            variable = file.createVariable(name, "f8", dimensions, zlib=True)
+            options = dict(datatype="f8", zlib=True) | dict(storage)
+            variable = file.createVariable(name, dimensions=dimensions, **options)
             variable[:] = values
             if kind:
                 variable.Type = kind
@@ -47,7 +49,7 @@ def nearest(path, azimuth, elevation=0):
         azimuth, elevation = np.radians([azimuth, elevation])
         cosines = np.cos(e) * np.cos(elevation) * np.cos(a - azimuth)
         cosines += np.sin(e) * np.sin(elevation)
-        return file["Data.IR"][cosines.argmax()].T.astype("f4")
+        return file["Data.IR"][cosines.argmax()].T
 
 
 @pytest.mark.parametrize("direction", [(90, 0), (-32, 11), (359, -40), (725, 88)])
@@ -87,6 +89,24 @@ def test_the_delays_are_in_the_taps(server):
         assert np.array_equal(taps, right)
 
 
+@pytest.mark.parametrize(
+    "storage",
+    [
+        dict(shuffle=False),
+        dict(zlib=False),
+        dict(fletcher32=True),
+        dict(datatype="f4"),
+        dict(datatype="i4"),
+        dict(datatype=">f8", endian="big"),
+    ],
+)
+def test_any_way_to_store_the_variables(server, storage):
+    path = save_sofa(TAPS * 32768, RING, delays=[[2, 2]], storage=storage, Comment="Köln")
+    info, taps, _ = add(server, path, "--azimuth", -90)
+    assert info.sample_rate_hz == 48000
+    assert np.array_equal(taps, np.pad(TAPS[2].T * 32768, ((2, 0), (0, 0))))
+
+
 @pytest.mark.parametrize("delays, exact_up_to", [([0.25, 1.5], 0.02), ([12.75, 40.4], 0.25)])
 def test_a_fraction_of_a_sample_keeps_the_magnitude(server, delays, exact_up_to):
     taps = add(server, save_sofa(TAPS, RING, delays=[delays]))[1]
@@ -118,10 +138,27 @@ def test_bad_sets_are_refused(server):
     mono = save_sofa(TAPS[:, :1], RING, delays=[[0]])
     assert "needs two ears" in refusal(server, mono, "--speakers", "stereo")
     assert "cut short" in refusal(server, write(KEMAR.read_bytes()[:500_000]))
-    with open("huge.sofa", "wb") as file:
-        file.write(KEMAR.read_bytes())
-        file.truncate(5 << 30)
-    assert "larger than the 1024 MiB" in refusal(server, "huge.sofa")
+    assert "not a SOFA set" in refusal(server, save_sofa(TAPS, RING, Conventions="CF"))
+    unwritten = np.ma.masked_less(TAPS, 0)
+    assert "never written" in refusal(server, save_sofa(unwritten, RING))
+
+
+@pytest.mark.parametrize(
+    "name, make, cause",
+    [
+        ("Data.IR", dict(shape=(3, 2, 1 << 40), dtype="f8", chunks=(1, 1, 9)), "too large"),
+        ("Data.IR", dict(shape=(3, 2, 4, 16), dtype="f8"), "measurements, receivers and taps"),
+        ("Data.Delay", dict(shape=(1 << 40, 2), dtype="f8", chunks=(9, 1)), "too large"),
+        ("Data.Delay", dict(data=np.zeros((2, 2))), "Data.Delay, or has it in the wrong size"),
+        ("Data.Delay", dict(shape=(1, 2), dtype="f8", external=[("x", 0, 16)]), "another file"),
+        ("Data.SamplingRate", dict(data=[0]), "a sample rate of 0"),
+    ],
+)
+def test_variables_that_do_not_fit_are_refused(server, name, make, cause):
+    with h5py.File(save_sofa(TAPS, RING), "r+") as file:
+        del file[name]
+        file.create_dataset(name, **make)
+    assert cause in refusal(server, "set.sofa")
 
 
 def test_damage_to_a_set_ends_in_an_error_or_a_filter(server):
@@ -170,6 +207,8 @@ def test_flags_that_do_not_fit_the_file(server):
     soundfile.write("film.wav", noise(1, 50, 8), 48000)
     assert "--hesuvi" in add(server, "14.wav")[2]
     assert "--hesuvi" in server.cli("convolve", "14.wav", "film.wav", "out.wav", status=1).stderr
+    six = "convolve", "14.wav", "film.wav", "out.wav", "--hesuvi", "--speakers", "5.1"
+    assert "7.1 for 8" in server.cli(*six, status=1).stderr
     assert "--speakers needs --hesuvi" in refusal(server, "14.wav", "--speakers", "7.1")
     assert "needs 14 or 7 channels" in refusal(server, "2.wav", "--hesuvi")
     assert "not a SOFA set" in refusal(server, "2.wav", "--azimuth", 30)
@@ -197,3 +236,5 @@ def test_several_files_are_the_channels_of_one_filter(server, widths):
 
     soundfile.write("other.wav", parts[0], 44100)
     assert "other.wav have different rates" in refusal(server, *files, "other.wav")
+    soundfile.write("other.wav", noise(1, 9, 3), 48000)
+    assert "equally many channels" in refusal(server, *files, "other.wav")

@@ -45,6 +45,11 @@ def assert_close(actual, right):
         ("HSC 6 dB Fc 900 Hz Gain 8 dB", dict(kind="HSC", fc=900, gain=8, slope=0.5)),
         ("LS 6dB Fc 50 Hz Gain -8 dB", dict(kind="LSC", fc=50 * 10**0.2, gain=-8, slope=0.5)),
         ("HS 12dB Fc 5000 Hz Gain 8 dB", dict(kind="HSC", fc=5000 / 10**0.1, gain=8, slope=1)),
+        ("LS Q Fc 500.0 Hz Gain 4.00 dB Q  0.9", dict(kind="LSC", fc=500, gain=4, q=0.9)),
+        ("HP Q Fc 100.0 Hz Q 2", dict(kind="HP", fc=100, q=2)),
+        ("Notch Q Fc 100.0 Hz Q 2", dict(kind="NO", fc=100, q=2)),
+        ("All pass Fc 100.0 Hz Q 2", dict(kind="AP", fc=100, q=2)),
+        ("PK Fc 20.000 Hz Gain 3.000 dB Q 1", dict(kind="PK", fc=20, gain=3, q=1)),
         # This Q is a slope of 1.
         ("LS Fc 80 Hz Gain 8 dB Q 0.70711", dict(kind="LSC", fc=80 * 10**0.1, gain=8, slope=1)),
     ],
@@ -159,6 +164,7 @@ def test_convolve_takes_the_rate_and_the_channels_of_the_input(server):
         ("Filter 2 ON PK Fc 100 Hz Gain 1 dB Q 1", "is not supported"),
         ("50 -3; 60 -2", "is not supported"),
         ("Filter: ON IIR Order 1 Coefficients 1 0 1 0.5", 'type "IIR"'),
+        ("Filter: ON LP1 Fc 300.0 Hz", 'type "LP1"'),
         ("Filter: ON PK Fc 100 Hz Gain 1 dB BW/60 4", '"Oct"'),
         ("Filter: ON PK Fc 100 Hz Gain 1 dB", "neither Q nor"),
         ("Filter: ON PK Fc 100 Hz Q 1", "no Gain"),
@@ -187,11 +193,13 @@ def test_a_line_that_cannot_be_followed_is_refused(server, line, cause):
 def test_files_that_are_refused_as_a_whole(server):
     assert "--rate" in refusal(server, write(PEAK))
     assert "line 1" in refusal(server, write("Include: a.txt\n"), "--rate", "48k")
+    assert "line 2" in refusal(server, write("GraphicEQ: 9 1;\n" + "20 1;\n" * 9), "--rate", "48k")
+    assert "line 7" in refusal(server, write(REW.replace("2 subs", "Preamp -6 dB")), "--rate", 8000)
     assert "more than 500 commands" in refusal(server, write(PEAK * 501), "--rate", "48k")
     assert "1 MiB" in refusal(server, write(PEAK * 50_000), "--rate", "48k")
 
 
-@pytest.mark.parametrize("heading", ["Filter: FIR", "Channel: L", "Delay: 3 ms", "Preamp: 0 dB"])
+@pytest.mark.parametrize("heading", ["Filter: ON axis", "Channel: L", "Preamp: 0 dB"])
 def test_taps_below_such_a_heading_are_still_taps(server, heading):
-    taps = add(server, write(f"{heading}\n0.25\n0.5\n0.125\n"))[1]
-    assert taps.tolist() == [[0.25], [0.5], [0.125]]
+    taps = add(server, write(f"{heading}\n0.25\n0.5\n"))[1]
+    assert taps.tolist() == [[0.25], [0.5]]

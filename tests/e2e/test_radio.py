@@ -187,6 +187,8 @@ def test_other_faults_are_named(server):
     assert "truncated; it ends after 2 frames" in error("r.sigmf-meta", "o.cf32", status=0)
     for out, name in ("o.sigmf-data", "s24"), ("o.cf32", "s16"):
         assert f"hold {name}" in error("r.sigmf-meta", out, "--output-format", name, status=2)
+    assert "pairs of I and Q" in error("r.sigmf-data", "o.cf32", "--format", "f32", status=2)
+    assert "too high for Vorbis" in error("r.sigmf-data", "o.ogg", status=1)
     assert "must be even" in error("x.cu8", "o.cf32", "--channels", 3, status=2)
     pathlib.Path("r.sigmf-meta").write_text('{"global": ')
     assert "not JSON" in error("r.sigmf-data", "o.cf32", status=1)

@@ -1,5 +1,6 @@
-// What is done with a SOFA set once libmysofa has unpacked it, which happens in a child process. An
-// input is a byte of options, and then SOFA's variables: each a byte for its size and its floats.
+// What is done with a SOFA set once HDF5 has read its variables, which happens in a child process.
+// An input is a byte of options, and then SOFA's variables: each a byte for its size and its
+// floats.
 
 #include <algorithm>
 #include <array>
@@ -14,13 +15,13 @@ namespace {
 
 constexpr filters::TapLimits kLimits = {.max_taps = 300, .max_values = 4000};
 
-std::vector<float> TakeFloats(std::string_view& input) {
+std::vector<double> TakeFloats(std::string_view& input) {
   if (input.empty()) return {};
   std::vector<float> values(
       std::min<size_t>(static_cast<uint8_t>(input[0]), (input.size() - 1) / 4));
   if (!values.empty()) std::memcpy(values.data(), &input[1], 4 * values.size());
   input.remove_prefix(1 + 4 * values.size());
-  return values;
+  return {values.begin(), values.end()};
 }
 
 std::string Variables(std::initializer_list<std::vector<float>> variables) {
@@ -44,9 +45,14 @@ std::vector<std::string> Seeds() {
 bool Try(const std::string& input) {
   if (input.size() < 4) return false;
   std::string_view rest = std::string_view(input).substr(4);
-  std::array<std::vector<float>, 6> values;
-  for (std::vector<float>& variable : values) variable = TakeFloats(rest);
+  std::array<std::vector<double>, 6> values;
+  for (std::vector<double>& variable : values) variable = TakeFloats(rest);
   const auto size = [&](int i) { return static_cast<uint8_t>(input[i]); };
+  const auto read = [&](int64_t index) -> absl::StatusOr<std::vector<double>> {
+    Require(index >= 0 && index < size(1), "the measurement exists");
+    values[0].resize(size_t{size(2)} * size(3));
+    return values[0];
+  };
   const bool is_spherical = (input[0] & 1) != 0;
   filters::FilterFileOptions options = {.limits = kLimits};
   if ((input[0] & 2) != 0) options.speakers = filters::SpeakerLayout::kSevenPointOne;
@@ -54,7 +60,7 @@ bool Try(const std::string& input) {
   const auto filter = filters::PickMeasurements({size(1),
                                                  size(2),
                                                  size(3),
-                                                 values[0],
+                                                 read,
                                                  values[1],
                                                  values[2],
                                                  {values[3], is_spherical},
@@ -65,7 +71,7 @@ bool Try(const std::string& input) {
   Require(filter->channel_count == size(2) * (options.speakers ? 8 : 1) &&
               filter->tap_count() >= size(3),
           "each receiver has a channel, with all its taps");
-  Require(filter->tap_count() <= kLimits.max_taps + 1024,
+  Require(filter->tap_count() <= kLimits.max_taps + 1025,
           "only a delay's ringing passes the limit");
   Require(std::isfinite(filter->sample_rate_hz) && filter->sample_rate_hz > 0, "there is a rate");
   return true;

@@ -1,8 +1,5 @@
 #include "client/filters/arrays/mat.h"
 
-#include <dlfcn.h>
-
-#include <cstdlib>
 #include <string>
 #include <vector>
 
@@ -20,11 +17,8 @@ constexpr int64_t kWorkingBytes = int64_t{96} << 20;
 
 absl::StatusOr<FilterData> LoadAndRead(int descriptor, bool is_hdf5,
                                        const FilterFileOptions& options, const std::string& name) {
-  // A lock would fail on some network file systems, and a plugin is code that a file could name.
-  setenv("HDF5_USE_FILE_LOCKING", "FALSE", 1);
-  setenv("HDF5_PLUGIN_PRELOAD", "::", 1);
-  if (dlopen(FALTUNG_MATIO_LIBRARY, RTLD_LAZY | RTLD_GLOBAL) == nullptr) {
-    return BadInput("{} is a MAT-file, which needs libmatio: {}", name, dlerror());
+  if (const absl::Status loaded = LoadMatio(); !loaded.ok()) {
+    return BadInput("{} {}", name, std::string(loaded.message()));
   }
   AllowMemory(kWorkingBytes);
   const absl::StatusOr<std::vector<Variable>> variables =
@@ -34,10 +28,6 @@ absl::StatusOr<FilterData> LoadAndRead(int descriptor, bool is_hdf5,
 }
 
 }  // namespace
-
-absl::Status TakesTooMuchMemory() {
-  return BadInput("takes more memory to unpack than the size limit allows");
-}
 
 absl::Status SparseMatrixError() { return BadInput("is a sparse matrix; save it with full()"); }
 

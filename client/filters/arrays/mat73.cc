@@ -2,8 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <cerrno>
-#include <cstring>
 #include <string>
 #include <utility>
 #include <vector>
@@ -11,50 +9,13 @@
 #include "client/common/errors.h"
 #include "client/filters/arrays/element.h"
 #include "client/filters/arrays/mat_library.h"
-#include "client/filters/confined.h"
+#include "client/filters/hdf5_file.h"
 
 namespace faltung::filters {
 namespace {
 
-absl::Status Hdf5Failure() {
-  if (errno == ENOMEM) return TakesTooMuchMemory();
-  return BadInput("is damaged or cut short");
-}
-
-absl::Status LeadsElsewhere() { return BadInput("refers to another file, which is not followed"); }
-
 bool HasAttribute(hid_t object, const char* name) {
   return FALTUNG_LOADED(H5Aexists)(object, name) > 0;
-}
-
-// Such as "double" or "struct". Empty if the writer has left it out.
-std::string MatlabClassOf(hid_t object) {
-  const hid_t attribute = FALTUNG_LOADED(H5Aopen)(object, "MATLAB_class", H5P_DEFAULT);
-  const hid_t type = FALTUNG_LOADED(H5Aget_type)(attribute);
-  std::array<char, 256> text{};
-  const char* start = text.data();
-  if (FALTUNG_LOADED(H5Tget_class)(type) == H5T_STRING &&
-      FALTUNG_LOADED(H5Aget_storage_size)(attribute) < text.size()) {
-    const bool is_pointer = FALTUNG_LOADED(H5Tis_variable_str)(type) > 0;
-    FALTUNG_LOADED(H5Aread)(attribute, type, text.data());
-    if (is_pointer) std::memcpy(&start, text.data(), sizeof(start));
-  }
-  FALTUNG_LOADED(H5Aclose)(attribute);
-  return start != nullptr ? start : "";
-}
-
-absl::Status ReadDataset(hid_t dataset, hid_t type, void* out) {
-  const hid_t properties = FALTUNG_LOADED(H5Dget_create_plist)(dataset);
-  if (FALTUNG_LOADED(H5Pget_layout)(properties) == H5D_VIRTUAL ||
-      FALTUNG_LOADED(H5Pget_external_count)(properties) > 0) {
-    return LeadsElsewhere();
-  }
-  if (FALTUNG_LOADED(H5Dget_storage_size)(dataset) == 0) {
-    return BadInput("has a shape, but its values were never written");
-  }
-  errno = 0;
-  const herr_t error = FALTUNG_LOADED(H5Dread)(dataset, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, out);
-  return error < 0 ? Hdf5Failure() : absl::OkStatus();
 }
 
 // A complex number is a record of its two parts.
@@ -79,13 +40,8 @@ absl::StatusOr<TapTable> ReadNumbers(hid_t dataset, const std::vector<int64_t>& 
 // MATLAB's, which is the reverse of HDF5's.
 std::vector<int64_t> ShapeOf(hid_t dataset) {
   if (HasAttribute(dataset, "MATLAB_empty")) return {0, 0};
-  std::array<hsize_t, H5S_MAX_RANK> lengths{};
-  const hid_t space = FALTUNG_LOADED(H5Dget_space)(dataset);
-  const int rank = FALTUNG_LOADED(H5Sget_simple_extent_dims)(space, lengths.data(), nullptr);
-  std::vector<int64_t> shape;
-  for (int i = rank; i-- > 0;) {
-    shape.push_back(static_cast<int64_t>(std::min<hsize_t>(lengths[i], INT64_MAX)));
-  }
+  std::vector<int64_t> shape = DimensionsOf(dataset);
+  std::ranges::reverse(shape);
   return shape;
 }
 
@@ -103,10 +59,7 @@ class Hdf5Lister {
         return Hdf5Failure();
       }
       if (name.front() == '#') continue;  // Where the members of cells and objects are kept.
-      // Only a link that names a path has a value.
-      if (FALTUNG_LOADED(H5Lget_val)(group, name.data(), nullptr, 0, H5P_DEFAULT) >= 0) {
-        return LeadsElsewhere();
-      }
+      RETURN_IF_ERROR(CheckIsOwnMember(group, name.data()));
       const hid_t member = FALTUNG_LOADED(H5Oopen)(group, name.data(), H5P_DEFAULT);
       RETURN_IF_ERROR(
           Add(member, path, fmt::format("{}{}", path.empty() ? "" : ".", name.data()), depth));
@@ -118,7 +71,8 @@ class Hdf5Lister {
   absl::Status Add(hid_t object, const std::string& parent, const std::string& name, size_t depth) {
     if (object < 0) return Hdf5Failure();
     if (depth > kMaxNesting || ++object_count_ > kMaxVariables) return TooManyArrays();
-    const std::string kind = MatlabClassOf(object);
+    // Such as "double" or "struct". Empty if the writer has left it out.
+    const std::string kind = TextAttribute(object, "MATLAB_class");
     if (HasAttribute(object, "MATLAB_sparse")) {
       variables_.push_back(
           {parent + name, {2}, []() -> absl::StatusOr<TapTable> { return SparseMatrixError(); }});
@@ -166,20 +120,7 @@ class Hdf5Lister {
 }  // namespace
 
 absl::StatusOr<std::vector<Variable>> ListMat73(int descriptor) {
-  constexpr unsigned kReadOnly = 0;  // The library's own name for it calls into the library.
-  if (dlsym(RTLD_DEFAULT, "H5Fopen") == nullptr) {
-    return BadInput("is of version 7.3, which this libmatio lacks; save it with -v7");
-  }
-  FALTUNG_LOADED(H5open)();
-  FALTUNG_LOADED(H5Eset_auto2)(H5E_DEFAULT, nullptr, nullptr);
-  // The default driver resolves the path, and the copy of a pipe has none.
-  const hid_t access = FALTUNG_LOADED(H5Pcreate)(FALTUNG_LOADED(H5P_CLS_FILE_ACCESS_ID_g));
-  FALTUNG_LOADED(H5Pset_fapl_stdio)(access);
-  errno = 0;
-  const hid_t file = FALTUNG_LOADED(H5Fopen)(fmt::format("/proc/self/fd/{}", descriptor).c_str(),
-                                             kReadOnly, access);
-  if (file < 0) return Hdf5Failure();
-  ForbidOpening();
+  ASSIGN_OR_RETURN(const hid_t file, OpenHdf5(descriptor));
   Hdf5Lister lister;
   RETURN_IF_ERROR(lister.AddMembers(file, "", 0));
   return std::move(lister).variables();

@@ -5,16 +5,13 @@
 #define FALTUNG_CLIENT_FILTERS_ARRAYS_MAT_LIBRARY_H_
 
 #include <absl/status/statusor.h>
-#include <dlfcn.h>
 
 #include <cstdint>
 #include <vector>
 
 #include "client/filters/arrays/variables.h"
 #include "client/filters/filter_data.h"
-
-// A function or a variable of the loaded libraries, with the type that their headers give it.
-#define FALTUNG_LOADED(name) (*reinterpret_cast<decltype(&(name))>(dlsym(RTLD_DEFAULT, #name)))
+#include "client/filters/hdf5_file.h"
 
 namespace faltung::filters {
 
@@ -26,8 +23,7 @@ absl::StatusOr<std::vector<Variable>> ListMat5(int descriptor, const TapLimits& 
 // listing at the first variable that it does not know, so this uses HDF5 itself.
 absl::StatusOr<std::vector<Variable>> ListMat73(int descriptor);
 
-// These errors follow the name of a file or an array.
-absl::Status TakesTooMuchMemory();
+// This error follows the name of an array.
 absl::Status SparseMatrixError();
 
 // Raises the cap on memory for reading an array of this shape, and gives its number of elements.

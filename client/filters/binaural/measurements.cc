@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -36,13 +37,13 @@ struct Point {
 };
 
 // A measurement's row of a variable that may have only one for all.
-std::span<const float> RowOf(std::span<const float> values, int64_t index, int64_t size) {
+std::span<const double> RowOf(std::span<const double> values, int64_t index, int64_t size) {
   return values.subspan(std::ssize(values) > size ? index * size : 0, size);
 }
 
 Point PointOf(const Points& points, int64_t index) {
   if (points.values.empty()) return {};
-  const std::span<const float> row = RowOf(points.values, index, 3);
+  const std::span<const double> row = RowOf(points.values, index, 3);
   return points.is_spherical ? Point::Toward(row[0], row[1], row[2])
                              : Point{row[0], row[1], row[2]};
 }
@@ -59,14 +60,17 @@ Point SourceOf(const Measurements& set, int64_t index) {
           away.Dot(Point::Toward(turn, tilt + 90))};
 }
 
-absl::Status CheckSizes(const Measurements& set) {
-  const auto size = static_cast<double>(set.count) * static_cast<double>(set.receiver_count) *
-                    static_cast<double>(set.tap_count);
-  if (set.taps.empty() || size != static_cast<double>(set.taps.size())) {
-    return BadInput(
-        "does not have one impulse response for each measurement and receiver in Data.IR");
+absl::Status CheckSizes(const Measurements& set, const TapLimits& limits) {
+  constexpr int64_t kMaxMeasurements = 1 << 21;
+  constexpr int64_t kMaxReceivers = 1024;
+  if (std::min({set.count, set.receiver_count, set.tap_count}) < 1)
+    return BadInput("has no impulse responses");
+  if (set.count > kMaxMeasurements || set.receiver_count > kMaxReceivers ||
+      set.tap_count > limits.max_taps || set.receiver_count * set.tap_count > limits.max_values) {
+    return BadInput("is too large, with {} of {} and {}", Count(set.count, "measurement"),
+                    Count(set.receiver_count, "receiver"), Count(set.tap_count, "tap"));
   }
-  const auto fits = [&](std::span<const float> values, int64_t row, bool is_optional) {
+  const auto fits = [&](std::span<const double> values, int64_t row, bool is_optional) {
     return std::ssize(values) == row || std::ssize(values) == row * set.count ||
            (is_optional && values.empty());
   };
@@ -102,7 +106,7 @@ int64_t FindNearest(const Measurements& set, const Point& wanted) {
 
 // A fraction of a sample goes into Thiran's all-pass filter, which changes no magnitude. Unlike an
 // interpolating FIR filter, it needs no room before the first tap.
-std::vector<double> Delayed(std::span<const float> taps, double delay) {
+std::vector<double> Delayed(std::span<const double> taps, double delay) {
   constexpr int kMaxOrder = 16;
   constexpr int kMaxRinging = 1024;
   const int64_t whole = std::llround(delay);
@@ -148,6 +152,7 @@ absl::Status AddDirection(const Measurements& set, const Speaker& speaker, int i
   if (input > 0 && rate_hz != filter.sample_rate_hz)
     return BadInput("has measurements at different rates");
   filter.sample_rate_hz = rate_hz;
+  ASSIGN_OR_RETURN(const std::vector<double> measured, set.read(index));
   for (int ear = 0; ear < set.receiver_count; ++ear) {
     const double delay = set.delays.empty() ? 0 : RowOf(set.delays, index, set.receiver_count)[ear];
     if (!(delay >= 0 && delay <= static_cast<double>(options.limits.max_taps))) {
@@ -159,8 +164,7 @@ absl::Status AddDirection(const Measurements& set, const Speaker& speaker, int i
         !size.ok()) {
       return BadInput("is too large: {}", std::string(size.message()));
     }
-    const auto taps =
-        set.taps.subspan((index * set.receiver_count + ear) * set.tap_count, set.tap_count);
+    const auto taps = std::span(measured).subspan(ear * set.tap_count, set.tap_count);
     filter.SetChannel(input * static_cast<int>(set.receiver_count) + ear, Delayed(taps, delay));
   }
   const Point source = SourceOf(set, index);
@@ -182,7 +186,7 @@ absl::Status AddDirection(const Measurements& set, const Speaker& speaker, int i
 
 absl::StatusOr<FilterData> PickMeasurements(const Measurements& set,
                                             const FilterFileOptions& options) {
-  RETURN_IF_ERROR(CheckSizes(set));
+  RETURN_IF_ERROR(CheckSizes(set, options.limits));
   if (options.speakers && set.receiver_count != 2) {
     return BadInput("has {}, and --speakers needs two ears", Count(set.receiver_count, "receiver"));
   }

@@ -7,7 +7,8 @@
 #include <absl/status/statusor.h>
 
 #include <cstdint>
-#include <span>
+#include <functional>
+#include <vector>
 
 #include "client/filters/filter_data.h"
 
@@ -16,7 +17,7 @@ namespace faltung::filters {
 // One point for all measurements or one for each: x, y and z, or else azimuth, elevation and
 // radius.
 struct Points {
-  std::span<const float> values;
+  std::vector<double> values;
   bool is_spherical = false;
 };
 
@@ -25,11 +26,12 @@ struct Measurements {
   int64_t count = 0;
   int64_t receiver_count = 0;  // For a head, the left ear and then the right.
   int64_t tap_count = 0;
-  std::span<const float> taps;
+  // Gives one measurement: all taps of the first receiver, then those of the next, and so on.
+  std::function<absl::StatusOr<std::vector<double>>(int64_t index)> read;
 
   // For all measurements or for each. There is a delay, in samples, for each receiver.
-  std::span<const float> rates_hz;
-  std::span<const float> delays;
+  std::vector<double> rates_hz;
+  std::vector<double> delays;
 
   Points sources;
   // Without these, the listener stands at the origin and looks along x.

@@ -1,81 +1,119 @@
 #include "client/filters/binaural/sofa.h"
 
 #include <absl/strings/ascii.h>
-#include <mysofa.h>
-#include <sys/mman.h>
+#include <hdf5.h>
 
-#include <cerrno>
-#include <memory>
+#include <algorithm>
+#include <array>
+#include <cmath>
 #include <string>
+#include <vector>
 
 #include "client/common/terminal.h"
+#include "client/filters/arrays/variables.h"
 #include "client/filters/binaural/measurements.h"
 #include "client/filters/confined.h"
+#include "client/filters/hdf5_file.h"
 
 namespace faltung::filters {
 namespace {
 
-// libmysofa unpacks all of a set at once.
-constexpr int64_t kMaxSofaBytes = int64_t{1} << 30;
+// Many sets are compressed as one chunk, which must be unpacked whole, and had better be kept.
+constexpr int64_t kSofaMemoryBytes = int64_t{2} << 30;
+constexpr size_t kSofaCacheBytes = size_t{1} << 30;
+// Of any variable other than the impulse responses.
+constexpr double kMaxSofaValues = 1 << 23;
+// What netCDF gives for values that were never written is just below 1e37.
+constexpr double kUnwritten = 1e36;
 
-std::string AttributeOf(const MYSOFA_ATTRIBUTE* attributes, std::string_view name) {
-  for (const MYSOFA_ATTRIBUTE* at = attributes; at != nullptr; at = at->next) {
-    if (at->name != nullptr && at->value != nullptr && at->name == name) return at->value;
+// Negative if the file has none.
+absl::StatusOr<hid_t> OpenVariable(hid_t file, const char* name) {
+  if (FALTUNG_LOADED(H5Lexists)(file, name, H5P_DEFAULT) == 0) return H5I_INVALID_HID;
+  RETURN_IF_ERROR(CheckIsOwnMember(file, name));
+  const hid_t access = FALTUNG_LOADED(H5Pcreate)(FALTUNG_LOADED(H5P_CLS_DATASET_ACCESS_ID_g));
+  FALTUNG_LOADED(H5Pset_chunk_cache)(access, H5D_CHUNK_CACHE_NSLOTS_DEFAULT, kSofaCacheBytes, 0);
+  const hid_t dataset = FALTUNG_LOADED(H5Dopen2)(file, name, access);
+  if (dataset < 0) return Hdf5Failure();
+  return dataset;
+}
+
+// Empty for one that is missing or was never written. `type` gets its attribute of that name.
+absl::StatusOr<std::vector<double>> ReadVariable(hid_t file, const char* name,
+                                                 std::string* type = nullptr) {
+  ASSIGN_OR_RETURN(const hid_t dataset, OpenVariable(file, name));
+  if (dataset < 0) return std::vector<double>();
+  const double count = ElementCount(DimensionsOf(dataset));
+  if (count > kMaxSofaValues) return BadInput("is too large: {} has {} values", name, count);
+  RETURN_IF_ERROR(CheckIsStoredHere(dataset));
+  if (FALTUNG_LOADED(H5Dget_storage_size)(dataset) == 0) return std::vector<double>();
+  if (type != nullptr) *type = absl::AsciiStrToLower(TextAttribute(dataset, "Type"));
+  std::vector<double> values(static_cast<size_t>(count));
+  RETURN_IF_ERROR(ReadDataset(dataset, FALTUNG_LOADED(H5T_NATIVE_DOUBLE_g), values.data()));
+  return values;
+}
+
+absl::StatusOr<Points> ReadPoints(hid_t file, const char* name) {
+  std::string type;
+  ASSIGN_OR_RETURN(std::vector<double> values, ReadVariable(file, name, &type));
+  if (!values.empty() && type != "spherical" && type != "cartesian") {
+    return BadInput("does not say whether {} is cartesian or spherical", name);
   }
-  return "";
+  return Points{std::move(values), type == "spherical"};
 }
 
-std::span<const float> ValuesOf(const MYSOFA_ARRAY& array) {
-  return {array.values, array.values != nullptr ? array.elements : 0};
-}
-
-absl::StatusOr<Points> PointsOf(const MYSOFA_ARRAY& array, std::string_view name) {
-  const std::string type = absl::AsciiStrToLower(AttributeOf(array.attributes, "Type"));
-  if (type == "spherical" || type == "cartesian" || ValuesOf(array).empty()) {
-    return Points{ValuesOf(array), type == "spherical"};
+absl::StatusOr<std::vector<double>> ReadMeasurement(hid_t responses, int64_t index) {
+  const std::vector<int64_t> shape = DimensionsOf(responses);
+  const std::array<hsize_t, 3> start = {static_cast<hsize_t>(index), 0, 0};
+  const std::array<hsize_t, 3> count = {1, static_cast<hsize_t>(shape[1]),
+                                        static_cast<hsize_t>(shape[2])};
+  const hid_t selection = FALTUNG_LOADED(H5Dget_space)(responses);
+  if (FALTUNG_LOADED(H5Sselect_hyperslab)(selection, H5S_SELECT_SET, start.data(), nullptr,
+                                          count.data(), nullptr) < 0) {
+    return Hdf5Failure();
   }
-  return BadInput("does not say whether {} is cartesian or spherical", name);
+  std::vector<double> taps(count[1] * count[2]);
+  RETURN_IF_ERROR(
+      ReadDataset(responses, FALTUNG_LOADED(H5T_NATIVE_DOUBLE_g), taps.data(), selection));
+  if (std::ranges::any_of(taps,
+                          [](double tap) { return std::isfinite(tap) && tap > kUnwritten; })) {
+    return BadInput("lacks values of measurement {}, which were never written", index + 1);
+  }
+  return taps;
 }
 
-absl::StatusOr<Measurements> MeasurementsOf(const MYSOFA_HRTF& sofa) {
-  const std::string convention = AttributeOf(sofa.attributes, "SOFAConventions");
-  const std::string type = AttributeOf(sofa.attributes, "DataType");
-  if (!type.starts_with("FIR") || sofa.DataIR.elements > uint64_t{sofa.M} * sofa.R * sofa.N) {
+absl::StatusOr<Measurements> ReadMeasurements(hid_t file) {
+  if (TextAttribute(file, "Conventions") != "SOFA") {
     return BadInput(
-        "is a SOFA set of the convention {} and the data type {}. Only impulse responses from one "
-        "source at a time can be read, as in SimpleFreeFieldHRIR",
+        "is an HDF5 file, but not a SOFA set. Save the array that you need with h5py and "
+        "numpy.save");
+  }
+  const std::string convention = TextAttribute(file, "SOFAConventions");
+  const std::string type = TextAttribute(file, "DataType");
+  ASSIGN_OR_RETURN(const hid_t responses, OpenVariable(file, "Data.IR"));
+  const std::vector<int64_t> shape = DimensionsOf(responses);
+  if (type != "FIR" || shape.size() != 3) {
+    return BadInput(
+        "is a SOFA set of the convention {} and the data type {}. Only a Data.IR of measurements, "
+        "receivers and taps can be read, as in SimpleFreeFieldHRIR",
         Excerpt(convention), Excerpt(type));
   }
-  Measurements set = {sofa.M,
-                      sofa.R,
-                      sofa.N,
-                      ValuesOf(sofa.DataIR),
-                      ValuesOf(sofa.DataSamplingRate),
-                      ValuesOf(sofa.DataDelay)};
-  ASSIGN_OR_RETURN(set.sources, PointsOf(sofa.SourcePosition, "SourcePosition"));
+  Measurements set = {shape[0], shape[1], shape[2],
+                      [responses](int64_t index) { return ReadMeasurement(responses, index); }};
+  ASSIGN_OR_RETURN(set.rates_hz, ReadVariable(file, "Data.SamplingRate"));
+  ASSIGN_OR_RETURN(set.delays, ReadVariable(file, "Data.Delay"));
+  ASSIGN_OR_RETURN(set.sources, ReadPoints(file, "SourcePosition"));
   // There the listener is fixed by definition, whatever the variables say.
   if (convention == "SimpleFreeFieldHRIR") return set;
-  ASSIGN_OR_RETURN(set.listeners, PointsOf(sofa.ListenerPosition, "ListenerPosition"));
-  ASSIGN_OR_RETURN(set.views, PointsOf(sofa.ListenerView, "ListenerView"));
+  ASSIGN_OR_RETURN(set.listeners, ReadPoints(file, "ListenerPosition"));
+  ASSIGN_OR_RETURN(set.views, ReadPoints(file, "ListenerView"));
   return set;
 }
 
-// An error continues a sentence that starts with the file's name.
-absl::StatusOr<FilterData> LoadSofa(std::string_view bytes, const FilterFileOptions& options) {
-  AllowMemory(kMaxSofaBytes);
-  int error = MYSOFA_OK;
-  const std::unique_ptr<MYSOFA_HRTF, decltype(&mysofa_free)> sofa(
-      mysofa_load_data(bytes.data(), bytes.size(), &error), mysofa_free);
-  if (error == MYSOFA_NO_MEMORY || error == ENOMEM) {
-    return BadInput("takes more than {} MiB to unpack, or is damaged", kMaxSofaBytes >> 20);
-  }
-  if (sofa == nullptr || error != MYSOFA_OK) {
-    return BadInput(
-        "is an HDF5 file that libmysofa cannot read (error {}): it is damaged, cut short, or not a "
-        "SOFA set. From another HDF5 file, save the array that you need with h5py and numpy.save",
-        error);
-  }
-  ASSIGN_OR_RETURN(const Measurements set, MeasurementsOf(*sofa));
+absl::StatusOr<FilterData> LoadSofa(int descriptor, const FilterFileOptions& options) {
+  RETURN_IF_ERROR(LoadMatio());
+  AllowMemory(kSofaMemoryBytes);
+  ASSIGN_OR_RETURN(const hid_t file, OpenHdf5(descriptor));
+  ASSIGN_OR_RETURN(const Measurements set, ReadMeasurements(file));
   return PickMeasurements(set, options);
 }
 
@@ -83,17 +121,8 @@ absl::StatusOr<FilterData> LoadSofa(std::string_view bytes, const FilterFileOpti
 
 absl::StatusOr<FilterData> ReadSofa(InputFile& file, const FilterFileOptions& options) {
   ASSIGN_OR_RETURN(const int descriptor, file.MakeSeekable());
-  const int64_t start = file.position();
-  const int64_t size = file.bytes_left().value_or(0);
-  if (size > kMaxSofaBytes) {
-    return BadInput("{} is larger than the {} MiB that a SOFA file may be", file.name(),
-                    kMaxSofaBytes >> 20);
-  }
   return ReadConfined(file.name(), [&]() -> absl::StatusOr<FilterData> {
-    const void* bytes = mmap(nullptr, start + size, PROT_READ, MAP_PRIVATE, descriptor, 0);
-    if (bytes == MAP_FAILED) return SystemError("read", file.name(), errno);
-    auto filter =
-        LoadSofa({static_cast<const char*>(bytes) + start, static_cast<size_t>(size)}, options);
+    absl::StatusOr<FilterData> filter = LoadSofa(descriptor, options);
     if (filter.ok()) return filter;
     return BadInput("{} {}", file.name(), std::string(filter.status().message()));
   });

@@ -1,4 +1,7 @@
-// Reads SOFA files (AES69) with libmysofa, in a child process.
+// Reads SOFA files (AES69), in a child process.
+//
+// It uses HDF5 rather than libmysofa, whose own parser misreads valid files without an error: it
+// gives noise for data that is compressed without shuffling, and drops delays that are not doubles.
 
 #ifndef FALTUNG_CLIENT_FILTERS_BINAURAL_SOFA_H_
 #define FALTUNG_CLIENT_FILTERS_BINAURAL_SOFA_H_

@@ -13,6 +13,7 @@ namespace faltung::filters {
 namespace {
 
 constexpr double kMinAttenuationDb = 10;
+constexpr double kReliableDb = 30;
 constexpr double kMaxAttenuationDb = 250;
 // Measuring a longer one would take gigabytes.
 constexpr int64_t kMaxDesignTaps = 1 << 21;
@@ -96,14 +97,14 @@ class Designer {
     constexpr int kShapes = 80;
     const double most_beta = BetaFor(wanted_db_ + 12);
     const double least_beta = BetaFor(wanted_db_ - 6);
-    int64_t budget = 1 << 22;
+    int64_t budget = 1 << 21;
     // An even length has no gain at half the rate, and a delay that is not whole.
     for (const int parity : {1, 0}) {
       int64_t length = longest() - (longest() + parity) % 2;
       for (int i = 0; i < 8 && length > 1 && (parity == 1 || !bands_.back().passes);
            ++i, length -= 2) {
-        // Every 7th shape comes first, since for a long filter there is time for few.
-        for (int shape = 0; shape < kShapes && (budget > 0 || (i == 0 && shape < 12)); ++shape) {
+        // Every 7th shape comes first, since for a long filter there is time for few or none.
+        for (int shape = 0; shape < kShapes && budget > length; ++shape) {
           const double share = static_cast<double>(shape * 7 % kShapes) / kShapes;
           auto [design, shortfall_db] = Try(length, std::lerp(least_beta, most_beta, share));
           if (shortfall_db <= 0) return std::move(design);
@@ -169,8 +170,11 @@ absl::StatusOr<Design> DesignFilter(const DesignRequest& request, int64_t max_ta
     if (designer.longest() < max_taps) {
       return BadUsage(
           "no Kaiser window of up to {} taps meets this request, because the method is poor for so "
-          "few taps or so little attenuation; narrow --transition, or raise --attenuation",
-          designer.longest());
+          "{}",
+          designer.longest(),
+          request.attenuation_db < kReliableDb
+              ? fmt::format("little attenuation; raise --attenuation to {}", kReliableDb)
+              : "few taps; narrow --transition");
     }
   }
   return BadUsage(

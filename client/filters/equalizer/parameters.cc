@@ -113,11 +113,25 @@ class Parameters {
 const std::map<std::string, Band::Shape>& ShapesByName() {
   using enum Band::Shape;
   static const auto* const kShapes = new std::map<std::string, Band::Shape>{
-      {"PK", kPeak},     {"PEQ", kPeak},     {"MODAL", kPeak},   {"LP", kLowPass},
-      {"LPQ", kLowPass}, {"HP", kHighPass},  {"HPQ", kHighPass}, {"BP", kBandPass},
-      {"LS", kLowShelf}, {"LSC", kLowShelf}, {"HS", kHighShelf}, {"HSC", kHighShelf},
-      {"NO", kNotch},    {"AP", kAllPass}};
+      {"PK", kPeak},       {"PEQ", kPeak},        {"MODAL", kPeak},   {"LP", kLowPass},
+      {"LPQ", kLowPass},   {"HP", kHighPass},     {"HPQ", kHighPass}, {"BP", kBandPass},
+      {"LS", kLowShelf},   {"LSC", kLowShelf},    {"HS", kHighShelf}, {"HSC", kHighShelf},
+      {"NO", kNotch},      {"NOTCH", kNotch},     {"NOTCHQ", kNotch}, {"LSQ", kLowShelf},
+      {"HSQ", kHighShelf}, {"ALLPASS", kAllPass}, {"AP", kAllPass}};
   return *kShapes;
+}
+
+// Without spaces, since REW writes some types as two words, such as "LS Q" and "All pass".
+std::string TakeType(Parameters& parameters) {
+  std::string type = parameters.NextWord();
+  if (type.empty()) return type;
+  parameters.Take(type);
+  if (type == "ALL" && parameters.Take("PASS")) return "ALLPASS";
+  if ((type == "LP" || type == "HP") && parameters.Take("1")) return type + "1";
+  Parameters ahead = parameters;
+  if (!ahead.Take("Q") || ahead.is_at_number()) return type;
+  parameters = ahead;
+  return type + "Q";
 }
 
 // Gives the name of what it has set.
@@ -177,7 +191,7 @@ absl::StatusOr<std::optional<Band>> ParseBand(std::string_view text) {
   Parameters parameters(text);
   if (parameters.Take("OFF")) return std::nullopt;
   if (!parameters.Take("ON")) return parameters.Unexpected("ON or OFF");
-  const std::string type = parameters.NextWord();
+  const std::string type = TakeType(parameters);
   if (type == "NONE") return std::nullopt;
   const auto shape = ShapesByName().find(type);
   if (shape == ShapesByName().end()) {
@@ -186,7 +200,6 @@ absl::StatusOr<std::optional<Band>> ParseBand(std::string_view text) {
         "LSC, HS, HSC, NO and AP",
         Excerpt(type));
   }
-  parameters.Take(type);
   Band band = {.shape = shape->second};
   std::set<std::string> stated;
   while (!parameters.is_done()) {

@@ -16,6 +16,7 @@ namespace faltung::filters {
 namespace {
 
 constexpr size_t kMaxCommands = 500;
+constexpr size_t kMaxTitleNotices = 10;
 constexpr std::string_view kRewTitle = "Filter Settings file";
 
 // All of Equalizer APO's.
@@ -71,10 +72,9 @@ std::string_view TakeLine(std::string_view& text) {
 // Whether no file of taps would have it as a heading, as one might have "Filter: low-pass".
 bool IsSurelySettings(const SettingsLine& line) {
   if (line.text == kRewTitle) return true;
-  if (!line.has_colon) return false;
-  const std::string start = absl::AsciiStrToLower(line.rest.substr(0, 4));
-  return line.word == "preamp" || line.word == "graphiceq" ||
-         (line.word == "filter" && (start.starts_with("on ") || start.starts_with("off")));
+  return line.has_colon && (line.word == "graphiceq" ||
+                            (line.word == "filter" &&
+                             absl::AsciiStrToLower(line.rest).find(" fc") != std::string::npos));
 }
 
 class SettingsParser {
@@ -124,14 +124,19 @@ class SettingsParser {
 
   // Before the first command there may be a title, or REW's version, date and notes.
   absl::Status TakeHeading(const SettingsLine& line, int64_t number) {
-    if (has_begun_ || line.text.find("Fc ") != std::string::npos) return Unsupported(line);
+    // A command that has lost its colon is no title.
+    const bool is_like_command =
+        line.names_command() && std::ranges::any_of(line.text, absl::ascii_isdigit);
+    if (has_begun_ || is_like_command || line.text.find("Fc ") != std::string::npos)
+      return Unsupported(line);
     is_from_rew_ |= line.text == kRewTitle;
-    if (is_from_rew_ || line.word == "notes" || line.word == "dated" || line.word == "equaliser" ||
-        line.word == "equalizer") {
+    if (line.word == "notes" || line.word == "dated" || line.word == "equaliser" ||
+        line.word == "equalizer" || (is_from_rew_ && !line.has_colon)) {
       return absl::OkStatus();
     }
-    if (line.word.empty() || line.has_colon || line.names_command()) return Unsupported(line);
-    if (settings_.notices.empty()) {
+    // REW's notes and the name of its measurement are free text.
+    if (!is_from_rew_ && (line.word.empty() || line.has_colon)) return Unsupported(line);
+    if (settings_.notices.size() < kMaxTitleNotices) {
       settings_.notices.push_back(
           fmt::format("line {}: {} is taken for a title", number, Excerpt(line.text)));
     }
@@ -146,24 +151,21 @@ class SettingsParser {
 }  // namespace
 
 bool IsEqualizerText(std::string_view start) {
-  size_t sure_lines = 0;
-  size_t rows = 0;  // Those that look like taps.
   bool has_command = false;
-  bool has_other_numbers = false;
+  size_t rows = 0;  // The other lines with numbers, which may be taps.
   while (!start.empty() && rows <= kMaxCommands) {
     const SettingsLine line(TakeLine(start));
-    if (IsSurelySettings(line)) {
-      ++sure_lines;
-    } else if (line.is_command() &&
-               line.rest.find_first_not_of("0123456789+-.,;eE \t") != std::string::npos) {
-      has_command = true;
+    if (IsSurelySettings(line)) return true;
+    const bool is_labelled_row =
+        line.word != "preamp" &&
+        line.rest.find_first_not_of("0123456789+-.,;eE \t") == std::string::npos;
+    if (line.is_command() && (!is_labelled_row || line.word == "channel")) {
+      has_command |= !is_labelled_row;
     } else if (std::ranges::any_of(line.text, absl::ascii_isdigit)) {
-      has_other_numbers = true;
-      rows += line.word.empty() ? 1 : 0;
+      ++rows;
     }
   }
-  // A stray row or two are faults in the settings, which the parser then names.
-  return (sure_lines > 0 && rows <= 2 * sure_lines) || (has_command && !has_other_numbers);
+  return has_command && rows == 0;
 }
 
 absl::StatusOr<EqualizerSettings> ParseEqualizer(std::string_view text) {
