@@ -156,12 +156,11 @@ bool IsEqualizerText(std::string_view start) {
   while (!start.empty() && rows <= kMaxCommands) {
     const SettingsLine line(TakeLine(start));
     if (IsSurelySettings(line)) return true;
-    const bool is_labelled_row =
-        line.word != "preamp" &&
-        line.rest.find_first_not_of("0123456789+-.,;eE \t") == std::string::npos;
-    if (line.is_command() && (!is_labelled_row || line.word == "channel")) {
-      has_command |= !is_labelled_row;
-    } else if (std::ranges::any_of(line.text, absl::ascii_isdigit)) {
+    // "Filter: 0.25 0.5" is a row of taps with a label.
+    const bool has_words = line.rest.find_first_not_of("0123456789+-.,;eE \t") != std::string::npos;
+    if (line.is_command() && (has_words || line.word == "preamp")) {
+      has_command = true;
+    } else if (line.word != "channel" && std::ranges::any_of(line.text, absl::ascii_isdigit)) {
       ++rows;
     }
   }

@@ -159,6 +159,20 @@ TEST_F(CasesTest, AStreamResumesFromItsRecentInput) {
   EXPECT_EQ(Filter(x, h, {.mode = OutputMode::kValid, .skip_frame_count = INT64_MAX}), Signal());
 }
 
+TEST_F(CasesTest, ManyShortPathsIntoOneOutputAreExact) {
+  constexpr int kInputs = 64;
+  const Signal h = Random(1).Noise(int64_t{100} * kInputs);
+  const Signal x = Random(2).Noise(int64_t{3000} * kInputs);
+  Add({.name = "h", .channel_count = kInputs, .input_count = kInputs}, h);
+  Signal sum(3099);
+  for (int i = 0; i < kInputs; ++i) {
+    const Signal y = Convolve(testing::ChannelOf(x, i, kInputs), testing::ChannelOf(h, i, kInputs));
+    for (size_t n = 0; n < y.size(); ++n) sum[n] += y[n];
+  }
+  const StreamConfig config = {.filter = "h", .channel_count = kInputs, .chunk_frames_hint = 3000};
+  EXPECT_LE(ErrorDb(Must(Run(config, x)), sum), testing::kMaxErrorDb<float>);
+}
+
 TEST(ManyChannels, EachKeepsToItself) {
   testing::StreamHarness harness({.limits = {.max_channels = kMaxChannels}});
   harness.Add({.name = "h"}, {2});
