@@ -14,7 +14,7 @@
 #include "client/common/errors.h"
 #include "client/common/output_file.h"
 #include "client/common/terminal.h"
-#include "client/filters/filter_export.h"
+#include "client/filters/files/filter_export.h"
 #include "client/filters/frequency_response.h"
 #include "client/plot/filter_plot.h"
 

@@ -11,7 +11,7 @@
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
 #include "client/filters/binaural/speakers.h"
-#include "client/filters/filter_file.h"
+#include "client/filters/files/filter_file.h"
 #include "client/filters/frequency_response.h"
 
 namespace faltung::cli {

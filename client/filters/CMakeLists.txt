@@ -16,22 +16,14 @@ faltung_library(faltung_filters
   SOURCES
     arrays/element.cc
     arrays/json.cc
-    arrays/mat.cc
-    arrays/mat5.cc
-    arrays/mat73.cc
-    arrays/mat_check.cc
     arrays/npy.cc
     arrays/npz.cc
     arrays/variables.cc
     binaural/measurements.cc
     binaural/sofa.cc
     binaural/speakers.cc
-    checks/axes.cc
-    checks/iir.cc
-    checks/not_taps.cc
-    checks/raw_format.cc
-    checks/series.cc
-    confined.cc
+    confined/child_process.cc
+    confined/hdf5_file.cc
     design/band_errors.cc
     design/kaiser.cc
     equalizer/biquad.cc
@@ -39,15 +31,23 @@ faltung_library(faltung_filters
     equalizer/graphic.cc
     equalizer/parameters.cc
     equalizer/settings.cc
-    filter_export.cc
-    filter_file.cc
+    files/filter_export.cc
+    files/filter_file.cc
+    files/raw_format.cc
     frequency_response.cc
-    hdf5_file.cc
-    names.cc
-    tap_table.cc
+    mat/mat.cc
+    mat/mat5.cc
+    mat/mat73.cc
+    mat/mat_check.cc
+    scanning/line_reader.cc
+    table/axes.cc
+    table/iir.cc
+    table/not_taps.cc
+    table/roles.cc
+    table/series.cc
+    table/tap_table.cc
     text/coe.cc
     text/filter_text.cc
-    text/line_reader.cc
     text/number_scanner.cc
     text/table_builder.cc
     text/text_header.cc

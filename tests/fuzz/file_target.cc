@@ -9,8 +9,8 @@
 #include <cmath>
 #include <initializer_list>
 
-#include "client/filters/arrays/mat_check.h"
-#include "client/filters/filter_file.h"
+#include "client/filters/files/filter_file.h"
+#include "client/filters/mat/mat_check.h"
 #include "tests/fuzz/target.h"
 
 namespace faltung::fuzz {

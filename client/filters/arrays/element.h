@@ -8,7 +8,7 @@
 #include <string_view>
 
 #include "client/audio/bytes.h"
-#include "client/filters/tap_table.h"
+#include "client/filters/table/tap_table.h"
 
 namespace faltung::filters {
 

@@ -9,7 +9,7 @@
 #include <string_view>
 
 #include "client/filters/filter_data.h"
-#include "client/filters/text/line_reader.h"
+#include "client/filters/scanning/line_reader.h"
 
 namespace faltung::filters {
 

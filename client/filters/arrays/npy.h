@@ -16,7 +16,7 @@
 #include "client/common/input_file.h"
 #include "client/filters/arrays/element.h"
 #include "client/filters/filter_data.h"
-#include "client/filters/tap_table.h"
+#include "client/filters/table/tap_table.h"
 
 namespace faltung::filters {
 

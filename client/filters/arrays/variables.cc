@@ -11,9 +11,9 @@
 
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
-#include "client/filters/checks/axes.h"
-#include "client/filters/checks/iir.h"
-#include "client/filters/names.h"
+#include "client/filters/table/axes.h"
+#include "client/filters/table/iir.h"
+#include "client/filters/table/roles.h"
 
 namespace faltung::filters {
 namespace {

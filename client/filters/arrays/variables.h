@@ -14,7 +14,7 @@
 #include <vector>
 
 #include "client/filters/filter_data.h"
-#include "client/filters/tap_table.h"
+#include "client/filters/table/tap_table.h"
 
 namespace faltung::filters {
 

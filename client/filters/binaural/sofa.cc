@@ -12,8 +12,8 @@
 #include "client/common/terminal.h"
 #include "client/filters/arrays/variables.h"
 #include "client/filters/binaural/measurements.h"
-#include "client/filters/confined.h"
-#include "client/filters/hdf5_file.h"
+#include "client/filters/confined/child_process.h"
+#include "client/filters/confined/hdf5_file.h"
 
 namespace faltung::filters {
 namespace {

@@ -11,7 +11,7 @@
 
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
-#include "client/filters/tap_table.h"
+#include "client/filters/table/tap_table.h"
 #include "client/filters/text/number_scanner.h"
 
 namespace faltung::filters {

@@ -11,7 +11,7 @@
 
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
-#include "client/filters/names.h"
+#include "client/filters/table/roles.h"
 #include "client/filters/text/number_scanner.h"
 #include "client/filters/text/table_builder.h"
 #include "client/filters/text/text_header.h"

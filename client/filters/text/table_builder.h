@@ -10,7 +10,7 @@
 #include <string>
 
 #include "client/filters/filter_data.h"
-#include "client/filters/tap_table.h"
+#include "client/filters/table/tap_table.h"
 #include "client/filters/text/number_scanner.h"
 
 namespace faltung::filters {

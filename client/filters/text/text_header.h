@@ -9,7 +9,7 @@
 #include <optional>
 #include <string_view>
 
-#include "client/filters/checks/not_taps.h"
+#include "client/filters/table/not_taps.h"
 
 namespace faltung::filters {
 

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <fstream>
 
-#include "client/filters/filter_file.h"
+#include "client/filters/files/filter_file.h"
 #include "tests/support/reference.h"
 #include "tests/support/status_matchers.h"
 #include "tests/support/temporary_folder.h"

@@ -1,0 +1,48 @@
+// Reads HDF5, which is the container of SOFA sets and of MAT-files of version 7.3. It is for a
+// child process of ReadConfined, which loads the libraries and ends without freeing anything.
+// Errors follow the file's name.
+
+#ifndef FALTUNG_CLIENT_FILTERS_CONFINED_HDF5_FILE_H_
+#define FALTUNG_CLIENT_FILTERS_CONFINED_HDF5_FILE_H_
+
+#include <absl/status/statusor.h>
+#include <dlfcn.h>
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+// A function or a variable of the loaded libraries, with the type that their headers give it.
+#define FALTUNG_LOADED(name) (*reinterpret_cast<decltype(&(name))>(dlsym(RTLD_DEFAULT, #name)))
+
+namespace faltung::filters {
+
+using Hdf5Id = int64_t;
+
+// Loads libmatio, and HDF5 with it. Linking them would slow down every start of the program.
+absl::Status LoadMatio();
+
+// Afterwards no other file can be opened.
+absl::StatusOr<Hdf5Id> OpenHdf5(int descriptor);
+
+absl::Status TakesTooMuchMemory();
+// For a call into the library that has just failed.
+absl::Status Hdf5Failure();
+
+// These refuse a member that is a link to some path, and a dataset whose values are in another
+// file.
+absl::Status CheckIsOwnMember(Hdf5Id group, const char* name);
+absl::Status CheckIsStoredHere(Hdf5Id dataset);
+
+// Empty if it is missing, long, or not text.
+std::string TextAttribute(Hdf5Id object, const char* name);
+
+// The slowest dimension first.
+std::vector<int64_t> DimensionsOf(Hdf5Id dataset);
+
+// Reads values of `type`: all of them, or those that `selection` picks in the file.
+absl::Status ReadDataset(Hdf5Id dataset, Hdf5Id type, void* out, Hdf5Id selection = 0);
+
+}  // namespace faltung::filters
+
+#endif  // FALTUNG_CLIENT_FILTERS_CONFINED_HDF5_FILE_H_

@@ -1,0 +1,27 @@
+// Reads a filter from a file of any kind, which it tells by the content. Where a file could be
+// read in two ways, it fails and names the flag that settles it.
+
+#ifndef FALTUNG_CLIENT_FILTERS_FILES_FILTER_FILE_H_
+#define FALTUNG_CLIENT_FILTERS_FILES_FILTER_FILE_H_
+
+#include <absl/status/statusor.h>
+
+#include <span>
+#include <string>
+
+#include "client/filters/filter_data.h"
+
+namespace faltung::filters {
+
+// The taps are finite, and there is at least one.
+absl::StatusOr<FilterData> ReadFilterFile(const std::string& path,
+                                          const FilterFileOptions& options);
+
+// Makes one filter of all their channels, in order. The shorter get zeros at their ends. `names`
+// are those of their files.
+absl::StatusOr<FilterData> JoinChannels(std::span<const FilterData> parts,
+                                        std::span<const std::string> names);
+
+}  // namespace faltung::filters
+
+#endif  // FALTUNG_CLIENT_FILTERS_FILES_FILTER_FILE_H_

@@ -1,0 +1,21 @@
+// Notices raw samples that were given the wrong --format. Floats that are read as integers, or
+// integers at another width, are loud noise; anything else that is read as floats is absurdly large
+// or small.
+
+#ifndef FALTUNG_CLIENT_FILTERS_FILES_RAW_FORMAT_H_
+#define FALTUNG_CLIENT_FILTERS_FILES_RAW_FORMAT_H_
+
+#include <optional>
+#include <string_view>
+
+#include "client/audio/sample_format.h"
+
+namespace faltung::filters {
+
+// Another format in which these bytes look like taps, if they do not in the given one.
+std::optional<audio::SampleFormat> FindBetterFormat(std::string_view bytes,
+                                                    const audio::AudioFormat& given);
+
+}  // namespace faltung::filters
+
+#endif  // FALTUNG_CLIENT_FILTERS_FILES_RAW_FORMAT_H_

@@ -1,0 +1,23 @@
+// Reads a filter from a MAT-file of version 4, 5 or 7.3, in a child process. The libraries are
+// loaded only there, because HDF5 and what that needs would slow every command's start.
+
+#ifndef FALTUNG_CLIENT_FILTERS_MAT_MAT_H_
+#define FALTUNG_CLIENT_FILTERS_MAT_MAT_H_
+
+#include <absl/status/statusor.h>
+
+#include <string_view>
+
+#include "client/common/input_file.h"
+#include "client/filters/filter_data.h"
+
+namespace faltung::filters {
+
+// Version 4 has no signature, so this asks whether the bytes are a plausible first header.
+bool IsMatVersion4(std::string_view start);
+
+absl::StatusOr<FilterData> ReadMat(InputFile& file, const FilterFileOptions& options);
+
+}  // namespace faltung::filters
+
+#endif  // FALTUNG_CLIENT_FILTERS_MAT_MAT_H_

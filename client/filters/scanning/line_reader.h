@@ -1,0 +1,80 @@
+// Reads text line by line in constant memory, whatever its encoding and line ends.
+//
+// Characters that numbers are written with in some locale become their ASCII equivalents: minus
+// signs, spaces, quotes and digits. Other text passes, as UTF-8 if the file is Unicode.
+
+#ifndef FALTUNG_CLIENT_FILTERS_SCANNING_LINE_READER_H_
+#define FALTUNG_CLIENT_FILTERS_SCANNING_LINE_READER_H_
+
+#include <absl/status/statusor.h>
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "client/common/input_file.h"
+
+namespace faltung::filters {
+
+// How many bytes a code unit has, and in which order.
+struct Encoding {
+  int unit_bytes = 1;
+  bool is_big_endian = false;
+};
+
+// The encoding of a file that starts like this, or nothing if it is not text.
+std::optional<Encoding> DetectText(std::string_view start);
+
+// A line, or a piece of a very long one that was cut between two numbers.
+struct Line {
+  std::string_view text;
+  int64_t number = 0;  // From 1.
+  bool is_first_piece = true;
+  bool is_last_piece = true;
+};
+
+class LineReader {
+ public:
+  LineReader(InputFile& file, Encoding encoding) : file_(file), encoding_(encoding) {}
+
+  const std::string& name() const { return file_.name(); }
+
+  // The first tens of kilobytes, as Lookahead gives them. Call it before Next.
+  absl::StatusOr<std::string_view> Start();
+
+  // Gives nothing at the end. The line is valid until the next call.
+  absl::StatusOr<std::optional<Line>> Next();
+
+  // In place of Next, for a parser that has no use for lines: gives the next stretch of text, valid
+  // until the next call, or none at the end.
+  absl::StatusOr<std::string_view> NextText();
+
+  // The text from the start of the last line on: some tens of kilobytes, with "\n" for line ends.
+  std::string_view Lookahead() const { return std::string_view(text_).substr(line_start_); }
+
+ private:
+  absl::Status Fill();
+  // Decodes the character that starts `bytes`, and gives how many of them it took.
+  size_t Decode(std::string_view bytes);
+  void Append(char32_t character);
+  void NoteQuoting(char character);
+
+  InputFile& file_;
+  Encoding encoding_;
+  bool is_at_end_ = false;
+  bool follows_carriage_return_ = false;
+  // The strings of JSON are not folded, since a typographic quote would end them.
+  bool has_begun_ = false;
+  bool starts_with_bracket_ = false;
+  bool is_in_string_ = false;
+  bool is_escaped_ = false;
+  std::string text_;
+  size_t line_start_ = 0;
+  size_t next_start_ = 0;
+  Line line_;
+};
+
+}  // namespace faltung::filters
+
+#endif  // FALTUNG_CLIENT_FILTERS_SCANNING_LINE_READER_H_

@@ -1,0 +1,27 @@
+// Tells the coefficients of an IIR filter from the channels of an FIR filter, by their values.
+//
+// A denominator starts with 1 and is stable, but so is a normalized minimum-phase response. What
+// gives an IIR filter away is that its two halves were designed to fit each other.
+
+#ifndef FALTUNG_CLIENT_FILTERS_TABLE_IIR_H_
+#define FALTUNG_CLIENT_FILTERS_TABLE_IIR_H_
+
+#include <span>
+
+#include "client/filters/table/series.h"
+
+namespace faltung::filters {
+
+// Whether it starts with 1, has feedback, and is stable.
+bool MayBeDenominator(const Series& a);
+
+// Whether these are beyond reasonable doubt a numerator and a denominator.
+bool IsTransferFunction(const Series& b, const Series& a);
+
+// Whether each is b0 b1 b2 a0 a1 a2, or the same without a0. Sections usually are rows, so columns
+// have to show more.
+bool AreSecondOrderSections(std::span<const Series> sections, Lines kind);
+
+}  // namespace faltung::filters
+
+#endif  // FALTUNG_CLIENT_FILTERS_TABLE_IIR_H_
