@@ -44,6 +44,14 @@ void Complain(std::string_view line) {
              stderr);
 }
 
+void Notify(const Notice& notice) {
+  if (notice.level == Notice::Level::kWarning) {
+    Complain("warning: " + notice.text);
+  } else if (!is_quiet) {
+    Complain(notice.text);
+  }
+}
+
 void Notify(std::string_view line) {
   if (!is_quiet || line.starts_with("warning: ")) Complain(line);
 }

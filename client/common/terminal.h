@@ -7,6 +7,8 @@
 #include <string>
 #include <string_view>
 
+#include "client/common/notice.h"
+
 namespace faltung {
 
 // Makes text from a file or a server harmless: control characters, those that reorder a line, and
@@ -16,10 +18,13 @@ std::string Printable(std::string_view text);
 // Writes a line to standard error, after the program's name and through Printable.
 void Complain(std::string_view line);
 
+// Prints a notice as Complain does, with "warning: " before a warning.
+void Notify(const Notice& notice);
+
 // The same for a line that is no error. After BeQuiet, only one that starts with "warning: " shows.
 void Notify(std::string_view line);
 
-// Hides notices and the status line from now on. Call it before there are other threads.
+// Hides the status line and all notices but warnings. Call this before there are other threads.
 void BeQuiet();
 
 // The start of a text, in quotes.
