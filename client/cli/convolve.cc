@@ -1,6 +1,5 @@
 #include "client/cli/convolve.h"
 
-#include <absl/strings/match.h>
 #include <absl/strings/str_join.h>
 #include <absl/strings/str_replace.h>
 
@@ -11,6 +10,7 @@
 
 #include "client/cli/apply.h"
 #include "client/cli/private_server.h"
+#include "client/common/advice.h"
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
 
@@ -69,10 +69,8 @@ absl::Status Convolve(const Client& client, const ApplyOptions& options,
                               [&](const std::string& reference, const auto& /*signal*/) {
                                 return FindRegistered(client, reference);
                               });
-  // An older server ignores inline_filter, and complains that the filter has no name.
-  if (!absl::StartsWith(status.message(), "\"\" is not a filter name")) return status;
-  return absl::UnimplementedError(
-      "the server is too old for inline filters; upgrade it, or use filter add and apply");
+  if (!IsServerTooOld(status)) return status;
+  return WithAdvice(status, "Until then, use filter add and apply.");
 }
 
 absl::Status ConvolvePrivately(const ApplyOptions& options, const FilterSource& source) {

@@ -5,6 +5,7 @@ faltung_library(faltung_client
     batch_threads.cc
     client.cc
     connection.cc
+    old_servers.cc
     replay.cc
     stream.cc
     stream_rules.cc

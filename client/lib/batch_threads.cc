@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "client/lib/batch_impl.h"
+#include "client/lib/old_servers.h"
 #include "client/lib/status.h"
 #include "client/lib/stream_rules.h"
 
@@ -122,6 +123,7 @@ void Batch::Impl::EndCall(Lock& lock, std::list<Call>::iterator call) {
     call->reader.join();
     status = FromGrpc(call->messages->Finish());
   });
+  if (absl::IsUnimplemented(status)) status = ServerTooOld("for a Batch");
   // Its streams come back together, in one new call.
   std::optional<Clock::time_point> common_time;
   while (!call->attempts.empty()) {

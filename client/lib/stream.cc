@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "client/lib/connection.h"
+#include "client/lib/old_servers.h"
 #include "client/lib/replay.h"
 #include "client/lib/resume_policy.h"
 #include "client/lib/status.h"
@@ -278,7 +279,12 @@ class Stream::Impl {
 absl::StatusOr<Stream> Client::OpenStream(const v1::StreamConfig& config,
                                           StreamHandlers handlers) const {
   auto impl = std::make_unique<Stream::Impl>(connection_, std::move(handlers));
-  RETURN_IF_ERROR(impl->Open(config));
+  const absl::Status status = impl->Open(config);
+  if (absl::IsInvalidArgument(status) && config.has_inline_filter() &&
+      RefusesAllInlineFilters(*connection_)) {
+    return ServerTooOld("for inline filters");
+  }
+  RETURN_IF_ERROR(status);
   return Stream(std::move(impl));
 }
 

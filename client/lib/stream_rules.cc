@@ -31,20 +31,6 @@ absl::Status CheckCounts(const v1::InlineFilter& filter) {
                                                  channels, " and tap_count ", filter.tap_count()));
 }
 
-absl::Status CheckUnderstood(const v1::StreamConfig& config, const v1::StreamInfo& info) {
-  if (std::max(config.up_factor(), config.down_factor()) > 1 && info.up_factor() == 0) {
-    return absl::UnimplementedError("the server is too old to change the rate; upgrade it");
-  }
-  if (config.alignment() == v1::ALIGNMENT_NONE || info.has_delay_frame_count()) {
-    return absl::OkStatus();
-  }
-  const bool moves_dry = config.mode() == v1::OUTPUT_MODE_SAME && config.dry_gain() != 0;
-  const bool moves_wet = config.alignment() == v1::ALIGNMENT_PEAK || info.lead_frame_count() > 0 ||
-                         config.delay_frame_count() > 0;
-  if (!moves_dry && !moves_wet) return absl::OkStatus();
-  return absl::UnimplementedError("the server is too old to align the output; upgrade it");
-}
-
 absl::Status CheckFormat(v1::SampleFormat format, v1::SampleFormat input_format) {
   if (input_format == v1::SAMPLE_FORMAT_UNSPECIFIED) input_format = v1::SAMPLE_FORMAT_F32;
   if (format == input_format) return absl::OkStatus();

@@ -26,8 +26,6 @@ absl::Status Cancelled();
 
 // Taps that do not fit their counts would leave a server waiting for the rest.
 absl::Status CheckCounts(const v1::InlineFilter& filter);
-// A server ignores the fields that are newer than it. That is harmless where they change nothing.
-absl::Status CheckUnderstood(const v1::StreamConfig& config, const v1::StreamInfo& info);
 // For samples of the type that `format` stands for.
 absl::Status CheckFormat(v1::SampleFormat format, v1::SampleFormat input_format);
 

@@ -70,6 +70,10 @@ struct DownloadedFilter {
   std::vector<double> taps;  // Interleaved.
 };
 
+// Whether a call has failed because its server is too old for what was asked, such as an inline
+// filter, an alignment, a rate change or a Batch. The code of such a status is UNIMPLEMENTED.
+bool IsServerTooOld(const absl::Status& status);
+
 class Client {
  public:
   // Connects at the first call. Each Client that is made this way has a connection of its own.

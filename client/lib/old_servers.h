@@ -1,0 +1,28 @@
+// All that the library does for servers that are older than it. Such a server ignores the fields of
+// a config that it does not know, and leaves those of an info unset. Not installed.
+
+#ifndef FALTUNG_CLIENT_LIB_OLD_SERVERS_H_
+#define FALTUNG_CLIENT_LIB_OLD_SERVERS_H_
+
+#include <absl/status/status.h>
+
+#include <string>
+
+#include "client/lib/connection.h"
+#include "faltung/v1/faltung.pb.h"
+
+namespace faltung {
+
+// An error for which IsServerTooOld holds. `purpose` follows "the server is too old".
+absl::Status ServerTooOld(const std::string& purpose);
+
+// Fails if the info shows that the server has ignored an option that would change the output.
+absl::Status CheckUnderstood(const v1::StreamConfig& config, const v1::StreamInfo& info);
+
+// A server that does not know inline filters refuses one as INVALID_ARGUMENT, as any server refuses
+// bad taps. To tell the two apart, this opens a stream with the single tap 1.
+bool RefusesAllInlineFilters(const Connection& connection);
+
+}  // namespace faltung
+
+#endif  // FALTUNG_CLIENT_LIB_OLD_SERVERS_H_
