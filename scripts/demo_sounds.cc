@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "client/audio/audio_writer.h"
+#include "client/audio/writing/audio_writer.h"
 #include "client/lib/status.h"
 
 namespace faltung {

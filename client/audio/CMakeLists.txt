@@ -4,32 +4,32 @@ pkg_check_modules(taglib REQUIRED IMPORTED_TARGET GLOBAL taglib)
 
 faltung_library(faltung_audio
   SOURCES
-    audio_reader.cc
-    audio_writer.cc
-    capture.cc
-    channel_layout.cc
-    chunk_metadata.cc
-    chunks.cc
-    data_chunk.cc
-    decoder.cc
-    file_format.cc
-    file_range.cc
-    flac_blocks.cc
-    frame_sync.cc
-    metadata.cc
-    mpeg_decoder.cc
-    mpeg_frames.cc
-    ogg_pages.cc
-    plain_decoder.cc
-    plain_writer.cc
-    quantizer.cc
-    sample_format.cc
-    sigmf.cc
-    sound_file_decoder.cc
-    sound_file_writer.cc
-    tags.cc
-    tar.cc
-    trailer.cc
-    wav_header.cc
+    formats/chunks.cc
+    formats/file_format.cc
+    formats/frame_sync.cc
+    io/file_range.cc
+    metadata/channel_layout.cc
+    metadata/chunk_metadata.cc
+    metadata/flac_blocks.cc
+    metadata/metadata.cc
+    metadata/tags.cc
+    reading/audio_reader.cc
+    reading/capture.cc
+    reading/data_chunk.cc
+    reading/decoder.cc
+    reading/mpeg_decoder.cc
+    reading/mpeg_frames.cc
+    reading/ogg_pages.cc
+    reading/plain_decoder.cc
+    reading/sigmf.cc
+    reading/sound_file_decoder.cc
+    reading/tar.cc
+    reading/trailer.cc
+    samples/quantizer.cc
+    samples/sample_format.cc
+    writing/audio_writer.cc
+    writing/plain_writer.cc
+    writing/sound_file_writer.cc
+    writing/wav_header.cc
   LIBRARIES faltung_common nlohmann_json::nlohmann_json PkgConfig::sndfile PkgConfig::mpg123
             PkgConfig::taglib)

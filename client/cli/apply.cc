@@ -7,8 +7,8 @@
 #include <memory>
 #include <utility>
 
-#include "client/audio/audio_reader.h"
-#include "client/audio/audio_writer.h"
+#include "client/audio/reading/audio_reader.h"
+#include "client/audio/writing/audio_writer.h"
 #include "client/cli/signal_input.h"
 #include "client/cli/signal_output.h"
 #include "client/cli/switch_schedule.h"

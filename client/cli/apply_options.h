@@ -8,8 +8,8 @@
 #include <optional>
 #include <string>
 
-#include "client/audio/quantizer.h"
-#include "client/audio/sample_format.h"
+#include "client/audio/samples/quantizer.h"
+#include "client/audio/samples/sample_format.h"
 #include "faltung/v1/faltung.pb.h"
 
 namespace faltung::cli {

@@ -9,7 +9,7 @@
 #include <string>
 #include <vector>
 
-#include "client/audio/capture.h"
+#include "client/audio/reading/capture.h"
 #include "client/cli/flags.h"
 
 namespace faltung::cli {

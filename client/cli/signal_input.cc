@@ -5,7 +5,7 @@
 #include <string>
 #include <utility>
 
-#include "client/audio/sigmf.h"
+#include "client/audio/reading/sigmf.h"
 #include "client/common/advice.h"
 #include "client/common/errors.h"
 

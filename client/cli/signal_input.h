@@ -8,7 +8,7 @@
 
 #include <memory>
 
-#include "client/audio/audio_reader.h"
+#include "client/audio/reading/audio_reader.h"
 #include "client/cli/apply_options.h"
 #include "client/common/input_file.h"
 

@@ -16,9 +16,9 @@
 #include <string>
 #include <vector>
 
-#include "client/audio/audio_reader.h"
-#include "client/audio/audio_writer.h"
-#include "client/audio/quantizer.h"
+#include "client/audio/reading/audio_reader.h"
+#include "client/audio/samples/quantizer.h"
+#include "client/audio/writing/audio_writer.h"
 #include "client/cli/apply_options.h"
 #include "client/cli/progress.h"
 #include "client/common/input_file.h"

@@ -11,7 +11,7 @@
 #include <string>
 #include <vector>
 
-#include "client/audio/sample_format.h"
+#include "client/audio/samples/sample_format.h"
 #include "client/common/errors.h"
 
 namespace faltung::filters {

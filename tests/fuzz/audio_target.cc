@@ -12,9 +12,9 @@
 #include <optional>
 #include <sstream>
 
-#include "client/audio/audio_reader.h"
-#include "client/audio/audio_writer.h"
-#include "client/audio/sigmf.h"
+#include "client/audio/reading/audio_reader.h"
+#include "client/audio/reading/sigmf.h"
+#include "client/audio/writing/audio_writer.h"
 #include "client/common/terminal.h"
 #include "tests/fuzz/target.h"
 #include "tests/support/temporary_folder.h"

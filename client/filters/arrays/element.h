@@ -7,7 +7,7 @@
 #include <span>
 #include <string_view>
 
-#include "client/audio/bytes.h"
+#include "client/audio/io/bytes.h"
 #include "client/filters/table/tap_table.h"
 
 namespace faltung::filters {

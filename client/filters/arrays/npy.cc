@@ -6,7 +6,7 @@
 #include <charconv>
 #include <utility>
 
-#include "client/audio/bytes.h"
+#include "client/audio/io/bytes.h"
 #include "client/common/terminal.h"
 #include "client/filters/arrays/variables.h"
 

@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "client/audio/file_format.h"
+#include "client/audio/formats/file_format.h"
 #include "client/common/terminal.h"
 #include "client/filters/arrays/npy.h"
 #include "client/filters/arrays/variables.h"

@@ -6,7 +6,7 @@
 #include <cmath>
 #include <iterator>
 
-#include "client/audio/audio_writer.h"
+#include "client/audio/writing/audio_writer.h"
 #include "client/common/errors.h"
 #include "client/common/input_file.h"
 #include "client/common/output_file.h"

@@ -6,8 +6,8 @@
 #include <cmath>
 #include <new>
 
-#include "client/audio/audio_reader.h"
-#include "client/audio/file_format.h"
+#include "client/audio/formats/file_format.h"
+#include "client/audio/reading/audio_reader.h"
 #include "client/common/terminal.h"
 #include "client/filters/arrays/json.h"
 #include "client/filters/arrays/npy.h"

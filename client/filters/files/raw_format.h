@@ -8,7 +8,7 @@
 #include <optional>
 #include <string_view>
 
-#include "client/audio/sample_format.h"
+#include "client/audio/samples/sample_format.h"
 
 namespace faltung::filters {
 

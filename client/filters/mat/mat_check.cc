@@ -10,7 +10,7 @@
 #include <array>
 #include <string>
 
-#include "client/audio/bytes.h"
+#include "client/audio/io/bytes.h"
 #include "client/common/errors.h"
 #include "client/filters/arrays/variables.h"
 

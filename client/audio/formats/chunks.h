@@ -1,0 +1,79 @@
+// The containers that are a list of named chunks, one of which holds the samples: WAV in its forms,
+// Wave64, AIFF and CAF. AU has no chunks, but a header that says the same things.
+
+#ifndef FALTUNG_CLIENT_AUDIO_FORMATS_CHUNKS_H_
+#define FALTUNG_CLIENT_AUDIO_FORMATS_CHUNKS_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "client/audio/formats/file_format.h"
+#include "client/audio/io/bytes.h"
+#include "client/audio/io/lookahead.h"
+
+namespace faltung::audio {
+
+struct ChunkSyntax {
+  Container container = Container::kOther;  // kOther if there are no chunks.
+  ByteOrder order = ByteOrder::kLittle;
+  int id_bytes = 4;
+  int size_bytes = 4;
+  int alignment = 2;
+
+  int header_bytes() const { return id_bytes + size_bytes; }
+  // What a chunk's size counts beside its body.
+  int size_excess() const { return container == Container::kW64 ? header_bytes() : 0; }
+  int64_t PaddingAfter(int64_t size) const { return (alignment - size % alignment) % alignment; }
+};
+
+ChunkSyntax SyntaxOf(Container container);
+
+// Where a chunk lies, counted from the first unread byte.
+struct ChunkPlace {
+  std::string id;  // Four characters.
+  int64_t body = 0;
+  int64_t size = 0;  // Negative if the header has nonsense or a placeholder.
+};
+
+// Gives nothing unless there is a header with a printable name at `offset`.
+std::optional<ChunkPlace> PeekChunk(Lookahead& bytes, int64_t offset, const ChunkSyntax& syntax);
+
+std::string MakeChunkHeader(const ChunkSyntax& syntax, std::string_view id, int64_t size);
+// With its padding.
+std::string MakeChunk(const ChunkSyntax& syntax, std::string_view id, std::string_view body);
+
+// All that comes before the first sample.
+struct SampleHeader {
+  ChunkSyntax syntax;
+  int64_t size = 0;
+  std::string format_chunk;  // WAV's fmt, or CAF's desc.
+  std::vector<ChunkPlace> other_chunks;
+
+  // Unknown if the header has a placeholder, or the sizes of a file that was never finished.
+  std::optional<int64_t> data_bytes;
+  bool is_unfinished = false;
+  // What follows the samples, according to the size of the whole file. 0 if that is unknown.
+  int64_t trailer_bytes = 0;
+
+  // The field that states data_bytes, and what it counts beside them.
+  int64_t size_field = 0;
+  int size_field_bytes = 4;
+  int64_t size_excess = 0;
+};
+
+// Peeks at the header at `start`, and no further. Gives nothing if it leads to no samples.
+std::optional<SampleHeader> PeekSampleHeader(Lookahead& bytes, size_t start, Container container);
+
+inline constexpr int kWavInteger = 1;
+inline constexpr int kWavFloat = 3;
+inline constexpr int kWavExtensible = 0xfffe;
+
+// The format tag of a WAV or Wave64, or that within its extension.
+int WavCodecOf(const SampleHeader& header);
+
+}  // namespace faltung::audio
+
+#endif  // FALTUNG_CLIENT_AUDIO_FORMATS_CHUNKS_H_

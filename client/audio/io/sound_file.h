@@ -1,0 +1,37 @@
+// Opens a range of a file with libsndfile, to read or to write.
+
+#ifndef FALTUNG_CLIENT_AUDIO_IO_SOUND_FILE_H_
+#define FALTUNG_CLIENT_AUDIO_IO_SOUND_FILE_H_
+
+#include <sndfile.h>
+
+#include <memory>
+#include <string_view>
+
+#include "client/audio/io/file_range.h"
+
+namespace faltung::audio {
+
+using SoundFile = std::unique_ptr<SNDFILE, decltype(&sf_close)>;
+
+// Null on failure. The range must outlive the result, and stay where it is.
+inline SoundFile OpenSoundFile(FileRange& range, int mode, SF_INFO& info) {
+  static constexpr auto kRange = [](void* self) { return static_cast<FileRange*>(self); };
+  SF_VIRTUAL_IO calls = {
+      .get_filelen = [](void* self) -> sf_count_t { return kRange(self)->size(); },
+      .seek = [](sf_count_t offset, int whence, void* self) -> sf_count_t {
+        return kRange(self)->Seek(offset, whence);
+      },
+      .read = [](void* out, sf_count_t size, void* self) -> sf_count_t {
+        return kRange(self)->ReadNext(out, size);
+      },
+      .write = [](const void* bytes, sf_count_t size, void* self) -> sf_count_t {
+        return kRange(self)->WriteNext(std::string_view(static_cast<const char*>(bytes), size));
+      },
+      .tell = [](void* self) -> sf_count_t { return kRange(self)->Seek(0, SEEK_CUR); }};
+  return {sf_open_virtual(&calls, mode, &info, &range), sf_close};
+}
+
+}  // namespace faltung::audio
+
+#endif  // FALTUNG_CLIENT_AUDIO_IO_SOUND_FILE_H_

@@ -1,0 +1,31 @@
+// Metadata in the chunks of WAV, Wave64, AIFF and CAF, and in the header of an AU.
+
+#ifndef FALTUNG_CLIENT_AUDIO_METADATA_CHUNK_METADATA_H_
+#define FALTUNG_CLIENT_AUDIO_METADATA_CHUNK_METADATA_H_
+
+#include <string_view>
+#include <vector>
+
+#include "client/audio/formats/chunks.h"
+#include "client/audio/io/lookahead.h"
+#include "client/audio/metadata/metadata.h"
+
+namespace faltung::audio {
+
+// Each adds what one chunk holds.
+void ReadChunk(std::string_view id, std::string_view body, const ChunkSyntax& syntax,
+               Metadata& metadata);
+void ReadChunk(Lookahead& bytes, const ChunkPlace& chunk, const ChunkSyntax& syntax,
+               Metadata& metadata);
+
+// All the chunks of metadata for a WAV, an AIFF or a CAF. A WAV's layout is in its fmt chunk
+// instead.
+std::vector<NativeChunk> MakeChunks(const Metadata& metadata, Container container, Losses& losses);
+
+// Notes what a container has no place for at all. For any but those that AudioWriter can tag, that
+// is everything but the layout.
+void NoteWhatCannotFit(const Metadata& metadata, Container container, Losses& losses);
+
+}  // namespace faltung::audio
+
+#endif  // FALTUNG_CLIENT_AUDIO_METADATA_CHUNK_METADATA_H_

@@ -1,0 +1,283 @@
+#include "client/audio/reading/sigmf.h"
+
+#include <algorithm>
+#include <cmath>
+#include <filesystem>
+#include <nlohmann/json.hpp>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "client/audio/reading/tar.h"
+#include "client/common/errors.h"
+#include "client/common/terminal.h"
+
+namespace faltung::audio {
+namespace {
+
+using Json = nlohmann::json;
+
+constexpr int64_t kMaxMetaBytes = 16 << 20;
+constexpr int kMaxMetaDepth = 64;
+constexpr int64_t kMaxSigmfChannels = 2048;
+constexpr int64_t kMaxIndex = int64_t{1} << 62;
+constexpr const char* kStart = "core:sample_start";
+constexpr const char* kCount = "core:sample_count";
+
+// Copying and writing JSON recurse, so its depth must be bounded.
+bool IsShallow(std::string_view text) {
+  int depth = 0;
+  bool is_in_string = false;
+  for (size_t i = 0; i < text.size() && depth <= kMaxMetaDepth; ++i) {
+    const char c = text[i];
+    if (c == '"') is_in_string = !is_in_string;
+    if (c == '\\') ++i;
+    if (!is_in_string) depth += c == '[' || c == '{' ? 1 : c == ']' || c == '}' ? -1 : 0;
+  }
+  return depth <= kMaxMetaDepth;
+}
+
+// Each of these fields that is there must be a count. So it may be read with value() afterwards.
+absl::Status CheckCounts(const Json& object, std::initializer_list<const char*> keys) {
+  if (!object.is_object()) return BadInput("{} is not an object", Excerpt(object.dump()));
+  for (const char* key : keys) {
+    const Json value = object.value(key, Json(0));
+    const double number = value.is_number() ? value.get<double>() : -1;
+    if (number < 0 || number > static_cast<double>(kMaxIndex) || std::fmod(number, 1) != 0) {
+      return BadInput("{} is {}, which is not a count", key, Excerpt(value.dump()));
+    }
+  }
+  return absl::OkStatus();
+}
+
+int64_t CountAt(const Json& object, const char* key) { return object.value(key, int64_t{0}); }
+
+absl::StatusOr<Json> ParseMeta(std::string_view text) {
+  if (text.size() > kMaxMetaBytes) return BadInput("it is larger than {} MiB", kMaxMetaBytes >> 20);
+  if (!IsShallow(text)) return BadInput("it is nested more than {} deep", kMaxMetaDepth);
+  Json meta;
+  try {
+    meta = Json::parse(text);
+  } catch (const Json::exception& error) {
+    return BadInput("it is not JSON: {:.200}", std::string_view(error.what()));
+  }
+  if (!meta.contains("global")) return BadInput("it has no \"global\" object");
+  RETURN_IF_ERROR(
+      CheckCounts(meta["global"], {"core:num_channels", "core:offset", "core:trailing_bytes"}));
+  for (const char* key : {"captures", "annotations"}) {
+    Json& list = meta[key];
+    if (list.is_null()) list = Json::array();
+    if (!list.is_array()) return BadInput("\"{}\" is not an array", key);
+    for (const Json& item : list) {
+      RETURN_IF_ERROR(
+          CheckCounts(item, {kStart, kCount, "core:header_bytes", "core:global_index"}));
+    }
+  }
+  return meta;
+}
+
+// A dataset in another format may have a header before each capture, and a trailer.
+absl::StatusOr<std::vector<Stretch>> FindStretches(const Json& meta, int64_t frame_bytes,
+                                                   std::optional<int64_t> file_bytes) {
+  std::vector<Stretch> stretches = {{}};
+  int64_t start = 0;
+  double used_bytes = 0;
+  for (const Json& capture : meta["captures"]) {
+    const int64_t header = CountAt(capture, "core:header_bytes");
+    if (header == 0) continue;
+    const int64_t next =
+        std::max<int64_t>(0, CountAt(capture, kStart) - CountAt(meta["global"], "core:offset"));
+    used_bytes += static_cast<double>(next - start) * static_cast<double>(frame_bytes) +
+                  static_cast<double>(header);
+    if (next < start || used_bytes > static_cast<double>(file_bytes.value_or(kMaxIndex))) {
+      return BadInput("its captures are out of order, or reach past the end of the samples");
+    }
+    stretches.back().size = (next - std::exchange(start, next)) * frame_bytes;
+    stretches.push_back({header});
+  }
+  const int64_t trailer = CountAt(meta["global"], "core:trailing_bytes");
+  if (file_bytes) stretches.back().size = *file_bytes - static_cast<int64_t>(used_bytes) - trailer;
+  if (file_bytes ? stretches.back().size < 0 : trailer > 0) {
+    return BadInput("core:trailing_bytes needs a file with at least that many after its samples");
+  }
+  return stretches;
+}
+
+absl::StatusOr<Capture> DescribeCapture(const Json& meta, std::optional<int64_t> file_bytes) {
+  const Json& global = meta["global"];
+  const Json name = global.value("core:datatype", Json());
+  const auto type = CaptureType::Parse(name.is_string() ? name.get<std::string>() : "");
+  if (!type) {
+    return BadInput("core:datatype is {}, and not a type such as cf32_le, ci16_le or cu8",
+                    name.is_null()
+                        ? "missing"
+                        : Excerpt(name.is_string() ? name.get<std::string>() : name.dump()));
+  }
+  const Json rate = global.value("core:sample_rate", Json(0));
+  if (!rate.is_number() || rate < 0) {
+    return BadInput("core:sample_rate is {}, which is not a rate", Excerpt(rate.dump()));
+  }
+  const int64_t channels = global.value("core:num_channels", int64_t{1});
+  if (channels < 1 || channels > kMaxSigmfChannels) {
+    return BadInput("core:num_channels is {}, and not from 1 to {}", channels, kMaxSigmfChannels);
+  }
+  Capture capture = {*type, static_cast<int>(channels) * (type->is_iq ? 2 : 1), rate.get<double>()};
+  ASSIGN_OR_RETURN(capture.stretches, FindStretches(meta, capture.frame_bytes(), file_bytes));
+  capture.metadata.Add({Container::kSigmf, "SigMF", meta.dump()});
+  return capture;
+}
+
+template <typename T>
+absl::StatusOr<T> Blame(const std::string& name, absl::StatusOr<T> result) {
+  if (result.ok()) return result;
+  return BadInput("cannot read the SigMF metadata in {}: {}", name,
+                  std::string(result.status().message()));
+}
+
+// The name of the file with the samples, which lies beside the metadata.
+absl::StatusOr<std::string> DatasetOf(const Json& meta, const std::string& usual_name) {
+  const Json& global = meta["global"];
+  if (global.value("core:metadata_only", Json()) == true) {
+    return BadInput("it says core:metadata_only, so there are no samples");
+  }
+  const Json name = global.value("core:dataset", Json());
+  if (name.is_null()) return usual_name;
+  if (name.is_string() && name.get<std::string>().find_first_of({'/', '\0'}) == std::string::npos) {
+    return name.get<std::string>();
+  }
+  return BadInput("core:dataset is {}, and not a file name without a folder", Excerpt(name.dump()));
+}
+
+// Drops what lies past the end, and any capture that the next one leaves no frames.
+void Clip(Json& meta, int64_t end) {
+  auto& captures = meta["captures"].get_ref<Json::array_t&>();
+  std::erase_if(captures, [&](const Json& capture) { return CountAt(capture, kStart) > end; });
+  const auto start_together = [](const Json& a, const Json& b) {
+    return CountAt(a, kStart) == CountAt(b, kStart);
+  };
+  captures.erase(captures.begin(),
+                 std::unique(captures.rbegin(), captures.rend(), start_together).base());
+  if (captures.empty()) captures.push_back({{kStart, 0}});
+  for (Json& capture : captures) capture.erase("core:header_bytes");
+
+  auto& annotations = meta["annotations"].get_ref<Json::array_t&>();
+  std::erase_if(annotations, [&](const Json& note) { return CountAt(note, kStart) >= end; });
+  for (Json& note : annotations) {
+    if (note.contains(kCount))
+      note[kCount] = std::min(CountAt(note, kCount), end - CountAt(note, kStart));
+  }
+}
+
+}  // namespace
+
+std::optional<SigmfPaths> SigmfPathsOf(const std::string& path) {
+  if (!path.ends_with(".sigmf-data") && !path.ends_with(".sigmf-meta")) return std::nullopt;
+  const std::string stem = path.substr(0, path.size() - 4);
+  return SigmfPaths{stem + "data", stem + "meta"};
+}
+
+absl::StatusOr<Recording> OpenSigmf(const SigmfPaths& paths) {
+  ASSIGN_OR_RETURN(const auto meta_file, InputFile::Open(paths.meta));
+  ASSIGN_OR_RETURN(const std::string_view text, meta_file->Peek(kMaxMetaBytes + 1));
+  ASSIGN_OR_RETURN(const Json meta, Blame(paths.meta, ParseMeta(text)));
+  std::filesystem::path data = paths.data;
+  ASSIGN_OR_RETURN(const std::string name, Blame(paths.meta, DatasetOf(meta, data.filename())));
+  Recording recording;
+  // A dataset that is called "-" is not standard input.
+  ASSIGN_OR_RETURN(recording.file,
+                   InputFile::Open(data.replace_filename(name == "-" ? "./-" : name)));
+  ASSIGN_OR_RETURN(recording.capture,
+                   Blame(paths.meta, DescribeCapture(meta, recording.file->bytes_left())));
+  return recording;
+}
+
+absl::StatusOr<std::optional<Capture>> OpenSigmfArchive(InputFile& file) {
+  RETURN_IF_ERROR(file.MakeSeekable().status());
+  ASSIGN_OR_RETURN(const std::vector<TarMember> members, ListTar(file));
+  // macOS adds a file of attributes for each, with "._" before its name.
+  const auto is_meta = [](const TarMember& member) {
+    return member.name.ends_with(".sigmf-meta") && !member.name.starts_with("._");
+  };
+  const auto meta_member = std::ranges::find_if(members, is_meta);
+  if (meta_member == members.end()) return std::nullopt;
+  if (const int64_t count = std::ranges::count_if(members, is_meta); count > 1) {
+    return BadInput("{} holds {} recordings; unpack it with tar, and name one", file.name(), count);
+  }
+  file.SeekTo(meta_member->position);
+  ASSIGN_OR_RETURN(const std::string_view text,
+                   file.Peek(std::min(meta_member->size, kMaxMetaBytes + 1)));
+  ASSIGN_OR_RETURN(const Json meta, Blame(file.name(), ParseMeta(text)));
+  ASSIGN_OR_RETURN(
+      const std::string name,
+      Blame(file.name(),
+            DatasetOf(meta, SigmfPathsOf(meta_member->name).value_or(SigmfPaths()).data)));
+  const auto data = std::ranges::find(members, name, &TarMember::name);
+  if (data == members.end())
+    return BadInput("{} lacks its samples, {}", file.name(), Excerpt(name));
+  file.SeekTo(data->position);
+  return Blame(file.name(), DescribeCapture(meta, data->size));
+}
+
+std::string RetimeSigmf(const std::string& json, const Retiming& retiming) {
+  Json meta = Json::parse(json);
+  Json& global = meta["global"];
+  const int64_t offset = CountAt(global, "core:offset");
+  const int64_t new_offset = retiming.Scale(offset);
+  if (offset > 0) global["core:offset"] = new_offset;
+  const auto place = [&](int64_t frame) {
+    return new_offset + std::max<int64_t>(0, retiming.Scale(std::max<int64_t>(0, frame - offset)) -
+                                                 retiming.skipped_frames);
+  };
+  for (Json& capture : meta["captures"]) {
+    const int64_t start = CountAt(capture, kStart);
+    capture[kStart] = place(start);
+    // Its first frame is gone, and with it the time and the index that the capture gives.
+    if (retiming.Scale(std::max<int64_t>(0, start - offset)) < retiming.skipped_frames) {
+      capture.erase("core:datetime");
+      capture.erase("core:global_index");
+    } else if (capture.contains("core:global_index")) {
+      capture["core:global_index"] = retiming.Scale(CountAt(capture, "core:global_index"));
+    }
+  }
+  Json kept = Json::array();
+  for (Json& note : meta["annotations"]) {
+    const int64_t start = CountAt(note, kStart);
+    note[kStart] = place(start);
+    if (const int64_t count = CountAt(note, kCount); count > 0) {
+      const int64_t end = place(start + std::min(count, kMaxIndex - start));
+      if (end == new_offset && retiming.skipped_frames > 0) continue;
+      note[kCount] = std::max<int64_t>(1, end - place(start));
+    }
+    kept.push_back(std::move(note));
+  }
+  meta["annotations"] = std::move(kept);
+  return meta.dump();
+}
+
+std::string DescribeAsSigmf(const AudioFormat& audio, int64_t frame_count,
+                            const Metadata& metadata) {
+  const auto source =
+      std::ranges::find(metadata.chunks, Container::kSigmf, &NativeChunk::container);
+  const bool has_source = source != metadata.chunks.end();
+  Json meta = Json::parse(has_source ? source->body
+                                     : R"({"global": {}, "captures": [], "annotations": []})");
+  Json& global = meta["global"];
+  // Two channels are I and Q, unless a recording has said that they are two real ones.
+  const bool is_iq = metadata.is_iq
+                         ? audio.channel_count % 2 == 0
+                         : audio.channel_count == 2 && CountAt(global, "core:num_channels") != 2;
+  for (const char* key : {"core:sha512", "core:dataset", "core:trailing_bytes", "core:data_doi",
+                          "core:meta_doi", "core:collection", "core:sample_rate"}) {
+    global.erase(key);
+  }
+  global["core:datatype"] =
+      fmt::format("{}{}{}_le", is_iq ? 'c' : 'r', IsInteger(audio.format) ? 'i' : 'f',
+                  8 * BytesPerSample(audio.format));
+  global["core:num_channels"] = audio.channel_count / (is_iq ? 2 : 1);
+  if (audio.sample_rate_hz > 0) global["core:sample_rate"] = audio.sample_rate_hz;
+  global.emplace("core:version", "1.0.0");
+  Clip(meta, CountAt(global, "core:offset") + frame_count);
+  return meta.dump(2) + "\n";
+}
+
+}  // namespace faltung::audio

@@ -1,0 +1,138 @@
+#include <algorithm>
+#include <utility>
+
+#include "client/audio/io/sound_file.h"
+#include "client/audio/reading/decoder.h"
+#include "client/common/errors.h"
+#include "client/common/terminal.h"
+
+namespace faltung::audio {
+namespace {
+
+std::optional<SampleFormat> StoredFormatOf(const SF_INFO& info) {
+  switch (info.format & SF_FORMAT_SUBMASK) {
+    case SF_FORMAT_PCM_S8:
+    case SF_FORMAT_PCM_U8:
+    case SF_FORMAT_PCM_16:
+    case SF_FORMAT_ULAW:
+    case SF_FORMAT_ALAW:
+    case SF_FORMAT_DPCM_8:
+    case SF_FORMAT_DPCM_16:
+    case SF_FORMAT_DWVW_12:
+    case SF_FORMAT_DWVW_16:
+    case SF_FORMAT_ALAC_16:
+      return SampleFormat::kS16;
+    case SF_FORMAT_PCM_24:
+    case SF_FORMAT_DWVW_24:
+    case SF_FORMAT_ALAC_20:
+    case SF_FORMAT_ALAC_24:
+      return SampleFormat::kS24;
+    case SF_FORMAT_PCM_32:
+    case SF_FORMAT_ALAC_32:
+      return SampleFormat::kS32;
+    case SF_FORMAT_FLOAT:
+      return SampleFormat::kF32;
+    case SF_FORMAT_DOUBLE:
+      return SampleFormat::kF64;
+    default:
+      return std::nullopt;
+  }
+}
+
+class SoundFileDecoder final : public Decoder {
+ public:
+  SoundFileDecoder(FileRange range, Part& part) : range_(std::move(range)), part_(part) {}
+
+  absl::Status Open(const FileFormat& format, Precision precision) {
+    SF_INFO info{};
+    sound_ = OpenSoundFile(range_, SFM_READ, info);
+    RETURN_IF_ERROR(range_.status());
+    if (sound_ == nullptr) return CannotDecode(range_.name(), format, sf_strerror(nullptr));
+    format_ = format;
+    part_.stored_format = StoredFormatOf(info);
+    const bool is_double =
+        precision == Precision::kDouble || part_.stored_format == SampleFormat::kF64 ||
+        (precision == Precision::kExact && part_.stored_format == SampleFormat::kS32);
+    part_.audio = {is_double ? SampleFormat::kF64 : SampleFormat::kF32, info.channels,
+                   static_cast<double>(info.samplerate)};
+    if (info.frames >= 0 && info.frames < kMaxFrameCount) part_.frame_count = info.frames;
+    part_.is_frame_count_exact = part_.frame_count.has_value();
+    return absl::OkStatus();
+  }
+
+  absl::StatusOr<std::span<const std::byte>> Read(int64_t max_frames) override {
+    const int64_t frame_bytes = part_.audio.frame_bytes();
+    buffer_.resize(max_frames * frame_bytes / sizeof(double) + 1);
+    int64_t count = 0;
+    while (count < max_frames && !has_ended_)
+      count += Decode(count, std::min(kStepFrames, max_frames - count));
+    RETURN_IF_ERROR(range_.status());
+    frames_read_ += count;
+    if (count == 0) RETURN_IF_ERROR(CheckEnd());
+    return std::as_bytes(std::span(buffer_)).first(count * frame_bytes);
+  }
+
+ private:
+  // Any more is libsndfile's way to say that it does not know.
+  static constexpr int64_t kMaxFrameCount = int64_t{1} << 48;
+
+  // Short steps tell an error in the middle from one at the very end, which only means that the
+  // file is truncated or that something else follows it.
+  static constexpr int64_t kStepFrames = 1024;
+
+  int64_t Decode(int64_t first_frame, int64_t frames) {
+    const int64_t at = first_frame * part_.audio.channel_count;
+    const int64_t count =
+        part_.audio.format == SampleFormat::kF64
+            ? sf_readf_double(sound_.get(), buffer_.data() + at, frames)
+            : sf_readf_float(sound_.get(), reinterpret_cast<float*>(buffer_.data()) + at, frames);
+    has_ended_ = count <= 0;
+    if (sf_error(sound_.get()) != SF_ERR_NO_ERROR) {
+      error_ = sf_strerror(sound_.get());
+      part_.is_damaged |= count == frames;
+    }
+    return std::max<int64_t>(0, count);
+  }
+
+  absl::Status CheckEnd() {
+    const int64_t stated = part_.frame_count.value_or(0);
+    const int64_t unread_bytes = range_.size() - range_.Seek(0, SEEK_CUR);
+    if (frames_read_ < stated && !error_.empty() && unread_bytes > 0) {
+      return CannotDecode(
+          range_.name(), format_,
+          fmt::format("it is damaged after {}. {}", Count(frames_read_, "frame"), error_));
+    }
+    // The survey of an Ogg has seen whether its end is there.
+    const bool is_ogg =
+        format_.container == Container::kVorbis || format_.container == Container::kOpus;
+    part_.is_damaged |= is_ogg && frames_read_ < stated && !part_.is_truncated;
+    if (part_.is_damaged) return absl::OkStatus();
+    if (frames_read_ < stated || (!error_.empty() && !part_.frame_count)) {
+      part_.is_truncated = true;
+    } else if (!error_.empty()) {
+      part_.warnings.push_back(
+          fmt::format("{} has data after its last frame, which was left out", range_.name()));
+    }
+    return absl::OkStatus();
+  }
+
+  FileRange range_;
+  Part& part_;
+  FileFormat format_;
+  SoundFile sound_{nullptr, sf_close};
+  int64_t frames_read_ = 0;
+  bool has_ended_ = false;
+  std::string error_;
+  std::vector<double> buffer_;
+};
+
+}  // namespace
+
+DecoderOr OpenWithLibsndfile(FileRange range, const FileFormat& format, Precision precision,
+                             Part& part) {
+  auto decoder = std::make_unique<SoundFileDecoder>(std::move(range), part);
+  RETURN_IF_ERROR(decoder->Open(format, precision));
+  return decoder;
+}
+
+}  // namespace faltung::audio

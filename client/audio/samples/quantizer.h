@@ -1,0 +1,63 @@
+// Turns floating-point samples into those of a file, and keeps the level. It is the client that
+// does this, and not the server, because only the level before clipping says which gain would do.
+
+#ifndef FALTUNG_CLIENT_AUDIO_SAMPLES_QUANTIZER_H_
+#define FALTUNG_CLIENT_AUDIO_SAMPLES_QUANTIZER_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <random>
+#include <span>
+#include <vector>
+
+#include "client/audio/samples/sample_format.h"
+
+namespace faltung::audio {
+
+enum class Dither { kNone, kTriangular };
+
+// The largest magnitude among F32 or F64 samples, which are aligned for their type.
+double PeakOf(SampleFormat format, std::span<const std::byte> samples);
+
+// The highest peak that does not clip in this format, even with the dither.
+double HighestLevel(SampleFormat format, Dither dither);
+
+class Quantizer {
+ public:
+  // `from` is F32 or F64. If `to` is one of the two as well, it must be the same, and gets no
+  // dither. The dither is the same in every run.
+  Quantizer(SampleFormat from, SampleFormat to, Dither dither)
+      : from_(from), to_(to), dither_(dither) {}
+
+  // Applies to all later samples.
+  void set_gain(double gain) { gain_ = gain; }
+
+  // Integers round to nearest, ties to even, and saturate. The input is finite and aligned for its
+  // type. The result is valid until the next call.
+  std::span<const std::byte> Convert(std::span<const std::byte> samples);
+
+  // The largest magnitude so far, after the gain and before dither and clipping.
+  double peak() const { return peak_; }
+  int64_t clipped_samples() const { return clipped_samples_; }
+
+ private:
+  template <typename T>
+  std::span<const std::byte> Scale(std::span<const T> samples);
+  template <typename T>
+  std::span<const std::byte> Round(std::span<const T> samples);
+  // From -1 to 1 steps.
+  double NextDither();
+
+  SampleFormat from_;
+  SampleFormat to_;
+  Dither dither_;
+  double gain_ = 1;
+  std::mt19937_64 random_;
+  double peak_ = 0;
+  int64_t clipped_samples_ = 0;
+  std::vector<std::byte> converted_;
+};
+
+}  // namespace faltung::audio
+
+#endif  // FALTUNG_CLIENT_AUDIO_SAMPLES_QUANTIZER_H_
