@@ -23,7 +23,6 @@ faltung_library(faltung_audio
     reading/plain_decoder.cc
     reading/sigmf.cc
     reading/sound_file_decoder.cc
-    reading/tar.cc
     reading/trailer.cc
     samples/quantizer.cc
     samples/sample_format.cc

@@ -9,6 +9,7 @@
 #include <array>
 #include <cstring>
 #include <fstream>
+#include <numeric>
 #include <optional>
 #include <sstream>
 
@@ -100,7 +101,10 @@ std::string TarMember(const std::string& name, char type, std::string content) {
   header.replace(0, name.size(), name);
   header.replace(124, 11, fmt::format("{:011o}", content.size()));
   header[156] = type;
-  header.replace(257, 5, "ustar");
+  header.replace(257, 8, "ustar\00000"s);
+  // The checksum counts its own field as spaces.
+  header.replace(148, 8, 8, ' ');
+  header.replace(148, 6, fmt::format("{:06o}", std::accumulate(header.begin(), header.end(), 0)));
   content.resize((content.size() + 511) / 512 * 512);
   return header + content;
 }

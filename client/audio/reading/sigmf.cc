@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "client/audio/reading/tar.h"
+#include "client/common/archive.h"
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
 
@@ -148,6 +148,15 @@ absl::StatusOr<std::string> DatasetOf(const Json& meta, const std::string& usual
   return BadInput("core:dataset is {}, and not a file name without a folder", Excerpt(name.dump()));
 }
 
+absl::Status SeekToMember(InputFile& file, const Archive::Member& member) {
+  if (!member.position) {
+    return BadInput("{} holds {} as a sparse file; unpack it with tar", file.name(),
+                    Excerpt(member.path));
+  }
+  file.SeekTo(*member.position);
+  return absl::OkStatus();
+}
+
 // Drops what lies past the end, and any capture that the next one leaves no frames.
 void Clip(Json& meta, int64_t end) {
   auto& captures = meta["captures"].get_ref<Json::array_t&>();
@@ -192,29 +201,30 @@ absl::StatusOr<Recording> OpenSigmf(const SigmfPaths& paths) {
 }
 
 absl::StatusOr<std::optional<Capture>> OpenSigmfArchive(InputFile& file) {
-  RETURN_IF_ERROR(file.MakeSeekable().status());
-  ASSIGN_OR_RETURN(const std::vector<TarMember> members, ListTar(file));
+  ASSIGN_OR_RETURN(const Archive archive, Archive::Open(file, Archive::Format::kTar));
+  const std::vector<Archive::Member>& members = archive.members();
+  const auto name_of = [](const Archive::Member& member) {
+    return member.path.substr(member.path.rfind('/') + 1);
+  };
   // macOS adds a file of attributes for each, with "._" before its name.
-  const auto is_meta = [](const TarMember& member) {
-    return member.name.ends_with(".sigmf-meta") && !member.name.starts_with("._");
+  const auto is_meta = [&](const Archive::Member& member) {
+    return member.path.ends_with(".sigmf-meta") && !name_of(member).starts_with("._");
   };
   const auto meta_member = std::ranges::find_if(members, is_meta);
   if (meta_member == members.end()) return std::nullopt;
   if (const int64_t count = std::ranges::count_if(members, is_meta); count > 1) {
     return BadInput("{} holds {} recordings; unpack it with tar, and name one", file.name(), count);
   }
-  file.SeekTo(meta_member->position);
+  RETURN_IF_ERROR(SeekToMember(file, *meta_member));
   ASSIGN_OR_RETURN(const std::string_view text,
                    file.Peek(std::min(meta_member->size, kMaxMetaBytes + 1)));
   ASSIGN_OR_RETURN(const Json meta, Blame(file.name(), ParseMeta(text)));
-  ASSIGN_OR_RETURN(
-      const std::string name,
-      Blame(file.name(),
-            DatasetOf(meta, SigmfPathsOf(meta_member->name).value_or(SigmfPaths()).data)));
-  const auto data = std::ranges::find(members, name, &TarMember::name);
+  const std::string usual_name = SigmfPathsOf(name_of(*meta_member)).value_or(SigmfPaths()).data;
+  ASSIGN_OR_RETURN(const std::string name, Blame(file.name(), DatasetOf(meta, usual_name)));
+  const auto data = std::ranges::find(members, name, name_of);
   if (data == members.end())
     return BadInput("{} lacks its samples, {}", file.name(), Excerpt(name));
-  file.SeekTo(data->position);
+  RETURN_IF_ERROR(SeekToMember(file, *data));
   return Blame(file.name(), DescribeCapture(meta, data->size));
 }
 
