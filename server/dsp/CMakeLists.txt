@@ -4,25 +4,25 @@ pkg_check_modules(soxr REQUIRED IMPORTED_TARGET soxr)
 
 faltung_library(faltung_dsp
   SOURCES
-    arena.cc
-    block_transform.cc
-    branch_kernels.cc
-    branches.cc
-    buffer.cc
-    convolver.cc
-    delay_line.cc
-    fft.cc
-    format_kernels.cc
-    level.cc
-    phase_matrix.cc
-    plan.cc
-    resample.cc
-    routing.cc
-    signal_kernels.cc
-    spectra.cc
-    spectrum_kernels.cc
-    textbook.cc
-    window.cc
+    kernels/branch_kernels.cc
+    kernels/fft.cc
+    kernels/format_kernels.cc
+    kernels/signal_kernels.cc
+    kernels/spectrum_kernels.cc
+    memory/arena.cc
+    memory/buffer.cc
+    partitioned/block_transform.cc
+    partitioned/convolver.cc
+    partitioned/delay_line.cc
+    partitioned/level.cc
+    partitioned/plan.cc
+    partitioned/spectra.cc
+    rates/branches.cc
+    rates/phase_matrix.cc
+    rates/resample.cc
+    signal/routing.cc
+    textbook/textbook.cc
+    textbook/window.cc
   LIBRARIES absl::statusor absl::strings hwy::hwy PkgConfig::fftw PkgConfig::soxr Threads::Threads)
 
 # The kernels keep vectors in arrays, which is not possible with SVE. Its processors have NEON too.
@@ -36,5 +36,6 @@ endif()
 
 # Highway compiles each of these several times, by having it include itself.
 set_source_files_properties(
-  branch_kernels.cc format_kernels.cc signal_kernels.cc spectrum_kernels.cc
+  kernels/branch_kernels.cc kernels/format_kernels.cc kernels/signal_kernels.cc
+  kernels/spectrum_kernels.cc
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -11,7 +11,7 @@
 
 #include "server/base/budget.h"
 #include "server/base/tenant.h"
-#include "server/dsp/taps.h"
+#include "server/dsp/signal/taps.h"
 #include "server/store/filter_record.h"
 
 namespace faltung::registry {

@@ -10,7 +10,7 @@
 #include <string>
 #include <unordered_map>
 
-#include "server/dsp/taps.h"
+#include "server/dsp/signal/taps.h"
 #include "server/registry/cache.h"
 #include "server/store/filter_record.h"
 

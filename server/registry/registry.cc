@@ -11,8 +11,8 @@
 #include <utility>
 
 #include "server/base/errors.h"
-#include "server/dsp/phase_matrix.h"
-#include "server/dsp/resample.h"
+#include "server/dsp/rates/phase_matrix.h"
+#include "server/dsp/rates/resample.h"
 
 namespace faltung::registry {
 namespace {

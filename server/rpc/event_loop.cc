@@ -5,7 +5,7 @@
 
 #include <algorithm>
 
-#include "server/dsp/denormals.h"
+#include "server/dsp/kernels/denormals.h"
 
 namespace faltung::rpc {
 namespace {

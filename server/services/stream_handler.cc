@@ -9,7 +9,7 @@
 
 #include "server/base/errors.h"
 #include "server/base/retry.h"
-#include "server/dsp/format_kernels.h"
+#include "server/dsp/kernels/format_kernels.h"
 #include "server/services/proto_conversion.h"
 
 namespace faltung::services {

@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <string_view>
 
-#include "server/dsp/routing.h"
+#include "server/dsp/signal/routing.h"
 #include "server/registry/registry.h"
 #include "server/session/config.h"
 

@@ -5,7 +5,7 @@
 
 #include <cstdint>
 
-#include "server/dsp/plan.h"
+#include "server/dsp/partitioned/plan.h"
 
 namespace faltung::session {
 

@@ -10,9 +10,9 @@
 #include <optional>
 #include <string>
 
-#include "server/dsp/format_kernels.h"
-#include "server/dsp/rate_change.h"
-#include "server/dsp/window.h"
+#include "server/dsp/kernels/format_kernels.h"
+#include "server/dsp/rates/rate_change.h"
+#include "server/dsp/textbook/window.h"
 #include "server/registry/registry.h"
 #include "server/store/filter_record.h"
 

@@ -10,8 +10,8 @@
 #include <span>
 #include <vector>
 
-#include "server/dsp/buffer.h"
-#include "server/dsp/format_kernels.h"
+#include "server/dsp/kernels/format_kernels.h"
+#include "server/dsp/memory/buffer.h"
 
 namespace faltung::session {
 

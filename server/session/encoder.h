@@ -8,8 +8,8 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "server/dsp/buffer.h"
-#include "server/dsp/format_kernels.h"
+#include "server/dsp/kernels/format_kernels.h"
+#include "server/dsp/memory/buffer.h"
 
 namespace faltung::session {
 

@@ -14,7 +14,7 @@
 #include <cstdint>
 
 #include "server/base/task.h"
-#include "server/dsp/buffer.h"
+#include "server/dsp/memory/buffer.h"
 #include "server/session/bound_filter.h"
 #include "server/session/config.h"
 

@@ -10,8 +10,8 @@
 #include <memory>
 #include <optional>
 
-#include "server/dsp/history.h"
-#include "server/dsp/textbook.h"
+#include "server/dsp/signal/history.h"
+#include "server/dsp/textbook/textbook.h"
 #include "server/session/context.h"
 #include "server/session/engine.h"
 #include "server/session/framing.h"

@@ -5,8 +5,8 @@
 #include <utility>
 
 #include "server/base/errors.h"
-#include "server/dsp/buffer.h"
-#include "server/dsp/fft.h"
+#include "server/dsp/kernels/fft.h"
+#include "server/dsp/memory/buffer.h"
 
 namespace faltung::session {
 namespace {

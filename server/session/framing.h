@@ -7,7 +7,7 @@
 
 #include <cstdint>
 
-#include "server/dsp/window.h"
+#include "server/dsp/textbook/window.h"
 #include "server/session/config.h"
 
 namespace faltung::session {

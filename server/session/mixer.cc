@@ -4,7 +4,7 @@
 #include <array>
 #include <utility>
 
-#include "server/dsp/signal_kernels.h"
+#include "server/dsp/kernels/signal_kernels.h"
 
 namespace faltung::session {
 namespace {

@@ -5,8 +5,8 @@
 
 #include <cstdint>
 
-#include "server/dsp/buffer.h"
-#include "server/dsp/history.h"
+#include "server/dsp/memory/buffer.h"
+#include "server/dsp/signal/history.h"
 
 namespace faltung::session {
 

@@ -6,7 +6,7 @@
 #include <cmath>
 #include <cstdint>
 
-#include "server/dsp/buffer.h"
+#include "server/dsp/memory/buffer.h"
 
 namespace faltung::session {
 

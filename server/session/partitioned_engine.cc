@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "server/dsp/signal_kernels.h"
+#include "server/dsp/kernels/signal_kernels.h"
 
 namespace faltung::session {
 namespace {

@@ -7,7 +7,7 @@
 #include <memory>
 #include <optional>
 
-#include "server/dsp/history.h"
+#include "server/dsp/signal/history.h"
 #include "server/session/chunk_watcher.h"
 #include "server/session/context.h"
 #include "server/session/engine.h"

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <utility>
 
-#include "server/dsp/format_kernels.h"
-#include "server/dsp/phase_matrix.h"
-#include "server/dsp/signal_kernels.h"
+#include "server/dsp/kernels/format_kernels.h"
+#include "server/dsp/kernels/signal_kernels.h"
+#include "server/dsp/rates/phase_matrix.h"
 
 namespace faltung::session {
 namespace {

@@ -8,8 +8,8 @@
 #include <cstdint>
 #include <memory>
 
-#include "server/dsp/history.h"
-#include "server/dsp/rate_change.h"
+#include "server/dsp/rates/rate_change.h"
+#include "server/dsp/signal/history.h"
 #include "server/session/chunk_watcher.h"
 #include "server/session/context.h"
 #include "server/session/voice.h"

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "server/dsp/block_transform.h"
-#include "server/dsp/phase_matrix.h"
+#include "server/dsp/partitioned/block_transform.h"
+#include "server/dsp/rates/phase_matrix.h"
 
 namespace faltung::session {
 namespace {

@@ -8,9 +8,9 @@
 #include <cstdint>
 #include <memory>
 
-#include "server/dsp/branches.h"
-#include "server/dsp/history.h"
-#include "server/dsp/rate_change.h"
+#include "server/dsp/rates/branches.h"
+#include "server/dsp/rates/rate_change.h"
+#include "server/dsp/signal/history.h"
 #include "server/session/context.h"
 #include "server/session/engine.h"
 #include "server/session/phase_voice.h"

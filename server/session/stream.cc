@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "server/base/errors.h"
-#include "server/dsp/denormals.h"
+#include "server/dsp/kernels/denormals.h"
 #include "server/session/alignment.h"
 #include "server/session/encoder.h"
 #include "server/session/framed_engine.h"

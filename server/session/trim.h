@@ -9,8 +9,8 @@
 #include <cstdint>
 #include <limits>
 
-#include "server/dsp/buffer.h"
-#include "server/dsp/rate_change.h"
+#include "server/dsp/memory/buffer.h"
+#include "server/dsp/rates/rate_change.h"
 #include "server/session/config.h"
 
 namespace faltung::session {

@@ -9,8 +9,8 @@
 #include <memory>
 #include <optional>
 
-#include "server/dsp/convolver.h"
-#include "server/dsp/history.h"
+#include "server/dsp/partitioned/convolver.h"
+#include "server/dsp/signal/history.h"
 #include "server/session/bound_filter.h"
 #include "server/session/context.h"
 

@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <string>
 
-#include "server/dsp/taps.h"
+#include "server/dsp/signal/taps.h"
 
 namespace faltung::store {
 

@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "server/base/errors.h"
-#include "server/dsp/buffer.h"
+#include "server/dsp/memory/buffer.h"
 
 namespace faltung::store {
 namespace {

@@ -13,7 +13,7 @@
 #include <numbers>
 #include <numeric>
 
-#include "server/dsp/convolver.h"
+#include "server/dsp/partitioned/convolver.h"
 #include "tests/bench/stream_rig.h"
 #include "tests/bench/zita_rig.h"
 

@@ -12,7 +12,7 @@
 #include <span>
 #include <vector>
 
-#include "server/dsp/denormals.h"
+#include "server/dsp/kernels/denormals.h"
 #include "tests/support/stream_harness.h"
 
 namespace faltung::testing {

@@ -1,4 +1,4 @@
-#include "server/dsp/arena.h"
+#include "server/dsp/memory/arena.h"
 
 #include <gtest/gtest.h>
 #include <sys/mman.h>

@@ -1,4 +1,4 @@
-#include "server/dsp/buffer.h"
+#include "server/dsp/memory/buffer.h"
 
 #include <gtest/gtest.h>
 

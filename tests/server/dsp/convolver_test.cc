@@ -1,11 +1,11 @@
-#include "server/dsp/convolver.h"
+#include "server/dsp/partitioned/convolver.h"
 
 #include <algorithm>
 #include <deque>
 #include <functional>
 #include <set>
 
-#include "server/dsp/denormals.h"
+#include "server/dsp/kernels/denormals.h"
 #include "tests/support/every_target.h"
 #include "tests/support/reference.h"
 

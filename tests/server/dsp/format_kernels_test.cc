@@ -1,4 +1,4 @@
-#include "server/dsp/format_kernels.h"
+#include "server/dsp/kernels/format_kernels.h"
 
 #include <algorithm>
 #include <cmath>

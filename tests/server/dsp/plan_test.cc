@@ -1,4 +1,4 @@
-#include "server/dsp/plan.h"
+#include "server/dsp/partitioned/plan.h"
 
 #include <gtest/gtest.h>
 

@@ -1,4 +1,4 @@
-#include "server/dsp/resample.h"
+#include "server/dsp/rates/resample.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "server/dsp/textbook.h"
+#include "server/dsp/textbook/textbook.h"
 
 #include <algorithm>
 

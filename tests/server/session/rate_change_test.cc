@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "server/dsp/phase_matrix.h"
+#include "server/dsp/rates/phase_matrix.h"
 #include "tests/support/every_target.h"
 #include "tests/support/stream_harness.h"
 

@@ -1,0 +1,101 @@
+#include "server/dsp/partitioned/block_transform.h"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <mutex>
+#include <numbers>
+
+namespace faltung::dsp {
+namespace {
+
+constexpr int64_t kStripValues = 4096;
+
+}  // namespace
+
+template <typename T>
+const BlockTransform<T>& BlockTransform<T>::OfSize(int64_t size) {
+  struct Slot {
+    std::once_flag once;
+    const BlockTransform* transform = nullptr;
+  };
+  static std::array<Slot, std::bit_width(uint64_t{kMaxTransformSize})> slots;
+  Slot& slot = slots.at(std::countr_zero(static_cast<uint64_t>(size)));
+  std::call_once(slot.once, [&] { slot.transform = new BlockTransform(size); });
+  return *slot.transform;
+}
+
+template <typename T>
+BlockTransform<T>::BlockTransform(int64_t size)
+    : band_size_(std::min(size, kMaxBandSize)),
+      band_count_(size / band_size_),
+      strip_width_(std::clamp(kStripValues / band_count_, kMinTransformSize, band_size_)),
+      strip_count_(band_count_ == 1 ? 0 : band_size_ / strip_width_),
+      spectrum_size_(SpectrumSize(size)),
+      fft_(ComplexFft<T>::OfSize(band_size_)),
+      weights_(2 * size) {
+  Factor(0, band_count_, std::numbers::pi / 2);
+}
+
+template <typename T>
+void BlockTransform<T>::Factor(int64_t first_row, int64_t row_count, double angle) {
+  if (row_count == 1) {
+    T* row = weights_.data() + 2 * first_row * band_size_;
+    for (int64_t column = 0; column < band_size_; ++column) {
+      const double turn = angle * static_cast<double>(column) / static_cast<double>(band_size_);
+      row[column] = static_cast<T>(std::cos(turn));
+      row[band_size_ + column] = static_cast<T>(std::sin(turn));
+    }
+    return;
+  }
+  const int radix = std::countr_zero(static_cast<uint64_t>(row_count)) % 2 == 0 ? 4 : 2;
+  const int64_t run_rows = row_count / radix;
+  const auto twiddle = [&](int power) {
+    return static_cast<std::complex<T>>(std::polar(1.0, angle * power / radix));
+  };
+  butterflies_.push_back({first_row, run_rows, radix, {twiddle(1), twiddle(2), twiddle(3)}});
+  for (int k = 0; k < radix; ++k) {
+    Factor(first_row + k * run_rows, run_rows, (angle + 2 * std::numbers::pi * k) / radix);
+  }
+}
+
+template <typename T>
+void BlockTransform<T>::Split(Rows<T> rows, int64_t strip) const {
+  SpectrumKernels<T>::Best().Split(butterflies_, rows.FromColumn(strip * strip_width_),
+                                   strip_width_);
+}
+
+template <typename T>
+void BlockTransform<T>::Forward(Rows<T> rows, int64_t band) const {
+  BandBins<T> weighted;
+  SpectrumKernels<T>::Best().Weight(rows.real(band), rows.imag(band), weights(band), band_size_,
+                                    weighted.data());
+  fft_.Forward(weighted.data(), rows.real(band));
+}
+
+template <typename T>
+void BlockTransform<T>::ForwardWhole(std::span<const T> samples, T* spectrum) const {
+  BandBins<T> weighted;
+  SpectrumKernels<T>::Best().WeightReal(samples, weights(0), band_size_, weighted.data(), spectrum);
+  fft_.Forward(weighted.data(), spectrum);
+}
+
+template <typename T>
+void BlockTransform<T>::Inverse(BandBins<T>& bins, int64_t band, Rows<T> rows) const {
+  BandBins<T> weighted;
+  fft_.Forward(bins.data(), weighted.data());
+  SpectrumKernels<T>::Best().Unweight(weighted.data(), weights(band), band_size_, rows.real(band),
+                                      rows.imag(band));
+}
+
+template <typename T>
+void BlockTransform<T>::Merge(Rows<T> rows, int64_t strip) const {
+  if (band_count_ == 1) return;
+  SpectrumKernels<T>::Best().Merge(butterflies_, rows.FromColumn(strip * strip_width_),
+                                   strip_width_);
+}
+
+template class BlockTransform<float>;
+template class BlockTransform<double>;
+
+}  // namespace faltung::dsp

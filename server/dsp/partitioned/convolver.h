@@ -1,0 +1,118 @@
+// Non-uniformly partitioned overlap-add: filters a stream with no latency, in chunks of any size.
+//
+//   append up to Room() frames to the history;
+//   Render() as many, in pieces of any size;
+//   repeat.
+//
+// Only the constructor allocates or locks. One thread at a time, with denormals flushed.
+
+#ifndef FALTUNG_SERVER_DSP_PARTITIONED_CONVOLVER_H_
+#define FALTUNG_SERVER_DSP_PARTITIONED_CONVOLVER_H_
+
+#include <algorithm>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "server/dsp/memory/buffer.h"
+#include "server/dsp/partitioned/level.h"
+#include "server/dsp/partitioned/spectra.h"
+#include "server/dsp/signal/history.h"
+#include "server/dsp/signal/overlap.h"
+#include "server/dsp/signal/routing.h"
+
+namespace faltung::dsp {
+
+// Where in its stream a convolver begins.
+struct StartPoint {
+  // The first frame to render.
+  int64_t frame = 0;
+  // A frame, not after that one, at which a chunk started. The head's blocks are aligned to it.
+  int64_t chunk_start = 0;
+  // Input before this frame counts as silence.
+  int64_t first_input_frame = 0;
+  // From 0 to 1: shifts the blocks of the later levels by this much of their length. Streams that
+  // start together and differ in this do their large transforms at different times.
+  double stagger = 0;
+};
+
+// How many frames a history must hold for a convolver with this many taps, under any plan.
+// With runs of at most MaxBlock frames, that much beside the taps is enough.
+inline int64_t HistoryNeeded(int64_t tap_count) {
+  return tap_count + std::max(kMaxPromptBlock, MaxBlock(tap_count));
+}
+
+template <typename T>
+class Convolver {
+ public:
+  // With `other`, a convolver on the same history, it shares the delay lines that suit both, and
+  // then has little to catch up with.
+  Convolver(Spectra<T> spectra, const Routing& routing, StartPoint start_point = {},
+            const Convolver* other = nullptr);
+
+  // The most memory that one takes, beside its spectra.
+  static int64_t BytesFor(const Spectra<T>& spectra, const Routing& routing);
+  // The same without the delay lines that it would share.
+  static int64_t NewBytesFor(const Spectra<T>& spectra, const Routing& routing,
+                             const StartPoint& start_point, const Convolver* other);
+  // About what destroying it now would free.
+  int64_t own_bytes() const;
+
+  const Plan& plan() const { return spectra_.plan; }
+  // A frame at which one of the head's blocks started.
+  int64_t origin() const { return origin_; }
+
+  // Whether one of the head's blocks starts at this frame.
+  bool IsAlignedWith(int64_t frame) const { return IntoHeadBlock(frame) == 0; }
+
+  // How many frames may be appended, now that all before have been rendered. They end with a block.
+  int64_t Room() const { return max_run_ - IntoHeadBlock(overlap_.position()); }
+
+  // The same while two that share delay lines both render. The one that renders first must not get
+  // more than a block ahead.
+  int64_t SharedRoom() const;
+
+  // Starts to load what a small chunk of so many frames will need first. All at once, that takes
+  // less time than it would one step after the other.
+  void Prefetch(const History<T>& history, int64_t frame_count);
+
+  // Writes the next frames of output. The history must have reached their end.
+  void Render(const History<T>& history, const Planar<T>& out);
+
+  // For a convolver that enters mid-stream: works through about `frame_budget` frames of the past,
+  // and renders none. True means that it is ready to render from the history's end on. The history
+  // may grow between calls.
+  bool CatchUp(const History<T>& history, int64_t frame_budget);
+
+  // By the cost model: nanoseconds for a frame, and for catching up with the input before `frame`.
+  double EstimateCost(Chunking chunking) const;
+  double EstimateCatchUp(int64_t frame) const;
+
+ private:
+  // Gives null if none of its own suits such a level.
+  std::shared_ptr<DelayLine<T>> DelayLineFor(const LevelPlan& level, const LevelPaths& paths,
+                                             const StartPoint& start_point) const;
+  void AddLevel(size_t index, const Routing& routing, const StartPoint& start_point,
+                const Convolver* other);
+  int64_t IntoHeadBlock(int64_t frame) const {
+    // The usual sizes need no division.
+    const bool is_power_of_two = (head_block_ & (head_block_ - 1)) == 0;
+    return is_power_of_two ? (frame - origin_) & (head_block_ - 1)
+                           : (frame - origin_) % head_block_;
+  }
+  void AddDirect(const History<T>& history, int64_t first_frame, const Planar<T>& out) const;
+
+  Spectra<T> spectra_;
+  std::vector<Path> direct_paths_;  // Those with direct taps that are not zero.
+  int64_t origin_;
+  int64_t first_input_frame_;
+  int64_t head_block_;
+  int64_t max_run_;
+  std::vector<Level<T>> levels_;
+  Overlap<T> overlap_;
+  int64_t computed_end_;  // The levels have added all output before this frame.
+};
+
+}  // namespace faltung::dsp
+
+#endif  // FALTUNG_SERVER_DSP_PARTITIONED_CONVOLVER_H_
