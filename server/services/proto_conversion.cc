@@ -144,6 +144,11 @@ v1::ConvolveResponse ToProto(const session::StreamInfo& info) {
   out.set_up_factor(info.up_factor);
   out.set_down_factor(info.down_factor);
   if (info.delay_frame_count) out.set_delay_frame_count(*info.delay_frame_count);
+  v1::StreamTimeline& timeline = *out.mutable_timeline();
+  timeline.set_first_frame_index(info.timeline.first_frame_index);
+  timeline.set_extra_frame_count(info.timeline.extra_frame_count);
+  timeline.set_history_frame_count(info.timeline.history_frame_count);
+  timeline.set_resume_frame_count(info.timeline.resume_frame_count);
   return response;
 }
 

@@ -67,6 +67,13 @@ struct FilterSwitch {
   int64_t fade_frame_count = 1024;
 };
 
+struct StreamTimeline {
+  int64_t first_frame_index = 0;
+  int64_t extra_frame_count = 0;
+  int64_t history_frame_count = 0;
+  int64_t resume_frame_count = 0;
+};
+
 struct StreamInfo {
   store::FilterInfo filter;
   int output_channel_count = 0;
@@ -77,6 +84,7 @@ struct StreamInfo {
   std::optional<int64_t> delay_frame_count;
   int up_factor = 0;  // These two are 0 without a rate change.
   int down_factor = 0;
+  StreamTimeline timeline;
 };
 
 struct StreamSummary {

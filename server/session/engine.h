@@ -11,6 +11,7 @@
 #ifndef FALTUNG_SERVER_SESSION_ENGINE_H_
 #define FALTUNG_SERVER_SESSION_ENGINE_H_
 
+#include <algorithm>
 #include <cstdint>
 
 #include "server/base/task.h"
@@ -22,6 +23,11 @@ namespace faltung::session {
 
 // Every stream keeps at least this much of its input.
 inline constexpr int64_t kMinHistoryFrames = 8192;
+
+// The proto's H, for a stream whose first filter has this many taps.
+inline int64_t HistoryFrames(const StreamConfig& config, int64_t tap_count) {
+  return std::max({kMinHistoryFrames, tap_count, config.history_frame_count});
+}
 
 // A switch that has taken effect.
 struct AppliedSwitch {

@@ -30,7 +30,7 @@ PartitionedEngine<T>::PartitionedEngine(const StreamConfig& config, int64_t tap_
                                         const Context& context)
     : context_(context),
       history_(history),
-      history_frames_(std::max({kMinHistoryFrames, tap_count, config.history_frame_count})),
+      history_frames_(HistoryFrames(config, tap_count)),
       delay_(config.delay_frame_count.value_or(0)),
       stagger_(stagger),
       watcher_(ChunkingFor(config.chunk_frames_hint), tap_count) {}

@@ -68,8 +68,8 @@ int64_t BufferSamples(const StreamConfig& config, const BoundFilter& filter) {
   const Framing framing = config.framing.value_or(Framing());
   const int64_t frames =
       std::max({config.changes_rate() ? PolyphaseBufferFrames(config, filter) : 0,
-                kMinHistoryFrames, filter.tap_count(), config.history_frame_count,
-                config.delay_frame_count.value_or(0), framing.window_size, framing.fft_size});
+                HistoryFrames(config, filter.tap_count()), config.delay_frame_count.value_or(0),
+                framing.window_size, framing.fft_size});
   // The framing has not been checked yet.
   return std::min(frames, kLargeSamples) *
          std::max(config.channel_count, filter.routing.output_count);
@@ -121,6 +121,7 @@ class Pipeline final : public Stream {
         trim_(config, info_.tap_count),
         encoder_(config.output_format, info_.output_channel_count) {
     info_.delay_frame_count = config.delay_frame_count;
+    info_.timeline = trim_.Timeline(info_.tap_count, HistoryFrames(config, info_.tap_count));
     if (config.changes_rate()) {
       info_.up_factor = config.up_factor;
       info_.down_factor = config.down_factor;
@@ -264,6 +265,8 @@ class Pipeline final : public Stream {
     AppliedSwitch applied = engine_->Switch();
     applied.info.hop_size = info_.hop_size;
     applied.info.delay_frame_count = info_.delay_frame_count;
+    applied.info.timeline =
+        trim_.Timeline(applied.info.tap_count, info_.timeline.history_frame_count);
     const dsp::Interval fade = {rendered_, rendered_ + applied.fade_frames};
     if (mixer_) mixer_->ChangeDelay(DryDelay(applied.info), fade);
     return std::move(applied.info);

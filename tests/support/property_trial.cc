@@ -50,6 +50,24 @@ void Trial::Check(const std::vector<session::StreamInfo>& infos, const Signal& o
   EXPECT_EQ(summary.input_frame_count, frames_);
   EXPECT_EQ(summary.output_frame_count * expected.channel_count, std::ssize(expected.samples));
   Compare(output, expected, summary.clipped_sample_count);
+  for (const session::StreamInfo& info : infos) CheckTimeline(info, expected);
+}
+
+void Trial::CheckTimeline(const session::StreamInfo& info, const ModelOutput& expected) const {
+  const session::StreamTimeline& timeline = info.timeline;
+  const int64_t history =
+      std::max({int64_t{8192}, filters_.front().tap_count(), config_.history_frame_count});
+  EXPECT_EQ(timeline.first_frame_index, expected.first_frame);
+  EXPECT_EQ(timeline.history_frame_count, history);
+  EXPECT_GE(timeline.resume_frame_count * config_.up_factor,
+            std::max({info.tap_count, history, expected.delay.value_or(0)}));
+  if (filters_.size() > 1 || frames_ == 0) return;
+  const double frames =
+      std::ceil(static_cast<double>(frames_ * config_.up_factor + timeline.extra_frame_count) /
+                config_.down_factor);
+  EXPECT_EQ(std::max<int64_t>(0, std::llround(frames) - config_.skip_frame_count) *
+                expected.channel_count,
+            std::ssize(expected.samples));
 }
 
 void Trial::DrawConfig() {

@@ -37,6 +37,7 @@ class Trial {
   void DrawFilter(int64_t frame, int64_t fade);
   void DrawSteps();
   void DrawChunks(std::span<const std::byte> bytes, int64_t frame_bytes);
+  void CheckTimeline(const session::StreamInfo& info, const ModelOutput& expected) const;
   void Compare(const Signal& actual, const ModelOutput& expected, int64_t clipped) const;
 
   StreamHarness& harness_;

@@ -93,10 +93,10 @@ class Model {
       begin = config_.mode == OutputMode::kValid ? std::max(*delay_, taps - *delay_ - 1) : *delay_;
       count = n_ == 0 ? 0 : (config_.mode == OutputMode::kFull ? length : n_ + *delay_) - begin;
     }
+    ModelOutput output = {
+        .channel_count = outputs_, .level = Rms(full), .delay = delay_, .first_frame = begin};
     begin += config_.skip_frame_count;
     count -= config_.skip_frame_count;
-
-    ModelOutput output = {.channel_count = outputs_, .level = Rms(full), .delay = delay_};
     for (int64_t i = 0; i < count * outputs_; ++i) {
       output.samples.push_back(At(full, begin * outputs_ + i));
     }

@@ -32,6 +32,7 @@ struct ModelOutput {
   double level = 0;                   // The RMS before anything is cut.
   std::vector<int64_t> start_frames;  // Of each filter that is announced.
   std::optional<int64_t> delay;       // That the alignment takes out.
+  int64_t first_frame = 0;            // Of the full convolution, before any are skipped.
 };
 
 // The first filter is the config's, and the others are switches. A framing must state its hop.

@@ -93,8 +93,13 @@ class Outcome {
     output_.insert(output_.end(), samples.begin(), samples.end());
     if (response.has_info()) {
       const v1::StreamInfo& info = response.info();
-      infos_.push_back({.output_channel_count = info.output_channel_count(),
-                        .start_frame_index = info.start_frame_index()});
+      const v1::StreamTimeline& timeline = info.timeline();
+      infos_.push_back(
+          {.output_channel_count = info.output_channel_count(),
+           .tap_count = info.tap_count(),
+           .start_frame_index = info.start_frame_index(),
+           .timeline = {timeline.first_frame_index(), timeline.extra_frame_count(),
+                        timeline.history_frame_count(), timeline.resume_frame_count()}});
       if (info.has_delay_frame_count()) infos_.back().delay_frame_count = info.delay_frame_count();
     } else if (response.has_summary()) {
       const v1::StreamSummary& summary = response.summary();

@@ -259,7 +259,7 @@ class StreamError(_message.Message):
     def __init__(self, code: _Optional[int] = ..., message: _Optional[str] = ..., retry_delay_ms: _Optional[int] = ...) -> None: ...
 
 class StreamInfo(_message.Message):
-    __slots__ = ["delay_frame_count", "down_factor", "filter", "hop_size", "lead_frame_count", "output_channel_count", "start_frame_index", "tap_count", "up_factor"]
+    __slots__ = ["delay_frame_count", "down_factor", "filter", "hop_size", "lead_frame_count", "output_channel_count", "start_frame_index", "tap_count", "timeline", "up_factor"]
     DELAY_FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
     DOWN_FACTOR_FIELD_NUMBER: _ClassVar[int]
     FILTER_FIELD_NUMBER: _ClassVar[int]
@@ -268,6 +268,7 @@ class StreamInfo(_message.Message):
     OUTPUT_CHANNEL_COUNT_FIELD_NUMBER: _ClassVar[int]
     START_FRAME_INDEX_FIELD_NUMBER: _ClassVar[int]
     TAP_COUNT_FIELD_NUMBER: _ClassVar[int]
+    TIMELINE_FIELD_NUMBER: _ClassVar[int]
     UP_FACTOR_FIELD_NUMBER: _ClassVar[int]
     delay_frame_count: int
     down_factor: int
@@ -277,8 +278,9 @@ class StreamInfo(_message.Message):
     output_channel_count: int
     start_frame_index: int
     tap_count: int
+    timeline: StreamTimeline
     up_factor: int
-    def __init__(self, filter: _Optional[_Union[Filter, _Mapping]] = ..., output_channel_count: _Optional[int] = ..., tap_count: _Optional[int] = ..., lead_frame_count: _Optional[int] = ..., start_frame_index: _Optional[int] = ..., hop_size: _Optional[int] = ..., delay_frame_count: _Optional[int] = ..., up_factor: _Optional[int] = ..., down_factor: _Optional[int] = ...) -> None: ...
+    def __init__(self, filter: _Optional[_Union[Filter, _Mapping]] = ..., output_channel_count: _Optional[int] = ..., tap_count: _Optional[int] = ..., lead_frame_count: _Optional[int] = ..., start_frame_index: _Optional[int] = ..., hop_size: _Optional[int] = ..., delay_frame_count: _Optional[int] = ..., up_factor: _Optional[int] = ..., down_factor: _Optional[int] = ..., timeline: _Optional[_Union[StreamTimeline, _Mapping]] = ...) -> None: ...
 
 class StreamRequest(_message.Message):
     __slots__ = ["cancel", "config", "end", "filter_switch", "inline_taps", "samples", "stream_id"]
@@ -321,6 +323,18 @@ class StreamSummary(_message.Message):
     input_frame_count: int
     output_frame_count: int
     def __init__(self, input_frame_count: _Optional[int] = ..., output_frame_count: _Optional[int] = ..., clipped_sample_count: _Optional[int] = ...) -> None: ...
+
+class StreamTimeline(_message.Message):
+    __slots__ = ["extra_frame_count", "first_frame_index", "history_frame_count", "resume_frame_count"]
+    EXTRA_FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    FIRST_FRAME_INDEX_FIELD_NUMBER: _ClassVar[int]
+    HISTORY_FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    RESUME_FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    extra_frame_count: int
+    first_frame_index: int
+    history_frame_count: int
+    resume_frame_count: int
+    def __init__(self, first_frame_index: _Optional[int] = ..., extra_frame_count: _Optional[int] = ..., history_frame_count: _Optional[int] = ..., resume_frame_count: _Optional[int] = ...) -> None: ...
 
 class SampleFormat(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = []

@@ -343,16 +343,14 @@ class ConvolutionServiceServicer(object):
         To resume a broken stream on any server:
         1. Open a new stream with "name@revision", or with the inline filter again. With an
         `alignment`, copy `delay_frame_count` from the first stream's info into the config.
-        2. Resend the last max(L, H) answered frames (FilterSwitch defines H), and then all
-        unanswered frames. If a fade was in progress, count back from its start instead, and
-        resend its switch at the same position in the input.
-        3. Set `skip_frame_count` to drop the output that you already have, allowing for the frames
-        that `mode` and `alignment` drop themselves.
-        With `framing` and switches, restart at a multiple of StreamInfo.hop_size, and resend each
-        switch until the tails of both filters around it have ended. With a rate change, restart at an
-        input frame that is a multiple of `down_factor`, and L / `up_factor` frames or more before the
-        newest one that the next output needs. Every `down_factor` frames that are left out take
-        `up_factor` frames off the count to skip.
+        Likewise copy `history_frame_count` from its timeline.
+        2. Resend the input, from `resume_frame_count` frames before the newest frame that the next
+        output needs (see StreamTimeline). Round that start down to a multiple of `down_factor`,
+        or with `framing` of `hop_size`. If a fade was in progress, count back from its start
+        instead, and resend its switch at the same position in the input. With `framing`, resend
+        each switch until the tails of both filters around it have ended.
+        3. Add the frames that you have received to `skip_frame_count`, and subtract `up_factor` for
+        every `down_factor` frames of input that you have left out.
 
         More than 4096 open streams are RESOURCE_EXHAUSTED.
         """
