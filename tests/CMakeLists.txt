@@ -97,5 +97,21 @@ foreach(file IN LISTS e2e_tests)
     "FALTUNG_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};PYTHONDONTWRITEBYTECODE=1")
 endforeach()
 
+# The manual's C++ examples, as a program that test_docs.py runs.
+file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/docs/*.md)
+set(examples ${CMAKE_CURRENT_BINARY_DIR}/manual/examples.inc)
+file(MAKE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/manual)
+add_custom_command(OUTPUT ${examples}
+  COMMAND ${FALTUNG_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/e2e/manual.py ${examples}
+  DEPENDS e2e/manual.py ../README.md ${pages} VERBATIM)
+add_custom_target(manual_examples_sources DEPENDS ${examples})
+add_dependencies(faltung_generated manual_examples_sources)
+faltung_program(manual_examples SOURCES e2e/manual_examples.cc LIBRARIES faltung_client)
+faltung_optimize_less(manual_examples)
+add_dependencies(manual_examples manual_examples_sources)
+target_include_directories(manual_examples PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+set_target_properties(manual_examples PROPERTIES
+                      RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+
 add_subdirectory(bench)
 add_subdirectory(fuzz)

@@ -1,10 +1,15 @@
-"""Reads the manual's Markdown: its code blocks, links and anchors."""
+"""Reads the manual's Markdown: its code blocks, links and anchors.
+
+As a program, it writes all C++ blocks to the file that its argument names.
+"""
 
 import dataclasses
+import pathlib
 import re
+import sys
 import textwrap
 
-from harness import ROOT
+from checkout import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -49,3 +54,21 @@ def anchors(page):
     names = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
     repeats = [names[:i].count(name) for i, name in enumerate(names)]
     return {f"{name}-{count}" if count else name for name, count in zip(names, repeats)}
+
+
+def cpp_examples():
+    """All C++ blocks as one text, in which the compiler's messages refer to the pages."""
+    text = ""
+    for page in PAGES:
+        for block in blocks(page):
+            if block.language == "cpp":
+                fence_line = int(block.place.partition(":")[2])
+                text += f'#line {fence_line + 1} "{page}"\n{block.text}'
+    return text
+
+
+if __name__ == "__main__":
+    target, examples = pathlib.Path(sys.argv[1]), cpp_examples()
+    # An edit to the prose after the last example then recompiles nothing.
+    if not target.exists() or target.read_text() != examples:
+        target.write_text(examples)

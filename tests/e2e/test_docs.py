@@ -1,10 +1,12 @@
 """The manual: its examples run and print what it shows, and its links resolve.
 
 Every sh, console and python block runs, unless the line before it is <!-- not run: REASON -->.
+The build compiles the cpp blocks into manual_examples.cc.
 """
 
 import re
 import shutil
+import subprocess
 
 import manual
 import manual_shell
@@ -13,7 +15,7 @@ import pytest
 import scipy.signal
 import soundfile
 from equalizer_model import autoeq
-from harness import ROOT, Server, error_db
+from harness import BIN, ENVIRONMENT, ROOT, TIMEOUT, Server, error_db
 from manual_inputs import PRESET, TONES, TURN_FRAMES, write_inputs
 
 # Any other language is an error, so that a block cannot escape by being called "bash".
@@ -103,6 +105,13 @@ def test_the_radio_channel_has_its_own_tone_alone_and_the_song_its_level(check_e
     # The song is a second long, so in both spectra a bin is 1 Hz.
     audible = [np.fft.rfft(z, axis=0)[:19_000] / len(z) for z in (y, x)]
     assert np.linalg.norm(audible[0] - audible[1]) < 0.01 * np.linalg.norm(audible[1])
+
+
+def test_the_cpp_examples_convolve(server):
+    command = [BIN.parent / "tests/manual_examples", server.address]
+    output = subprocess.check_output(command, env=ENVIRONMENT, text=True, timeout=TIMEOUT)
+    # The filter is 1 2 3. The parts 3 4 and 5 6 are first chunks of one stream, and then two clips.
+    assert output.splitlines() == ["3 10 22 28 27 18", "3 10 17 12", "5 16 27 18"]
 
 
 @each_page
