@@ -1,4 +1,5 @@
-// faltung-server: wires the store, the registry and the servers together, and handles signals.
+// faltung-server: wires the store, the cache, the catalog and the servers together, and handles
+// signals.
 
 #include <chrono>
 #include <csignal>
@@ -8,16 +9,19 @@
 #include "server/access/address.h"
 #include "server/base/errors.h"
 #include "server/base/log.h"
+#include "server/catalog/catalog.h"
 #include "server/monitoring/http_probes.h"
 #include "server/options.h"
 #include "server/process.h"
-#include "server/registry/registry.h"
 #include "server/rpc/library_log.h"
 #include "server/server.h"
 #include "server/store/location.h"
 
 namespace faltung {
 namespace {
+
+// More than there are cores, so that a short job shares them with long ones rather than waiting.
+constexpr int kMaxLargeThreads = 64;
 
 absl::Status CheckAccess(const Options& options) {
   const ServerOptions& server = options.server;
@@ -74,8 +78,11 @@ absl::Status Serve(const Options& options) {
   ASSIGN_OR_RETURN(store::OpenedDatabase store, options.store_in_memory
                                                     ? store::OpenMemoryDatabase()
                                                     : store::OpenDatabase(options.store));
-  registry::Registry registry(std::move(store.database), options.registry);
-  ASSIGN_OR_RETURN(const auto server, Server::Start(options.server, registry));
+  MemoryBudget memory(options.max_memory_bytes);
+  WorkerPool large_pool("faltung-large", kMaxLargeThreads, Priority::kLow);
+  filter::Cache cache(options.cache_bytes, memory, large_pool);
+  catalog::Catalog catalog(std::move(store.database), options.store_limits, cache);
+  ASSIGN_OR_RETURN(const auto server, Server::Start(options.server, catalog));
   std::unique_ptr<monitoring::HttpProbes> probes;
   if (!options.metrics_listen.empty()) {
     const monitoring::HttpProbes::Callbacks callbacks = {
@@ -83,17 +90,16 @@ absl::Status Serve(const Options& options) {
         .metrics_text = [&] { return server->MetricsText(); }};
     ASSIGN_OR_RETURN(probes, monitoring::HttpProbes::Start(options.metrics_listen, callbacks));
   }
-  Log(LogLevel::kInfo,
-      fmt::format("faltung-server {} is listening on {}{}, with {} threads, {} "
-                  "MiB for streams and filters, and the store {}",
-                  FALTUNG_VERSION, server->address(),
-                  probes ? " (metrics on " + probes->address() + ")" : "", options.server.threads,
-                  registry.budget().limit() >> 20, store.name));
+  Log(LogLevel::kInfo, fmt::format("faltung-server {} is listening on {}{}, with {} threads, {} "
+                                   "MiB for streams and filters, and the store {}",
+                                   FALTUNG_VERSION, server->address(),
+                                   probes ? " (metrics on " + probes->address() + ")" : "",
+                                   options.server.threads, memory.limit() >> 20, store.name));
   std::cout << server->address() << '\n' << (probes ? probes->address() + '\n' : "") << std::flush;
 
   MemoryTrimmer trimmer;
   do {
-    trimmer.Update(registry.budget().used());
+    trimmer.Update(memory.used());
   } while (!WaitForStop(*server, options, std::chrono::milliseconds(250)));
   Drain(*server, options);
   return absl::OkStatus();

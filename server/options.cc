@@ -142,12 +142,12 @@ void AddAccess(const Flags& flags, Options& options) {
 
 void AddLimits(const Flags& flags, Options& options) {
   constexpr int64_t kMost = int64_t{1} << 30;
-  registry::FilterLimits& filter = options.registry.limits;
+  filter::FilterLimits& filter = options.server.filter_limits;
   session::StreamLimits& stream = options.server.stream_limits;
   flags.AddCount("max-streams", options.server.max_streams, kMost, "Open streams");
   flags.AddCount("max-filter-calls", options.server.max_filter_calls, kMost,
                  "Open calls about filters");
-  flags.AddBytes("max-memory-bytes", options.registry.max_memory_bytes, kMostBytes,
+  flags.AddBytes("max-memory-bytes", options.max_memory_bytes, kMostBytes,
                  "Streams, uploads and spectra; by default half of the container or machine");
   flags.AddSeconds("idle-seconds", options.server.idle_seconds, 0.01,
                    "A call with nothing read or written");
@@ -162,9 +162,8 @@ void AddLimits(const Flags& flags, Options& options) {
                  "Framing: window_size / hop_size");
   flags.AddCount("max-fft-per-hop", stream.max_fft_per_hop, kMost, "Framing: fft_size / hop_size");
   flags.AddCount("max-fft-size", stream.max_fft_size, kMost, "Framing: fft_size");
-  flags.AddCount("max-filters", options.registry.store_limits.max_filters, kMost, "Stored filters");
-  flags.AddBytes("max-store-bytes", options.registry.store_limits.max_bytes, kMostBytes,
-                 "Stored taps");
+  flags.AddCount("max-filters", options.store_limits.max_filters, kMost, "Stored filters");
+  flags.AddBytes("max-store-bytes", options.store_limits.max_bytes, kMostBytes, "Stored taps");
   flags.AddBytes("max-message-bytes", options.server.max_message_bytes, kMost, "A request message");
 }
 
@@ -175,7 +174,7 @@ std::variant<Options, int> ParseOptions(int argc, const char* const* argv) {
   Options options;
   options.server.version = FALTUNG_VERSION;
   options.server.threads = CoreLimit();
-  options.registry.max_memory_bytes = MemoryLimit() / 2;
+  options.max_memory_bytes = MemoryLimit() / 2;
 
   CLI::App app("Keeps FIR filters, and convolves gRPC streams with them.", "faltung-server");
   app.set_version_flag("--version", "faltung-server " FALTUNG_VERSION);
@@ -196,7 +195,7 @@ std::variant<Options, int> ParseOptions(int argc, const char* const* argv) {
                           "Keep the filters only until the server stops"))
       ->excludes(store);
   flags.AddCount("threads", options.server.threads, kMaxThreads, "Threads that serve streams");
-  flags.AddBytes("cache-bytes", options.registry.cache_bytes, kMostBytes,
+  flags.AddBytes("cache-bytes", options.cache_bytes, kMostBytes,
                  "Memory for taps and spectra that are kept for later streams");
   flags
       .Add("metrics-listen", options.metrics_listen, "HOST:PORT",

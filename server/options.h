@@ -7,8 +7,8 @@
 #include <variant>
 
 #include "server/base/log.h"
-#include "server/registry/registry.h"
 #include "server/server.h"
+#include "server/store/store.h"
 
 namespace faltung {
 
@@ -20,7 +20,9 @@ struct Options {
   double drain_seconds = 30;
   LogLevel log_level = LogLevel::kInfo;
   LogFormat log_format = LogFormat::kText;
-  registry::RegistryOptions registry;
+  int64_t max_memory_bytes = 0;
+  int64_t cache_bytes = int64_t{1} << 30;
+  store::StoreLimits store_limits;
   ServerOptions server;
 };
 

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <functional>
 #include <future>
 #include <optional>
 #include <utility>
@@ -54,17 +55,19 @@ std::vector<std::string> FullNames(std::initializer_list<const ServiceDescriptor
 
 class GrpcServer final : public Server {
  public:
-  GrpcServer(const ServerOptions& options, registry::Registry& registry)
+  GrpcServer(const ServerOptions& options, catalog::Catalog& catalog)
       : options_(options),
+        catalog_(catalog),
         tokens_(options.token_file),
         certificates_(options.tls),
-        message_memory_(options.max_message_bytes, registry),
+        message_memory_(options.max_message_bytes, memory_),
         stream_limit_{options.max_streams, "streams open (--max-streams)"},
         batch_limit_{options.max_streams, "ConvolveMany calls open (--max-streams)"},
         filter_limit_{options.max_filter_calls, "calls about filters open (--max-filter-calls)"},
         watch_limit_{std::max(options.max_streams, kMaxAuxiliaryCalls),
                      "health watches open (--max-streams)"},
-        context_{registry, options.stream_limits,
+        context_{catalog.cache(), options.filter_limits, options.stream_limits,
+                 std::bind_front(&catalog::Catalog::Resolve, &catalog),
                  [this](std::function<void()> job) { background_pool_.Post(std::move(job)); }},
         background_pool_("faltung-tidy", kMaxPoolThreads, Priority::kLow),
         opening_pool_("faltung-open", kMaxPoolThreads, Priority::kNormal),
@@ -73,8 +76,8 @@ class GrpcServer final : public Server {
         reading_pool_("faltung-read", kMaxPoolThreads, Priority::kLow),
         writing_pool_("faltung-write", kMaxPoolThreads, Priority::kLow),
         supervisor_(rpc::Supervisor::Seconds(options.idle_seconds), message_memory_, metrics_),
-        admission_(supervisor_, registry.budget(), message_memory_),
-        filters_(registry, reading_pool_, writing_pool_),
+        admission_(supervisor_, memory_, message_memory_),
+        filters_(catalog, options.filter_limits, reading_pool_, writing_pool_),
         stream_handler_(context_, metrics_,
                         {opening_pool_, switch_pool_, bulk_pool_, background_pool_}),
         convolution_({stream_handler_, admission_, stream_policy_, supervisor_, metrics_}),
@@ -110,9 +113,8 @@ class GrpcServer final : public Server {
   bool has_open_calls() const override { return supervisor_.has_work(); }
 
   std::string MetricsText() override {
-    registry::Registry& registry = context_.registry;
     std::optional<store::StoreTotals> totals;
-    if (const auto probe = registry.ProbeStore();
+    if (const auto probe = catalog_.store_probe().Ask();
         probe.wait_for(kStorePatience) == std::future_status::ready && probe.get().ok()) {
       totals = *probe.get();
     }
@@ -120,11 +122,11 @@ class GrpcServer final : public Server {
                             .is_ready = !is_draining(),
                             .max_streams = stream_limit_.max_calls,
                             .tenants = tokens_.tenants(),
-                            .memory = {registry.budget().used(), registry.budget().limit()},
+                            .memory = {memory_.used(), memory_.limit()},
                             .message_memory = {message_memory_.used(), message_memory_.limit()},
-                            .cache = registry.cache_counts(),
+                            .cache = catalog_.cache().counts(),
                             .store = totals,
-                            .store_limits = registry.store_limits()});
+                            .store_limits = catalog_.store_limits()});
   }
 
   absl::Status Listen() {
@@ -197,6 +199,8 @@ class GrpcServer final : public Server {
       FindService<grpc::reflection::v1alpha::ServerReflectionRequest>("ServerReflection");
 
   const ServerOptions options_;
+  catalog::Catalog& catalog_;
+  MemoryBudget& memory_ = catalog_.cache().memory();
   access::Tokens tokens_;
   access::Certificates certificates_;
   rpc::MessageMemory message_memory_;
@@ -241,8 +245,8 @@ class GrpcServer final : public Server {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& options,
-                                                      registry::Registry& registry) {
-  auto server = std::make_unique<GrpcServer>(options, registry);
+                                                      catalog::Catalog& catalog) {
+  auto server = std::make_unique<GrpcServer>(options, catalog);
   RETURN_IF_ERROR(server->ReloadTokens());
   RETURN_IF_ERROR(server->ReloadCertificates());
   RETURN_IF_ERROR(server->Listen());

@@ -13,7 +13,7 @@
 #include <string>
 
 #include "server/access/tls.h"
-#include "server/registry/registry.h"
+#include "server/catalog/catalog.h"
 #include "server/session/config.h"
 
 namespace faltung {
@@ -21,7 +21,7 @@ namespace faltung {
 struct ServerOptions {
   std::string listen = "127.0.0.1:50051";  // HOST:PORT or unix:PATH. Port 0 picks a free one.
   std::optional<mode_t> socket_mode;       // For unix:PATH. By default the umask decides.
-  int threads = 1;                         // Event loops.
+  int threads = 1;                         // That may serve the event loop at the same time.
   std::string token_file;                  // Empty for no tokens.
   access::TlsFiles tls;
   int64_t max_message_bytes = 16 << 20;
@@ -29,6 +29,7 @@ struct ServerOptions {
   int64_t max_filter_calls = 1024;
   double idle_seconds = 600;
   double keepalive_seconds = 30;
+  filter::FilterLimits filter_limits;
   session::StreamLimits stream_limits;
   std::string version;  // For the metrics.
 };
@@ -36,13 +37,13 @@ struct ServerOptions {
 class Server {
  public:
   // Serves until it is destroyed, which ends the calls that are still open with UNAVAILABLE. The
-  // registry must outlive it.
+  // catalog must outlive it.
   static absl::StatusOr<std::unique_ptr<Server>> Start(const ServerOptions& options,
-                                                       registry::Registry& registry);
+                                                       catalog::Catalog& catalog);
 
   virtual ~Server() = default;
 
-  // Where it listens, with the port that was picked.
+  // Where the server listens, with the port that was picked.
   virtual const std::string& address() const = 0;
 
   // These read their files again, for the calls and connections that start from now on. A failure
@@ -52,8 +53,8 @@ class Server {
 
   // Refuses new calls from now on, other than those for its health.
   virtual void StartDraining() = 0;
-  // Closes the port too, and tells clients to connect again for their next call. Behind a balancer
-  // that takes them to another server. Open calls go on.
+  // Closes the port too, and tells clients to connect again for their next call. Behind a balancer,
+  // they then reach another server. Open calls go on.
   virtual void CloseListener() = 0;
   virtual bool is_draining() const = 0;
   virtual bool has_open_calls() const = 0;

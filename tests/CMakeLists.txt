@@ -33,10 +33,15 @@ faltung_test(dsp_test SOURCES
 
 faltung_test(base_test SOURCES server/base/process_limits_test.cc server/base/worker_pool_test.cc)
 
-faltung_test(registry_test SOURCES server/registry/cache_test.cc server/registry/registry_test.cc)
+faltung_test(filter_test SOURCES
+  server/filter/builder_test.cc
+  server/filter/cache_test.cc
+  server/filter/derived_test.cc)
+
+faltung_test(catalog_test SOURCES server/catalog/catalog_test.cc LIBRARIES faltung_catalog)
 
 # As one test, so that its cases share a PostgreSQL.
-faltung_test_program(store_test SOURCES server/store/store_test.cc)
+faltung_test_program(store_test SOURCES server/store/store_test.cc LIBRARIES faltung_catalog)
 target_compile_definitions(store_test PRIVATE FALTUNG_ROOT="${PROJECT_SOURCE_DIR}")
 add_test(NAME store_test COMMAND store_test)
 

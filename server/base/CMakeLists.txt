@@ -6,6 +6,7 @@ faltung_library(faltung_base
   SOURCES
     budget.cc
     log.cc
+    memory_budget.cc
     process_limits.cc
     tenant.cc
     worker_pool.cc

@@ -78,24 +78,6 @@ class Tenant {
   size_t shared_after_sweep_ = 0;
 };
 
-// With none, nothing is loaded, computed or evicted, so the work may be done on the event loop.
-enum class Patience { kAny, kNone };
-
-inline absl::Status NotAtHand() { return absl::AbortedError("this would have to wait"); }
-
-// Whom memory is reserved for.
-struct Payer {
-  // From the tenant's budget, if there is a tenant.
-  absl::StatusOr<Reservation> Reserve(int64_t bytes, std::string_view purpose) const {
-    if (tenant == nullptr) return Reservation();
-    return tenant->memory().Reserve(bytes, purpose, need);
-  }
-
-  Tenant* tenant = nullptr;
-  Need need = Need::kNewWork;
-  Patience patience = Patience::kAny;
-};
-
 }  // namespace faltung
 
 #endif  // FALTUNG_SERVER_BASE_TENANT_H_

@@ -10,5 +10,5 @@ faltung_library(faltung_monitoring
   SOURCES
     metrics.cc
     http_probes.cc
-  LIBRARIES faltung_access faltung_registry httplib::httplib PkgConfig::prometheus)
+  LIBRARIES faltung_access faltung_store httplib::httplib PkgConfig::prometheus)
 faltung_optimize_less(faltung_monitoring)

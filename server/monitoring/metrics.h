@@ -17,8 +17,8 @@
 #include <vector>
 
 #include "server/base/tenant.h"
+#include "server/filter/cache.h"
 #include "server/monitoring/histogram.h"
-#include "server/registry/cache.h"
 #include "server/store/store.h"
 
 namespace faltung::monitoring {
@@ -36,7 +36,7 @@ struct Gauges {
   std::vector<const Tenant*> tenants;
   Memory memory;
   Memory message_memory;
-  registry::CacheCounts cache;
+  filter::CacheCounts cache;
   std::optional<store::StoreTotals> store;  // Unless it did not answer.
   store::StoreLimits store_limits;
 };

@@ -25,11 +25,11 @@ int32_t WindowBytes(int64_t main_bytes) {
 
 }  // namespace
 
-MessageMemory::MessageMemory(int64_t max_request_bytes, registry::Registry& registry)
-    : registry_(registry),
+MessageMemory::MessageMemory(int64_t max_request_bytes, MemoryBudget& main)
+    : main_(main),
       max_request_bytes_(max_request_bytes),
-      window_bytes_(WindowBytes(registry.budget().limit())),
-      budget_("", BudgetBytes(max_request_bytes, registry.budget().limit()), "") {
+      window_bytes_(WindowBytes(main.limit())),
+      budget_("", BudgetBytes(max_request_bytes, main.limit()), "") {
   Update({});
 }
 
@@ -60,7 +60,7 @@ absl::Status MessageMemory::Refusal() const {
 void MessageMemory::NoteRefusal(const absl::Status& status, const Tenant& tenant) {
   if (!RetrySource(status)) return;
   const std::lock_guard lock(mutex_);
-  has_main_refused_ |= registry_.budget().HasDeferred(status);
+  has_main_refused_ |= main_.HasDeferred(status);
   // Like the server's own, a tenant's messages are entitled to a quarter.
   if (tenant.memory().HasDeferred(status) && tenant.message_bytes() > tenant.memory().limit() / 4) {
     refused_tenants_.insert(&tenant);
@@ -96,23 +96,22 @@ void MessageMemory::Update(const CallCounts& calls) {
 }
 
 void MessageMemory::ResizeQuota(int64_t open_calls) {
-  const Budget& main = registry_.budget();
   // Requests that we hold count against the quota too. So it covers this budget, the loan and what
   // the main budget has free, plus this budget's size again for messages that are still arriving.
   const int64_t usual =
-      2 * limit() + loan_.bytes() + std::max<int64_t>(0, main.available(Need::kRunningStream));
+      2 * limit() + loan_.bytes() + std::max<int64_t>(0, main_.available(Need::kRunningStream));
   // All calls may send their largest message at the same moment. If the process has the memory for
   // that, using it is better than cancelling healthy calls.
   const int64_t burst = open_calls * (max_request_bytes_ + window_bytes_);
-  const int64_t affordable = process_limit_ / 8 * 7 - main.limit() - limit();
+  const int64_t affordable = process_limit_ / 8 * 7 - main_.limit() - limit();
   quota_.Resize(std::max(usual, std::min(burst, affordable)));
 }
 
 void MessageMemory::Borrow(int64_t bytes) {
   loan_.ShrinkTo(bytes);
   if (bytes == loan_.bytes()) return;
-  const Reservation more = registry_.ReserveUpTo(bytes - loan_.bytes());
-  loan_ = registry_.budget().Charge(loan_.bytes() + more.bytes());
+  const Reservation more = main_.ReserveUpTo(bytes - loan_.bytes());
+  loan_ = main_.Charge(loan_.bytes() + more.bytes());
 }
 
 // The line must move even if those who hold the memory never free it, because its head may only

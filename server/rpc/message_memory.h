@@ -22,9 +22,9 @@
 #include <set>
 
 #include "server/base/budget.h"
+#include "server/base/memory_budget.h"
 #include "server/base/process_limits.h"
 #include "server/base/tenant.h"
-#include "server/registry/registry.h"
 
 namespace faltung::rpc {
 
@@ -46,8 +46,8 @@ class MessageMemory {
     std::function<void(Reservation)> wake;
   };
 
-  // The budget's size follows from the registry's, which must outlive this object.
-  MessageMemory(int64_t max_request_bytes, registry::Registry& registry);
+  // The budget's size follows from the main budget's, which must outlive this object.
+  MessageMemory(int64_t max_request_bytes, MemoryBudget& main);
 
   int64_t max_request_bytes() const { return max_request_bytes_; }
   // How much a client may send on a call before the server reads it: HTTP/2's flow-control window.
@@ -87,7 +87,7 @@ class MessageMemory {
   bool MayPassWithoutRoom() const;
   void ResizeQuota(int64_t open_calls);
 
-  registry::Registry& registry_;
+  MemoryBudget& main_;
   const int64_t max_request_bytes_;
   const int32_t window_bytes_;
   const int64_t process_limit_ = MemoryLimit();

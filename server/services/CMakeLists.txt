@@ -15,4 +15,4 @@ faltung_library(faltung_services
     unknown_fields.cc
     wire.cc
   LIBRARIES
-    faltung_rpc faltung_session faltung_proto faltung_health_proto faltung_reflection_proto)
+    faltung_rpc faltung_session faltung_catalog faltung_proto faltung_health_proto faltung_reflection_proto)

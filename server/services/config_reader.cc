@@ -47,15 +47,16 @@ absl::Status ConfigReader::TakeConfig(const v1::StreamConfig& config) {
                    Quote(config.filter()));
   }
   ASSIGN_OR_RETURN(filter_,
-                   registry_.StartInlineFilter(FromProto(config.inline_filter()), {tenant_}));
+                   filter::FilterBuilder::Start(FromProto(config.inline_filter()),
+                                                context_.filter_limits, context_.cache, {tenant_}));
   return filter_->Append(TapsOf(config.inline_filter()));
 }
 
 absl::StatusOr<session::StreamConfig> ConfigReader::Finish() {
   if (!config_) return WrongOrder("the call ended without a config");
   if (filter_) {
-    ASSIGN_OR_RETURN(registry::Filter filter, std::move(*filter_).Finish());
-    config_->inline_filter = registry_.Adopt(std::move(filter));
+    ASSIGN_OR_RETURN(config_->inline_filter,
+                     std::move(*filter_).Finish(filter::Retention::kWhileUsed));
   }
   return *std::move(config_);
 }

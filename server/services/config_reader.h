@@ -9,15 +9,16 @@
 #include <optional>
 
 #include "faltung/v1/faltung.pb.h"
-#include "server/registry/registry.h"
+#include "server/filter/builder.h"
 #include "server/session/config.h"
+#include "server/session/context.h"
 
 namespace faltung::services {
 
 class ConfigReader {
  public:
-  explicit ConfigReader(registry::Registry& registry, Tenant* tenant = nullptr)
-      : registry_(registry), tenant_(tenant) {}
+  explicit ConfigReader(const session::Context& context, Tenant* tenant = nullptr)
+      : context_(context), tenant_(tenant) {}
 
   // Takes the next request of a config that is not complete.
   absl::Status Take(const v1::ConvolveRequest& request);
@@ -33,11 +34,11 @@ class ConfigReader {
  private:
   absl::Status TakeConfig(const v1::StreamConfig& config);
 
-  registry::Registry& registry_;
+  const session::Context& context_;
   Tenant* tenant_;
   bool keeps_open_ = false;
   std::optional<session::StreamConfig> config_;
-  std::optional<registry::FilterBuilder> filter_;
+  std::optional<filter::FilterBuilder> filter_;
 };
 
 // For a request that does not belong where it came.

@@ -7,7 +7,7 @@
 
 #include "faltung/v1/faltung.pb.h"
 #include "server/base/errors.h"
-#include "server/registry/filter_builder.h"
+#include "server/filter/builder.h"
 #include "server/services/proto_conversion.h"
 #include "server/services/wire.h"
 
@@ -34,7 +34,7 @@ template <typename Request>
 Task<std::string> ReadName(rpc::Call& call, WorkerPool& pool) {
   std::string name;
   CO_RETURN_IF_ERROR(co_await WithRequest<Request>(call, pool, [&](const Request& request) {
-    RETURN_IF_ERROR(registry::CheckName(request.name()));
+    RETURN_IF_ERROR(catalog::CheckName(request.name()));
     name = request.name();
     return absl::OkStatus();
   }));
@@ -47,13 +47,13 @@ Task<> Respond(rpc::Call& call, const google::protobuf::Message& message) {
   co_return co_await call.Write(response);
 }
 
-Task<grpc::ByteBuffer> MakePage(rpc::Call& call, registry::Registry& registry) {
+Task<grpc::ByteBuffer> MakePage(rpc::Call& call, catalog::Catalog& catalog) {
   v1::ListFiltersRequest request;
   CO_RETURN_IF_ERROR(Parse(call.request(), request));
-  CO_ASSIGN_OR_RETURN(const registry::FilterPage page,
-                      co_await registry.List(request.page_size(), request.page_token()));
+  CO_ASSIGN_OR_RETURN(const catalog::FilterPage page,
+                      co_await catalog.List(request.page_size(), request.page_token()));
   v1::ListFiltersResponse response;
-  for (const store::FilterInfo& info : page.filters) *response.add_filters() = ToProto(info);
+  for (const filter::FilterInfo& info : page.filters) *response.add_filters() = ToProto(info);
   response.set_next_page_token(page.next_page_token);
   std::optional<Reservation> memory =
       call.TryReserve(static_cast<int64_t>(response.ByteSizeLong()));
@@ -64,8 +64,8 @@ Task<grpc::ByteBuffer> MakePage(rpc::Call& call, registry::Registry& registry) {
 // A filter on its way in, in one message or in several.
 class Registration {
  public:
-  Registration(registry::Registry& registry, Tenant& tenant)
-      : registry_(registry), tenant_(tenant) {}
+  Registration(catalog::Catalog& catalog, const filter::FilterLimits& limits, Tenant& tenant)
+      : catalog_(catalog), limits_(limits), tenant_(tenant) {}
 
   absl::Status Add(const v1::RegisterFilterRequest& request) {
     if (builder_) {
@@ -73,7 +73,9 @@ class Registration {
     } else {
       fields_ = FromProto(request);
       replace_ = request.replace();
-      ASSIGN_OR_RETURN(builder_, registry_.StartFilter(fields_, {&tenant_}));
+      RETURN_IF_ERROR(catalog::CheckName(fields_.name));
+      ASSIGN_OR_RETURN(
+          builder_, filter::FilterBuilder::Start(fields_, limits_, catalog_.cache(), {&tenant_}));
     }
     return builder_->Append({request.taps().data(), static_cast<size_t>(request.taps_size())});
   }
@@ -82,10 +84,11 @@ class Registration {
 
   Task<v1::Filter> Commit() {
     if (!builder_) co_return Invalid("the upload is empty; its first message describes the filter");
-    CO_ASSIGN_OR_RETURN(registry::Filter filter, std::move(*builder_).Finish());
+    CO_ASSIGN_OR_RETURN(filter::LoadedFilter filter,
+                        std::move(*builder_).Finish(filter::Retention::kKeep));
     const auto if_taken = replace_ ? store::IfTaken::kReplace : store::IfTaken::kRefuse;
-    CO_ASSIGN_OR_RETURN(const store::FilterInfo info,
-                        co_await registry_.Register(std::move(filter), if_taken));
+    CO_ASSIGN_OR_RETURN(const filter::FilterInfo info,
+                        co_await catalog_.Register(std::move(filter), if_taken));
     co_return ToProto(info);
   }
 
@@ -110,17 +113,18 @@ class Registration {
     return absl::OkStatus();
   }
 
-  registry::Registry& registry_;
+  catalog::Catalog& catalog_;
+  const filter::FilterLimits& limits_;
   Tenant& tenant_;
-  store::FilterInfo fields_;
+  filter::FilterInfo fields_;
   bool replace_ = false;
-  std::optional<registry::FilterBuilder> builder_;
+  std::optional<filter::FilterBuilder> builder_;
 };
 
 }  // namespace
 
 Task<> FilterService::RegisterFilter(rpc::Call& call) {
-  Registration registration(registry_, call.tenant());
+  Registration registration(catalog_, limits_, call.tenant());
   const auto add = [&](const v1::RegisterFilterRequest& request) {
     return registration.Add(request);
   };
@@ -131,7 +135,7 @@ Task<> FilterService::RegisterFilter(rpc::Call& call) {
 }
 
 Task<> FilterService::UploadFilter(rpc::Call& call) {
-  Registration registration(registry_, call.tenant());
+  Registration registration(catalog_, limits_, call.tenant());
   const auto add = [&](const v1::RegisterFilterRequest& request) {
     RETURN_IF_ERROR(registration.Add(request));
     if (registration.states_tap_count()) return absl::OkStatus();
@@ -150,15 +154,15 @@ Task<> FilterService::UploadFilter(rpc::Call& call) {
 Task<> FilterService::DeleteFilter(rpc::Call& call) {
   CO_ASSIGN_OR_RETURN(const std::string name,
                       co_await ReadName<v1::DeleteFilterRequest>(call, writing_));
-  CO_RETURN_IF_ERROR(co_await call.RunOn(writing_, registry_.Delete(name)));
+  CO_RETURN_IF_ERROR(co_await call.RunOn(writing_, catalog_.Delete(name)));
   co_return co_await Respond(call, google::protobuf::Empty::default_instance());
 }
 
 Task<> FilterService::GetFilter(rpc::Call& call) {
   CO_ASSIGN_OR_RETURN(const std::string name,
                       co_await ReadName<v1::GetFilterRequest>(call, reading_));
-  CO_ASSIGN_OR_RETURN(const store::FilterInfo info,
-                      co_await call.RunOn(reading_, registry_.Find(name)));
+  CO_ASSIGN_OR_RETURN(const filter::FilterInfo info,
+                      co_await call.RunOn(reading_, catalog_.Find(name)));
   const v1::Filter filter = ToProto(info);
   co_return co_await Respond(call, filter);
 }
@@ -167,8 +171,8 @@ Task<> FilterService::DownloadFilter(rpc::Call& call) {
   CO_ASSIGN_OR_RETURN(const std::string name,
                       co_await ReadName<v1::DownloadFilterRequest>(call, reading_));
   const Payer payer = {&call.tenant()};
-  CO_ASSIGN_OR_RETURN(const registry::LoadedFilter filter,
-                      co_await call.RunOn(reading_, registry_.Load(name, payer)));
+  CO_ASSIGN_OR_RETURN(const filter::LoadedFilter filter,
+                      co_await call.RunOn(reading_, catalog_.Load(name, payer)));
   const std::span<const double> values = filter.taps->values;
   for (size_t sent = 0; sent < values.size(); sent += kValuesPerDownload) {
     const auto part = values.subspan(sent, std::min(kValuesPerDownload, values.size() - sent));
@@ -190,7 +194,7 @@ Task<> FilterService::DownloadFilter(rpc::Call& call) {
 Task<> FilterService::ListFilters(rpc::Call& call) {
   CO_ASSIGN_OR_RETURN(Reservation memory, co_await call.ReserveToParse());
   CO_ASSIGN_OR_RETURN(grpc::ByteBuffer message,
-                      co_await call.RunOn(reading_, MakePage(call, registry_)));
+                      co_await call.RunOn(reading_, MakePage(call, catalog_)));
   memory.ShrinkTo(0);
   co_return co_await call.Write(message);
 }
@@ -199,8 +203,8 @@ Task<> FilterService::GetFilterLimits(rpc::Call& call) {
   CO_RETURN_IF_ERROR(co_await WithRequest<v1::GetFilterLimitsRequest>(
       call, reading_, [](const v1::GetFilterLimitsRequest&) { return absl::OkStatus(); }));
   v1::FilterLimits limits;
-  limits.set_max_tap_count(registry_.limits().max_taps);
-  limits.set_max_value_count(registry_.limits().max_values);
+  limits.set_max_tap_count(limits_.max_taps);
+  limits.set_max_value_count(limits_.max_values);
   co_return co_await Respond(call, limits);
 }
 

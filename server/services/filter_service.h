@@ -5,7 +5,7 @@
 
 #include "server/base/task.h"
 #include "server/base/worker_pool.h"
-#include "server/registry/registry.h"
+#include "server/catalog/catalog.h"
 #include "server/rpc/call.h"
 
 namespace faltung::services {
@@ -13,8 +13,9 @@ namespace faltung::services {
 class FilterService {
  public:
   // Calls that only read have a pool to themselves, so that they wait for no registration.
-  FilterService(registry::Registry& registry, WorkerPool& reading, WorkerPool& writing)
-      : registry_(registry), reading_(reading), writing_(writing) {}
+  FilterService(catalog::Catalog& catalog, const filter::FilterLimits& limits, WorkerPool& reading,
+                WorkerPool& writing)
+      : catalog_(catalog), limits_(limits), reading_(reading), writing_(writing) {}
 
   Task<> RegisterFilter(rpc::Call& call);
   Task<> UploadFilter(rpc::Call& call);
@@ -25,7 +26,8 @@ class FilterService {
   Task<> GetFilterLimits(rpc::Call& call);
 
  private:
-  registry::Registry& registry_;
+  catalog::Catalog& catalog_;
+  const filter::FilterLimits limits_;
   WorkerPool& reading_;
   WorkerPool& writing_;
 };

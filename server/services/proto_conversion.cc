@@ -68,7 +68,7 @@ absl::StatusOr<session::Framing> FromFraming(const v1::Framing& framing) {
 
 }  // namespace
 
-store::FilterInfo FromProto(const v1::RegisterFilterRequest& request) {
+filter::FilterInfo FromProto(const v1::RegisterFilterRequest& request) {
   return {.name = request.name(),
           .tap_count = request.tap_count(),
           .channel_count = request.channel_count(),
@@ -77,7 +77,7 @@ store::FilterInfo FromProto(const v1::RegisterFilterRequest& request) {
           .description = request.description()};
 }
 
-store::FilterInfo FromProto(const v1::InlineFilter& filter) {
+filter::FilterInfo FromProto(const v1::InlineFilter& filter) {
   return {.tap_count = filter.tap_count(),
           .channel_count = filter.channel_count(),
           .input_count = filter.input_count(),
@@ -117,7 +117,7 @@ session::FilterSwitch FromProto(const v1::FilterSwitch& filter_switch) {
   return result;
 }
 
-v1::Filter ToProto(const store::FilterInfo& info) {
+v1::Filter ToProto(const filter::FilterInfo& info) {
   v1::Filter filter;
   filter.set_name(info.name);
   filter.set_revision(info.revision);

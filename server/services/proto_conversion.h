@@ -6,23 +6,23 @@
 #include <absl/status/statusor.h>
 
 #include "faltung/v1/faltung.pb.h"
+#include "server/filter/info.h"
 #include "server/session/config.h"
-#include "server/store/filter_record.h"
 
 namespace faltung::services {
 
 // All but the taps and `replace`.
-store::FilterInfo FromProto(const v1::RegisterFilterRequest& request);
+filter::FilterInfo FromProto(const v1::RegisterFilterRequest& request);
 
 // All but the taps.
-store::FilterInfo FromProto(const v1::InlineFilter& filter);
+filter::FilterInfo FromProto(const v1::InlineFilter& filter);
 
 // All but the inline filter. Fails on an unknown enum value.
 absl::StatusOr<session::StreamConfig> FromProto(const v1::StreamConfig& config);
 
 session::FilterSwitch FromProto(const v1::FilterSwitch& filter_switch);
 
-v1::Filter ToProto(const store::FilterInfo& info);
+v1::Filter ToProto(const filter::FilterInfo& info);
 v1::ConvolveResponse ToProto(const session::StreamInfo& info);
 v1::ConvolveResponse ToProto(const session::StreamSummary& summary);
 

@@ -82,7 +82,7 @@ Task<session::StreamSummary> StreamHandler::Serve(StreamPort& port) {
 
 Task<std::unique_ptr<session::Stream>> StreamHandler::Open(StreamPort& port, bool is_clip) {
   Tenant* const tenant = &port.call().tenant();
-  ConfigReader reader(context_.registry, tenant);
+  ConfigReader reader(context_, tenant);
   std::unique_ptr<session::Stream> stream;
   while (stream == nullptr) {
     ConfigPart part;
@@ -93,9 +93,9 @@ Task<std::unique_ptr<session::Stream>> StreamHandler::Open(StreamPort& port, boo
       CO_RETURN_IF_ERROR(port.ParseConfigPart(part.parsed.emplace()));
     }
     if (part.parsed && !part.parsed->config().has_inline_filter()) {
-      ConfigReader trial(context_.registry, tenant);
+      ConfigReader trial(context_, tenant);
       ConfigPart copy = {.parsed = part.parsed, .first_chunk_bytes = part.first_chunk_bytes};
-      auto at_once = co_await TakeConfig(port, trial, std::move(copy), Patience::kNone);
+      auto at_once = co_await TakeConfig(port, trial, std::move(copy), Fetch::kCacheOnly);
       if (at_once.ok()) {
         if (trial.keeps_open()) port.KeepOpen();
         co_return at_once;
@@ -103,7 +103,7 @@ Task<std::unique_ptr<session::Stream>> StreamHandler::Open(StreamPort& port, boo
     }
     CO_ASSIGN_OR_RETURN(
         stream, co_await port.RunOn(pools_.opening,
-                                    TakeConfig(port, reader, std::move(part), Patience::kAny)));
+                                    TakeConfig(port, reader, std::move(part), Fetch::kMayWait)));
     if (reader.keeps_open()) port.KeepOpen();
   }
   co_return std::move(stream);
@@ -111,8 +111,7 @@ Task<std::unique_ptr<session::Stream>> StreamHandler::Open(StreamPort& port, boo
 
 Task<std::unique_ptr<session::Stream>> StreamHandler::TakeConfig(StreamPort& port,
                                                                  ConfigReader& reader,
-                                                                 ConfigPart part,
-                                                                 Patience patience) {
+                                                                 ConfigPart part, Fetch fetch) {
   if (part.memory && !part.parsed) CO_RETURN_IF_ERROR(port.ParseConfigPart(part.parsed.emplace()));
   if (part.parsed) {
     if (part.parsed->has_config()) port.notes().NoteFilter(NameForLog(part.parsed->config()));
@@ -126,8 +125,7 @@ Task<std::unique_ptr<session::Stream>> StreamHandler::TakeConfig(StreamPort& por
     config.chunk_frames_hint =
         part.first_chunk_bytes / config.channel_count / dsp::BytesPerSample(config.input_format);
   }
-  co_return co_await session::Stream::Open(std::move(config), context_, opened_streams_++,
-                                           patience);
+  co_return co_await session::Stream::Open(std::move(config), context_, opened_streams_++, fetch);
 }
 
 Task<> StreamHandler::Run(Running& running) {
@@ -157,16 +155,17 @@ Task<> StreamHandler::Switch(Running& running, const v1::ConvolveRequest& reques
   rpc::Call& call = port.call();
   const session::FilterSwitch filter_switch = FromProto(request.filter_switch());
   // Head tracking switches before every chunk, and a hand-over would cost more than that chunk.
-  const absl::Status at_once = co_await running.stream.QueueSwitch(filter_switch, Patience::kNone);
+  const absl::Status at_once =
+      co_await running.stream.QueueSwitch(filter_switch, Fetch::kCacheOnly);
   if (at_once.ok()) co_return at_once;
   const auto start = std::chrono::steady_clock::now();
   std::chrono::nanoseconds last_shared(0);
   Reservation waiter;
   while (true) {
     const absl::Status status = co_await port.RunOn(
-        pools_.switching, running.stream.QueueSwitch(filter_switch, Patience::kAny));
+        pools_.switching, running.stream.QueueSwitch(filter_switch, Fetch::kMayWait));
     if (!RetrySource(status)) co_return status;
-    Budget& main = context_.registry.budget();
+    Budget& main = context_.cache.memory();
     Budget& budget = main.HasDeferred(status) ? main : call.tenant().memory();
     const auto waited = std::chrono::steady_clock::now() - start;
     if (budget.has_several_users()) last_shared = waited;

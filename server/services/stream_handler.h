@@ -51,7 +51,7 @@ class StreamHandler {
   Task<std::unique_ptr<session::Stream>> Open(StreamPort& port, bool is_clip);
   // Gives the stream once the config is complete, and null before.
   Task<std::unique_ptr<session::Stream>> TakeConfig(StreamPort& port, ConfigReader& reader,
-                                                    ConfigPart part, Patience patience);
+                                                    ConfigPart part, Fetch fetch);
   Task<> Run(Running& running);
   // Takes a request other than samples, of which only a switch is in order.
   Task<> Switch(Running& running, const v1::ConvolveRequest& request);

@@ -8,10 +8,10 @@ faltung_library(faltung_session
     encoder.cc
     framed_engine.cc
     framing.cc
-    mixer.cc
+    gains.cc
     partitioned_engine.cc
     phase_voice.cc
     polyphase_engine.cc
     stream.cc
     voice.cc
-  LIBRARIES faltung_registry)
+  LIBRARIES faltung_filter)

@@ -14,7 +14,7 @@ int64_t FirstLargestTap(const dsp::Taps& taps) {
 }
 
 // In frames of the stream, without the lead. Halving the resampled length could miss it by a frame.
-int64_t MiddleTap(const StreamConfig& config, const registry::LoadedFilter& filter) {
+int64_t MiddleTap(const StreamConfig& config, const filter::LoadedFilter& filter) {
   const int64_t middle = (filter.info.tap_count - 1) / 2;
   if (filter.lead == 0) return middle;
   const double ratio = config.sample_rate_hz / filter.info.sample_rate_hz;
@@ -23,7 +23,7 @@ int64_t MiddleTap(const StreamConfig& config, const registry::LoadedFilter& filt
 
 }  // namespace
 
-std::optional<int64_t> FindDelay(const StreamConfig& config, const registry::LoadedFilter& filter) {
+std::optional<int64_t> FindDelay(const StreamConfig& config, const filter::LoadedFilter& filter) {
   if (config.alignment == Alignment::kNone) return std::nullopt;
   if (config.delay_frame_count) return config.delay_frame_count;
   if (config.alignment == Alignment::kPeak) return FirstLargestTap(*filter.taps);

@@ -6,13 +6,13 @@
 #include <cstdint>
 #include <optional>
 
-#include "server/registry/registry.h"
+#include "server/filter/loaded_filter.h"
 #include "server/session/config.h"
 
 namespace faltung::session {
 
 // The proto's D for a stream that starts with this filter, or nothing if it has no alignment.
-std::optional<int64_t> FindDelay(const StreamConfig& config, const registry::LoadedFilter& filter);
+std::optional<int64_t> FindDelay(const StreamConfig& config, const filter::LoadedFilter& filter);
 
 }  // namespace faltung::session
 

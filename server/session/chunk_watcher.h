@@ -9,7 +9,7 @@
 
 namespace faltung::session {
 
-// What a chunk_frames_hint says, or `otherwise` for 0.
+// The chunking that a chunk_frames_hint stands for, or `otherwise` for a hint of 0.
 dsp::Chunking ChunkingFor(int64_t hint, dsp::Chunking otherwise = {});
 
 class ChunkWatcher {
@@ -20,8 +20,7 @@ class ChunkWatcher {
   const dsp::Chunking& chunking() const { return chunking_; }
 
   // Notes a chunk of at least one frame that starts at `first_frame`. True means that chunking()
-  // has changed, or that regular chunks have shifted against the frames at which they used to
-  // start.
+  // has changed, or that regular chunks now start at other frames.
   bool Note(int64_t first_frame, int64_t frames);
 
  private:
@@ -30,15 +29,15 @@ class ChunkWatcher {
   dsp::Chunking chunking_;
   int64_t phase_ = 0;  // Regular chunks start at this frame, modulo their size.
 
-  // A verdict takes about as much work as a new plan would: so many chunks, or so many frames.
-  // Each change doubles that, up to a point, so that no pattern makes the server plan all the time.
+  // The watcher observes a window of chunks or frames between two plans, so that planning never
+  // costs more than filtering. Each new plan doubles the window, up to a limit.
   int64_t window_frames_;
   int64_t backoff_factor_ = 1;
 
   int64_t chunk_count_ = 0;
   int64_t frame_count_ = 0;
   int64_t last_size_ = 0;
-  int64_t repeats_ = 0;  // Of the last size, in a row.
+  int64_t repeats_ = 0;  // How many chunks in a row have had last_size_.
 };
 
 }  // namespace faltung::session

@@ -67,7 +67,7 @@ absl::Status CheckRateChange(const StreamConfig& config) {
 }  // namespace
 
 absl::Status Check(const StreamConfig& config, const StreamLimits& limits,
-                   const registry::FilterLimits& filter_limits) {
+                   const filter::FilterLimits& filter_limits) {
   RETURN_IF_ERROR(CheckCount("channel_count", config.channel_count, filter_limits.max_channels,
                              "--max-channels"));
   RETURN_IF_ERROR(CheckRateChange(config));

@@ -13,8 +13,8 @@
 #include "server/dsp/kernels/format_kernels.h"
 #include "server/dsp/rates/rate_change.h"
 #include "server/dsp/textbook/window.h"
-#include "server/registry/registry.h"
-#include "server/store/filter_record.h"
+#include "server/filter/info.h"
+#include "server/filter/loaded_filter.h"
 
 namespace faltung::session {
 
@@ -46,14 +46,15 @@ struct StreamConfig {
   int64_t history_frame_count = 0;
   int64_t chunk_frames_hint = 0;
   std::optional<Framing> framing;
-  std::optional<registry::LoadedFilter> inline_filter;
+  std::optional<filter::LoadedFilter> inline_filter;
   Alignment alignment = Alignment::kNone;
   std::optional<int64_t> delay_frame_count;
   int up_factor = 1;
   int down_factor = 1;
-  Tenant* tenant = nullptr;  // Not from the proto. It must outlive the stream's background work.
+  Tenant* tenant =
+      nullptr;  // Not in the proto. The tenant must outlive the stream's background work.
 
-  // Without its phase, which depends on the filter.
+  // The phase is left at 0, because it depends on the filter; see Trim::rate.
   dsp::RateChange rate_change() const { return {up_factor, down_factor}; }
   bool changes_rate() const { return !rate_change().is_identity(); }
 
@@ -75,7 +76,7 @@ struct StreamTimeline {
 };
 
 struct StreamInfo {
-  store::FilterInfo filter;
+  filter::FilterInfo filter;
   int output_channel_count = 0;
   int64_t tap_count = 0;
   int64_t lead_frame_count = 0;
@@ -103,7 +104,7 @@ struct StreamLimits {
 
 // These check all that can be checked without the filter, except for the framing.
 absl::Status Check(const StreamConfig& config, const StreamLimits& limits,
-                   const registry::FilterLimits& filter_limits);
+                   const filter::FilterLimits& filter_limits);
 absl::Status Check(const FilterSwitch& filter_switch, const StreamConfig& config,
                    const StreamLimits& limits);
 

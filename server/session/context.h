@@ -5,32 +5,28 @@
 
 #include <functional>
 #include <memory>
+#include <string>
 #include <utility>
 
-#include "server/registry/registry.h"
+#include "server/base/task.h"
+#include "server/filter/loaded_filter.h"
 #include "server/session/config.h"
 
 namespace faltung::session {
 
 struct Context {
-  registry::Registry& registry;
-  StreamLimits limits;
-  // Runs a job later, on a WorkerPool.
-  std::function<void(std::function<void()>)> run_in_background;
-
-  // For a buffer that is about to be replaced by a larger one, if `request` is more than `memory`
-  // holds. Gives the old reservation, to be kept for as long as both buffers exist.
-  absl::StatusOr<Reservation> GrowReservation(Reservation& memory,
-                                              const registry::MemoryRequest& request) const {
-    if (request.bytes <= memory.bytes()) return Reservation();
-    ASSIGN_OR_RETURN(Reservation larger, registry.Reserve(request));
-    return std::exchange(memory, std::move(larger));
-  }
-
-  // Lets go of something whose destruction could hold up the calling thread.
+  // Hands over an object whose destruction could hold up the calling thread.
   void Discard(std::shared_ptr<const void> garbage) const {
     run_in_background([garbage = std::move(garbage)] {});
   }
+
+  filter::Cache& cache;
+  filter::FilterLimits filter_limits;
+  StreamLimits limits;
+  // Loads the filter that a config or a switch names.
+  std::function<Task<filter::LoadedFilter>(std::string reference, Payer payer)> resolve;
+  // Runs a job later, on a WorkerPool.
+  std::function<void(std::function<void()>)> run_in_background;
 };
 
 }  // namespace faltung::session

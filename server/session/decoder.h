@@ -23,8 +23,8 @@ class Decoder {
  public:
   Decoder(dsp::SampleFormat format, int channel_count);
 
-  // Takes the next chunk, which must stay valid for as long as frames are available. None may be
-  // available now.
+  // Takes the next chunk, which must stay valid for as long as frames are available. All frames of
+  // the chunk before must have been read.
   void Push(Chunk chunk);
 
   int64_t frames_available() const { return frames_available_; }

@@ -32,7 +32,7 @@ inline int64_t HistoryFrames(const StreamConfig& config, int64_t tap_count) {
 // A switch that has taken effect.
 struct AppliedSwitch {
   StreamInfo info;
-  int64_t fade_frames;  // For the dry path, from the next frame of output on.
+  int64_t fade_frames;  // The length of the dry path's fade, from the next frame of output on.
 };
 
 template <typename T>
@@ -40,7 +40,7 @@ class Engine {
  public:
   virtual ~Engine() = default;
 
-  // That of `framing`, or 0.
+  // The hop size of `framing`, or 0.
   virtual int64_t hop_size() const = 0;
 
   // A chunk of this many frames is about to be appended.
@@ -51,12 +51,12 @@ class Engine {
   virtual int64_t EndRun() = 0;
   virtual void Render(const dsp::Planar<T>& out) = 0;
 
-  // Prepares a switch, which takes the place of any that waits. An engine for options that rule out
-  // switches leaves these four as they are.
+  // Prepares a switch, which replaces any switch that is waiting. An engine that cannot switch
+  // overrides none of the next four methods.
   virtual Task<> Queue(BoundFilter /*filter*/, int64_t /*fade_frames*/) {
     co_return absl::InternalError("this stream cannot switch");
   }
-  // Whether that may be tried with no patience.
+  // Whether Queue may be tried on the event loop, with Fetch::kCacheOnly.
   virtual bool QueuesQuickly(const BoundFilter& /*filter*/) const { return false; }
 
   // A switch that is due must be made before the next run.

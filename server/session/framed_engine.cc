@@ -4,11 +4,12 @@
 #include <utility>
 
 #include "server/base/errors.h"
+#include "server/filter/derived.h"
 
 namespace faltung::session {
 namespace {
 
-// On the safe side for large sizes, but not for large primes.
+// An upper estimate for large FFT sizes, except for large primes.
 constexpr double kNanosecondsPerFftPoint = 10;
 
 constexpr std::string_view kPurpose = "the framing's buffers";
@@ -29,7 +30,7 @@ Task<std::unique_ptr<Engine<T>>> FramedEngine<T>::Make(const BoundFilter& filter
                         EstimateFftSize(framing, filter.tap_count(), context.limits));
     const int64_t bytes =
         dsp::TextbookProcessor<T>::BytesFor(framing.window_size, outputs, fft_size);
-    CO_ASSIGN_OR_RETURN(auto memory, context.registry.Reserve(filter.Request(bytes, kPurpose)));
+    CO_ASSIGN_OR_RETURN(auto memory, filter.loaded.Reserve(bytes, kPurpose));
     CO_ASSIGN_OR_RETURN(const Segmentation segmentation,
                         ChooseSegmentation(framing, filter.tap_count(), context.limits));
     engine.reset(new FramedEngine(config, segmentation, outputs, history, context));
@@ -61,13 +62,10 @@ Task<> FramedEngine<T>::AddSpan(const BoundFilter& filter, int64_t start) {
   const int64_t processor_bytes = dsp::TextbookProcessor<T>::BytesFor(
       framing_.window_size, filter.routing.output_count, fft_size);
   CO_ASSIGN_OR_RETURN(const auto old_history,
-                      context_.GrowReservation(
-                          history_memory_, filter.Request(history_bytes, "the stream's history")));
-  CO_ASSIGN_OR_RETURN(
-      const auto old_buffers,
-      context_.GrowReservation(processor_memory_, filter.Request(processor_bytes, kPurpose)));
-  CO_ASSIGN_OR_RETURN(auto spectrum,
-                      co_await context_.registry.WholeSpectrumOf<T>(filter.loaded, fft_size));
+                      filter.Grow(history_memory_, history_bytes, "the stream's history"));
+  CO_ASSIGN_OR_RETURN(const auto old_buffers,
+                      filter.Grow(processor_memory_, processor_bytes, kPurpose));
+  CO_ASSIGN_OR_RETURN(auto spectrum, co_await filter::WholeSpectrumOf<T>(filter.loaded, fft_size));
   history_.Reserve(capacity);
   processor_.Reserve(fft_size);
   if (!spans_.empty() && spans_.back().start == start) spans_.pop_back();
@@ -127,7 +125,7 @@ int64_t FramedEngine<T>::EndInput() {
   for (const auto& [taps, sound_end] : tail_ends_) {
     if (sound_end > end) tap_count = std::max(tap_count, taps);
   }
-  // Each of these has a segment that is not complete yet.
+  // Each span that starts within the input has a segment that is not complete yet.
   for (const FilterSpan& span : spans_) {
     if (span.start < end) tap_count = std::max(tap_count, span.spectrum->tap_count());
   }

@@ -38,7 +38,7 @@ class FramedEngine final : public Engine<T> {
   double EstimateNanoseconds(int64_t frames) const override;
 
  private:
-  // A filter, for the segments from `start` up to those of the next.
+  // The filter for the segments from `start` up to the next span's start.
   struct FilterSpan {
     int64_t start;
     std::shared_ptr<const dsp::WholeSpectrum<T>> spectrum;
@@ -59,7 +59,7 @@ class FramedEngine final : public Engine<T> {
   int64_t history_frames_;
   int64_t hop_;
   dsp::TextbookProcessor<T> processor_;
-  std::deque<FilterSpan> spans_;  // The first is that of the next segment.
+  std::deque<FilterSpan> spans_;  // The first span has the next segment.
   std::optional<StreamInfo> unannounced_;
   // For retired filters: from a tap count to the frame at which that filter's tail ends.
   std::map<int64_t, int64_t> tail_ends_;

@@ -17,7 +17,7 @@ struct Segmentation {
   int64_t hop;
 };
 
-// About the least that ChooseFftSize can give, without making the window, which may be large.
+// Roughly the smallest size that ChooseFftSize can give. This allocates no window.
 absl::StatusOr<int64_t> EstimateFftSize(const Framing& framing, int64_t tap_count,
                                         const StreamLimits& limits);
 

@@ -41,9 +41,8 @@ Task<std::unique_ptr<Voice<T>>> PartitionedEngine<T>::MakeVoice(BoundFilter filt
   const int64_t capacity =
       std::max(history_frames_, dsp::HistoryNeeded(std::max(filter.tap_count(), delay_)));
   const int64_t bytes = dsp::History<T>::BytesFor(history_.channel_count(), capacity);
-  CO_ASSIGN_OR_RETURN(
-      const auto old_memory,
-      context_.GrowReservation(history_memory_, filter.Request(bytes, "the stream's history")));
+  CO_ASSIGN_OR_RETURN(const auto old_memory,
+                      filter.Grow(history_memory_, bytes, "the stream's history"));
   const dsp::StartPoint start_point = {
       .frame = start_frame,
       .chunk_start = history_.end(),
@@ -57,7 +56,7 @@ Task<std::unique_ptr<Voice<T>>> PartitionedEngine<T>::MakeVoice(BoundFilter filt
 
 template <typename T>
 void PartitionedEngine<T>::NoteChunk(int64_t frames) {
-  // A stream that has its thread to itself is still in the cache.
+  // If this stream was the thread's last, its state is still in the processor's cache.
   thread_local const void* last_engine = nullptr;
   if (std::exchange(last_engine, this) != this) voice_->Prefetch(history_, frames);
   if (!watcher_.Note(history_.end(), frames)) return;
@@ -100,7 +99,7 @@ Task<> PartitionedEngine<T>::Queue(BoundFilter filter, int64_t fade_frames) {
   if (!outgoing_frames_) {
     const int outputs = filter.routing.output_count;
     const int64_t bytes = dsp::PlanarBuffer<T>::BytesFor(outputs, kFadeBatch);
-    CO_ASSIGN_OR_RETURN(fade_memory_, context_.registry.Reserve(filter.Request(bytes, "the fade")));
+    CO_ASSIGN_OR_RETURN(fade_memory_, filter.loaded.Reserve(bytes, "the fade"));
     outgoing_frames_.emplace(outputs, kFadeBatch);
   }
   waiting_.reset();
@@ -112,7 +111,7 @@ Task<> PartitionedEngine<T>::Queue(BoundFilter filter, int64_t fade_frames) {
 
 template <typename T>
 bool PartitionedEngine<T>::QueuesQuickly(const BoundFilter& filter) const {
-  // A longer one may need a larger history.
+  // Enlarging the history, or freeing a large voice that waits, would take too long.
   return dsp::HistoryNeeded(filter.tap_count()) <= history_.capacity() &&
          (waiting_ == nullptr || waiting_->is_small());
 }

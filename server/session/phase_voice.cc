@@ -6,6 +6,7 @@
 #include "server/dsp/kernels/format_kernels.h"
 #include "server/dsp/kernels/signal_kernels.h"
 #include "server/dsp/rates/phase_matrix.h"
+#include "server/filter/derived.h"
 
 namespace faltung::session {
 namespace {
@@ -16,7 +17,8 @@ int64_t PeriodsAtATime(int64_t period_frames) {
   return dsp::RoundUp(dsp::CeilDiv(2048, period_frames), 16);
 }
 
-// Enough for runs of one block. With so many channels, any more would crowd the cache.
+// Enough for runs of one block. A phase matrix has so many channels that more would crowd the
+// processor's cache.
 int64_t PeriodsKept(const BoundFilter& matrix) {
   return matrix.tap_count() + dsp::MaxBlock(matrix.tap_count());
 }
@@ -29,19 +31,17 @@ Task<std::unique_ptr<PhaseVoice<T>>> PhaseVoice<T>::Make(const BoundFilter& filt
                                                          dsp::Chunking chunking, double stagger,
                                                          const dsp::History<T>& input,
                                                          const Context& context) {
-  registry::Registry& registry = context.registry;
-  // The voice has the paths, and so may its successor, and making either needs a copy.
+  // The paths exist up to three times: in the voice, in its successor, and while either is made.
   const int64_t path_bytes =
       3 * dsp::CountPhasePaths(filter.routing, rate) * int64_t{sizeof(dsp::Path)};
-  CO_ASSIGN_OR_RETURN(Reservation memory,
-                      registry.Reserve(filter.Request(path_bytes, "the rate change")));
+  CO_ASSIGN_OR_RETURN(Reservation memory, filter.loaded.Reserve(path_bytes, "the rate change"));
   BoundFilter matrix = {.routing = dsp::RoutePhases(filter.routing, rate)};
-  CO_ASSIGN_OR_RETURN(matrix.loaded, co_await registry.SplitIntoPhases(filter.loaded, rate));
+  CO_ASSIGN_OR_RETURN(matrix.loaded, co_await filter::SplitIntoPhases(filter.loaded, rate));
 
   const int output_count = filter.routing.output_count;
   CO_ASSIGN_OR_RETURN(
       Reservation buffers,
-      registry.Reserve(filter.Request(BytesFor(matrix, output_count, rate), "the rate change")));
+      filter.loaded.Reserve(BytesFor(matrix, output_count, rate), "the rate change"));
   chunking = dsp::InPeriods(chunking, rate);
   const dsp::StartPoint start_point = {.stagger = stagger};
   CO_ASSIGN_OR_RETURN(auto voice, co_await Voice<T>::Make(std::move(matrix), chunking, start_point,
@@ -95,7 +95,7 @@ template <typename T>
 int64_t PhaseVoice<T>::BeginRun(int64_t wanted) {
   int64_t periods = PeriodsIn(wanted);
   if (periods == 0) return wanted;
-  // One block at a time, which with thousands of channels is much work already.
+  // A run is at most one block, because a block of thousands of channels is much work already.
   periods = voice_->BeginRun(periods, history_);
   periods = std::min({periods, voice_->SharedRoom(), max_block_});
   return std::min(wanted, StartOf(history_.end() + periods + 1) - 1 - input_.end());

@@ -1,6 +1,6 @@
 // The long branches of a rate change: a Voice for the phase matrix, with the input dealt out to its
-// channels and its channels gathered into the output. It has the calls of an Engine, and is a part
-// of one. One thread at a time.
+// channels and its channels gathered into the output. It is a part of PolyphaseEngine, and its
+// methods mean what Engine's do. One thread at a time.
 
 #ifndef FALTUNG_SERVER_SESSION_PHASE_VOICE_H_
 #define FALTUNG_SERVER_SESSION_PHASE_VOICE_H_
@@ -19,7 +19,8 @@ namespace faltung::session {
 template <typename T>
 class PhaseVoice {
  public:
-  // `input` must outlive it. `chunking` is in frames of that, and `stagger` as in dsp::StartPoint.
+  // `input` must outlive the voice. `chunking` counts input frames, and `stagger` as in
+  // dsp::StartPoint.
   static Task<std::unique_ptr<PhaseVoice>> Make(const BoundFilter& filter, dsp::RateChange rate,
                                                 dsp::Chunking chunking, double stagger,
                                                 const dsp::History<T>& input,
@@ -40,8 +41,9 @@ class PhaseVoice {
 
   static int64_t BytesFor(const BoundFilter& matrix, int output_count, const dsp::RateChange& rate);
 
-  // The first frame of input in a period, and how many periods these frames would complete.
+  // The first input frame of a period.
   int64_t StartOf(int64_t period) const { return first_start_ + period * period_inputs_; }
+  // How many new periods are complete after `frames` more frames of input.
   int64_t PeriodsIn(int64_t frames) const {
     return (input_.end() + frames - StartOf(history_.end())) / period_inputs_;
   }
@@ -57,14 +59,14 @@ class PhaseVoice {
   int64_t max_block_;
   ChunkWatcher watcher_;
 
-  // A frame of these two is a period.
+  // In these two buffers, one frame stands for one period.
   dsp::History<T> history_;
   dsp::PlanarBuffer<T> phases_;
   int64_t gathered_periods_ = 0;
 
   dsp::Buffer<T> scratch_;  // For input that wraps around its ring.
   dsp::PlanarBuffer<T> gathered_;
-  dsp::Planar<T> ready_;  // What is left of that.
+  dsp::Planar<T> ready_;  // The part of gathered_ that has not been rendered yet.
 };
 
 }  // namespace faltung::session

@@ -5,12 +5,13 @@
 
 #include "server/dsp/partitioned/block_transform.h"
 #include "server/dsp/rates/phase_matrix.h"
+#include "server/filter/derived.h"
 
 namespace faltung::session {
 namespace {
 
-// The choice between dot products and a PhaseVoice is for good. Without a hint it assumes large
-// chunks, because with small ones the messages cost more than either does.
+// The choice between dot products and a PhaseVoice is made once. Without a hint it assumes large
+// chunks, because with small ones the messages cost more than either method does.
 dsp::Chunking ExpectedChunking(const StreamConfig& config) {
   return ChunkingFor(config.chunk_frames_hint, {16384, false});
 }
@@ -51,16 +52,14 @@ Task<std::unique_ptr<Engine<T>>> PolyphaseEngine<T>::Make(const BoundFilter& fil
     capacity = engine->voice_->input_frames_needed();
   }
   if (cut.MaxLength(filter.tap_count()) > 0) {
-    CO_ASSIGN_OR_RETURN(engine->branches_,
-                        co_await context.registry.BranchesOf<T>(filter.loaded, cut));
+    CO_ASSIGN_OR_RETURN(engine->branches_, co_await filter::BranchesOf<T>(filter.loaded, cut));
     engine->branch_nanoseconds_ = engine->branches_->EstimateCost(filter.routing);
     capacity += engine->branches_->reach();
   }
   const int64_t scratch_size = engine->branches_ != nullptr ? capacity : 0;
   const int64_t bytes = dsp::History<T>::BytesFor(history.channel_count(), capacity) +
                         dsp::Buffer<T>::BytesFor(scratch_size);
-  CO_ASSIGN_OR_RETURN(engine->memory_,
-                      context.registry.Reserve(filter.Request(bytes, "the stream's history")));
+  CO_ASSIGN_OR_RETURN(engine->memory_, filter.loaded.Reserve(bytes, "the stream's history"));
   history.Reserve(capacity);
   engine->scratch_ = dsp::Buffer<T>(scratch_size);
   co_return std::move(engine);

@@ -17,7 +17,7 @@
 
 namespace faltung::session {
 
-// About how many frames the largest buffer of such a stream holds.
+// About how many frames the largest buffer of a stream with a rate change holds.
 int64_t PolyphaseBufferFrames(const StreamConfig& config, const BoundFilter& filter);
 
 template <typename T>
@@ -47,10 +47,10 @@ class PolyphaseEngine final : public Engine<T> {
   int64_t run_frames_;
   int64_t rendered_ = 0;
 
-  // Between them, these two have all taps. Either may be null.
+  // The taps are divided between these two, and either may be null.
   std::unique_ptr<PhaseVoice<T>> voice_;
   std::shared_ptr<const dsp::Branches<T>> branches_;
-  double branch_nanoseconds_ = 0;  // For a frame of output.
+  double branch_nanoseconds_ = 0;  // The cost of the branches for each frame of output.
   dsp::Buffer<T> scratch_;
 };
 

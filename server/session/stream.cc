@@ -8,11 +8,12 @@
 #include <utility>
 
 #include "server/base/errors.h"
+#include "server/base/waiting.h"
 #include "server/dsp/kernels/denormals.h"
 #include "server/session/alignment.h"
 #include "server/session/encoder.h"
 #include "server/session/framed_engine.h"
-#include "server/session/mixer.h"
+#include "server/session/gains.h"
 #include "server/session/partitioned_engine.h"
 #include "server/session/polyphase_engine.h"
 #include "server/session/trim.h"
@@ -58,24 +59,25 @@ double Stagger(int64_t number) {
   return std::fmod(static_cast<double>(number) * std::numbers::phi, 1);
 }
 
-// Making or freeing a stream's buffers takes some tens of microseconds up to the first size, and
-// several milliseconds from the second on.
+// Making or freeing a small stream's buffers takes some tens of microseconds, and a large stream's
+// several milliseconds.
 constexpr int64_t kSmallSamples = int64_t{1} << 16;
 constexpr int64_t kLargeSamples = int64_t{1} << 20;
 
-// The samples that the size of a stream's buffers goes by.
+// Roughly how many samples the stream's largest buffer holds.
 int64_t BufferSamples(const StreamConfig& config, const BoundFilter& filter) {
   const Framing framing = config.framing.value_or(Framing());
   const int64_t frames =
       std::max({config.changes_rate() ? PolyphaseBufferFrames(config, filter) : 0,
                 HistoryFrames(config, filter.tap_count()), config.delay_frame_count.value_or(0),
                 framing.window_size, framing.fft_size});
-  // The framing has not been checked yet.
+  // The framing has not been checked yet, so its sizes could overflow the product.
   return std::min(frames, kLargeSamples) *
          std::max(config.channel_count, filter.routing.output_count);
 }
 
-// Framing is not, because making and freeing its FFT plan may wait for the planner.
+// Whether the stream is cheap enough to open and to free on the event loop. A stream with framing
+// never is, because its FFT plan may wait for FFTW's lock.
 bool IsSmall(const StreamConfig& config, int64_t buffer_samples) {
   return !config.framing && buffer_samples <= kSmallSamples;
 }
@@ -89,8 +91,7 @@ class Pipeline final : public Stream {
  public:
   static Task<std::unique_ptr<Stream>> Make(StreamConfig config, BoundFilter filter, double stagger,
                                             const Context& context) {
-    CO_ASSIGN_OR_RETURN(auto memory,
-                        context.registry.Reserve(filter.Request(kFixedBytes, "a stream")));
+    CO_ASSIGN_OR_RETURN(auto memory, filter.loaded.Reserve(kFixedBytes, "a stream"));
     config.delay_frame_count = FindDelay(config, filter.loaded);
     auto stream = std::make_unique<Pipeline>(config, filter.Describe(0), context);
     stream->buffer_samples_ = BufferSamples(config, filter);
@@ -127,7 +128,7 @@ class Pipeline final : public Stream {
       info_.down_factor = config.down_factor;
     }
     if (config.wet_gain != 1 || config.dry_gain != 0) {
-      mixer_.emplace(history_, config.wet_gain, config.dry_gain, DryDelay(info_));
+      gains_.emplace(history_, config.wet_gain, config.dry_gain, DryDelay(info_));
     }
   }
 
@@ -143,13 +144,12 @@ class Pipeline final : public Stream {
     if (decoder_.frames_available() > 0) engine_->NoteChunk(decoder_.frames_available());
   }
 
-  Task<> QueueSwitch(FilterSwitch filter_switch, Patience patience) override {
+  Task<> QueueSwitch(FilterSwitch filter_switch, Fetch fetch) override {
     CO_RETURN_IF_ERROR(Check(filter_switch, config_, context_.limits));
-    const Payer payer = {config_.tenant, Need::kRunningStream, patience};
-    CO_ASSIGN_OR_RETURN(auto loaded,
-                        co_await context_.registry.Resolve(filter_switch.filter, payer));
+    const Payer payer = {config_.tenant, Need::kRunningStream, fetch};
+    CO_ASSIGN_OR_RETURN(auto loaded, co_await context_.resolve(filter_switch.filter, payer));
     CO_ASSIGN_OR_RETURN(BoundFilter filter,
-                        co_await BindFilter(std::move(loaded), config_, context_.registry));
+                        co_await BindFilter(std::move(loaded), config_, context_.filter_limits));
     if (filter.routing.output_count != info_.output_channel_count) {
       co_return Invalid(
           "the filter {} would change the number of output channels from {} to {}; open a new "
@@ -158,12 +158,12 @@ class Pipeline final : public Stream {
     }
     const int64_t buffer_samples = BufferSamples(config_, filter);
     const bool is_large = buffer_samples >= kLargeSamples;
-    if (patience == Patience::kNone && (is_large || !engine_->QueuesQuickly(filter))) {
-      co_return NotAtHand();
+    if (fetch == Fetch::kCacheOnly && (is_large || !engine_->QueuesQuickly(filter))) {
+      co_return WouldWait();
     }
     buffer_samples_ = std::max(buffer_samples_, buffer_samples);
     Task<> queue = engine_->Queue(std::move(filter), filter_switch.fade_frame_count);
-    if (is_large) co_return co_await context_.registry.RunInBackground(std::move(queue));
+    if (is_large) co_return co_await RunOn(context_.cache.large_pool(), std::move(queue));
     co_return co_await queue;
   }
 
@@ -215,7 +215,7 @@ class Pipeline final : public Stream {
  private:
   const dsp::RateChange& rate() const { return trim_.rate(); }
 
-  // The chunk's frames, or as much silence as is surely needed to finish the output.
+  // The rest of the chunk. After the end of the input, the silence that the output still needs.
   int64_t frames_to_append() const {
     if (!output_end_) return decoder_.frames_available();
     return rate().InputsFor(*output_end_) - rate().InputsFor(final_end_);
@@ -257,7 +257,7 @@ class Pipeline final : public Stream {
         info_.output_channel_count, std::min({final_end_ - rendered_, piece_frames_, max_frames}));
     const int64_t first_frame = std::exchange(rendered_, rendered_ + frames.frame_count);
     engine_->Render(frames);
-    if (mixer_) mixer_->Apply(first_frame, frames);
+    if (gains_) gains_->Apply(first_frame, frames);
     return encoder_.Write(trim_.Keep(first_frame, frames), out);
   }
 
@@ -268,7 +268,7 @@ class Pipeline final : public Stream {
     applied.info.timeline =
         trim_.Timeline(applied.info.tap_count, info_.timeline.history_frame_count);
     const dsp::Interval fade = {rendered_, rendered_ + applied.fade_frames};
-    if (mixer_) mixer_->ChangeDelay(DryDelay(applied.info), fade);
+    if (gains_) gains_->ChangeDelay(DryDelay(applied.info), fade);
     return std::move(applied.info);
   }
 
@@ -282,36 +282,35 @@ class Pipeline final : public Stream {
   dsp::History<T> history_;
   std::unique_ptr<Engine<T>> engine_;
   int64_t piece_frames_;
-  std::optional<Mixer<T>> mixer_;
+  std::optional<Gains<T>> gains_;
   Trim trim_;
   Encoder<T> encoder_;
 
-  // Frames that the engine makes: those before rendered_ are done with, those before final_end_
-  // can be rendered, and those from output_end_ on are not wanted.
-  int64_t rendered_ = 0;
-  int64_t final_end_ = 0;
-  std::optional<int64_t> output_end_;  // Known once the input has ended.
+  // Positions among the frames that the engine makes.
+  int64_t rendered_ = 0;               // The next frame to render.
+  int64_t final_end_ = 0;              // The frames before this one need no more input.
+  std::optional<int64_t> output_end_;  // The end of the output, known once the input has ended.
 };
 
 }  // namespace
 
 Task<std::unique_ptr<Stream>> Stream::Open(StreamConfig config, const Context& context,
-                                           int64_t number, Patience patience) {
-  CO_RETURN_IF_ERROR(Check(config, context.limits, context.registry.limits()));
+                                           int64_t number, Fetch fetch) {
+  CO_RETURN_IF_ERROR(Check(config, context.limits, context.filter_limits));
   // The stream keeps its config, which must not keep the taps alive after a switch.
-  std::optional<registry::LoadedFilter> loaded = std::exchange(config.inline_filter, std::nullopt);
+  std::optional<filter::LoadedFilter> loaded = std::exchange(config.inline_filter, std::nullopt);
   if (!loaded) {
-    const Payer payer = {config.tenant, Need::kNewWork, patience};
-    CO_ASSIGN_OR_RETURN(loaded, co_await context.registry.Resolve(config.filter, payer));
+    const Payer payer = {config.tenant, Need::kNewWork, fetch};
+    CO_ASSIGN_OR_RETURN(loaded, co_await context.resolve(config.filter, payer));
   }
   CO_ASSIGN_OR_RETURN(BoundFilter filter,
-                      co_await BindFilter(*std::move(loaded), config, context.registry));
+                      co_await BindFilter(*std::move(loaded), config, context.filter_limits));
   const int64_t buffer_samples = BufferSamples(config, filter);
-  if (patience == Patience::kNone && !IsSmall(config, buffer_samples)) co_return NotAtHand();
+  if (fetch == Fetch::kCacheOnly && !IsSmall(config, buffer_samples)) co_return WouldWait();
   const bool is_large = buffer_samples >= kLargeSamples;
   const auto make = config.needs_double() ? Pipeline<double>::Make : Pipeline<float>::Make;
   auto stream = make(std::move(config), std::move(filter), Stagger(number), context);
-  if (is_large) co_return co_await context.registry.RunInBackground(std::move(stream));
+  if (is_large) co_return co_await RunOn(context.cache.large_pool(), std::move(stream));
   co_return co_await stream;
 }
 

@@ -1,4 +1,4 @@
-// One stream, from bytes in to bytes out: decode, convolve, mix, trim, encode.
+// One stream, from bytes in to bytes out: decode, convolve, apply gains, trim, encode.
 //
 // The caller gives it a chunk, a switch or the end of the input, and then calls Work until
 // has_work() is false. One thread at a time, but not always the same: Open and QueueSwitch are
@@ -22,7 +22,7 @@
 
 namespace faltung::session {
 
-// What one call of Work gave: whole frames, or the news of a switch, or neither.
+// What one call of Work gave: whole frames, or the info of a switch, or neither.
 struct Progress {
   int64_t bytes = 0;
   std::optional<StreamInfo> info;
@@ -30,39 +30,39 @@ struct Progress {
 
 class Stream {
  public:
-  // Streams with consecutive values of `number` spread their large transforms over time. With no
-  // patience it fails unless the stream is small and its filter is at hand, as for QueueSwitch.
+  // Streams with consecutive values of `number` spread their large transforms over time. With
+  // kCacheOnly, any thread may run this, and it fails unless the stream is small.
   static Task<std::unique_ptr<Stream>> Open(StreamConfig config, const Context& context,
-                                            int64_t number = 0, Patience patience = Patience::kAny);
+                                            int64_t number = 0, Fetch fetch = Fetch::kMayWait);
 
   virtual ~Stream() = default;
 
-  // As at the start.
+  // The config and the info with which the stream opened.
   virtual const StreamConfig& config() const = 0;
   virtual const StreamInfo& info() const = 0;
-  // So far.
+  // The counts so far.
   virtual StreamSummary summary() const = 0;
 
   // The chunk must stay valid for as long as there is work.
   virtual void Push(Chunk chunk) = 0;
-  // If it fails for want of memory, the stream can go on, or try again. With no patience it may be
-  // run on any thread, and fails unless it takes microseconds. Then try again with patience.
-  virtual Task<> QueueSwitch(FilterSwitch filter_switch, Patience patience) = 0;
+  // A failure leaves the stream as it was, so the switch can be tried again. With kCacheOnly, any
+  // thread may run this, and it fails unless it takes microseconds.
+  virtual Task<> QueueSwitch(FilterSwitch filter_switch, Fetch fetch) = 0;
   virtual absl::Status EndInput() = 0;
 
   virtual bool has_work() const = 0;
   virtual bool is_heavy() const = 0;
-  // Whether it has so little memory that destroying it is quicker than waking a thread for that,
-  // or so much that it takes milliseconds.
+  // Destroying a small stream is quicker than waking a thread for it. Destroying a large one takes
+  // milliseconds.
   virtual bool is_small() const = 0;
   virtual bool is_large() const = 0;
 
-  // The size of a frame of output, and the most frames that all the work at hand can give.
   virtual int64_t output_frame_bytes() const = 0;
+  // The most output frames that the input so far can still give.
   virtual int64_t max_output_frames() const = 0;
 
   // Does some milliseconds of the work, or less if `out` is full. `out` must have room for a frame
-  // unless max_output_frames() is 0. After a failure the stream is of no more use.
+  // unless max_output_frames() is 0. After a failure the stream must not be used again.
   virtual absl::StatusOr<Progress> Work(std::span<std::byte> out) = 0;
 };
 

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "server/base/log.h"
+#include "server/filter/derived.h"
 
 namespace faltung::session {
 namespace {
@@ -34,17 +35,16 @@ struct Voice<T>::Successor {
 
 template <typename T>
 auto Voice<T>::MakeConvolver(const BoundFilter& filter, const dsp::Plan& plan,
-                             const dsp::StartPoint& start_point, const dsp::Convolver<T>* other,
-                             registry::Registry& registry) -> Task<std::unique_ptr<Running>> {
-  CO_ASSIGN_OR_RETURN(auto spectra, co_await registry.SpectraOf<T>(filter.loaded, plan));
-  if (filter.loaded.payer.patience == Patience::kNone &&
+                             const dsp::StartPoint& start_point, const dsp::Convolver<T>* other)
+    -> Task<std::unique_ptr<Running>> {
+  CO_ASSIGN_OR_RETURN(auto spectra, co_await filter::SpectraOf<T>(filter.loaded, plan));
+  if (filter.loaded.payer.fetch == Fetch::kCacheOnly &&
       dsp::Convolver<T>::NewBytesFor(spectra, filter.routing, start_point, other) >= kLargeBytes) {
-    co_return NotAtHand();
+    co_return WouldWait();
   }
   // Shared delay lines count in full, because the other convolver will end first.
   const int64_t bytes = dsp::Convolver<T>::BytesFor(spectra, filter.routing);
-  CO_ASSIGN_OR_RETURN(auto memory,
-                      registry.Reserve(filter.Request(bytes, "the stream's convolver")));
+  CO_ASSIGN_OR_RETURN(auto memory, filter.loaded.Reserve(bytes, "the stream's convolver"));
   co_return std::unique_ptr<Running>(
       new Running{std::move(memory), {std::move(spectra), filter.routing, start_point, other}});
 }
@@ -59,8 +59,7 @@ Task<std::unique_ptr<Voice<T>>> Voice<T>::Make(BoundFilter filter, dsp::Chunking
   if (other != nullptr && !(chunking.regular && chunking.frames % plan.head_block() == 0)) {
     start_point.chunk_start = other->origin();
   }
-  CO_ASSIGN_OR_RETURN(auto running,
-                      co_await MakeConvolver(filter, plan, start_point, other, context.registry));
+  CO_ASSIGN_OR_RETURN(auto running, co_await MakeConvolver(filter, plan, start_point, other));
   co_return std::unique_ptr<Voice>(
       new Voice(std::move(filter), start_point, std::move(running), context));
 }
@@ -102,26 +101,25 @@ void Voice<T>::StartSuccessor() {
   const dsp::Chunking as_is = {
       wanted_chunking_.frames,
       wanted_chunking_.regular && running_->convolver.IsAlignedWith(start_point_.frame)};
-  context_.run_in_background([successor = successor_, &registry = context_.registry,
-                              filter = filter_, chunking = wanted_chunking_,
+  context_.run_in_background([successor = successor_, filter = filter_, chunking = wanted_chunking_,
                               start_point = start_point_,
                               old_cost = dsp::EstimateCost(plan(), as_is)] {
     const dsp::Plan plan = PlanFor(filter, chunking);
     if (dsp::EstimateCost(plan, chunking) > kWorthwhile * old_cost) {
       successor->is_built = true;
     } else {
-      Build(successor, filter, plan, start_point, registry);
+      Build(successor, filter, plan, start_point);
     }
   });
 }
 
 template <typename T>
 Detached Voice<T>::Build(std::shared_ptr<Successor> successor, BoundFilter filter, dsp::Plan plan,
-                         dsp::StartPoint start_point, registry::Registry& registry) {
-  // The stream can do without it, and does not wait for it.
-  filter.loaded.payer = {filter.loaded.payer.tenant, Need::kNewWork, Patience::kAny};
+                         dsp::StartPoint start_point) {
+  // The stream can do without a new plan, so the plan gets no memory that is kept for switches.
+  filter.loaded.payer = {filter.loaded.payer.tenant, Need::kNewWork, Fetch::kMayWait};
   try {
-    auto running = co_await MakeConvolver(filter, plan, start_point, nullptr, registry);
+    auto running = co_await MakeConvolver(filter, plan, start_point, nullptr);
     if (running.ok()) successor->running = *std::move(running);
   } catch (const std::exception& error) {
     Log(LogLevel::kError, fmt::format("a stream keeps its old plan: {}", error.what()));
@@ -132,7 +130,7 @@ Detached Voice<T>::Build(std::shared_ptr<Successor> successor, BoundFilter filte
 template <typename T>
 void Voice<T>::AdvanceSuccessor(int64_t frames, const dsp::History<T>& history) {
   if (!successor_->is_built) return;
-  // One that was built for chunks which have changed again is of no use.
+  // A successor is of no use if the chunking has changed again since it was asked for.
   if (successor_->running != nullptr && !wants_successor_) {
     // A run costs the old plan at least a whole block, so that much more work is in proportion.
     const int64_t pace = std::max({frames, plan().head_block(), kMinCatchUpFrames});

@@ -19,8 +19,8 @@ namespace faltung::session {
 template <typename T>
 class Voice {
  public:
-  // The history that it is given later must be large enough for the filter. If it takes over from a
-  // `previous` voice, it shares that one's spectra of the input where it can.
+  // The history that is passed to later calls must be large enough for the filter. A voice that
+  // takes over from a `previous` one shares the spectra of past input with it where it can.
   static Task<std::unique_ptr<Voice>> Make(BoundFilter filter, dsp::Chunking chunking,
                                            dsp::StartPoint start_point, const Voice* previous,
                                            const Context& context);
@@ -28,22 +28,22 @@ class Voice {
   const BoundFilter& filter() const { return filter_; }
   const dsp::Plan& plan() const { return running_->convolver.plan(); }
 
-  // Whether destroying it is quicker than waking a thread for that.
+  // Whether destroying the voice is quicker than waking a thread to do so.
   bool is_small() const {
     return running_->convolver.own_bytes() < kLargeBytes && successor_ == nullptr &&
-           (filter_.loaded.retention == registry::Retention::kKeep ||
+           (filter_.loaded.retention == filter::Retention::kKeep ||
             filter_.loaded.taps->bytes() < kLargeBytes);
   }
 
   // For a voice that enters mid-stream: processes the past input, all at once.
   void Enter(const dsp::History<T>& history);
 
-  // Asks for a plan for chunks like these, of which one starts at the end of the history.
+  // Asks for a plan that suits this chunking. The next chunk starts at the end of the history.
   void Replan(dsp::Chunking chunking, const dsp::History<T>& history);
 
   // How many of the `wanted` frames may be appended, now that all before have been rendered.
   int64_t BeginRun(int64_t wanted, const dsp::History<T>& history);
-  // A further limit on that, while another voice renders too.
+  // A further limit on the frames of a run, while this voice shares its input spectra with another.
   int64_t SharedRoom() const { return running_->convolver.SharedRoom(); }
 
   void Prefetch(const dsp::History<T>& history, int64_t frames) {
@@ -69,11 +69,10 @@ class Voice {
   static Task<std::unique_ptr<Running>> MakeConvolver(const BoundFilter& filter,
                                                       const dsp::Plan& plan,
                                                       const dsp::StartPoint& start_point,
-                                                      const dsp::Convolver<T>* other,
-                                                      registry::Registry& registry);
+                                                      const dsp::Convolver<T>* other);
 
   static Detached Build(std::shared_ptr<Successor> successor, BoundFilter filter, dsp::Plan plan,
-                        dsp::StartPoint start_point, registry::Registry& registry);
+                        dsp::StartPoint start_point);
 
   Voice(BoundFilter filter, dsp::StartPoint start_point, std::unique_ptr<Running> running,
         const Context& context);
@@ -87,10 +86,10 @@ class Voice {
   std::unique_ptr<Running> running_;
 
   dsp::Chunking wanted_chunking_;
-  bool wants_successor_ = false;  // There is one at a time, so a request may have to wait.
+  bool wants_successor_ = false;  // Set while a Replan waits for the current successor to end.
   std::shared_ptr<Successor> successor_;
 
-  // The last estimate. Working it out would be a tenth of the cost of a small chunk.
+  // The last estimate is kept, because computing it costs a tenth as much as a small chunk.
   mutable std::optional<dsp::Chunking> estimated_chunking_;
   mutable double estimate_ = 0;
 };

@@ -3,7 +3,6 @@ pkg_check_modules(libpq REQUIRED IMPORTED_TARGET libpq)
 
 faltung_library(faltung_store
   SOURCES
-    filter_record.cc
     location.cc
     postgres.cc
     postgres_connection.cc
@@ -11,5 +10,5 @@ faltung_library(faltung_store
     sqlite.cc
     sqlite_connection.cc
     store.cc
-  LIBRARIES faltung_dsp faltung_base OpenSSL::Crypto PkgConfig::libpq SQLite::SQLite3)
+  LIBRARIES faltung_filter PkgConfig::libpq SQLite::SQLite3)
 faltung_optimize_less(faltung_store)

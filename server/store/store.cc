@@ -39,7 +39,7 @@ absl::StatusOr<FilterInfo> InfoOf(const Row& row) {
                      .input_count = static_cast<int>(row.Integer(4)),
                      .sample_rate_hz = row.Real(5),
                      .description = row.Text(6),
-                     .create_time = Timestamp(Timestamp::duration(row.Integer(7)))};
+                     .create_time = filter::Timestamp(filter::Timestamp::duration(row.Integer(7)))};
   if (ComputeChecksum(info) != row.Text(8)) return Damaged(info.name);
   return info;
 }

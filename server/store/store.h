@@ -18,10 +18,12 @@
 
 #include "server/base/task.h"
 #include "server/base/waiting.h"
+#include "server/filter/info.h"
 #include "server/store/database.h"
-#include "server/store/filter_record.h"
 
 namespace faltung::store {
+
+using filter::FilterInfo;
 
 // What to do about a filter that has the name already.
 enum class IfTaken { kRefuse, kReplace };

@@ -53,7 +53,7 @@ void HeadTracking(benchmark::State& state) {
   Bytes out(2 * in.size());
   session::Stream& session = stream.stream();
   for (int i = 1; state.KeepRunning(); ++i) {
-    Must(session.QueueSwitch({std::to_string(i % 2), kChunk}, Patience::kAny));
+    Must(session.QueueSwitch({std::to_string(i % 2), kChunk}, Fetch::kMayWait));
     while (session.has_work()) Must(session.Work(out));
     session.Push(chunk);
     while (session.has_work()) Must(session.Work(out));

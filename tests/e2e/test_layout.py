@@ -9,7 +9,7 @@ import pytest
 from harness import BIN, ROOT
 
 # From the highest to the lowest.
-SERVER = "services rpc monitoring access session registry store dsp base"
+SERVER = "services rpc monitoring access catalog store session filter dsp base"
 CLIENT = "cli load plot filters audio common lib"
 SIDES = {"server": SERVER.split(), "client": CLIENT.split()}
 FOLDERS = [f"{side}/{name}" for side, names in SIDES.items() for name in names]

@@ -29,8 +29,10 @@ struct Server {
   testing::StreamHarness harness{{.limits = {.max_taps = 20'000, .max_channels = 6},
                                   .cache_bytes = 0,
                                   .max_memory_bytes = 8 << 20}};
-  session::Context context = {harness.registry(),
+  session::Context context = {harness.cache(),
+                              harness.context().filter_limits,
                               {.max_fft_per_hop = 16, .max_fft_size = 1 << 14},
+                              harness.context().resolve,
                               harness.context().run_in_background};
 };
 
@@ -68,7 +70,7 @@ absl::Status Answer(session::Stream& stream, int64_t& bytes) {
 
 absl::Status Run(std::string_view input, Server& server) {
   std::unique_ptr<session::Stream> stream;
-  services::ConfigReader reader(server.harness.registry());
+  services::ConfigReader reader(server.harness.context());
   session::StreamConfig config;
   int64_t bytes_in = 0;
   int64_t bytes_out = 0;
@@ -85,7 +87,7 @@ absl::Status Run(std::string_view input, Server& server) {
       stream->Push(request.samples());
     } else {
       RETURN_IF_ERROR(RunBlocking(stream->QueueSwitch(
-          services::FromProto(request.message().filter_switch()), Patience::kAny)));
+          services::FromProto(request.message().filter_switch()), Fetch::kMayWait)));
     }
     RETURN_IF_ERROR(Answer(*stream, bytes_out));
   }
@@ -153,7 +155,7 @@ std::vector<std::string> Seeds() {
 
 bool Try(const std::string& input) {
   static Server server;
-  const int64_t reserved = server.harness.registry().budget().used();
+  const int64_t reserved = server.harness.memory().used();
   const absl::Status status = Run(input, server);
   server.harness.RunBackgroundJobs();
   Require(status.ok() || absl::IsInvalidArgument(status) || absl::IsNotFound(status) ||
@@ -162,7 +164,7 @@ bool Try(const std::string& input) {
   Require(status.message().size() < 2000 &&
               std::all_of(status.message().begin(), status.message().end(), absl::ascii_isprint),
           "an error is short and printable");
-  Require(server.harness.registry().budget().used() == reserved, "a stream frees all that it held");
+  Require(server.harness.memory().used() == reserved, "a stream frees all that it held");
   return status.ok();
 }
 

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "server/filter/derived.h"
+
 namespace faltung::testing {
 namespace {
 
@@ -120,9 +122,9 @@ void Trial::DrawRateChange() {
 
 void Trial::DrawFilter(int64_t frame, int64_t fade) {
   const int inputs = config_.channel_count;
-  store::FilterInfo fields = {.name = prefix_ + std::to_string(filters_.size()),
-                              .channel_count = inputs * outputs_,
-                              .input_count = inputs};
+  filter::FilterInfo fields = {.name = prefix_ + std::to_string(filters_.size()),
+                               .channel_count = inputs * outputs_,
+                               .input_count = inputs};
   if ((inputs == 1 || inputs == outputs_) && random_.OneIn(2)) {
     fields.input_count = 0;
     fields.channel_count = inputs == outputs_ && random_.OneIn(2) ? 1 : outputs_;
@@ -146,16 +148,16 @@ void Trial::DrawFilter(int64_t frame, int64_t fade) {
       taps[tap * fields.channel_count + c] = random_.Noise(1)[0] / std::sqrt(count);
     }
   }
-  registry::LoadedFilter used;
+  filter::LoadedFilter used;
   if (filters_.empty() && random_.OneIn(3)) {
     config_.filter = fields.name = "";
-    config_.inline_filter = used = Must(harness_.Inline(fields, taps));
+    config_.inline_filter = used = Must(harness_.Build(fields, taps));
   } else {
-    used = Must(harness_.registry().Load(harness_.Add(fields, taps).name));
+    used = harness_.MustLoad(harness_.Add(fields, taps).name);
   }
   int64_t middle = (tap_count - 1) / 2;
   if (is_resampled) {
-    used = Must(harness_.registry().Resample(used, kStreamRate));
+    used = Must(Resample(used, kStreamRate, {}));
     middle = used.lead +
              std::llround(static_cast<double>(middle) * (kStreamRate / fields.sample_rate_hz));
   }

@@ -7,8 +7,8 @@
 #include <utility>
 
 #include "server/base/errors.h"
-#include "server/registry/filter_builder.h"
-#include "server/store/sqlite.h"
+#include "server/filter/builder.h"
+#include "server/filter/derived.h"
 
 namespace faltung::testing {
 
@@ -44,15 +44,6 @@ Signal Decode(std::span<const std::byte> bytes, SampleFormat format) {
   return signal;
 }
 
-absl::StatusOr<registry::Filter> BuildFilter(const store::FilterInfo& fields, const Signal& taps,
-                                             const registry::FilterLimits& limits) {
-  Budget budget("", INT64_MAX, "");
-  registry::Cache cache(0, budget);
-  ASSIGN_OR_RETURN(auto builder, registry::FilterBuilder::Start(fields, limits, cache));
-  RETURN_IF_ERROR(builder.Append(taps));
-  return std::move(builder).Finish();
-}
-
 TestStream::TestStream(std::unique_ptr<session::Stream> stream, const session::StreamConfig& config)
     : stream_(std::move(stream)),
       input_format_(config.input_format),
@@ -70,8 +61,8 @@ absl::Status TestStream::WriteBytes(session::Chunk chunk) {
 }
 
 absl::Status TestStream::Switch(const session::FilterSwitch& filter_switch) {
-  if (!RunBlocking(stream_->QueueSwitch(filter_switch, Patience::kNone)).ok()) {
-    RETURN_IF_ERROR(RunBlocking(stream_->QueueSwitch(filter_switch, Patience::kAny)));
+  if (!RunBlocking(stream_->QueueSwitch(filter_switch, Fetch::kCacheOnly)).ok()) {
+    RETURN_IF_ERROR(RunBlocking(stream_->QueueSwitch(filter_switch, Fetch::kMayWait)));
   }
   return Drain();
 }
@@ -92,26 +83,46 @@ absl::Status TestStream::Drain() {
   return absl::OkStatus();
 }
 
-StreamHarness::StreamHarness(const registry::RegistryOptions& options)
-    : registry_(Must(store::OpenSqlite(folder_ / "filters.db")), options),
-      context_{
-          registry_, {}, [this](std::function<void()> job) { jobs_.push_back(std::move(job)); }} {}
+StreamHarness::StreamHarness(const HarnessOptions& options)
+    : memory_(options.max_memory_bytes),
+      cache_(options.cache_bytes, memory_, large_pool_),
+      context_{cache_,
+               options.limits,
+               {},
+               std::bind_front(&StreamHarness::Load, this),
+               [this](std::function<void()> job) { jobs_.push_back(std::move(job)); }} {}
 
-store::FilterInfo StreamHarness::Add(const store::FilterInfo& fields, const Signal& taps) {
-  return Must(registry_.Register(Must(BuildFilter(fields, taps)), store::IfTaken::kReplace));
+filter::FilterInfo StreamHarness::Add(const filter::FilterInfo& fields, const Signal& taps) {
+  const filter::LoadedFilter built = Must(Build(fields, taps, filter::Retention::kKeep));
+  Must(PrepareUsualSpectra(built));
+  filters_[fields.name] = {built.info, *built.taps};
+  return built.info;
 }
 
-absl::StatusOr<registry::LoadedFilter> StreamHarness::Inline(const store::FilterInfo& fields,
-                                                             const Signal& taps) {
-  ASSIGN_OR_RETURN(auto builder, registry_.StartInlineFilter(fields));
+Task<filter::LoadedFilter> StreamHarness::Load(std::string reference, Payer payer) {
+  const auto found = filters_.find(reference.substr(0, reference.find('@')));
+  if (found == filters_.end()) co_return absl::NotFoundError("there is no such filter");
+  const Stored& stored = found->second;
+  filter::LoadedFilter loaded = {
+      .info = stored.info, .cache = &cache_, .key = stored.info.revision, .payer = payer};
+  const MemoryRequest request = {stored.taps.bytes(), "the filter's taps", payer};
+  Task<dsp::Taps> copy = Defer<dsp::Taps>([&] { return stored.taps; });
+  CO_ASSIGN_OR_RETURN(loaded.taps, co_await cache_.Get(loaded.key, request, std::move(copy)));
+  co_return loaded;
+}
+
+absl::StatusOr<filter::LoadedFilter> StreamHarness::Build(const filter::FilterInfo& fields,
+                                                          const Signal& taps,
+                                                          filter::Retention retention) {
+  ASSIGN_OR_RETURN(auto builder,
+                   filter::FilterBuilder::Start(fields, context_.filter_limits, cache_));
   RETURN_IF_ERROR(builder.Append(taps));
-  ASSIGN_OR_RETURN(auto filter, std::move(builder).Finish());
-  return registry_.Adopt(std::move(filter));
+  return std::move(builder).Finish(retention);
 }
 
 absl::StatusOr<TestStream> StreamHarness::Open(const session::StreamConfig& config,
                                                int64_t number) {
-  auto stream = RunBlocking(session::Stream::Open(config, context_, number, Patience::kNone));
+  auto stream = RunBlocking(session::Stream::Open(config, context_, number, Fetch::kCacheOnly));
   if (!stream.ok()) stream = RunBlocking(session::Stream::Open(config, context_, number));
   RETURN_IF_ERROR(stream.status());
   return TestStream(*std::move(stream), config);

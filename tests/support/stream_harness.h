@@ -1,4 +1,4 @@
-// Runs streams on a real store, without gRPC or threads.
+// Runs streams without gRPC or a database.
 
 #ifndef FALTUNG_TESTS_SUPPORT_STREAM_HARNESS_H_
 #define FALTUNG_TESTS_SUPPORT_STREAM_HARNESS_H_
@@ -7,16 +7,15 @@
 
 #include <cstddef>
 #include <functional>
+#include <map>
 #include <memory>
 #include <span>
 #include <string>
 #include <vector>
 
-#include "server/registry/registry.h"
 #include "server/session/stream.h"
 #include "tests/support/reference.h"
 #include "tests/support/task_matchers.h"
-#include "tests/support/temporary_folder.h"
 
 namespace faltung::testing {
 
@@ -25,10 +24,6 @@ using Bytes = std::vector<std::byte>;
 // Sample by sample, without the server's kernels. Integers must be exact.
 Bytes Encode(const Signal& signal, dsp::SampleFormat format);
 Signal Decode(std::span<const std::byte> bytes, dsp::SampleFormat format);
-
-// `fields` as FilterBuilder takes them.
-absl::StatusOr<registry::Filter> BuildFilter(const store::FilterInfo& fields, const Signal& taps,
-                                             const registry::FilterLimits& limits = {});
 
 // A stream, and all that has come out of it. Every call does all the work that it causes.
 class TestStream {
@@ -59,19 +54,31 @@ class TestStream {
   std::vector<session::StreamInfo> infos_;
 };
 
+struct HarnessOptions {
+  filter::FilterLimits limits;
+  int64_t cache_bytes = int64_t{1} << 30;
+  int64_t max_memory_bytes = int64_t{4} << 30;
+};
+
+// Keeps its named filters in a map. CatalogHarness keeps them in a store.
 class StreamHarness {
  public:
-  explicit StreamHarness(const registry::RegistryOptions& options = {});
+  explicit StreamHarness(const HarnessOptions& options = {});
+  virtual ~StreamHarness() = default;
 
-  registry::Registry& registry() { return registry_; }
+  MemoryBudget& memory() { return memory_; }
+  filter::Cache& cache() { return cache_; }
   const session::Context& context() const { return context_; }
 
   // Replaces any filter of that name.
-  store::FilterInfo Add(const store::FilterInfo& fields, const Signal& taps);
+  virtual filter::FilterInfo Add(const filter::FilterInfo& fields, const Signal& taps);
+  virtual Task<filter::LoadedFilter> Load(std::string reference, Payer payer);
+  filter::LoadedFilter MustLoad(const std::string& name) { return Must(Load(name, {})); }
 
-  // For StreamConfig::inline_filter.
-  absl::StatusOr<registry::LoadedFilter> Inline(const store::FilterInfo& fields,
-                                                const Signal& taps);
+  // Makes a filter that has no place under a name, by default for StreamConfig::inline_filter.
+  absl::StatusOr<filter::LoadedFilter> Build(
+      const filter::FilterInfo& fields, const Signal& taps,
+      filter::Retention retention = filter::Retention::kWhileUsed);
 
   absl::StatusOr<TestStream> Open(const session::StreamConfig& config, int64_t number = 0);
 
@@ -82,8 +89,15 @@ class StreamHarness {
   void RunBackgroundJobs();
 
  private:
-  TemporaryFolder folder_;
-  registry::Registry registry_;
+  struct Stored {
+    filter::FilterInfo info;
+    dsp::Taps taps;
+  };
+
+  MemoryBudget memory_;
+  WorkerPool large_pool_{"large", 2, Priority::kNormal};
+  filter::Cache cache_;
+  std::map<std::string, Stored> filters_;
   std::vector<std::function<void()>> jobs_;
   session::Context context_;
 };

@@ -9,7 +9,7 @@
 
 #include "faltung/client.h"
 #include "server/server.h"
-#include "tests/support/stream_harness.h"
+#include "tests/support/catalog_harness.h"
 
 namespace faltung {
 namespace {
@@ -41,7 +41,7 @@ class BatchTest : public ::testing::Test {
   void Restart(int64_t max_streams = 4096) {
     server_.reset();
     server_ =
-        Must(Server::Start({.listen = address_, .max_streams = max_streams}, harness_.registry()));
+        Must(Server::Start({.listen = address_, .max_streams = max_streams}, harness_.catalog()));
   }
 
   Batch OpenBatch(double resume_seconds = 0) {
@@ -100,7 +100,7 @@ class BatchTest : public ::testing::Test {
   }
 
   testing::Random random_{1};
-  testing::StreamHarness harness_;
+  testing::CatalogHarness harness_;
   testing::TemporaryFolder folder_;
   std::string address_ = "unix:" + folder_ / "socket";
   Signal taps_ = random_.Noise(100);

@@ -12,7 +12,7 @@
 
 #include "client/lib/throttle.h"
 #include "server/server.h"
-#include "tests/support/stream_harness.h"
+#include "tests/support/catalog_harness.h"
 
 namespace faltung {
 namespace {
@@ -44,9 +44,9 @@ class ClientTest : public ::testing::Test {
     }};
   }
 
-  testing::StreamHarness harness_;
+  testing::CatalogHarness harness_;
   std::unique_ptr<Server> server_ =
-      Must(Server::Start({.listen = "127.0.0.1:0", .threads = 2}, harness_.registry()));
+      Must(Server::Start({.listen = "127.0.0.1:0", .threads = 2}, harness_.catalog()));
   Client client_{{.address = server_->address()}};
   std::vector<float> output_;
   std::counting_semaphore<> answered_{0};
@@ -244,7 +244,7 @@ class ResumingTest : public ::testing::Test {
 
   void Restart() {
     server_.reset();
-    server_ = Must(Server::Start({.listen = address_}, harness_.registry()));
+    server_ = Must(Server::Start({.listen = address_}, harness_.catalog()));
   }
 
   Stream Open(double resume_seconds) {
@@ -262,7 +262,7 @@ class ResumingTest : public ::testing::Test {
     return Must(client.OpenStream(config, {.on_samples = collect, .on_resume = note}));
   }
 
-  testing::StreamHarness harness_;
+  testing::CatalogHarness harness_;
   testing::TemporaryFolder folder_;
   std::string address_ = "unix:" + folder_ / "socket";
   Signal taps_ = testing::Random(1).Noise(300);

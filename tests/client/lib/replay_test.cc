@@ -31,7 +31,7 @@ class Call {
   Call(testing::StreamHarness& harness, const v1::StreamConfig& config) {
     v1::ConvolveRequest request;
     *request.mutable_config() = config;
-    services::ConfigReader reader(harness.registry());
+    services::ConfigReader reader(harness.context());
     Must(reader.Take(request));
     stream_ = Must(session::Stream::Open(Must(std::move(reader).Finish()), harness.context()));
   }
@@ -43,7 +43,7 @@ class Call {
     if (request.has_samples()) {
       stream_->Push(chunk);
     } else {
-      Must(stream_->QueueSwitch(services::FromProto(request.filter_switch()), Patience::kAny));
+      Must(stream_->QueueSwitch(services::FromProto(request.filter_switch()), Fetch::kMayWait));
     }
     Work();
   }

@@ -7,7 +7,6 @@
 #include <future>
 
 #include "faltung/v1/faltung.grpc.pb.h"
-#include "server/store/sqlite.h"
 
 namespace faltung::rpc {
 namespace {
@@ -67,8 +66,8 @@ class CallTest : public testing::Test {
     ended.set_value(status);
   }
 
-  registry::Registry registry_{*store::OpenSqliteInMemory()};
-  MessageMemory memory_{1024, registry_};
+  MemoryBudget main_{64 << 20};
+  MessageMemory memory_{1024, main_};
   Tenant tenant_{""};
 };
 

@@ -5,7 +5,6 @@
 #include <map>
 
 #include "server/rpc/client_pace.h"
-#include "server/store/sqlite.h"
 
 namespace faltung::rpc {
 namespace {
@@ -27,8 +26,8 @@ class MessageMemoryTest : public ::testing::Test {
     return names;
   }
 
-  registry::Registry registry_{*store::OpenSqliteInMemory(), {.max_memory_bytes = 64 * kMiB}};
-  MessageMemory memory_{4 * kMiB, registry_};
+  MemoryBudget main_{64 << 20};
+  MessageMemory memory_{4 * kMiB, main_};
   Tenant tenant_{"a"};
   std::map<char, Reservation> woken_;
   char gone_ = 0;
@@ -37,22 +36,22 @@ class MessageMemoryTest : public ::testing::Test {
 TEST_F(MessageMemoryTest, BorrowsBeforeAnyoneWaitsAndGivesItBack) {
   Reservation messages = memory_.Charge(40 * kMiB, tenant_);
   memory_.Update({.stalled = 8});
-  EXPECT_EQ(registry_.budget().used(), (40 + 2 - 12) * kMiB);
+  EXPECT_EQ(main_.used(), (40 + 2 - 12) * kMiB);
   EXPECT_EQ(memory_.used(), memory_.limit());
   EXPECT_TRUE(memory_.HasRoom(4 * kMiB, tenant_));
   EXPECT_FALSE(memory_.is_short() || memory_.is_needed());
 
-  memory_.NoteRefusal(registry_.Reserve({60 * kMiB, "a stream"}).status(), tenant_);
+  memory_.NoteRefusal(main_.ReserveOwn({60 * kMiB, "a stream"}).status(), tenant_);
   memory_.Update({.stalled = 8});
   EXPECT_TRUE(memory_.is_needed());
 
   messages.ShrinkTo(0);
   memory_.Update({});
-  EXPECT_EQ(registry_.budget().used(), 0);
+  EXPECT_EQ(main_.used(), 0);
 }
 
 TEST_F(MessageMemoryTest, ServesWaitersInOrderOnceNothingIsLeftToBorrow) {
-  const Reservation streams = registry_.budget().Charge(64 * kMiB);
+  const Reservation streams = main_.Charge(64 * kMiB);
   Reservation messages = memory_.Charge(16 * kMiB, tenant_);
   for (const char name : {'a', 'b', 'c'}) Enqueue(name, 2 * kMiB, tenant_);
   Enqueue('d', kMiB, tenant_);
@@ -73,7 +72,7 @@ TEST_F(MessageMemoryTest, ServesWaitersInOrderOnceNothingIsLeftToBorrow) {
 }
 
 TEST_F(MessageMemoryTest, TheLineMovesThoughNoMemoryIsEverFreed) {
-  const Reservation streams = registry_.budget().Charge(64 * kMiB);
+  const Reservation streams = main_.Charge(64 * kMiB);
   const Reservation unread = memory_.Charge(16 * kMiB, tenant_);
   for (const char name : {'a', 'b', 'c'}) Enqueue(name, 4 * kMiB, tenant_);
   EXPECT_EQ(UpdateAndListWoken(), "a");

@@ -11,6 +11,7 @@
 #include "faltung/client.h"
 #include "faltung/v1/faltung.grpc.pb.h"
 #include "server/server.h"
+#include "tests/support/catalog_harness.h"
 #include "tests/support/property_trial.h"
 
 namespace faltung::services {
@@ -51,7 +52,7 @@ v1::StreamConfig ConfigOf(const session::StreamConfig& own) {
     framing.set_fft_size(own.framing->fft_size);
   }
   if (own.inline_filter) {
-    const store::FilterInfo& info = own.inline_filter->info;
+    const filter::FilterInfo& info = own.inline_filter->info;
     v1::InlineFilter& filter = *config.mutable_inline_filter();
     filter.set_channel_count(info.channel_count);
     filter.set_input_count(info.input_count);
@@ -123,9 +124,9 @@ class ServedPropertyTest : public ::testing::Test {
  protected:
   ServedPropertyTest() { spdlog::set_level(spdlog::level::warn); }
 
-  testing::StreamHarness harness_{{.cache_bytes = 8 << 20}};
+  testing::CatalogHarness harness_{{.cache_bytes = 8 << 20}};
   std::unique_ptr<Server> server_ =
-      Must(Server::Start({.listen = "127.0.0.1:0", .threads = 2}, harness_.registry()));
+      Must(Server::Start({.listen = "127.0.0.1:0", .threads = 2}, harness_.catalog()));
   v1::ConvolutionService::Stub stub_ =
       v1::ConvolutionService::Stub(Client({.address = server_->address()}).channel());
 };

@@ -24,7 +24,7 @@ class BudgetTest : public ::testing::Test, public testing::StreamHarness {
   }
 
   // Beside what the cache would give up.
-  int64_t held_bytes() { return registry().budget().used() - registry().cache_counts().bytes; }
+  int64_t held_bytes() { return memory().used() - cache().counts().bytes; }
 };
 
 TEST_F(BudgetTest, EveryWayToAskForMuchIsRefusedAndLeavesNothing) {
@@ -49,31 +49,31 @@ TEST_F(BudgetTest, EveryWayToAskForMuchIsRefusedAndLeavesNothing) {
                       {purpose, "16777216", "--max-memory-bytes"}));
     EXPECT_EQ(held_bytes(), before) << purpose;
   }
-  EXPECT_TRUE(Fails(registry().StartFilter({.name = "huge", .tap_count = 1 << 22}),
+  EXPECT_TRUE(Fails(Build({.name = "huge", .tap_count = 1 << 22}, {}),
                     StatusCode::kResourceExhausted, {"the filter's taps"}));
 }
 
 TEST_F(BudgetTest, AnInlineFilterCountsWhileItSounds) {
-  const int64_t before = registry().budget().used();
-  const int64_t cached = registry().cache_counts().bytes;
+  const int64_t before = memory().used();
+  const int64_t cached = cache().counts().bytes;
   TestStream stream =
       Must(Open({.sample_rate_hz = 200,
                  .resample_filter = true,
-                 .inline_filter = Must(Inline({.sample_rate_hz = 100}, Signal(20'000, 1)))}));
-  const int64_t while_open = registry().budget().used();
+                 .inline_filter = Must(Build({.sample_rate_hz = 100}, Signal(20'000, 1)))}));
+  const int64_t while_open = memory().used();
   EXPECT_GT(while_open - before, 40'000 * (sizeof(double) + 2 * sizeof(float)));
-  EXPECT_EQ(registry().cache_counts().bytes, cached);
-  EXPECT_TRUE(Fails(Inline({}, Signal(3'000'000, 1)), StatusCode::kResourceExhausted,
+  EXPECT_EQ(cache().counts().bytes, cached);
+  EXPECT_TRUE(Fails(Build({}, Signal(3'000'000, 1)), StatusCode::kResourceExhausted,
                     {"the filter's taps"}));
 
   Add({.name = "any"}, {1});
   Must(stream.Switch({"any", 0}));
   RunBackgroundJobs();
-  EXPECT_LT(registry().budget().used(), while_open - 40'000 * (sizeof(double) + sizeof(float)));
+  EXPECT_LT(memory().used(), while_open - 40'000 * (sizeof(double) + sizeof(float)));
 }
 
 TEST_F(BudgetTest, OpenStreamsGoOnWhenItIsFull) {
-  const std::array users = {registry().budget().CountUser(), registry().budget().CountUser()};
+  const std::array users = {memory().CountUser(), memory().CountUser()};
   std::vector<TestStream> streams;
   for (const char* filter : {"long", "short"}) {
     for (auto stream = Open({.filter = filter}); stream.ok(); stream = Open({.filter = filter})) {
@@ -81,7 +81,7 @@ TEST_F(BudgetTest, OpenStreamsGoOnWhenItIsFull) {
     }
   }
   // New streams have left an eighth for switches, and these use it up.
-  EXPECT_NEAR(registry().budget().used(), 14 << 20, 1 << 18);
+  EXPECT_NEAR(memory().used(), 14 << 20, 1 << 18);
   int switched = 0;
   while (streams.rbegin()[switched].Switch({"long"}).ok()) ++switched;
   EXPECT_GT(switched, 0);
@@ -130,14 +130,6 @@ TEST(Planning, ALargePrimeFftSizeCostsWhatAFastOneDoes) {
   const Signal output = Must(harness.Run(
       {.filter = "h", .framing = Framing{.window_size = 1024, .fft_size = 2'000'003}}, {3, 4}));
   EXPECT_THAT(output, ::testing::Pointwise(::testing::DoubleNear(1e-4), Signal{3, 10, 8}));
-}
-
-TEST_F(BudgetTest, AFilterWithoutRoomForItsSpectraIsNotStored) {
-  registry::FilterBuilder builder = Must(registry().StartFilter({.name = "big"}));
-  Must(builder.Append(Signal(1'200'000, 1)));
-  EXPECT_TRUE(Fails(registry().Register(Must(std::move(builder).Finish()), store::IfTaken::kRefuse),
-                    StatusCode::kResourceExhausted, {"spectra"}));
-  EXPECT_TRUE(Fails(registry().Find("big"), StatusCode::kNotFound));
 }
 
 }  // namespace

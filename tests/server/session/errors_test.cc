@@ -31,7 +31,6 @@ class StreamErrorsTest : public ::testing::Test, public testing::StreamHarness {
 
 TEST_F(StreamErrorsTest, ABadConfigNamesTheFieldAndTheValue) {
   const std::vector<std::pair<StreamConfig, const char*>> cases = {
-      {{.filter = ""}, "is not a filter name"},
       {{.filter = "one", .channel_count = -1}, "channel_count is -1"},
       {{.filter = "one", .channel_count = 65}, "at most 64 (--max-channels)"},
       {{.filter = "three", .channel_count = 2}, "has 2 channels and the filter \"three\" has 3"},
@@ -54,7 +53,7 @@ TEST_F(StreamErrorsTest, ABadConfigNamesTheFieldAndTheValue) {
        "delay_frame_count is -1"},
       {{.filter = "one", .alignment = Alignment::kLead, .delay_frame_count = INT64_MAX},
        "--max-taps"},
-      {{.channel_count = 2, .inline_filter = Must(Inline({.channel_count = 3}, {1, 2, 3}))},
+      {{.channel_count = 2, .inline_filter = Must(Build({.channel_count = 3}, {1, 2, 3}))},
        "the inline filter has 3"},
   };
   for (const auto& [config, message] : cases) {

@@ -18,9 +18,8 @@ class PlanningTest : public ::testing::Test, public testing::StreamHarness {
   void Start(int64_t hint) {
     Add({.name = "h"}, taps_);
     const StreamConfig config = {.filter = "h", .chunk_frames_hint = hint};
-    engine_ = Must(PartitionedEngine<float>::Make(
-        Must(BindFilter(Must(registry().Load("h")), config, registry())), config, 0, history_,
-        context()));
+    engine_ = Must(PartitionedEngine<float>::Make(Must(BindFilter(MustLoad("h"), config, {})),
+                                                  config, 0, history_, context()));
   }
 
   void Feed(int64_t frames) {

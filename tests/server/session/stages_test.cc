@@ -3,7 +3,7 @@
 #include <array>
 
 #include "server/session/encoder.h"
-#include "server/session/mixer.h"
+#include "server/session/gains.h"
 #include "server/session/trim.h"
 #include "tests/support/stream_harness.h"
 
@@ -33,12 +33,12 @@ TEST(Decoder, AssemblesFramesFromSingleBytes) {
   EXPECT_EQ(Row(out.First(2), 1), (Signal{-1, 0x1p-23}));
 }
 
-TEST(Mixer, SendsOneDelayedInputToEveryOutput) {
+TEST(Gains, SendsOneDelayedInputToEveryOutput) {
   dsp::History<float> history(1, 64);
   for (const float sample : {1.0F, 2.0F, 3.0F}) *history.Extend(1)[0] = sample;
   dsp::PlanarBuffer<float> wet(2, 3);
   wet[1][0] = 4;
-  Mixer<float>(history, 0.5, 10, 1).Apply(0, wet.First(3));
+  Gains<float>(history, 0.5, 10, 1).Apply(0, wet.First(3));
   EXPECT_EQ(Row(wet.First(3), 0), (Signal{0, 10, 20}));
   EXPECT_EQ(Row(wet.First(3), 1), (Signal{2, 10, 20}));
 }

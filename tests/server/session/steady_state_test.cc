@@ -124,10 +124,10 @@ TEST_F(SteadyStateTest, AStreamReservesWhatItAllocatesAndLittleMore) {
     }
     const auto first = Must(Stream::Open(config, context()));  // It pays for the spectra.
     const int64_t allocated_before = AllocatedBytes();
-    const int64_t reserved_before = registry().budget().used();
+    const int64_t reserved_before = memory().used();
     const auto second = Must(Stream::Open(config, context()));
     const int64_t allocated = AllocatedBytes() - allocated_before;
-    const int64_t reserved = registry().budget().used() - reserved_before;
+    const int64_t reserved = memory().used() - reserved_before;
     EXPECT_GE(reserved, allocated) << "trial " << trial;
     EXPECT_LE(reserved, allocated * 5 / 4 + (128 << 10)) << "trial " << trial;
   }

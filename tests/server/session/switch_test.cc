@@ -122,33 +122,31 @@ TEST_F(SwitchTest, WithFramingTheOverlapIsTheFade) {
   EXPECT_EQ(Announced(stream), "1@0 3@4 ");
 }
 
-TEST(SwitchAtOnce, TakesOnlyWhatIsAtHandAndStillCurrent) {
+TEST(SwitchAtOnce, TakesOnlyWhatIsCached) {
   testing::StreamHarness harness;
   harness.Add({.name = "a"}, {1});
   harness.Add({.name = "b"}, {2});
   harness.Add({.name = "long"}, testing::Signal(1'000'000, 1));
   testing::TestStream stream = Must(harness.Open({.filter = "a"}));
   const auto at_once = [&](const std::string& filter) {
-    return RunBlocking(stream.stream().QueueSwitch({filter, 0}, Patience::kNone)).ok();
+    return RunBlocking(stream.stream().QueueSwitch({filter, 0}, Fetch::kCacheOnly)).ok();
   };
   for (const char* name : {"long", "b", "a"}) Must(stream.Switch({name, 0}));
   EXPECT_FALSE(at_once("long"));
-  EXPECT_FALSE(at_once("b@0123"));
   EXPECT_TRUE(at_once("b"));
   Must(stream.Write({1}));
 
   harness.Add({.name = "b"}, {3});
-  EXPECT_FALSE(at_once("b"));
   Must(stream.Switch({"b", 0}));
   Must(stream.Write({1}));
   EXPECT_EQ(stream.output(), (testing::Signal{2, 3}));
 }
 
-TEST(OpenAtOnce, TakesOnlySmallStreamsWhoseFilterIsAtHandAndStillCurrent) {
+TEST(OpenAtOnce, TakesOnlySmallStreamsWhoseFilterIsCached) {
   testing::StreamHarness harness;
   harness.Add({.name = "h"}, {1});
   const auto at_once = [&](const StreamConfig& config) {
-    return RunBlocking(Stream::Open(config, harness.context(), 0, Patience::kNone)).ok();
+    return RunBlocking(Stream::Open(config, harness.context(), 0, Fetch::kCacheOnly)).ok();
   };
   const auto again_at_once = [&](const StreamConfig& config) {
     Must(harness.Open(config));
@@ -158,9 +156,6 @@ TEST(OpenAtOnce, TakesOnlySmallStreamsWhoseFilterIsAtHandAndStillCurrent) {
   EXPECT_FALSE(again_at_once({.filter = "h", .channel_count = 64}));
   EXPECT_FALSE(again_at_once({.filter = "h", .history_frame_count = 100'000}));
   EXPECT_FALSE(again_at_once({.filter = "h", .framing = Framing{.window_size = 16}}));
-
-  harness.Add({.name = "h"}, {2});
-  EXPECT_FALSE(at_once({.filter = "h"}));
 }
 
 }  // namespace

@@ -13,6 +13,7 @@
 #include <thread>
 #include <utility>
 
+#include "server/catalog/catalog.h"
 #include "server/store/sqlite_connection.h"
 #include "tests/support/stream_harness.h"
 #include "tests/support/test_database.h"
@@ -27,18 +28,18 @@ using testing::Must;
 using testing::Signal;
 using testing::TestDatabase;
 
-registry::Filter Make(const std::string& name, const Signal& taps,
-                      const std::string& description = "") {
-  return Must(testing::BuildFilter({.name = name, .description = description}, taps));
+filter::LoadedFilter Make(const std::string& name, const Signal& taps,
+                          const std::string& description = "") {
+  return Must(testing::StreamHarness().Build({.name = name, .description = description}, taps));
 }
 
 class StoreTest : public ::testing::TestWithParam<DatabaseKind> {
  protected:
   void Reopen(const StoreLimits& limits = {}) { store_.emplace(Must(database_.Open()), limits); }
 
-  absl::StatusOr<FilterInfo> Put(const registry::Filter& filter,
+  absl::StatusOr<FilterInfo> Put(const filter::LoadedFilter& filter,
                                  IfTaken if_taken = IfTaken::kRefuse) {
-    return RunBlocking(store_->Put(filter.info, filter.taps, if_taken));
+    return RunBlocking(store_->Put(filter.info, *filter.taps, if_taken));
   }
 
   absl::StatusOr<Signal> TapsOf(const std::string& name) {
@@ -58,27 +59,27 @@ TEST_P(StoreTest, GivesBackEveryBitAfterReopening) {
   Signal taps = testing::Random(1).Noise(400'000);  // Several parts.
   taps[0] = -0.0;
   taps[1] = 5e-324;
-  const registry::Filter filter =
-      Must(testing::BuildFilter({.name = "a",
-                                 .channel_count = 4,
-                                 .input_count = 2,
-                                 .sample_rate_hz = 44100.1,
-                                 .description = {"'); DROP--\0\xc3\xa9", 13}},
-                                taps));
+  const filter::LoadedFilter filter =
+      Must(testing::StreamHarness().Build({.name = "a",
+                                           .channel_count = 4,
+                                           .input_count = 2,
+                                           .sample_rate_hz = 44100.1,
+                                           .description = {"'); DROP--\0\xc3\xa9", 13}},
+                                          taps));
   EXPECT_EQ(Must(Put(filter)), filter.info);
   Reopen();
   EXPECT_EQ(Must(store_->Find("a")), filter.info);
   const Signal loaded = Must(TapsOf("a"));
   ASSERT_EQ(loaded.size(), taps.size());
-  EXPECT_EQ(std::memcmp(loaded.data(), taps.data(), filter.taps.bytes()), 0);
+  EXPECT_EQ(std::memcmp(loaded.data(), taps.data(), filter.taps->bytes()), 0);
 }
 
 TEST_P(StoreTest, TakesAFilterOfTheLargestSize) {
-  const registry::Filter filter =
-      Must(testing::BuildFilter({.name = "a", .channel_count = 4},
-                                testing::Random(1).Noise(registry::FilterLimits().max_values)));
+  const filter::LoadedFilter filter = Must(
+      testing::StreamHarness().Build({.name = "a", .channel_count = 4},
+                                     testing::Random(1).Noise(filter::FilterLimits().max_values)));
   Must(Put(filter));
-  EXPECT_TRUE(Must(TapsOf("a")) == filter.taps.values);
+  EXPECT_TRUE(Must(TapsOf("a")) == filter.taps->values);
   Must(store_->Delete("a"));
 }
 
@@ -133,9 +134,9 @@ TEST_P(StoreTest, ServersThatStartTogetherAndRaceHaveOneWinner) {
   std::vector<std::jthread> threads(8);
   for (int i = 0; i < std::ssize(threads); ++i) {
     threads[i] = std::jthread([&, i] {
-      const registry::Filter filter = Make("a", {1.0 * i});
+      const filter::LoadedFilter filter = Make("a", {1.0 * i});
       const auto result =
-          RunBlocking(Store(Must(empty.Open())).Put(filter.info, filter.taps, IfTaken::kRefuse));
+          RunBlocking(Store(Must(empty.Open())).Put(filter.info, *filter.taps, IfTaken::kRefuse));
       winners += result.ok() ? 1 : 0;
       EXPECT_TRUE(result.ok() || absl::IsAlreadyExists(result.status())) << result.status();
     });
@@ -145,7 +146,8 @@ TEST_P(StoreTest, ServersThatStartTogetherAndRaceHaveOneWinner) {
 }
 
 TEST_P(StoreTest, AnotherServerSeesEveryChangeAndNeverHalfOfOne) {
-  registry::Registry other(Must(database_.Open()), {.cache_bytes = 0});
+  testing::StreamHarness harness({.cache_bytes = 0});
+  catalog::Catalog other(Must(database_.Open()), {}, harness.cache());
   const std::array filters = {Make("a", Signal(200'000, 2)), Make("a", Signal(300'000, 1))};
   Must(Put(filters[0]));
   std::jthread writer([&] {
@@ -155,7 +157,7 @@ TEST_P(StoreTest, AnotherServerSeesEveryChangeAndNeverHalfOfOne) {
     }
   });
   for (int i = 0; i < 40; ++i) {
-    const registry::LoadedFilter loaded = Must(other.Load("a"));
+    const filter::LoadedFilter loaded = Must(other.Load("a"));
     ASSERT_EQ(ComputeRevision(loaded.info, *loaded.taps), loaded.info.revision);
   }
   writer.join();
@@ -164,7 +166,7 @@ TEST_P(StoreTest, AnotherServerSeesEveryChangeAndNeverHalfOfOne) {
 }
 
 TEST_P(StoreTest, DamagedTapsAreNeverUsedAndCanBeMended) {
-  const registry::Filter filter = Make("a", Signal(200'000, 1));
+  const filter::LoadedFilter filter = Make("a", Signal(200'000, 1));
   Must(Put(filter));
   Must(Put(Make("b", {3})));
   for (const char* damage :
@@ -175,12 +177,12 @@ TEST_P(StoreTest, DamagedTapsAreNeverUsedAndCanBeMended) {
     EXPECT_TRUE(Fails(TapsOf("a"), StatusCode::kDataLoss, {"\"a\""})) << damage;
     EXPECT_EQ(Must(TapsOf("b")), Signal{3});
     Must(Put(filter));
-    EXPECT_EQ(Must(TapsOf("a")), filter.taps.values);
+    EXPECT_EQ(Must(TapsOf("a")), filter.taps->values);
   }
 }
 
 TEST_P(StoreTest, DamageToAnyFieldIsFound) {
-  const registry::Filter filter = Make("a", {1, 2}, "note");
+  const filter::LoadedFilter filter = Make("a", {1, 2}, "note");
   Must(Put(Make("b", {3})));
   for (const std::string damage :
        {"revision = 'x'", "tap_count = 1000000000000", "channel_count = 0", "input_count = 1",
@@ -295,8 +297,8 @@ TEST(Postgres, ReplacesConnectionsThatWereCut) {
   const TestDatabase database(DatabaseKind::kPostgres);
   Store store(Must(database.Open()));
   for (const double tap : {1, 2}) {
-    const registry::Filter filter = Make("a", {tap});
-    Must(store.Put(filter.info, filter.taps, IfTaken::kReplace));
+    const filter::LoadedFilter filter = Make("a", {tap});
+    Must(store.Put(filter.info, *filter.taps, IfTaken::kReplace));
     EXPECT_EQ(Must(store.Find("a")), filter.info);
     database.Tamper(
         "SELECT pg_terminate_backend(pid, 10000) FROM pg_stat_activity "

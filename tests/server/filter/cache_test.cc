@@ -1,11 +1,11 @@
-#include "server/registry/cache.h"
+#include "server/filter/cache.h"
 
 #include <atomic>
 #include <latch>
 
 #include "tests/support/task_matchers.h"
 
-namespace faltung::registry {
+namespace faltung::filter {
 namespace {
 
 using testing::Must;
@@ -28,8 +28,9 @@ class CacheTest : public ::testing::Test {
     return Must(Ask(key, size));
   }
 
-  Budget budget_{"this server", 2'000'000, "(--flag)"};
-  Cache cache_{100'000, budget_};
+  MemoryBudget budget_{2'000'000};
+  WorkerPool large_pool_{"large", 1, Priority::kNormal};
+  Cache cache_{100'000, budget_, large_pool_};
   std::atomic<int> made_ = 0;
 };
 
@@ -57,17 +58,17 @@ TEST_F(CacheTest, StillSharesWhatItCannotKeep) {
 TEST_F(CacheTest, UnusedValuesGiveWayToOtherUsesOfMemory) {
   auto held = Get("held");
   Get("unused");
-  EXPECT_FALSE(cache_.Reserve({3'000'000, "too much"}).ok());
+  EXPECT_FALSE(budget_.ReserveOwn({3'000'000, "too much"}).ok());
   EXPECT_GT(budget_.used(), 80'000);
 
-  const Reservation most = Must(cache_.Reserve({1'950'000, "most"}));
-  EXPECT_TRUE(testing::Fails(cache_.Reserve({20'000, "the rest"}),
+  const Reservation most = Must(budget_.ReserveOwn({1'950'000, "most"}));
+  EXPECT_TRUE(testing::Fails(budget_.ReserveOwn({20'000, "the rest"}),
                              absl::StatusCode::kResourceExhausted,
-                             {"the rest would take 20000 bytes", "2000000 (--flag)"}));
+                             {"the rest would take 20000 bytes", "2000000 for streams"}));
   EXPECT_THROW(Get("unused"), std::runtime_error);
   EXPECT_EQ(made_, 2) << "a value was made without its memory";
   held.reset();
-  EXPECT_TRUE(cache_.Reserve({50'000, "the rest"}).ok());
+  EXPECT_TRUE(budget_.ReserveOwn({50'000, "the rest"}).ok());
   EXPECT_EQ(budget_.used(), most.bytes());
 }
 
@@ -107,4 +108,4 @@ TEST_F(CacheTest, ThoseWhoWaitForAValueTakeNoThread) {
 }
 
 }  // namespace
-}  // namespace faltung::registry
+}  // namespace faltung::filter

@@ -1,7 +1,7 @@
-// What the store keeps about a filter beside its taps, and the hashes that identify and check it.
+// What describes a filter beside its taps, and the hashes that identify and check a filter.
 
-#ifndef FALTUNG_SERVER_STORE_FILTER_RECORD_H_
-#define FALTUNG_SERVER_STORE_FILTER_RECORD_H_
+#ifndef FALTUNG_SERVER_FILTER_INFO_H_
+#define FALTUNG_SERVER_FILTER_INFO_H_
 
 #include <chrono>
 #include <cstdint>
@@ -9,7 +9,7 @@
 
 #include "server/dsp/signal/taps.h"
 
-namespace faltung::store {
+namespace faltung::filter {
 
 using Timestamp = std::chrono::sys_time<std::chrono::microseconds>;
 
@@ -28,6 +28,9 @@ struct FilterInfo {
   bool operator==(const FilterInfo&) const = default;
 };
 
+// Names a filter in a message: the filter "hall", or the inline filter.
+std::string Mention(const FilterInfo& info);
+
 // The first 128 bits of the SHA-256 of "faltung.v1.Filter", then channel_count and input_count as
 // 64-bit integers, then the rate and the taps as doubles, all little-endian. Clients keep
 // revisions, so this never changes.
@@ -37,6 +40,6 @@ std::string ComputeRevision(const FilterInfo& info, const dsp::Taps& taps);
 // changes either.
 std::string ComputeChecksum(const FilterInfo& info);
 
-}  // namespace faltung::store
+}  // namespace faltung::filter
 
-#endif  // FALTUNG_SERVER_STORE_FILTER_RECORD_H_
+#endif  // FALTUNG_SERVER_FILTER_INFO_H_

@@ -1,4 +1,4 @@
-#include "server/session/mixer.h"
+#include "server/session/gains.h"
 
 #include <algorithm>
 #include <array>
@@ -14,7 +14,7 @@ constexpr int64_t kBatch = 1024;
 }  // namespace
 
 template <typename T>
-Mixer<T>::Mixer(const dsp::History<T>& history, double wet_gain, double dry_gain, int64_t delay)
+Gains<T>::Gains(const dsp::History<T>& history, double wet_gain, double dry_gain, int64_t delay)
     : history_(history),
       wet_gain_(static_cast<T>(wet_gain)),
       dry_gain_(static_cast<T>(dry_gain)),
@@ -22,14 +22,14 @@ Mixer<T>::Mixer(const dsp::History<T>& history, double wet_gain, double dry_gain
       old_delay_(delay) {}
 
 template <typename T>
-void Mixer<T>::ChangeDelay(int64_t delay, dsp::Interval fade) {
+void Gains<T>::ChangeDelay(int64_t delay, dsp::Interval fade) {
   if (delay == delay_) return;
   old_delay_ = std::exchange(delay_, delay);
   fade_ = fade;
 }
 
 template <typename T>
-void Mixer<T>::Apply(int64_t first_frame, const dsp::Planar<T>& frames) const {
+void Gains<T>::Apply(int64_t first_frame, const dsp::Planar<T>& frames) const {
   for (int c = 0; c < frames.channel_count; ++c) {
     if (wet_gain_ != 1)
       dsp::SignalKernels<T>::Best().Scale(wet_gain_, frames.frame_count, frames[c]);
@@ -42,7 +42,7 @@ void Mixer<T>::Apply(int64_t first_frame, const dsp::Planar<T>& frames) const {
 }
 
 template <typename T>
-void Mixer<T>::AddDry(int input, int64_t first_frame, int64_t count, T* out) const {
+void Gains<T>::AddDry(int input, int64_t first_frame, int64_t count, T* out) const {
   const auto& kernels = dsp::SignalKernels<T>::Best();
   alignas(dsp::kAlignment) std::array<T, kBatch> dry;
   history_.Read(input, first_frame - delay_, count, dry.data());
@@ -55,7 +55,7 @@ void Mixer<T>::AddDry(int input, int64_t first_frame, int64_t count, T* out) con
   kernels.AddScaled(dry.data(), dry_gain_, count, out);
 }
 
-template class Mixer<float>;
-template class Mixer<double>;
+template class Gains<float>;
+template class Gains<double>;
 
 }  // namespace faltung::session

@@ -1,4 +1,4 @@
-#include "server/store/filter_record.h"
+#include "server/filter/info.h"
 
 #include <absl/strings/escaping.h>
 #include <openssl/evp.h>
@@ -9,7 +9,9 @@
 #include <stdexcept>
 #include <string_view>
 
-namespace faltung::store {
+#include "server/base/errors.h"
+
+namespace faltung::filter {
 namespace {
 
 template <typename Range>
@@ -34,6 +36,10 @@ std::string Hash(std::initializer_list<std::span<const std::byte>> parts) {
 
 }  // namespace
 
+std::string Mention(const FilterInfo& info) {
+  return info.name.empty() ? "the inline filter" : "the filter " + Quote(info.name);
+}
+
 std::string ComputeRevision(const FilterInfo& info, const dsp::Taps& taps) {
   constexpr std::string_view kDomain = "faltung.v1.Filter";
   const std::array<int64_t, 2> layout = {info.channel_count, info.input_count};
@@ -50,4 +56,4 @@ std::string ComputeChecksum(const FilterInfo& info) {
                BytesOf(info.revision), BytesOf(info.description)});
 }
 
-}  // namespace faltung::store
+}  // namespace faltung::filter

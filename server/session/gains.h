@@ -1,7 +1,7 @@
 // The stage of a stream that applies wet_gain and dry_gain.
 
-#ifndef FALTUNG_SERVER_SESSION_MIXER_H_
-#define FALTUNG_SERVER_SESSION_MIXER_H_
+#ifndef FALTUNG_SERVER_SESSION_GAINS_H_
+#define FALTUNG_SERVER_SESSION_GAINS_H_
 
 #include <cstdint>
 
@@ -11,16 +11,16 @@
 namespace faltung::session {
 
 template <typename T>
-class Mixer {
+class Gains {
  public:
   // The dry path is the history, `delay` frames late. One input reaches every output; several
   // reach one output each.
-  Mixer(const dsp::History<T>& history, double wet_gain, double dry_gain, int64_t delay);
+  Gains(const dsp::History<T>& history, double wet_gain, double dry_gain, int64_t delay);
 
   // Fades the dry path to another delay over these frames of output.
   void ChangeDelay(int64_t delay, dsp::Interval fade);
 
-  // Turns the convolution's frames from `first_frame` on into the mix.
+  // Turns the convolution's frames from `first_frame` on into the sum of the wet and the dry path.
   void Apply(int64_t first_frame, const dsp::Planar<T>& frames) const;
 
  private:
@@ -36,4 +36,4 @@ class Mixer {
 
 }  // namespace faltung::session
 
-#endif  // FALTUNG_SERVER_SESSION_MIXER_H_
+#endif  // FALTUNG_SERVER_SESSION_GAINS_H_

@@ -1,26 +1,14 @@
-#include "server/registry/cache.h"
+#include "server/filter/cache.h"
 
 #include <absl/cleanup/cleanup.h>
 
-namespace faltung::registry {
+#include <functional>
 
-absl::StatusOr<Reservation> Cache::Reserve(const MemoryRequest& request) {
-  const Need need = request.payer.need;
-  while (true) {
-    absl::StatusOr<Reservation> memory = budget_.Reserve(request.bytes, request.purpose, need);
-    if (memory.ok() || request.payer.patience == Patience::kNone) return memory;
-    const int64_t missing = request.bytes - budget_.available(need);
-    // A hopeless request must not empty the cache.
-    if (missing > 0 && (missing > counts().bytes || !EvictUnused(missing))) return memory;
-  }
-}
+namespace faltung::filter {
 
-void Cache::MakeRoomForUpTo(int64_t bytes) {
-  while (true) {
-    const int64_t available = budget_.available(Need::kNewWork);
-    if (available >= bytes || available + counts().bytes <= 0) return;
-    if (!EvictUnused(bytes - available)) return;
-  }
+Cache::Cache(int64_t max_bytes, MemoryBudget& memory, WorkerPool& large_pool)
+    : max_bytes_(max_bytes), memory_(memory), large_pool_(large_pool) {
+  memory.set_reclaim(std::bind_front(&Cache::EvictUnused, this));
 }
 
 CacheCounts Cache::counts() const {
@@ -28,9 +16,28 @@ CacheCounts Cache::counts() const {
   return counts_;
 }
 
-Task<Cache::Pointer> Cache::GetAny(const std::string& key, Retention retention, Task<Kept> make) {
-  std::list<Kept> evicted;         // These two are freed after the lock is released.
-  std::shared_ptr<Making> making;  // It keeps the value alive until its waiters have woken.
+Task<Cache::Pointer> Cache::GetCharged(const std::string& key, const MemoryRequest& request,
+                                       Retention retention, Task<Item> make) {
+  const Payer& payer = request.payer;
+  std::shared_ptr<const Reservation> charge;
+  if (payer.tenant != nullptr) {
+    CO_ASSIGN_OR_RETURN(
+        charge, payer.tenant->ReserveShared(key, request.bytes, request.purpose, payer.need));
+  }
+  Pointer value;
+  if (payer.fetch == Fetch::kCacheOnly) {
+    value = GetIfCached(key);
+    if (value == nullptr) co_return WouldWait();
+  } else {
+    CO_ASSIGN_OR_RETURN(value, co_await GetOrMake(key, retention, std::move(make)));
+  }
+  co_return WithCharge(std::move(value), std::move(charge));
+}
+
+Task<Cache::Pointer> Cache::GetOrMake(const std::string& key, Retention retention,
+                                      Task<Item> make) {
+  std::list<Item> evicted;         // These two are freed after the lock is released.
+  std::shared_ptr<Making> making;  // This keeps the value alive until its waiters have woken.
   std::unique_lock lock(mutex_);
   ForgetExpired();
   while (true) {
@@ -43,7 +50,8 @@ Task<Cache::Pointer> Cache::GetAny(const std::string& key, Retention retention, 
     if (entry.making == nullptr) break;
     making = entry.making;
     co_await making->done.Wait(lock);
-    // Another failure may be that caller's own, such as its want of memory.
+    // Only an outage of the store is shared. Any other failure may be the first caller's own, such
+    // as its tenant's lack of memory.
     if (absl::IsUnavailable(making->result.status())) co_return making->result;
   }
 
@@ -55,12 +63,12 @@ Task<Cache::Pointer> Cache::GetAny(const std::string& key, Retention retention, 
     entries_.at(key).making = nullptr;
     making->done.NotifyAll();
   };
-  const absl::StatusOr<Kept> made = co_await make;
+  const absl::StatusOr<Item> made = co_await make;
   making->result = made.ok() ? absl::StatusOr<Pointer>(Add(*made, retention)) : made.status();
   co_return making->result;
 }
 
-Cache::Pointer Cache::UseAny(const std::string& key) {
+Cache::Pointer Cache::GetIfCached(const std::string& key) {
   const std::lock_guard lock(mutex_);
   const auto entry = entries_.find(key);
   Pointer value = entry != entries_.end() ? entry->second.value.lock() : nullptr;
@@ -70,8 +78,8 @@ Cache::Pointer Cache::UseAny(const std::string& key) {
   return value;
 }
 
-Cache::Pointer Cache::Add(const Kept& made, Retention retention) {
-  std::list<Kept> evicted;  // Freed after the lock is released.
+Cache::Pointer Cache::Add(const Item& made, Retention retention) {
+  std::list<Item> evicted;  // Freed after the lock is released.
   const std::lock_guard lock(mutex_);
   ForgetExpired();
   Entry& entry = entries_[made.key];
@@ -84,32 +92,33 @@ Cache::Pointer Cache::Add(const Kept& made, Retention retention) {
   return value;
 }
 
-void Cache::Keep(Entry& entry, Kept kept, std::list<Kept>& evicted) {
+void Cache::Keep(Entry& entry, Item item, std::list<Item>& evicted) {
   if (entry.kept) {
     kept_.splice(kept_.begin(), kept_, *entry.kept);
     return;
   }
-  if (kept.bytes > max_bytes_) return;
-  entry.kept = kept_.insert(kept_.begin(), std::move(kept));
+  if (item.bytes > max_bytes_) return;
+  entry.kept = kept_.insert(kept_.begin(), std::move(item));
   counts_.bytes += entry.bytes;
   while (counts_.bytes > max_bytes_) Evict(std::prev(kept_.end()), evicted);
 }
 
-void Cache::Evict(std::list<Kept>::iterator kept, std::list<Kept>& evicted) {
+void Cache::Evict(std::list<Item>::iterator kept, std::list<Item>& evicted) {
   counts_.bytes -= kept->bytes;
   entries_.at(kept->key).kept.reset();
   evicted.splice(evicted.end(), kept_, kept);
 }
 
-bool Cache::EvictUnused(int64_t bytes) {
-  std::list<Kept> evicted;  // Freed after the lock is released.
+bool Cache::EvictUnused(int64_t at_least, int64_t wanted) {
+  std::list<Item> evicted;  // Freed after the lock is released.
   const std::lock_guard lock(mutex_);
-  for (auto after = kept_.end(); after != kept_.begin() && bytes > 0;) {
+  if (counts_.bytes < at_least) return false;
+  for (auto after = kept_.end(); after != kept_.begin() && wanted > 0;) {
     const auto kept = std::prev(after);
     if (kept->value.use_count() > 1) {
       after = kept;
     } else {
-      bytes -= kept->bytes;
+      wanted -= kept->bytes;
       Evict(kept, evicted);
     }
   }
@@ -125,4 +134,4 @@ void Cache::ForgetExpired() {
   entries_after_sweep_ = entries_.size();
 }
 
-}  // namespace faltung::registry
+}  // namespace faltung::filter

@@ -1,0 +1,48 @@
+// Collects and checks a filter as its taps arrive, so that all later code can trust a LoadedFilter.
+// One thread at a time.
+
+#ifndef FALTUNG_SERVER_FILTER_BUILDER_H_
+#define FALTUNG_SERVER_FILTER_BUILDER_H_
+
+#include <absl/status/statusor.h>
+
+#include <span>
+
+#include "server/filter/loaded_filter.h"
+
+namespace faltung::filter {
+
+class FilterBuilder {
+ public:
+  // Takes the fields of a RegisterFilterRequest: a channel_count of 0 means 1, and a tap_count of 0
+  // is unstated. The name is the caller's to check, and the revision and the time are ignored.
+  static absl::StatusOr<FilterBuilder> Start(FilterInfo fields, const FilterLimits& limits,
+                                             Cache& cache, Payer payer = {});
+
+  // Adds interleaved values. They need not end with a whole tap.
+  absl::Status Append(std::span<const double> values);
+
+  // Whether the stated tap_count calls for more values.
+  bool lacks_values() const { return std::ssize(taps_.values) < info_.value_count(); }
+
+  // Puts the taps into the cache. An inline filter takes kWhileUsed, so that nothing of it stays.
+  absl::StatusOr<LoadedFilter> Finish(Retention retention) &&;
+
+ private:
+  FilterBuilder(FilterInfo fields, const FilterLimits& limits, Cache& cache, Payer payer);
+
+  absl::Status CheckSize(int64_t tap_count) const;
+  absl::Status MakeRoom(int64_t value_count);
+
+  FilterInfo info_;
+  FilterLimits limits_;
+  Cache* cache_;
+  Payer payer_;
+  Reservation charge_;  // In the tenant's budget.
+  Reservation memory_;  // In the server's budget.
+  dsp::Taps taps_;
+};
+
+}  // namespace faltung::filter
+
+#endif  // FALTUNG_SERVER_FILTER_BUILDER_H_
