@@ -76,8 +76,9 @@ faltung_test(client_test SOURCES
   client/lib/batch_test.cc
   client/lib/client_test.cc
   client/lib/replay_test.cc
-  client/lib/resume_policy_test.cc
+  client/lib/shared_cases_test.cc
   LIBRARIES faltung_client faltung_server)
+target_compile_definitions(client_test PRIVATE FALTUNG_ROOT="${PROJECT_SOURCE_DIR}")
 
 faltung_test(common_test SOURCES client/common/terminal_test.cc LIBRARIES faltung_common)
 

@@ -28,12 +28,8 @@ std::string AvoidClipping(const ApplyOptions& options, double peak) {
 int64_t OutputFrames(int64_t input_frames, const ApplyOptions& options,
                      const v1::StreamInfo& info) {
   if (input_frames == 0) return 0;
-  const int64_t delay = info.delay_frame_count();
-  const int64_t tail = info.tap_count() - 1 - delay;
-  int64_t frames = input_frames * options.up_factor;
-  if (options.mode == v1::OUTPUT_MODE_FULL) frames += tail + 1 - options.up_factor;
-  if (options.mode == v1::OUTPUT_MODE_VALID) frames -= std::max<int64_t>(0, tail - delay);
-  frames = (frames + options.down_factor - 1) / options.down_factor;
+  const int64_t span = input_frames * options.up_factor + info.timeline().extra_frame_count();
+  const int64_t frames = (span + options.down_factor - 1) / options.down_factor;
   return std::max<int64_t>(0, frames - options.skip_frames);
 }
 

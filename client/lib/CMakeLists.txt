@@ -1,15 +1,16 @@
 faltung_library(faltung_client
   SOURCES
+    address.cc
     batch.cc
-    batch_stream.cc
     batch_threads.cc
     client.cc
     connection.cc
     old_servers.cc
     replay.cc
+    resume_policy.cc
     stream.cc
-    stream_rules.cc
-  LIBRARIES faltung_proto absl::statusor absl::strings Threads::Threads)
+    stream_driver.cc
+  LIBRARIES faltung_proto absl::cord absl::statusor absl::strings Threads::Threads)
 
 target_include_directories(faltung_client PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)

@@ -7,7 +7,6 @@
 
 #include "client/lib/batch_impl.h"
 #include "client/lib/status.h"
-#include "client/lib/stream_rules.h"
 #include "faltung/client.h"
 
 namespace faltung {
@@ -37,48 +36,48 @@ Batch::Impl::~Impl() {
 }
 
 Batch::Id Batch::Impl::Open(const v1::StreamConfig& config, BatchHandlers handlers) {
-  auto entry = std::make_shared<Entry>(
-      BatchStream(config, std::move(handlers), connection_->options().resume_seconds));
-  entry->failure = CheckCounts(config.inline_filter());
-  entry->failure.Update(CheckName(config.filter()));
+  auto stream = std::make_shared<BatchStream>(config, std::move(handlers),
+                                              connection_->options().resume_seconds);
+  stream->abort = stream->driver.CheckConfig();
+  stream->abort.Update(CheckName(config.filter()));
   Lock lock(mutex_);
-  AwaitRoom(lock, *entry);
-  entry->id = next_id_++;
-  streams_.emplace(entry->id, entry);
-  NoteUnsent(*entry);
-  return entry->id;
+  AwaitRoom(lock, *stream);
+  stream->id = next_id_++;
+  streams_.emplace(stream->id, stream);
+  NoteUnsent(*stream);
+  return stream->id;
 }
 
 absl::Status Batch::Impl::Write(Id id, std::optional<v1::SampleFormat> format,
                                 std::span<const std::byte> bytes) {
   Lock lock(mutex_);
   do {
-    ASSIGN_OR_RETURN(const std::shared_ptr<Entry> entry, FindWritable(id));
-    AwaitRoom(lock, *entry);
+    ASSIGN_OR_RETURN(const std::shared_ptr<BatchStream> stream, FindWritable(id));
+    AwaitRoom(lock, *stream);
     RETURN_IF_ERROR(FindWritable(id).status());
-    if (format) {
-      RETURN_IF_ERROR(CheckFormat(*format, entry->stream.input_format()));
-    }
+    if (format) RETURN_IF_ERROR(stream->driver.CheckFormat(*format));
     const auto chunk = bytes.first(std::min(bytes.size(), kMaxChunkBytes));
     bytes = bytes.subspan(chunk.size());
-    entry->stream.AddInput(chunk);
-    NoteUnsent(*entry);
+    stream->driver.AddInput(chunk);
+    stream->unsent_bytes += std::ssize(chunk);
+    NoteUnsent(*stream);
   } while (!bytes.empty());
   return absl::OkStatus();
 }
 
-absl::Status Batch::Impl::Switch(Id id, const v1::FilterSwitch& filter_switch) {
-  RETURN_IF_ERROR(CheckName(filter_switch.filter()));
+absl::Status Batch::Impl::Switch(Id id, const std::string& filter,
+                                 std::optional<int64_t> fade_frames) {
+  RETURN_IF_ERROR(CheckName(filter));
   const Lock lock(mutex_);
-  ASSIGN_OR_RETURN(const std::shared_ptr<Entry> entry, FindWritable(id));
-  entry->stream.AddSwitch(filter_switch);
-  NoteUnsent(*entry);
+  ASSIGN_OR_RETURN(const std::shared_ptr<BatchStream> stream, FindWritable(id));
+  stream->driver.AddSwitch(filter, fade_frames);
+  NoteUnsent(*stream);
   return absl::OkStatus();
 }
 
 void Batch::Impl::End(Id id) {
   const Lock lock(mutex_);
-  if (const auto entry = FindWritable(id); entry.ok()) EndInput(**entry);
+  if (const auto stream = FindWritable(id); stream.ok()) EndInput(**stream);
 }
 
 void Batch::Impl::Cancel(Id id) {
@@ -97,7 +96,7 @@ void Batch::Impl::Flush() {
 
 absl::Status Batch::Impl::Finish() {
   Lock lock(mutex_);
-  for (auto& [id, entry] : streams_) EndInput(*entry);
+  for (auto& [id, stream] : streams_) EndInput(*stream);
   wants_flush_ = true;
   changed_.notify_all();
   const Id end = next_id_;
@@ -105,43 +104,43 @@ absl::Status Batch::Impl::Finish() {
   return std::exchange(first_error_, absl::OkStatus());
 }
 
-auto Batch::Impl::FindWritable(Id id) -> absl::StatusOr<std::shared_ptr<Entry>> {
+auto Batch::Impl::FindWritable(Id id) -> absl::StatusOr<std::shared_ptr<BatchStream>> {
   const auto found = streams_.find(id);
   if (found == streams_.end()) return NotOpen();
-  const Entry& entry = *found->second;
-  if (entry.has_ended || !entry.failure.ok() || entry.stream.has_input_ended()) return NotOpen();
+  const BatchStream& stream = *found->second;
+  if (stream.has_ended || !stream.abort.ok() || stream.driver.has_input_ended()) return NotOpen();
   return found->second;
 }
 
-void Batch::Impl::AwaitRoom(Lock& lock, const Entry& entry) {
+void Batch::Impl::AwaitRoom(Lock& lock, const BatchStream& stream) {
   progressed_.wait(lock, [&] {
-    const bool is_full = entry.is_refused && entry.stream.unsent_bytes() >= kMaxUnsentBytes;
-    return entry.has_ended || (unsent_bytes_ < kMaxUnsentBytes && !is_full);
+    const bool is_full = stream.is_refused && stream.unsent_bytes >= kMaxUnsentBytes;
+    return stream.has_ended || (unsent_bytes_ < kMaxUnsentBytes && !is_full);
   });
 }
 
-void Batch::Impl::Recount(Entry& entry) {
-  const bool counts = !entry.has_ended && (!entry.is_refused || entry.stream.has_input_ended());
-  const int64_t bytes = counts ? entry.stream.unsent_bytes() : 0;
-  unsent_bytes_ += bytes - std::exchange(entry.counted_bytes, bytes);
+void Batch::Impl::Recount(BatchStream& stream) {
+  const bool counts = !stream.has_ended && (!stream.is_refused || stream.driver.has_input_ended());
+  const int64_t bytes = counts ? stream.unsent_bytes : 0;
+  unsent_bytes_ += bytes - std::exchange(stream.counted_bytes, bytes);
 }
 
-void Batch::Impl::NoteUnsent(Entry& entry) {
-  due_.insert(entry.id);
-  Recount(entry);
+void Batch::Impl::NoteUnsent(BatchStream& stream) {
+  due_.insert(stream.id);
+  Recount(stream);
   if (unsent_bytes_ < kFullMessageBytes) return;
   wants_flush_ = true;
   changed_.notify_all();
 }
 
-void Batch::Impl::EndInput(Entry& entry) {
-  entry.stream.EndInput();
-  NoteUnsent(entry);
+void Batch::Impl::EndInput(BatchStream& stream) {
+  stream.driver.EndInput();
+  NoteUnsent(stream);
 }
 
-void Batch::Impl::Abort(Entry& entry, const absl::Status& status) {
-  entry.failure.Update(status);
-  due_.insert(entry.id);
+void Batch::Impl::Abort(BatchStream& stream, const absl::Status& status) {
+  stream.abort.Update(status);
+  due_.insert(stream.id);
   wants_flush_ = true;
   changed_.notify_all();
 }
@@ -178,7 +177,7 @@ absl::Status Batch::Write(Id id, std::span<const int32_t> samples) {
 }
 
 absl::Status Batch::Switch(Id id, const std::string& filter, std::optional<int64_t> fade_frames) {
-  return impl_->Switch(id, MakeSwitch(filter, fade_frames));
+  return impl_->Switch(id, filter, fade_frames);
 }
 
 void Batch::End(Id id) { impl_->End(id); }

@@ -6,6 +6,7 @@
 #include <iostream>
 #include <utility>
 
+#include "client/lib/address.h"
 #include "client/lib/connection.h"
 #include "client/lib/status.h"
 #include "faltung/v1/faltung.grpc.pb.h"

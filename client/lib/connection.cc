@@ -1,12 +1,15 @@
 #include "client/lib/connection.h"
 
 #include <absl/strings/ascii.h>
-#include <arpa/inet.h>
+#include <absl/strings/numbers.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/security/credentials.h>
 
 #include <algorithm>
 #include <utility>
+
+#include "client/lib/address.h"
+#include "client/lib/status.h"
 
 namespace faltung {
 namespace {
@@ -16,10 +19,15 @@ namespace {
 constexpr int kKeepaliveMs = 10'000;
 constexpr int kKeepaliveTimeoutMs = 10'000;
 
-std::shared_ptr<grpc::Channel> MakeChannel(const ClientOptions& options) {
+std::shared_ptr<grpc::Channel> MakeChannel(const ClientOptions& options,
+                                           const std::string& endpoint) {
   grpc::ChannelArguments arguments;
-  // gRPC would obey http_proxy even for these.
-  if (IsOnThisMachine(options.address)) arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  // An address has other endpoints only if it was reached without a proxy.
+  if (!MayUseProxy(options.address) || !endpoint.empty()) {
+    arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  }
+  if (!endpoint.empty())
+    arguments.SetString(GRPC_ARG_DEFAULT_AUTHORITY, AuthorityOf(options.address));
   arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMs);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kKeepaliveTimeoutMs);
@@ -34,18 +42,20 @@ std::shared_ptr<grpc::Channel> MakeChannel(const ClientOptions& options) {
                                           .pem_private_key = options.tls->client_key_pem,
                                           .pem_cert_chain = options.tls->client_cert_pem})
                   : grpc::InsecureChannelCredentials();
-  return grpc::CreateCustomChannel(options.address, credentials, arguments);
+  return grpc::CreateCustomChannel(endpoint.empty() ? options.address : endpoint, credentials,
+                                   arguments);
 }
 
 }  // namespace
 
-Connection::Connection(ClientOptions options) : options_(std::move(options)) {
-  // gRPC aborts on half of a pair. Authorize reports it.
+Connection::Connection(ClientOptions options, const std::string& endpoint)
+    : options_(std::move(options)) {
+  // gRPC aborts on a certificate without its key, or the reverse. Authorize reports that mistake.
   ClientOptions usable = options_;
   if (usable.tls && (usable.tls->client_cert_pem.empty() || usable.tls->client_key_pem.empty())) {
     usable.tls = {usable.tls->ca_pem};
   }
-  channel_ = MakeChannel(usable);
+  channel_ = MakeChannel(usable, endpoint);
 }
 
 absl::Status Connection::Authorize(grpc::ClientContext& context) const {
@@ -64,12 +74,23 @@ absl::Status Connection::Authorize(grpc::ClientContext& context) const {
   return absl::OkStatus();
 }
 
-bool IsOnThisMachine(const std::string& address) {
-  if (address.starts_with("unix:") || address.starts_with("unix-abstract:")) return true;
-  const std::string host = address.substr(0, address.rfind(':'));
-  in_addr ip{};
-  return host == "localhost" || host == "[::1]" ||
-         (host.starts_with("127.") && inet_pton(AF_INET, host.c_str(), &ip) == 1);
+std::vector<std::string> Connection::OtherEndpoints(const grpc::ClientContext& context) const {
+  return EndpointsOtherThan(context.peer(), options_.address);
+}
+
+Failure Connection::FailureOf(const grpc::Status& status,
+                              const grpc::ClientContext& context) const {
+  if (status.ok()) return {OutOfOrder()};
+  Failure failure = {FromGrpc(status)};
+  const auto& trailers = context.GetServerTrailingMetadata();
+  const auto delay = trailers.find("grpc-retry-pushback-ms");
+  if (int64_t ms = 0; delay != trailers.end() &&
+                      absl::SimpleAtoi({delay->second.data(), delay->second.size()}, &ms) &&
+                      ms > 0) {
+    failure.retry_delay = std::chrono::milliseconds(ms);
+    failure.other_endpoints = OtherEndpoints(context);
+  }
+  return failure;
 }
 
 }  // namespace faltung

@@ -1,4 +1,4 @@
-// How to reach a server: the channel, and what each call on it carries. Immutable. Not installed.
+// How to reach a server: the channel, and the metadata of its calls. Immutable. Not installed.
 
 #ifndef FALTUNG_CLIENT_LIB_CONNECTION_H_
 #define FALTUNG_CLIENT_LIB_CONNECTION_H_
@@ -9,7 +9,9 @@
 
 #include <memory>
 #include <string>
+#include <vector>
 
+#include "client/lib/resume_policy.h"
 #include "faltung/client.h"
 
 namespace faltung {
@@ -19,21 +21,29 @@ inline constexpr int kValuesPerMessage = 100'000;
 
 class Connection {
  public:
-  // Connects at the first call, and shares its socket with no other.
-  explicit Connection(ClientOptions options);
+  // Connects at the first call, and shares its socket only with its copies. With an `endpoint` (see
+  // address.h) it connects there, rather than where gRPC would for the address.
+  explicit Connection(ClientOptions options, const std::string& endpoint = "");
 
   const ClientOptions& options() const { return options_; }
   const std::shared_ptr<grpc::Channel>& channel() const { return channel_; }
 
+  // Returns a new connection for a call that resumes, because a balancer may have tied this one to
+  // a server that is leaving.
+  Connection Reconnect(const std::string& endpoint) const { return Connection(options_, endpoint); }
+
+  // Adds the token to a call. Fails if the token or the TLS options cannot be used.
   absl::Status Authorize(grpc::ClientContext& context) const;
+
+  // Where the address leads, apart from the server that has answered a call. Looks up its name.
+  std::vector<std::string> OtherEndpoints(const grpc::ClientContext& context) const;
+  // Describes a call that has ended before its streams.
+  Failure FailureOf(const grpc::Status& status, const grpc::ClientContext& context) const;
 
  private:
   ClientOptions options_;
   std::shared_ptr<grpc::Channel> channel_;
 };
-
-// Whether the address is a Unix socket, localhost or a loopback address.
-bool IsOnThisMachine(const std::string& address);
 
 }  // namespace faltung
 

@@ -38,6 +38,26 @@ absl::Status CheckUnderstood(const v1::StreamConfig& config, const v1::StreamInf
   return moves_dry || moves_wet ? ServerTooOld("to align the output") : absl::OkStatus();
 }
 
+void AddTimeline(const v1::StreamConfig& config, int64_t first_tap_count, v1::StreamInfo& info) {
+  if (info.has_timeline()) return;
+  const int64_t taps = info.tap_count();
+  const int64_t delay = info.delay_frame_count();
+  const int64_t up = std::max(1, config.up_factor());
+  v1::StreamTimeline& timeline = *info.mutable_timeline();
+  timeline.set_first_frame_index(delay);
+  if (config.mode() == v1::OUTPUT_MODE_SAME && !info.has_delay_frame_count()) {
+    timeline.set_first_frame_index((taps - 1) / 2);
+  } else if (config.mode() == v1::OUTPUT_MODE_VALID) {
+    timeline.set_first_frame_index(std::max(delay, taps - delay - 1));
+    timeline.set_extra_frame_count(delay - timeline.first_frame_index());
+  } else if (config.mode() <= v1::OUTPUT_MODE_FULL) {
+    timeline.set_extra_frame_count(std::max<int64_t>(1, taps - delay) - up);
+  }
+  const auto history = std::max<int64_t>({8192, first_tap_count, config.history_frame_count()});
+  timeline.set_history_frame_count(history);
+  timeline.set_resume_frame_count((std::max({taps, history, delay}) + up - 1) / up);
+}
+
 bool RefusesAllInlineFilters(const Connection& connection) {
   grpc::ClientContext context;
   if (!connection.Authorize(context).ok()) return false;

@@ -6,6 +6,7 @@
 
 #include <absl/status/status.h>
 
+#include <cstdint>
 #include <string>
 
 #include "client/lib/connection.h"
@@ -18,6 +19,10 @@ absl::Status ServerTooOld(const std::string& purpose);
 
 // Fails if the info shows that the server has ignored an option that would change the output.
 absl::Status CheckUnderstood(const v1::StreamConfig& config, const v1::StreamInfo& info);
+
+// Fills in the info's timeline, unless the server has. `first_tap_count` is that of the stream's
+// first info.
+void AddTimeline(const v1::StreamConfig& config, int64_t first_tap_count, v1::StreamInfo& info);
 
 // A server that does not know inline filters refuses one as INVALID_ARGUMENT, as any server refuses
 // bad taps. To tell the two apart, this opens a stream with the single tap 1.

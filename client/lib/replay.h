@@ -9,6 +9,8 @@
 #ifndef FALTUNG_CLIENT_LIB_REPLAY_H_
 #define FALTUNG_CLIENT_LIB_REPLAY_H_
 
+#include <absl/strings/cord.h>
+
 #include <cstddef>
 #include <cstdint>
 #include <deque>
@@ -16,77 +18,80 @@
 #include <span>
 #include <string>
 
-#include "client/lib/byte_history.h"
-#include "client/lib/frames.h"
 #include "faltung/v1/faltung.pb.h"
 
 namespace faltung {
 
 class Replay {
  public:
-  // For a call that has answered `config` with `info`.
-  Replay(const v1::StreamConfig& config, const v1::StreamInfo& info);
+  // The config must outlive the replay. Nothing is forgotten before NoteFirstInfo.
+  explicit Replay(const v1::StreamConfig& config) : config_(config) {}
 
   void AddInput(std::span<const std::byte> bytes);
   void AddSwitch(const v1::FilterSwitch& filter_switch);
 
-  // Sets `request` to the next that the current call has not had. False if there is none.
+  // Sets `request` to the next one that the current call has not had. Returns false if there is
+  // none.
   bool Next(v1::ConvolveRequest& request);
 
-  // These take the current call's responses, and give them as of the whole stream. A switch that an
-  // earlier call has announced gives nothing.
+  void NoteFirstInfo(const v1::StreamInfo& info);
+  // These take the current call's responses, and return them with the frames counted from the
+  // stream's start. NoteSwitch returns nothing for a switch that an earlier call has announced.
   void NoteSamples(std::span<const std::byte> bytes);
   std::optional<v1::StreamInfo> NoteSwitch(v1::StreamInfo info);
   v1::StreamSummary NoteSummary(v1::StreamSummary summary) const;
 
-  // Starts over for a new call, and gives its config.
+  // Starts over for a new call, and returns its config.
   v1::StreamConfig Rewind();
 
   // The frame of the stream that is frame 0 of the current call.
   int64_t call_start() const { return call_start_; }
-  int64_t kept_bytes() const { return input_.end() - input_.begin(); }
+  int64_t kept_bytes() const { return static_cast<int64_t>(input_.size()); }
 
  private:
   struct Filter {
-    // With its revision once a server has named that. Empty for the config's inline filter.
+    Filter() = default;
+    explicit Filter(const v1::StreamInfo& info);
+
+    // "name@revision" once a server has stated the revision. Empty for the config's inline filter.
     std::string reference;
     int64_t tap_count = 0;
+    int64_t resume_frames = 0;  // As in StreamTimeline.
   };
   struct Switch {
     Filter filter;
-    int64_t fade_frames;
-    int64_t frame;                 // Before which it is sent.
-    std::optional<int64_t> start;  // Known once it has taken effect.
+    int64_t fade_frames = 0;
+    int64_t frame = 0;             // The input frame before which the switch is sent.
+    std::optional<int64_t> start;  // The frame at which it took effect, once a server has said so.
   };
 
   bool is_framed() const { return config_.has_framing(); }
-  // Whether the output from this frame on is the same if the first switch's filter was always
-  // there.
+  int64_t history_frames() const { return info_->timeline().history_frame_count(); }
+  // Whether the output from this frame on would be the same if the first switch's filter had always
+  // been in use.
   bool IsSettled(int64_t frame) const;
+  // Drops the switches and the input that a new call would not need.
   void ForgetWhatIsDone();
 
-  v1::StreamConfig config_;
-  const int64_t input_frame_bytes_;
-  const int64_t output_frame_bytes_;
-  const int64_t history_frames_;  // The proto's H.
-  const Timeline timeline_;
-  const int64_t hop_;  // A call must start at a multiple of this.
+  const v1::StreamConfig& config_;
+  std::optional<v1::StreamInfo> info_;  // The stream's first.
 
-  ByteHistory input_;
-  int64_t max_chunk_bytes_ = 1000;  // The largest so far, which servers are known to take.
+  absl::Cord input_;                // From first_needed_ on.
+  int64_t input_bytes_ = 0;         // All that the stream has had.
+  int64_t max_chunk_bytes_ = 1000;  // No request is larger than the largest chunk written so far.
   int64_t first_needed_ = 0;        // The frame at which a new call would start.
   Filter base_;
-  Filter last_short_filter_;  // The latest base with at most H taps.
+  Filter last_short_filter_;  // The latest base filter that is no longer than the history.
   std::deque<Switch> switches_;
   int64_t delivered_frames_ = 0;
-  int64_t samples_at_limit_ = 0;
+  int64_t full_scale_samples_ = 0;  // In the delivered output.
 
-  // Of the current call.
+  // These describe the current call.
   int64_t call_start_ = 0;
   int64_t sent_bytes_ = 0;  // Counted from the stream's start.
   size_t sent_switches_ = 0;
   size_t announced_switches_ = 0;
-  int64_t earlier_samples_at_limit_ = 0;
+  int64_t earlier_full_scale_samples_ = 0;  // In the output of the calls before it.
 };
 
 }  // namespace faltung

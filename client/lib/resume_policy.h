@@ -1,93 +1,89 @@
-// Whether to resume a stream whose call has failed, when, and for how long. Not installed.
+// Whether to try again after a call has failed, when, where, and for how long. The policy knows
+// nothing of what the calls carry, and reads no clock. One thread at a time. Not installed.
 //
-// It goes by status codes alone, because gRPC's messages change from version to version.
+// It goes by status codes alone, because gRPC's messages change from version to version. The Python
+// package has the same rules, and tests/client/resuming_cases.json holds both to them.
 
 #ifndef FALTUNG_CLIENT_LIB_RESUME_POLICY_H_
 #define FALTUNG_CLIENT_LIB_RESUME_POLICY_H_
 
-#include <absl/status/status.h>
+#include <absl/status/statusor.h>
 
-#include <algorithm>
 #include <chrono>
 #include <optional>
-#include <random>
+#include <string>
+#include <vector>
+
+#include "faltung/v1/faltung.pb.h"
 
 namespace faltung {
 
-// Only the time without a stream counts against the limit, and only output resets that count. So a
-// stream that is lost every time it resumes gives up too.
+// From 0 to 1.
+double RandomFraction();
+
+// How a call has failed, or one stream of a ConvolveMany call.
+struct Failure {
+  absl::Status status;
+  // Whether trying again is surely of no use, whatever the code.
+  bool is_final = false;
+  // How long an overloaded server has asked its client to wait, or 0.
+  std::chrono::milliseconds retry_delay{};
+  // With a retry delay: where else the server's address leads. See address.h.
+  std::vector<std::string> other_endpoints;
+  std::chrono::steady_clock::time_point time = std::chrono::steady_clock::now();
+  // Varies the pause, so that the clients of a server do not come back all at once. Streams that
+  // share a Failure come back together.
+  double jitter = RandomFraction();
+};
+
+// Unlike the status of a call, a StreamError is surely the server's own answer.
+Failure FailureOf(const v1::StreamError& error);
+
+struct Retry {
+  std::chrono::steady_clock::time_point time;
+  std::string endpoint;  // Empty for the client's own address.
+};
+
+// Only the time without an open stream counts against the limit, and only output resets that count.
+// So a stream that is lost every time it resumes gives up too.
 class ResumePolicy {
  public:
   using Clock = std::chrono::steady_clock;
 
   explicit ResumePolicy(double time_limit_seconds) : time_limit_(time_limit_seconds) {}
 
-  // For a call that was open, and that the client has not cancelled.
-  //
-  // Two codes may be the server's own answer or a reset of the HTTP/2 stream: INTERNAL from a
-  // proxy, and RESOURCE_EXHAUSTED from gRPC when its buffers are full. The server's answer comes
-  // again before any new output, so these two get only a few tries.
-  bool ShouldResume(const absl::Status& status) {
-    if (absl::IsInternal(status)) return ++doubtful_failures_ <= 3;
-    // More often than not, this one is a limit of the server.
-    if (absl::IsResourceExhausted(status)) return ++doubtful_failures_ <= 1;
-    // We set no deadline, so this is the idle limit of a proxy or of a server from before
-    // keep_open. A quiet stream has no output to show that it works, but it has been open for all
-    // that time.
-    if (absl::IsDeadlineExceeded(status)) {
-      spent_ = {};
-      return true;
-    }
-    return IsLoss(status);
-  }
+  // Whether a server has accepted the stream since the last failure.
+  bool is_open() const { return is_open_; }
+  // The error that ended the last open call, or OK if none has ended.
+  const absl::Status& loss() const { return loss_; }
 
-  // For a call that was to replace a lost one and did not open. The remaining servers may be full
-  // for a while.
-  static bool ShouldReopen(const absl::Status& status) {
-    return IsLoss(status) || absl::IsInternal(status) || absl::IsResourceExhausted(status);
-  }
+  void NoteOpen(Clock::time_point time);
+  void NoteOutput();
 
-  // For a call that has failed: how long to wait, or nothing if it is time to give up.
-  std::optional<Clock::duration> NextPause() {
-    const Clock::time_point now = Clock::now();
-    if (last_failure_) spent_ += now - *last_failure_;
-    last_failure_ = now;
-    if (!(spent_ < time_limit_)) return std::nullopt;
-    // At random, so that the streams of one server do not come back all at once.
-    const Seconds pause = std::uniform_real_distribution(0.5, 1.0)(random_) * pause_;
-    pause_ = std::min(2 * pause_, kMaxPause);
-    return std::chrono::ceil<Clock::duration>(std::min(pause, time_limit_ - spent_));
-  }
-
-  void NoteOpen() {
-    if (last_failure_) spent_ += Clock::now() - *last_failure_;
-    last_failure_.reset();
-  }
-
-  void NoteOutput() {
-    spent_ = {};
-    pause_ = kFirstPause;
-    doubtful_failures_ = 0;
-  }
+  // Returns the next attempt, or the error with which to give up.
+  absl::StatusOr<Retry> Decide(const Failure& failure);
 
  private:
   using Seconds = std::chrono::duration<double>;
 
-  static constexpr Seconds kFirstPause{0.01};
-  static constexpr Seconds kMaxPause{1};
+  static constexpr Seconds kFirstBackoff{0.01};
+  static constexpr Seconds kMaxBackoff{1};
 
-  // The codes that gRPC gives a call whose server or connection has gone. It cancels calls that
-  // arrive while a server closes, and UNKNOWN is for a call that ends without a status.
-  static bool IsLoss(const absl::Status& status) {
-    return absl::IsUnavailable(status) || absl::IsCancelled(status) || absl::IsUnknown(status);
-  }
+  bool MayHelpToRetry(const Failure& failure);
 
   Seconds time_limit_;
-  Seconds spent_{};
-  Seconds pause_ = kFirstPause;
-  int doubtful_failures_ = 0;  // Since the last output.
-  std::optional<Clock::time_point> last_failure_;
-  std::minstd_rand random_{std::random_device()()};
+  bool is_open_ = false;
+  absl::Status loss_;
+  std::optional<Clock::time_point> last_failure_;  // Unset while the stream is open.
+
+  // These three start over with each output.
+  Seconds time_spent_{};
+  Seconds backoff_ = kFirstBackoff;
+  int doubtful_failures_ = 0;
+
+  // After a refusal: the endpoints that are still to be tried, and the delay that follows them.
+  std::vector<std::string> untried_endpoints_;
+  Seconds retry_delay_{};
 };
 
 }  // namespace faltung

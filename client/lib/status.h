@@ -6,6 +6,7 @@
 #include <absl/status/status.h>
 #include <absl/status/statusor.h>
 
+#include <string>
 #include <utility>
 
 #define RETURN_IF_ERROR(...) \
@@ -20,11 +21,22 @@
 
 namespace faltung {
 
-// From a grpc::Status, whose codes are the same.
+// Converts a grpc::Status, which has the same codes.
 template <typename GrpcStatus>
 absl::Status FromGrpc(const GrpcStatus& status) {
   return {static_cast<absl::StatusCode>(status.error_code()), status.error_message()};
 }
+
+// Puts `context` in front of an error's message.
+inline absl::Status Explain(const std::string& context, const absl::Status& error) {
+  return {error.code(), context + ": " + std::string(error.message())};
+}
+
+inline absl::Status OutOfOrder() {
+  return absl::InternalError("the server's responses are not info, samples and summary in order");
+}
+
+inline absl::Status Cancelled() { return absl::CancelledError("the stream was cancelled"); }
 
 }  // namespace faltung
 

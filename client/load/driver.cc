@@ -25,7 +25,7 @@ Duration CpuTime(clockid_t clock) {
 }
 
 Driver::Driver(const Load& load, const Signal& signal, Verifier& verifier,
-               const std::vector<Client>& clients, int first, int stride)
+               const std::vector<Connection>& connections, int first, int stride)
     : load_(load), first_(first), stride_(stride) {
   Listener& listener = *this;
   for (int call = first; call < load.call_count(); call += stride) {
@@ -35,7 +35,7 @@ Driver::Driver(const Load& load, const Signal& signal, Verifier& verifier,
       streams.emplace_back(index, load, signal, verifier, listener);
     }
     opening_streams_ = running_streams_ += std::ssize(streams);
-    calls_.emplace_back(std::move(streams), load, clients[call % clients.size()], queue_);
+    calls_.emplace_back(std::move(streams), load, connections[call % connections.size()], queue_);
   }
 }
 

@@ -32,7 +32,7 @@ class Driver final : private LoadStream::Listener {
 
   // Starts every `stride`th of the load's calls, from number `first` on.
   Driver(const Load& load, const Signal& signal, Verifier& verifier,
-         const std::vector<Client>& clients, int first, int stride);
+         const std::vector<Connection>& connections, int first, int stride);
   ~Driver();
 
   const LiveCounts& live() const { return live_; }

@@ -105,11 +105,12 @@ struct Response {
 
 }  // namespace
 
-LoadCall::LoadCall(std::vector<LoadStream> streams, const Load& load, const Client& client,
+LoadCall::LoadCall(std::vector<LoadStream> streams, const Load& load, const Connection& connection,
                    grpc::CompletionQueue& queue)
     : streams_(std::move(streams)),
       load_(load),
-      client_(client),
+      shared_connection_(connection),
+      connection_(connection),
       queue_(queue),
       resume_policy_(load.resume_seconds) {
   Start(true);
@@ -142,13 +143,13 @@ void LoadCall::Cancel() {
 void LoadCall::Start(bool /*ok*/) {
   attempt_ = std::make_unique<Attempt>();
   // The load's filter was fetched with this token, so it is a valid header.
-  client_.Authorize(attempt_->context).IgnoreError();
+  connection_.Authorize(attempt_->context).IgnoreError();
   if (is_cancelled_) attempt_->context.TryCancel();
   PrepareConfigs();
   const char* const method = is_batch() ? "/faltung.v1.ConvolutionService/ConvolveMany"
                                         : "/faltung.v1.ConvolutionService/Convolve";
   attempt_->messages =
-      grpc::GenericStub(client_.channel()).PrepareCall(&attempt_->context, method, &queue_);
+      grpc::GenericStub(connection_.channel()).PrepareCall(&attempt_->context, method, &queue_);
   attempt_->messages->StartCall(&started_);
 }
 
@@ -180,17 +181,17 @@ void LoadCall::OnRead(bool ok) {
 }
 
 void LoadCall::OnFinished(bool /*ok*/) {
-  absl::Status status = attempt_->refusal.ok() ? FromGrpc(status_) : attempt_->refusal;
-  const auto all_running = [this](bool (LoadStream::*holds)() const) {
-    return std::all_of(streams_.begin(), streams_.end(),
-                       [&](const LoadStream& one) { return one.has_ended() || (one.*holds)(); });
-  };
-  if (!is_cancelled_ && !all_running(&LoadStream::has_ended) &&
-      all_running(&LoadStream::was_opened) &&
-      (all_running(&LoadStream::is_open) ? resume_policy_.ShouldResume(status)
-                                         : ResumePolicy::ShouldReopen(status))) {
-    if (const std::optional<Duration> pause = resume_policy_.NextPause()) {
-      pause_.Set(&queue_, gpr_time_from_nanos(pause->count(), GPR_TIMESPAN), &paused_);
+  const Failure failure =
+      attempt_->refusal ? *attempt_->refusal : connection_.FailureOf(status_, attempt_->context);
+  absl::Status status = attempt_->refusal ? failure.status : FromGrpc(status_);
+  const auto may_resume = [](const LoadStream& one) { return one.has_ended() || one.was_opened(); };
+  if (!status.ok() && !is_cancelled_ && !std::ranges::all_of(streams_, &LoadStream::has_ended) &&
+      std::ranges::all_of(streams_, may_resume)) {
+    if (const absl::StatusOr<Retry> retry = resume_policy_.Decide(failure); retry.ok()) {
+      connection_ =
+          retry->endpoint.empty() ? shared_connection_ : connection_.Reconnect(retry->endpoint);
+      const Duration pause = retry->time - failure.time;
+      pause_.Set(&queue_, gpr_time_from_nanos(pause.count(), GPR_TIMESPAN), &paused_);
       return;
     }
   }
@@ -281,7 +282,7 @@ bool LoadCall::TakeResponse(CodedInputStream& in) {
     });
   }
   if (response.info) {
-    if (--attempt_->opening_count == 0) resume_policy_.NoteOpen();
+    if (--attempt_->opening_count == 0) resume_policy_.NoteOpen(ResumePolicy::Clock::now());
     return stream.TakeInfo(*response.info);
   }
   if (response.error) TakeError(stream, *response.error);
@@ -289,15 +290,21 @@ bool LoadCall::TakeResponse(CodedInputStream& in) {
 }
 
 void LoadCall::TakeError(LoadStream& stream, const v1::StreamError& error) {
-  const absl::Status status(static_cast<absl::StatusCode>(error.code()), error.message());
-  if (stream.was_opened() && !stream.is_open() && ResumePolicy::ShouldReopen(status)) {
+  Failure failure = FailureOf(error);
+  if (stream.was_opened() && !stream.is_open() && !failure.is_final) {
     // The streams of a batch stay together, so all look for another server.
-    attempt_->refusal = status;
+    if (attempt_->refusal) return;
+    if (error.retry_delay_ms() > 0) {
+      failure.other_endpoints = connection_.OtherEndpoints(attempt_->context);
+    }
+    attempt_->refusal = std::move(failure);
     attempt_->context.TryCancel();
     return;
   }
-  if (!stream.is_open()) --attempt_->opening_count;
-  stream.End(status, is_closing_);
+  if (!stream.is_open() && --attempt_->opening_count == 0) {
+    resume_policy_.NoteOpen(ResumePolicy::Clock::now());
+  }
+  stream.End(failure.status, is_closing_);
 }
 
 }  // namespace faltung::load

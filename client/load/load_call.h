@@ -11,9 +11,11 @@
 #include <grpcpp/generic/generic_stub.h>
 
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
+#include "client/lib/connection.h"
 #include "client/lib/resume_policy.h"
 #include "client/load/load_stream.h"
 
@@ -22,7 +24,7 @@ namespace faltung::load {
 class LoadCall {
  public:
   // Starts the call. It must stay where it is until it has ended. A stream's id is its index here.
-  LoadCall(std::vector<LoadStream> streams, const Load& load, const Client& client,
+  LoadCall(std::vector<LoadStream> streams, const Load& load, const Connection& connection,
            grpc::CompletionQueue& queue);
 
   // Takes an event from the queue.
@@ -50,7 +52,7 @@ class LoadCall {
     bool may_write = true;
     bool is_reading = true;
     int opening_count = 0;
-    absl::Status refusal;  // Of a stream that was to resume.
+    std::optional<Failure> refusal;  // Of a stream that was to resume.
   };
 
   bool is_batch() const { return load_.batch > 0; }
@@ -74,7 +76,8 @@ class LoadCall {
 
   std::vector<LoadStream> streams_;
   const Load& load_;
-  const Client& client_;
+  const Connection& shared_connection_;
+  Connection connection_;  // The shared one, unless the call has been sent to another endpoint.
   grpc::CompletionQueue& queue_;
 
   std::unique_ptr<Attempt> attempt_;

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "client/lib/status.h"
+
 namespace faltung::load {
 namespace {
 
@@ -94,10 +96,6 @@ void LoadStream::End(const absl::Status& status, bool was_closed) {
     listener_.OnMismatch();
   }
   listener_.OnEnd(*this, status);
-}
-
-absl::Status OutOfOrder() {
-  return absl::InternalError("the responses are not info, samples and summary in order");
 }
 
 }  // namespace faltung::load

@@ -81,9 +81,6 @@ class LoadStream {
   std::minstd_rand random_;
 };
 
-// For responses that are not info, samples and summary.
-absl::Status OutOfOrder();
-
 }  // namespace faltung::load
 
 #endif  // FALTUNG_CLIENT_LOAD_LOAD_STREAM_H_

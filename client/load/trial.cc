@@ -66,15 +66,15 @@ bool Trial::is_tester_limited() const {
 }
 
 Trial RunTrial(const Load& load, const Signal& signal, const std::atomic<bool>& stop) {
-  std::vector<Client> clients;
-  while (std::ssize(clients) < std::min(load.connections, load.call_count())) {
-    clients.emplace_back(load.connection);
+  std::vector<Connection> connections;
+  while (std::ssize(connections) < std::min(load.connections, load.call_count())) {
+    connections.emplace_back(load.connection);
   }
   Verifier verifier(signal);
   const int thread_count = std::min(load.threads, load.call_count());
   std::deque<Driver> drivers;
   for (int i = 0; i < thread_count; ++i) {
-    drivers.emplace_back(load, signal, verifier, clients, i, thread_count);
+    drivers.emplace_back(load, signal, verifier, connections, i, thread_count);
   }
 
   std::atomic<Clock::time_point> start;

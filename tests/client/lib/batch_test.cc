@@ -208,6 +208,22 @@ TEST_F(BatchTest, RefusedStreamsDoNotKeepTheOthersFromBeingWritten) {
   for (const Voice& voice : voices_) ExpectWhole(voice, {2});
 }
 
+TEST_F(BatchTest, StreamsThatAreRefusedTryEachOtherEndpoint) {
+  std::vector<std::unique_ptr<Server>> servers;
+  std::string address = "ipv4:";
+  for (int i = 0; i < 3; ++i) {
+    servers.push_back(
+        Must(Server::Start({.listen = "127.0.0.1:0", .max_streams = 1}, harness_.catalog())));
+    address += (i > 0 ? "," : "") + servers.back()->address();
+  }
+  Batch batch = Client({.address = address, .resume_seconds = 600}).OpenBatch();
+  for (int i = 0; i < 3; ++i) WriteNoise(batch, Open(batch, "h"), 500);
+  batch.Flush();
+  AwaitStarts(3);
+  Must(batch.Finish());
+  for (const Voice& voice : voices_) ExpectWhole(voice, taps_);
+}
+
 TEST_F(BatchTest, NewStreamsLeaveADrainingServerAndRunningOnesStay) {
   Batch batch = OpenBatch(600);
   Voice& running = Open(batch, "h");

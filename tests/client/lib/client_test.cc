@@ -10,7 +10,6 @@
 #include <semaphore>
 #include <thread>
 
-#include "client/lib/throttle.h"
 #include "server/server.h"
 #include "tests/support/catalog_harness.h"
 
@@ -22,6 +21,8 @@ using testing::Fails;
 using testing::IsInvalid;
 using testing::Must;
 using testing::Signal;
+
+constexpr int64_t kMaxUnansweredBytes = 2 << 20;  // As stream.h promises.
 
 v1::StreamConfig Using(const std::string& filter) {
   v1::StreamConfig config;
@@ -124,12 +125,12 @@ TEST_F(ClientTest, AWriterStaysCloseToTheAnswers) {
   for (int i = 0; i < 500; ++i) {
     Must(stream.Write(chunk));
     // The chunk just written comes on top, and a response that the handler has yet to count.
-    ASSERT_LE(lead += kChunkBytes, Throttle::kMaxUnansweredBytes + kChunkBytes + (1 << 20));
+    ASSERT_LE(lead += kChunkBytes, kMaxUnansweredBytes + kChunkBytes + (1 << 20));
   }
 }
 
 TEST_F(ClientTest, AWriterNeverWaitsForOutputThatIsDroppedOrHeldBack) {
-  constexpr int64_t kLong = Throttle::kMaxUnansweredBytes;  // As frames, four times the bound.
+  constexpr int64_t kLong = kMaxUnansweredBytes;  // As frames, four times the bound.
   harness_.Add({.name = "long"}, Signal(kLong + 1, 1e-3));
   const std::vector<float> input(3 * kLong, 1);
   const auto frames_from = [&](const v1::StreamConfig& config) {

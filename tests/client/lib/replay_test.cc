@@ -8,6 +8,8 @@
 #include <array>
 #include <deque>
 
+#include "client/lib/old_servers.h"
+#include "client/lib/stream_driver.h"
 #include "server/services/config_reader.h"
 #include "server/services/proto_conversion.h"
 #include "tests/support/stream_harness.h"
@@ -71,8 +73,13 @@ class Call {
 };
 
 struct Outcome {
-  void Note(const v1::ConvolveResponse& response) {
+  void Note(v1::ConvolveResponse response) {
     samples += response.samples();
+    // Framing has no use for the history, whose length then follows each call's first filter.
+    if (response.info().hop_size() > 0) {
+      response.mutable_info()->mutable_timeline()->clear_history_frame_count();
+      response.mutable_info()->mutable_timeline()->clear_resume_frame_count();
+    }
     if (response.has_info()) events += ToText(response.info()) + "\n";
     if (response.has_summary()) events += ToText(response.summary());
   }
@@ -85,15 +92,16 @@ struct Outcome {
 class UnluckyClient {
  public:
   UnluckyClient(testing::StreamHarness& harness, const v1::StreamConfig& config, uint64_t seed)
-      : harness_(harness), random_(seed), call_(harness, config), replay_(config, call_.info()) {}
+      : harness_(harness), random_(seed), driver_(config, 1e6), call_(StartCall()) {}
 
-  const Replay& replay() const { return replay_; }
+  const Replay& replay() const { return *driver_.replay(); }
 
   void Send(const v1::ConvolveRequest& request) {
     if (request.has_samples()) {
-      replay_.AddInput(std::as_bytes(std::span(request.samples())));
+      driver_.AddInput(std::as_bytes(std::span(request.samples())));
     } else {
-      replay_.AddSwitch(request.filter_switch());
+      const v1::FilterSwitch& filter_switch = request.filter_switch();
+      driver_.AddSwitch(filter_switch.filter(), filter_switch.fade_frame_count());
     }
     while (!SendBacklog()) Resume();
   }
@@ -112,7 +120,7 @@ class UnluckyClient {
  private:
   // False if the call is lost.
   bool SendBacklog() {
-    for (v1::ConvolveRequest request; replay_.Next(request);) {
+    for (v1::ConvolveRequest request; driver_.Next(request) == StreamDriver::Step::kRequest;) {
       if (random_.OneIn(12)) return false;
       call_.Take(request);
       const bool is_behind = random_.OneIn(2);
@@ -121,27 +129,31 @@ class UnluckyClient {
     return true;
   }
 
-  void Resume() { call_ = Call(harness_, replay_.Rewind()); }
+  Call StartCall() {
+    Call call(harness_, driver_.StartCall().front().config());
+    *call.responses.emplace_front().mutable_info() = call.info();
+    return call;
+  }
+
+  void Resume() {
+    Must(driver_.Fail({absl::UnavailableError("lost")}));
+    call_ = StartCall();
+  }
 
   void Receive() {
     v1::ConvolveResponse response = std::move(call_.responses.front());
     call_.responses.pop_front();
-    if (response.has_info()) {
-      const std::optional<v1::StreamInfo> info = replay_.NoteSwitch(response.info());
-      if (!info) return;
-      *response.mutable_info() = *info;
-    } else if (response.has_summary()) {
-      *response.mutable_summary() = replay_.NoteSummary(response.summary());
-    } else {
-      replay_.NoteSamples(std::as_bytes(std::span(response.samples())));
-    }
+    const StreamEvent event = Must(driver_.Take(response));
+    if (response.has_info() && !event.switched) return;
+    if (event.switched) *response.mutable_info() = *event.switched;
+    if (event.finished) *response.mutable_summary() = *event.finished;
     outcome_.Note(response);
   }
 
   testing::StreamHarness& harness_;
   testing::Random random_;
+  StreamDriver driver_;
   Call call_;
-  Replay replay_;
   Outcome outcome_;
 };
 
@@ -264,6 +276,25 @@ TEST_F(ReplayTest, NoFrameIsLostRepeatedOrChanged) {
     late_starts += client.replay().call_start() > 0 ? 1 : 0;
   }
   EXPECT_GT(late_starts, 80) << "too few streams have resumed from a part of their input";
+}
+
+TEST_F(ReplayTest, AnOldServerGetsTheTimelineThatANewOneReports) {
+  for (int trial = 0; trial < 300; ++trial) {
+    const v1::StreamConfig config = DrawConfig();
+    Call call(*this, config);
+    std::vector<v1::StreamInfo> infos = {call.info()};
+    if (config.mode() <= v1::OUTPUT_MODE_CAUSAL && config.up_factor() == 0) {
+      call.Take(SwitchTo(AnyFilter(), 0));
+      infos.push_back(call.responses.at(0).info());
+    }
+    for (const v1::StreamInfo& info : infos) {
+      v1::StreamInfo bare = info;
+      bare.clear_timeline();
+      AddTimeline(config, infos.front().tap_count(), bare);
+      ASSERT_EQ(ToText(bare), ToText(info)) << "trial " << trial;
+    }
+    RunBackgroundJobs();
+  }
 }
 
 TEST_F(ReplayTest, KeepsNoMoreThanTheFilterAndAFade) {

@@ -15,7 +15,8 @@
 //
 // Each stream ends by itself, with one call of its on_end. With ClientOptions::resume_seconds,
 // streams survive the loss of their server as a Stream does, and one that cannot open yet,
-// because its server is busy or away, tries again for that long.
+// because its server is busy or away, tries again for that long. After a refusal for overload, a
+// stream tries each other IP address of the server once, and then waits as the server has asked.
 //
 // Any thread may call the methods, but a handler must not. The handlers of all streams run one at a
 // time on the batch's own threads, so a slow one holds up the others.
@@ -38,21 +39,21 @@
 
 namespace faltung {
 
-// Any may be empty. An error from one ends its stream, and on_end then gets that error.
+// Any handler may be empty. An error from one ends its stream, and on_end then gets that error.
 struct BatchHandlers {
-  // First, once a server has accepted the config.
+  // Called first, once a server has accepted the config.
   std::function<absl::Status(const v1::StreamInfo&)> on_open;
   // These three are as in StreamHandlers.
   std::function<absl::Status(Samples)> on_samples;
   std::function<absl::Status(const v1::StreamInfo&)> on_switch;
   std::function<absl::Status(const absl::Status&)> on_resume;
-  // Last.
+  // Called last, with the summary or the error that has ended the stream.
   std::function<void(const absl::StatusOr<v1::StreamSummary>&)> on_end;
 };
 
 class Batch {
  public:
-  // Names a stream of this batch. It is never used again.
+  // Names a stream of this batch. No two streams have the same id.
   using Id = uint64_t;
 
   Batch(Batch&& other) noexcept;
@@ -64,7 +65,7 @@ class Batch {
   // The stream may be written to at once. Its inline_filter may have any number of taps.
   Id Open(const v1::StreamConfig& config, BatchHandlers handlers);
 
-  // These are as in Stream. They give FAILED_PRECONDITION if the stream or its input has ended.
+  // These are as in Stream. They return FAILED_PRECONDITION if the stream or its input has ended.
   absl::Status Write(Id id, std::span<const std::byte> bytes);
   absl::Status Write(Id id, std::span<const float> samples);
   absl::Status Write(Id id, std::span<const double> samples);
@@ -80,7 +81,7 @@ class Batch {
   // Sends all that has been written.
   void Flush();
 
-  // Ends the input of all streams, and waits until each has had its on_end. Gives the first error
+  // Ends the input of all streams, and waits until each has had its on_end. Returns the first error
   // of any stream since the last Finish, other than those that Cancel ended.
   absl::Status Finish();
 

@@ -40,7 +40,7 @@ class Connection;
 // The contents of PEM files, not their paths.
 struct TlsOptions {
   std::string ca_pem;  // The CA of the server's certificate. Empty for the system's roots.
-  // Both or neither: for a server that asks for a client certificate.
+  // For a server that asks for a client certificate. Give both or neither.
   std::string client_cert_pem;
   std::string client_key_pem;
 };
@@ -92,7 +92,7 @@ class Client {
   // Returns once the server has accepted the config. Its inline_filter may have any number of taps.
   absl::StatusOr<Stream> OpenStream(const v1::StreamConfig& config, StreamHandlers handlers) const;
 
-  // For many streams at once. It connects when there is something to send.
+  // Makes a batch for many streams at once, which connects when there is something to send.
   Batch OpenBatch() const;
 
   // Filters a whole interleaved signal. The config's formats must be unset, or those of the signal.

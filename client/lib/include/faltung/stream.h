@@ -48,9 +48,9 @@ struct Samples {
 // Finish then return that error. Any handler may be empty.
 struct StreamHandlers {
   std::function<absl::Status(Samples)> on_samples;
-  // For each switch that takes effect.
+  // Called for each switch that takes effect.
   std::function<absl::Status(const v1::StreamInfo&)> on_switch;
-  // After the stream has resumed in a new call, with the error that ended the previous one.
+  // Called after the stream has resumed in a new call, with the error that ended the previous one.
   std::function<absl::Status(const absl::Status&)> on_resume;
 };
 
