@@ -146,7 +146,7 @@ def test_a_stream_outlasts_the_idle_limit_and_keeps_little_input(tmp_path):
             server.add("h", [5], replace=True)  # So it could not resume.
             for _ in range(100):
                 stream.process(np.ones(1000, "f4"))
-            assert sum(map(len, stream._steps._track.replay._chunks)) <= 8192 + 2000
+            assert sum(map(len, stream._steps._stream.replay._chunks)) <= 8192 + 2000
             with fails("DEADLINE_EXCEEDED"):
                 next(Stream(server, "", inline_filter=dict(taps=[1])).call)
             assert stream.process([1]) == 2
@@ -162,3 +162,15 @@ def test_only_an_address_that_has_never_answered_is_given_up_early(monkeypatch, 
                 assert client.filters() == []  # Also on a connection to the server before.
         with fails("UNAVAILABLE", "gave up after"):
             client.convolve([1], [1])
+
+
+def test_other_clients_do_not_make_one_give_up_early(monkeypatch, start, tmp_path):
+    monkeypatch.setattr(faltung._resume, "_SECONDS_TO_START", 0)
+    with start() as server:
+        client, other = (faltung.Client(server.address, resume_seconds=0.05) for _ in range(2))
+        assert client.convolve([2], [3]) == 6
+        other.close()
+        for i in range(20):  # More than the package keeps connections for.
+            faltung.Client(f"unix:{tmp_path}/{i}").close()
+    with client, fails("UNAVAILABLE", "gave up after"):
+        client.convolve([1], [1])

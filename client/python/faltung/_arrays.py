@@ -45,7 +45,7 @@ def _transposed(what: str, array: Array, rows: str) -> Error:
 
 
 def read_signal(signal: ArrayLike, channels: int | None = None) -> Array:
-    """For a stream, `channels` is the number that it was opened for."""
+    """Checks a signal, or with `channels` a chunk for a stream of that many channels."""
     array = _read(signal, "signal", "(frames,) or (frames, channels)", 2)
     if channel_count(array) == channels:
         return array
@@ -59,7 +59,7 @@ def read_signal(signal: ArrayLike, channels: int | None = None) -> Array:
 
 
 def read_taps(taps: ArrayLike) -> Array:
-    """Gives a copy in double precision."""
+    """Checks a filter, and returns a copy in double precision."""
     array = _read(taps, "filter", "(taps,), (taps, channels) or (taps, inputs, outputs)", 3)
     if _looks_transposed(array):
         raise _transposed("filter", array, "taps")
@@ -97,7 +97,7 @@ def convert(array: Array, dtype: np.dtype[Any], copy: bool = False) -> Array:
 
 
 def rms(array: Array) -> float:
-    """Summed in double, a block at a time, so that a long signal is not copied."""
+    """The RMS level, summed in double a block at a time, so that a long signal is not copied."""
     dtype = working_type(array.dtype, False)
     energy = 0.0
     for start in range(0, len(array), 1 << 16):
@@ -120,7 +120,7 @@ class Taps:
 
     @staticmethod
     def for_iq(taps: Array, channels: int) -> "Taps":
-        """For a signal of so many complex channels, each of which is two for the server."""
+        """The real filter for complex channels, each of which the server sees as two."""
         count = taps[0].size
         if taps.dtype.kind != "c" and taps.ndim < 3 and count == 1:
             return Taps.of_real(taps)

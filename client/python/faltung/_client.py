@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike, DTypeLike
 from faltung import _filters
 from faltung._arrays import Array
 from faltung._base import BaseClient
+from faltung._batch_stream import Clip
 from faltung._options import Align, Mode, stream_config
 from faltung._pool import FilterCalls
 from faltung._steps import Steps, StreamSteps
-from faltung._track import Clip
 from faltung._window import Pair, Window
 from faltung.v1.faltung_pb2 import Filter, StreamConfig
 
@@ -92,7 +92,7 @@ class Client(BaseClient):
         config = stream_config(rate, mode, wet, dry, align, up, down)
         clip = Clip(config, filter, signal, match_level, copies_signal=False)
         with self._lease() as lease:
-            lease.session.add(clip)
+            lease.batch.add(clip)
             return clip.outcome.take()
 
     def convolve_many(

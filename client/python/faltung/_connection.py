@@ -13,34 +13,38 @@ from typing import Protocol
 
 import grpc
 
+from faltung._address import authority_of, may_use_proxy
 from faltung._errors import Code, Error, explain
 from faltung._settings import Settings
 
 
 class Call(Protocol):
     def responses(self) -> Iterator[bytes]:
-        """Raises Error if the call fails."""
+        """Yields the responses, and raises Error if the call fails."""
 
     def cancel(self) -> None:
         """Ends the call unless it has ended. Any thread may do this at any time."""
 
     def close(self) -> None:
-        """Cancels and frees the call. For the thread that reads it."""
+        """Cancels and frees the call. Only the thread that reads the call may do this."""
 
 
 class Connection(Protocol):
-    """Any thread may use one."""
+    """The way to one server, which any thread may use."""
 
-    def call(self, method: str, requests: Iterator[bytes]) -> Call:
-        """Starts a call, which must be closed. Another thread takes the requests."""
+    def call(self, method: str, requests: Iterator[bytes], endpoint: str = "") -> Call:
+        """Starts a call, which must be closed. Another thread takes the requests.
+
+        With an endpoint of the address, the call gets a connection of its own to that endpoint.
+        """
 
     def disconnect(self) -> None:
-        """Makes later calls connect anew. Those that are under way go on."""
+        """Makes later calls connect anew. Calls that are under way go on."""
 
 
 _OPTIONS = {
     "grpc.use_local_subchannel_pool": 1,
-    # gRPC would keep what it has sent, in order to repeat it. Resuming does that here.
+    # gRPC would keep a copy of the requests for its own retries, which resuming makes needless.
     "grpc.enable_retries": 0,
     # A server that has vanished is noticed within 20 seconds.
     "grpc.keepalive_time_ms": 10_000,
@@ -53,15 +57,17 @@ _OPTIONS = {
 class _Channel:
     """A gRPC channel, which closes when its connection and all its calls have let go of it."""
 
-    def __init__(self, settings: Settings):
-        # gRPC would obey http_proxy even for this machine.
-        uses_proxy = not settings.is_on_this_machine()
-        options = [*_OPTIONS.items(), ("grpc.enable_http_proxy", int(uses_proxy))]
+    def __init__(self, settings: Settings, endpoint: str = ""):
+        uses_proxy = not endpoint and may_use_proxy(settings.address)
+        options: list[tuple[str, object]] = [*_OPTIONS.items()]
+        options.append(("grpc.enable_http_proxy", int(uses_proxy)))
+        if endpoint:
+            options.append(("grpc.default_authority", authority_of(settings.address)))
         if tls := settings.tls:
             credentials = grpc.ssl_channel_credentials(tls.ca, tls.key, tls.certificate)
-            self.grpc = grpc.secure_channel(settings.address, credentials, options)
+            self.grpc = grpc.secure_channel(endpoint or settings.address, credentials, options)
         else:
-            self.grpc = grpc.insecure_channel(settings.address, options)
+            self.grpc = grpc.insecure_channel(endpoint or settings.address, options)
         self.is_private = settings.is_private
         self.users: set[object] = set()
         _live.add(self)
@@ -93,8 +99,8 @@ class _GrpcCall:
             raise error from None
 
     def cancel(self) -> None:
-        # Not on the user's thread, where Ctrl-C could leave the channel locked. Unlike threading,
-        # this is safe in a finalizer.
+        # Ctrl-C on the user's thread could leave the channel locked, so another thread cancels.
+        # Unlike threading, _thread is safe in a finalizer.
         try:
             _thread.start_new_thread(self._call.cancel, ())
         except RuntimeError:  # Python is shutting down.
@@ -106,7 +112,7 @@ class _GrpcCall:
 
 
 class GrpcConnection:
-    """A Connection by this process's own gRPC."""
+    """A Connection that uses this process's own gRPC."""
 
     def __init__(self, settings: Settings):
         self._settings = settings
@@ -117,13 +123,14 @@ class GrpcConnection:
         # a tenth of the time. It stops doing so once a program has freed a block this large.
         bytes(16 << 20)
 
-    def call(self, method: str, requests: Iterator[bytes]) -> Call:
+    def call(self, method: str, requests: Iterator[bytes], endpoint: str = "") -> Call:
         with self._lock:
             if self._channel is None:
                 self._channel = _Channel(self._settings)
                 self._channel.users.add(self)
-            start = self._channel.grpc.stream_stream(f"/faltung.v1.{method}")
-            return _GrpcCall(self._channel, start(requests, metadata=self._metadata))
+            channel = _Channel(self._settings, endpoint) if endpoint else self._channel
+            start = channel.grpc.stream_stream(f"/faltung.v1.{method}")
+            return _GrpcCall(channel, start(requests, metadata=self._metadata))
 
     def disconnect(self) -> None:
         with self._lock:
@@ -132,7 +139,7 @@ class GrpcConnection:
             channel.release(self)
 
 
-# This process and its ancestors, as far as this package has started gRPC in them.
+# The ids of this process and its ancestors, if the package has started gRPC in them.
 processes_with_grpc: set[int] = set()
 _live: weakref.WeakSet[object] = weakref.WeakSet()
 

@@ -1,4 +1,4 @@
-"""The options of a convolution, as a StreamConfig, and which frames of the output they keep."""
+"""The options of a convolution, checked and turned into a StreamConfig."""
 
 import contextlib
 import math
@@ -46,7 +46,7 @@ def check_name(name: object) -> str:
 
 
 def check_rate(rate: float | None) -> float:
-    """Gives the proto's 0 for None."""
+    """Returns the rate, or for None the 0 that means unstated."""
     if rate is not None and check_number("rate", rate) <= 0:
         raise invalid(f"rate is {rate!r}; give a positive number of Hz, or None")
     return float(rate or 0)
@@ -62,7 +62,7 @@ def stream_config(
     down: int,
     history: int = 0,
 ) -> pb.StreamConfig:
-    """All but the filter and the format of the samples."""
+    """Returns a config that lacks only the filter, the channels and the sample format."""
     if mode not in list(_MODES):
         raise invalid(f"mode is {mode!r}; use 'full', 'causal', 'same' or 'valid'")
     if align not in list(_ALIGNMENTS):
@@ -86,28 +86,3 @@ def stream_config(
 
 def changes_rate(config: pb.StreamConfig) -> bool:
     return config.up_factor > 1 or config.down_factor > 1
-
-
-def _first_kept_frame(config: pb.StreamConfig, info: pb.StreamInfo) -> int:
-    """The frame of the whole convolution with which the output starts."""
-    delay = info.delay_frame_count
-    if config.mode == pb.OUTPUT_MODE_SAME and config.alignment == pb.ALIGNMENT_NONE:
-        return (info.tap_count - 1) // 2
-    return max(delay, info.tap_count - delay - 1) if config.mode == pb.OUTPUT_MODE_VALID else delay
-
-
-def newest_input(config: pb.StreamConfig, info: pb.StreamInfo, output_frame: int) -> int:
-    """The newest frame of input that this frame of output needs."""
-    frame = _first_kept_frame(config, info) + output_frame * config.down_factor
-    return frame // config.up_factor
-
-
-def output_length(config: pb.StreamConfig, info: pb.StreamInfo, input_frames: int) -> int:
-    """Of a stream that does not switch."""
-    first = _first_kept_frame(config, info)
-    frames = input_frames * config.up_factor
-    if config.mode == pb.OUTPUT_MODE_VALID:
-        frames = max(0, frames + info.delay_frame_count - first)
-    if config.mode == pb.OUTPUT_MODE_FULL and input_frames > 0:
-        frames += max(1, info.tap_count - first) - config.up_factor
-    return -(-frames // config.down_factor)

@@ -14,7 +14,7 @@ _T = TypeVar("_T")
 
 
 class Outcome(Generic[_T]):
-    """One thread sets it, once, and another takes it."""
+    """A value or an error, which one thread sets once and another takes."""
 
     _value: _T
 
@@ -62,7 +62,7 @@ class Outcome(Generic[_T]):
         await done.wait()
 
     def signal(self, event: asyncio.Event) -> None:
-        """Sets this event of the running loop when it is done, in place of any earlier one."""
+        """Has this event set once the outcome is done. It replaces any earlier event."""
         loop = asyncio.get_running_loop()
 
         def wake() -> None:

@@ -11,12 +11,12 @@ import os
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
+from faltung._batch import Batch
 from faltung._connection import Call, Connection, GrpcConnection
 from faltung._errors import Code, Error
 from faltung._outcome import Outcome
 from faltung._relay import RelayedConnection, may_have_inherited_grpc
-from faltung._resume import ResumePolicy
-from faltung._session import Session
+from faltung._resume import ResumePolicy, answered
 from faltung._settings import Settings
 
 _T = TypeVar("_T")
@@ -24,26 +24,25 @@ _Self = TypeVar("_Self", bound="Operation")
 
 
 class Pool:
-    """The connection to one server, and the sessions that nobody uses at the moment."""
+    """The connection to one server, and the batches that nobody uses at the moment."""
 
-    def __init__(self, connection: Connection):
+    def __init__(self, settings: Settings, connection: Connection):
+        self.settings = settings
         self.connection = connection
-        self.idle_sessions: list[Session] = []
-        self.has_answered = False
+        self.idle_batches: list[Batch] = []
 
-    def take_session(self) -> Session:
+    def take_batch(self) -> Batch:
         with contextlib.suppress(IndexError):
-            while not (session := self.idle_sessions.pop()).is_reusable():
+            while not (batch := self.idle_batches.pop()).is_reusable():
                 pass
-            return session
-        return Session(self.connection)
+            return batch
+        return Batch(self.connection)
 
     def disconnect(self) -> None:
         with contextlib.suppress(IndexError):
             while True:
-                self.idle_sessions.pop().close()
+                self.idle_batches.pop().close()
         self.connection.disconnect()
-        self.has_answered = False
 
 
 @functools.cache
@@ -54,8 +53,8 @@ def _is_relayed(process: int) -> bool:
 @functools.lru_cache(16)
 def _pool_of(process: int, settings: Settings) -> Pool:
     if _is_relayed(process):
-        return Pool(RelayedConnection(settings))
-    return Pool(GrpcConnection(settings))
+        return Pool(settings, RelayedConnection(settings))
+    return Pool(settings, GrpcConnection(settings))
 
 
 def pool_for(settings: Settings) -> Pool:
@@ -97,29 +96,27 @@ class Operation(abc.ABC):
 
     @abc.abstractmethod
     def _release(self) -> None:
-        """Must not wait, because the garbage collector may run it on any thread."""
+        """Frees what was borrowed. It must not wait, as a finalizer may call it on any thread."""
 
 
 class Lease(Operation):
-    """The use of a session. Closing it cancels the tracks that have not ended."""
+    """The sole use of a batch. Closing the lease cancels the streams that have not ended."""
 
     def __init__(self, pool: Pool, under_way: set[Operation], resume_seconds: float):
-        self._session = pool.take_session()
-        self._policy = ResumePolicy(resume_seconds, pool.has_answered)
-        self._session.begin(self._policy)
+        self._batch = pool.take_batch()
+        self._batch.policy = ResumePolicy(pool.settings, resume_seconds)
         super().__init__(pool, under_way)
 
     @property
-    def session(self) -> Session:
+    def batch(self) -> Batch:
         self.check()
-        return self._session
+        return self._batch
 
     def _release(self) -> None:
-        self._pool.has_answered |= self._policy.has_answered
-        if self._session.is_reusable():
-            self._pool.idle_sessions.append(self._session)
+        if self._batch.is_reusable():
+            self._pool.idle_batches.append(self._batch)
         else:
-            self._session.close()
+            self._batch.close()
 
 
 class FilterCalls(Operation):
@@ -128,7 +125,7 @@ class FilterCalls(Operation):
     _call: Call | None = None
 
     def start(self, work: Callable[["FilterCalls"], _T]) -> Outcome[_T]:
-        """Runs it on a thread, because Ctrl-C within gRPC can leave a channel locked for good."""
+        """Runs `work` on a thread, because Ctrl-C within gRPC can leave a channel locked."""
 
         def run() -> _T:
             try:
@@ -147,7 +144,7 @@ class FilterCalls(Operation):
         try:
             self.check()
             yield from call.responses()
-            self._pool.has_answered = True
+            answered.add(self._pool.settings)
         except Error as error:
             self.check()
             if error.code == Code.UNAVAILABLE:

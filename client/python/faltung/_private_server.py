@@ -24,7 +24,7 @@ if os.getppid() == int(sys.argv[1]):
 
 
 class PrivateServer:
-    """It listens on an abstract Unix socket, which other users can reach, so it takes a token."""
+    """A running server. Other users can reach its abstract Unix socket, so it needs a token."""
 
     def __init__(self) -> None:
         program = shutil.which("faltung-server")
@@ -38,7 +38,7 @@ class PrivateServer:
         address = f"unix-abstract:faltung-{secrets.token_hex(16)}"
         self.settings = Settings(address, secrets.token_hex(16), tls=None, is_private=True)
         flags = [f"--listen={address}", "--store-in-memory", "--token-file=/dev/stdin"]
-        # Its client may be stopped for any time, as by a debugger.
+        # The client may be stopped for any time, as by a debugger.
         flags += ["--keepalive-seconds=1000000", "--log-level=error"]
         self._owner = os.getpid()
         self._process: Future[subprocess.Popen[bytes]] = Future()
@@ -55,8 +55,8 @@ class PrivateServer:
             raise
 
     def _keep(self, command: list[str]) -> None:
-        """Runs for as long as the server does, whichever thread has asked for that."""
-        # Settings that are meant for the user's own server must not reach this one. Its limits may.
+        """Starts the server, and waits for its end, because the server dies with this thread."""
+        # Of the variables for the user's own server, only the limits apply to this one.
         environment = {
             name: value
             for name, value in os.environ.items()
@@ -68,7 +68,7 @@ class PrivateServer:
             with open(token, "rb") as tokens:
                 with open(writer, "w") as file:
                     file.write(f"admin {self.settings.token}")
-                # In a session of its own, Ctrl-C and Ctrl-Z do not reach it.
+                # In a session of its own, the server is out of reach of Ctrl-C and Ctrl-Z.
                 process = subprocess.Popen(
                     command,
                     stdin=tokens,
@@ -83,14 +83,14 @@ class PrivateServer:
         process.wait()
 
     def _await_address(self) -> bool:
-        """The server prints it once it listens. False if it has ended instead."""
+        """Waits until the server prints its address. Returns False if it ends instead."""
         output = self._process.result().stdout
         assert output
         with output:
             return bool(output.readline())
 
     def stop(self) -> None:
-        """Does nothing in a forked process."""
+        """Kills the server, unless this is a fork of the process that started it."""
         if os.getpid() != self._owner or self._process.exception():
             return
         process = self._process.result()

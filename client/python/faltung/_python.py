@@ -6,7 +6,7 @@ from faltung._errors import Code, Error
 
 
 def python_command(code: str, *arguments: object) -> list[str]:
-    """The interpreter is isolated, and starts with the standard library alone on its path."""
+    """The command for an isolated interpreter, with only the standard library on its path."""
     if not sys.executable or getattr(sys, "frozen", False):
         raise Error(
             Code.FAILED_PRECONDITION,

@@ -45,7 +45,7 @@ def may_have_inherited_grpc() -> bool:
         return is_fork
     if not is_fork and not int(flags) & _FORKED_WITHOUT_EXEC:
         return False
-    # Another library may have started it. It then has an epoll instance, unless told otherwise.
+    # Another library may have started gRPC, which then holds an epoll instance by default.
     for descriptor in descriptors:
         with contextlib.suppress(OSError):
             if "eventpoll" in os.readlink(descriptor):
@@ -58,7 +58,7 @@ def _send(peer: socket.socket, item: object) -> None:
 
 
 def _receive(file: IO[bytes]) -> Iterator[bytes]:
-    """Gives the messages up to the last, and raises the Error that may follow them."""
+    """Yields the messages, and raises the Error that may follow them."""
     while True:
         try:
             item = pickle.load(file)
@@ -94,7 +94,7 @@ class _Helper:
         command = python_command(_HELPER, *sys.path, pathlib.Path(__file__).parents[1])
         ours, theirs = socket.socketpair()
         ours.settimeout(_START_SECONDS)
-        # In a session of its own, Ctrl-C does not reach it.
+        # In a session of its own, the helper is out of reach of Ctrl-C.
         with theirs:
             process = subprocess.Popen(
                 command,
@@ -116,13 +116,13 @@ class _Helper:
         )
 
 
-_helpers: dict[int, _Helper] = {}  # By the process that it belongs to.
+_helpers: dict[int, _Helper] = {}  # By the id of the process that started each.
 
 
 class _RelayedCall:
-    def __init__(self, opening: tuple[Settings, str, bool], requests: Iterator[bytes]):
+    def __init__(self, opening: tuple[Settings, str, str, bool], requests: Iterator[bytes]):
         self._socket = _helpers.setdefault(os.getpid(), _Helper()).connect()
-        # Until then, a thread may be about to use the descriptor.
+        # The socket closes only when the call is collected, as a thread may be about to use it.
         weakref.finalize(self, self._socket.close)
         threading.Thread(target=self._send, args=(opening, requests), daemon=True).start()
 
@@ -145,15 +145,15 @@ class _RelayedCall:
 
 
 class RelayedConnection:
-    """A Connection by the helper's gRPC."""
+    """A Connection that uses the helper's gRPC."""
 
     def __init__(self, settings: Settings):
         self._settings = settings
         self._must_reconnect = False
 
-    def call(self, method: str, requests: Iterator[bytes]) -> Call:
+    def call(self, method: str, requests: Iterator[bytes], endpoint: str = "") -> Call:
         must_reconnect, self._must_reconnect = self._must_reconnect, False
-        return _RelayedCall((self._settings, method, must_reconnect), requests)
+        return _RelayedCall((self._settings, method, endpoint, must_reconnect), requests)
 
     def disconnect(self) -> None:
         self._must_reconnect = True
@@ -178,7 +178,7 @@ def _relay_call(peer: socket.socket) -> None:
     peer.settimeout(None)
     with peer, peer.makefile("rb") as file:
         try:
-            settings, method, must_reconnect = pickle.load(file)
+            settings, method, endpoint, must_reconnect = pickle.load(file)
         except (EOFError, OSError):
             return
         connection = _connection_for(settings)
@@ -193,7 +193,7 @@ def _relay_call(peer: socket.socket) -> None:
                 # A half-close would say that the requests were complete.
                 has_hung_up.wait()
 
-        call = connection.call(method, requests())
+        call = connection.call(method, requests(), endpoint)
         forwarder = threading.Thread(target=_forward, args=(call, peer), daemon=True)
         forwarder.start()
         hang_up = select.poll()

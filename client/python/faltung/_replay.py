@@ -14,24 +14,25 @@ import numpy as np
 
 from faltung._arrays import Array, Taps, convert
 from faltung._errors import Code, Error, explain
-from faltung._options import newest_input, output_length
+from faltung._timeline import add_timeline, newest_input, output_length
 from faltung._wire import Parts, bytes_of, field
 from faltung.v1 import faltung_pb2 as pb
 
 # The most taps or samples in one request.
 REQUEST_BYTES = 512 << 10
 
-_MIN_HISTORY_FRAMES = 8192  # As the proto's FilterSwitch defines H.
 _Request = pb.StreamRequest
 
 
 @dataclasses.dataclass
 class _Filter:
     source: str | Taps  # A name gets its revision once a server has stated that.
-    tap_count: int = 0  # Known from then on.
+    tap_count: int = 0  # This and the next are 0 until a server has stated them.
+    resume_frames: int = 0
 
     def identify(self, info: pb.StreamInfo) -> None:
         self.tap_count = info.tap_count
+        self.resume_frames = info.timeline.resume_frame_count
         if isinstance(self.source, str):
             self.source = f"{info.filter.name}@{info.filter.revision}"
 
@@ -57,7 +58,7 @@ class Replay:
         self._chunks: collections.deque[Array] = collections.deque()
         self._first_kept_input = 0
         self._first_needed_input = 0
-        self._history_frames = 0  # The proto's H.
+        self._history_frames = 0  # As in StreamTimeline.
         self._has_ended = False
 
         self.info: pb.StreamInfo | None = None  # From when the stream first opened.
@@ -75,7 +76,7 @@ class Replay:
         self._has_sent_end = False
 
     def add_input(self, chunk: Array) -> None:
-        """The chunk must not change afterwards."""
+        """Keeps the chunk, which must not change afterwards."""
         self._forget_what_is_done()
         if len(chunk) > 0:
             self._chunks.append(chunk)
@@ -83,7 +84,7 @@ class Replay:
             self.input_frames += len(chunk)
 
     def add_switch(self, name: str, fade_frames: int) -> None:
-        """One that comes during a fade waits here, so that each is sent where it takes effect."""
+        """Queues a switch where it takes effect, which during a fade is the fade's end."""
         frame = self.input_frames
         if self._switches and self._switches[-1].frame > frame:
             frame = self._switches.pop().frame
@@ -99,7 +100,7 @@ class Replay:
         if self.info is None or self._has_ended:
             return False
         lacks_input = self._next_input(self.info) >= self.input_frames
-        # The whole output of a filter that is shorter than `up` ends before that.
+        # The whole output of a filter that is shorter than `up` ends before it lacks input.
         is_whole = self.delivered_frames >= output_length(
             self._config, self.info, self.input_frames
         )
@@ -138,14 +139,14 @@ class Replay:
         return None
 
     def note_info(self, info: pb.StreamInfo) -> None:
+        add_timeline(self._config, (self.info or info).tap_count, info)
         if self._is_open:
             self._switches[self._announced_switches].filter.identify(info)
             self._announced_switches += 1
         elif self.info is None:
             self.info = info
             self._base.identify(info)
-            wanted = self._config.history_frame_count
-            self._history_frames = max(_MIN_HISTORY_FRAMES, info.tap_count, wanted)
+            self._history_frames = info.timeline.history_frame_count
         self._is_open = True
 
     def explain(self, error: Error) -> Error:
@@ -164,7 +165,7 @@ class Replay:
             kept = kept[self._first_needed_input - self._first_kept_input :]
             self._chunks = collections.deque([kept])
             self._first_kept_input = self._first_needed_input
-        # H must stay what it was, and a longer first filter would raise it.
+        # The history must keep its length, and a longer first filter would raise that.
         if self._base.tap_count > self._history_frames:
             self._switches.appendleft(_Switch(self._base, self._first_needed_input, 0))
             self._base = self._last_short_filter
@@ -176,7 +177,8 @@ class Replay:
         if self.info is not None:
             left_out = self._call_start // config.down_factor * config.up_factor
             config.skip_frame_count = self.delivered_frames - left_out
-            if max(_MIN_HISTORY_FRAMES, self._base.tap_count) < self._history_frames:
+            # The field is raised only where it must be, because a server may limit it.
+            if self._base.tap_count < self._history_frames == self.info.tap_count:
                 config.history_frame_count = self._history_frames
             if self.info.HasField("delay_frame_count"):
                 config.delay_frame_count = self.info.delay_frame_count
@@ -197,8 +199,8 @@ class Replay:
             yield field(_Request.INLINE_TAPS_FIELD_NUMBER, *part)
 
     def _is_settled(self, switch: _Switch, frame: int) -> bool:
-        """Whether the output from this frame on is the same if its filter was always there."""
-        # A filter of more than H taps lacks past input until it has run for the difference.
+        """Whether the output from this frame on is as if the switch's filter had always run."""
+        # A filter longer than the history lacks past input until it has run for the difference.
         lacking_frames = switch.filter.tap_count - self._history_frames
         return frame >= switch.frame + max(switch.fade_frames, lacking_frames)
 
@@ -215,9 +217,8 @@ class Replay:
             self._sent_switches -= 1
             self._announced_switches -= 1
 
-        reach = max(self._base.tap_count, self._history_frames, self.info.delay_frame_count)
-        needed = (frame * self._config.up_factor - reach) // self._config.up_factor
-        # Only from such a frame on does a new call make the same frames of output.
+        needed = frame - self._base.resume_frames
+        # Only a call that starts at a multiple of down_factor makes the same frames of output.
         needed -= needed % self._config.down_factor
         if self._switches:
             needed = min(needed, self._switches[0].frame - self._history_frames)

@@ -1,12 +1,12 @@
 """How to reach a server, from a client's arguments and the environment of the `faltung` program."""
 
 import dataclasses
-import ipaddress
 import os
 import pathlib
 import re
 import warnings
 
+from faltung._address import is_on_this_machine
 from faltung._errors import invalid
 from faltung._options import check_text
 
@@ -30,16 +30,7 @@ class Settings:
     address: str
     token: str
     tls: Tls | None
-    is_private: bool = False  # Whether it is the server of local_server.
-
-    def is_on_this_machine(self) -> bool:
-        host = self.address.rpartition(":")[0].strip("[]")
-        if self.address.startswith(("unix:", "unix-abstract:")) or host == "localhost":
-            return True
-        try:
-            return ipaddress.ip_address(host).is_loopback
-        except ValueError:
-            return False
+    is_private: bool = False  # Whether local_server has started the server.
 
 
 def read_settings(
@@ -63,7 +54,7 @@ def read_settings(
             "the token has a space, or a character that is not printable ASCII; give the token "
             "alone, without its role"
         )
-    if settings.token and not settings.tls and not settings.is_on_this_machine():
+    if settings.token and not settings.tls and not is_on_this_machine(settings.address):
         message = f"the token goes to {settings.address} in the clear, without TLS"
         warnings.warn(message, stacklevel=3)
     return settings

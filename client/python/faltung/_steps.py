@@ -14,19 +14,19 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from faltung._arrays import Array, convert, read_signal, read_type
+from faltung._batch_stream import LiveStream, read_filter, type_for
 from faltung._errors import Code, Error, explain, invalid
 from faltung._options import changes_rate, check_count, check_name
 from faltung._outcome import Outcome
 from faltung._pool import Lease
 from faltung._replay import Replay
-from faltung._track import LiveTrack, read_filter, type_for
 from faltung.v1 import faltung_pb2 as pb
 
 Steps = Generator[Outcome[Array], None, Array]
 
 
 class StreamSteps:
-    """It opens for the expected type, and opens again if the first chunk is of another."""
+    """A stream that opens for the expected type, and again if the first chunk is of another."""
 
     def __init__(
         self,
@@ -43,9 +43,9 @@ class StreamSteps:
         self._client = new_lease  # This keeps the client alive, and so its private server.
         self._lease = new_lease()
         self.close: Callable[[], object] = weakref.finalize(self, self._lease.close)
-        self._track: LiveTrack | None = None
+        self._stream: LiveStream | None = None
         self._id = 0
-        self._early_switches: list[tuple[str, int]] = []  # Those before the first frame.
+        self._early_switches: list[tuple[str, int]] = []  # The switches before the first frame.
         self._end: Error | None = None  # What a call raises once the stream has ended.
         self._in_use = threading.Lock()
 
@@ -57,15 +57,15 @@ class StreamSteps:
     def process(self, chunk: ArrayLike) -> Steps:
         signal = read_signal(chunk, self._channels)
         with self._using():
-            track = yield from self._open_once()
+            stream = yield from self._open_once()
             dtype = type_for(signal.dtype, self._filter)
-            if track.replay.input_frames == 0 and dtype != track.dtype:
-                yield from self._step(track, Replay.end_input)
-                track = yield from self._open_for(dtype)
-            if dtype.kind != "c" or track.dtype.kind == "c":
-                copy = convert(signal, track.dtype, copy=True).reshape(len(signal), self._channels)
-                track.is_flat = signal.ndim == 1
-                return (yield from self._step(track, lambda replay: replay.add_input(copy)))
+            if stream.replay.input_frames == 0 and dtype != stream.dtype:
+                yield from self._step(stream, Replay.end_input)
+                stream = yield from self._open_for(dtype)
+            if dtype.kind != "c" or stream.dtype.kind == "c":
+                copy = convert(signal, stream.dtype, copy=True).reshape(len(signal), self._channels)
+                stream.is_flat = signal.ndim == 1
+                return (yield from self._step(stream, lambda replay: replay.add_input(copy)))
         raise invalid("the chunk is complex, but the stream's first chunk was real")
 
     def switch(self, name: str, fade: int) -> Steps:
@@ -75,15 +75,15 @@ class StreamSteps:
         if changes_rate(self._config):
             raise invalid("a stream with up or down cannot switch; open a new one")
         with self._using():
-            track = yield from self._open_once()
-            if track.replay.input_frames == 0:
+            stream = yield from self._open_once()
+            if stream.replay.input_frames == 0:
                 self._early_switches.append(switch)
-            return (yield from self._step(track, lambda replay: replay.add_switch(*switch)))
+            return (yield from self._step(stream, lambda replay: replay.add_switch(*switch)))
 
     def finish(self) -> Steps:
         with self._using():
-            track = yield from self._open_once()
-            tail = yield from self._step(track, Replay.end_input)
+            stream = yield from self._open_once()
+            tail = yield from self._step(stream, Replay.end_input)
             self._end = Error(Code.FAILED_PRECONDITION, "the stream has finished")
             self.close()
             return tail
@@ -106,9 +106,9 @@ class StreamSteps:
         finally:
             self._in_use.release()
 
-    def _open_once(self) -> Generator[Outcome[Array], None, LiveTrack]:
-        if self._track:
-            return self._track
+    def _open_once(self) -> Generator[Outcome[Array], None, LiveStream]:
+        if self._stream:
+            return self._stream
         try:
             return (yield from self._open_for(self._expected_type))
         except Error as error:
@@ -119,17 +119,17 @@ class StreamSteps:
                 return (yield from self._open_for(np.result_type(self._expected_type, "c8")))
             raise
 
-    def _open_for(self, dtype: np.dtype[Any]) -> Generator[Outcome[Array], None, LiveTrack]:
-        self._track = track = LiveTrack(self._config, self._filter, dtype, self._channels)
+    def _open_for(self, dtype: np.dtype[Any]) -> Generator[Outcome[Array], None, LiveStream]:
+        self._stream = stream = LiveStream(self._config, self._filter, dtype, self._channels)
         for switch in self._early_switches:
-            track.replay.add_switch(*switch)
-        outcome = track.outcome
-        self._id = self._lease.session.add(track)
+            stream.replay.add_switch(*switch)
+        outcome = stream.outcome
+        self._id = self._lease.batch.add(stream)
         yield outcome
         outcome.take()
-        return track
+        return stream
 
-    def _step(self, track: LiveTrack, change: Callable[[Replay], None]) -> Steps:
-        outcome = self._lease.session.step(self._id, track, change)
+    def _step(self, stream: LiveStream, change: Callable[[Replay], None]) -> Steps:
+        outcome = self._lease.batch.step(self._id, stream, change)
         yield outcome
         return outcome.take()

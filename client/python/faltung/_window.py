@@ -5,10 +5,10 @@ import collections
 from numpy.typing import ArrayLike
 
 from faltung._arrays import Array
+from faltung._batch_stream import Clip
 from faltung._errors import Error, explain, invalid
 from faltung._outcome import Outcome
 from faltung._pool import Lease
-from faltung._track import Clip
 from faltung.v1 import faltung_pb2 as pb
 
 Pair = tuple[str | ArrayLike, ArrayLike]
@@ -19,7 +19,7 @@ _MAX_HELD_BYTES = 4 << 20
 
 
 class Window:
-    """A failure takes its place in the order, so that the results before it are not lost."""
+    """A queue of results. A failure takes its place in it, so that no earlier result is lost."""
 
     def __init__(self, lease: Lease, config: pb.StreamConfig, match_level: bool):
         self._lease = lease
@@ -31,7 +31,7 @@ class Window:
         self._has_ended = False
 
     def wants_input(self) -> bool:
-        """A result that is ready goes first, because the next pair may be long in coming."""
+        """Whether to read another pair. Not while a result is ready, as reading may take long."""
         self._lease.check()
         if self._has_ended or not self._clips:
             return not self._has_ended
@@ -43,7 +43,7 @@ class Window:
             raise invalid(f"an item is a {type(pair).__name__}; give pairs of (filter, signal)")
         # The signal is copied, because the iterable may fill the same array again.
         clip = Clip(self._config, *pair, self._match_level, copies_signal=True)
-        self._lease.session.add(clip)
+        self._lease.batch.add(clip)
         self._clips.append((clip.outcome, clip.held_bytes))
         self._held_bytes += clip.held_bytes
 

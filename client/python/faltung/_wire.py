@@ -49,7 +49,7 @@ def field(number: int, *parts: bytes | memoryview) -> Parts:
 
 
 def _read_varint(message: memoryview, at: int) -> tuple[int, int]:
-    """Gives its value, and where it ends."""
+    """Returns the value of the varint at this place, and the place after it."""
     value = shift = 0
     while (byte := message[at]) > 0x7F:
         value |= (byte & 0x7F) << shift

@@ -19,10 +19,10 @@ from numpy.typing import ArrayLike, DTypeLike
 from faltung import _filters
 from faltung._arrays import Array
 from faltung._base import BaseClient
+from faltung._batch_stream import Clip
 from faltung._options import Align, Mode, stream_config
 from faltung._pool import FilterCalls
 from faltung._steps import Steps, StreamSteps
-from faltung._track import Clip
 from faltung._window import Pair, Window
 from faltung.v1.faltung_pb2 import Filter, StreamConfig
 
@@ -73,7 +73,7 @@ class Client(BaseClient):
             self._turns = loop, asyncio.Semaphore(_MAX_CONVOLVE_CALLS)
         async with self._turns[1]:
             with self._lease() as lease:
-                lease.session.add(clip)
+                lease.batch.add(clip)
                 await clip.outcome.wait_in_loop()
                 return clip.outcome.take()
 

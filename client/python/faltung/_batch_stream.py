@@ -1,4 +1,4 @@
-"""One stream of a session: its requests, and the arrays that its responses become."""
+"""One stream of a batch: its requests, and the arrays that its responses become."""
 
 import abc
 from typing import Any
@@ -17,9 +17,10 @@ from faltung._arrays import (
     working_type,
 )
 from faltung._errors import Code, Error, explain, invalid
-from faltung._options import check_name, output_length
+from faltung._options import check_name
 from faltung._outcome import Outcome
 from faltung._replay import Replay
+from faltung._timeline import output_length
 from faltung._wire import bytes_of
 from faltung.v1 import faltung_pb2 as pb
 
@@ -32,8 +33,8 @@ def type_for(signal: np.dtype[Any], filter: str | Array) -> np.dtype[Any]:
     return working_type(signal, not isinstance(filter, str) and filter.dtype.kind == "c")
 
 
-class Track(abc.ABC):
-    """The session calls these methods with its lock held. An Error from one fails the track."""
+class BatchStream(abc.ABC):
+    """The batch calls the methods with its lock held. An Error from one fails the stream."""
 
     def __init__(
         self, config: pb.StreamConfig, filter: str | Array, dtype: np.dtype[Any], channels: int
@@ -53,7 +54,7 @@ class Track(abc.ABC):
             taps = Taps.for_iq(filter, channels) if self._is_iq else Taps.of_real(filter)
             self.replay = Replay(self._config, taps, dtype, channels)
         self.output_channels = 0
-        self.outcome: Outcome[Array] = Outcome()  # What its user waits for.
+        self.outcome: Outcome[Array] = Outcome()  # The user waits for this.
 
     def note_info(self, info: pb.StreamInfo) -> None:
         filter = info.filter
@@ -71,10 +72,10 @@ class Track(abc.ABC):
 
     @abc.abstractmethod
     def note_summary(self) -> None:
-        """The stream has ended well."""
+        """Completes the outcome of a stream that has had all its output."""
 
     def explain(self, error: Error) -> Error:
-        """Adds to an error of the server what that cannot know."""
+        """Adds context that the server lacks to one of its errors."""
         if self._is_iq and error.code == Code.INVALID_ARGUMENT:
             error = explain("counting each complex channel as two", error)
         return self.replay.explain(error)
@@ -89,7 +90,7 @@ class Track(abc.ABC):
         return (frames,) if is_flat and channels == 1 else (frames, channels)
 
 
-class Clip(Track):
+class Clip(BatchStream):
     """A whole signal. Its result is written in place, as it arrives."""
 
     def __init__(
@@ -107,16 +108,16 @@ class Clip(Track):
         self._config.chunk_frames_hint = min(len(signal), self.replay.frames_per_request)
         self.replay.add_input(signal)
         self.replay.end_input()
-        # About what it holds while it is under way. The result may be far larger than the signal.
+        # Roughly the memory that the clip holds. The result may be far larger than the signal.
         self.held_bytes = max(signal.nbytes, signal.nbytes * config.up_factor // config.down_factor)
         self.held_bytes += 0 if isinstance(filter, str) else filter.nbytes
         self._is_flat = signal.ndim == 1
         self._level = rms(signal) if match_level else None
         self._result: Array | None = None
-        self._room = memoryview(b"")
+        self._room = memoryview(b"")  # The part of the result that is still to be filled.
 
     def note_info(self, info: pb.StreamInfo) -> None:
-        super().note_info(info)
+        super().note_info(info)  # This gives the info its timeline.
         if self._result is None:
             frames = output_length(self._config, info, self.replay.input_frames)
             self._result = np.empty(self._shape(frames, self._is_flat), self.dtype)
@@ -137,7 +138,7 @@ class Clip(Track):
         self.outcome.set(self._result)
 
 
-class LiveTrack(Track):
+class LiveStream(BatchStream):
     """A stream that gets its input step by step. The outcome of a step gives the new output."""
 
     def __init__(

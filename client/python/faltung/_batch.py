@@ -1,8 +1,8 @@
 """Carries streams over ConvolveMany, in one call after another if servers are lost.
 
-Three threads meet at one lock. The user's changes a track, and then waits for the track's outcome.
-gRPC's takes the requests. The session's own reads the responses, so that the server never waits for
-the user. gRPC is never called with the lock held.
+Three threads meet at one lock. The user's thread changes a stream, and then waits for its outcome.
+A thread of gRPC takes the requests. The batch's own thread reads the responses, so that the server
+never waits for the user. gRPC is never called with the lock held.
 """
 
 import atexit
@@ -10,24 +10,28 @@ import copy
 import dataclasses
 import itertools
 import os
+import random
 import threading
 import time
 from collections.abc import Callable, Iterator
 
 from faltung._arrays import Array
+from faltung._batch_stream import BatchStream, LiveStream
 from faltung._connection import Call, Connection
 from faltung._errors import Code, Error, explain
 from faltung._outcome import Outcome
 from faltung._replay import REQUEST_BYTES, Replay
-from faltung._resume import ResumePolicy, is_transient
-from faltung._track import LiveTrack, Track
+from faltung._resume import ResumePolicy, is_final
 from faltung._wire import Parts, field, integer_field, read_fields, size_of
 from faltung.v1 import faltung_pb2 as pb
 
-# A call without streams stays open this long, because the next one would take longer than a clip.
+# A call without streams stays open this long, because starting one takes longer than a clip.
 _LINGER_SECONDS = 1.0
-# Once a message has this many bytes, the next track starts another.
+# Once a message has this many bytes, the next stream starts another.
 _FULL_MESSAGE_BYTES = 512 << 10
+
+# A generator of its own, so that a user's seeded numbers do not depend on the network.
+_random = random.SystemRandom()
 
 _CODES = {code.value[0]: code for code in Code}
 _RESPONSES = pb.ConvolveManyResponse.RESPONSES_FIELD_NUMBER
@@ -36,18 +40,21 @@ _Response = pb.StreamResponse
 
 @dataclasses.dataclass
 class _Attempt:
-    """One call."""
+    """The state of one ConvolveMany call."""
 
     call: Call | None = None
     open_ids: set[int] = dataclasses.field(default_factory=set)
-    # After a stream is turned away, the call opens no more. It ends with those that are open.
+    # After a stream is turned away, the call opens no more. It ends when the open ones have.
     refusal: Error | None = None
+    has_freed_room: bool = False  # Whether a stream has ended while others were under way.
     has_ended: bool = False
-    was_idle: bool = False
+    was_idle: bool = False  # Whether it was half-closed for lack of streams.
 
 
-class Session:
-    """For one user at a time, in the process that made it."""
+class Batch:
+    """Any number of streams for one user at a time, in the process that made the batch."""
+
+    policy: ResumePolicy  # Each user sets a new one.
 
     def __init__(self, connection: Connection):
         self._connection = connection
@@ -55,30 +62,25 @@ class Session:
         self._lock = threading.RLock()
         self._changed = threading.Condition(self._lock)
         self._ids = itertools.count(1)
-        self._tracks: dict[int, Track] = {}  # Those that have not ended.
-        self._unsent: dict[int, Track] = {}  # Those that may have requests, in their order.
-        self._policy = ResumePolicy(0, False)
+        self._streams: dict[int, BatchStream] = {}  # Those that have not ended.
+        self._unsent: dict[int, BatchStream] = {}  # Those that may have requests, in their order.
         self._attempt = _Attempt()
         self._thread: threading.Thread | None = None
-        self._has_failed_track = False  # Its stream may still be open on the server.
+        self._has_failed_stream = False  # A failed stream may still be open on the server.
         self._closed_by: BaseException | None = None
-
-    def begin(self, policy: ResumePolicy) -> None:
-        """For each new user."""
-        self._policy = policy
 
     def is_reusable(self) -> bool:
         with self._lock:
-            return not self._tracks and not self._has_failed_track and self._closed_by is None
+            return not self._streams and not self._has_failed_stream and self._closed_by is None
 
-    def add(self, track: Track) -> int:
-        """Gives the track's id."""
+    def add(self, stream: BatchStream) -> int:
+        """Starts a stream, and returns its id."""
         with self._lock:
             id = next(self._ids)
             if self._closed_by:
-                track.fail(copy.copy(self._closed_by))
+                stream.fail(copy.copy(self._closed_by))
                 return id
-            self._tracks[id] = self._unsent[id] = track
+            self._streams[id] = self._unsent[id] = stream
             self._changed.notify_all()
             if self._thread is None:
                 thread = threading.Thread(target=self._run, name="faltung", daemon=True)
@@ -87,18 +89,18 @@ class Session:
                 _running.add(self)
             return id
 
-    def step(self, id: int, track: LiveTrack, change: Callable[[Replay], None]) -> Outcome[Array]:
-        """Gives a track more input. If it has failed meanwhile, the outcome is that error."""
+    def step(self, id: int, stream: LiveStream, change: Callable[[Replay], None]) -> Outcome[Array]:
+        """Gives a stream more input. If it has failed meanwhile, the outcome is that error."""
         with self._lock:
-            if id in self._tracks:
-                change(track.replay)
-                track.begin_step()
-                self._unsent[id] = track
+            if id in self._streams:
+                change(stream.replay)
+                stream.begin_step()
+                self._unsent[id] = stream
                 self._changed.notify_all()
-            return track.outcome
+            return stream.outcome
 
     def close(self, cause: BaseException | None = None) -> None:
-        """Cancels all tracks, without waiting. Any thread may call it, and so may a finalizer."""
+        """Cancels all streams, without waiting. Any thread may call it, and so may a finalizer."""
         with self._lock:
             if self._closed_by is None:
                 self._closed_by = cause or Error(Code.CANCELLED, "the client is closed")
@@ -108,24 +110,26 @@ class Session:
             call.cancel()
 
     def _run(self) -> None:
+        endpoint = ""
         while True:
             try:
-                self._recover(self._read_call())
+                endpoint = self._recover(self._read_call(endpoint))
             except BaseException as error:
                 self.close(error)
             with self._lock:
                 if self._closed_by:
-                    for id in list(self._tracks):
+                    for id in list(self._streams):
                         self._fail(id, self._closed_by)
-                if not self._tracks:
+                if not self._streams:
                     self._thread = None
                     _running.discard(self)
                     return
 
-    def _read_call(self) -> Error | None:
-        """Runs one call. Gives why it ended, or None if it was for lack of streams."""
+    def _read_call(self, endpoint: str) -> Error | None:
+        """Runs one call. Returns why it ended, or None if it was for lack of streams."""
         self._attempt = attempt = _Attempt()
-        call = self._connection.call("ConvolutionService/ConvolveMany", self._messages(attempt))
+        messages = self._messages(attempt)
+        call = self._connection.call("ConvolutionService/ConvolveMany", messages, endpoint)
         try:
             with self._lock:
                 attempt.call = call
@@ -147,19 +151,25 @@ class Session:
             call.close()
         return None if attempt.was_idle else Error(Code.UNKNOWN, "the call ended too early")
 
-    def _recover(self, error: Error | None) -> None:
-        """Prepares the tracks for the next call, or raises the error that ends them."""
+    def _recover(self, error: Error | None) -> str:
+        """Prepares the streams for the next call and returns its endpoint, or else raises."""
         if self._closed_by:
-            return
+            return ""
+        pause, endpoint = 0.0, ""
         if error:
             # A balancer may have tied the connection to a server that is leaving.
             self._connection.disconnect()
+        if error and self._streams:
+            pause, endpoint = self.policy.decide(error, time.monotonic(), _random.random())
+            # The streams that have ended may have taken the very room that the server lacked.
+            if error.retry_after and self._attempt.has_freed_room:
+                pause = 0
         with self._lock:
-            if error and self._tracks:
-                self._changed.wait_for(lambda: self._closed_by, self._policy.pause_after(error))
-            for track in self._tracks.values():
-                track.replay.rewind()
-            self._unsent = dict(self._tracks)
+            self._changed.wait_for(lambda: self._closed_by, pause)
+            for stream in self._streams.values():
+                stream.replay.rewind()
+            self._unsent = dict(self._streams)
+        return endpoint
 
     def _messages(self, attempt: _Attempt) -> Iterator[bytes]:
         try:
@@ -169,28 +179,28 @@ class Session:
             self.close(error)
 
     def _await_requests(self, attempt: _Attempt) -> Parts:
-        """Gives the next message, or nothing if the call is to end."""
+        """Returns the next message, or nothing if the call is to end."""
         with self._lock:
             while not attempt.has_ended:
                 if parts := self._take_requests(attempt):
                     return parts
-                is_idle = not self._tracks
-                if not self._changed.wait(_LINGER_SECONDS) and is_idle and not self._tracks:
+                is_idle = not self._streams
+                if not self._changed.wait(_LINGER_SECONDS) and is_idle and not self._streams:
                     attempt.was_idle = True
                     break
         return []
 
     def _take_requests(self, attempt: _Attempt) -> Parts:
-        """A short clip goes whole into one message, for which the server lets it wait its turn."""
+        """Fills a message. A short clip goes into it whole, so that the server may queue it."""
         message: Parts = []
         size = 0
         while self._unsent and size < _FULL_MESSAGE_BYTES:
-            id, track = next(iter(self._unsent.items()))
+            id, stream = next(iter(self._unsent.items()))
             if not attempt.refusal:
                 attempt.open_ids.add(id)
             id_field = integer_field(pb.StreamRequest.STREAM_ID_FIELD_NUMBER, id)
             turn_end = size + REQUEST_BYTES
-            while id in attempt.open_ids and (request := track.replay.next_request()):
+            while id in attempt.open_ids and (request := stream.replay.next_request()):
                 message += field(pb.ConvolveManyRequest.REQUESTS_FIELD_NUMBER, id_field, *request)
                 size += size_of(request)
                 if size >= turn_end:
@@ -206,11 +216,11 @@ class Session:
             id = fields.get(_Response.STREAM_ID_FIELD_NUMBER)
             if not isinstance(id, int) or id not in attempt.open_ids:
                 continue
-            track = self._tracks[id]
+            stream = self._streams[id]
             try:
                 if isinstance(samples := fields.get(_Response.SAMPLES_FIELD_NUMBER), memoryview):
-                    track.note_samples(samples)
-                    self._policy.note_output()
+                    stream.note_samples(samples)
+                    self.policy.note_output()
                 else:
                     self._take_response(attempt, _Response.FromString(bytes(response)))
             except Error as error:
@@ -218,48 +228,49 @@ class Session:
 
     def _take_response(self, attempt: _Attempt, response: pb.StreamResponse) -> None:
         id = response.stream_id
-        track = self._tracks[id]
+        stream = self._streams[id]
         if response.HasField("info"):
-            track.note_info(response.info)
-            self._policy.note_open()
+            stream.note_info(response.info)
+            self.policy.note_open(time.monotonic())
         elif response.HasField("summary"):
-            track.note_summary()
+            stream.note_summary()
             self._end(id)
-            self._policy.note_output()
+            attempt.has_freed_room = bool(self._streams)
+            self.policy.note_output()
         elif response.HasField("error"):
             code, delay_ms = response.error.code, response.error.retry_delay_ms
             error = Error(
                 _CODES.get(code, Code.UNKNOWN), response.error.message, delay_ms / 1000 or None
             )
-            if is_transient(error):
+            if is_final(error):
+                self._fail(id, stream.explain(error))
+            else:
                 attempt.refusal = error
                 attempt.open_ids.remove(id)
-            else:
-                self._fail(id, track.explain(error))
 
     def _fail(self, id: int, error: BaseException) -> None:
-        self._has_failed_track = True
-        # A copy, because its user will raise it, and the traceback then holds that user's arrays.
+        self._has_failed_stream = True
+        # The stream gets a copy, because raising an error ties the user's arrays to its traceback.
         self._end(id).fail(copy.copy(error) if isinstance(error, Error) else error)
 
-    def _end(self, id: int) -> Track:
+    def _end(self, id: int) -> BatchStream:
         self._attempt.open_ids.discard(id)
         self._unsent.pop(id, None)
-        return self._tracks.pop(id)
+        return self._streams.pop(id)
 
 
-_running: set[Session] = set()
+_running: set[Batch] = set()
 
 
 @atexit.register
-def _stop_sessions() -> None:
+def _stop_batches() -> None:
     """A thread that is inside gRPC while the interpreter shuts down can crash it."""
-    sessions = list(_running)
-    for session in sessions:
-        session.close()
+    batches = list(_running)
+    for batch in batches:
+        batch.close()
     deadline = time.monotonic() + 1
-    for session in sessions:
-        if thread := session._thread:
+    for batch in batches:
+        if thread := batch._thread:
             thread.join(deadline - time.monotonic())
 
 
