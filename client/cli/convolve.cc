@@ -28,7 +28,7 @@ absl::StatusOr<ChosenFilter> ReadInline(const Client& client, FilterSource sourc
                                         const audio::AudioFormat& signal) {
   source.reading.design_rate_hz = signal.sample_rate_hz;
   source.reading.signal_channel_count = signal.channel_count;
-  source.flag_prefix = "--filter-";
+  source.reading.flags = {"--filter-format", "--filter-channels", "--filter-rate"};
   ASSIGN_OR_RETURN(filters::FilterData data, LoadFilter(client, source));
   const bool has_layout = source.reading.is_hesuvi || source.reading.speakers;
   if (has_layout && data.input_count != signal.channel_count) {

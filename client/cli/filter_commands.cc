@@ -26,7 +26,7 @@ using Json = nlohmann::ordered_json;
 
 absl::Status Print(std::string_view text) { return WriteTextFile("-", text); }
 
-// In ASCII, so that no character of a description can act on a terminal.
+// Prints only ASCII, so that no character of a description can act on a terminal.
 absl::Status PrintJson(const Json& json) { return Print(json.dump(2, ' ', true) + "\n"); }
 
 Json ToJson(const v1::Filter& filter) {
@@ -127,9 +127,9 @@ absl::Status AddFilter(const Client& client, const AddOptions& options) {
   ASSIGN_OR_RETURN(const v1::Filter filter,
                    Register(client, options.name, data, options.description, options.replace));
   if (data.channel_count == 4 && data.input_count == 0 && !options.source.input_count) {
-    Notify(
+    Notify(Info(
         "these 4 channels are registered as they are, for mono or 4-channel input, as Ambisonics "
-        "needs. If they are true stereo (LL LR RL RR), add them again with --inputs 2 --replace.");
+        "needs. If they are true stereo (LL LR RL RR), add them again with --inputs 2 --replace."));
   }
   Table table = Describe(filter);
   table.push_back({"peak tap", fmt::format("{:.6g}", filters::PeakTap(data))});
@@ -164,7 +164,7 @@ absl::Status ListFilters(const Client& client, Style style) {
     return PrintJson(list);
   }
   if (filters.empty()) {
-    Notify("there are no filters yet; add one with 'faltung filter add NAME FILE'");
+    Notify(Info("there are no filters yet; add one with 'faltung filter add NAME FILE'"));
     return absl::OkStatus();
   }
   Table table = {{"NAME", "TAPS", "CHANNELS", "RATE", "LENGTH", "DESCRIPTION"}};

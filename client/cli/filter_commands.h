@@ -26,7 +26,7 @@ absl::Status AddFilter(const Client& client, const AddOptions& options);
 absl::Status DesignFilter(const Client& client, const std::string& name,
                           const filters::DesignRequest& request, bool replace);
 absl::Status ListFilters(const Client& client, Style style);
-// Also draws it, unless `plot_path` is empty.
+// Also plots the filter, unless `plot_path` is empty.
 absl::Status ShowFilter(const Client& client, const std::string& name, Style style,
                         const std::string& plot_path);
 absl::Status ExportFilter(const Client& client, const std::string& name, const std::string& path);

@@ -1,11 +1,9 @@
 #include "client/cli/filter_source.h"
 
 #include <absl/strings/str_join.h>
-#include <absl/strings/str_replace.h>
 
 #include <algorithm>
 #include <cmath>
-#include <string_view>
 #include <vector>
 
 #include "client/common/errors.h"
@@ -17,39 +15,21 @@
 namespace faltung::cli {
 namespace {
 
-// The readers name the flags of faltung filter add.
-std::string WithOwnFlags(const std::string& message, const FilterSource& source) {
-  const std::string prefix = " " + source.flag_prefix;
-  return absl::StrReplaceAll(message, {{" --format", prefix + "format"},
-                                       {" --channels", prefix + "channels"},
-                                       {" --rate", prefix + "rate"}});
-}
-
 absl::StatusOr<filters::FilterData> ReadOneFile(const std::string& path,
-                                                const filters::FilterFileOptions& reading,
-                                                const FilterSource& source) {
-  constexpr std::string_view kWarning = "warning: ";
-  absl::StatusOr<filters::FilterData> data = filters::ReadFilterFile(path, reading);
-  if (!data.ok()) {
-    return absl::Status(data.status().code(),
-                        WithOwnFlags(std::string(data.status().message()), source));
-  }
-  for (const std::string& notice : data->notices) {
-    const size_t cut = notice.starts_with(kWarning) ? kWarning.size() : 0;
-    Notify(WithOwnFlags(fmt::format("{}{}: {}", notice.substr(0, cut), path, notice.substr(cut)),
-                        source));
-  }
+                                                const filters::FilterFileOptions& reading) {
+  ASSIGN_OR_RETURN(filters::FilterData data, filters::ReadFilterFile(path, reading));
+  for (const Notice& notice : data.notices) Notify(notice);
   return data;
 }
 
 absl::StatusOr<filters::FilterData> ReadFiles(const FilterSource& source,
                                               filters::FilterFileOptions reading) {
   const auto count = static_cast<int>(source.files.size());
-  if (count == 1) return ReadOneFile(source.files.front(), reading, source);
+  if (count == 1) return ReadOneFile(source.files.front(), reading);
   // The flag counts the channels of the whole filter, but 1 can only mean those of each file.
   if (reading.channel_count > 1) {
     if (reading.channel_count % count != 0) {
-      return BadUsage("{}channels counts the channels of all {} files together", source.flag_prefix,
+      return BadUsage("{} counts the channels of all {} files together", reading.flags.channels,
                       count);
     }
     reading.channel_count /= count;
@@ -59,15 +39,15 @@ absl::StatusOr<filters::FilterData> ReadFiles(const FilterSource& source,
   int64_t taps = 0;
   int64_t channels = 0;
   for (const std::string& path : source.files) {
-    ASSIGN_OR_RETURN(parts.emplace_back(), ReadOneFile(path, reading, source));
+    ASSIGN_OR_RETURN(parts.emplace_back(), ReadOneFile(path, reading));
     taps = std::max(taps, parts.back().tap_count());
     channels += parts.back().channel_count;
     RETURN_IF_ERROR(reading.limits.Check(taps, taps * channels));
   }
   ASSIGN_OR_RETURN(filters::FilterData joined, filters::JoinChannels(parts, source.files));
-  Notify(fmt::format("the filter's channels are those of {}, in this order",
-                     absl::StrJoin(source.files, ", ")));
-  for (const std::string& notice : joined.notices) Notify(notice);
+  Notify(Info("the filter's channels are those of {}, in this order",
+              absl::StrJoin(source.files, ", ")));
+  for (const Notice& notice : joined.notices) Notify(notice);
   return joined;
 }
 
@@ -84,7 +64,7 @@ absl::Status Normalize(Normalization normalization, filters::FilterData& filter)
     level *= std::sqrt(*std::max_element(energies.begin(), energies.end()));
   }
   for (double& tap : filter.taps) tap /= level;
-  Notify(fmt::format("normalized by {}", Decibels(1 / level)));
+  Notify(Info("normalized by {}", Decibels(1 / level)));
   return absl::OkStatus();
 }
 
@@ -102,7 +82,7 @@ absl::StatusOr<filters::FilterData> LoadFilter(const Client& client, const Filte
     ASSIGN_OR_RETURN(data, filters::FromHesuvi(data, reading.speakers.value_or(
                                                          filters::SpeakerLayout::kSevenPointOne)));
   } else if (data.channel_count == 14 && data.input_count == 0 && !source.input_count) {
-    Notify("these 14 channels are taken as they are. If they are HeSuVi's, give --hesuvi");
+    Notify(Info("these 14 channels are taken as they are. If they are HeSuVi's, give --hesuvi"));
   }
   data.sample_rate_hz = source.sample_rate_hz.value_or(data.sample_rate_hz);
   data.input_count = source.input_count.value_or(data.input_count);

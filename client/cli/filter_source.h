@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "client/filters/filter_data.h"
+#include "client/filters/reading.h"
 #include "faltung/client.h"
 
 namespace faltung::cli {
@@ -22,10 +23,9 @@ struct FilterSource {
   std::optional<double> sample_rate_hz;  // In place of the file's.
   std::optional<int> input_count;
   Normalization normalization = Normalization::kNone;
-  std::string flag_prefix = "--";  // Of this command's --format, --channels and --rate.
 };
 
-// Reads no more than the client's server would take, and prints the readers' notices.
+// Reads the files, within the limits of the client's server, and prints the readers' notices.
 absl::StatusOr<filters::FilterData> LoadFilter(const Client& client, const FilterSource& source);
 
 }  // namespace faltung::cli

@@ -1,7 +1,8 @@
 # Its C++ template is a header alone, and unlike the compiled library it works in double.
 find_path(KISSFFT_INCLUDE_DIR kissfft/kissfft.hh REQUIRED)
 
-pkg_check_modules(libzip REQUIRED IMPORTED_TARGET GLOBAL libzip)
+# gRPC loads both already, so they add nothing to a program's start.
+pkg_check_modules(re2 REQUIRED IMPORTED_TARGET GLOBAL re2)
 pkg_check_modules(zlib REQUIRED IMPORTED_TARGET GLOBAL zlib)
 
 # libmatio is loaded when a MAT-file or a SOFA set is read, by the name of the version whose header
@@ -16,8 +17,7 @@ faltung_library(faltung_filters
   SOURCES
     arrays/element.cc
     arrays/json.cc
-    arrays/npy.cc
-    arrays/npz.cc
+    arrays/numpy.cc
     arrays/variables.cc
     binaural/measurements.cc
     binaural/sofa.cc
@@ -40,6 +40,7 @@ faltung_library(faltung_filters
     mat/mat73.cc
     mat/mat_check.cc
     scanning/line_reader.cc
+    scanning/strings.cc
     table/axes.cc
     table/iir.cc
     table/not_taps.cc
@@ -52,7 +53,7 @@ faltung_library(faltung_filters
     text/table_builder.cc
     text/text_header.cc
     text/titles.cc
-  LIBRARIES faltung_audio nlohmann_json::nlohmann_json PkgConfig::libzip PkgConfig::zlib
+  LIBRARIES faltung_audio nlohmann_json::nlohmann_json PkgConfig::re2 PkgConfig::zlib
             ${CMAKE_DL_LIBS})
 target_include_directories(faltung_filters SYSTEM PRIVATE
   ${KISSFFT_INCLUDE_DIR} ${MATIO_INCLUDE_DIR} ${hdf5_INCLUDE_DIRS})

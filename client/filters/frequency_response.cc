@@ -19,11 +19,11 @@ using Fft = kissfft<double>;
 constexpr int kSteps = 16;
 constexpr int64_t kMinSize = 8192;
 
-// Its transform has so many bins that nothing needs to be interpolated.
+// Whether the filter's transform has so many bins per tap that no interpolation is needed.
 bool IsShort(const FilterData& filter) { return kSteps * filter.tap_count() <= kMinSize; }
 
 // The peak gain is found from a transform of twice the filter's length, which determines the
-// response between its bins too. Near a peak that is interpolated, at kSteps points to a bin.
+// response between its bins too. Near a peak, kSteps points per bin are interpolated.
 template <typename T>
 class PeakFinder {
  public:
@@ -72,7 +72,7 @@ class PeakFinder {
   using Bin = std::complex<T>;
 
   static constexpr int kReach = 6;
-  // Bins before the first and after the last that are searched.
+  // Bins that are repeated at each end of the spectrum, so that interpolation can reach past it.
   static constexpr size_t kMargin = kReach + 1;
 
   // Separates the spectra of a transform's real and imaginary part, up to half the sample rate.
@@ -109,7 +109,7 @@ class PeakFinder {
 
   const FilterData& filter_;
   const size_t size_;
-  const double unit_;  // Taps are divided by it, so that no square overflows.
+  const double unit_;  // The largest tap. Taps are divided by this, so that no square overflows.
   std::array<std::array<T, size_t{2} * kReach>, kSteps> weights_{};
   T peak_power_ = 0;
 };

@@ -15,7 +15,7 @@ class kissfft;
 
 namespace faltung::filters {
 
-// The discrete Fourier transform of real values. Its tables are costly, so use it many times.
+// The discrete Fourier transform of real values. Its tables are costly, so reuse an object.
 class RealFft {
  public:
   // `size` must be even.
@@ -24,17 +24,18 @@ class RealFft {
 
   // Takes `size` values, and gives the bins from 0 to half the sample rate, both included.
   void Transform(const std::vector<double>& values, std::vector<std::complex<double>>& bins) const;
-  // The reverse of that.
+  // The inverse of Transform.
   void Invert(const std::vector<std::complex<double>>& bins, std::vector<double>& values) const;
 
  private:
   std::unique_ptr<kissfft<double>> fft_;
 };
 
-// Whether it is the matrix (re, im, -im, re), which applies the taps re + i im to an I/Q stream.
+// Whether the filter is the matrix (re, im, -im, re), which applies the taps re + i im to an I/Q
+// stream.
 bool IsComplex(const FilterData& filter);
 
-// The most that any channel amplifies a sine by. For a complex filter: a complex one.
+// The highest point of any channel's magnitude response, or of a complex filter's response.
 double PeakGain(const FilterData& filter);
 
 double PeakTap(const FilterData& filter);

@@ -21,10 +21,11 @@ constexpr int kRight = 22;
 constexpr int kTop = 52;
 constexpr int kBottom = 46;
 
-// Told apart with any kind of colour vision.
+// These colours can be told apart with any kind of colour vision.
 constexpr std::array kColors = {"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#555555"};
 
-// `step` is the distance to the next label. A prefix would not shorten labels that are close.
+// Formats a tick's value. `step` is the distance to the next tick; labels that lie close together
+// get no prefix such as k, which would not shorten them.
 std::string Label(double value, double step) {
   const double size = step < 200 ? 0 : std::abs(value);
   if (size >= 1e9) return fmt::format("{:.9g}G", value / 1e9);

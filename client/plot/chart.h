@@ -32,14 +32,14 @@ struct Point {
   double y;
 };
 
-// Among the points of a line, this leaves a gap.
+// A line is interrupted where this stands among its points.
 inline constexpr Point kGap = {0, std::numeric_limits<double>::quiet_NaN()};
 
 enum class Stroke { kLine, kDashed, kStems };
 
 struct Series {
   std::string name;           // For the legend, if not empty.
-  std::vector<Point> points;  // Those beyond an axis are drawn at its end.
+  std::vector<Point> points;  // A point beyond an axis is drawn at the axis's end.
   int color = 0;
   Stroke stroke = Stroke::kLine;
 };

@@ -30,7 +30,7 @@ struct Extent {
 // What the charts of all responses have in common.
 struct Scales {
   Axis frequency;
-  double rate;  // In the unit of that axis.
+  double rate;  // The sample rate, in the unit of the frequency axis.
   Axis gain;
   Axis phase;
   Axis delay;
@@ -86,7 +86,7 @@ Scales ScalesOf(const ImpulseResponse& any, const std::vector<Spectrum>& spectra
     }
   }
   if (delays.is_empty()) delays.Add(0);
-  // The least margin keeps a constant delay a flat line, and its labels short.
+  // A minimum margin makes a constant delay a flat line with short labels.
   const double margin =
       std::max({1.0, 0.05 * (delays.greatest - delays.least), 0.002 * delays.greatest});
   const TimeUnit unit =

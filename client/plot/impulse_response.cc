@@ -20,7 +20,7 @@ std::vector<ImpulseResponse> ImpulseResponse::AllOf(const filters::FilterData& f
   std::vector<ImpulseResponse> all;
   all.reserve(filter.channel_count);
   for (int channel = 0; channel < filter.channel_count; ++channel) all.push_back({filter, channel});
-  // Without an imaginary part, it is more likely a stereo matrix without crosstalk.
+  // Without an imaginary part, the filter is more likely a stereo matrix without crosstalk.
   if (!filters::IsComplex(filter) || all[1].is_silent()) return all;
   all[0].is_complex_ = true;
   all[0].scale_ = std::max(all[0].scale_, all[1].scale_);

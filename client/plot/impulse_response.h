@@ -16,7 +16,7 @@ enum class Part { kReal, kImaginary };
 
 class ImpulseResponse {
  public:
-  // At least one, in the order of the channels.
+  // The filter's responses, in the order of its channels. There is at least one.
   static std::vector<ImpulseResponse> AllOf(const filters::FilterData& filter);
 
   // For example "Decay, channel 1".
@@ -26,7 +26,7 @@ class ImpulseResponse {
   bool is_complex() const { return is_complex_; }
   bool is_silent() const { return scale_ == 0; }
 
-  // 0 if it is unstated, or so extreme that an axis in seconds or hertz might overflow.
+  // 0 if the rate is unstated, or so extreme that an axis in seconds or hertz might overflow.
   double sample_rate_hz() const {
     return filter_->sample_rate_hz > 1e-30 && filter_->sample_rate_hz < 1e30
                ? filter_->sample_rate_hz

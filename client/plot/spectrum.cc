@@ -20,9 +20,9 @@ constexpr double kNegligiblePower = 1e-4;  // 40 dB down.
 
 // Means over the bins of a band, of the transforms H of h[n] and G of n h[n].
 //
-// The group delay is Re(G conj(H)) / |H|^2, which needs no unwrapping. Averaging above and below
-// the line separately weights it by power, so the spikes at the zeros of H count for nothing, and
-// the result is the time at which the band's energy arrives on average.
+// The group delay is Re(G conj(H)) / |H|^2, which needs no unwrapping. Averaging the numerator
+// and the denominator separately weights the delay by power, so the spikes at the zeros of H count
+// for nothing, and the result is the time at which the band's energy arrives on average.
 struct BandMeans {
   double frequency = 0;
   double power = 0;   // |H|^2
@@ -73,7 +73,8 @@ class Analyzer {
  private:
   enum class Weight { kOne, kTime };
 
-  // Of h[n], or of n h[n]. The bins of a complex response start at minus half the rate.
+  // The transform of h[n], or of n h[n]. The bins of a complex response start at minus half the
+  // rate.
   std::vector<Complex> Transform(const ImpulseResponse& response, Weight weight) const {
     if (!response.is_complex()) return TransformPart(response, Part::kReal, weight);
     // The transform is linear, and that of each part is conjugate at negative frequencies.

@@ -14,7 +14,7 @@ namespace faltung::plot {
 
 struct Band {
   double frequency;  // In cycles per sample.
-  double gain_db;    // Of the mean power. Minus infinity if there is none.
+  double gain_db;    // The band's mean power. Minus infinity if the band is silent.
   // These two are absent where the gain is so low that they would be noise.
   std::optional<double> phase;        // From -180 to 180 degrees, without the bulk delay.
   std::optional<double> group_delay;  // In taps, with the bulk delay.
@@ -31,7 +31,7 @@ struct Spectrum {
 // Where the axis starts, in cycles per sample. It ends at 0.5.
 double LowestFrequency(const ImpulseResponse& response);
 
-// One for each of a filter's responses. If the phase of any turns too fast to draw, as a room's
+// One spectrum for each of a filter's responses. If any phase turns too fast to draw, as a room's
 // does, all are smoothed, so that they can be compared.
 std::vector<Spectrum> SpectraOf(const std::vector<ImpulseResponse>& responses);
 

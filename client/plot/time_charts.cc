@@ -93,7 +93,7 @@ std::vector<Point> Levels(const ImpulseResponse& response, const Timeline& timel
   return points;
 }
 
-// From 0 to -60 dB, or as much of that as lies within the response.
+// The fitted line from 0 to -60 dB, or as much of it as lies within the response.
 Series FittedLine(const Reverberation& fit, const ImpulseResponse& response,
                   const Timeline& timeline) {
   const double fall_per_tap = 60 / (fit.seconds * response.sample_rate_hz());
@@ -106,7 +106,7 @@ Series FittedLine(const Reverberation& fit, const ImpulseResponse& response,
   return line;
 }
 
-// Leaves the axis of levels to the caller.
+// The caller sets the chart's axis of levels.
 Chart DecayChart(const ImpulseResponse& response, const Timeline& timeline) {
   Chart chart = {response.Title("Decay"), timeline.axis};
   if (response.is_silent()) return chart;

@@ -6,7 +6,7 @@
 namespace faltung::plot {
 
 struct TimeUnit {
-  // The one that suits times of up to `taps`. Without a sample rate, it is the tap.
+  // The unit that suits times of up to `taps`. Without a sample rate, times are in taps.
   static TimeUnit For(double taps, double sample_rate_hz);
 
   const char* name;

@@ -153,6 +153,24 @@ def test_a_shape_that_promises_more_than_there_is(server):
     assert "damaged" in refusal(server, write(content, "h.mat"), "--variable", "h")
 
 
+@pytest.mark.parametrize("length", [50, 78, 99])
+def test_a_wrong_shape_within_a_compressed_struct(server, length):
+    content = pathlib.Path(save("plain.mat", s=dict(h=noise(1, 77), fs=8000.0))).read_bytes()
+    array = content[128:].replace(struct.pack("<2i", 77, 1), struct.pack("<2i", length, 1))
+    packed = zlib.compress(array)
+    write(content[:128] + struct.pack("<2i", 15, len(packed)) + packed, "h.mat")
+    assert "damaged" in refusal(server, "h.mat")
+
+
+def test_cells_that_are_nested_too_deeply_for_any_stack(server):
+    content = pathlib.Path(save("plain.mat", h=noise(1, 8))).read_bytes()
+    cell = struct.pack("<10i", 6, 8, 1, 0, 5, 8, 1, 1, 0x10001, ord("c"))
+    sizes = [len(content) - 136 + 48 * level for level in range(500_000, 0, -1)]
+    cells = b"".join(struct.pack("<2i", 14, size) + cell for size in sizes)
+    write(content[:128] + cells + content[128:], "h.mat")
+    assert "h.mat is damaged" in refusal(server, "h.mat")
+
+
 def test_other_files_are_not_followed(server):
     other = str(pathlib.Path(save_mat73("other.mat", dict(h=noise(1, 8)))).resolve())
     layout = h5py.VirtualLayout((1, 8), "f8")

@@ -28,9 +28,8 @@ bool TryFilter(std::string_view content, uint8_t choice) {
   const int file = memfd_create("filter", 0);
   Require(write(file, content.data(), content.size()) == std::ssize(content),
           "the file can be written");
-  // ReadFilterFile runs these in a child process, where no fuzzer sees what they reach.
-  if (content.starts_with("MATLAB 5")) filters::CheckMat5(file, kLimits).IgnoreError();
-  if (filters::SizeOfMat4Variable(content)) filters::CheckMat4(file).IgnoreError();
+  // ReadFilterFile runs this in a child process, where no fuzzer sees what it reaches.
+  filters::CheckMat(content, kLimits).IgnoreError();
   const absl::StatusOr<filters::FilterData> filter =
       filters::ReadFilterFile("/proc/self/fd/" + std::to_string(file), options);
   close(file);

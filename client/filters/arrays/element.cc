@@ -32,7 +32,7 @@ void FromColumnMajor(std::span<const int64_t> shape, TapTable& table) {
   const auto rows = std::find_if(shape.begin(), shape.end(), [](int64_t size) { return size > 1; });
   if (rows == shape.end()) return;
   table.column_count = *rows;
-  Transpose(table);
+  table.Transpose();
 }
 
 }  // namespace faltung::filters

@@ -18,7 +18,7 @@ struct ElementType {
   audio::ByteOrder order = audio::ByteOrder::kLittle;
 };
 
-// The first element of `bytes`. An integer is taken as it is, as it would be in text.
+// The first element of `bytes`. An integer is not scaled.
 double ReadElement(std::string_view bytes, const ElementType& type);
 
 // Puts values that came column by column into the order of rows.

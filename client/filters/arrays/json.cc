@@ -12,12 +12,12 @@
 
 #include "client/common/errors.h"
 #include "client/filters/arrays/variables.h"
-#include "client/filters/text/number_scanner.h"
+#include "client/filters/scanning/strings.h"
 
 namespace faltung::filters {
 namespace {
 
-// The parser keeps what it has read since the last value, and so much text holds no taps anyway.
+// This bounds the parser's memory, since it keeps all text that it has read since the last value.
 constexpr int64_t kMaxBytesBetweenNumbers = int64_t{16} << 20;
 constexpr size_t kMaxKeyLength = 100;
 
@@ -25,31 +25,31 @@ constexpr size_t kMaxKeyLength = 100;
 struct Block {
   std::vector<int64_t> shape;
   std::vector<double> values;
-  std::vector<std::string> keys;  // Of the last dimension, if that was an object.
+  std::vector<std::string> keys;  // The names along the last dimension, if that was an object.
 };
 
-// An array or an object that is still open. Its members are gathered into one block for as long as
-// they are alike. Any others become variables of their own.
+// An array or an object that is being parsed. Its members are gathered into one block for as long
+// as they are alike. Any others become variables of their own.
 struct Container {
   std::string path;
   bool is_object = false;
-  std::string key;    // Of the member that is being read.
-  int64_t count = 0;  // Of the members before it.
+  std::string key;    // The key of the member that is being parsed.
+  int64_t count = 0;  // How many members came before that one.
 
-  Block gathered;  // In an array, its shape is that of one member.
-  bool is_regular = true;
-  bool has_counting_keys = true;  // Then `gathered` does not keep them.
-  int64_t first_gap = -1;         // The first member of an array that is no number.
-  bool has_unread_numbers = false;
+  Block gathered;          // In an array, this has the shape of one member until the array closes.
+  bool is_regular = true;  // Whether the members so far fit into one block.
+  bool has_counting_keys = true;  // Whether the keys are "0", "1" and so on, which are not stored.
+  int64_t first_gap = -1;         // The index of the first member that is no number, or -1.
+  bool has_unread_numbers = false;  // Whether a member is a string that spells a number.
 };
 
 // Such as "0x10", "(1+2j)" or "0.5, 0.25".
 bool IsSpelledWithDigits(std::string_view text) {
-  const size_t start = text.find_first_not_of("([+-. ");
-  return start != std::string_view::npos && text.find_first_of("0123456789") == start &&
-         text.find_first_not_of("0123456789abcdefABCDEFxij+-.,()[] ") == std::string_view::npos;
+  return Matches(text, R"([-+.(\[ ]*\d[-+.,()\[\] [:xdigit:]xij]*)");
 }
 
+// Lists the numbers of a document as variables, from the parser's events. A tree of the whole
+// document would take several times the memory of the taps.
 class Collector final : public nlohmann::json::json_sax_t {
  public:
   explicit Collector(const TapLimits& limits) : limits_(limits) {}
@@ -77,7 +77,7 @@ class Collector final : public nlohmann::json::json_sax_t {
       parent.has_unread_numbers |= !parent.is_object;
       const int64_t count =
           1 + std::count(text.begin(), text.end(), text.find(',') < text.size() ? ',' : ' ');
-      if (parent.is_object && count > 1) Publish(PathOfNext(parent), {{count}}, 0);
+      if (parent.is_object && count > 1) AddVariable(PathOfNext(parent), {{count}}, 0);
     }
     return TakeOther();
   }
@@ -91,7 +91,7 @@ class Collector final : public nlohmann::json::json_sax_t {
 
   bool parse_error(size_t /*position*/, const std::string& /*token*/,
                    const nlohmann::json::exception& error) override {
-    // What follows the library's number for the error, without the text that it quotes.
+    // Leaves out the library's number for the error, and the text that it quotes.
     std::string_view reason = error.what();
     reason.remove_prefix(reason.find(' ') + 1);
     return Check(BadInput("this is not valid JSON: {}",
@@ -118,11 +118,12 @@ class Collector final : public nlohmann::json::json_sax_t {
                             : fmt::format("{}[{}]", parent.path, parent.count);
   }
 
-  void Publish(std::string path, Block block, int64_t gap = -1) {
+  // `gap` is the index of a member that is no number, or -1.
+  void AddVariable(std::string path, Block block, int64_t gap = -1) {
     if (!CheckVariableCount(variables_.size())) return;
     if (block.shape.size() == 1 && !block.keys.empty()) {
       for (size_t i = 0; i < block.keys.size(); ++i) {
-        Publish(PathOf({path}, block.keys[i]), {{}, {block.values[i]}});
+        AddVariable(PathOf({path}, block.keys[i]), {{}, {block.values[i]}});
       }
       return;
     }
@@ -131,7 +132,7 @@ class Collector final : public nlohmann::json::json_sax_t {
     table->headings = std::move(block.keys);
     const auto read = [table, gap]() -> absl::StatusOr<TapTable> {
       if (gap >= 0) return BadInput("has something other than a number at index {}", gap);
-      return table->real.size() > kMaxGlance ? std::move(*table) : TapTable(*table);
+      return table->real.size() > kMaxPreviewValues ? std::move(*table) : TapTable(*table);
     };
     variables_.push_back({path.empty() ? "[]" : std::move(path), std::move(block.shape), read});
   }
@@ -144,8 +145,9 @@ class Collector final : public nlohmann::json::json_sax_t {
     }
   }
 
-  // Gives up on one block for this array. Rows become variables, and loose numbers stay as a gap.
-  void Scatter(Container& array) {
+  // For an array whose members turn out to differ. Each row that was gathered becomes a variable.
+  // Plain numbers stay together, and reading them will fail at the gap.
+  void StopGathering(Container& array) {
     if (!std::exchange(array.is_regular, false)) return;
     array.first_gap = array.count;
     Block& rows = array.gathered;
@@ -153,7 +155,8 @@ class Collector final : public nlohmann::json::json_sax_t {
     const int64_t size = std::ssize(rows.values) / array.count;
     for (int64_t i = 0; i < array.count && status_.ok(); ++i) {
       const auto first = rows.values.begin() + i * size;
-      Publish(fmt::format("{}[{}]", array.path, i), {rows.shape, {first, first + size}, rows.keys});
+      AddVariable(fmt::format("{}[{}]", array.path, i),
+                  {rows.shape, {first, first + size}, rows.keys});
     }
     rows = {};
   }
@@ -161,22 +164,22 @@ class Collector final : public nlohmann::json::json_sax_t {
   bool TakeValue(double value) {
     if (open_.empty()) return true;
     Container& parent = open_.back();
-    if (!parent.is_object && !parent.gathered.shape.empty()) Scatter(parent);
+    if (!parent.is_object && !parent.gathered.shape.empty()) StopGathering(parent);
     parent.gathered.values.push_back(value);
     if (parent.is_object && !parent.has_counting_keys) {
       parent.gathered.keys.push_back(parent.key);
       CheckVariableCount(parent.gathered.keys.size());
     }
-    // There is room for an index, and for the numbers that are not taps.
     ++number_count_;
-    return Check(
-        limits_.Check(parent.count++ - kMaxGlance, number_count_ - limits_.max_taps - kMaxGlance));
+    // The limits are widened by room for an index, and for numbers that are not taps.
+    return Check(limits_.Check(parent.count++ - kMaxPreviewValues,
+                               number_count_ - limits_.max_taps - kMaxPreviewValues));
   }
 
   bool TakeOther() {
     if (open_.empty()) return true;
     Container& parent = open_.back();
-    if (!parent.is_object) Scatter(parent);
+    if (!parent.is_object) StopGathering(parent);
     if (parent.is_object && parent.has_counting_keys && parent.first_gap < 0) {
       parent.first_gap = parent.count;
     }
@@ -186,7 +189,7 @@ class Collector final : public nlohmann::json::json_sax_t {
 
   bool TakeBlock(Block block) {
     if (open_.empty()) {
-      Publish("", std::move(block));
+      AddVariable("", std::move(block));
       return status_.ok();
     }
     Container& parent = open_.back();
@@ -197,13 +200,13 @@ class Collector final : public nlohmann::json::json_sax_t {
                block.keys == rows.keys) {
       rows.values.insert(rows.values.end(), block.values.begin(), block.values.end());
     } else {
-      Publish(PathOfNext(parent), std::move(block));
+      AddVariable(PathOfNext(parent), std::move(block));
       return TakeNested();
     }
-    return Check(limits_.Check(parent.count++ - kMaxGlance, 0));
+    return Check(limits_.Check(parent.count++ - kMaxPreviewValues, 0));
   }
 
-  // For a member whose variables have been published.
+  // For a member that has become variables of its own.
   bool TakeNested() {
     if (!open_.empty() && open_.back().is_object) open_.back().is_regular = false;
     return TakeOther();
@@ -224,14 +227,14 @@ class Collector final : public nlohmann::json::json_sax_t {
     const bool is_record = closed.is_object && !closed.has_counting_keys;
     // One object alone is no table.
     if (!closed.is_object && closed.count == 1 && block.shape.size() == 1 && !block.keys.empty()) {
-      Scatter(closed);
+      StopGathering(closed);
     }
     block.shape.insert(block.shape.begin(), is_record ? std::ssize(block.keys) : closed.count);
     const bool is_whole = closed.is_regular && (is_record || closed.first_gap < 0);
     if (is_whole && (!block.values.empty() || !closed.is_object))
       return TakeBlock(std::move(block));
     if (!block.values.empty() || closed.has_unread_numbers) {
-      Publish(closed.path, std::move(block), is_record ? -1 : closed.first_gap);
+      AddVariable(closed.path, std::move(block), is_record ? -1 : closed.first_gap);
     }
     return TakeNested();
   }
@@ -243,7 +246,8 @@ class Collector final : public nlohmann::json::json_sax_t {
   int64_t number_count_ = 0;
 };
 
-// Gives the parser the text in UTF-8, and ends early if that cannot be read or has no numbers.
+// Gives the parser the text in UTF-8. Ends early, with a status, if the file cannot be read or goes
+// on for too long without a number.
 class JsonInput final : public std::streambuf {
  public:
   JsonInput(LineReader& lines, const Collector& collector) : lines_(lines), collector_(collector) {}
@@ -270,34 +274,18 @@ class JsonInput final : public std::streambuf {
   absl::Status status_;
   std::string text_;
   int64_t number_count_ = 0;
-  int64_t idle_bytes_ = 0;
+  int64_t idle_bytes_ = 0;  // Since the collector's count of numbers last changed.
 };
 
 }  // namespace
 
 bool IsJsonWithObjects(std::string_view start) {
-  const auto skip_space = [&](size_t at) {
-    return std::min(start.find_first_not_of(" \t\n", at), start.size());
-  };
-  // The parser takes comments, and names the line of a Markdown fence.
-  while (true) {
-    start.remove_prefix(skip_space(0));
-    const bool is_block = start.starts_with("/*");
-    if (!is_block && !start.starts_with("//") && !start.starts_with("```")) break;
-    const size_t end = start.find(is_block ? "*/" : "\n");
-    if (end == std::string_view::npos) return false;
-    start.remove_prefix(end + (is_block ? 2 : 1));
-  }
-  if (!start.starts_with('[') && !start.starts_with('{')) return false;
-  for (size_t at = start.find('{'); at != std::string_view::npos; at = start.find('{', at + 1)) {
-    const size_t key = skip_space(at + 1);
-    // Python prints a dictionary with single quotes, and the parser's error says best what is
-    // wrong.
-    if (start.substr(key, 1).find_first_of("\"'") != 0) continue;
-    const size_t end = start.find(start[key], key + 1);
-    if (end != std::string_view::npos && start.substr(skip_space(end + 1), 1) == ":") return true;
-  }
-  return false;
+  // The parser takes comments. It refuses a Markdown fence, and the single quotes with which Python
+  // prints a dictionary, but its errors say best what is wrong with those.
+  std::string_view preamble;
+  Contains(start, R"((?s)^((?:\s|/\*.*?\*/|(?://|```)[^\n]*\n)*))", {&preamble});
+  start.remove_prefix(preamble.size());
+  return start.find_first_of("[{") == 0 && Contains(start, R"(\{\s*("[^"]*"|'[^']*')\s*:)");
 }
 
 absl::StatusOr<FilterData> ReadJson(LineReader& lines, const FilterFileOptions& options) {
@@ -307,9 +295,7 @@ absl::StatusOr<FilterData> ReadJson(LineReader& lines, const FilterFileOptions& 
   nlohmann::json::sax_parse(stream, &collector, nlohmann::json::input_format_t::json,
                             /*strict=*/true, /*ignore_comments=*/true);
   RETURN_IF_ERROR(input.status());
-  if (!collector.status().ok()) {
-    return BadInput("{}: {}", lines.name(), std::string(collector.status().message()));
-  }
+  RETURN_IF_ERROR(Prefixed(lines.name() + ": ", collector.status()));
   return PickFilter(collector.variables(), options, lines.name());
 }
 

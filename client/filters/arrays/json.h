@@ -9,11 +9,12 @@
 #include <string_view>
 
 #include "client/filters/filter_data.h"
+#include "client/filters/reading.h"
 #include "client/filters/scanning/line_reader.h"
 
 namespace faltung::filters {
 
-// Whether a text that starts like this opens with a bracket, and has a key in an object.
+// Whether a text that begins with `start` opens with a bracket, and has a key in an object.
 bool IsJsonWithObjects(std::string_view start);
 
 // A list of objects that all have the same numbers is a table, with their keys as its headings. An

@@ -41,7 +41,7 @@ std::string Label(const Variable& variable) {
   return variable.path.substr(0, kMaxLength) + (variable.path.size() > kMaxLength ? "..." : "");
 }
 
-// The largest first, since the taps seldom are one of the small ones.
+// Lists paths and shapes. The largest array comes first, since it is the likeliest to be the taps.
 std::string Listing(std::vector<const Variable*> variables) {
   constexpr size_t kMaxShown = 20;
   std::stable_sort(variables.begin(), variables.end(),
@@ -58,7 +58,7 @@ std::string Listing(std::vector<const Variable*> variables) {
   return text;
 }
 
-// So that either kind of bracket will do, and a shell's user can avoid braces.
+// Turns all brackets into round ones, so that --variable may use any kind.
 std::string WithPlainBrackets(std::string path) {
   for (char& c : path) c = c == '{' || c == '[' ? '(' : c == '}' || c == ']' ? ')' : c;
   return path;
@@ -75,15 +75,14 @@ class Picker {
     const std::string label = fmt::format("{}: {}", name_, Label(*chosen));
     ASSIGN_OR_RETURN(TapTable table, ReadTable(*chosen, options_.limits, label));
     table.not_taps = JudgeName(*chosen);
-    if (!table.not_taps) DivideByPartner(*chosen, table);
-    ASSIGN_OR_RETURN(FilterData filter, ToFilter(std::move(table), options_.channel_count, label));
+    if (!table.not_taps) DivideByDenominator(*chosen, table);
+    ASSIGN_OR_RETURN(FilterData filter, ToFilter(std::move(table), options_, label));
     filter.sample_rate_hz = FindRate(*chosen);
     const Variable* count = Sibling(*chosen, Role::kChannelCount);
     if (const double stated = count != nullptr ? ValueOf(*count) : NAN;
         stated >= 1 && stated != filter.channel_count && filter.input_count == 0) {
-      notices_.push_back(fmt::format("warning: {} is {}, but {} is read as {}", Label(*count),
-                                     stated, Label(*chosen),
-                                     Count(filter.channel_count, "channel")));
+      notices_.push_back(Warning("{} is {}, but {} is read as {}", Label(*count), stated,
+                                 Label(*chosen), Count(filter.channel_count, "channel")));
     }
     filter.notices.insert(filter.notices.end(), notices_.begin(), notices_.end());
     return filter;
@@ -104,6 +103,7 @@ class Picker {
                               : "It holds " + Listing(All([](const Variable&) { return true; }));
   }
 
+  // Another variable in the same struct or object whose name has this role, or null.
   const Variable* Sibling(const Variable& of, Role role) const {
     for (const Variable& other : variables_) {
       if (&other != &of && ScopeOf(other) == ScopeOf(of) && RoleOfVariable(other) == role) {
@@ -114,19 +114,19 @@ class Picker {
   }
 
   // The values of a real vector that is short enough to be looked at, or none.
-  std::vector<double> Glance(const Variable& variable) const {
-    if (!IsVector(variable) || SizeOf(variable) > kMaxGlance) return {};
+  std::vector<double> Preview(const Variable& variable) const {
+    if (!IsVector(variable) || SizeOf(variable) > kMaxPreviewValues) return {};
     absl::StatusOr<TapTable> table = ReadTable(variable, {}, name_);
     return table.ok() && table->imag.empty() ? std::move(table->real) : std::vector<double>();
   }
 
   double ValueOf(const Variable& variable) const {
     const std::vector<double> values =
-        SizeOf(variable) == 1 ? Glance(variable) : std::vector<double>();
+        SizeOf(variable) == 1 ? Preview(variable) : std::vector<double>();
     return values.empty() ? NAN : values.front();
   }
 
-  // The end of a path is enough, if only one has it.
+  // The variable that the options name. The end of its path is enough if that is unique.
   absl::StatusOr<const Variable*> FindNamed() const {
     const std::string wanted = WithPlainBrackets(options_.variable);
     auto found = All([&](const Variable& v) { return WithPlainBrackets(v.path) == wanted; });
@@ -153,14 +153,14 @@ class Picker {
     }
     if (found.size() == 1) {
       const Variable* numerator = Sibling(*found.front(), Role::kNumerator);
-      // An all-pole filter has a single number above the line.
+      // The numerator of an all-pole filter is a single number.
       const bool is_denominator = RoleOfVariable(*found.front()) == Role::kDenominator;
       return is_denominator && numerator != nullptr ? numerator : found.front();
     }
     if (found.size() == 2) {
       for (const Variable* b : found) {
         const Variable* a = DenominatorOf(*b);
-        if (a != nullptr && SizeOf(*a) > 1 && IsConstant(Glance(*a))) return b;
+        if (a != nullptr && SizeOf(*a) > 1 && IsConstant(Preview(*a))) return b;
       }
     }
     std::string advice = found.empty() ? fmt::format("has no array of taps. {}", Contents())
@@ -191,7 +191,7 @@ class Picker {
     return !a.empty() && a.front() != 0 && Series(a).Trimmed().size() == 1;
   }
 
-  // What the names say of this variable, with those beside it.
+  // Judges a variable by its name and by the names of its siblings.
   std::optional<NotTaps> JudgeName(const Variable& variable) const {
     const auto because = [&](NotTaps::Kind what, const Variable* other = nullptr) {
       return NotTaps{what, other == nullptr
@@ -227,7 +227,7 @@ class Picker {
         if (SizeOf(variable) == 1) return std::nullopt;
         return because(NotTaps::Kind::kFrequencyResponse);
       case Role::kMagnitude:
-        if (const std::vector<double> values = Glance(variable);
+        if (const std::vector<double> values = Preview(variable);
             !values.empty() && LooksLikeMagnitudes(Series(values))) {
           return because(NotTaps::Kind::kFrequencyResponse);
         }
@@ -240,17 +240,19 @@ class Picker {
     }
   }
 
-  // Such as w and h from freqz. Taps may be saved beside a frequency axis, and by chance have its
-  // length. But then they are real, and another array of that length goes with the axis.
+  // Finds a frequency response by its axis, such as h beside w from freqz. Taps may have the length
+  // of
+  // such an axis by chance, but then they are real, and a third array of that length is the
+  // response.
   std::optional<NotTaps> JudgeAgainstAxis(const Variable& variable) const {
     const Variable* axis = SizeOf(variable) > 2 ? Sibling(variable, Role::kFrequency) : nullptr;
     if (axis == nullptr || SizeOf(*axis) != SizeOf(variable)) return std::nullopt;
     const auto alike = All([&](const Variable& v) { return SizeOf(v) == SizeOf(variable); });
     const bool is_complex =
-        SizeOf(variable) <= kMaxGlance && IsVector(variable) && Glance(variable).empty();
+        SizeOf(variable) <= kMaxPreviewValues && IsVector(variable) && Preview(variable).empty();
     if (alike.size() > 2 && !is_complex) return std::nullopt;
-    if (SizeOf(*axis) <= kMaxGlance) {
-      const std::vector<double> values = Glance(*axis);
+    if (SizeOf(*axis) <= kMaxPreviewValues) {
+      const std::vector<double> values = Preview(*axis);
       if (values.empty() || !Series(values).Rises()) return std::nullopt;
     }
     return NotTaps{NotTaps::Kind::kFrequencyResponse,
@@ -263,12 +265,13 @@ class Picker {
             fmt::format("{} has the denominator {}, which is not 1", Label(b), Label(a))};
   }
 
-  // For a file that is refused anyway, so a good guess at the reason is enough.
+  // Judges a variable together with its denominator. This only words the error for a file that is
+  // refused anyway, so a good guess is enough.
   std::optional<NotTaps> JudgeGroup(const Variable& variable) const {
     const Variable* a = DenominatorOf(variable);
     if (a == nullptr) return JudgeName(variable);
-    const std::vector<double> b_values = Glance(variable);
-    const std::vector<double> a_values = Glance(*a);
+    const std::vector<double> b_values = Preview(variable);
+    const std::vector<double> a_values = Preview(*a);
     if (b_values.empty() || a_values.empty() || IsConstant(a_values)) return std::nullopt;
     if (a_values.front() != 1 && LeafOf(*a).size() == 1 &&
         !IsTransferFunction(Series(b_values), Series(a_values))) {
@@ -277,30 +280,32 @@ class Picker {
     return HasFeedback(variable, *a);
   }
 
-  // Two unrelated arrays may be called a and b, so a choice of b stands unless the numbers object.
-  void DivideByPartner(const Variable& b, TapTable& table) {
+  // Divides b by a constant a. With any other a, b is marked as IIR, unless the user chose b and
+  // the
+  // two may be unrelated arrays that happen to have these names.
+  void DivideByDenominator(const Variable& b, TapTable& table) {
     const Variable* a = DenominatorOf(b);
-    const std::vector<double> values = a != nullptr ? Glance(*a) : std::vector<double>();
+    const std::vector<double> values = a != nullptr ? Preview(*a) : std::vector<double>();
     if (values.empty()) return;
     if (IsConstant(values)) {
       if (values.front() == 1) return;
-      for (double& tap : table.real) tap /= values.front();
-      for (double& tap : table.imag) tap /= values.front();
-      notices_.push_back(fmt::format("{} is divided by its denominator {}, {}", Label(b), Label(*a),
-                                     values.front()));
+      table.DivideBy(values.front());
+      notices_.push_back(
+          Info("{} is divided by its denominator {}, {}", Label(b), Label(*a), values.front()));
     } else if (options_.variable.empty() || LeafOf(*a).size() > 1 ||
                IsTransferFunction(Series(table.real), Series(values))) {
       table.not_taps = HasFeedback(b, *a);
     } else if (values.front() == 1) {
       notices_.push_back(
-          fmt::format("warning: if {} is the denominator of {}, this is an IIR filter, and these "
-                      "are not its taps",
-                      Label(*a), Label(b)));
+          Warning("if {} is the denominator of {}, this is an IIR filter, and these "
+                  "are not its taps",
+                  Label(*a), Label(b)));
     }
   }
 
-  // The nearest lies around the array or within its struct. Then it shares most of the array's
-  // path, and then it has least of its own.
+  // The value of the rate that is nearest to the array, or 0. A rate in a struct that contains the
+  // array, or below the array's struct, comes first. Ties go to the rate that shares most of the
+  // array's path, and then to the one that is least deeply nested.
   double FindRate(const Variable& array) {
     const auto distance = [&](const Variable& rate) {
       const std::string_view scope = ScopeOf(rate);
@@ -320,18 +325,18 @@ class Picker {
     }
     const double value = ValueOf(*nearest);
     if (!std::isfinite(value) || value < 0) {
-      notices_.push_back(fmt::format("warning: {} is {}, which is no rate; give --rate if needed",
-                                     Label(*nearest), value));
+      notices_.push_back(Warning("{} is {}, which is no rate; give {} if needed", Label(*nearest),
+                                 value, options_.flags.rate));
       return 0;
     }
     for (const Variable* rate : rates) {
       if (distance(*rate) != distance(*nearest) || ValueOf(*rate) == value) continue;
-      notices_.push_back(fmt::format("warning: {} and {} differ, so neither is used; give --rate",
-                                     Label(*nearest), Label(*rate)));
+      notices_.push_back(Warning("{} and {} differ, so neither is used; give {}", Label(*nearest),
+                                 Label(*rate), options_.flags.rate));
       return 0;
     }
     if (!array.path.starts_with(ScopeOf(*nearest))) {
-      notices_.push_back(fmt::format("the rate is taken from {}", Label(*nearest)));
+      notices_.push_back(Info("the rate is taken from {}", Label(*nearest)));
     }
     return value;
   }
@@ -341,14 +346,10 @@ class Picker {
   std::span<const Variable> variables_;
   const FilterFileOptions& options_;
   const std::string& name_;
-  std::vector<std::string> notices_;
+  std::vector<Notice> notices_;
 };
 
 }  // namespace
-
-absl::Status TooManyArrays() {
-  return BadInput("holds too many arrays, or nests them too deeply; save the taps alone");
-}
 
 double ElementCount(std::span<const int64_t> shape) {
   double count = 1;
@@ -368,12 +369,11 @@ absl::StatusOr<TapTable> ReadTable(const Variable& variable, const TapLimits& li
   shape.resize(2, 1);
   // One row or column may be an index.
   const auto [shorter, longer] = std::minmax(shape[0], shape[1]);
-  absl::Status status = limits.Check(longer, 0);
-  if (status.ok()) status = limits.Check(longer, (shorter - 1) * longer);
-  if (!status.ok()) return BadInput("{}: {}", name, std::string(status.message()));
-  absl::StatusOr<TapTable> table = variable.read();
-  if (!table.ok()) return BadInput("{} {}", name, std::string(table.status().message()));
-  table->column_count = shape[1];
+  RETURN_IF_ERROR(
+      Prefixed(name + ": ", limits.Check(longer, 0)));  // So the product cannot overflow.
+  RETURN_IF_ERROR(Prefixed(name + ": ", limits.Check(longer, (shorter - 1) * longer)));
+  ASSIGN_OR_RETURN(TapTable table, Prefixed(name + " ", variable.read()));
+  table.column_count = shape[1];
   return table;
 }
 

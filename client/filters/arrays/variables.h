@@ -14,32 +14,33 @@
 #include <vector>
 
 #include "client/filters/filter_data.h"
+#include "client/filters/reading.h"
 #include "client/filters/table/tap_table.h"
 
 namespace faltung::filters {
 
-// No file of taps needs more, and a reader stops there.
+// A reader stops at these, which no file of taps reaches.
 inline constexpr size_t kMaxVariables = 100'000;
 inline constexpr size_t kMaxNesting = 32;
-// The error past those two. It follows the file's name.
-absl::Status TooManyArrays();
 
-// An array of up to so many values may be read to learn what it is.
-inline constexpr int kMaxGlance = 1 << 16;
+// An array of up to this many values may be read just to judge what it holds.
+inline constexpr int kMaxPreviewValues = 1 << 16;
 
 // A number or an array of numbers.
 struct Variable {
   std::string path;            // Such as "data.ir" or "sets{2}".
   std::vector<int64_t> shape;  // Empty for a number that is no array.
-  // Gives the values row by row, and leaves `column_count` to the caller. A larger array than
-  // kMaxGlance is asked for only once. Its errors follow the array's name.
+  // Gives the values row by row, and leaves `column_count` to the caller. It is called only once
+  // for
+  // an array of more than kMaxPreviewValues. An error continues a sentence that starts with the
+  // path.
   std::function<absl::StatusOr<TapTable>()> read;
 };
 
-// As a double, which no lying shape can overflow.
+// The product of the lengths. It is a double, so that a damaged shape cannot overflow it.
 double ElementCount(std::span<const int64_t> shape);
 
-// Checks the shape against the limits, and then reads. `name` starts the errors.
+// Checks the shape against the limits, and then reads the values. Errors start with `name`.
 absl::StatusOr<TapTable> ReadTable(const Variable& variable, const TapLimits& limits,
                                    const std::string& name);
 

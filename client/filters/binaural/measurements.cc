@@ -36,7 +36,7 @@ struct Point {
   double z = 0;
 };
 
-// A measurement's row of a variable that may have only one for all.
+// The `size` values of measurement `index`. A variable may have a single row for all measurements.
 std::span<const double> RowOf(std::span<const double> values, int64_t index, int64_t size) {
   return values.subspan(std::ssize(values) > size ? index * size : 0, size);
 }
@@ -48,7 +48,8 @@ Point PointOf(const Points& points, int64_t index) {
                              : Point{row[0], row[1], row[2]};
 }
 
-// As the listener sees it. Some sets turn the head, and leave the source where it is.
+// The source's position as the listener sees it. Some sets turn the head, and leave the source
+// where it is.
 Point SourceOf(const Measurements& set, int64_t index) {
   const Point source = PointOf(set.sources, index);
   const Point listener = PointOf(set.listeners, index);
@@ -84,8 +85,8 @@ absl::Status CheckSizes(const Measurements& set, const TapLimits& limits) {
                           : BadInput("lacks {}, or has it in the wrong size", wrong);
 }
 
-// Of several distances in one direction it takes the largest. Negative if no source has a
-// direction.
+// The index of the measurement whose direction is nearest, or -1 if no source has a direction. Of
+// several distances in one direction, the largest wins.
 int64_t FindNearest(const Measurements& set, const Point& wanted) {
   constexpr double kSameDegrees = 0.01;
   int64_t best = -1;
@@ -136,10 +137,10 @@ std::vector<double> Delayed(std::span<const double> taps, double delay) {
   return y;
 }
 
-// To a tenth, and never "-0".
+// Rounds to a tenth, and never gives "-0".
 double Rounded(double degrees) { return std::round(10 * degrees) / 10 + 0.0; }
 
-// Sets the channels of the filter's input number `input`, and says which measurement they are.
+// Sets the channels of the filter's input number `input`, and notes which measurement they are.
 absl::Status AddDirection(const Measurements& set, const Speaker& speaker, int input,
                           const FilterFileOptions& options, FilterData& filter) {
   const double elevation = options.elevation.value_or(0);
@@ -160,23 +161,21 @@ absl::Status AddDirection(const Measurements& set, const Speaker& speaker, int i
                       options.limits.max_taps);
     }
     const int64_t length = set.tap_count + std::llround(delay);
-    if (const absl::Status size = options.limits.Check(length, length * filter.channel_count);
-        !size.ok()) {
-      return BadInput("is too large: {}", std::string(size.message()));
-    }
+    RETURN_IF_ERROR(
+        Prefixed("is too large: ", options.limits.Check(length, length * filter.channel_count)));
     const auto taps = std::span(measured).subspan(ear * set.tap_count, set.tap_count);
     filter.SetChannel(input * static_cast<int>(set.receiver_count) + ear, Delayed(taps, delay));
   }
   const Point source = SourceOf(set, index);
   const double off = source.DegreesFrom(wanted);
-  std::string notice = fmt::format(
-      "took measurement {} of {}{}, at azimuth {:g}, elevation {:g} and {:.3g} m", index + 1,
-      set.count, speaker.name.empty() ? "" : fmt::format(" for the {}", speaker.name),
-      Rounded(source.azimuth()), Rounded(source.elevation()), source.radius());
+  Notice notice =
+      Info("took measurement {} of {}{}, at azimuth {:g}, elevation {:g} and {:.3g} m", index + 1,
+           set.count, speaker.name.empty() ? "" : fmt::format(" for the {}", speaker.name),
+           Rounded(source.azimuth()), Rounded(source.elevation()), source.radius());
   if (off > kFarDegrees + 0.01) {
-    notice = fmt::format(
-        "warning: {}, which is the nearest, but {:.0f} degrees from azimuth {:g}, elevation {:g}",
-        notice, off, speaker.azimuth, elevation);
+    notice =
+        Warning("{}, which is the nearest, but {:.0f} degrees from azimuth {:g}, elevation {:g}",
+                notice.text, off, speaker.azimuth, elevation);
   }
   filter.notices.push_back(notice);
   return absl::OkStatus();
@@ -199,8 +198,8 @@ absl::StatusOr<FilterData> PickMeasurements(const Measurements& set,
     RETURN_IF_ERROR(AddDirection(set, speakers[input], input, options, filter));
   }
   if (!options.speakers && !options.azimuth && !options.elevation && set.count > 1) {
-    filter.notices.emplace_back(
-        "--azimuth and --elevation choose another direction, and --speakers a layout");
+    filter.notices.push_back(
+        Info("--azimuth and --elevation choose another direction, and --speakers a layout"));
   }
   return filter;
 }

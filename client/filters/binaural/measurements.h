@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "client/filters/filter_data.h"
+#include "client/filters/reading.h"
 
 namespace faltung::filters {
 
@@ -29,7 +30,9 @@ struct Measurements {
   // Gives one measurement: all taps of the first receiver, then those of the next, and so on.
   std::function<absl::StatusOr<std::vector<double>>(int64_t index)> read;
 
-  // For all measurements or for each. There is a delay, in samples, for each receiver.
+  // Each is given once for all measurements, or for each measurement. The delays are in samples,
+  // with
+  // one for each receiver.
   std::vector<double> rates_hz;
   std::vector<double> delays;
 

@@ -18,15 +18,16 @@
 namespace faltung::filters {
 namespace {
 
-// Many sets are compressed as one chunk, which must be unpacked whole, and had better be kept.
+// Many sets are compressed as one chunk, which must be unpacked whole. The cache keeps that chunk
+// from one measurement to the next.
 constexpr int64_t kSofaMemoryBytes = int64_t{2} << 30;
 constexpr size_t kSofaCacheBytes = size_t{1} << 30;
-// Of any variable other than the impulse responses.
+// The limit for any variable other than the impulse responses.
 constexpr double kMaxSofaValues = 1 << 23;
 // What netCDF gives for values that were never written is just below 1e37.
 constexpr double kUnwritten = 1e36;
 
-// Negative if the file has none.
+// Gives a negative id if the file has no such variable.
 absl::StatusOr<hid_t> OpenVariable(hid_t file, const char* name) {
   if (FALTUNG_LOADED(H5Lexists)(file, name, H5P_DEFAULT) == 0) return H5I_INVALID_HID;
   RETURN_IF_ERROR(CheckIsOwnMember(file, name));
@@ -37,7 +38,8 @@ absl::StatusOr<hid_t> OpenVariable(hid_t file, const char* name) {
   return dataset;
 }
 
-// Empty for one that is missing or was never written. `type` gets its attribute of that name.
+// Gives no values for a variable that is missing or was never written. `type` receives the
+// variable's attribute "Type", in lower case.
 absl::StatusOr<std::vector<double>> ReadVariable(hid_t file, const char* name,
                                                  std::string* type = nullptr) {
   ASSIGN_OR_RETURN(const hid_t dataset, OpenVariable(file, name));
@@ -102,7 +104,7 @@ absl::StatusOr<Measurements> ReadMeasurements(hid_t file) {
   ASSIGN_OR_RETURN(set.rates_hz, ReadVariable(file, "Data.SamplingRate"));
   ASSIGN_OR_RETURN(set.delays, ReadVariable(file, "Data.Delay"));
   ASSIGN_OR_RETURN(set.sources, ReadPoints(file, "SourcePosition"));
-  // There the listener is fixed by definition, whatever the variables say.
+  // In this convention the listener is fixed by definition, whatever the variables say.
   if (convention == "SimpleFreeFieldHRIR") return set;
   ASSIGN_OR_RETURN(set.listeners, ReadPoints(file, "ListenerPosition"));
   ASSIGN_OR_RETURN(set.views, ReadPoints(file, "ListenerView"));
@@ -120,11 +122,8 @@ absl::StatusOr<FilterData> LoadSofa(int descriptor, const FilterFileOptions& opt
 }  // namespace
 
 absl::StatusOr<FilterData> ReadSofa(InputFile& file, const FilterFileOptions& options) {
-  ASSIGN_OR_RETURN(const int descriptor, file.MakeSeekable());
-  return ReadConfined(file.name(), [&]() -> absl::StatusOr<FilterData> {
-    absl::StatusOr<FilterData> filter = LoadSofa(descriptor, options);
-    if (filter.ok()) return filter;
-    return BadInput("{} {}", file.name(), std::string(filter.status().message()));
+  return ReadConfined(file, [&](int descriptor) {
+    return Prefixed(file.name() + " ", LoadSofa(descriptor, options));
   });
 }
 

@@ -10,10 +10,11 @@
 
 #include "client/common/input_file.h"
 #include "client/filters/filter_data.h"
+#include "client/filters/reading.h"
 
 namespace faltung::filters {
 
-// For any HDF5 file. One that is not SOFA is refused.
+// Takes any HDF5 file, and refuses one that is not a SOFA set.
 absl::StatusOr<FilterData> ReadSofa(InputFile& file, const FilterFileOptions& options);
 
 }  // namespace faltung::filters

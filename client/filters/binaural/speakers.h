@@ -11,19 +11,20 @@
 #include <vector>
 
 #include "client/filters/filter_data.h"
+#include "client/filters/reading.h"
 
 namespace faltung::filters {
 
 struct Speaker {
   std::string_view name;
   double azimuth;                      // In degrees, counter-clockwise from the front.
-  std::array<int, 2> hesuvi_channels;  // For the left and the right ear.
+  std::array<int, 2> hesuvi_channels;  // The channels of a HeSuVi file for the left and right ear.
 };
 
-// The LFE stands where the centre does.
+// The layout's speakers in WAV's order. The LFE stands where the centre does.
 std::vector<Speaker> SpeakersOf(SpeakerLayout layout);
 
-// From 14 channels in HeSuVi's order, or from the first 7 of a symmetric set.
+// Makes the matrix from 14 channels in HeSuVi's order, or from the first 7 of a symmetric set.
 absl::StatusOr<FilterData> FromHesuvi(const FilterData& file, SpeakerLayout layout);
 
 }  // namespace faltung::filters

@@ -12,9 +12,10 @@
 #include <csignal>
 #include <cstdlib>
 #include <span>
+#include <string>
+#include <utility>
 
 #include "client/common/errors.h"
-#include "client/common/input_file.h"
 #include "client/common/output_file.h"
 
 namespace faltung::filters {
@@ -22,20 +23,10 @@ namespace {
 
 constexpr rlim_t kMaxProcessorSeconds = 10;
 
-// In the child: /proc/self/statm, opened while that is allowed.
+// In the child: /proc/self/statm, which is opened before ForbidOpening.
 int memory_status = -1;
 
-// What the child sends first. The taps and then the text follow.
-struct Reply {
-  bool is_ok;
-  int channel_count;
-  int input_count;
-  double sample_rate_hz;
-  size_t value_count;
-  size_t text_size;  // The error, or the notices with a zero after each.
-};
-
-// Only the soft limit, so that it can rise again as far as the hard one.
+// Sets only the soft limit, so that a later call can raise it again.
 void SetLimit(decltype(RLIMIT_AS) resource, rlim_t value) {
   rlimit limit{};
   getrlimit(resource, &limit);
@@ -56,55 +47,72 @@ void Confine() {
   SetLimit(RLIMIT_CPU, kMaxProcessorSeconds);
 }
 
-absl::Status Send(int pipe, const absl::StatusOr<FilterData>& result) {
-  const FilterData none;
-  const FilterData& filter = result.ok() ? *result : none;
-  std::string text(result.status().message());
-  for (std::string notice : filter.notices) {
-    std::erase(notice, '\0');
-    text += notice + '\0';
+struct Reply {
+  std::string error;  // Empty after a success.
+  FilterData filter;
+};
+
+// Passes the bytes of each field to `copy`, which sends them in the child and fills them in the
+// parent. A list is preceded by its size.
+void Transfer(Reply& reply, const std::function<void(std::span<std::byte>)>& copy) {
+  const auto copy_value = [&](auto& value) { copy(std::as_writable_bytes(std::span(&value, 1))); };
+  const auto copy_size = [&](auto& list) {
+    size_t size = list.size();
+    copy_value(size);
+    list.resize(size);
+  };
+  const auto copy_list = [&](auto& list) {
+    copy_size(list);
+    copy(std::as_writable_bytes(std::span(list)));
+  };
+  copy_list(reply.error);
+  copy_list(reply.filter.taps);
+  copy_value(reply.filter.channel_count);
+  copy_value(reply.filter.input_count);
+  copy_value(reply.filter.sample_rate_hz);
+  copy_size(reply.filter.notices);
+  for (Notice& notice : reply.filter.notices) {
+    copy_value(notice.level);
+    copy_list(notice.text);
   }
-  const Reply reply = {result.ok(),           filter.channel_count, filter.input_count,
-                       filter.sample_rate_hz, filter.taps.size(),   text.size()};
-  RETURN_IF_ERROR(WriteAll(pipe, "", std::as_bytes(std::span(&reply, 1))));
-  RETURN_IF_ERROR(WriteAll(pipe, "", std::as_bytes(std::span(filter.taps))));
-  return WriteAll(pipe, "", std::as_bytes(std::span(text)));
 }
 
-bool ReceiveBytes(InputFile& pipe, std::span<std::byte> out) {
-  while (!out.empty()) {
-    const size_t count = pipe.ReadSome(out).value_or(0);
-    if (count == 0) return false;
-    out = out.subspan(count);
-  }
-  return true;
+void Send(int pipe, absl::StatusOr<FilterData> result) {
+  Reply reply = {std::string(result.status().message())};
+  if (result.ok()) reply.filter = *std::move(result);
+  Transfer(reply, [&](std::span<std::byte> bytes) {
+    if (!WriteAll(pipe, "", bytes).ok()) _exit(EXIT_FAILURE);
+  });
 }
 
-// Gives `died` if the reply breaks off.
-absl::StatusOr<FilterData> Receive(int descriptor, const absl::Status& died) {
+absl::StatusOr<FilterData> Receive(int descriptor, const std::string& name) {
   InputFile pipe(descriptor, "");
-  Reply reply{};
-  if (!ReceiveBytes(pipe, std::as_writable_bytes(std::span(&reply, 1)))) return died;
-  FilterData filter = {std::vector<double>(reply.value_count), reply.channel_count,
-                       reply.input_count, reply.sample_rate_hz};
-  std::string text(reply.text_size, 0);
-  if (!ReceiveBytes(pipe, std::as_writable_bytes(std::span(filter.taps))) ||
-      !ReceiveBytes(pipe, std::as_writable_bytes(std::span(text)))) {
-    return died;
+  Reply reply;
+  bool is_whole = true;
+  Transfer(reply, [&](std::span<std::byte> out) {
+    while (is_whole && !out.empty()) {
+      const size_t count = pipe.ReadSome(out).value_or(0);
+      is_whole = count > 0;
+      out = out.subspan(count);
+    }
+  });
+  if (!is_whole) {
+    return BadInput(
+        "{} is damaged, or takes more memory or time to unpack than the size limit allows; save "
+        "the taps again, alone",
+        name);
   }
-  if (!reply.is_ok) return absl::InvalidArgumentError(text);
-  for (size_t at = 0; at < text.size(); at += filter.notices.back().size() + 1) {
-    filter.notices.emplace_back(&text[at]);
-  }
-  return filter;
+  if (!reply.error.empty()) return absl::InvalidArgumentError(reply.error);
+  return std::move(reply.filter);
 }
 
 }  // namespace
 
-absl::StatusOr<FilterData> ReadConfined(const std::string& name,
-                                        const std::function<absl::StatusOr<FilterData>()>& read) {
+absl::StatusOr<FilterData> ReadConfined(
+    InputFile& file, const std::function<absl::StatusOr<FilterData>(int descriptor)>& read) {
+  ASSIGN_OR_RETURN(const int descriptor, file.MakeSeekable());
   std::array<int, 2> ends{};
-  if (pipe2(ends.data(), O_CLOEXEC) != 0) return SystemError("read", name, errno);
+  if (pipe2(ends.data(), O_CLOEXEC) != 0) return SystemError("read", file.name(), errno);
   const pid_t child = fork();
   const int error = errno;
   if (child == 0) {
@@ -112,17 +120,15 @@ absl::StatusOr<FilterData> ReadConfined(const std::string& name,
     Confine();
     // Neither the caller's code nor its exit handlers may run a second time.
     try {
-      _exit(Send(ends[1], read()).ok() ? EXIT_SUCCESS : EXIT_FAILURE);
+      Send(ends[1], read(descriptor));
     } catch (...) {
       _exit(EXIT_FAILURE);
     }
+    _exit(EXIT_SUCCESS);
   }
   close(ends[1]);
-  absl::StatusOr<FilterData> result = Receive(
-      ends[0], BadInput("{} is damaged, or takes more memory or time to unpack than the size limit "
-                        "allows; save the taps again, alone",
-                        name));
-  if (child < 0) return SystemError("read", name, error);
+  absl::StatusOr<FilterData> result = Receive(ends[0], file.name());
+  if (child < 0) return SystemError("read", file.name(), error);
   while (waitpid(child, nullptr, 0) < 0 && errno == EINTR) {
   }
   return result;

@@ -9,21 +9,20 @@
 
 #include <cstdint>
 #include <functional>
-#include <string>
 
+#include "client/common/input_file.h"
 #include "client/filters/filter_data.h"
 
 namespace faltung::filters {
 
-// `read` has only the calling thread. `name` is the file's, for the error if it dies.
-absl::StatusOr<FilterData> ReadConfined(const std::string& name,
-                                        const std::function<absl::StatusOr<FilterData>()>& read);
+// Calls `read` in the child, with a descriptor of `file` that can seek. The child has no threads
+// but the calling one, and ends without freeing anything.
+absl::StatusOr<FilterData> ReadConfined(
+    InputFile& file, const std::function<absl::StatusOr<FilterData>(int descriptor)>& read);
 
-// These are for the child.
-
-// Lets it take so much more memory than it has now, and no more.
+// For the child: caps its memory at what it has now plus `bytes`. A later call may raise the cap.
 void AllowMemory(int64_t bytes);
-// From now on, opening a file fails with EMFILE.
+// For the child: from now on, opening a file fails with EMFILE.
 void ForbidOpening();
 
 }  // namespace faltung::filters

@@ -30,13 +30,13 @@ absl::Status LoadMatio() {
 }
 
 absl::StatusOr<Hdf5Id> OpenHdf5(int descriptor) {
-  constexpr unsigned kReadOnly = 0;  // The library's own name for it calls into the library.
+  constexpr unsigned kReadOnly = 0;  // The macro H5F_ACC_RDONLY would need HDF5 to be linked.
   if (dlsym(RTLD_DEFAULT, "H5Fopen") == nullptr) {
     return BadInput("is in HDF5, which this libmatio was built without; save a MAT-file with -v7");
   }
   FALTUNG_LOADED(H5open)();
   FALTUNG_LOADED(H5Eset_auto2)(H5E_DEFAULT, nullptr, nullptr);
-  // The default driver resolves the path, and the copy of a pipe has none.
+  // The default driver resolves the path, which fails for the unnamed copy of a pipe.
   const hid_t access = FALTUNG_LOADED(H5Pcreate)(FALTUNG_LOADED(H5P_CLS_FILE_ACCESS_ID_g));
   FALTUNG_LOADED(H5Pset_fapl_stdio)(access);
   errno = 0;

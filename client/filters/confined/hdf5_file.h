@@ -1,6 +1,6 @@
-// Reads HDF5, which is the container of SOFA sets and of MAT-files of version 7.3. It is for a
-// child process of ReadConfined, which loads the libraries and ends without freeing anything.
-// Errors follow the file's name.
+// Reads HDF5, which is the container of SOFA sets and of MAT-files of version 7.3. These functions
+// are only for the child of ReadConfined, since they free nothing. An error continues a sentence
+// that starts with the name of the file or the array.
 
 #ifndef FALTUNG_CLIENT_FILTERS_CONFINED_HDF5_FILE_H_
 #define FALTUNG_CLIENT_FILTERS_CONFINED_HDF5_FILE_H_
@@ -22,11 +22,11 @@ using Hdf5Id = int64_t;
 // Loads libmatio, and HDF5 with it. Linking them would slow down every start of the program.
 absl::Status LoadMatio();
 
-// Afterwards no other file can be opened.
+// Opens the file, and then calls ForbidOpening.
 absl::StatusOr<Hdf5Id> OpenHdf5(int descriptor);
 
 absl::Status TakesTooMuchMemory();
-// For a call into the library that has just failed.
+// The error for a call into HDF5 that has just failed.
 absl::Status Hdf5Failure();
 
 // These refuse a member that is a link to some path, and a dataset whose values are in another
@@ -34,10 +34,10 @@ absl::Status Hdf5Failure();
 absl::Status CheckIsOwnMember(Hdf5Id group, const char* name);
 absl::Status CheckIsStoredHere(Hdf5Id dataset);
 
-// Empty if it is missing, long, or not text.
+// Empty if the attribute is missing, is not text, or takes more than 255 bytes.
 std::string TextAttribute(Hdf5Id object, const char* name);
 
-// The slowest dimension first.
+// The lengths of a dataset's dimensions, with the one that varies slowest first.
 std::vector<int64_t> DimensionsOf(Hdf5Id dataset);
 
 // Reads values of `type`: all of them, or those that `selection` picks in the file.

@@ -18,7 +18,7 @@ constexpr double kEdgePointsPerRipple = 48;
 
 // The magnitude of a symmetric filter, as a sum of cosines about its middle.
 double MagnitudeAt(const std::vector<double>& taps, double frequency) {
-  constexpr size_t kRun = 64;  // The phasor is set anew after this, before its error grows.
+  constexpr size_t kRun = 64;  // Taps between two resets of the phasor, whose error grows.
   const double omega = 2 * std::numbers::pi * frequency;
   const double middle = static_cast<double>(taps.size() - 1) / 2;
   const std::complex<double> turn = std::polar(1.0, omega);
@@ -32,7 +32,7 @@ double MagnitudeAt(const std::vector<double>& taps, double frequency) {
   return std::abs(2 * sum + (taps.size() % 2 == 1 ? taps[taps.size() / 2] : 0));
 }
 
-// Of evenly spaced errors, with a parabola through each peak for what lies between the points.
+// The largest of evenly spaced errors. A parabola through each peak finds what lies between points.
 double HighestOf(const std::vector<double>& errors) {
   double highest = 0;
   for (size_t i = 0; i < errors.size(); ++i) {

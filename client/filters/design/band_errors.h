@@ -16,7 +16,7 @@ struct IdealBand {
   bool passes;
 };
 
-// The largest of each kind, as linear gains.
+// The largest error in any pass band and in any stop band, as linear gains.
 struct BandErrors {
   double pass = 0;
   double stop = 0;

@@ -15,10 +15,11 @@ namespace {
 constexpr double kMinAttenuationDb = 10;
 constexpr double kReliableDb = 30;
 constexpr double kMaxAttenuationDb = 250;
-// Measuring a longer one would take gigabytes.
+// Measuring a longer filter would take gigabytes.
 constexpr int64_t kMaxDesignTaps = 1 << 21;
 constexpr double kMaxLengthRatio = 1.25;
-// For what the measurement may miss between its points.
+// A design must beat the request by this much, since the measurement may miss a peak between
+// points.
 constexpr double kMarginDb = 0.03;
 
 bool HasTwoCutoffs(FilterKind kind) {
@@ -80,7 +81,8 @@ class Designer {
     return std::min(max_taps_, static_cast<int64_t>(kMaxLengthRatio * LengthFor(wanted_db_)));
   }
 
-  // Asks the formulas for more and more, by as much as the last design fell short.
+  // Applies Kaiser's formulas, and raises their attenuation by each design's shortfall until one
+  // passes.
   std::optional<Design> FollowFormulas() const {
     for (double db = wanted_db_;;) {
       const int64_t length = static_cast<int64_t>(LengthFor(db)) | 1;
@@ -133,7 +135,7 @@ class Designer {
     return tap;
   }
 
-  // Also gives by how many dB it misses the request.
+  // Makes and measures one design. Also gives by how many dB the design misses the request.
   std::pair<Design, double> Try(int64_t length, double beta) const {
     std::vector<double> taps(length);
     const double middle = static_cast<double>(length - 1) / 2;
@@ -150,7 +152,7 @@ class Designer {
   }
 
   double wanted_db_;
-  double width_;  // This and the cutoffs are in cycles per sample.
+  double width_;  // The transition's width. This and the cutoffs are in cycles per sample.
   std::vector<double> cutoffs_;
   std::vector<IdealBand> bands_;
   int64_t max_taps_;

@@ -144,7 +144,7 @@ std::optional<std::vector<double>> ApplyBiquads(std::span<const Biquad> chain,
     for (double sum = 0; length > 1 && (sum += std::abs(response[length - 1])) <= allowed;)
       --length;
     if (length > max_taps) return std::nullopt;
-    // After so much more ringing, what has not been computed adds little to the sum.
+    // With this margin, the ringing that has not been computed adds little to the sum.
     if (static_cast<double>(size - length) >= 3 * slowest) {
       response.resize(length);
       return response;

@@ -31,7 +31,7 @@ struct Band {
 
   Shape shape = Shape::kPeak;
   double hz = 0;
-  bool is_corner = false;  // Whether that is where a shelf levels off, rather than its middle.
+  bool is_corner = false;  // Whether `hz` is where a shelf levels off, rather than its middle.
   double gain_db = 0;
   Width unit = Width::kQ;
   double width = 0;
@@ -44,19 +44,19 @@ struct Biquad {
 
   // `frequency` is in cycles per sample.
   double GainAt(double frequency) const;
-  // In how many samples its ringing falls to 1/e.
+  // The number of samples in which the ringing falls to 1/e.
   double TimeConstant() const;
 
   bool operator==(const Biquad&) const = default;
 
   double b0, b1, b2, a1, a2;
-  double centre;  // Its frequency.
+  double centre;  // The band's centre frequency, in cycles per sample.
 };
 
-// Puts `taps` through the chain, and cuts the ringing where that changes the response by less than
-// 0.02 dB at any frequency from `lowest` on. Where the chain takes away more than 120 dB, the error
-// is no larger than it is there. `taps` themselves must have at least `least_gain`. Gives nothing
-// if the result would be longer than `max_taps`.
+// Filters `taps` with the chain, and cuts the ringing where that changes the response by less than
+// 0.02 dB at every frequency from `lowest` up, in cycles per sample. Where the chain is more than
+// 120 dB below its peak, the absolute error is as small as at -120 dB. `least_gain` is the lowest
+// gain of `taps` themselves. Gives nothing if the result would be longer than `max_taps`.
 std::optional<std::vector<double>> ApplyBiquads(std::span<const Biquad> chain,
                                                 const std::vector<double>& taps, double least_gain,
                                                 double lowest, int64_t max_taps);

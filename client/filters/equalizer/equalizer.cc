@@ -19,10 +19,10 @@ namespace {
 constexpr size_t kMaxSettingsBytes = 1 << 20;
 constexpr int kMaxSettingsChannels = 64;
 
-// The place of a channel among so many in WAV's order, if it is one of them.
-std::optional<int> PlaceOfChannel(const std::string& name, int count) {
-  using Places = std::map<std::string, int>;
-  static const auto* const kLayouts = new std::map<int, Places>{
+// The index of the named channel among `count` channels in WAV's order, if there is such a channel.
+std::optional<int> IndexOfChannel(const std::string& name, int count) {
+  using Indices = std::map<std::string, int>;
+  static const auto* const kLayouts = new std::map<int, Indices>{
       {4, {{"RL", 2}, {"RR", 3}}},
       // 5.1 has one pair of surrounds, which goes by either name.
       {6, {{"C", 2}, {"LFE", 3}, {"SUB", 3}, {"RL", 4}, {"RR", 5}, {"SL", 4}, {"SR", 5}}},
@@ -36,7 +36,8 @@ std::optional<int> PlaceOfChannel(const std::string& name, int count) {
   return layout->second.at(name);
 }
 
-// Without --channels or a signal, that of the smallest usual layout with all the named channels.
+// The filter's channel count. If neither the options nor a signal give one, it is that of the
+// smallest usual layout which has all the channels that the settings name.
 int CountChannels(const EqualizerSettings& settings, const FilterFileOptions& options) {
   if (options.channel_count > 0) return options.channel_count;
   int count = 1;
@@ -47,8 +48,8 @@ int CountChannels(const EqualizerSettings& settings, const FilterFileOptions& op
       int needed = 0;
       if (absl::SimpleAtoi(name, &needed)) {
         needed = std::clamp(needed, 2, kMaxSettingsChannels);
-      } else if (const std::optional<int> place = PlaceOfChannel(name, 8)) {
-        needed = *place < 2 ? 2 : *place < 6 ? 6 : 8;
+      } else if (const std::optional<int> index = IndexOfChannel(name, 8)) {
+        needed = *index < 2 ? 2 : *index < 6 ? 6 : 8;
       }
       count = std::max({count, 2, needed});
     }
@@ -56,7 +57,7 @@ int CountChannels(const EqualizerSettings& settings, const FilterFileOptions& op
   return count > 1 && options.signal_channel_count > 1 ? options.signal_channel_count : count;
 }
 
-// All that applies to one channel. The order plays no part.
+// The commands that apply to one channel. Their order makes no difference.
 struct Chain {
   bool IsLike(const Chain& other) const {
     return biquads == other.biquads && curves == other.curves;
@@ -65,10 +66,10 @@ struct Chain {
   double gain_db = 0;
   std::vector<Biquad> biquads;
   std::vector<Curve> curves;
-  // The lines to blame if it cannot be made.
+  // The lines that an error names: the last curve's, and that of the biquad which rings longest.
   int64_t curve_line = 0;
   int64_t slowest_line = 0;
-  double slowest = 0;
+  double slowest = 0;  // That biquad's time constant.
 };
 
 absl::Status AddToChain(const EqualizerCommand& command, double rate_hz, Chain& chain) {
@@ -88,10 +89,6 @@ absl::Status AddToChain(const EqualizerCommand& command, double rate_hz, Chain& 
   return absl::OkStatus();
 }
 
-absl::Status AtLine(int64_t line, const absl::Status& status) {
-  return status.ok() ? status : BadInput("line {}: {}", line, std::string(status.message()));
-}
-
 absl::StatusOr<std::vector<Chain>> MakeChains(const EqualizerSettings& settings, int count,
                                               double rate_hz) {
   std::vector<Chain> chains(count);
@@ -100,14 +97,14 @@ absl::StatusOr<std::vector<Chain>> MakeChains(const EqualizerSettings& settings,
     if (const auto* choice = std::get_if<ChannelChoice>(&command.what)) {
       is_chosen.assign(count, choice->names.empty());
       for (const std::string& name : choice->names) {
-        const std::optional<int> place = PlaceOfChannel(name, count);
-        if (!place) {
+        const std::optional<int> index = IndexOfChannel(name, count);
+        if (!index) {
           return BadInput(
               "line {}: {} is none of the {}. They have numbers from 1, and in 5.1 and 7.1 the "
               "names L, R, C, LFE, RL, RR, SL and SR",
               command.line, Excerpt(name), Count(count, "channel"));
         }
-        is_chosen[*place] = true;
+        is_chosen[*index] = true;
       }
     }
     for (int c = 0; c < count; ++c) {
@@ -118,7 +115,7 @@ absl::StatusOr<std::vector<Chain>> MakeChains(const EqualizerSettings& settings,
   return chains;
 }
 
-// Without the chain's gain.
+// The chain's impulse response, without its `gain_db`.
 absl::StatusOr<std::vector<double>> ResponseOf(const Chain& chain, double rate_hz,
                                                int64_t max_taps) {
   absl::StatusOr<std::vector<double>> taps = std::vector<double>{1};
@@ -156,7 +153,7 @@ absl::StatusOr<FilterData> MakeEqualizer(std::string_view text, const FilterFile
     filter.SetChannel(c, responses[twin], std::pow(10, chains[c].gain_db / 20));
   }
   if (settings.commands.empty())
-    filter.notices.emplace_back("warning: no filter in it is on, so it changes nothing");
+    filter.notices.push_back(Warning("no filter in it is on, so it changes nothing"));
   return filter;
 }
 
@@ -165,18 +162,15 @@ absl::StatusOr<FilterData> MakeEqualizer(std::string_view text, const FilterFile
 absl::StatusOr<FilterData> ReadEqualizer(LineReader& lines, const FilterFileOptions& options) {
   if (options.design_rate_hz <= 0) {
     return BadInput(
-        "{} holds an equalizer's settings; give the sample rate to make its filter for, as in "
-        "--rate 48k",
-        lines.name());
+        "{} holds an equalizer's settings; give the sample rate to make its filter for, as in {} "
+        "48k",
+        lines.name(), options.flags.rate);
   }
   std::string text;
   while (text.size() <= kMaxSettingsBytes) {
     ASSIGN_OR_RETURN(const std::string_view more, lines.NextText());
+    if (more.empty()) return Prefixed(lines.name() + ", ", MakeEqualizer(text, options));
     text += more;
-    if (!more.empty()) continue;
-    absl::StatusOr<FilterData> filter = MakeEqualizer(text, options);
-    if (filter.ok()) return filter;
-    return BadInput("{}, {}", lines.name(), std::string(filter.status().message()));
   }
   return BadInput("{} is larger than the 1 MiB that an equalizer's settings may be", lines.name());
 }

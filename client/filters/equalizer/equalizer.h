@@ -7,6 +7,7 @@
 #include <absl/status/statusor.h>
 
 #include "client/filters/filter_data.h"
+#include "client/filters/reading.h"
 #include "client/filters/scanning/line_reader.h"
 
 namespace faltung::filters {

@@ -16,7 +16,7 @@ namespace {
 constexpr double kWantedErrorDb = 0.1;
 constexpr double kMaxErrorDb = 0.19;
 constexpr int64_t kMaxCurveTaps = 1 << 19;
-// The transform is so much longer than the filter, or the cepstrum would wrap around.
+// The transform is this many times as long as the filter, or the cepstrum would wrap around.
 constexpr int64_t kCurveOversampling = 4;
 constexpr double kNepersPerDb = std::numbers::ln10 / 20;
 
@@ -107,8 +107,7 @@ absl::StatusOr<std::vector<double>> FollowCurves(std::span<const Curve> curves, 
     if (length < most) continue;
     return BadInput(
         "the curve bends too sharply near {:.5g} Hz, where {} taps still miss it by {:.2g} dB; "
-        "make "
-        "its steps smaller or wider there",
+        "make its steps smaller or wider there",
         fit.worst_hz, length, fit.error_db);
   }
 }

@@ -12,14 +12,15 @@
 
 namespace faltung::filters {
 
-// The filters from an equalizer's settings are accurate from here on.
+// The filters from an equalizer's settings are accurate from this frequency up.
 inline constexpr double kLowestAudibleHz = 20;
 
-// From Hz to dB. It is straight between its points over log frequency, and level beyond them.
+// Gains in dB by frequency in Hz. A curve is straight between its points over log frequency, and
+// level beyond them.
 using Curve = std::map<double, double>;
 
-// Follows the sum of the curves, of which none may be empty. It lengthens the filter until that is
-// within 0.1 dB, and fails if the longest is not within 0.19 dB.
+// Makes the taps for the sum of the curves, none of which may be empty. Lengthens the filter until
+// its error is within 0.1 dB, and fails if even the longest is not within 0.19 dB.
 absl::StatusOr<std::vector<double>> FollowCurves(std::span<const Curve> curves, double rate_hz,
                                                  int64_t max_taps);
 

@@ -31,12 +31,13 @@ class Parameters {
     return BadInput("{} stands where {} should", Excerpt(rest_), wanted);
   }
 
-  // In upper case.
+  // The letters at the front, in upper case. They are not taken.
   std::string NextWord() const {
     return absl::AsciiStrToUpper(
         std::string(rest_.begin(), std::ranges::find_if_not(rest_, absl::ascii_isalpha)));
   }
-  // Whether the next word, or else the next character, is this one. If so, it is taken.
+  // Takes `word` if it comes next, and gives whether it did. It is in upper case, or is not
+  // letters.
   bool Take(std::string_view word) {
     if (absl::ascii_isalpha(word.front()) ? NextWord() != word : !rest_.starts_with(word))
       return false;
@@ -121,7 +122,8 @@ const std::map<std::string, Band::Shape>& ShapesByName() {
   return *kShapes;
 }
 
-// Without spaces, since REW writes some types as two words, such as "LS Q" and "All pass".
+// Takes the filter's type, and gives it without spaces, since REW writes some types as two words,
+// such as "LS Q" and "All pass".
 std::string TakeType(Parameters& parameters) {
   std::string type = parameters.NextWord();
   if (type.empty()) return type;
@@ -134,7 +136,7 @@ std::string TakeType(Parameters& parameters) {
   return type + "Q";
 }
 
-// Gives the name of what it has set.
+// Takes one parameter into `band`, and gives the parameter's name for messages.
 absl::StatusOr<std::string> TakeBandField(Parameters& parameters, Band& band) {
   if (parameters.Take("FC")) {
     ASSIGN_OR_RETURN(band.hz, parameters.Frequency());
@@ -161,7 +163,7 @@ absl::StatusOr<std::string> TakeBandField(Parameters& parameters, Band& band) {
     band.width = slope / 12;
     return "width";
   }
-  // REW notes what it has worked out a modal filter's Q from.
+  // REW also writes the decay time from which it has worked out a modal filter's Q.
   if (parameters.Take("T") && parameters.Take("60") && parameters.Take("TARGET")) {
     RETURN_IF_ERROR(parameters.Number("a time").status());
     parameters.Take("MS");
@@ -170,7 +172,7 @@ absl::StatusOr<std::string> TakeBandField(Parameters& parameters, Band& band) {
   return parameters.Unexpected(band.is_shelf() ? "Fc, Gain or Q" : "Fc, Gain, Q or BW Oct");
 }
 
-// As in Equalizer APO. 0 means that it must be stated.
+// The width that Equalizer APO assumes, or 0 if this shape needs a stated one.
 double DefaultWidth(const Band& band) {
   using enum Band::Shape;
   if (band.is_shelf()) return 0.9;

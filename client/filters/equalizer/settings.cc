@@ -4,13 +4,14 @@
 #include <absl/strings/str_split.h>
 
 #include <algorithm>
-#include <array>
 #include <optional>
 #include <utility>
 
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
 #include "client/filters/equalizer/parameters.h"
+#include "client/filters/reading.h"
+#include "client/filters/scanning/strings.h"
 
 namespace faltung::filters {
 namespace {
@@ -19,24 +20,10 @@ constexpr size_t kMaxCommands = 500;
 constexpr size_t kMaxTitleNotices = 10;
 constexpr std::string_view kRewTitle = "Filter Settings file";
 
-// All of Equalizer APO's.
-constexpr std::array kCommandNames = {"preamp",
-                                      "filter",
-                                      "graphiceq",
-                                      "channel",
-                                      "device",
-                                      "stage",
-                                      "include",
-                                      "convolution",
-                                      "copy",
-                                      "delay",
-                                      "if",
-                                      "elseif",
-                                      "else",
-                                      "endif",
-                                      "eval",
-                                      "vstplugin",
-                                      "loudnesscorrection"};
+// All of Equalizer APO's commands, including those that are not supported.
+constexpr std::string_view kCommandNames =
+    "preamp|filter|graphiceq|channel|device|stage|include|convolution|copy|delay|if|elseif|else|"
+    "endif|eval|vstplugin|loudnesscorrection";
 
 // A line without its comment, cut at its colon.
 struct SettingsLine {
@@ -45,31 +32,23 @@ struct SettingsLine {
     absl::StripAsciiWhitespace(&text);
     word = absl::AsciiStrToLower(
         std::string(text.begin(), std::ranges::find_if_not(text, absl::ascii_isalpha)));
-    // Only a number may stand between the two, as in "Filter 1:".
+    // Only a number may stand between the word and the colon, as in "Filter 1:".
     const size_t colon = text.find_first_not_of(" \t0123456789", word.size());
     has_colon = colon != std::string::npos && text[colon] == ':';
     if (has_colon) rest = text.substr(colon + 1);
     absl::StripAsciiWhitespace(&rest);
   }
 
-  bool names_command() const {
-    return std::ranges::find(kCommandNames, word) != kCommandNames.end();
-  }
+  bool names_command() const { return Matches(word, kCommandNames); }
   bool is_command() const { return has_colon && names_command(); }
 
   std::string text;
-  std::string word;  // The first, in lower case.
+  std::string word;  // The first word, in lower case.
   bool has_colon = false;
-  std::string rest;
+  std::string rest;  // What follows the colon.
 };
 
-std::string_view TakeLine(std::string_view& text) {
-  const std::string_view line = text.substr(0, text.find('\n'));
-  text.remove_prefix(std::min(text.size(), line.size() + 1));
-  return line;
-}
-
-// Whether no file of taps would have it as a heading, as one might have "Filter: low-pass".
+// Whether the line cannot be the title of a table of taps, as "Filter: low-pass" could.
 bool IsSurelySettings(const SettingsLine& line) {
   if (line.text == kRewTitle) return true;
   return line.has_colon && (line.word == "graphiceq" ||
@@ -81,7 +60,7 @@ class SettingsParser {
  public:
   absl::Status Take(const SettingsLine& line, int64_t number) {
     if (line.text.empty()) return absl::OkStatus();
-    if (!line.is_command()) return TakeHeading(line, number);
+    if (!line.is_command()) return TakeTitle(line, number);
     has_begun_ = true;
     if (settings_.commands.size() == kMaxCommands)
       return BadInput("there are more than {} commands", kMaxCommands);
@@ -93,8 +72,8 @@ class SettingsParser {
       ASSIGN_OR_RETURN(const std::optional<Band> band, ParseBand(line.rest));
       if (band) add(*band);
       if (band && !band->has_gain() && band->gain_db != 0) {
-        settings_.notices.push_back(fmt::format(
-            "line {}: this type of filter has no gain, so its Gain has no effect", number));
+        settings_.notices.push_back(
+            Info("line {}: this type of filter has no gain, so its Gain has no effect", number));
       }
     } else if (line.word == "graphiceq") {
       ASSIGN_OR_RETURN(Curve curve, ParseCurve(line.rest));
@@ -123,7 +102,7 @@ class SettingsParser {
   }
 
   // Before the first command there may be a title, or REW's version, date and notes.
-  absl::Status TakeHeading(const SettingsLine& line, int64_t number) {
+  absl::Status TakeTitle(const SettingsLine& line, int64_t number) {
     // A command that has lost its colon is no title.
     const bool is_like_command =
         line.names_command() && std::ranges::any_of(line.text, absl::ascii_isdigit);
@@ -138,7 +117,7 @@ class SettingsParser {
     if (!is_from_rew_ && (line.word.empty() || line.has_colon)) return Unsupported(line);
     if (settings_.notices.size() < kMaxTitleNotices) {
       settings_.notices.push_back(
-          fmt::format("line {}: {} is taken for a title", number, Excerpt(line.text)));
+          Info("line {}: {} is taken for a title", number, Excerpt(line.text)));
     }
     return absl::OkStatus();
   }
@@ -153,15 +132,15 @@ class SettingsParser {
 bool IsEqualizerText(std::string_view start) {
   bool has_command = false;
   size_t rows = 0;  // The other lines with numbers, which may be taps.
-  while (!start.empty() && rows <= kMaxCommands) {
-    const SettingsLine line(TakeLine(start));
+  for (const std::string_view text : Split(start, "\n")) {
+    const SettingsLine line(text);
     if (IsSurelySettings(line)) return true;
     // "Filter: 0.25 0.5" is a row of taps with a label.
     const bool has_words = line.rest.find_first_not_of("0123456789+-.,;eE \t") != std::string::npos;
     if (line.is_command() && (has_words || line.word == "preamp")) {
       has_command = true;
     } else if (line.word != "channel" && std::ranges::any_of(line.text, absl::ascii_isdigit)) {
-      ++rows;
+      if (++rows > kMaxCommands) return false;
     }
   }
   return has_command && rows == 0;
@@ -169,9 +148,10 @@ bool IsEqualizerText(std::string_view start) {
 
 absl::StatusOr<EqualizerSettings> ParseEqualizer(std::string_view text) {
   SettingsParser parser;
-  for (int64_t number = 1; !text.empty(); ++number) {
-    const absl::Status status = parser.Take(SettingsLine(TakeLine(text)), number);
-    if (!status.ok()) return BadInput("line {}: {}", number, std::string(status.message()));
+  int64_t number = 0;
+  for (const std::string_view line : Split(text, "\n")) {
+    ++number;
+    RETURN_IF_ERROR(AtLine(number, parser.Take(SettingsLine(line), number)));
   }
   return std::move(parser.settings());
 }

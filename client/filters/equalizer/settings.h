@@ -16,6 +16,7 @@
 #include <variant>
 #include <vector>
 
+#include "client/common/notice.h"
 #include "client/filters/equalizer/biquad.h"
 #include "client/filters/equalizer/graphic.h"
 
@@ -27,7 +28,7 @@ struct Preamp {
 
 // The channels that the commands after it apply to, by name in upper case or by number from 1.
 struct ChannelChoice {
-  std::vector<std::string> names;  // Empty for all.
+  std::vector<std::string> names;  // Empty for all channels.
 };
 
 struct EqualizerCommand {
@@ -37,10 +38,10 @@ struct EqualizerCommand {
 
 struct EqualizerSettings {
   std::vector<EqualizerCommand> commands;  // Without the filters that are off.
-  std::vector<std::string> notices;
+  std::vector<Notice> notices;
 };
 
-// Whether text that starts like this is settings, rather than taps below a heading.
+// Whether a text that begins with `start` is settings, rather than taps below a heading.
 bool IsEqualizerText(std::string_view start);
 
 // Lines end in "\n". An error starts with its line, as in "line 3: ...".

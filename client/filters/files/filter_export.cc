@@ -15,8 +15,8 @@
 namespace faltung::filters {
 namespace {
 
-// A row for each tap, in the fewest digits that give the same double back. Every number has a
-// point or an exponent, so that no comma can be taken for a decimal one.
+// Writes a row for each tap, in the fewest digits that give the same double back. Every number has
+// a point or an exponent, so that no comma can be taken for a decimal one.
 absl::Status ExportText(const FilterData& filter, const std::string& path, char separator) {
   constexpr size_t kBatchBytes = size_t{1} << 16;
   ASSIGN_OR_RETURN(const auto file, OutputFile::Create(path));
@@ -49,16 +49,16 @@ absl::Status ExportAudio(const FilterData& filter, const std::string& path) {
                           : std::clamp<double>(std::round(filter.sample_rate_hz), 1, INT_MAX);
   if (destination->has_header() && rate != filter.sample_rate_hz) {
     Notify(
-        fmt::format("the header needs a whole rate and says {} Hz; add the file with --rate {} "
-                    "to get the same filter",
-                    rate, filter.sample_rate_hz));
+        Info("the header needs a whole rate and says {} Hz; add the file with --rate {} "
+             "to get the same filter",
+             rate, filter.sample_rate_hz));
   }
   if (!destination->has_header()) {
-    Notify(fmt::format("the file has no header; add it with --format f64 --channels {} --rate {}",
-                       filter.channel_count, filter.sample_rate_hz));
+    Notify(Info("the file has no header; add it with --format f64 --channels {} --rate {}",
+                filter.channel_count, filter.sample_rate_hz));
   }
   if (filter.input_count > 0) {
-    Notify(fmt::format("add the file with --inputs {} to get the same filter", filter.input_count));
+    Notify(Info("add the file with --inputs {} to get the same filter", filter.input_count));
   }
   ASSIGN_OR_RETURN(const auto writer, audio::AudioWriter::Create(*destination, filter.channel_count,
                                                                  rate, filter.tap_count()));

@@ -1,7 +1,5 @@
 #include "client/filters/files/filter_file.h"
 
-#include <absl/strings/ascii.h>
-
 #include <algorithm>
 #include <cmath>
 #include <new>
@@ -10,13 +8,14 @@
 #include "client/audio/reading/audio_reader.h"
 #include "client/common/terminal.h"
 #include "client/filters/arrays/json.h"
-#include "client/filters/arrays/npy.h"
-#include "client/filters/arrays/npz.h"
+#include "client/filters/arrays/numpy.h"
 #include "client/filters/binaural/sofa.h"
 #include "client/filters/equalizer/equalizer.h"
 #include "client/filters/equalizer/settings.h"
 #include "client/filters/files/raw_format.h"
 #include "client/filters/mat/mat.h"
+#include "client/filters/mat/mat_check.h"
+#include "client/filters/scanning/strings.h"
 #include "client/filters/text/coe.h"
 #include "client/filters/text/filter_text.h"
 
@@ -29,8 +28,9 @@ absl::StatusOr<FilterData> ReadSamples(audio::AudioReader& reader, const std::st
                                        const FilterFileOptions& options) {
   const audio::AudioFormat& audio = reader.audio();
   if (options.channel_count != 0 && options.channel_count != audio.channel_count) {
-    return BadInput("{} has {}, which does not fit --channels {}", name,
-                    Count(audio.channel_count, "channel"), options.channel_count);
+    return BadInput("{} has {}, which does not fit {} {}", name,
+                    Count(audio.channel_count, "channel"), options.flags.channels,
+                    options.channel_count);
   }
   FilterData filter = {.channel_count = audio.channel_count,
                        .sample_rate_hz = audio.sample_rate_hz};
@@ -43,15 +43,13 @@ absl::StatusOr<FilterData> ReadSamples(audio::AudioReader& reader, const std::st
     audio::AppendSamples(audio.format, frames, filter.taps);
     RETURN_IF_ERROR(options.limits.Check(filter.tap_count(), std::ssize(filter.taps)));
   }
-  for (const std::string& warning : reader.warnings()) {
-    // The caller puts the name before every notice.
-    filter.notices.push_back(
-        "warning: " + (warning.starts_with(name) ? "it" + warning.substr(name.size()) : warning));
-  }
+  for (const std::string& warning : reader.warnings())
+    filter.notices.push_back(Warning("{}", warning));
   if (!reader.is_truncated()) return filter;
+  const std::string doubt =
+      fmt::format(", or {} or {} is wrong", options.flags.format, options.flags.channels);
   return BadInput("{} ends within a frame or before its stated length, after {}; it is cut short{}",
-                  name, Count(filter.tap_count(), "tap"),
-                  audio.sample_rate_hz == 0 ? ", or --format or --channels is wrong" : "");
+                  name, Count(filter.tap_count(), "tap"), audio.sample_rate_hz == 0 ? doubt : "");
 }
 
 absl::Status CheckTaps(const FilterData& filter, const std::string& name, const TapLimits& limits) {
@@ -65,23 +63,26 @@ absl::Status CheckTaps(const FilterData& filter, const std::string& name, const 
                   index % filter.channel_count, *bad);
 }
 
-absl::StatusOr<FilterData> ReadRaw(InputFile& file, audio::SampleFormat format,
+absl::StatusOr<FilterData> ReadRaw(InputFile& file, const std::string& path,
                                    const FilterFileOptions& options) {
   constexpr size_t kJudgedBytes = 24 << 15;  // Whole samples in every format.
+  const std::string& flag = options.flags.format;
+  const audio::SampleFormat format = options.raw_format.value_or(audio::SampleFormat::kF64);
   const audio::AudioFormat audio = {format, std::max(1, options.channel_count)};
   ASSIGN_OR_RETURN(const std::string_view start, file.Peek(kJudgedBytes));
   const std::optional<audio::SampleFormat> better = FindBetterFormat(start, audio);
   const std::string advice =
-      better ? fmt::format("these samples do not look like {}; they look right with --format {}",
-                           audio::NameOf(format), audio::NameOf(*better))
-             : "is --format right?";
-  ASSIGN_OR_RETURN(const auto reader, audio::AudioReader::OpenRaw(file, audio));
+      better ? fmt::format("these samples do not look like {}; they look right with {} {}",
+                           audio::NameOf(format), flag, audio::NameOf(*better))
+             : fmt::format("is {} right?", flag);
+  ASSIGN_OR_RETURN(const auto reader,
+                   audio::AudioReader::OpenRaw(file, audio, "Leave " + flag + " out"));
   absl::StatusOr<FilterData> filter = ReadSamples(*reader, file.name(), options);
   if (!filter.ok() && !better) return filter;
   const absl::Status status =
       filter.ok() ? CheckTaps(*filter, file.name(), options.limits) : filter.status();
   if (!status.ok()) return BadInput("{}; {}", std::string(status.message()), advice);
-  if (better) filter->notices.push_back("warning: " + advice);
+  if (better) filter->notices.push_back(Warning("{}: {}", path, advice));
   return filter;
 }
 
@@ -119,51 +120,56 @@ absl::Status CheckDirections(const InputFile& file, bool is_sofa,
 }
 
 bool IsPlainText(std::string_view start) {
-  const auto is_ascii = [](char c) { return absl::ascii_isprint(c) || absl::ascii_isspace(c); };
-  if (start.starts_with("\xef\xbb\xbf")) start.remove_prefix(3);
-  return start.size() >= 16 && std::all_of(start.begin(), start.end(), is_ascii) &&
-         start.find_first_of(" ,\n") != std::string_view::npos;
+  return Matches(start, R"((\xef\xbb\xbf)?[[:print:][:space:]]{16,})") && Contains(start, "[ ,\n]");
 }
 
-absl::StatusOr<FilterData> ReadByContent(InputFile& file, const std::string& extension,
+// For a file that is neither audio nor raw samples.
+absl::StatusOr<FilterData> ReadNumbers(InputFile& file, audio::FileKind kind,
+                                       std::optional<Encoding> encoding,
+                                       const FilterFileOptions& options) {
+  if (encoding) return ReadText(file, *encoding, options);
+  if (kind == audio::FileKind::kMat) return ReadMat(file, options);
+  if (kind == audio::FileKind::kZip) return ReadNpz(file, options);
+  return kind == audio::FileKind::kNpy ? ReadNpy(file, options) : ReadSofa(file, options);
+}
+
+absl::StatusOr<FilterData> ReadByContent(InputFile& file, const std::string& path,
                                          const FilterFileOptions& options) {
-  using audio::FileKind;
+  using enum audio::FileKind;
+  const FlagNames& flags = options.flags;
   ASSIGN_OR_RETURN(audio::FileFormat format, audio::IdentifyFormat(file));
   ASSIGN_OR_RETURN(const std::string_view start, file.Peek(kSniffBytes));
   if (start.empty()) return BadInput("{} is empty", file.name());
-  if (format.kind == FileKind::kUnknown && IsMatVersion4(start)) {
-    format = {FileKind::kMat, "a MAT-file"};
+  if (format.kind == kUnknown && IsMatVersion4(start)) format = {kMat, "a MAT-file"};
+  if (format.kind == kUnreadable) return audio::CannotRead(file, format);
+  if (options.raw_format && format.kind != kUnknown) {
+    return BadInput("{} is {}, whose header would be read as taps; leave {} out", file.name(),
+                    format.name, flags.format);
   }
-  if (format.kind == FileKind::kUnreadable) return audio::CannotRead(file, format);
-  if (options.raw_format && format.kind != FileKind::kUnknown) {
-    return BadInput("{} is {}, whose header would be read as taps; leave --format out", file.name(),
-                    format.name);
-  }
-  RETURN_IF_ERROR(CheckDirections(file, format.kind == FileKind::kHdf5, options));
-  if (format.kind == FileKind::kMat) return ReadMat(file, options);
-  if (format.kind == FileKind::kZip) return ReadNpz(file, options);
+  RETURN_IF_ERROR(CheckDirections(file, format.kind == kHdf5, options));
   if (options.raw_format && IsPlainText(start)) {
-    return BadInput("{} is text, not samples; leave --format out", file.name());
+    return BadInput("{} is text, not samples; leave {} out", file.name(), flags.format);
   }
-  if (format.kind == FileKind::kUnknown && !options.raw_format) {
-    if (const std::optional<Encoding> encoding = DetectText(start)) {
-      return ReadText(file, *encoding, options);
-    }
-  }
-  if (!options.variable.empty()) return HasNoVariables(file);
-  if (format.kind == FileKind::kHdf5) return ReadSofa(file, options);
-  if (format.kind == FileKind::kNpy) return ReadNpy(file, options);
-  if (format.kind == FileKind::kAudio) {
+  const std::optional<Encoding> encoding =
+      format.kind == kUnknown && !options.raw_format ? DetectText(start) : std::nullopt;
+  const bool may_have_variables = encoding || format.kind == kMat || format.kind == kZip;
+  if (!options.variable.empty() && !may_have_variables) return HasNoVariables(file);
+
+  if (format.kind == kAudio) {
     ASSIGN_OR_RETURN(const auto reader, audio::AudioReader::Open(file, audio::Precision::kDouble));
     return ReadSamples(*reader, file.name(), options);
   }
-  if (options.raw_format || extension == ".dbl") {
-    return ReadRaw(file, options.raw_format.value_or(audio::SampleFormat::kF64), options);
+  if (format.kind == kUnknown && !encoding) {
+    if (options.raw_format || ExtensionOf(path) == ".dbl") return ReadRaw(file, path, options);
+    return BadInput(
+        "{} is neither text nor in a known format. If it holds samples without a header, give {} "
+        "f32, f64, s16, s24 or s32, and {} and {} as needed",
+        file.name(), flags.format, flags.channels, flags.rate);
   }
-  return BadInput(
-      "{} is neither text nor in a known format. If it holds samples without a header, give "
-      "--format f32, f64, s16, s24 or s32, and --channels and --rate as needed",
-      file.name());
+  ASSIGN_OR_RETURN(FilterData filter, ReadNumbers(file, format.kind, encoding, options));
+  // Unlike the readers of samples, these do not name the file in their notices.
+  for (Notice& notice : filter.notices) notice.text = fmt::format("{}: {}", path, notice.text);
+  return filter;
 }
 
 }  // namespace
@@ -172,7 +178,7 @@ absl::StatusOr<FilterData> ReadFilterFile(const std::string& path,
                                           const FilterFileOptions& options) {
   ASSIGN_OR_RETURN(const auto file, InputFile::Open(path));
   try {
-    ASSIGN_OR_RETURN(FilterData filter, ReadByContent(*file, ExtensionOf(path), options));
+    ASSIGN_OR_RETURN(FilterData filter, ReadByContent(*file, path, options));
     RETURN_IF_ERROR(CheckTaps(filter, file->name(), options.limits));
     return filter;
   } catch (const std::bad_alloc&) {
@@ -214,8 +220,8 @@ absl::StatusOr<FilterData> JoinChannels(std::span<const FilterData> parts,
   }
   if (shortest->tap_count() != longest->tap_count()) {
     filter.notices.push_back(
-        fmt::format("the files have from {} to {} taps; the shorter get zeros at their ends",
-                    shortest->tap_count(), longest->tap_count()));
+        Info("the files have from {} to {} taps; the shorter get zeros at their ends",
+             shortest->tap_count(), longest->tap_count()));
   }
   return filter;
 }

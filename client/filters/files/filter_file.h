@@ -10,15 +10,16 @@
 #include <string>
 
 #include "client/filters/filter_data.h"
+#include "client/filters/reading.h"
 
 namespace faltung::filters {
 
-// The taps are finite, and there is at least one.
+// The taps are finite, and there is at least one. Each notice names the file.
 absl::StatusOr<FilterData> ReadFilterFile(const std::string& path,
                                           const FilterFileOptions& options);
 
-// Makes one filter of all their channels, in order. The shorter get zeros at their ends. `names`
-// are those of their files.
+// Makes one filter of the channels of all `parts`, in order, and pads the shorter ones with zeros.
+// `names` are the parts' files, for errors.
 absl::StatusOr<FilterData> JoinChannels(std::span<const FilterData> parts,
                                         std::span<const std::string> names);
 

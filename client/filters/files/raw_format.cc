@@ -12,8 +12,8 @@ namespace {
 
 using audio::SampleFormat;
 
-// Gives nothing unless the bytes look like taps in this format. Integers then give the mean square
-// of those that are not 0, which is lowest at the right width, and floats give 0.
+// Gives nothing unless the bytes look like taps in this format. The score of integers is the mean
+// square of those that are not 0, which is lowest at the right width. The score of floats is 0.
 std::optional<double> Noisiness(std::string_view bytes, SampleFormat format,
                                 bool may_have_silent_channel) {
   if (bytes.size() % audio::BytesPerSample(format) != 0) return std::nullopt;
@@ -21,7 +21,7 @@ std::optional<double> Noisiness(std::string_view bytes, SampleFormat format,
   audio::AppendSamples(format, std::as_bytes(std::span(bytes)), values);
   double energy = 0;
   double sounding = 0;
-  double sounding_first = 0;  // Of each pair.
+  double sounding_first = 0;  // The same count for the first value of each pair.
   for (size_t i = 0; i < values.size(); ++i) {
     energy += values[i] * values[i];
     sounding += values[i] != 0 ? 1 : 0;

@@ -6,15 +6,11 @@
 
 #include <absl/status/statusor.h>
 
-#include <string_view>
-
 #include "client/common/input_file.h"
 #include "client/filters/filter_data.h"
+#include "client/filters/reading.h"
 
 namespace faltung::filters {
-
-// Version 4 has no signature, so this asks whether the bytes are a plausible first header.
-bool IsMatVersion4(std::string_view start);
 
 absl::StatusOr<FilterData> ReadMat(InputFile& file, const FilterFileOptions& options);
 

@@ -1,4 +1,6 @@
 #include <matio.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <cerrno>
@@ -10,6 +12,7 @@
 
 #include "client/common/errors.h"
 #include "client/filters/arrays/element.h"
+#include "client/filters/confined/child_process.h"
 #include "client/filters/mat/mat_check.h"
 #include "client/filters/mat/mat_library.h"
 
@@ -32,7 +35,7 @@ void LogMatioError(int level, char* message) {  // NOLINT(readability-non-const-
 std::optional<ElementType> ElementTypeOf(matio_classes type) {
   if (type == MAT_C_DOUBLE || type == MAT_C_SINGLE) return {{'f', type == MAT_C_DOUBLE ? 8 : 4}};
   if (type < MAT_C_INT8 || type > MAT_C_UINT64) return std::nullopt;
-  const int index = type - MAT_C_INT8;  // They come in pairs, signed first.
+  const int index = type - MAT_C_INT8;  // Each size has a signed class and then an unsigned one.
   return {{index % 2 == 0 ? 'i' : 'u', 1 << index / 2}};
 }
 
@@ -65,12 +68,12 @@ absl::StatusOr<TapTable> ReadMatVariable(mat_t* file, matvar_t* variable,
   const auto* parts = static_cast<const mat_complex_split_t*>(variable->data);
   TapTable table = variable->isComplex != 0 ? TapTable{convert(parts->Re), convert(parts->Im)}
                                             : TapTable{convert(variable->data)};
-  if (count > kMaxGlance) FALTUNG_LOADED(Mat_VarFree)(variable);
+  if (count > kMaxPreviewValues) FALTUNG_LOADED(Mat_VarFree)(variable);
   FromColumnMajor(shape, table);
   return table;
 }
 
-// CheckMat5 has bounded the depth.
+// Adds a numeric array, or the arrays within a struct or a cell.
 absl::Status AddMatVariable(mat_t* file, matvar_t* variable, const std::string& path,
                             std::vector<Variable>& variables) {
   if (variable == nullptr || variable->dims == nullptr || variable->isLogical != 0) {
@@ -103,20 +106,23 @@ absl::Status AddMatVariable(mat_t* file, matvar_t* variable, const std::string& 
 }  // namespace
 
 absl::StatusOr<std::vector<Variable>> ListMat5(int descriptor, const TapLimits& limits) {
+  const auto size = static_cast<size_t>(lseek(descriptor, 0, SEEK_END));
+  const void* content = mmap(nullptr, size, PROT_READ, MAP_PRIVATE, descriptor, 0);
+  if (content == MAP_FAILED) return BadInput("cannot be read: {}", std::strerror(errno));
+  RETURN_IF_ERROR(CheckMat({static_cast<const char*>(content), size}, limits));
+  AllowMemory(kMatWorkingBytes);
   FALTUNG_LOADED(Mat_LogInitFunc)("faltung", LogMatioError);
   mat_t* file =
       FALTUNG_LOADED(Mat_Open)(fmt::format("/proc/self/fd/{}", descriptor).c_str(), MAT_ACC_RDONLY);
   if (file == nullptr) return BadInput("is a MAT-file that is damaged or cut short");
-  const bool is_version_4 = FALTUNG_LOADED(Mat_GetVersion)(file) == MAT_FT_MAT4;
-  RETURN_IF_ERROR(is_version_4 ? CheckMat4(descriptor) : CheckMat5(descriptor, limits));
   errno = 0;
   std::vector<Variable> variables;
   while (matvar_t* variable = FALTUNG_LOADED(Mat_VarReadNextInfo)(file)) {
-    // The one without a name is where MATLAB keeps the insides of objects.
+    // The variable without a name is where MATLAB keeps the insides of objects.
     if (variable->name == nullptr || *variable->name == 0) continue;
     RETURN_IF_ERROR(AddMatVariable(file, variable, variable->name, variables));
   }
-  // Otherwise the array that was listed last might pass for the only one.
+  // After a listing that broke off, the wrong array might pass for the only one.
   RETURN_IF_ERROR(MatioStatus());
   return variables;
 }

@@ -8,6 +8,7 @@
 
 #include "client/common/errors.h"
 #include "client/filters/arrays/element.h"
+#include "client/filters/confined/child_process.h"
 #include "client/filters/confined/hdf5_file.h"
 #include "client/filters/mat/mat_library.h"
 
@@ -37,7 +38,7 @@ absl::StatusOr<TapTable> ReadNumbers(hid_t dataset, const std::vector<int64_t>& 
   return table;
 }
 
-// MATLAB's, which is the reverse of HDF5's.
+// The shape as MATLAB shows it, which is the reverse of HDF5's.
 std::vector<int64_t> ShapeOf(hid_t dataset) {
   if (HasAttribute(dataset, "MATLAB_empty")) return {0, 0};
   std::vector<int64_t> shape = DimensionsOf(dataset);
@@ -95,7 +96,7 @@ class Hdf5Lister {
     return absl::OkStatus();
   }
 
-  // A cell array, or one field of all the structs in an array.
+  // Adds the members of a cell array, or one field of all the structs in an array.
   absl::Status AddReferenced(hid_t dataset, const std::vector<int64_t>& shape, bool is_cell,
                              const std::string& parent, const std::string& name, size_t depth) {
     const double count = ElementCount(shape);
@@ -120,6 +121,7 @@ class Hdf5Lister {
 }  // namespace
 
 absl::StatusOr<std::vector<Variable>> ListMat73(int descriptor) {
+  AllowMemory(kMatWorkingBytes);
   ASSIGN_OR_RETURN(const hid_t file, OpenHdf5(descriptor));
   Hdf5Lister lister;
   RETURN_IF_ERROR(lister.AddMembers(file, "", 0));

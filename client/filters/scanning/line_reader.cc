@@ -13,7 +13,7 @@ namespace faltung::filters {
 namespace {
 
 constexpr size_t kMaxPiece = size_t{1} << 16;
-constexpr char32_t kEndOfFileMark = 0x1a;  // Of DOS.
+constexpr char32_t kEndOfFileMark = 0x1a;  // DOS programs end a text with it.
 
 char32_t UnitAt(std::string_view bytes, Encoding encoding) {
   char32_t unit = 0;
@@ -37,8 +37,9 @@ bool IsTextIn(std::string_view bytes, Encoding encoding) {
   return size == 1 || has_mark || 4 * ascii * size > 3 * bytes.size();
 }
 
-// The ASCII for a character that may be part of a table of numbers. 0 drops it.
-std::optional<char> Fold(char32_t c) {
+// The ASCII equivalent of a character that may occur in a table of numbers, or 0 if the character
+// is to be dropped.
+std::optional<char> ToAscii(char32_t c) {
   if (c == 0xfeff || c == kEndOfFileMark || c == 0x61c || (c >= 0x200b && c <= 0x200f)) return 0;
   if (c == 0x2212 || (c >= 0x2010 && c <= 0x2014)) return '-';
   if (c == 0xa0 || c == 0x202f || c == 0x3000 || (c >= 0x2000 && c <= 0x200a)) return ' ';
@@ -158,9 +159,9 @@ void LineReader::Append(char32_t character) {
     text_ += static_cast<char>(character);
   } else if (character == '\r' || character == '\n') {
     if (!is_second_half) text_ += '\n';
-  } else if (const std::optional<char> folded = Fold(character);
-             folded && (!is_in_string_ || !starts_with_bracket_)) {
-    if (*folded != 0) text_ += *folded;
+  } else if (const std::optional<char> ascii = ToAscii(character);
+             ascii && (!is_in_string_ || !starts_with_bracket_)) {
+    if (*ascii != 0) text_ += *ascii;
   } else {
     utf8::unchecked::append(character, std::back_inserter(text_));
   }

@@ -40,7 +40,7 @@ class LineReader {
 
   const std::string& name() const { return file_.name(); }
 
-  // The first tens of kilobytes, as Lookahead gives them. Call it before Next.
+  // Gives the start of the text, as Lookahead does, and leaves it unread. Not for use after Next.
   absl::StatusOr<std::string_view> Start();
 
   // Gives nothing at the end. The line is valid until the next call.
@@ -50,12 +50,12 @@ class LineReader {
   // until the next call, or none at the end.
   absl::StatusOr<std::string_view> NextText();
 
-  // The text from the start of the last line on: some tens of kilobytes, with "\n" for line ends.
+  // Some tens of kilobytes from the start of the line that Next gave last, with "\n" for line ends.
   std::string_view Lookahead() const { return std::string_view(text_).substr(line_start_); }
 
  private:
   absl::Status Fill();
-  // Decodes the character that starts `bytes`, and gives how many of them it took.
+  // Decodes the character that starts `bytes`, and gives its length in bytes.
   size_t Decode(std::string_view bytes);
   void Append(char32_t character);
   void NoteQuoting(char character);
@@ -64,12 +64,12 @@ class LineReader {
   Encoding encoding_;
   bool is_at_end_ = false;
   bool follows_carriage_return_ = false;
-  // The strings of JSON are not folded, since a typographic quote would end them.
+  // These track the strings of JSON, where a typographic quote must not become an ASCII one.
   bool has_begun_ = false;
   bool starts_with_bracket_ = false;
   bool is_in_string_ = false;
   bool is_escaped_ = false;
-  std::string text_;
+  std::string text_;  // What has been decoded. The next two are offsets into this text.
   size_t line_start_ = 0;
   size_t next_start_ = 0;
   Line line_;

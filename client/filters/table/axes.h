@@ -8,18 +8,18 @@
 
 namespace faltung::filters {
 
-// Whether it counts up in equal steps, as far as the rounding of its digits lets one see.
+// Whether `axis` counts up in equal steps, apart from the rounding of its digits.
 bool CountsUpEvenly(const Series& axis);
 
-// Whether `axis` is the frequency at which `values` were taken. It is asked first, since a
-// frequency may count up evenly too.
+// Whether `axis` is the frequency at which `values` were taken. Ask this before CountsUpEvenly,
+// since frequencies may count up evenly too.
 bool IsFrequencyAxis(const Series& axis, const Series& values);
 
-// Whether these are never negative, and have a stretch at 1 and one near 0. A window does too, but
-// that is symmetric.
+// Whether the values are never negative, stay at 1 for a while, and come near 0. Symmetric values
+// do not count, since they may be a window.
 bool LooksLikeMagnitudes(const Series& values);
 
-// Whether these are levels below full scale, or sound pressure levels.
+// Whether the values are levels below full scale, or sound pressure levels.
 bool LooksLikeDecibels(const Series& values);
 
 }  // namespace faltung::filters

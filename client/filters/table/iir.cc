@@ -57,16 +57,16 @@ bool HasUnitGainAtAnEnd(Polynomial b, const Polynomial& a) {
 }
 
 bool HasUnitPeakGain(const Polynomial& b, const Polynomial& a, double tolerance) {
-  constexpr int kSteps = 2048;
+  constexpr int kFrequencies = 2048;
   double peak = 0;
-  for (int i = 0; i <= kSteps; ++i) {
-    const std::complex<double> z = std::polar(1.0, std::numbers::pi * i / kSteps);
+  for (int i = 0; i <= kFrequencies; ++i) {
+    const std::complex<double> z = std::polar(1.0, std::numbers::pi * i / kFrequencies);
     peak = std::max(peak, std::abs(ValueAt(b, z) / ValueAt(a, z)));
   }
   return std::abs(peak - 1) < tolerance;
 }
 
-// Whether all its zeros lie at one end of the band, as those of a Butterworth filter do.
+// Whether all zeros of `b` lie at one end of the band, as those of a Butterworth filter do.
 bool IsBinomial(const Polynomial& b) {
   double expected = std::abs(b.front());
   for (size_t i = 1; i < b.size(); ++i) {
@@ -87,14 +87,12 @@ bool HasCrowdedPoles(const Polynomial& a) {
 // Whether a person may have made these numbers up.
 bool IsRound(const Series& a) { return a.HasOnlyMultiplesOf(0.01) || a.HasOnlyMultiplesOf(0x1p-8); }
 
-// For a[0] = 1, and no zeros at the ends.
+// Whether a design method would give this pair. a[0] must be 1, and neither may end in a zero.
 bool IsDesignedPair(const Polynomial& b, const Polynomial& a) {
   const Series numerator(b);
   const Series denominator(a);
   const auto terms = std::count_if(a.begin(), a.end(), [](double value) { return value != 0; });
-  if (terms > kMaxDenseLength || denominator.IsMirrored()) {
-    return false;
-  }
+  if (terms > kMaxDenseLength || denominator.IsMirrored()) return false;
   const bool is_stable = IsStable(a);
   const bool is_crowded = HasCrowdedPoles(a);
   // The classical designs put their zeros on the unit circle, and their passband at 0 dB. At a high
@@ -126,7 +124,7 @@ bool IsCopy(const Polynomial& b, const Polynomial& a) {
          });
 }
 
-// Its zeros lie on the unit circle, or it is an equalizer, or it leaves one end of the band alone.
+// Whether the section has its zeros on the unit circle, or a gain of 1 at one end of the band.
 bool IsUsualSection(const Polynomial& b, const Polynomial& a) {
   const Series numerator = Series(b).Trimmed();
   if (numerator.size() < 2 || IsCopy(b, a)) return false;
@@ -154,7 +152,7 @@ bool IsTransferFunction(const Series& b, const Series& a) {
          IsStable(denominator) && HasUnitGainAtAnEnd(numerator, denominator);
 }
 
-bool AreSecondOrderSections(std::span<const Series> sections, Lines kind) {
+bool AreSecondOrderSections(std::span<const Series> sections, Orientation orientation) {
   constexpr size_t kMaxUsualCount = 16;
   bool has_unit_column = true;
   bool has_feedback = false;
@@ -179,14 +177,14 @@ bool AreSecondOrderSections(std::span<const Series> sections, Lines kind) {
     are_symmetric &= is_symmetric;
     usual_count += !is_symmetric && IsUsualSection(b, a) ? 1 : 0;
     are_round &= IsRound(Series(a));
-    // Without a column of ones, the poles have to show more than that they are stable.
+    // Without a column of ones, stable poles count only if their feedback is strong.
     if (!has_unit_column && SumOfMagnitudes(a) < 1.1) return false;
   }
   if (!has_feedback) return false;
   if (const size_t count = sections.size(); count > 1) {
     if (!has_unit_column) return usual_count == count && !are_round;
     return has_resonance || 2 * usual_count > count ||
-           (kind == Lines::kRows && count <= kMaxUsualCount && !are_symmetric);
+           (orientation == Orientation::kRows && count <= kMaxUsualCount && !are_symmetric);
   }
   // Five or six numbers may well be taps.
   const Series& only = sections.front();

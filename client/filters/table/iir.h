@@ -12,15 +12,15 @@
 
 namespace faltung::filters {
 
-// Whether it starts with 1, has feedback, and is stable.
+// Whether `a` starts with 1, has feedback, and is stable.
 bool MayBeDenominator(const Series& a);
 
-// Whether these are beyond reasonable doubt a numerator and a denominator.
+// Whether `b` and `a` are beyond reasonable doubt a numerator and a denominator.
 bool IsTransferFunction(const Series& b, const Series& a);
 
-// Whether each is b0 b1 b2 a0 a1 a2, or the same without a0. Sections usually are rows, so columns
-// have to show more.
-bool AreSecondOrderSections(std::span<const Series> sections, Lines kind);
+// Whether each series is b0 b1 b2 a0 a1 a2, or the same without a0. Sections usually are rows, so
+// columns need stronger evidence.
+bool AreSecondOrderSections(std::span<const Series> sections, Orientation orientation);
 
 }  // namespace faltung::filters
 

@@ -29,34 +29,37 @@ bool AreNamedFrequencies(const std::string& heading, const Series& column) {
   return heading.size() > 1 && (column.size() <= 2 || (column.Min() >= 0 && column.Max() >= 20));
 }
 
-bool AreSectionsEndToEnd(const Series& line, int64_t width) {
+bool AreSectionsEndToEnd(const Series& series, int64_t width) {
   constexpr int64_t kMaxSections = 64;
-  const int64_t size = line.size();
+  const int64_t size = series.size();
   if (size % width != 0 || size < 2 * width || size > kMaxSections * width) return false;
   std::vector<Series> sections;
-  for (int64_t at = 0; at < size; at += width) sections.push_back(line.Part(at, width));
-  return !line.IsSymmetric() && !line.HasOnlyMultiplesOf(0.25) &&
-         AreSecondOrderSections(sections, Lines::kRows);
+  for (int64_t at = 0; at < size; at += width) sections.push_back(series.Part(at, width));
+  return !series.IsSymmetric() && !series.HasOnlyMultiplesOf(0.25) &&
+         AreSecondOrderSections(sections, Orientation::kRows);
 }
 
-// Only for the classical designs, since the halves of any other line fit too easily.
-bool IsTransferFunctionEndToEnd(const Series& line) {
-  const int64_t half = line.size() / 2;
-  if (line.size() != 2 * half || half < 3 || line[half] != 1) return false;
-  const Series b = line.Part(0, half);
-  return b.IsMirrored() && IsTransferFunction(b, line.Part(half, half));
+// Whether the first half is b and the second a. Only a mirrored b counts, as the classical designs
+// have, since other halves fit too easily by chance.
+bool IsTransferFunctionEndToEnd(const Series& series) {
+  const int64_t half = series.size() / 2;
+  if (series.size() != 2 * half || half < 3 || series[half] != 1) return false;
+  const Series b = series.Part(0, half);
+  return b.IsMirrored() && IsTransferFunction(b, series.Part(half, half));
 }
 
-const char* NounFor(Lines kind) { return kind == Lines::kRows ? "row" : "column"; }
+const char* NounFor(Orientation orientation) {
+  return orientation == Orientation::kRows ? "row" : "column";
+}
 
-// For an axis and then real and imaginary parts, which show a passband only together.
-bool IsAxisOfComplexResponse(std::span<const Series> lines) {
+// Whether the three series are frequencies, real parts and imaginary parts.
+bool IsAxisOfComplexResponse(std::span<const Series> series) {
   constexpr int64_t kMaxSize = 1 << 20;
-  if (lines.size() != 3 || lines[0].size() > kMaxSize) return false;
-  std::vector<double> sizes(lines[0].size());
-  for (int64_t i = 0; i < lines[0].size(); ++i) sizes[i] = std::hypot(lines[1][i], lines[2][i]);
+  if (series.size() != 3 || series[0].size() > kMaxSize) return false;
+  std::vector<double> sizes(series[0].size());
+  for (int64_t i = 0; i < series[0].size(); ++i) sizes[i] = std::hypot(series[1][i], series[2][i]);
   const Series magnitudes(sizes);
-  return LooksLikeMagnitudes(magnitudes) && IsFrequencyAxis(lines[0], magnitudes);
+  return LooksLikeMagnitudes(magnitudes) && IsFrequencyAxis(series[0], magnitudes);
 }
 
 }  // namespace
@@ -68,10 +71,9 @@ std::string NotTaps::Describe() const {
   return fmt::format("this looks like {} and not like taps: {}", what, evidence);
 }
 
-absl::Status NotTaps::Refusal() const {
-  return BadInput(
-      "{}. Export {} instead. If these are taps after all, give --channels", Describe(),
-      kind == Kind::kDecibels ? "the impulse response on a linear scale" : "the impulse response");
+absl::Status NotTaps::Refusal(const FlagNames& flags) const {
+  return BadInput("{}. Export the impulse response{} instead. If these are taps after all, give {}",
+                  Describe(), kind == Kind::kDecibels ? " on a linear scale" : "", flags.channels);
 }
 
 std::optional<NotTaps> JudgeHeadings(std::span<const std::string> headings,
@@ -115,35 +117,36 @@ std::optional<NotTaps> JudgeHeadings(std::span<const std::string> headings,
   return std::nullopt;
 }
 
-std::optional<NotTaps> JudgeAxis(std::span<const Series> lines, Lines kind) {
-  if (lines.size() < 2) return std::nullopt;
-  if (!IsFrequencyAxis(lines[0], lines[1]) && !IsAxisOfComplexResponse(lines)) return std::nullopt;
+std::optional<NotTaps> JudgeAxis(std::span<const Series> series, Orientation orientation) {
+  if (series.size() < 2) return std::nullopt;
+  if (!IsFrequencyAxis(series[0], series[1]) && !IsAxisOfComplexResponse(series))
+    return std::nullopt;
   return NotTaps{NotTaps::Kind::kFrequencyResponse,
                  fmt::format("the first {} runs from {:.6g} to {:.6g}, as frequencies do",
-                             NounFor(kind), lines[0][0], lines[0].back())};
+                             NounFor(orientation), series[0][0], series[0].back())};
 }
 
-std::optional<NotTaps> JudgeValues(std::span<const Series> lines, Lines kind) {
-  const char* noun = NounFor(kind);
-  if (lines.empty()) return std::nullopt;
-  const Series& first = lines.front();
-  if (lines.size() == 2 &&
-      (IsTransferFunction(first, lines[1]) || IsTransferFunction(lines[1], first))) {
+std::optional<NotTaps> JudgeValues(std::span<const Series> series, Orientation orientation) {
+  const char* noun = NounFor(orientation);
+  if (series.empty()) return std::nullopt;
+  const Series& first = series.front();
+  if (series.size() == 2 &&
+      (IsTransferFunction(first, series[1]) || IsTransferFunction(series[1], first))) {
     return NotTaps{NotTaps::Kind::kIir,
                    fmt::format("its two {}s fit as a numerator and a denominator", noun)};
   }
-  if ((first.size() == 5 || first.size() == 6) && AreSecondOrderSections(lines, kind)) {
+  if ((first.size() == 5 || first.size() == 6) && AreSecondOrderSections(series, orientation)) {
     return NotTaps{NotTaps::Kind::kIir, fmt::format("each {} is a second-order section", noun)};
   }
   for (const int64_t width : {6, 5}) {
-    if (lines.size() > 1 || !AreSectionsEndToEnd(first, width)) continue;
+    if (series.size() > 1 || !AreSectionsEndToEnd(first, width)) continue;
     return NotTaps{NotTaps::Kind::kIir,
                    fmt::format("every {} numbers are a second-order section", width)};
   }
-  if (lines.size() == 1 && IsTransferFunctionEndToEnd(first)) {
+  if (series.size() == 1 && IsTransferFunctionEndToEnd(first)) {
     return NotTaps{NotTaps::Kind::kIir, "its two halves fit as a numerator and a denominator"};
   }
-  if (first.size() >= std::ssize(lines) && LooksLikeDecibels(first)) {
+  if (first.size() >= std::ssize(series) && LooksLikeDecibels(first)) {
     return NotTaps{NotTaps::Kind::kDecibels,
                    fmt::format("the numbers lie between {:.4g} and {:.4g}, as levels do",
                                first.Min(), first.Max())};

@@ -10,6 +10,7 @@
 #include <span>
 #include <string>
 
+#include "client/filters/reading.h"
 #include "client/filters/table/series.h"
 
 namespace faltung::filters {
@@ -19,22 +20,22 @@ struct NotTaps {
 
   // For example "this looks like values in dB, and not like taps:" and the evidence.
   std::string Describe() const;
-  // Says what it is, what to do instead, and how to overrule it.
-  absl::Status Refusal() const;
+  // The error that says what the numbers are, what to export instead, and which flag overrules it.
+  absl::Status Refusal(const FlagNames& flags) const;
 
   Kind kind;
   std::string evidence;
 };
 
-// Judges by the names of a table's columns. There is one for each.
+// Judges by the names of a table's columns. Every column must have a heading.
 std::optional<NotTaps> JudgeHeadings(std::span<const std::string> headings,
                                      std::span<const Series> columns);
 
-// Judges by the first of `lines`.
-std::optional<NotTaps> JudgeAxis(std::span<const Series> lines, Lines kind);
+// Judges by whether the first row or column is a frequency axis.
+std::optional<NotTaps> JudgeAxis(std::span<const Series> series, Orientation orientation);
 
-// Judges by all of them, once an index has been dropped.
-std::optional<NotTaps> JudgeValues(std::span<const Series> lines, Lines kind);
+// Judges by the values of all rows or columns, which must not include an index.
+std::optional<NotTaps> JudgeValues(std::span<const Series> series, Orientation orientation);
 
 }  // namespace faltung::filters
 

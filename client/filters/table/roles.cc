@@ -1,6 +1,7 @@
 #include "client/filters/table/roles.h"
 
 #include <absl/strings/ascii.h>
+#include <absl/strings/str_split.h>
 
 #include <algorithm>
 #include <array>
@@ -46,18 +47,11 @@ Role LookUpRole(const std::string& name) {
   return Role::kNone;
 }
 
-// In lower case.
+// The runs of letters and digits in a name, in lower case.
 std::vector<std::string> WordsOf(std::string_view name) {
-  std::vector<std::string> words(1);
-  for (const char c : name) {
-    if (absl::ascii_isalnum(c)) {
-      words.back() += absl::ascii_tolower(c);
-    } else if (!words.back().empty()) {
-      words.emplace_back();
-    }
-  }
-  if (words.back().empty()) words.pop_back();
-  return words;
+  std::string text(name);
+  for (char& c : text) c = absl::ascii_isalnum(c) ? absl::ascii_tolower(c) : ' ';
+  return absl::StrSplit(text, ' ', absl::SkipEmpty());
 }
 
 }  // namespace

@@ -1,4 +1,5 @@
-// One row or one column of a table, without a copy. The table must outlive it.
+// One row or one column of a table, without a copy. The table must outlive the series, which
+// must have at least one value.
 
 #ifndef FALTUNG_CLIENT_FILTERS_TABLE_SERIES_H_
 #define FALTUNG_CLIENT_FILTERS_TABLE_SERIES_H_
@@ -8,7 +9,8 @@
 
 namespace faltung::filters {
 
-enum class Lines { kRows, kColumns };
+// Whether a group of series is the rows or the columns of its table.
+enum class Orientation { kRows, kColumns };
 
 class Series {
  public:
@@ -22,20 +24,19 @@ class Series {
   Series Part(int64_t start, int64_t size) const {
     return {first_ + start * stride_, size, stride_};
   }
-  // It needs at least one value.
+
   Series Reversed() const { return {first_ + (size_ - 1) * stride_, size_, -stride_}; }
 
-  // Without the zeros at its end, but with at least one value.
+  // The series without the zeros at its end. The first value always stays.
   Series Trimmed() const;
 
-  // These need at least one value.
   double Min() const;
   double Max() const;
   double Peak() const;  // The largest absolute value.
 
-  // Whether it reads the same from its end, once multiplied by `sign`.
+  // Whether the series equals its reverse times `sign`.
   bool IsSymmetric(double sign = 1) const;
-  // Whether it is symmetric or antisymmetric.
+  // Whether the series is symmetric or antisymmetric.
   bool IsMirrored() const { return IsSymmetric(1) || IsSymmetric(-1); }
   // Whether no value is less than the one before, and the last is more than the first.
   bool Rises() const;

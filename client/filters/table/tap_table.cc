@@ -24,7 +24,7 @@ Role RoleOfColumn(const TapTable& table, int64_t column) {
   return column < std::ssize(table.headings) ? RoleOf(table.headings[column]) : Role::kNone;
 }
 
-// pandas writes such a heading unless it is told not to.
+// Whether the first row counts 0, 1 and so on, as the headings that pandas writes by default do.
 bool StartsWithColumnNumbers(const TapTable& table) {
   for (int64_t column = 0; column < table.column_count; ++column) {
     if (table.real[column] != static_cast<double>(column)) return false;
@@ -60,31 +60,16 @@ void DropColumn(TapTable& table, int64_t column) {
   --table.column_count;
 }
 
-// The keys of a JSON object have no order, so its time may come anywhere.
-void DropLaterIndex(TapTable& table, std::vector<std::string>& notices) {
-  for (int64_t column = 1; column < std::ssize(table.headings); ++column) {
-    const Role role = RoleOfColumn(table, column);
-    if ((role != Role::kTime && role != Role::kIndex) || !CountsUpEvenly(ColumnOf(table, column))) {
-      continue;
-    }
-    notices.push_back(
-        fmt::format("the column {} counts up evenly, so it is dropped; --channels {} keeps it",
-                    Excerpt(table.headings[column]), table.column_count));
-    DropColumn(table, column);
-    return;
-  }
-}
-
-// Every table is read both ways, since its channels may be its rows.
+// Judges the table both by its columns and by its rows, since either may be the channels.
 std::optional<NotTaps> Judge(const TapTable& table, int64_t index_count) {
-  constexpr int64_t kMaxLines = 1024;
+  constexpr int64_t kMaxSeries = 1024;
   std::vector<Series> all_columns;
   std::vector<Series> rows;
   const int64_t width = table.column_count - index_count;
-  for (int64_t i = 0; table.column_count <= kMaxLines && i < table.column_count; ++i) {
+  for (int64_t i = 0; table.column_count <= kMaxSeries && i < table.column_count; ++i) {
     all_columns.push_back(ColumnOf(table, i));
   }
-  for (int64_t i = 0; table.row_count() <= kMaxLines && i < table.row_count(); ++i) {
+  for (int64_t i = 0; table.row_count() <= kMaxSeries && i < table.row_count(); ++i) {
     rows.emplace_back(&table.real[i * table.column_count + index_count], width);
   }
   const auto columns = std::span(all_columns).subspan(all_columns.empty() ? 0 : index_count);
@@ -98,72 +83,16 @@ std::optional<NotTaps> Judge(const TapTable& table, int64_t index_count) {
   }
   const bool is_wide = width > table.row_count();
   if (!found && RoleOfColumn(table, 0) != Role::kTime)
-    found = JudgeAxis(all_columns, Lines::kColumns);
-  if (!found && index_count > 0) found = JudgeAxis(columns, Lines::kColumns);
-  if (!found && is_wide) found = JudgeAxis(rows, Lines::kRows);
+    found = JudgeAxis(all_columns, Orientation::kColumns);
+  if (!found && index_count > 0) found = JudgeAxis(columns, Orientation::kColumns);
+  if (!found && is_wide) found = JudgeAxis(rows, Orientation::kRows);
   if (found || !table.imag.empty()) return found;
-  found = JudgeValues(columns, Lines::kColumns);
+  found = JudgeValues(columns, Orientation::kColumns);
   // The rows of a stereo filter of two taps fit too easily, unless the first is like a numerator.
   const bool may_be_first_order = rows.size() == 2 && rows[0].IsMirrored();
   if (!found && (is_wide || width > 2 || may_be_first_order))
-    found = JudgeValues(rows, Lines::kRows);
+    found = JudgeValues(rows, Orientation::kRows);
   return found;
-}
-
-// Under the headings b and a, a denominator without feedback is no channel.
-void DivideByDenominator(TapTable& table, std::vector<std::string>& notices) {
-  if (table.column_count != 2) return;
-  const int64_t a = RoleOfColumn(table, 0) == Role::kDenominator ? 0 : 1;
-  if (a == 0 && table.headings[0].size() == 1) return;  // Channels A and B.
-  const Series denominator = ColumnOf(table, a).Trimmed();
-  const double divisor = denominator[0];
-  if (RoleOfColumn(table, a) != Role::kDenominator ||
-      RoleOfColumn(table, 1 - a) != Role::kNumerator || denominator.size() > 1 || divisor == 0) {
-    return;
-  }
-  notices.push_back(fmt::format(
-      "the column {} is a denominator without feedback, so the filter has one channel; --channels "
-      "2 keeps both",
-      Excerpt(table.headings[a])));
-  DropColumn(table, a);
-  for (double& tap : table.real) tap /= divisor;
-  for (double& tap : table.imag) tap /= divisor;
-}
-
-// What is taken as channels, but may have been meant otherwise.
-void NoteDoubts(const TapTable& table, std::vector<std::string>& notices) {
-  const int64_t rows = table.row_count();
-  const int64_t columns = table.column_count;
-  if (columns > rows) {
-    notices.push_back(fmt::format(
-        "there are more columns than rows, and they are taken as {} channels of {}; give "
-        "--channels {} if each row is a channel",
-        columns, Count(rows, "tap"), rows));
-  } else if (columns == 2 && (RoleOfColumn(table, 0) == Role::kImaginary ||
-                              RoleOfColumn(table, 1) == Role::kImaginary)) {
-    notices.emplace_back(
-        "warning: the real and imaginary parts are taken as two channels; for an I/Q filter, save "
-        "complex numbers as text such as 1+2j, or in a .npy or .mat file");
-  } else if (columns == 2 && table.headings.empty() && rows <= 5 && table.real[0] != 0 &&
-             MayBeDenominator(ColumnOf(table, 1))) {
-    notices.emplace_back(
-        "the two columns are taken as channels; if they are b and a of an IIR filter, export its "
-        "impulse response instead");
-  }
-}
-
-void NoteOrderOfSides(const TapTable& table, std::vector<std::string>& notices) {
-  for (size_t i = 1; i < table.headings.size(); ++i) {
-    if (RoleOf(table.headings[i - 1]) == Role::kLeft) return;
-    if (RoleOf(table.headings[i - 1]) != Role::kRight || RoleOf(table.headings[i]) != Role::kLeft) {
-      continue;
-    }
-    notices.push_back(fmt::format(
-        "warning: the heading {} comes before {}, but the columns are taken in their order, in "
-        "which the left channel comes first",
-        Excerpt(table.headings[i - 1]), Excerpt(table.headings[i])));
-    return;
-  }
 }
 
 FilterData ToIqMatrix(const TapTable& table) {
@@ -173,105 +102,185 @@ FilterData ToIqMatrix(const TapTable& table) {
     filter.taps.insert(filter.taps.end(),
                        {table.real[i], table.imag[i], -table.imag[i], table.real[i]});
   }
-  filter.notices.emplace_back(
-      "the taps are complex, so they become a matrix for streams with the two channels I and Q");
+  filter.notices.push_back(Info(
+      "the taps are complex, so they become a matrix for streams with the two channels I and Q"));
   return filter;
 }
 
-// Leaves one column for each channel. `channel_count` is 0 if nobody has stated it.
-absl::Status Arrange(TapTable& table, int channel_count, int64_t index_count,
-                     std::vector<std::string>& notices) {
-  const int64_t rows = table.row_count();
-  const int64_t columns = table.column_count;
-  if (channel_count == columns) return absl::OkStatus();
-  if (channel_count == 0 && StartsWithColumnNumbers(table)) {
-    notices.emplace_back(
-        "the first row counts 0, 1 and so on, and is taken as taps; if it is a heading, delete it");
-  }
-  if (channel_count != 0) {
-    const int64_t spare = columns - channel_count;
-    index_count = spare > 0 && spare <= index_count ? spare : 0;
-  }
-  if (index_count > 0) {
-    for (int64_t i = 0; i < index_count; ++i) DropColumn(table, 0);
-    notices.push_back(fmt::format(
-        "the first {} up evenly, so {} dropped as an index or a time; --channels {} keeps {}",
-        index_count == 1 ? "column counts" : "two columns count",
-        index_count == 1 ? "it is" : "they are", columns, index_count == 1 ? "it" : "them"));
-  } else if (channel_count == 0 && RoleOfColumn(table, 0) == Role::kTime && columns > 1 &&
-             ColumnOf(table, 0).Rises()) {
-    return BadInput(
-        "has times that are not evenly spaced, as those of taps must be. If the first column is a "
-        "channel, give --channels {}",
-        columns);
-  }
-  if (channel_count <= 1) DivideByDenominator(table, notices);
-  if (table.column_count == columns) {
-    if (channel_count == 0 && rows > 1 && columns > std::max(rows, kUsualMaxChannels)) {
-      return BadInput(
-          "has {} rows of {} numbers. Give --channels {} if each row is a channel, or --channels "
-          "{} if each column is",
-          rows, columns, rows, columns);
+// Changes a table until it has one column for each channel, and notes what it has decided.
+class Arranger {
+ public:
+  Arranger(TapTable& table, const FlagNames& flags, std::vector<Notice>& notices)
+      : table_(table), flag_(flags.channels), notices_(notices) {}
+
+  // Drops a column of times that is not the first, as the keys of a JSON object may put it.
+  void DropLaterIndex() {
+    for (int64_t column = 1; column < std::ssize(table_.headings); ++column) {
+      const Role role = RoleOfColumn(table_, column);
+      if (role != Role::kTime && role != Role::kIndex) continue;
+      if (!CountsUpEvenly(ColumnOf(table_, column))) continue;
+      notices_.push_back(Info("the column {} counts up evenly, so it is dropped; {} {} keeps it",
+                              Excerpt(table_.headings[column]), flag_, table_.column_count));
+      DropColumn(table_, column);
+      return;
     }
-    if (rows == std::max(1, channel_count)) Transpose(table);
-    if (channel_count == 0 && rows > 1) NoteDoubts(table, notices);
   }
-  if (channel_count == 0 || channel_count == table.column_count) return absl::OkStatus();
-  return BadInput("has {} of {}, which does not fit {}", Count(rows, "row"),
-                  Count(columns, "number"),
-                  channel_count == table.stated_channel_count
-                      ? "the " + Count(channel_count, "channel") + " that it states"
-                      : fmt::format("--channels {}", channel_count));
-}
+
+  // `channel_count` is 0 if nobody has stated it. An error continues a sentence that starts with
+  // the table's name.
+  absl::Status Arrange(int channel_count, int64_t index_count) {
+    const int64_t rows = table_.row_count();
+    const int64_t columns = table_.column_count;
+    if (channel_count == columns) return absl::OkStatus();
+    if (channel_count == 0 && StartsWithColumnNumbers(table_)) {
+      notices_.push_back(
+          Info("the first row counts 0, 1 and so on, and is taken as taps; if it is a heading, "
+               "delete it"));
+    }
+    if (channel_count != 0) {
+      const int64_t spare = columns - channel_count;
+      index_count = spare > 0 && spare <= index_count ? spare : 0;
+    }
+    if (index_count > 0) {
+      for (int64_t i = 0; i < index_count; ++i) DropColumn(table_, 0);
+      const bool is_one = index_count == 1;
+      notices_.push_back(
+          Info("the first {} up evenly, so {} dropped as an index or a time; {} {} keeps {}",
+               is_one ? "column counts" : "two columns count", is_one ? "it is" : "they are", flag_,
+               columns, is_one ? "it" : "them"));
+    } else if (channel_count == 0 && RoleOfColumn(table_, 0) == Role::kTime && columns > 1 &&
+               ColumnOf(table_, 0).Rises()) {
+      return BadInput(
+          "has times that are not evenly spaced, as those of taps must be. If the first column is "
+          "a channel, give {} {}",
+          flag_, columns);
+    }
+    if (channel_count <= 1) DivideByDenominator();
+    if (table_.column_count == columns) {
+      if (channel_count == 0 && rows > 1 && columns > std::max(rows, kUsualMaxChannels)) {
+        return BadInput(
+            "has {0} rows of {1} numbers. Give {2} {0} if each row is a channel, or {2} {1} if "
+            "each column is",
+            rows, columns, flag_);
+      }
+      if (rows == std::max(1, channel_count)) table_.Transpose();
+      if (channel_count == 0 && rows > 1) NoteDoubts();
+    }
+    if (channel_count == 0 || channel_count == table_.column_count) return absl::OkStatus();
+    return BadInput("has {} of {}, which does not fit {}", Count(rows, "row"),
+                    Count(columns, "number"),
+                    channel_count == table_.stated_channel_count
+                        ? "the " + Count(channel_count, "channel") + " that it states"
+                        : fmt::format("{} {}", flag_, channel_count));
+  }
+
+  void NoteOrderOfSides() {
+    const std::vector<std::string>& headings = table_.headings;
+    for (size_t i = 1; i < headings.size() && RoleOf(headings[i - 1]) != Role::kLeft; ++i) {
+      if (RoleOf(headings[i - 1]) != Role::kRight || RoleOf(headings[i]) != Role::kLeft) continue;
+      notices_.push_back(
+          Warning("the heading {} comes before {}, but the columns are taken in their order, in "
+                  "which the left channel comes first",
+                  Excerpt(headings[i - 1]), Excerpt(headings[i])));
+      return;
+    }
+  }
+
+ private:
+  // Under the headings b and a, a denominator without feedback is no channel.
+  void DivideByDenominator() {
+    if (table_.column_count != 2) return;
+    const int64_t a = RoleOfColumn(table_, 0) == Role::kDenominator ? 0 : 1;
+    if (a == 0 && table_.headings[0].size() == 1) return;  // Channels A and B.
+    const Series denominator = ColumnOf(table_, a).Trimmed();
+    const double divisor = denominator[0];
+    if (RoleOfColumn(table_, a) != Role::kDenominator ||
+        RoleOfColumn(table_, 1 - a) != Role::kNumerator || denominator.size() > 1 || divisor == 0) {
+      return;
+    }
+    notices_.push_back(
+        Info("the column {} is a denominator without feedback, so the filter has one channel; {} 2 "
+             "keeps both",
+             Excerpt(table_.headings[a]), flag_));
+    DropColumn(table_, a);
+    table_.DivideBy(divisor);
+  }
+
+  // Notes columns that are taken as channels, but may have been meant as something else.
+  void NoteDoubts() {
+    const int64_t rows = table_.row_count();
+    const int64_t columns = table_.column_count;
+    if (columns > rows) {
+      notices_.push_back(
+          Info("there are more columns than rows, and they are taken as {} channels of {}; give {} "
+               "{} if each row is a channel",
+               columns, Count(rows, "tap"), flag_, rows));
+    } else if (columns == 2 && (RoleOfColumn(table_, 0) == Role::kImaginary ||
+                                RoleOfColumn(table_, 1) == Role::kImaginary)) {
+      notices_.push_back(
+          Warning("the real and imaginary parts are taken as two channels; for an I/Q filter, save "
+                  "complex numbers as text such as 1+2j, or in a .npy or .mat file"));
+    } else if (columns == 2 && table_.headings.empty() && rows <= 5 && table_.real[0] != 0 &&
+               MayBeDenominator(ColumnOf(table_, 1))) {
+      notices_.push_back(Info(
+          "the two columns are taken as channels; if they are b and a of an IIR filter, export its "
+          "impulse response instead"));
+    }
+  }
+
+  TapTable& table_;
+  const std::string& flag_;  // The one that states the channel count.
+  std::vector<Notice>& notices_;
+};
 
 }  // namespace
 
-void Transpose(TapTable& table) {
-  const int64_t rows = table.row_count();
-  for (std::vector<double>* values : {&table.real, &table.imag}) {
-    if (rows == 1 || table.column_count == 1) break;
+void TapTable::DivideBy(double divisor) {
+  for (double& value : real) value /= divisor;
+  for (double& value : imag) value /= divisor;
+}
+
+void TapTable::Transpose() {
+  const int64_t rows = row_count();
+  for (std::vector<double>* values : {&real, &imag}) {
+    if (rows == 1 || column_count == 1) break;
     std::vector<double> turned(values->size());
     for (int64_t i = 0; i < std::ssize(turned); ++i) {
-      turned[i] = (*values)[i % rows * table.column_count + i / rows];
+      turned[i] = (*values)[i % rows * column_count + i / rows];
     }
     *values = std::move(turned);
   }
-  table.column_count = rows;
-  table.headings.clear();
+  column_count = rows;
+  headings.clear();
 }
 
-absl::StatusOr<FilterData> ToFilter(TapTable table, int channel_count, const std::string& name) {
-  const bool is_overruled = channel_count != 0;
-  if (channel_count == 0) channel_count = table.stated_channel_count;
+absl::StatusOr<FilterData> ToFilter(TapTable table, const FilterFileOptions& options,
+                                    const std::string& name) {
+  const bool is_overruled = options.channel_count != 0;
+  const int channel_count = is_overruled ? options.channel_count : table.stated_channel_count;
   if (table.may_be_one_list && channel_count == 1) {
     table.column_count = 1;
     table.headings.clear();
   }
   const int64_t index_count = CountIndexColumns(table);
-  std::vector<std::string> notices;
-  if (index_count == 0 && channel_count < table.column_count) DropLaterIndex(table, notices);
+  std::vector<Notice> notices;
+  Arranger arranger(table, options.flags, notices);
+  if (index_count == 0 && channel_count < table.column_count) arranger.DropLaterIndex();
   // A file that states its channels means them as taps.
-  if (!table.not_taps && table.stated_channel_count == 0) {
+  if (!table.not_taps && table.stated_channel_count == 0)
     table.not_taps = Judge(table, index_count);
-  }
   if (table.not_taps) {
-    if (!is_overruled) {
-      return BadInput("{}: {}", name, std::string(table.not_taps->Refusal().message()));
-    }
-    notices.push_back(fmt::format("warning: {}. It is taken as taps because of --channels",
-                                  table.not_taps->Describe()));
+    if (!is_overruled) return Prefixed(name + ": ", table.not_taps->Refusal(options.flags));
+    notices.push_back(Warning("{}. It is taken as taps because of {}", table.not_taps->Describe(),
+                              options.flags.channels));
   }
   if (table.may_be_one_list && table.column_count > 1 && channel_count == 0) {
     return BadInput(
-        "{} may be one list that goes on from line to line, or a table. Give --channels 1 or "
-        "--channels {}",
-        name, table.column_count);
+        "{0} may be one list that goes on from line to line, or a table. Give {1} 1 or {1} {2}",
+        name, options.flags.channels, table.column_count);
   }
-  if (const absl::Status status = Arrange(table, channel_count, index_count, notices);
-      !status.ok()) {
-    return BadInput("{} {}", name, std::string(status.message()));
-  }
-  NoteOrderOfSides(table, notices);
+  RETURN_IF_ERROR(Prefixed(name + " ", arranger.Arrange(channel_count, index_count)));
+  arranger.NoteOrderOfSides();
   if (!table.imag.empty() && table.column_count > 1) {
     return BadInput("{} has {} channels of complex taps; a filter can have one", name,
                     table.column_count);

@@ -11,6 +11,7 @@
 
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
+#include "client/filters/scanning/strings.h"
 #include "client/filters/table/tap_table.h"
 #include "client/filters/text/number_scanner.h"
 
@@ -28,10 +29,8 @@ struct Statement {
 std::optional<Statement> ParseStatement(std::string_view text) {
   const size_t equals = text.substr(0, 100).find('=');
   if (equals == std::string_view::npos) return std::nullopt;
-  std::string name(Trim(text.substr(0, equals)));
-  absl::AsciiStrToLower(&name);
-  const auto is_in_name = [](char c) { return absl::ascii_isalnum(c) || c == '_'; };
-  if (name.empty() || !std::all_of(name.begin(), name.end(), is_in_name)) return std::nullopt;
+  const std::string name = absl::AsciiStrToLower(std::string(Trim(text.substr(0, equals))));
+  if (!Matches(name, R"(\w+)")) return std::nullopt;
   Keyword keyword = Keyword::kOther;
   if (name == "radix" || name == "memory_initialization_radix") keyword = Keyword::kRadix;
   if (name == "coefficient_width" || name == "coef_width") keyword = Keyword::kWidth;
@@ -39,7 +38,7 @@ std::optional<Statement> ParseStatement(std::string_view text) {
   return Statement{keyword, Trim(text.substr(equals + 1))};
 }
 
-// The statement after the next semicolon, if that is one of ours and so no comment.
+// The statement after the next semicolon, if it has a known keyword. Other text there is a comment.
 std::optional<Statement> NextOnLine(std::string_view text) {
   const size_t end = text.find(';');
   if (end == std::string_view::npos) return std::nullopt;
@@ -49,10 +48,7 @@ std::optional<Statement> NextOnLine(std::string_view text) {
 
 // One number alone is a usual comment, which counts the taps.
 bool IsListOfNumbers(std::string_view text) {
-  const size_t digit = text.find_first_of("0123456789");
-  return digit != std::string_view::npos &&
-         text.find_first_of(",;", digit) != std::string_view::npos &&
-         text.find_first_not_of("0123456789abcdefABCDEF+-.,; \t") == std::string_view::npos;
+  return Matches(text, R"([-+.,; \t[:xdigit:]]*)") && Contains(text, R"(\d.*[,;])");
 }
 
 class CoeReader {
@@ -79,13 +75,13 @@ class CoeReader {
     return absl::OkStatus();
   }
 
-  // Its errors follow the file's name.
-  absl::StatusOr<TapTable> Finish(std::vector<std::string>& notices) && {
+  // An error continues a sentence that starts with the file's name.
+  absl::StatusOr<TapTable> Finish(std::vector<Notice>& notices) && {
     if (count() == 0) return BadInput("has no coefficients after coefdata=");
     if (!is_closed_) return BadInput("has no ';' after its last number, so it may be cut short");
     const int width = width_ != 0 ? width_ : digit_count_ * (radix_ == 16 ? 4 : 1);
-    if (!patterns_.empty() && width > 64) return BadInput("has numbers of more than 64 bits");
-    for (const uint64_t pattern : patterns_) {
+    if (!bit_patterns_.empty() && width > 64) return BadInput("has numbers of more than 64 bits");
+    for (const uint64_t pattern : bit_patterns_) {
       const int spare = 64 - width;
       const int64_t value = static_cast<int64_t>(pattern << spare) >> spare;
       // The digits beyond the width may repeat the sign.
@@ -96,8 +92,8 @@ class CoeReader {
       }
       values_.push_back(static_cast<double>(value));
     }
-    if (!patterns_.empty() && width_ == 0) {
-      notices.push_back(fmt::format(
+    if (!bit_patterns_.empty() && width_ == 0) {
+      notices.push_back(Info(
           "there is no coefficient_width, so the numbers are taken as two's complement of {} bits",
           width));
     }
@@ -105,9 +101,9 @@ class CoeReader {
   }
 
  private:
-  int64_t count() const { return std::ssize(values_) + std::ssize(patterns_); }
+  int64_t count() const { return std::ssize(values_) + std::ssize(bit_patterns_); }
 
-  // Takes the value of the last statement, or some more of it.
+  // Takes the value of the current statement, which may go on over several lines.
   absl::Status TakeValue(std::string_view text) {
     const size_t end = text.find(';');
     const std::string_view value = Trim(text.substr(0, end));
@@ -167,7 +163,7 @@ class CoeReader {
         digits.remove_prefix(2);
       const std::optional<uint64_t> pattern = ParseWhole<uint64_t>(digits, radix_);
       if (!pattern) return BadInput("{} is not a number in radix {}", Excerpt(word), radix_);
-      patterns_.push_back(*pattern);
+      bit_patterns_.push_back(*pattern);
       digit_count_ = std::max(digit_count_, static_cast<int>(digits.size()));
       return absl::OkStatus();
     }
@@ -184,25 +180,25 @@ class CoeReader {
   }
 
   TapLimits limits_;
-  Keyword keyword_ = Keyword::kOther;  // Of the statement that is open.
+  Keyword keyword_ = Keyword::kOther;  // The current statement's.
   bool skips_rest_of_line_ = false;
   bool follows_comma_ = true;
   bool is_closed_ = false;  // Whether a semicolon has come since the last number.
-  bool has_ended_ = false;  // Whether one has come right after a number.
+  bool has_ended_ = false;  // Whether a semicolon has come right after a number.
   int radix_ = 0;
   int width_ = 0;
-  int digit_count_ = 0;
+  int digit_count_ = 0;  // In the longest bit pattern.
   std::vector<double> values_;
-  std::vector<uint64_t> patterns_;  // Their signs are known once the width is.
+  // Binary and hexadecimal numbers, whose signs are not known until the width is.
+  std::vector<uint64_t> bit_patterns_;
 };
 
 }  // namespace
 
 bool IsCoe(std::string_view start) {
   bool has_radix = false;
-  for (size_t at = 0; at < start.size();) {
-    const size_t end = std::min(start.find('\n', at), start.size());
-    for (auto statement = ParseStatement(start.substr(at, end - at)); statement;
+  for (const std::string_view line : Split(start, "\n")) {
+    for (auto statement = ParseStatement(line); statement;
          statement = NextOnLine(statement->value)) {
       const std::string_view value = statement->value;
       if (statement->keyword == Keyword::kRadix && !value.starts_with("10")) return true;
@@ -212,7 +208,6 @@ bool IsCoe(std::string_view start) {
         return has_radix || value.find_first_of("[{(.") == std::string_view::npos;
       }
     }
-    at = end + 1;
   }
   return false;
 }
@@ -223,14 +218,12 @@ absl::StatusOr<FilterData> ReadCoe(LineReader& lines, const FilterFileOptions& o
     ASSIGN_OR_RETURN(const std::optional<Line> line, lines.Next());
     if (!line) break;
     if (const absl::Status status = reader.TakeLine(*line); !status.ok()) {
-      return BadInput("{}, line {}: {}", lines.name(), line->number, std::string(status.message()));
+      return Prefixed(lines.name() + ", ", AtLine(line->number, status));
     }
   }
-  std::vector<std::string> notices;
-  absl::StatusOr<TapTable> table = std::move(reader).Finish(notices);
-  if (!table.ok()) return BadInput("{} {}", lines.name(), std::string(table.status().message()));
-  ASSIGN_OR_RETURN(FilterData filter,
-                   ToFilter(*std::move(table), options.channel_count, lines.name()));
+  std::vector<Notice> notices;
+  ASSIGN_OR_RETURN(TapTable table, Prefixed(lines.name() + " ", std::move(reader).Finish(notices)));
+  ASSIGN_OR_RETURN(FilterData filter, ToFilter(std::move(table), options, lines.name()));
   filter.notices.insert(filter.notices.end(), notices.begin(), notices.end());
   return filter;
 }

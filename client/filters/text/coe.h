@@ -9,11 +9,12 @@
 #include <string_view>
 
 #include "client/filters/filter_data.h"
+#include "client/filters/reading.h"
 #include "client/filters/scanning/line_reader.h"
 
 namespace faltung::filters {
 
-// Whether a text that starts like this is such a file.
+// Whether a text that begins with `start` is a coefficient file.
 bool IsCoe(std::string_view start);
 
 // Binary and hexadecimal numbers are two's complement, at the stated coefficient_width or else at

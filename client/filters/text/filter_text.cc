@@ -1,16 +1,15 @@
 #include "client/filters/text/filter_text.h"
 
 #include <absl/strings/ascii.h>
-#include <absl/strings/match.h>
 
 #include <algorithm>
 #include <charconv>
-#include <regex>
 #include <span>
 #include <utility>
 
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
+#include "client/filters/scanning/strings.h"
 #include "client/filters/table/roles.h"
 #include "client/filters/text/number_scanner.h"
 #include "client/filters/text/table_builder.h"
@@ -25,14 +24,6 @@ using Kind = Token::Kind;
 // So much text without a number is not a filter.
 constexpr int64_t kMaxTitleLines = 1000;
 constexpr size_t kMaxLabel = 100;
-
-bool StartsWith(std::string_view text, const char* start) {
-  return absl::StartsWithIgnoreCase({text.data(), text.size()}, start);
-}
-
-bool Matches(std::string_view text, const std::regex& pattern) {
-  return text.size() < kMaxLabel && std::regex_match(text.begin(), text.end(), pattern);
-}
 
 // pandas names columns by their numbers, and leaves the corner above its index empty.
 bool IsPandasHeader(std::span<const Token> tokens) {
@@ -54,11 +45,10 @@ class TextReader {
       ASSIGN_OR_RETURN(const std::optional<Line> line, lines_.Next());
       if (!line) return std::move(*this).Finish();
       absl::Status status = TakeLine(*line);
-      // The reason comes before any fault in the rows below.
-      if (header_.not_taps && options_.channel_count == 0) status = header_.not_taps->Refusal();
-      if (!status.ok()) {
-        return BadInput("{}, line {}: {}", name_, line_number_, std::string(status.message()));
-      }
+      // A header that rules taps out explains more than any fault in the rows below it.
+      if (header_.not_taps && options_.channel_count == 0)
+        status = header_.not_taps->Refusal(options_.flags);
+      if (!status.ok()) return Prefixed(name_ + ", ", AtLine(line_number_, status));
     }
   }
 
@@ -74,9 +64,7 @@ class TextReader {
       return header_.Read(Trim(line.text));
     }
     if (line.is_first_piece) skips_rest_of_line_ = false;
-    if (!skips_rest_of_line_) {
-      RETURN_IF_ERROR(TakeText(line.text, line.is_first_piece));
-    }
+    if (!skips_rest_of_line_) RETURN_IF_ERROR(TakeText(line.text, line.is_first_piece));
     return line.is_last_piece && !is_in_console_row_ ? EndLine() : absl::OkStatus();
   }
 
@@ -100,7 +88,7 @@ class TextReader {
     return table_.EndLine();
   }
 
-  // Takes the comments out.
+  // Passes comments to the header, and the rest of the text to TakeCode.
   absl::Status TakeText(std::string_view text, bool is_line_start) {
     while (true) {
       if (is_in_block_comment_) {
@@ -110,9 +98,7 @@ class TextReader {
         text.remove_prefix(end + 2);
       }
       const auto [code, comment] = SplitComment(text, is_line_start);
-      if (!code.empty()) {
-        RETURN_IF_ERROR(TakeCode(code));
-      }
+      if (!code.empty()) RETURN_IF_ERROR(TakeCode(code));
       if (!comment) return absl::OkStatus();
       is_in_block_comment_ = comment->starts_with("/*");
       if (!is_in_block_comment_) {
@@ -127,7 +113,7 @@ class TextReader {
   }
 
   absl::Status TakeHeader(std::string_view text) {
-    // Later ones are comments like any other, and would only cost time.
+    // Lines past the limit are plain comments, since matching them would only cost time.
     return ++header_lines_ <= kMaxTitleLines ? header_.Read(text) : absl::OkStatus();
   }
 
@@ -137,7 +123,7 @@ class TextReader {
       ASSIGN_OR_RETURN(code, TakeAssignment(code, equals));
     }
     if (const size_t at = code.find("array("); at != std::string_view::npos && !denominator_size_) {
-      // Several are more likely a numerator and a denominator than channels.
+      // Several arrays are more likely a numerator and a denominator than channels.
       if (table_.has_begun() || code.rfind("array(") != at) return SecondSet();
     }
     const std::string open_before = open_;
@@ -172,28 +158,25 @@ class TextReader {
     return absl::OkStatus();
   }
 
-  // Gives what follows a label such as "b:" or "a =", if the two mark a numerator and then its
-  // denominator.
+  // Notes a label such as "b:" or "a =", which marks a numerator or then its denominator. Gives
+  // what is left to read of the line.
   std::string_view TakeLabel(std::string_view code) {
+    constexpr std::string_view kLabelled =
+        R"(([^:=,; \t]+)([:=,; \t]+)((?:[-+.\d\[]|(?:np\.)?array\().*))";
     if (code.empty() || !absl::ascii_isalpha(code.front())) return code;
-    const size_t end = std::min(code.find_first_of(":=,; \t"), code.size());
-    const size_t start = std::min(code.find_first_not_of(":=,; \t", end), code.size());
-    const Role role = RoleOf(code.substr(0, end));
-    const std::string_view rest = code.substr(start);
-    if (rest.find_first_of("+-.0123456789[") != 0 && !rest.starts_with("array(") &&
-        !rest.starts_with("np.array(")) {
-      return code;
-    }
+    std::string_view label, gap, rest;
+    if (!Matches(code, kLabelled, {&label, &gap, &rest})) return code;
+    const Role role = RoleOf(label);
     if (role == Role::kNumerator && !table_.has_begun()) {
       has_numerator_ = true;
-      return code.substr(0, start).find('=') == std::string_view::npos ? rest : code;
+      return gap.find('=') == std::string_view::npos ? rest : code;
     }
     if (role != Role::kDenominator || !has_numerator_ || !table_.has_begun()) return code;
     denominator_size_ = 0;
     return rest;
   }
 
-  // For a comment such as "% Numerator".
+  // Notes a comment such as "% Numerator", which labels the lines below it.
   void TakeLabelOfLinesBelow(std::string_view comment) {
     const Role role = RoleOf(comment);
     has_numerator_ |= role == Role::kNumerator && !table_.has_begun();
@@ -226,8 +209,7 @@ class TextReader {
     if (name.ends_with(']') || name.ends_with(')')) name.remove_suffix(1);
     const std::string_view digits = name.substr(name.find_last_not_of("0123456789") + 1);
     const std::string_view stem = name.substr(0, name.size() - digits.size());
-    const bool is_array = value.starts_with("array") || value.starts_with("np.array") ||
-                          (!value.empty() && value.find_first_of("[{(") == 0);
+    const bool is_array = Contains(value, R"(^((np\.)?array|[\[{(]))");
     // A number alone is a setting, such as a rate.
     const bool is_list = value.find_first_not_of("0123456789+-.eE, \t") == std::string_view::npos &&
                          value.find_first_of(", \t") != std::string_view::npos && digits.empty();
@@ -235,10 +217,7 @@ class TextReader {
       if (table_.has_begun()) return SecondSet();
       return value;
     }
-    if (digits.empty() || stem.empty() || value.empty() || !absl::ascii_isalpha(stem.front()) ||
-        stem.find_first_of(" ,;") != std::string_view::npos) {
-      return code;
-    }
+    if (digits.empty() || value.empty() || !Matches(stem, "[a-zA-Z][^ ,;]*")) return code;
     int64_t index = 0;
     std::from_chars(digits.begin(), digits.end(), index);
     if (stem == "a" && tap_stem_ == "b") return NotFir();
@@ -260,25 +239,24 @@ class TextReader {
   }
 
   absl::Status TakeWords(std::string_view code) {
-    static const std::regex kConsoleBlock(R"(Columns? \d+( (through|and) \d+)?:?)");
-    static const std::regex kFactor(R"([\d.e+-]+ *\*)");
-    if (Matches(code, kConsoleBlock)) {
+    if (Matches(code, R"(Columns? \d+( (through|and) \d+)?:?)")) {
       is_in_console_row_ = true;
       lines_in_console_block_ = 0;
       return absl::OkStatus();
     }
-    if (StartsWith(code, "Denominator:")) {
+    if (Contains(code, "(?i)^denominator:")) {
       if (!table_.has_begun()) return NotFir();
       denominator_size_ = 0;
       return TakeCode(code.substr(code.find(':') + 1));
     }
-    if (StartsWith(code, "Numerator:")) {
+    if (Contains(code, "(?i)^numerator:")) {
       RETURN_IF_ERROR(header_.Read(code));
       return TakeCode(code.substr(code.find(':') + 1));
     }
-    if (table_.has_begun() && (code == ">>" || code == ">>>"))
-      return absl::OkStatus();  // A prompt.
-    if (table_.has_begun() || (LooksLikeNumbers(tokens_) && !Matches(code, kFactor))) {
+    const bool is_prompt = code == ">>" || code == ">>>";
+    if (table_.has_begun() && is_prompt) return absl::OkStatus();
+    const bool is_common_factor = Matches(code, R"([\d.e+-]+ *\*)");
+    if (table_.has_begun() || (LooksLikeNumbers(tokens_) && !is_common_factor)) {
       return BadInput("{} is not a number; if this line is a remark, start it with #",
                       Excerpt(std::find_if(tokens_.begin(), tokens_.end(), IsWord)->text));
     }
@@ -290,7 +268,7 @@ class TextReader {
     return header_.Read(code);
   }
 
-  // That of an FIR filter is 1, and perhaps zeros.
+  // The denominator of an FIR filter is 1, and perhaps zeros after that.
   absl::Status TakeDenominator(std::span<const Token> tokens) {
     for (const Token& token : tokens) {
       if (token.kind != Kind::kNumber) continue;
@@ -307,15 +285,15 @@ class TextReader {
     }
     if (comma_) return absl::OkStatus();
     return BadInput(
-        "{} may be one channel with a decimal comma, or two channels. Give --channels 1 or "
-        "--channels 2",
-        Excerpt(code));
+        "{0} may be one channel with a decimal comma, or two channels. Give {1} 1 or {1} 2",
+        Excerpt(code), options_.flags.channels);
   }
 
   int channel_count() const {
     return options_.channel_count > 0 ? options_.channel_count : header_.channel_count;
   }
 
+  // Adds to the table what the header and the titles say about it.
   void Annotate(TapTable& table) const {
     if (header_.has_alternating_channels && table.column_count == 1 && table.real.size() % 2 == 0) {
       table.column_count = 2;
@@ -330,40 +308,36 @@ class TextReader {
   }
 
   absl::StatusOr<FilterData> Finish() && {
-    absl::StatusOr<TapTable> table = std::move(table_).Finish();
-    if (!table.ok()) return BadInput("{}: {}", name_, std::string(table.status().message()));
-    if (table->real.empty()) {
-      return BadInput(
-          "{} has no row of numbers. If it holds samples without a header, give --format", name_);
+    ASSIGN_OR_RETURN(TapTable table, Prefixed(name_ + ": ", std::move(table_).Finish()));
+    if (table.real.empty()) {
+      return BadInput("{} has no row of numbers. If it holds samples without a header, give {}",
+                      name_, options_.flags.format);
     }
-    if (const absl::Status status = titles_.CheckLast(table->column_count);
-        !status.ok() && !header_.is_gnu_radio) {
-      return BadInput("{}, {}", name_, std::string(status.message()));
-    }
-    if (header_.value_count && header_.value_count != table->real.size()) {
+    if (!header_.is_gnu_radio)
+      RETURN_IF_ERROR(Prefixed(name_ + ", ", titles_.CheckLast(table.column_count)));
+    if (header_.value_count && header_.value_count != table.real.size()) {
       return BadInput("{} has {}, but its header says {}", name_,
-                      Count(std::ssize(table->real), "number"), *header_.value_count);
+                      Count(std::ssize(table.real), "number"), *header_.value_count);
     }
-    Annotate(*table);
-    ASSIGN_OR_RETURN(FilterData filter, ToFilter(*std::move(table), options_.channel_count, name_));
+    Annotate(table);
+    ASSIGN_OR_RETURN(FilterData filter, ToFilter(std::move(table), options_, name_));
     if (header_.tap_count && header_.tap_count != filter.tap_count()) {
       return BadInput("{} has {}, but its header says {}", name_, Count(filter.tap_count(), "tap"),
                       *header_.tap_count);
     }
-    if (header_.scale != 1) {
-      for (double& tap : filter.taps) tap *= header_.scale;
-    }
+    for (double& tap : filter.taps) tap *= header_.scale;
     filter.sample_rate_hz = header_.sample_rate_hz;
     if (filter.input_count == 0) filter.input_count = header_.input_count;
     if (header_.is_normalized) {
-      filter.notices.emplace_back(
-          "REW has normalised these taps, so their level is not the measured one");
+      filter.notices.push_back(
+          Info("REW has normalised these taps, so their level is not the measured one"));
     }
-    if (titles_.count() > 0 && !header_.is_gnu_radio) filter.notices.push_back(titles_.Notice());
+    if (titles_.count() > 0 && !header_.is_gnu_radio)
+      filter.notices.push_back(titles_.SkippedNotice());
     if (skipped_row_line_ != 0) {
-      filter.notices.push_back(fmt::format(
-          "warning: line {} has only empty cells, and is skipped; if it is a silent tap, write 0",
-          skipped_row_line_));
+      filter.notices.push_back(
+          Warning("line {} has only empty cells, and is skipped; if it is a silent tap, write 0",
+                  skipped_row_line_));
     }
     return filter;
   }
@@ -380,24 +354,24 @@ class TextReader {
   Titles titles_;
   TableBuilder table_;
 
-  std::optional<Comma> comma_;  // Open until a comma stands between two digits.
-  std::string open_;
-  std::vector<Token> tokens_;
+  std::optional<Comma> comma_;  // Undecided until a comma stands between two digits.
+  std::string open_;            // The brackets that have not been closed yet.
+  std::vector<Token> tokens_;   // Of the current line.
 
-  int64_t line_number_ = 0;  // The one that an error blames.
+  int64_t line_number_ = 0;  // The line that an error names.
   int64_t first_row_line_ = 0;
-  bool is_in_rew_header_ = false;  // Whose lines start with numbers that are not taps.
+  bool is_in_rew_header_ = false;  // REW starts its header lines with numbers that are not taps.
   bool is_in_block_comment_ = false;
   bool skips_rest_of_line_ = false;
-  bool is_in_console_row_ = false;  // One row, which MATLAB shows in blocks of columns.
+  bool is_in_console_row_ = false;  // MATLAB's console shows a long row in blocks of columns.
   int lines_in_console_block_ = 0;
   bool has_numerator_ = false;
-  std::optional<int64_t> denominator_size_;
-  std::string tap_stem_;
+  std::optional<int64_t> denominator_size_;  // Absent until a label has announced a denominator.
+  std::string tap_stem_;                     // The "b" of "b7 = 0.25".
   int64_t next_tap_index_ = 0;
   int64_t header_lines_ = 0;
-  std::optional<EmptyRow> empty_row_;  // Since the last number.
-  int64_t skipped_row_line_ = 0;
+  std::optional<EmptyRow> empty_row_;  // The first empty row since the last number.
+  int64_t skipped_row_line_ = 0;       // The first empty row between two taps, or 0.
 };
 
 }  // namespace

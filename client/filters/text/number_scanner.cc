@@ -4,14 +4,14 @@
 #include <charconv>
 #include <cmath>
 #include <cstdlib>
-#include <regex>
+
+#include "client/filters/scanning/strings.h"
 
 namespace faltung::filters {
 namespace {
 
 using Kind = Token::Kind;
 
-constexpr std::string_view kBlanks = " \t";
 constexpr std::string_view kDelimiters = " \t,;|[]{}()";
 constexpr char kWrapper = 'w';  // In `open`: the parenthesis of something like array(.
 
@@ -31,7 +31,7 @@ bool Take(std::string_view& text, std::string_view any_of) {
 }
 
 void SkipBlanks(std::string_view& text) {
-  while (Take(text, kBlanks)) {
+  while (Take(text, " \t")) {
   }
 }
 
@@ -117,12 +117,11 @@ std::optional<Token> TakeQuoted(std::string_view& text, ScanStyle style) {
 
 // Takes any other text. What Python prints around numbers gives nothing.
 std::optional<Token> TakeWord(std::string_view& text, std::string& open) {
-  static const std::regex kWrapperName(
-      R"(((np|numpy)\.)?(array|matrix|tensor|(float|int|complex)\d+))");
+  constexpr std::string_view kWrapperName =
+      R"(((np|numpy)\.)?(array|matrix|tensor|(float|int|complex)\d+))";
   const std::string_view word = text.substr(0, text.find_first_of(kDelimiters, 1));
   text.remove_prefix(word.size());
-  if (text.starts_with('(') && word.size() < 20 &&
-      std::regex_match(word.begin(), word.end(), kWrapperName)) {
+  if (text.starts_with('(') && Matches(word, kWrapperName)) {
     text.remove_prefix(1);
     open += kWrapper;
     return std::nullopt;
@@ -153,46 +152,7 @@ std::optional<Token> TakeToken(std::string_view& text, ScanStyle style, std::str
   return TakeWord(text, open);
 }
 
-// What the commas of some lines look like.
-struct CommaClues {
-  void Add(std::string_view line) {
-    int words = 0;
-    for (size_t start = 0; start < line.size();) {
-      const size_t end = std::min(line.find_first_of(" \t;|[]{}()", start), line.size());
-      words += AddWord(line.substr(start, end - start)) ? 1 : 0;
-      start = end + 1;
-    }
-    has_several_words |= words > 1;
-    has_semicolon |= line.find_first_of(";|") != std::string_view::npos;
-    opening_brackets +=
-        std::count_if(line.begin(), line.end(), [](char c) { return IsOneOf(c, "[{("); });
-    word_count += words;
-  }
-
-  // Gives whether there is a number in it.
-  bool AddWord(std::string_view word) {
-    while (word.ends_with(',')) word.remove_suffix(1);
-    const size_t comma = word.find(',');
-    has_point |= word.find('.') != std::string_view::npos;
-    has_plain_separator |=
-        comma != std::string_view::npos && (!IsTightComma(word, comma) || word.rfind(',') != comma);
-    return std::any_of(word.begin(), word.end(), IsDigit);
-  }
-
-  bool has_point = false;
-  bool has_plain_separator = false;  // A comma that cannot be a decimal one.
-  bool has_semicolon = false;
-  bool has_several_words = false;
-  int64_t opening_brackets = 0;
-  int64_t word_count = 0;
-};
-
 }  // namespace
-
-std::string_view Trim(std::string_view text) {
-  SkipBlanks(text);
-  return text.substr(0, text.find_last_not_of(kBlanks) + 1);
-}
 
 void Scan(std::string_view text, ScanStyle style, std::string& open, std::vector<Token>& tokens) {
   tokens.clear();
@@ -211,28 +171,44 @@ bool HasTightComma(std::string_view text) {
 }
 
 std::optional<Comma> GuessComma(std::string_view lines, bool is_in_brackets) {
-  CommaClues clues;
-  for (size_t start = 0; start < lines.size();) {
-    const size_t end = std::min(lines.find('\n', start), lines.size());
-    const std::string_view code = SplitComment(lines.substr(start, end - start)).code;
-    clues.Add(code.substr(code.rfind('=') + 1));
-    start = end + 1;
+  bool has_point = false;
+  bool has_semicolon = false;
+  bool has_several_words = false;  // On one line. Only words with a digit count.
+  int64_t word_count = 0;
+  int64_t opening_brackets = 0;
+  for (const std::string_view line : Split(lines, "\n")) {
+    std::string_view code = SplitComment(line).code;
+    code.remove_prefix(code.rfind('=') + 1);
+    const int64_t words_before = word_count;
+    for (std::string_view word : Split(code, " \t;|[]{}()")) {
+      while (word.ends_with(',')) word.remove_suffix(1);
+      // A number has at most one decimal comma, with a digit on each side.
+      const size_t comma = word.find(',');
+      if (comma != std::string_view::npos &&
+          (!IsTightComma(word, comma) || word.rfind(',') != comma)) {
+        return Comma::kSeparator;
+      }
+      word_count += std::ranges::any_of(word, IsDigit) ? 1 : 0;
+    }
+    has_point |= code.find('.') != std::string_view::npos;
+    has_semicolon |= code.find_first_of(";|") != std::string_view::npos;
+    has_several_words |= word_count > words_before + 1;
+    opening_brackets += std::ranges::count_if(code, [](char c) { return IsOneOf(c, "[{("); });
   }
-  if (clues.has_plain_separator) return Comma::kSeparator;
   if (is_in_brackets) {
-    if (clues.has_point || clues.opening_brackets > 1 || clues.word_count == 1)
-      return Comma::kSeparator;
-    if (clues.has_semicolon || !clues.has_several_words) return std::nullopt;
+    if (has_point || opening_brackets > 1 || word_count == 1) return Comma::kSeparator;
+    if (has_semicolon || !has_several_words) return std::nullopt;
   }
-  // A point among commas that other marks separate is a mistake, which reading them as decimal
-  // finds.
-  if (clues.has_several_words) return Comma::kDecimal;
-  if (clues.has_point) return Comma::kSeparator;
-  return clues.has_semicolon ? std::optional(Comma::kDecimal) : std::nullopt;
+  // If other marks separate the numbers, the commas are decimal ones. A point among them is then a
+  // mistake, which TableBuilder reports.
+  if (has_several_words) return Comma::kDecimal;
+  if (has_point) return Comma::kSeparator;
+  return has_semicolon ? std::optional(Comma::kDecimal) : std::nullopt;
 }
 
 Commented SplitComment(std::string_view line, bool is_line_start) {
-  static const std::regex kSpreadsheetError(R"(#(N/[ADB]|NV|[^ a-z!?]{3,12}[!?])([ \t,;"].*)?)");
+  constexpr std::string_view kSpreadsheetError =
+      R"(^#(N/[ADB]|NV|[^ a-z!?]{3,12}[!?])([ \t,;"]|$))";
   for (size_t at = line.find_first_of("#%*/"); at != std::string_view::npos;
        at = line.find_first_of("#%*/", at + 1)) {
     const std::string_view rest = line.substr(at);
@@ -240,8 +216,7 @@ Commented SplitComment(std::string_view line, bool is_line_start) {
     // A spreadsheet may have put the whole line into quotes.
     const bool starts_line = is_line_start && (before.empty() || before == "\"");
     const bool is_slashes = rest.starts_with("//") || rest.starts_with("/*");
-    const std::string_view head = rest.substr(0, 16);
-    if (rest.front() == '#' && std::regex_match(head.begin(), head.end(), kSpreadsheetError)) break;
+    if (rest.front() == '#' && Contains(rest, kSpreadsheetError)) break;
     // After a number, "%" alone is its unit and "*" a factor.
     const bool follows_gap = at > 0 && IsOneOf(line[at - 1], " \t,;") && Trim(rest).size() > 1;
     if (is_slashes || (starts_line && rest.front() != '/') ||

@@ -4,7 +4,6 @@
 #ifndef FALTUNG_CLIENT_FILTERS_TEXT_NUMBER_SCANNER_H_
 #define FALTUNG_CLIENT_FILTERS_TEXT_NUMBER_SCANNER_H_
 
-#include <charconv>
 #include <complex>
 #include <optional>
 #include <string>
@@ -36,13 +35,14 @@ struct ScanStyle {
   bool has_octave_pairs = false;  // Whether (1,2) is a complex number.
 };
 
-// Replaces `tokens`. `open` is the brackets that are open, and carries over from line to line.
+// Replaces `tokens` with those of `text`. `open` holds the brackets that have not been closed yet,
+// and carries over from line to line.
 void Scan(std::string_view text, ScanStyle style, std::string& open, std::vector<Token>& tokens);
 
 // Whether there is a comma between two digits, outside quotes.
 bool HasTightComma(std::string_view text);
 
-// Works out from the lines that follow what such commas are. Gives nothing if they can be either.
+// Works out from `lines` what a comma between two digits is. Gives nothing if it can be either.
 std::optional<Comma> GuessComma(std::string_view lines, bool is_in_brackets);
 
 // A line without its comment, and the comment from its mark on.
@@ -51,16 +51,6 @@ struct Commented {
   std::optional<std::string_view> comment;
 };
 Commented SplitComment(std::string_view line, bool is_line_start = true);
-
-std::string_view Trim(std::string_view text);
-
-// Gives nothing unless all of the text is one number, as std::from_chars reads it.
-template <typename Number, typename... Base>
-std::optional<Number> ParseWhole(std::string_view text, Base... base) {
-  Number number = 0;
-  const auto [end, error] = std::from_chars(text.begin(), text.end(), number, base...);
-  return error == std::errc() && end == text.end() ? std::optional(number) : std::nullopt;
-}
 
 }  // namespace faltung::filters
 

@@ -34,7 +34,7 @@ absl::Status TableBuilder::Add(const Token& token) {
       --depth_;
       return EndRow();
     case Token::Kind::kEllipsis:
-      // At the end of a line within one pair of brackets, it is how MATLAB goes on.
+      // MATLAB continues a line with "..." at its end, within one pair of brackets.
       if (depth_ != 1 || has_inner_brackets_) return Abridged();
       follows_ellipsis_ = true;
       size_at_ellipsis_ = std::ssize(table_.real);
@@ -102,11 +102,11 @@ absl::Status TableBuilder::EndLine() {
 }
 
 absl::Status TableBuilder::EndRow() {
-  const bool leads_on = std::exchange(separators_, 0) == 1 && depth_ == 0;
+  const bool has_final_separator = std::exchange(separators_, 0) == 1 && depth_ == 0;
   const int64_t size = std::exchange(row_size_, 0);
   if (size == 0) return absl::OkStatus();
-  table_.may_be_one_list = rows_ > 0 && rows_that_lead_on_ == rows_ && !leads_on;
-  if (leads_on) ++rows_that_lead_on_;
+  table_.may_be_one_list = rows_ > 0 && rows_with_final_separator_ == rows_ && !has_final_separator;
+  if (has_final_separator) ++rows_with_final_separator_;
   if (rows_++ == 0) table_.column_count = size;
   if (size == table_.column_count) return absl::OkStatus();
   if (pads_short_rows_ && size + 1 == table_.column_count) {
@@ -126,7 +126,7 @@ absl::StatusOr<TapTable> TableBuilder::Finish() && {
   if (depth_ > 0)
     return BadInput("a bracket is still open at the end, so the file may be cut short");
   RETURN_IF_ERROR(EndRow());
-  // numpy keeps three at each end.
+  // When numpy abridges an array, it keeps three numbers at each end.
   if (size_at_ellipsis_ == 3 && table_.real.size() == 6) return Abridged();
   if (decimal_mark_ != 0 && may_all_be_thousands_ && suggests_thousands_) {
     return BadInput(

@@ -1,138 +1,117 @@
 #include "client/filters/text/text_header.h"
 
+#include <absl/strings/str_replace.h>
+
 #include <algorithm>
 #include <cmath>
 #include <cstdlib>
-#include <functional>
-#include <regex>
 #include <string>
-#include <vector>
 
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
+#include "client/filters/scanning/strings.h"
 
 namespace faltung::filters {
 namespace {
 
-constexpr size_t kMaxLength = 200;
-
-// A pattern for the start of a line, in which N stands for a number, and what a match means.
-class Rule {
+// A comment or a title, and what the last pattern that matched it has captured.
+class HeaderLine {
  public:
-  using Apply = std::function<absl::Status(TextHeader&, const std::string& capture)>;
-
-  Rule(const std::string& pattern, Apply apply)
-      : pattern_(std::regex_replace("^" + pattern, std::regex("N"),
-                                    R"((\d+(?:[.,]\d+)?(?:e[-+]?\d+)?))"),
-                 std::regex::icase),
-        apply_(std::move(apply)) {}
-
-  // For a pattern with an N.
-  Rule(const std::string& pattern, void (*note)(TextHeader&, double))
-      : Rule(pattern, Apply([note](TextHeader& header, std::string number) {
-               std::replace(number.begin(), number.end(), ',', '.');
-               note(header, std::min(1e18, std::strtod(number.c_str(), nullptr)));
-               return absl::OkStatus();
-             })) {}
-
-  Rule(const std::string& pattern, const absl::Status& refusal)
-      : Rule(pattern, Apply([refusal](TextHeader&, const std::string&) { return refusal; })) {}
-
-  Rule(const std::string& pattern, bool TextHeader::*flag)
-      : Rule(pattern, Apply([flag](TextHeader& header, const std::string&) {
-               header.*flag = true;
-               return absl::OkStatus();
-             })) {}
-
-  // For a pattern that captures the evidence.
-  Rule(const std::string& pattern, NotTaps::Kind kind)
-      : Rule(pattern, Apply([kind](TextHeader& header, const std::string& words) {
-               header.not_taps = {kind, "the header says " + Excerpt(words)};
-               return absl::OkStatus();
-             })) {}
-
-  absl::Status Try(const std::string& line, TextHeader& header) const {
-    std::smatch match;
-    return std::regex_search(line, match, pattern_) ? apply_(header, match[1]) : absl::OkStatus();
+  explicit HeaderLine(std::string_view text) : text_(text.substr(0, kMaxLength)) {
+    std::erase(text_, '"');
   }
+
+  // Letter case plays no part. An N in the pattern captures a number.
+  bool StartsWith(const std::string& pattern) {
+    constexpr const char* kNumber = R"((\d+(?:[.,]\d+)?(?:e[-+]?\d+)?))";
+    return Contains(text_, "(?i)^" + absl::StrReplaceAll(pattern, {{"N", kNumber}}), {&capture_});
+  }
+
+  std::string_view capture() const { return capture_; }
+  double number() const {
+    std::string digits(capture_);
+    std::replace(digits.begin(), digits.end(), ',', '.');
+    return std::min(1e18, std::strtod(digits.c_str(), nullptr));
+  }
+  int count() const { return static_cast<int>(std::min(1e9, number())); }
+  std::string evidence() const { return "the header says " + Excerpt(capture_); }
 
  private:
-  std::regex pattern_;
-  Apply apply_;
+  static constexpr size_t kMaxLength = 200;
+
+  std::string text_;
+  std::string_view capture_;
 };
 
-int ToCount(double number) { return static_cast<int>(std::min(1e9, number)); }
-
-void NoteInterval(TextHeader& header, double seconds) {
+double RateForInterval(double seconds) {
   const double rate = seconds > 0 ? 1 / seconds : 0;
-  header.sample_rate_hz = std::abs(rate - std::round(rate)) < 1e-6 * rate ? std::round(rate) : rate;
-}
-
-absl::Status NoteVariable(TextHeader& header, const std::string& /*capture*/) {
-  if (++header.variable_count == 1) return absl::OkStatus();
-  return SecondSet();
-}
-
-absl::Status NoteOctaveType(TextHeader& header, const std::string& type) {
-  header.has_octave_pairs = type.find("complex") != std::string::npos;
-  if (std::regex_match(type, std::regex("(float )?(complex )?(matrix|scalar) *"))) {
-    return absl::OkStatus();
-  }
-  return BadInput("Octave's type {} is not a plain matrix; use save -ascii -double", Excerpt(type));
-}
-
-const std::vector<Rule>& Rules() {
-  using H = TextHeader&;
-  const auto note_tap_count = +[](H h, double n) { h.tap_count = std::llround(n); };
-  const auto note_channel_count = +[](H h, double n) { h.channel_count = ToCount(n); };
-  static const std::vector<Rule> kRules = {
-      // faltung filter export
-      {R"([#%/*; ]*(?:sampl(?:e|ing)[ _]?rate|fs)[:=,;\s]+N *(?:hz\b|[,;\s]*$))",
-       +[](H h, double n) { h.sample_rate_hz = n; }},
-      {R"([#%/*; ]*(?:sampl(?:e|ing)[ _]?rate|fs)[:=,;\s]+N *khz\b)",
-       +[](H h, double n) { h.sample_rate_hz = std::round(1000 * n); }},
-      {"# channels: N *$", note_channel_count},
-      {"# inputs: N *$", +[](H h, double n) { h.input_count = ToCount(n); }},
-      // REW
-      {R"(N\s*// sample interval)", NoteInterval},
-      {R"(N\s*// response length)", note_tap_count},
-      {R"([* ]*(freq(?:uency)?(?: ?\(hz\)|(?=[,;\t]))))", NotTaps::Kind::kFrequencyResponse},
-      {R"(\* ir is normalised)", &TextHeader::is_normalized},
-      {"filter settings file", NotFir()},
-      // GNU Radio
-      {R"(restype[,;\s]+iir)", NotFir()},
-      {R"(restype[,;\s])", &TextHeader::is_gnu_radio},
-      // Audacity
-      {R"(.*\b(values (?:on|in) db(?: scale)?)\b)", NotTaps::Kind::kDecibels},
-      {R"((?:.*\s)?N channels? \((?:mono|stereo)\))", note_channel_count},
-      {"length processed: N samples", note_tap_count},
-      {"left and right channels on alternate lines", &TextHeader::has_alternating_channels},
-      // sox
-      {R"(; channels N\s*$)", note_channel_count},
-      {R"(; channels \d+\s*$)", &TextHeader::has_time_column},
-      // MATLAB and Octave
-      {R"(N\s*\*$)", +[](H h, double n) { h.scale = n; }},
-      {R"(10\^?[-+]?\d+ *(?:x|\xc3\x97))",
-       BadInput("this factor applies to the numbers below; save them with writematrix instead")},
-      {"# (?:rows|columns): N *$",
-       +[](H h, double n) { h.value_count = std::min(1e18, h.value_count.value_or(1) * n); }},
-      {"(?:sos matrix|biquad\\d)", NotFir()},
-      {"% *coefficient format *: *(?:hex|binary)",
-       BadInput("the coefficients are not in decimal; export them with the format Decimal")},
-      {"(?:# name:|numerator:)", Rule::Apply(NoteVariable)},
-      {"# type: ((?:[a-z0-9_]+ )*(?:matrix|scalar|range|string|struct|cell)|double_range) *$",
-       Rule::Apply(NoteOctaveType)},
-      {"# ndims:", BadInput("the array is not a plain matrix; use save -ascii -double")},
-  };
-  return kRules;
+  return std::abs(rate - std::round(rate)) < 1e-6 * rate ? std::round(rate) : rate;
 }
 
 }  // namespace
 
-absl::Status TextHeader::Read(std::string_view line) {
-  std::string text(line.substr(0, kMaxLength));
-  std::erase(text, '"');
-  for (const Rule& rule : Rules()) RETURN_IF_ERROR(rule.Try(text, *this));
+absl::Status TextHeader::Read(std::string_view text) {
+  HeaderLine line(text);
+
+  // faltung filter export
+  const std::string rate = R"([#%/*; ]*(?:sampl(?:e|ing)[ _]?rate|fs)[:=,;\s]+N *)";
+  if (line.StartsWith(rate + R"((?:hz\b|[,;\s]*$))")) sample_rate_hz = line.number();
+  if (line.StartsWith(rate + R"(khz\b)")) sample_rate_hz = std::round(1000 * line.number());
+  if (line.StartsWith("# channels: N *$")) channel_count = line.count();
+  if (line.StartsWith("# inputs: N *$")) input_count = line.count();
+
+  // REW
+  if (line.StartsWith(R"(N\s*// sample interval)")) sample_rate_hz = RateForInterval(line.number());
+  if (line.StartsWith(R"(N\s*// response length)")) tap_count = std::llround(line.number());
+  if (line.StartsWith(R"([* ]*(freq(?:uency)? ?\(hz\)))") ||
+      line.StartsWith(R"([* ]*(freq(?:uency)?)[,;\t])")) {
+    not_taps = {NotTaps::Kind::kFrequencyResponse, line.evidence()};
+  }
+  if (line.StartsWith(R"(\* ir is normalised)")) is_normalized = true;
+  if (line.StartsWith("filter settings file")) return NotFir();
+
+  // GNU Radio
+  if (line.StartsWith(R"(restype[,;\s]+iir)")) return NotFir();
+  if (line.StartsWith(R"(restype[,;\s])")) is_gnu_radio = true;
+
+  // Audacity
+  if (line.StartsWith(R"(.*\b(values (?:on|in) db(?: scale)?)\b)")) {
+    not_taps = {NotTaps::Kind::kDecibels, line.evidence()};
+  }
+  if (line.StartsWith(R"((?:.*\s)?N channels? \((?:mono|stereo)\))")) channel_count = line.count();
+  if (line.StartsWith("length processed: N samples")) tap_count = std::llround(line.number());
+  if (line.StartsWith("left and right channels on alternate lines"))
+    has_alternating_channels = true;
+
+  // sox
+  if (line.StartsWith(R"(; channels N\s*$)")) channel_count = line.count();
+  if (line.StartsWith(R"(; channels \d+\s*$)")) has_time_column = true;
+
+  // MATLAB and Octave
+  if (line.StartsWith(R"(N\s*\*$)")) scale = line.number();
+  if (line.StartsWith(R"(10\^?[-+]?\d+ *(?:x|\xc3\x97))")) {
+    return BadInput("this factor applies to the numbers below; save them with writematrix instead");
+  }
+  if (line.StartsWith("# (?:rows|columns): N *$")) {
+    value_count = std::min(1e18, value_count.value_or(1) * line.number());
+  }
+  if (line.StartsWith(R"((?:sos matrix|biquad\d))")) return NotFir();
+  if (line.StartsWith("% *coefficient format *: *(?:hex|binary)")) {
+    return BadInput("the coefficients are not in decimal; export them with the format Decimal");
+  }
+  if (line.StartsWith("(?:# name:|numerator:)") && ++variable_count > 1) return SecondSet();
+  if (line.StartsWith(
+          R"(# type: ((?:\w+ )*(?:matrix|scalar|range|string|struct|cell)|double_range) *$)")) {
+    const std::string_view type = line.capture();
+    has_octave_pairs = Contains(type, "complex");
+    if (!Matches(type, "(float )?(complex )?(matrix|scalar)")) {
+      return BadInput("Octave's type {} is not a plain matrix; use save -ascii -double",
+                      Excerpt(type));
+    }
+  }
+  if (line.StartsWith("# ndims:")) {
+    return BadInput("the array is not a plain matrix; use save -ascii -double");
+  }
   return absl::OkStatus();
 }
 

@@ -14,9 +14,10 @@
 namespace faltung::filters {
 
 struct TextHeader {
-  // Takes note of a comment or a title. Fails if that shows that the numbers below cannot be
-  // read as one table.
-  absl::Status Read(std::string_view line);
+  // Sets the fields that a comment or a title states. Fails if the line shows that the numbers
+  // below
+  // cannot be read as one table.
+  absl::Status Read(std::string_view text);
 
   double sample_rate_hz = 0;
   int channel_count = 0;
@@ -27,12 +28,13 @@ struct TextHeader {
   double scale = 1;  // The common factor that MATLAB prints above the numbers.
   std::optional<NotTaps> not_taps;
   bool has_time_column = false;
-  bool has_alternating_channels = false;  // In one column.
+  bool has_alternating_channels = false;  // Whether left and right take turns in one column.
   bool is_gnu_radio = false;
   bool has_octave_pairs = false;
   int variable_count = 0;
 };
 
+// The errors for an IIR filter, and for a file with more than one array.
 absl::Status NotFir();
 absl::Status SecondSet();
 

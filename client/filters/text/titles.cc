@@ -4,30 +4,28 @@
 
 #include <algorithm>
 #include <cmath>
-#include <regex>
 
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
+#include "client/filters/scanning/strings.h"
 
 namespace faltung::filters {
 namespace {
 
 constexpr size_t kMaxTitleLength = 4096;
 
-// Spaces part the cells only if nothing else does, and never part a name from its unit.
+// Spaces separate the cells only if nothing else does, and never separate a name from its unit.
 std::vector<std::string> CellsOf(std::string_view text) {
   size_t mark = text.find_first_of("\t;|");
   if (mark == std::string_view::npos) mark = text.find(',');
-  const char separator = mark == std::string_view::npos ? ' ' : text[mark];
+  const std::string_view separator = mark == std::string_view::npos ? " " : text.substr(mark, 1);
   std::vector<std::string> cells;
-  for (size_t start = 0; start <= text.size();) {
-    const size_t end = std::min(text.find(separator, start), text.size());
-    std::string cell(Trim(text.substr(start, end - start)));
+  for (const std::string_view part : Split(text, separator)) {
+    std::string cell(Trim(part));
     std::erase(cell, '"');
-    start = end + 1;
-    if (separator == ' ' && !cells.empty() && cell.find_first_of("([") == 0) {
+    if (separator == " " && !cells.empty() && cell.find_first_of("([") == 0) {
       cells.back() += ' ' + cell;
-    } else if (separator != ' ' || !cell.empty()) {
+    } else if (separator != " " || !cell.empty()) {
       cells.push_back(cell);
     }
   }
@@ -38,16 +36,12 @@ std::vector<std::string> CellsOf(std::string_view text) {
 }  // namespace
 
 bool LooksLikeNumbers(std::span<const Token> tokens) {
-  static const std::regex kNumberLike(
-      R"([-+($#]*[.,]?\d[^a-z]*(e[-+]?\d+)?[a-z]?[^a-z]*|#.*|n/?a|null|none|[-?])",
-      std::regex::icase);
+  constexpr std::string_view kNumberLike =
+      R"((?i)[-+($#]*[.,]?\d[^a-z]*(e[-+]?\d+)?[a-z]?[^a-z]*|#.*|n/?a|null|none|[-?])";
   const auto first = std::find_if(tokens.begin(), tokens.end(), IsCell);
   const auto words = std::count_if(tokens.begin(), tokens.end(), IsWord);
-  if (IsWord(*first)) {
-    return first->text.size() < 100 &&
-           std::regex_match(first->text.begin(), first->text.end(), kNumberLike) &&
-           2 * words <= std::ssize(tokens) + 1;
-  }
+  if (IsWord(*first))
+    return Matches(first->text, kNumberLike) && 2 * words <= std::ssize(tokens) + 1;
   const bool has_fraction = first->text.find_first_of(".,eE") != std::string_view::npos;
   if (has_fraction && std::abs(first->value) < 1) return true;
   return words == 1 && (has_fraction || std::ssize(tokens) > 2);
@@ -78,9 +72,8 @@ void Titles::AddCandidate(std::string_view text) {
   candidates_.emplace_back(text.substr(0, kMaxTitleLength));
 }
 
-std::string Titles::Notice() const {
-  return fmt::format("skipped {} of text above the numbers, from {} on", Count(count_, "line"),
-                     first_);
+Notice Titles::SkippedNotice() const {
+  return Info("skipped {} of text above the numbers, from {} on", Count(count_, "line"), first_);
 }
 
 std::vector<std::string> Titles::Headings(int64_t column_count) const {

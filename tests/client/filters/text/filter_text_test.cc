@@ -116,6 +116,31 @@ TEST_F(FilterTextTest, ChannelsSettleWhatIsAmbiguous) {
   EXPECT_TRUE(IsInvalid(Read(wide, 3), {"does not fit --channels 3"}));
 }
 
+TEST_F(FilterTextTest, MessagesNameTheCallersFlagsAndQuoteTheFileAsItIs) {
+  const std::string path = folder_ / "at --rate 8";
+  const FilterFileOptions options = {.flags = {"format=", "channels=", "rate="}};
+
+  const std::vector<std::pair<const char*, const char*>> refusals = {
+      {"0,5\n0,25\n", "Give channels= 1 or channels= 2"},
+      {"b,a\n0.5,1\n0.5,0.3\n", "give channels="},
+      {"just words\n", "give format="},
+      {"Preamp: -3 dB\n", "as in rate= 48k"}};
+  for (const auto& [content, advice] : refusals) {
+    std::ofstream(path) << content;
+    EXPECT_TRUE(IsInvalid(ReadFilterFile(path, options), {"at --rate 8", advice})) << content;
+  }
+
+  std::ofstream(path) << "made with --channels 2\nright,left\n0.5,0.25\n0.1,0.7\n";
+  const std::vector<Notice> notices = Must(ReadFilterFile(path, options)).notices;
+  ASSERT_EQ(notices.size(), 2);
+  EXPECT_EQ(notices[0].level, Notice::Level::kWarning);
+  EXPECT_TRUE(notices[0].text.starts_with(path + ": the heading \"right\""));
+  EXPECT_EQ(notices[1].level, Notice::Level::kInfo);
+  EXPECT_EQ(
+      notices[1].text,
+      path + ": skipped 2 lines of text above the numbers, from \"made with --channels 2\" on");
+}
+
 TEST_F(FilterTextTest, RefusesWhatWouldBeMisread) {
   const std::vector<std::pair<std::string, const char*>> cases = {
       {"1\n2\noops\n3\n", "line 3: \"oops\" is not a number"},
