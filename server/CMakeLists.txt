@@ -11,6 +11,9 @@ add_subdirectory(catalog)
 add_subdirectory(access)
 add_subdirectory(monitoring)
 add_subdirectory(rpc)
+add_subdirectory(wire)
+add_subdirectory(handler)
+add_subdirectory(batch)
 add_subdirectory(services)
 
 # A library of its own, so that tests can run a server in their process.

@@ -27,9 +27,9 @@
 namespace faltung {
 namespace {
 
-// Enough that a short job seldom waits for a long one. A job that waits takes none.
+// Enough that a short job seldom waits for a long one. A suspended job takes no thread.
 constexpr int kMaxPoolThreads = 16;
-// More than there are cores, so that the kernel shares those out even if a step cannot be sliced.
+// More than one, so that the kernel shares out the cores even if a step cannot be sliced.
 constexpr int kBulkThreadsPerCore = 16;
 constexpr int64_t kMaxAuxiliaryCalls = 256;
 
@@ -37,7 +37,7 @@ constexpr int64_t kMaxAuxiliaryCalls = 256;
 constexpr std::chrono::milliseconds kLinger(500);
 constexpr std::chrono::milliseconds kRetry(10);
 // A scrape must not wait for a store that hangs.
-constexpr std::chrono::seconds kStorePatience(1);
+constexpr std::chrono::seconds kMaxStoreWait(1);
 
 using google::protobuf::ServiceDescriptor;
 
@@ -75,11 +75,12 @@ class GrpcServer final : public Server {
         bulk_pool_("faltung-bulk", kBulkThreadsPerCore * options.threads, Priority::kLow),
         reading_pool_("faltung-read", kMaxPoolThreads, Priority::kLow),
         writing_pool_("faltung-write", kMaxPoolThreads, Priority::kLow),
-        supervisor_(rpc::Supervisor::Seconds(options.idle_seconds), message_memory_, metrics_),
+        supervisor_(rpc::Supervisor::Seconds(options.idle_seconds), message_memory_),
         admission_(supervisor_, memory_, message_memory_),
         filters_(catalog, options.filter_limits, reading_pool_, writing_pool_),
         stream_handler_(context_, metrics_,
-                        {opening_pool_, switch_pool_, bulk_pool_, background_pool_}),
+                        {opening_pool_, switch_pool_, bulk_pool_, background_pool_},
+                        std::bind_front(&rpc::Supervisor::NoteStatus, &supervisor_)),
         convolution_({stream_handler_, admission_, stream_policy_, supervisor_, metrics_}),
         health_(supervisor_, FullNames({&filters_api_, &convolution_api_})),
         reflection_(FullNames({&convolution_api_, &filters_api_, &health_api_, &reflection_api_})),
@@ -115,7 +116,7 @@ class GrpcServer final : public Server {
   std::string MetricsText() override {
     std::optional<store::StoreTotals> totals;
     if (const auto probe = catalog_.store_probe().Ask();
-        probe.wait_for(kStorePatience) == std::future_status::ready && probe.get().ok()) {
+        probe.wait_for(kMaxStoreWait) == std::future_status::ready && probe.get().ok()) {
       totals = *probe.get();
     }
     return metrics_.ToText({.version = options_.version,
@@ -151,7 +152,7 @@ class GrpcServer final : public Server {
         parts && !access::IsUnixSocket(address_)) {
       address_ = access::HostPort{parts->host, port}.ToString();
     }
-    supervisor_.Start(*loop_);
+    supervisor_.Start(*loop_, metrics_);
     dispatcher_.Serve(*loop_, Methods());
     return mode;
   }
@@ -161,16 +162,16 @@ class GrpcServer final : public Server {
     using access::Role;
     using services::FilterService;
     using services::HealthService;
-    const auto filters = [this](const char* name, auto handler, Role role) {
-      return rpc::Route(filters_api_, name, filters_, handler, {role, &filter_limit_});
+    const auto filters = [this](const char* name, auto member, Role role) {
+      return rpc::Route(filters_api_, name, filters_, member, {role, &filter_limit_});
     };
-    const auto taps = [&](const char* name, auto handler, Role role) {
-      rpc::Method method = filters(name, handler, role);
+    const auto taps = [&](const char* name, auto member, Role role) {
+      rpc::Method method = filters(name, member, role);
       method.policy.uses_memory = true;
       return method;
     };
-    const auto health = [this](const char* name, auto handler, rpc::CallLimit* limit) {
-      return rpc::Route(health_api_, name, health_, handler, {Role::kAnyone, limit});
+    const auto health = [this](const char* name, auto member, rpc::CallLimit* limit) {
+      return rpc::Route(health_api_, name, health_, member, {Role::kAnyone, limit});
     };
     return {taps("RegisterFilter", &FilterService::RegisterFilter, Role::kAdmin),
             taps("UploadFilter", &FilterService::UploadFilter, Role::kAdmin),
@@ -235,7 +236,7 @@ class GrpcServer final : public Server {
   rpc::Supervisor supervisor_;
   rpc::Admission admission_;
   services::FilterService filters_;
-  services::StreamHandler stream_handler_;
+  handler::StreamHandler stream_handler_;
   services::ConvolutionService convolution_;
   services::HealthService health_;
   services::ReflectionService reflection_;

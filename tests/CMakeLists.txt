@@ -63,13 +63,20 @@ faltung_test(rpc_test SOURCES
   server/rpc/call_test.cc
   server/rpc/event_loop_test.cc
   server/rpc/message_memory_test.cc
+  server/rpc/supervisor_test.cc
   LIBRARIES faltung_rpc faltung_proto)
 
 faltung_test(access_test SOURCES server/access/token_file_test.cc LIBRARIES faltung_access)
 
-faltung_test(services_test SOURCES
-  server/services/property_test.cc
-  server/services/unknown_fields_test.cc
+faltung_test(wire_test SOURCES server/wire/fields_test.cc LIBRARIES faltung_wire)
+
+faltung_test(batch_test SOURCES
+  server/batch/clip_gate_test.cc
+  server/batch/outbox_test.cc
+  server/batch/request_queue_test.cc
+  LIBRARIES faltung_batch)
+
+faltung_test(services_test SOURCES server/services/property_test.cc
   LIBRARIES faltung_client faltung_server)
 
 faltung_test(client_test SOURCES

@@ -4,7 +4,7 @@ faltung_library(faltung_rpc
     call.cc
     dispatcher.cc
     event_loop.cc
-    grpc_internals.cc
+    fixed_window.cc
     library_log.cc
     message_memory.cc
     supervisor.cc

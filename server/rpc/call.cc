@@ -4,7 +4,6 @@
 
 #include "server/base/errors.h"
 #include "server/base/retry.h"
-#include "server/rpc/grpc_internals.h"
 
 namespace faltung::rpc {
 namespace {
@@ -14,8 +13,8 @@ constexpr std::chrono::milliseconds kDeadlineMargin(20);
 }  // namespace
 
 Call::Call(EventLoop& loop, MessageMemory& memory)
-    : strand_(loop, this), memory_(memory), transport_(&context_) {
-  // This never completes for a call that no client comes to.
+    : strand_(loop, this, [this] { Flush(); }), memory_(memory), transport_(&context_) {
+  // This operation never completes if no client arrives for the call.
   context_.AsyncNotifyWhenDone(done_.Start());
 }
 
@@ -31,18 +30,20 @@ void Call::Begin(Tenant& tenant) {
   notes_.tenant = tenant.name();
 }
 
-absl::Status Call::CheckNotCompressed() {
-  const char* algorithm = RequestCompression(context_.c_call());
-  if (algorithm == nullptr) return absl::OkStatus();
-  // gRPC has ended the call already, in these words. This makes them the call's status here too.
-  Interrupt(Error(absl::StatusCode::kUnimplemented, "Compression algorithm '{}' is disabled.",
-                  algorithm));
-  return ClientIsGone();
+Call::State Call::state() const {
+  const uint64_t write_wait_id = write_wait_id_;
+  return {.tenant = tenant_,
+          .wait_id = write_wait_id != 0 ? write_wait_id : read_wait_id_.load(),
+          .is_writing = write_.is_pending || write_and_read_.is_writing(),
+          .is_kept_open = is_kept_open_,
+          .is_resting = is_resting_,
+          .held_bytes = held_bytes_,
+          .taken_bytes = taken_bytes_};
 }
 
 absl::StatusOr<Reservation> Call::ChargeRequest() {
   const auto bytes = static_cast<int64_t>(request_.Length());
-  held_bytes_.store(bytes, std::memory_order_relaxed);
+  set_held_bytes(bytes);
   if (bytes <= memory_.max_request_bytes()) return memory_.Charge(bytes, *tenant_);
   request_.Clear();
   return Error(absl::StatusCode::kResourceExhausted,
@@ -63,7 +64,7 @@ std::optional<Reservation> Call::TryReserve(int64_t bytes) {
 }
 
 Task<Reservation> Call::Reserve(int64_t bytes, bool holds_request, Strand& strand) {
-  held_bytes_.store(bytes, std::memory_order_relaxed);
+  set_held_bytes(bytes);
   std::optional<Reservation> memory = TryReserve(bytes);
   if (memory) co_return *std::move(memory);
   Flush();

@@ -1,4 +1,5 @@
-// One gRPC call of any kind, for a coroutine on the event loop. A second one may do the writing.
+// One gRPC call of any kind, for a coroutine on the event loop. A second coroutine may do the
+// writing.
 //
 // Messages are raw bytes. With typed ones, gRPC reports a message that does not parse like the end
 // of the input, and a stream would succeed on half of its samples.
@@ -10,11 +11,10 @@
 #include <grpcpp/generic/async_generic_service.h>
 #include <grpcpp/support/byte_buffer.h>
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
-#include <concepts>
 #include <cstdint>
-#include <functional>
 #include <mutex>
 #include <optional>
 #include <string>
@@ -25,11 +25,11 @@
 #include "server/base/log.h"
 #include "server/base/task.h"
 #include "server/base/tenant.h"
-#include "server/base/worker_pool.h"
 #include "server/rpc/event_loop.h"
+#include "server/rpc/loop_strand.h"
 #include "server/rpc/message_memory.h"
 #include "server/rpc/message_sizes.h"
-#include "server/rpc/strand.h"
+#include "server/rpc/supervised_call.h"
 #include "server/rpc/write_and_read.h"
 
 namespace faltung::rpc {
@@ -41,8 +41,9 @@ enum class SendTime {
   kWhenWaiting,
 };
 
-class Call {
-  // This comes first because the methods below deduce their types from it.
+class Call final : public SupervisedCall {
+  // Waits for `operation`, and gives the result of `then()`. This method comes first because the
+  // methods below deduce their types from it.
   template <typename Then>
   auto After(Operation& operation, Then then) {
     std::atomic<uint64_t>* const wait_id = &operation == &write_ ? &write_wait_id_ : &read_wait_id_;
@@ -60,16 +61,17 @@ class Call {
  public:
   Call(EventLoop& loop, MessageMemory& memory);
 
-  // That of the handler's coroutine.
-  Strand& strand() { return strand_; }
+  // The strand of the handler's coroutine.
+  LoopStrand& strand() { return strand_; }
 
   // Whether the client is known to be gone.
   bool is_cancelled() const {
     return cancelled_by_ != Party::kNeither || (!done_.is_pending && context_.IsCancelled());
   }
-  // The status to report once the client is gone: that of Interrupt if it came first, and
-  // otherwise what the client has seen.
+  // The status to report once the client is gone. That is the status of Interrupt if the server
+  // ended the call first, and otherwise the status that the client has seen.
   absl::Status ClientIsGone();
+  absl::Status CheckWanted() { return is_cancelled() ? ClientIsGone() : absl::OkStatus(); }
 
   // The one request of a unary or server-streaming call, or else the one last read.
   grpc::ByteBuffer& request() { return request_; }
@@ -84,36 +86,37 @@ class Call {
   void Begin(Tenant& tenant);
   Tenant& tenant() const { return *tenant_; }
   std::chrono::duration<double> age() const { return std::chrono::steady_clock::now() - start_; }
-  // A call that is kept open is not subject to the idle limit.
+  // These three set the fields of State.
   void set_kept_open(bool is_kept_open) { is_kept_open_ = is_kept_open; }
+  void set_resting(bool is_resting) { is_resting_ = is_resting; }
+  void set_held_bytes(int64_t bytes) { held_bytes_.store(bytes, std::memory_order_relaxed); }
   // Restarts the idle timer of a read that is waiting.
   void NoteActivity() {
     if (read_wait_id_ != 0) read_wait_id_ = ++wait_count_;
   }
-  // A call that rests has nothing to finish, so a drain does not wait for it.
-  void set_resting(bool is_resting) { is_resting_ = is_resting; }
-  void set_held_bytes(int64_t bytes) { held_bytes_.store(bytes, std::memory_order_relaxed); }
-  // Until then, a client that takes no response may still be reading earlier ones.
-  void set_client_busy_until(std::chrono::steady_clock::time_point time) {
-    client_busy_until_.store(time, std::memory_order_relaxed);
-  }
 
-  // Fails if the client compresses its requests.
-  absl::Status CheckNotCompressed();
+  // A slow reader gets small responses, so that little memory waits for it. After a stall they
+  // start at kSmallMessageBytes, and they grow with what the client then takes without a stall.
+  int64_t max_response_bytes() const {
+    return std::clamp((taken_bytes_ - taken_before_stall_) / kResponseGrowth, kSmallMessageBytes,
+                      kMaxResponseBytes);
+  }
+  bool is_slow() const { return max_response_bytes() < kFirstResponseBytes; }
 
   // Checks the size of request(), and charges it. Keep the result until the message is freed.
   absl::StatusOr<Reservation> ChargeRequest();
-  // The same for a request that is to be parsed. It waits its turn for the memory that that takes.
+  // The same for a request that is to be parsed. This waits in line for the memory of parsing.
   Task<Reservation> ReserveToParse();
-  // Only that memory, for `bytes` that are charged already, and for any of the call's coroutines.
+  // Waits in line for the memory of parsing `bytes` that are charged already. Any of the call's
+  // coroutines may call this, with its own strand.
   Task<Reservation> ReserveCopies(int64_t bytes, Strand& strand) {
     return Reserve((kParsedCopies - 1) * bytes, /*holds_request=*/true, strand);
   }
-  // Waits its turn for a message of this size. The call should hold no other meanwhile.
+  // Waits in line for a message of this size. The call should hold no other message meanwhile.
   Task<Reservation> ReserveInTurn(int64_t bytes) {
     return Reserve(bytes, /*holds_request=*/false, strand_);
   }
-  // Gives nothing if the call would have to wait.
+  // Gives nothing if the call would have to wait in line.
   std::optional<Reservation> TryReserve(int64_t bytes);
   MessageMemory& message_memory() { return memory_; }
 
@@ -125,7 +128,7 @@ class Call {
     });
   }
 
-  // Starts on the next Read early. request() is not to be touched until then.
+  // Starts the next Read early. request() must not be touched until that Read has returned.
   void ReadAhead() {
     is_reading_ahead_ = true;
     transport_.Read(&request_, read_.Start());
@@ -135,7 +138,9 @@ class Call {
   auto Read() {
     if (std::exchange(is_reading_ahead_, false)) {
       if (read_.is_pending) Flush();
-    } else if (unsent_.Valid() && unsent_.Length() <= kSmallMessageBytes) {
+    } else if (unsent_.Valid() &&
+               std::max(last_response_bytes_, held_bytes_.load()) <= kSmallMessageBytes) {
+      // Not after a large request: the next one would lie in gRPC uncharged while the write waits.
       write_and_read_.Start(context_.c_call(), unsent_, request_, read_.Start());
     } else {
       Flush();
@@ -149,19 +154,20 @@ class Call {
     return strand_.Perform([this](void* tag) { transport_.SendInitialMetadata(tag); });
   }
 
-  // Waits until the message before is on its way, and starts on this one. So a client that does
-  // not read holds up its own call, at the cost of one message. Gives a status.
+  // Waits until the previous message is on its way, and then starts to send this one. So a client
+  // that does not read holds up its own call, at the cost of one message. Gives a status.
   auto Write(grpc::ByteBuffer& message, SendTime timing = SendTime::kNow) {
     Flush();
     return After(write_, [this, &message, timing] {
       if (!write_.ok) return ClientIsGone();
+      taken_bytes_ += std::exchange(last_response_bytes_, message.Length());
       unsent_.Swap(&message);
       if (timing == SendTime::kNow) Flush();
       return absl::OkStatus();
     });
   }
 
-  // Starts on a message that was left for later, if there is one.
+  // Starts to send a message that was written with kWhenWaiting, if there is one.
   void Flush();
 
   // Waits until the last message is on its way. Gives a status.
@@ -170,52 +176,28 @@ class Call {
     return After(write_, [this] { return write_.ok ? absl::OkStatus() : ClientIsGone(); });
   }
 
-  // Runs `task` on a pool while the loop serves other calls. Gives its result, or throws.
-  template <typename T>
-  Task<T> RunOn(WorkerPool& pool, Task<T> task) {
-    return strand_.RunOn(pool, std::move(task), [this] { Flush(); });
-  }
-
-  // The same for a function that gives a status.
-  template <std::invocable Work>
-  Task<> RunOn(WorkerPool& pool, const Work& work) {
-    return RunOn(pool, Defer<void>(std::cref(work)));
-  }
-
   // Lets go of the request, and waits until the last message is on its way.
   Task<> FinishWriting();
 
-  // Ends the call. Gives `status`, or else why that did not reach the client.
+  // Ends the call. Gives `status`, or else the reason why it did not reach the client.
   Task<> Finish(absl::Status status);
 
-  // The methods below are for the supervisor, on another thread, once the call has been accepted.
-
-  // Identifies the current wait for the client: each wait has a new id, and 0 means no wait. While
-  // a write waits, reads do not count.
-  uint64_t wait_id() const {
-    const uint64_t id = write_wait_id_.load(std::memory_order_relaxed);
-    return id != 0 ? id : read_wait_id_.load(std::memory_order_relaxed);
-  }
-  bool is_resting() const { return is_resting_; }
-  bool is_kept_open() const { return is_kept_open_; }
-  std::chrono::steady_clock::time_point client_busy_until() const {
-    return client_busy_until_.load(std::memory_order_relaxed);
-  }
-  // The size of the last request or reservation, which a call that is writing probably still holds.
-  int64_t held_bytes() const { return held_bytes_.load(std::memory_order_relaxed); }
-  // Whether a response is waiting for the client to take it.
-  bool is_writing() const { return write_.is_pending || write_and_read_.is_writing(); }
-  // Ends the call for the client at once. To the handler it looks as if the client were gone.
-  void Interrupt(const absl::Status& status);
+  State state() const override;
+  void NoteStall() override { taken_before_stall_ = taken_bytes_.load(); }
+  void Interrupt(const absl::Status& status) override;
 
  private:
   enum class Party { kNeither, kClient, kServer };
+
+  static constexpr int64_t kFirstResponseBytes = 256 << 10;
+  // Responses grow slowly, because a client's buffers take the first megabytes however it reads.
+  static constexpr int64_t kResponseGrowth = 32;
 
   // Gives the party that cancelled the call first.
   Party NoteCancelledBy(Party party);
   Task<Reservation> Reserve(int64_t bytes, bool holds_request, Strand& strand);
 
-  Strand strand_;
+  LoopStrand strand_;
   MessageMemory& memory_;
   grpc::GenericServerContext context_;
   grpc::GenericServerAsyncReaderWriter transport_;
@@ -229,8 +211,11 @@ class Call {
   uint64_t wait_count_ = 0;
   std::atomic<bool> is_kept_open_ = false;
   std::atomic<bool> is_resting_ = false;
-  std::atomic<std::chrono::steady_clock::time_point> client_busy_until_{};
   std::atomic<int64_t> held_bytes_ = 0;
+  std::atomic<int64_t> taken_bytes_ = 0;
+  // taken_bytes_ at the last stall. A new call starts with responses of kFirstResponseBytes.
+  std::atomic<int64_t> taken_before_stall_ = -kResponseGrowth * kFirstResponseBytes;
+  int64_t last_response_bytes_ = 0;
   std::mutex interrupt_mutex_;
   std::atomic<Party> cancelled_by_ = Party::kNeither;
   absl::Status interruption_;  // Valid only if the server has cancelled the call.

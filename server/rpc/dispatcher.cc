@@ -76,7 +76,6 @@ Task<> Dispatcher::Run(const Method& method, const access::Caller& caller, Call&
 }
 
 Task<> Dispatcher::AdmitAndHandle(const Method& method, const access::Caller& caller, Call& call) {
-  CO_RETURN_IF_ERROR(call.CheckNotCompressed());
   CO_RETURN_IF_ERROR(caller.Check(method.policy.role));
   CO_ASSIGN_OR_RETURN(const Admission::Ticket ticket,
                       dependencies_.admission.Admit(method.policy, *caller.tenant));

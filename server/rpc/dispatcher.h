@@ -48,7 +48,7 @@ class Dispatcher {
   void Serve(EventLoop& loop, std::vector<Method> methods);
 
  private:
-  // One of these is always waiting.
+  // Waits for a call, starts the next AcceptNext, and serves the call.
   Detached AcceptNext();
   Task<> Run(const Method& method, const access::Caller& caller, Call& call);
   Task<> AdmitAndHandle(const Method& method, const access::Caller& caller, Call& call);

@@ -10,8 +10,6 @@
 namespace faltung::rpc {
 namespace {
 
-constexpr int kUpdatesPerSlowPass = 10;
-
 int64_t BudgetBytes(int64_t max_request_bytes, int64_t main_bytes) {
   return std::max(main_bytes / 4,
                   (kParsedCopies + 1) * std::max(max_request_bytes, kMaxResponseBytes));
@@ -33,6 +31,11 @@ MessageMemory::MessageMemory(int64_t max_request_bytes, MemoryBudget& main)
   Update({});
 }
 
+int64_t MessageMemory::used() const {
+  const int64_t all = budget_.used();
+  return std::max(std::min(all, limit()), all - spare_loan_);
+}
+
 Reservation MessageMemory::Charge(int64_t bytes, Tenant& tenant) {
   if (bytes <= kSmallMessageBytes) return {};
   Reservation memory = budget_.Charge(bytes);
@@ -42,12 +45,12 @@ Reservation MessageMemory::Charge(int64_t bytes, Tenant& tenant) {
 
 bool MessageMemory::HasRoom(int64_t bytes, const Tenant& tenant) const {
   return bytes <= kSmallMessageBytes ||
-         (!has_queue_ && bytes <= room() && tenant.HasRoomForMessage(bytes));
+         (!is_line_blocked_ && bytes <= room() && tenant.HasRoomForMessage(bytes));
 }
 
 void MessageMemory::Enqueue(Waiter waiter) {
   const std::lock_guard lock(mutex_);
-  waiters_.push_back(std::move(waiter));
+  line_.push_back(std::move(waiter));
 }
 
 absl::Status MessageMemory::Refusal() const {
@@ -57,47 +60,36 @@ absl::Status MessageMemory::Refusal() const {
       budget_.used()));
 }
 
-void MessageMemory::NoteRefusal(const absl::Status& status, const Tenant& tenant) {
-  if (!RetrySource(status)) return;
-  const std::lock_guard lock(mutex_);
-  has_main_refused_ |= main_.HasDeferred(status);
-  // Like the server's own, a tenant's messages are entitled to a quarter.
-  if (tenant.memory().HasDeferred(status) && tenant.message_bytes() > tenant.memory().limit() / 4) {
-    refused_tenants_.insert(&tenant);
-  }
-}
-
-void MessageMemory::Update(const CallCounts& calls) {
+MessageMemory::Pressure MessageMemory::Update(const CallCounts& calls) {
+  Pressure pressure;
   int64_t waiting_bytes = 0;
-  int64_t window_bytes = calls.stalled * window_bytes_;
   std::unique_lock lock(mutex_);
-  const bool has_main_refused = std::exchange(has_main_refused_, false);
-  needed_within_ = std::exchange(refused_tenants_, {});
-  for (const Waiter& waiter : waiters_) {
-    window_bytes += window_bytes_;
+  // gRPC fills the window of each call that the server is not reading.
+  const int64_t window_bytes = (calls.stalled + std::ssize(line_)) * window_bytes_;
+  for (const Waiter& waiter : line_) {
     if (waiter.tenant->HasRoomForMessage(waiter.bytes)) {
       waiting_bytes += waiter.bytes;
     } else {
-      needed_within_.insert(waiter.tenant);
+      pressure.full_tenants.insert(waiter.tenant);
     }
   }
   lock.unlock();
 
-  // A quarter of the budget is kept free for the messages that come before the next update.
-  const int64_t wanted =
-      std::max<int64_t>(0, budget_.used() + waiting_bytes + window_bytes - limit() / 4 * 3);
-  Borrow(wanted);
+  const int64_t low_watermark = limit() / 4 * 3;
+  const int64_t wanted = budget_.used() + waiting_bytes + window_bytes - low_watermark;
+  pressure.wants_loan = wanted > 0;
+  Borrow(std::max<int64_t>(0, wanted));
   is_short_ = loan_.bytes() < wanted;
-  is_needed_ = is_short_ || (has_main_refused && wanted > 0);
-  loan_for_room_ = std::max<int64_t>(0, loan_.bytes() - window_bytes);
-  WakeWaiters();
-  loan_for_messages_ = std::clamp<int64_t>(budget_.used() - limit(), 0, loan_for_room_);
+  spare_loan_ = std::max<int64_t>(0, loan_.bytes() - window_bytes);
+  MoveLine();
   ResizeQuota(calls.open);
+  return pressure;
 }
 
 void MessageMemory::ResizeQuota(int64_t open_calls) {
-  // Requests that we hold count against the quota too. So it covers this budget, the loan and what
-  // the main budget has free, plus this budget's size again for messages that are still arriving.
+  // Requests that the server holds count against the quota too. So the quota covers this budget,
+  // the loan and what the main budget has free, plus this budget's size again for messages that are
+  // still arriving.
   const int64_t usual =
       2 * limit() + loan_.bytes() + std::max<int64_t>(0, main_.available(Need::kRunningStream));
   // All calls may send their largest message at the same moment. If the process has the memory for
@@ -114,32 +106,35 @@ void MessageMemory::Borrow(int64_t bytes) {
   loan_ = main_.Charge(loan_.bytes() + more.bytes());
 }
 
-// The line must move even if those who hold the memory never free it, because its head may only
-// have a half-close to deliver, or a client that reads at once. So one waiter passes with each
-// update, provided that the last one to pass has freed its message. If it has not, one passes with
-// every tenth update, until the budget is overdrawn by half.
+// The line must move even if the calls that hold the memory never free it, because the first in
+// line may only have a half-close to deliver, or a client that reads at once. So one call passes
+// with each update, if the last one to pass has freed its message. Otherwise one passes after a
+// pause: a second for each eighth of the budget that is overdrawn, and at least one second.
 bool MessageMemory::MayPassWithoutRoom() const {
-  return budget_.used() <= used_at_pass_ ||
-         (updates_since_pass_ >= kUpdatesPerSlowPass && room() > -limit() / 2);
+  constexpr int64_t kUpdatesPerSecond = 10;
+  const int64_t seconds = std::max<int64_t>(1, -room() / (limit() / 8));
+  return budget_.used() <= used_at_pass_ || updates_since_pass_ >= seconds * kUpdatesPerSecond;
 }
 
-void MessageMemory::WakeWaiters() {
+void MessageMemory::MoveLine() {
   const std::lock_guard lock(mutex_);
-  // A woken call may give its reservation back before its message arrives, so the count is our own.
+  // A call that is woken may give its reservation back before its request arrives, so room() alone
+  // would let too many calls go on.
   int64_t free_bytes = room();
   bool is_blocked = false;
   ++updates_since_pass_;
-  if (waiters_.empty() && updates_since_pass_ >= kUpdatesPerSlowPass) used_at_pass_ = INT64_MAX;
   bool may_pass = MayPassWithoutRoom();
-  std::erase_if(waiters_, [&](const Waiter& waiter) {
+  std::erase_if(line_, [&](const Waiter& waiter) {
     if (waiter.has_left()) {
       waiter.wake({});
       return true;
     }
+    // A call that waits for its own tenant's limit holds up no other call.
     const bool fits_tenant = waiter.tenant->HasRoomForMessage(waiter.bytes);
-    // One that waits for its own tenant's limit holds up no other.
     is_blocked |= fits_tenant && waiter.bytes > free_bytes;
     if (!fits_tenant || is_blocked) {
+      // A tenant that is far past its limit may finish the requests that it holds, but read no
+      // more.
       const bool is_eligible = waiter.holds_request || !waiter.tenant->has_twice_its_limit();
       if (!is_eligible || !std::exchange(may_pass, false)) return false;
       used_at_pass_ = budget_.used();
@@ -149,7 +144,7 @@ void MessageMemory::WakeWaiters() {
     waiter.wake(Charge(waiter.bytes, *waiter.tenant));
     return true;
   });
-  has_queue_ = is_blocked;
+  is_line_blocked_ = is_blocked;
 }
 
 }  // namespace faltung::rpc

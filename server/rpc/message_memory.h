@@ -1,12 +1,10 @@
 // The memory of all calls' large messages. Any thread may call it.
 //
-// gRPC shows a message only once it has all of it, so one that has arrived is charged and served,
-// however full the budget is. To bring the total down again, a call waits between messages, when it
-// holds nothing, until there is room for another like its last.
-//
-// A request stays in memory until its client has read the answer, which may take long. So before
-// anyone waits, the budget borrows what the main budget can spare. If that is not enough, memory is
-// short: new work is refused, and the supervisor ends calls that have stopped reading.
+// gRPC shows a message only once it has all of it, so a request that has arrived is always charged
+// and served. Messages have a budget of their own, and borrow what the main budget can spare. Two
+// watermarks bound them. Above the low one, a quarter of the budget from full, memory is short and
+// new work is refused. At the high one, when budget and loan are full, a call waits in line before
+// it reads another large request. The line never stops, so every admitted stream runs to its end.
 
 #ifndef FALTUNG_SERVER_RPC_MESSAGE_MEMORY_H_
 #define FALTUNG_SERVER_RPC_MESSAGE_MEMORY_H_
@@ -21,7 +19,6 @@
 #include <mutex>
 #include <set>
 
-#include "server/base/budget.h"
 #include "server/base/memory_budget.h"
 #include "server/base/process_limits.h"
 #include "server/base/tenant.h"
@@ -32,21 +29,27 @@ class MessageMemory {
  public:
   struct CallCounts {
     int64_t open = 0;
-    int64_t stalled = 0;  // Their clients are not reading, so they probably have a full window.
+    int64_t stalled = 0;  // Their clients are not reading, so each probably fills its window.
   };
 
+  // A call in the line.
   struct Waiter {
     int64_t bytes;
     Tenant* tenant;
-    // Whether it needs the memory to parse a message, which it then frees. Such waiters could hold
-    // all of a tenant's memory between them, so they may pass its limit.
+    // Whether the call needs the memory to parse a request, which it then frees.
     bool holds_request;
     std::function<bool()> has_left;
-    // Called once, with nothing if the waiter has left.
+    // Called once: with the memory, or with an empty reservation if the call has left.
     std::function<void(Reservation)> wake;
   };
 
-  // The budget's size follows from the main budget's, which must outlive this object.
+  // What Update has found.
+  struct Pressure {
+    bool wants_loan = false;               // The messages need memory from the main budget.
+    std::set<const Tenant*> full_tenants;  // They have a call that waits for their own limit.
+  };
+
+  // The size of the budget follows from that of `main`, which must outlive this object.
   MessageMemory(int64_t max_request_bytes, MemoryBudget& main);
 
   int64_t max_request_bytes() const { return max_request_bytes_; }
@@ -56,34 +59,27 @@ class MessageMemory {
   const grpc::ResourceQuota& quota() const { return quota_; }
 
   int64_t limit() const { return budget_.limit(); }
-  // Without what the main budget has taken over.
-  int64_t used() const { return budget_.used() - loan_for_messages_; }
+  // For the metrics. Bytes that the loan covers are left out, because the main budget shows them.
+  int64_t used() const;
 
   // Never fails. A small message costs nothing.
   Reservation Charge(int64_t bytes, Tenant& tenant);
-  // Whether a message of this size fits, and would pass nobody who waits.
+  // Whether a message of this size fits, and would overtake no call in the line.
   bool HasRoom(int64_t bytes, const Tenant& tenant) const;
   void Enqueue(Waiter waiter);
 
   bool is_short() const { return is_short_; }
-  // The refusal of new work for which there is no room.
+  // The status with which new work is refused while memory is short.
   absl::Status Refusal() const;
-  // For each status that may be a refusal by the main budget or by the tenant's. Messages may have
-  // the memory that it lacked.
-  void NoteRefusal(const absl::Status& status, const Tenant& tenant);
 
-  // Adjusts the loan and the quota, and wakes waiters in order. One thread calls this about ten
-  // times a second.
-  void Update(const CallCounts& calls);
-  // As of the last Update, and for its thread: whether other work lacks memory that messages hold,
-  // on the whole server or within this tenant's limit.
-  bool is_needed() const { return is_needed_; }
-  bool IsNeededWithin(const Tenant& tenant) const { return needed_within_.contains(&tenant); }
+  // Adjusts the loan and the quota, and moves the line. One thread calls this about ten times a
+  // second.
+  Pressure Update(const CallCounts& calls);
 
  private:
-  int64_t room() const { return budget_.limit() + loan_for_room_ - budget_.used(); }
+  int64_t room() const { return limit() + spare_loan_ - budget_.used(); }
   void Borrow(int64_t bytes);
-  void WakeWaiters();
+  void MoveLine();
   bool MayPassWithoutRoom() const;
   void ResizeQuota(int64_t open_calls);
 
@@ -95,21 +91,16 @@ class MessageMemory {
   grpc::ResourceQuota quota_;
 
   Reservation loan_;
-  // As of the last waiter that passed without room.
-  int64_t used_at_pass_ = INT64_MAX;
-  int64_t updates_since_pass_ = 0;
-  bool is_needed_ = false;
-  std::set<const Tenant*> needed_within_;
-  std::atomic<int64_t> loan_for_room_ = 0;      // What is left of it after the windows.
-  std::atomic<int64_t> loan_for_messages_ = 0;  // The part of that which is in use.
+  // The bytes of the loan, less those that are set aside for flow-control windows.
+  std::atomic<int64_t> spare_loan_ = 0;
   std::atomic<bool> is_short_ = false;
-  std::atomic<bool> has_queue_ = false;
 
   std::mutex mutex_;
-  std::list<Waiter> waiters_;
-  // Since the last Update.
-  bool has_main_refused_ = false;
-  std::set<const Tenant*> refused_tenants_;
+  std::list<Waiter> line_;
+  std::atomic<bool> is_line_blocked_ = false;
+  // The budget's use when a call last passed without room, and the updates since then.
+  int64_t used_at_pass_ = INT64_MAX;
+  int64_t updates_since_pass_ = 0;
 };
 
 }  // namespace faltung::rpc

@@ -15,7 +15,7 @@ inline constexpr int64_t kMaxResponseBytes = int64_t{1} << 20;
 inline constexpr int64_t kSmallMessageBytes = 32 << 10;
 
 // The smallest flow-control window. gRPC takes in this much whether or not the call reads, so
-// making a call wait for a smaller request would save nothing.
+// making a call wait in line for a smaller request would save nothing.
 inline constexpr int64_t kMinWindowBytes = 256 << 10;
 
 // Parsing a message takes up to this many times its size in memory, the message itself included.

@@ -5,18 +5,32 @@
 #include <algorithm>
 #include <condition_variable>
 #include <functional>
+#include <span>
 #include <utility>
 
 #include "server/base/errors.h"
 #include "server/base/retry.h"
+#include "server/rpc/message_sizes.h"
 
 namespace faltung::rpc {
 namespace {
 
 constexpr Supervisor::Seconds kMaxInterval(0.1);
-// A client has stopped reading if it takes no response for this long after it could have played the
-// earlier ones.
-constexpr Supervisor::Seconds kMaxStall(10);
+
+// How long a response has waited beyond the time that the slowest reader could need.
+//
+// A client's gRPC takes in megabytes at once, and asks for more only when its program has read most
+// of them. Nothing on the wire tells a steady reader from one that has stopped. So a client gets
+// the time to read all that its buffers could hold, at the rate of 16-bit samples at 8 kHz.
+Supervisor::Seconds Overdue(Supervisor::Seconds waited, int64_t taken_bytes) {
+  constexpr int64_t kMaxBufferedBytes = 16 << 20;
+  constexpr double kMinBytesPerSecond = 16000;
+  const auto buffered = static_cast<double>(std::min(taken_bytes, kMaxBufferedBytes));
+  return waited - Supervisor::Seconds(buffered / kMinBytesPerSecond);
+}
+
+// A client has stopped reading once a response is overdue by this much.
+constexpr Supervisor::Seconds kMaxOverdue(10);
 
 Detached MeasureLag(EventLoop& loop, monitoring::Metrics& metrics) {
   const auto start = std::chrono::steady_clock::now();
@@ -27,16 +41,16 @@ Detached MeasureLag(EventLoop& loop, monitoring::Metrics& metrics) {
 
 }  // namespace
 
-void Supervisor::Start(EventLoop& loop) {
-  thread_ = std::jthread([this, &loop](const std::stop_token& stop) {
+void Supervisor::Start(EventLoop& loop, monitoring::Metrics& metrics) {
+  thread_ = std::jthread([this, &loop, &metrics](const std::stop_token& stop) {
     pthread_setname_np(pthread_self(), "faltung-watch");
     const Seconds interval = std::min(kMaxInterval, idle_limit_ / 8);
     std::mutex mutex;
     std::unique_lock lock(mutex);
     std::condition_variable_any pause;
     while (!pause.wait_for(lock, stop, interval, [&] { return stop.stop_requested(); })) {
-      memory_.Update(InspectCalls());
-      MeasureLag(loop, metrics_);
+      Inspect(Clock::now());
+      MeasureLag(loop, metrics);
     }
   });
 }
@@ -55,7 +69,6 @@ absl::Status Supervisor::IdleError() const {
 
 void Supervisor::NoteStatus(const absl::Status& status, const Tenant& tenant) {
   if (!RetrySource(status)) return;
-  memory_.NoteRefusal(status, tenant);
   const std::lock_guard lock(mutex_);
   if (tenant.memory().HasDeferred(status)) {
     refusing_tenants_.insert(&tenant);
@@ -67,7 +80,7 @@ void Supervisor::NoteStatus(const absl::Status& status, const Tenant& tenant) {
 bool Supervisor::has_work() const {
   const std::lock_guard lock(mutex_);
   return std::ranges::any_of(calls_, [](const Watched& watched) {
-    return watched.delays_drain && !watched.call->is_resting();
+    return watched.delays_drain && !watched.call->state().is_resting;
   });
 }
 
@@ -76,71 +89,69 @@ void Supervisor::EndAll(const absl::Status& status) {
   for (const Watched& watched : calls_) watched.call->Interrupt(status);
 }
 
-MessageMemory::CallCounts Supervisor::InspectCalls() {
-  const std::lock_guard lock(mutex_);
-  const Clock::time_point now = Clock::now();
-  std::vector<const Watched*> stalled;
-  for (Watched& watched : calls_) {
-    Call& call = *watched.call;
-    if (const uint64_t wait_id = call.wait_id(); wait_id != watched.wait_id || wait_id == 0) {
-      watched.wait_id = wait_id;
-      watched.since = now;
-    } else if (now - watched.since >= idle_limit_ && IsSubjectToIdleLimit(call, now)) {
-      call.Interrupt(IdleError());
-    } else if (call.is_writing()) {
-      stalled.push_back(&watched);
-    }
-  }
+void Supervisor::Inspect(Clock::time_point now) {
+  std::unique_lock lock(mutex_);
+  std::vector<Stalled> stalled = TimeOutCalls(now);
   const MessageMemory::CallCounts counts = {std::ranges::count_if(calls_, &Watched::delays_drain),
                                             std::ssize(stalled)};
-  FreeMemory(stalled, now);
+  FreeMemory(std::move(stalled));
   has_server_refused_ = false;
   refusing_tenants_.clear();
-  return counts;
+  // The update may evict from the cache, for which no new call should wait.
+  lock.unlock();
+  pressure_ = memory_.Update(counts);
 }
 
-bool Supervisor::IsSubjectToIdleLimit(const Call& call, Clock::time_point now) const {
-  if (!call.is_kept_open()) return true;
-  // A client that never reads must not keep newcomers out by asking to be kept open.
-  return call.is_writing() && now - call.client_busy_until() >= idle_limit_ &&
-         (has_server_refused_ || refusing_tenants_.contains(&call.tenant()));
-}
-
-void Supervisor::FreeMemory(const std::vector<const Watched*>& stalled,
-                            Clock::time_point now) const {
-  // Ending a call with small messages frees only its window, which is worth it only if they are
-  // many.
-  const bool windows_matter = std::ssize(stalled) * memory_.window_bytes() > memory_.limit() / 4;
-  struct Candidate {
-    bool is_past_limit;
-    int64_t bytes;
-    Call* call;
-  };
-  std::vector<Candidate> candidates;
-  for (const Watched* watched : stalled) {
-    Call& call = *watched->call;
-    const int64_t bytes = call.held_bytes();
-    const bool has_stopped = now - std::max(watched->since, call.client_busy_until()) >= kMaxStall;
-    const bool is_large = bytes > kSmallMessageBytes;
-    const bool is_past_limit =
-        memory_.is_needed() && is_large && call.tenant().has_twice_its_limit();
-    const bool is_in_the_way = (memory_.is_needed() && (is_large || windows_matter)) ||
-                               (memory_.IsNeededWithin(call.tenant()) && is_large);
-    if (is_past_limit || (has_stopped && is_in_the_way))
-      candidates.push_back({is_past_limit, bytes, &call});
+std::vector<Supervisor::Stalled> Supervisor::TimeOutCalls(Clock::time_point now) {
+  std::vector<Stalled> stalled;
+  for (Watched& watched : calls_) {
+    const SupervisedCall::State state = watched.call->state();
+    if (state.wait_id == 0 || state.wait_id != watched.wait_id) {
+      watched.wait_id = state.wait_id;
+      watched.wait_start = now;
+      continue;
+    }
+    const Seconds waited = now - watched.wait_start;
+    const Seconds overdue = Overdue(waited, state.taken_bytes);
+    // A client that never reads must not keep newcomers out by asking to be kept open.
+    const bool keeps_others_out = state.is_writing && overdue >= idle_limit_ &&
+                                  (has_server_refused_ || refusing_tenants_.contains(state.tenant));
+    if (state.is_kept_open ? keeps_others_out : waited >= idle_limit_) {
+      watched.call->Interrupt(IdleError());
+    } else if (state.is_writing) {
+      watched.call->NoteStall();
+      stalled.push_back({watched.call, state, overdue >= kMaxOverdue});
+    }
   }
-  std::ranges::stable_sort(candidates, std::greater(), [](const Candidate& one) {
-    return std::pair(one.is_past_limit, one.bytes);
+  return stalled;
+}
+
+void Supervisor::FreeMemory(std::vector<Stalled> stalled) const {
+  const bool server_lacks = memory_.is_short() || (has_server_refused_ && pressure_.wants_loan);
+  // A tenant's messages are entitled to a quarter of its limit, as the server's are.
+  const auto tenant_lacks = [&](const Tenant* tenant) {
+    return pressure_.full_tenants.contains(tenant) ||
+           (refusing_tenants_.contains(tenant) &&
+            tenant->message_bytes() > tenant->memory().limit() / 4);
+  };
+  const auto is_past_limit = [&](const Stalled& one) {
+    return server_lacks && one.state.held_bytes > kSmallMessageBytes &&
+           one.state.tenant->has_twice_its_limit();
+  };
+  std::erase_if(stalled, [&](const Stalled& one) {
+    const bool is_in_the_way = server_lacks || tenant_lacks(one.state.tenant);
+    return !(one.has_stopped_reading && is_in_the_way) && !is_past_limit(one);
   });
-  // A few at a time, because that may be enough.
-  candidates.resize((candidates.size() + 7) / 8);
-  for (const Candidate& candidate : candidates) {
-    candidate.call->Interrupt(absl::ResourceExhaustedError(
-        candidate.is_past_limit
-            ? "this tenant's messages take more than twice its max-memory-bytes, and other tenants "
-              "need the memory; send smaller chunks"
-            : "the output is not being read, and other calls need the memory (--max-memory-bytes); "
-              "read while you write"));
+  // Only the eighth that holds the most is ended, because that may free enough.
+  std::ranges::sort(stalled, std::greater(),
+                    [](const Stalled& one) { return one.state.held_bytes; });
+  for (const Stalled& one : std::span(stalled).first((stalled.size() + 7) / 8)) {
+    one.call->Interrupt(absl::ResourceExhaustedError(
+        one.has_stopped_reading
+            ? "the output is not being read, and other calls need the memory (--max-memory-bytes); "
+              "read while you write"
+            : "this tenant's messages take more than twice its max-memory-bytes, and other tenants "
+              "need the memory; send smaller chunks"));
   }
 }
 

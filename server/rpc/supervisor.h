@@ -1,6 +1,6 @@
-// Tracks all open calls. Ten times a second it times out those that are idle, has MessageMemory
-// serve those that wait, and measures the event loop's lag. It ends the calls that are left when
-// the server stops. Any thread may call it.
+// Tracks all open calls. Ten times a second it ends those that are idle or that have stopped
+// reading, updates the MessageMemory, and measures the event loop's lag. It also ends the calls
+// that are left when the server stops. Any thread may call it.
 
 #ifndef FALTUNG_SERVER_RPC_SUPERVISOR_H_
 #define FALTUNG_SERVER_RPC_SUPERVISOR_H_
@@ -17,24 +17,27 @@
 #include <vector>
 
 #include "server/monitoring/metrics.h"
-#include "server/rpc/call.h"
 #include "server/rpc/event_loop.h"
 #include "server/rpc/message_memory.h"
+#include "server/rpc/supervised_call.h"
 
 namespace faltung::rpc {
 
 class Supervisor {
  public:
+  using Clock = std::chrono::steady_clock;
   using Seconds = std::chrono::duration<double>;
 
-  Supervisor(Seconds idle_limit, MessageMemory& memory, monitoring::Metrics& metrics)
-      : idle_limit_(idle_limit), memory_(memory), metrics_(metrics) {}
+  Supervisor(Seconds idle_limit, MessageMemory& memory)
+      : idle_limit_(idle_limit), memory_(memory) {}
 
-  // The loop must outlive the supervisor, and the metrics must outlive the loop.
-  void Start(EventLoop& loop);
+  // Starts the thread that calls Inspect. The loop must outlive the supervisor, and the metrics
+  // must outlive the loop.
+  void Start(EventLoop& loop, monitoring::Metrics& metrics);
+  void Inspect(Clock::time_point now);
 
-  // Watches a call for as long as the result lives. A drain waits for it if `delays_drain`.
-  auto Watch(Call& call, bool delays_drain) {
+  // Watches a call for as long as the result lives. A drain waits for the call if `delays_drain`.
+  auto Watch(SupervisedCall& call, bool delays_drain) {
     const std::lock_guard lock(mutex_);
     return absl::Cleanup([this, entry = calls_.insert(calls_.end(), {&call, delays_drain})] {
       const std::lock_guard end_lock(mutex_);
@@ -42,7 +45,7 @@ class Supervisor {
     });
   }
 
-  // OK until StartDraining, and then what a new call is to be told.
+  // OK until StartDraining, and from then on the status with which new calls are refused.
   absl::Status CheckServing() const;
   void StartDraining() { is_draining_ = true; }
   bool is_draining() const { return is_draining_; }
@@ -50,33 +53,39 @@ class Supervisor {
   Seconds idle_limit() const { return idle_limit_; }
   absl::Status IdleError() const;
 
-  // For the status of each call. While newcomers are refused, calls that do not read must give way.
+  // Takes each status that may be a refusal under overload. A client that has stopped reading is
+  // left alone for as long as nobody is refused.
   void NoteStatus(const absl::Status& status, const Tenant& tenant);
 
+  // Whether any open call delays a drain.
   bool has_work() const;
   void EndAll(const absl::Status& status);
 
  private:
-  using Clock = std::chrono::steady_clock;
-
   struct Watched {
-    Call* call;
+    SupervisedCall* call;
     bool delays_drain;
-    uint64_t wait_id;         // As last seen,
-    Clock::time_point since;  // and when that was first seen.
+    uint64_t wait_id;              // The call's wait at the last inspection.
+    Clock::time_point wait_start;  // When that wait was first seen.
+  };
+  // A call whose response has been waiting since the last inspection or longer.
+  struct Stalled {
+    SupervisedCall* call;
+    SupervisedCall::State state;
+    bool has_stopped_reading;
   };
 
-  MessageMemory::CallCounts InspectCalls();
-  bool IsSubjectToIdleLimit(const Call& call, Clock::time_point now) const;
-  void FreeMemory(const std::vector<const Watched*>& stalled, Clock::time_point now) const;
+  std::vector<Stalled> TimeOutCalls(Clock::time_point now);
+  void FreeMemory(std::vector<Stalled> stalled) const;
 
   const Seconds idle_limit_;
   MessageMemory& memory_;
-  monitoring::Metrics& metrics_;
   std::atomic<bool> is_draining_ = false;
+  MessageMemory::Pressure pressure_;  // As of the last inspection.
+
   mutable std::mutex mutex_;
   std::list<Watched> calls_;
-  // Who has refused new work since the last inspection.
+  // Whose limits have refused work since the last inspection.
   bool has_server_refused_ = false;
   std::set<const Tenant*> refusing_tenants_;
   std::jthread thread_;

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "server/rpc/grpc_internals.h"
+#include "server/rpc/fixed_window.h"
 
 namespace faltung::rpc {
 
@@ -12,7 +12,7 @@ void ConfigureTransport(const TransportOptions& options, const MessageMemory& me
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
 
   // gRPC would check a message's size only once it has all of it, and Call does that with a clearer
-  // error. What bounds messages on their way in is the quota.
+  // error. The quota bounds the messages that are still arriving.
   builder.SetMaxReceiveMessageSize(-1);
   builder.SetResourceQuota(memory.quota());
   FixWindow(memory.window_bytes(), builder);
@@ -23,7 +23,8 @@ void ConfigureTransport(const TransportOptions& options, const MessageMemory& me
   builder.AddChannelArgument("grpc.server.max_pending_requests", max_waiting_calls);
   builder.AddChannelArgument("grpc.server.max_pending_requests_hard_limit", 3 * max_waiting_calls);
 
-  // Nothing bounds what a compressed message grows to.
+  // Nothing bounds what a compressed message grows to. gRPC answers UNIMPLEMENTED by itself, and to
+  // the handler the call looks cancelled.
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
 

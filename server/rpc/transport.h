@@ -12,7 +12,7 @@
 namespace faltung::rpc {
 
 struct TransportOptions {
-  int64_t max_calls;  // That may arrive at once, and all be admitted.
+  int64_t max_calls;  // How many calls may arrive at once, and all be admitted.
   double idle_seconds;
   double keepalive_seconds;
 };

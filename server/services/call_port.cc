@@ -1,9 +1,9 @@
 #include "server/services/call_port.h"
 
-#include <chrono>
 #include <utility>
 
-#include "server/services/proto_conversion.h"
+#include "server/wire/messages.h"
+#include "server/wire/proto_conversion.h"
 
 namespace faltung::services {
 namespace {
@@ -13,62 +13,46 @@ constexpr int64_t kMaxReadAheadBytes = int64_t{2} << 20;
 
 }  // namespace
 
-Task<std::optional<Reservation>> CallPort::ReadConfigPart() {
-  const bool has_request = co_await call().Read();
-  if (!has_request) co_return std::nullopt;
-  CO_ASSIGN_OR_RETURN(Reservation memory, co_await call().ReserveToParse());
-  co_return std::optional(std::move(memory));
-}
-
-absl::Status CallPort::ParseConfigPart(v1::ConvolveRequest& request) {
-  return Parse(call().request(), request);
-}
-
-void CallPort::Begin(double bytes_per_second) { pace_.AddBytesPerSecond(bytes_per_second); }
-
-Task<StreamPort::Request> CallPort::Read() {
-  request_.Release();
-  memory_ = {};
-  // The next request is probably as large. It may be long in coming, so nothing is held for it.
-  if (size_ > pace_.max_unqueued_bytes() && !next_memory_) {
-    CO_RETURN_IF_ERROR((co_await call().ReserveInTurn(size_)).status());
+Task<CallPort::Received> CallPort::Read() {
+  // The next request is probably as large as the last. It may be long in coming, so the reservation
+  // is given back at once.
+  if (chunk_bytes_ > rpc::kMinWindowBytes && !next_memory_) {
+    CO_RETURN_IF_ERROR((co_await call_.ReserveInTurn(chunk_bytes_)).status());
   }
   next_memory_.reset();
   // If the client is gone rather than done, a write or the next heavy slice finds that out.
-  const bool has_request = co_await call().Read();
-  if (!has_request) co_return Request();
-  size_ = static_cast<int64_t>(call().request().Length());
-  CO_ASSIGN_OR_RETURN(memory_, call().ChargeRequest());
-  CO_RETURN_IF_ERROR(request_.Read(call().request()));
-  if (request_.kind() == v1::ConvolveRequest::kSamples) co_return Request{request_.samples()};
-  co_return Request{.other = &request_.message()};
+  const bool has_request = co_await call_.Read();
+  Received received;
+  if (!has_request) co_return std::move(received);
+  CO_ASSIGN_OR_RETURN(Reservation memory, call_.ChargeRequest());
+  CO_ASSIGN_OR_RETURN(received.request, wire::Request::Read(call_.request(), std::move(memory)));
+  const bool is_chunk = received.request.kind() == wire::Request::Kind::kSamples;
+  chunk_bytes_ = is_chunk ? received.request.size() : 0;
+  if (!is_chunk) {
+    CO_ASSIGN_OR_RETURN(received.parsing_memory,
+                        co_await call_.ReserveCopies(received.request.size(), strand()));
+  }
+  co_return std::move(received);
 }
 
 void CallPort::ReadAhead() {
-  if (size_ > kMaxReadAheadBytes || pace_.is_slow()) return;
-  next_memory_ = call().TryReserve(size_);
-  if (next_memory_) call().ReadAhead();
+  if (chunk_bytes_ > kMaxReadAheadBytes || call_.is_slow()) return;
+  next_memory_ = call_.TryReserve(chunk_bytes_);
+  if (next_memory_) call_.ReadAhead();
 }
 
-Task<> CallPort::Send(const session::StreamInfo& info) {
-  grpc::ByteBuffer message = Serialize(ToProto(info));
+Task<> CallPort::SendSamples(int64_t size) {
+  const grpc::Slice response = samples_->Finish(size);
+  if (size == 0) co_return absl::OkStatus();
+  grpc::ByteBuffer message(&response, 1);
+  co_return co_await call_.Write(message, rpc::SendTime::kWhenWaiting);
+}
+
+Task<> CallPort::SendInfo(const session::StreamInfo& info) {
+  grpc::ByteBuffer message = wire::Serialize(wire::ToProto(info));
   const bool is_first = !std::exchange(has_sent_, true);
-  co_return co_await call().Write(message,
-                                  is_first ? rpc::SendTime::kNow : rpc::SendTime::kWhenWaiting);
-}
-
-Task<> CallPort::Send(SamplesResponse& samples) {
-  grpc::ByteBuffer message = samples.Finish();
-  const auto size = static_cast<int64_t>(message.Length());
-  const auto start = std::chrono::steady_clock::now();
-  CO_RETURN_IF_ERROR(co_await call().Write(message, rpc::SendTime::kWhenWaiting));
-  pace_.Note(size, start, std::chrono::steady_clock::now());
-  call().set_client_busy_until(pace_.busy_until());
-  co_return absl::OkStatus();
-}
-
-absl::Status CallPort::CheckWanted() {
-  return call().is_cancelled() ? call().ClientIsGone() : absl::OkStatus();
+  co_return co_await call_.Write(message,
+                                 is_first ? rpc::SendTime::kNow : rpc::SendTime::kWhenWaiting);
 }
 
 }  // namespace faltung::services

@@ -6,36 +6,33 @@
 #include <cstdint>
 #include <optional>
 
-#include "server/rpc/client_pace.h"
-#include "server/services/stream_port.h"
+#include "server/handler/stream_port.h"
+#include "server/rpc/call.h"
+#include "server/wire/samples_response.h"
 
 namespace faltung::services {
 
-class CallPort final : public StreamPort {
+class CallPort final : public handler::StreamPort {
  public:
-  explicit CallPort(rpc::Call& call) : StreamPort(call, call.strand(), call.notes()) {}
+  explicit CallPort(rpc::Call& call)
+      : StreamPort(call.strand(), call.tenant(), call.notes()), call_(call) {}
 
-  Task<std::optional<Reservation>> ReadConfigPart() override;
-  absl::Status ParseConfigPart(v1::ConvolveRequest& request) override;
-  void KeepOpen() override { call().set_kept_open(true); }
-  void Begin(double bytes_per_second) override;
-  Task<Request> Read() override;
+  Task<Received> Read() override;
   void ReadAhead() override;
-  Task<> Send(const session::StreamInfo& info) override;
-  Task<> Send(SamplesResponse& samples) override;
-  void Flush() override { call().Flush(); }
-  int64_t max_response_bytes() const override { return pace_.max_response_bytes(); }
-  absl::Status CheckWanted() override;
+  std::span<std::byte> StartSamples(int64_t frame_count, int64_t frame_bytes) override {
+    return samples_.emplace(call_, frame_count, frame_bytes).room();
+  }
+  Task<> SendSamples(int64_t size) override;
+  Task<> SendInfo(const session::StreamInfo& info) override;
+  void KeepOpen() override { call_.set_kept_open(true); }
+  absl::Status CheckWanted() override { return call_.CheckWanted(); }
 
  private:
-  rpc::ClientPace pace_;
+  rpc::Call& call_;
   bool has_sent_ = false;
-
-  // Of the last request.
-  int64_t size_ = 0;
-  Reservation memory_;
-  RequestReader request_;
-  std::optional<Reservation> next_memory_;  // While the next is being read ahead.
+  int64_t chunk_bytes_ = 0;  // The size of the last request if that was a chunk, and otherwise 0.
+  std::optional<Reservation> next_memory_;  // For the request that is being read ahead.
+  std::optional<wire::SamplesResponse> samples_;
 };
 
 }  // namespace faltung::services

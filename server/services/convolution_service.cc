@@ -1,7 +1,8 @@
 #include "server/services/convolution_service.h"
 
 #include "server/services/call_port.h"
-#include "server/services/proto_conversion.h"
+#include "server/wire/messages.h"
+#include "server/wire/proto_conversion.h"
 
 namespace faltung::services {
 
@@ -9,12 +10,12 @@ Task<> ConvolutionService::Convolve(rpc::Call& call) {
   CallPort port(call);
   CO_ASSIGN_OR_RETURN(const session::StreamSummary summary,
                       co_await dependencies_.handler.Serve(port));
-  grpc::ByteBuffer message = Serialize(ToProto(summary));
+  grpc::ByteBuffer message = wire::Serialize(wire::ToProto(summary));
   co_return co_await call.Write(message);
 }
 
 Task<> ConvolutionService::ConvolveMany(rpc::Call& call) {
-  Batch batch(call, dependencies_);
+  batch::Batch batch(call, dependencies_);
   co_return co_await batch.Run();
 }
 

@@ -4,21 +4,21 @@
 #define FALTUNG_SERVER_SERVICES_CONVOLUTION_SERVICE_H_
 
 #include "server/base/task.h"
+#include "server/batch/batch.h"
 #include "server/rpc/call.h"
-#include "server/services/batch.h"
 
 namespace faltung::services {
 
 class ConvolutionService {
  public:
-  explicit ConvolutionService(const Batch::Dependencies& dependencies)
+  explicit ConvolutionService(const batch::Batch::Dependencies& dependencies)
       : dependencies_(dependencies) {}
 
   Task<> Convolve(rpc::Call& call);
   Task<> ConvolveMany(rpc::Call& call);
 
  private:
-  const Batch::Dependencies dependencies_;
+  const batch::Batch::Dependencies dependencies_;
 };
 
 }  // namespace faltung::services

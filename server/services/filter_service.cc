@@ -8,8 +8,8 @@
 #include "faltung/v1/faltung.pb.h"
 #include "server/base/errors.h"
 #include "server/filter/builder.h"
-#include "server/services/proto_conversion.h"
-#include "server/services/wire.h"
+#include "server/wire/messages.h"
+#include "server/wire/proto_conversion.h"
 
 namespace faltung::services {
 namespace {
@@ -21,9 +21,9 @@ constexpr size_t kValuesPerDownload = (rpc::kMaxResponseBytes - 4096) / sizeof(d
 template <typename Request, typename Use>
 Task<> WithRequest(rpc::Call& call, WorkerPool& pool, const Use& use) {
   CO_ASSIGN_OR_RETURN(const Reservation memory, co_await call.ReserveToParse());
-  co_return co_await call.RunOn(pool, [&] {
+  co_return co_await call.strand().RunOn(pool, [&] {
     Request request;
-    RETURN_IF_ERROR(Parse(call.request(), request));
+    RETURN_IF_ERROR(wire::Parse(call.request(), request));
     if constexpr (requires { request.name(); }) call.notes().NoteFilter(request.name());
     return use(request);
   });
@@ -43,22 +43,22 @@ Task<std::string> ReadName(rpc::Call& call, WorkerPool& pool) {
 
 // For a message that is always small.
 Task<> Respond(rpc::Call& call, const google::protobuf::Message& message) {
-  grpc::ByteBuffer response = Serialize(message);
+  grpc::ByteBuffer response = wire::Serialize(message);
   co_return co_await call.Write(response);
 }
 
 Task<grpc::ByteBuffer> MakePage(rpc::Call& call, catalog::Catalog& catalog) {
   v1::ListFiltersRequest request;
-  CO_RETURN_IF_ERROR(Parse(call.request(), request));
+  CO_RETURN_IF_ERROR(wire::Parse(call.request(), request));
   CO_ASSIGN_OR_RETURN(const catalog::FilterPage page,
                       co_await catalog.List(request.page_size(), request.page_token()));
   v1::ListFiltersResponse response;
-  for (const filter::FilterInfo& info : page.filters) *response.add_filters() = ToProto(info);
+  for (const filter::FilterInfo& info : page.filters) *response.add_filters() = wire::ToProto(info);
   response.set_next_page_token(page.next_page_token);
   std::optional<Reservation> memory =
       call.TryReserve(static_cast<int64_t>(response.ByteSizeLong()));
   if (!memory) co_return call.message_memory().Refusal();
-  co_return Serialize(response, *std::move(memory));
+  co_return wire::Serialize(response, *std::move(memory));
 }
 
 // A filter on its way in, in one message or in several.
@@ -71,7 +71,7 @@ class Registration {
     if (builder_) {
       RETURN_IF_ERROR(CheckUnchanged(request));
     } else {
-      fields_ = FromProto(request);
+      fields_ = wire::FromProto(request);
       replace_ = request.replace();
       RETURN_IF_ERROR(catalog::CheckName(fields_.name));
       ASSIGN_OR_RETURN(
@@ -89,7 +89,7 @@ class Registration {
     const auto if_taken = replace_ ? store::IfTaken::kReplace : store::IfTaken::kRefuse;
     CO_ASSIGN_OR_RETURN(const filter::FilterInfo info,
                         co_await catalog_.Register(std::move(filter), if_taken));
-    co_return ToProto(info);
+    co_return wire::ToProto(info);
   }
 
  private:
@@ -130,7 +130,7 @@ Task<> FilterService::RegisterFilter(rpc::Call& call) {
   };
   CO_RETURN_IF_ERROR(co_await WithRequest<v1::RegisterFilterRequest>(call, writing_, add));
   CO_ASSIGN_OR_RETURN(const v1::Filter filter,
-                      co_await call.RunOn(writing_, registration.Commit()));
+                      co_await call.strand().RunOn(writing_, registration.Commit()));
   co_return co_await Respond(call, filter);
 }
 
@@ -147,14 +147,14 @@ Task<> FilterService::UploadFilter(rpc::Call& call) {
   const bool was_half_closed = co_await call.SendHeaders();
   if (!was_half_closed) co_return call.ClientIsGone();
   CO_ASSIGN_OR_RETURN(const v1::Filter filter,
-                      co_await call.RunOn(writing_, registration.Commit()));
+                      co_await call.strand().RunOn(writing_, registration.Commit()));
   co_return co_await Respond(call, filter);
 }
 
 Task<> FilterService::DeleteFilter(rpc::Call& call) {
   CO_ASSIGN_OR_RETURN(const std::string name,
                       co_await ReadName<v1::DeleteFilterRequest>(call, writing_));
-  CO_RETURN_IF_ERROR(co_await call.RunOn(writing_, catalog_.Delete(name)));
+  CO_RETURN_IF_ERROR(co_await call.strand().RunOn(writing_, catalog_.Delete(name)));
   co_return co_await Respond(call, google::protobuf::Empty::default_instance());
 }
 
@@ -162,8 +162,8 @@ Task<> FilterService::GetFilter(rpc::Call& call) {
   CO_ASSIGN_OR_RETURN(const std::string name,
                       co_await ReadName<v1::GetFilterRequest>(call, reading_));
   CO_ASSIGN_OR_RETURN(const filter::FilterInfo info,
-                      co_await call.RunOn(reading_, catalog_.Find(name)));
-  const v1::Filter filter = ToProto(info);
+                      co_await call.strand().RunOn(reading_, catalog_.Find(name)));
+  const v1::Filter filter = wire::ToProto(info);
   co_return co_await Respond(call, filter);
 }
 
@@ -172,18 +172,18 @@ Task<> FilterService::DownloadFilter(rpc::Call& call) {
                       co_await ReadName<v1::DownloadFilterRequest>(call, reading_));
   const Payer payer = {&call.tenant()};
   CO_ASSIGN_OR_RETURN(const filter::LoadedFilter filter,
-                      co_await call.RunOn(reading_, catalog_.Load(name, payer)));
+                      co_await call.strand().RunOn(reading_, catalog_.Load(name, payer)));
   const std::span<const double> values = filter.taps->values;
   for (size_t sent = 0; sent < values.size(); sent += kValuesPerDownload) {
     const auto part = values.subspan(sent, std::min(kValuesPerDownload, values.size() - sent));
     CO_ASSIGN_OR_RETURN(Reservation memory,
                         co_await call.ReserveInTurn(static_cast<int64_t>(part.size_bytes())));
     grpc::ByteBuffer message;
-    CO_RETURN_IF_ERROR(co_await call.RunOn(reading_, [&] {
+    CO_RETURN_IF_ERROR(co_await call.strand().RunOn(reading_, [&] {
       v1::DownloadFilterResponse response;
-      if (sent == 0) *response.mutable_filter() = ToProto(filter.info);
+      if (sent == 0) *response.mutable_filter() = wire::ToProto(filter.info);
       response.mutable_taps()->Add(part.begin(), part.end());
-      message = Serialize(response, std::move(memory));
+      message = wire::Serialize(response, std::move(memory));
       return absl::OkStatus();
     }));
     CO_RETURN_IF_ERROR(co_await call.Write(message));
@@ -194,7 +194,7 @@ Task<> FilterService::DownloadFilter(rpc::Call& call) {
 Task<> FilterService::ListFilters(rpc::Call& call) {
   CO_ASSIGN_OR_RETURN(Reservation memory, co_await call.ReserveToParse());
   CO_ASSIGN_OR_RETURN(grpc::ByteBuffer message,
-                      co_await call.RunOn(reading_, MakePage(call, catalog_)));
+                      co_await call.strand().RunOn(reading_, MakePage(call, catalog_)));
   memory.ShrinkTo(0);
   co_return co_await call.Write(message);
 }

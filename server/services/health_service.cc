@@ -5,7 +5,7 @@
 
 #include "grpc/health/v1/health.pb.h"
 #include "server/base/errors.h"
-#include "server/services/wire.h"
+#include "server/wire/messages.h"
 
 namespace faltung::services {
 namespace {
@@ -18,7 +18,7 @@ constexpr std::chrono::milliseconds kWatchInterval(200);
 Task<> Send(rpc::Call& call, HealthCheckResponse::ServingStatus status) {
   HealthCheckResponse response;
   response.set_status(status);
-  grpc::ByteBuffer message = Serialize(response);
+  grpc::ByteBuffer message = wire::Serialize(response);
   co_return co_await call.Write(message);
 }
 
@@ -28,7 +28,7 @@ Task<> Send(rpc::Call& call, HealthCheckResponse::ServingStatus status) {
 Task<> HealthService::CheckService(rpc::Call& call) const {
   CO_ASSIGN_OR_RETURN(const Reservation memory, co_await call.ReserveToParse());
   HealthCheckRequest request;
-  CO_RETURN_IF_ERROR(Parse(call.request(), request));
+  CO_RETURN_IF_ERROR(wire::Parse(call.request(), request));
   const std::string& name = request.service();
   if (name.empty() || std::ranges::count(services_, name) > 0) co_return absl::OkStatus();
   co_return Error(absl::StatusCode::kNotFound, "there is no service named {}", Quote(name));
@@ -48,7 +48,7 @@ Task<> HealthService::Watch(rpc::Call& call) {
         call, service.ok() ? HealthCheckResponse::SERVING : HealthCheckResponse::SERVICE_UNKNOWN));
   }
   while (!supervisor_.is_draining()) {
-    if (call.is_cancelled()) co_return call.ClientIsGone();
+    CO_RETURN_IF_ERROR(call.CheckWanted());
     co_await call.strand().Sleep(kWatchInterval);
   }
   if (service.ok()) {

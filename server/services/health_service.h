@@ -1,5 +1,5 @@
 // The handlers of grpc.health.v1.Health. gRPC's own would bring more threads that poll the sockets,
-// and so take the streams' messages away from their event loops.
+// and so take the streams' messages away from the event loop.
 
 #ifndef FALTUNG_SERVER_SERVICES_HEALTH_SERVICE_H_
 #define FALTUNG_SERVER_SERVICES_HEALTH_SERVICE_H_

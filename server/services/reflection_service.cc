@@ -4,7 +4,7 @@
 
 #include "grpc/reflection/v1alpha/reflection.pb.h"
 #include "server/base/errors.h"
-#include "server/services/wire.h"
+#include "server/wire/messages.h"
 
 namespace faltung::services {
 namespace {
@@ -57,8 +57,8 @@ Task<> ReflectionService::ServerReflectionInfo(rpc::Call& call) {
       co_return Invalid("a question of {} bytes is longer than any name", size);
     }
     ServerReflectionRequest request;
-    CO_RETURN_IF_ERROR(Parse(call.request(), request));
-    grpc::ByteBuffer response = Serialize(Answer(request, services_));
+    CO_RETURN_IF_ERROR(wire::Parse(call.request(), request));
+    grpc::ByteBuffer response = wire::Serialize(Answer(request, services_));
     CO_RETURN_IF_ERROR(co_await call.Write(response));
   }
   co_return absl::OkStatus();

@@ -58,8 +58,13 @@ def test_a_real_headphone_filter_keeps_its_response_at_another_rate(server):
 def test_info_describes_the_filter_as_in_use(server):
     filter = server.add("h", [[1, 2]], sample_rate_hz=44100)
     info = Stream(server, f"h@{filter.revision}", sample_rate_hz=48000, resample_filter=True).info
+    timeline = dict(extra_frame_count=320, history_frame_count=8192, resume_frame_count=8192)
     assert info == pb.StreamInfo(
-        filter=filter, output_channel_count=2, tap_count=321, lead_frame_count=160
+        filter=filter,
+        output_channel_count=2,
+        tap_count=321,
+        lead_frame_count=160,
+        timeline=timeline,
     )
     with fails("FAILED_PRECONDITION", filter.revision):
         Stream(server, "h@0123")

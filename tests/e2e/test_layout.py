@@ -1,7 +1,10 @@
 """The build lets a folder include only the folders below it."""
 
+import collections
+import graphlib
 import json
 import pathlib
+import re
 import shlex
 
 import pytest
@@ -9,10 +12,11 @@ import pytest
 from harness import BIN, ROOT
 
 # From the highest to the lowest.
-SERVER = "services rpc monitoring access catalog store session filter dsp base"
+SERVER = "services batch handler wire rpc monitoring access catalog store session filter dsp base"
 CLIENT = "cli load plot filters audio common lib"
 SIDES = {"server": SERVER.split(), "client": CLIENT.split()}
 FOLDERS = [f"{side}/{name}" for side, names in SIDES.items() for name in names]
+SOURCES = [x for folder in FOLDERS for x in (ROOT / folder).rglob("*") if x.suffix in (".cc", ".h")]
 
 
 def visible_from(folder):
@@ -29,7 +33,8 @@ def visible_from(folder):
 
 
 def test_every_folder_with_sources_has_a_place_in_the_order():
-    found = {f"{side}/{x.parent.name}" for side in SIDES for x in (ROOT / side).glob("*/*.cc")}
+    lists = [x for side in SIDES for x in (ROOT / side).glob("*/CMakeLists.txt")]
+    found = {str(x.parent.relative_to(ROOT)) for x in lists}
     assert found == set(FOLDERS)
 
 
@@ -38,6 +43,16 @@ def test_a_folder_sees_only_itself_and_those_below(folder):
     side = folder.split("/")[0]
     below = {x for x in FOLDERS[FOLDERS.index(folder) :] if x.startswith(side)}
     assert {folder} <= visible_from(folder) <= below
+
+
+def test_includes_run_one_way_between_subfolders_too():
+    """The build cannot check this, because a folder's subfolders belong to its target."""
+    included = collections.defaultdict(set)
+    for path in SOURCES:
+        names = re.findall(r'#include "((?:server|client)/.*)"', path.read_text())
+        included[path.parent] |= {(ROOT / name).parent for name in names} - {path.parent}
+    graphlib.TopologicalSorter(included).prepare()
+    assert included[ROOT / "server/dsp/partitioned"] >= {ROOT / "server/dsp/kernels"}
 
 
 def test_dsp_sees_nothing_else():

@@ -116,8 +116,10 @@ def test_compressed_messages_are_refused(server):
     config = pb.ConvolveRequest(config=dict(filter="h"))
     with fails("UNIMPLEMENTED", "deflate"):
         list(server.convolution.Convolve(iter([config]), compression=grpc.Compression.Deflate))
+    with fails("NOT_FOUND"):
+        server.download("h")
     log = server.stop()
-    assert "RegisterFilter UNIMPLEMENTED" in log and "Convolve UNIMPLEMENTED" in log
+    assert "'gzip' is disabled" in log and "'deflate' is disabled" in log
 
 
 def test_the_memory_budget(tmp_path):

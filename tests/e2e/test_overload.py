@@ -52,18 +52,21 @@ def fill(server, filter, **config):
 
 
 def test_a_crowd_of_slow_players_runs_to_its_end(start, tmp_path):
-    x = noise(1, 1_000_000, 2)
+    # On loopback, a player sends only 2 MiB ahead of the output that it has read. The answer to
+    # that must be far more than its gRPC takes in, or the server would have nothing to hold.
+    x = noise(1, 400_000)
     soundfile.write(tmp_path / "long.wav", x, 48000, "PCM_16")
     arguments = "h", tmp_path / "long.wav", "-", "--output-format", "f64"
+    expected = np.repeat(x / 2, 8)
     with start("256MiB") as server:
-        server.add("h", [0.5])
+        server.add("h", np.full((1, 8), 0.5))
         players = [start_apply(server, *arguments) for _ in range(44)]
-        until(lambda: server.held()[0] == 44)
+        until(lambda: server.held()[0] == 44 and server.message_bytes() > 16 * MIB)
         server.await_inspections(30)
         assert server.message_bytes() > 16 * MIB
         for player in players:
-            y = np.frombuffer(player.communicate()[0][-x.nbytes :], "<f8")  # noqa: E203
-            assert player.returncode == 0 and np.abs(y - x.ravel() / 2).max() < 1e-12
+            y = np.frombuffer(player.communicate()[0][-expected.nbytes :], "<f8")  # noqa: E203
+            assert player.returncode == 0 and np.abs(y - expected).max() < 1e-12
         assert server.stop().count("Convolve OK") == 44
 
 
@@ -137,7 +140,7 @@ def test_only_clients_that_never_read_give_way_when_memory_is_short(start, chunk
     with start("64MiB" if chunk_bytes > MIB else "8MiB", *flags) as server:
         server.add("h", [2])
         bystander = Stream(server, "h")
-        # Its buffers take in megabytes, so it could be playing them for longer than this test runs.
+        # Its buffers take in megabytes, so it could be reading them for longer than this test runs.
         player = Stream(Client(server.address), "h")
         for _ in range(40):
             player.send(np.ones(200_000))
@@ -145,7 +148,7 @@ def test_only_clients_that_never_read_give_way_when_memory_is_short(start, chunk
         while probe := admitted(lambda: Stream(server, "h")):
             probe.finish()
             client = Client(server.address, SMALL_WINDOW)
-            hogs.append(flood(client, "h", chunk_bytes, 45 * MIB, sample_rate_hz=48000))
+            hogs.append(flood(client, "h", chunk_bytes, 45 * MIB))
             server.await_inspections(2)
         assert len(hogs) > 4
 
@@ -228,8 +231,7 @@ def test_keep_open_lets_no_client_that_never_reads_keep_newcomers_out(start):
         server.add("h", [2])
     with start("256MiB", "--max-streams", "2", "--idle-seconds", "1") as server:
         quiet = Stream(server, "h", keep_open=True)
-        config = dict(keep_open=True, sample_rate_hz=48000)
-        hog = flood(Client(server.address, SMALL_WINDOW), "h", 4096, 4 * MIB, **config)
+        hog = flood(Client(server.address, SMALL_WINDOW), "h", 4096, 4 * MIB, keep_open=True)
         until(lambda: server.held()[0] == 2)
         until(lambda: server.await_inspections(1) or admitted(lambda: Stream(server, "h")))
         assert quiet.exchange([1]) == 2

@@ -92,7 +92,7 @@ def test_a_tenant_cannot_take_more_memory_than_its_limit(server):
 
 def test_output_that_is_never_read_counts_against_its_tenant(server):
     lab = client_of(server, 3)
-    hog = flood(lab, "h", 15 << 20, sample_rate_hz=48000)
+    hog = flood(lab, "h", 15 << 20)
     until(lambda: server.metrics()[LAB_MEMORY] > 16 << 20)
     assert admitted(lambda: Stream(lab, "h")) is None
     assert Stream(client_of(server, 0), "h")

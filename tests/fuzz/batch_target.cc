@@ -2,33 +2,34 @@
 // is the size of the slices in which the rest arrives.
 
 #include <google/protobuf/text_format.h>
+#include <grpcpp/support/byte_buffer.h>
 
 #include "server/base/errors.h"
-#include "server/services/batch_wire.h"
+#include "server/wire/request.h"
 #include "tests/fuzz/target.h"
 
 namespace faltung::fuzz {
 namespace {
 
-absl::StatusOr<v1::StreamRequest> Rebuild(const services::BatchedRequest& read) {
+using Kind = wire::Request::Kind;
+
+absl::StatusOr<v1::StreamRequest> Rebuild(const wire::Request& read) {
   v1::StreamRequest request;
   request.set_stream_id(read.stream_id());
-  if (read.kind() == v1::StreamRequest::kEnd) request.mutable_end();
-  if (read.kind() == v1::StreamRequest::kCancel) request.mutable_cancel();
-  if (read.kind() == v1::StreamRequest::kSamples) {
-    std::vector<std::span<const std::byte>> pieces;
-    read.FindSamples(pieces);
+  if (read.kind() == Kind::kEnd) request.mutable_end();
+  if (read.kind() == Kind::kCancel) request.mutable_cancel();
+  if (read.kind() == Kind::kSamples) {
     std::string& samples = *request.mutable_samples();
-    for (const auto piece : pieces) {
+    for (const auto piece : read.pieces()) {
       samples.append(reinterpret_cast<const char*>(piece.data()), piece.size());
     }
   }
-  v1::ConvolveRequest parsed;
-  RETURN_IF_ERROR(read.Parse(parsed));
+  ASSIGN_OR_RETURN(const v1::ConvolveRequest parsed, read.Parse());
   if (parsed.has_config()) *request.mutable_config() = parsed.config();
   if (parsed.has_filter_switch()) *request.mutable_filter_switch() = parsed.filter_switch();
   if (parsed.has_inline_taps()) *request.mutable_inline_taps() = parsed.inline_taps();
-  Require(request.request_case() == read.kind(), "a request is of the kind that it seemed");
+  Require(std::max(0, request.request_case() - 1) == static_cast<int>(read.kind()),
+          "a request is of the kind that it seemed");
   return request;
 }
 
@@ -38,10 +39,10 @@ absl::StatusOr<v1::ConvolveManyRequest> Read(std::string_view bytes, size_t slic
     slices.emplace_back(&bytes[at], std::min(slice_size, bytes.size() - at));
   }
   grpc::ByteBuffer buffer(slices.data(), slices.size());
-  services::BatchReader reader(buffer, {});
+  wire::BatchReader reader(buffer, {});
   v1::ConvolveManyRequest message;
   while (true) {
-    ASSIGN_OR_RETURN(std::optional<services::BatchedRequest> next, reader.Next());
+    ASSIGN_OR_RETURN(std::optional<wire::Request> next, reader.Next());
     if (!next) return message;
     if (message.requests_size() % 2 == 1) {
       Require(next->Isolate() <= 2 * next->size(), "a request that waits keeps little else");

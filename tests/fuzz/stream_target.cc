@@ -6,10 +6,11 @@
 
 #include <array>
 
-#include "server/services/config_reader.h"
-#include "server/services/proto_conversion.h"
-#include "server/services/unknown_fields.h"
-#include "server/services/wire.h"
+#include "server/handler/config_reader.h"
+#include "server/wire/fields.h"
+#include "server/wire/messages.h"
+#include "server/wire/proto_conversion.h"
+#include "server/wire/request.h"
 #include "tests/fuzz/target.h"
 #include "tests/support/stream_harness.h"
 
@@ -37,11 +38,13 @@ struct Server {
 };
 
 void CheckUnknownBytes(std::string_view bytes) {
-  const auto size = static_cast<int>(bytes.size());
-  google::protobuf::io::CodedInputStream in(reinterpret_cast<const uint8_t*>(bytes.data()), size);
-  const int64_t count = services::CountUnknownBytes(in, *v1::ConvolveRequest::descriptor());
+  const std::array pieces = {std::as_bytes(std::span(bytes))};
+  const auto counted =
+      wire::CountUnknownBytes(wire::ByteRange(pieces), *v1::ConvolveRequest::descriptor());
   v1::ConvolveRequest request;
-  if (!request.ParseFromArray(bytes.data(), size)) return;
+  if (!request.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) return;
+  Require(counted.has_value(), "whatever protobuf reads is well-formed");
+  const int64_t count = counted.value_or(0);
   const size_t parsed_size = request.ByteSizeLong();
   request.DiscardUnknownFields();
   // The length of a nested message may need a byte less too.
@@ -70,24 +73,26 @@ absl::Status Answer(session::Stream& stream, int64_t& bytes) {
 
 absl::Status Run(std::string_view input, Server& server) {
   std::unique_ptr<session::Stream> stream;
-  services::ConfigReader reader(server.harness.context());
+  handler::ConfigReader reader(server.harness.context());
   session::StreamConfig config;
   int64_t bytes_in = 0;
   int64_t bytes_out = 0;
-  for (services::RequestReader request; input.size() >= 2; server.harness.RunBackgroundJobs()) {
+  for (; input.size() >= 2; server.harness.RunBackgroundJobs()) {
     grpc::ByteBuffer message = TakeMessage(input);
-    RETURN_IF_ERROR(request.Read(message));
+    ASSIGN_OR_RETURN(const wire::Request request, wire::Request::Read(message, {}));
+    ASSIGN_OR_RETURN(const v1::ConvolveRequest parsed, request.Parse());
+    const wire::Pieces pieces = request.pieces();
     if (stream == nullptr) {
-      RETURN_IF_ERROR(reader.Take(request.message()));
+      RETURN_IF_ERROR(reader.Take(parsed));
       if (!reader.is_complete()) continue;
       ASSIGN_OR_RETURN(config, reader.Finish());
       ASSIGN_OR_RETURN(stream, RunBlocking(session::Stream::Open(config, server.context)));
-    } else if (request.kind() == v1::ConvolveRequest::kSamples) {
-      for (const auto piece : request.samples()) bytes_in += std::ssize(piece);
-      stream->Push(request.samples());
+    } else if (request.kind() == wire::Request::Kind::kSamples) {
+      for (const auto piece : pieces) bytes_in += std::ssize(piece);
+      stream->Push(pieces);
     } else {
-      RETURN_IF_ERROR(RunBlocking(stream->QueueSwitch(
-          services::FromProto(request.message().filter_switch()), Fetch::kMayWait)));
+      RETURN_IF_ERROR(RunBlocking(
+          stream->QueueSwitch(wire::FromProto(parsed.filter_switch()), Fetch::kMayWait)));
     }
     RETURN_IF_ERROR(Answer(*stream, bytes_out));
   }

@@ -10,8 +10,8 @@
 
 #include "client/lib/old_servers.h"
 #include "client/lib/stream_driver.h"
-#include "server/services/config_reader.h"
-#include "server/services/proto_conversion.h"
+#include "server/handler/config_reader.h"
+#include "server/wire/proto_conversion.h"
 #include "tests/support/stream_harness.h"
 
 namespace faltung {
@@ -33,19 +33,19 @@ class Call {
   Call(testing::StreamHarness& harness, const v1::StreamConfig& config) {
     v1::ConvolveRequest request;
     *request.mutable_config() = config;
-    services::ConfigReader reader(harness.context());
+    handler::ConfigReader reader(harness.context());
     Must(reader.Take(request));
     stream_ = Must(session::Stream::Open(Must(std::move(reader).Finish()), harness.context()));
   }
 
-  v1::StreamInfo info() const { return services::ToProto(stream_->info()).info(); }
+  v1::StreamInfo info() const { return wire::ToProto(stream_->info()).info(); }
 
   void Take(const v1::ConvolveRequest& request) {
     const std::array chunk = {std::as_bytes(std::span(request.samples()))};
     if (request.has_samples()) {
       stream_->Push(chunk);
     } else {
-      Must(stream_->QueueSwitch(services::FromProto(request.filter_switch()), Fetch::kMayWait));
+      Must(stream_->QueueSwitch(wire::FromProto(request.filter_switch()), Fetch::kMayWait));
     }
     Work();
   }
@@ -53,7 +53,7 @@ class Call {
   void HalfClose() {
     Must(stream_->EndInput());
     Work();
-    responses.push_back(services::ToProto(stream_->summary()));
+    responses.push_back(wire::ToProto(stream_->summary()));
   }
 
   std::deque<v1::ConvolveResponse> responses;
@@ -65,7 +65,7 @@ class Call {
       const session::Progress progress =
           Must(stream_->Work(std::as_writable_bytes(std::span(room))));
       if (progress.bytes > 0) responses.emplace_back().set_samples(room.substr(0, progress.bytes));
-      if (progress.info) responses.push_back(services::ToProto(*progress.info));
+      if (progress.info) responses.push_back(wire::ToProto(*progress.info));
     }
   }
 

@@ -1,10 +1,11 @@
 #include "server/rpc/message_memory.h"
 
+#include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
 #include <map>
 
-#include "server/rpc/client_pace.h"
+#include "server/rpc/message_sizes.h"
 
 namespace faltung::rpc {
 namespace {
@@ -35,18 +36,14 @@ class MessageMemoryTest : public ::testing::Test {
 
 TEST_F(MessageMemoryTest, BorrowsBeforeAnyoneWaitsAndGivesItBack) {
   Reservation messages = memory_.Charge(40 * kMiB, tenant_);
-  memory_.Update({.stalled = 8});
+  EXPECT_TRUE(memory_.Update({.stalled = 8}).wants_loan);
   EXPECT_EQ(main_.used(), (40 + 2 - 12) * kMiB);
   EXPECT_EQ(memory_.used(), memory_.limit());
   EXPECT_TRUE(memory_.HasRoom(4 * kMiB, tenant_));
-  EXPECT_FALSE(memory_.is_short() || memory_.is_needed());
-
-  memory_.NoteRefusal(main_.ReserveOwn({60 * kMiB, "a stream"}).status(), tenant_);
-  memory_.Update({.stalled = 8});
-  EXPECT_TRUE(memory_.is_needed());
+  EXPECT_FALSE(memory_.is_short());
 
   messages.ShrinkTo(0);
-  memory_.Update({});
+  EXPECT_FALSE(memory_.Update({}).wants_loan);
   EXPECT_EQ(main_.used(), 0);
 }
 
@@ -57,7 +54,7 @@ TEST_F(MessageMemoryTest, ServesWaitersInOrderOnceNothingIsLeftToBorrow) {
   Enqueue('d', kMiB, tenant_);
   Enqueue('e', kMiB, tenant_);
   EXPECT_EQ(UpdateAndListWoken(), "a");  // The first passes without room.
-  EXPECT_TRUE(memory_.is_short() && memory_.is_needed());
+  EXPECT_TRUE(memory_.is_short());
   EXPECT_TRUE(memory_.HasRoom(kSmallMessageBytes, tenant_));
   gone_ = 'e';
   EXPECT_EQ(UpdateAndListWoken(), "ae");
@@ -77,8 +74,15 @@ TEST_F(MessageMemoryTest, TheLineMovesThoughNoMemoryIsEverFreed) {
   for (const char name : {'a', 'b', 'c'}) Enqueue(name, 4 * kMiB, tenant_);
   EXPECT_EQ(UpdateAndListWoken(), "a");
   woken_['a'].ShrinkTo(0);
-  for (int i = 0; i < 10; ++i) EXPECT_EQ(UpdateAndListWoken(), "ab");
+  // Two eighths of the budget are overdrawn, so the pause is two seconds.
+  for (int i = 0; i < 20; ++i) EXPECT_EQ(UpdateAndListWoken(), "ab");
   EXPECT_EQ(UpdateAndListWoken(), "abc");
+
+  // The line moves however far the budget is overdrawn: here by 64 eighths.
+  const Reservation more = memory_.Charge(120 * kMiB, tenant_);
+  Enqueue('d', 4 * kMiB, tenant_);
+  for (int i = 1; i < 640; ++i) EXPECT_EQ(UpdateAndListWoken(), "abc");
+  EXPECT_EQ(UpdateAndListWoken(), "abcd");
 }
 
 TEST_F(MessageMemoryTest, ATenantAtItsLimitHoldsUpOnlyItself) {
@@ -87,36 +91,10 @@ TEST_F(MessageMemoryTest, ATenantAtItsLimitHoldsUpOnlyItself) {
   for (const char name : {'a', 'b'}) Enqueue(name, 3 * kMiB, small);
   Enqueue('c', 2 * kMiB, tenant_);
   EXPECT_EQ(UpdateAndListWoken(), "ac");
-  memory_.Update({});
-  EXPECT_TRUE(memory_.IsNeededWithin(small));
-  EXPECT_FALSE(memory_.is_short() || memory_.is_needed());
+  EXPECT_THAT(memory_.Update({}).full_tenants, ::testing::ElementsAre(&small));
+  EXPECT_FALSE(memory_.is_short());
   woken_.clear();
   EXPECT_EQ(UpdateAndListWoken(), "b");
-}
-
-TEST(ClientPace, ResponsesShrinkForASlowReaderAndGrowForAFastOne) {
-  const auto now = ClientPace::Clock::now();
-  ClientPace pace;
-  pace.AddBytesPerSecond(1);
-  pace.Note(pace.max_response_bytes(), now - std::chrono::seconds(1), now);
-  EXPECT_EQ(pace.max_response_bytes(), kSmallMessageBytes);
-  EXPECT_TRUE(pace.is_slow());
-  for (int i = 0; i < 200; ++i) pace.Note(pace.max_response_bytes(), now, now);
-  EXPECT_EQ(pace.max_response_bytes(), kMaxResponseBytes);
-  EXPECT_GT(pace.max_unqueued_bytes(), kMinWindowBytes);
-}
-
-TEST(ClientPace, AClientHasTimeToPlayWhatItsBuffersCanHold) {
-  using std::chrono::seconds;
-  const auto now = ClientPace::Clock::now();
-  ClientPace pace;
-  pace.AddBytesPerSecond(kMiB);
-  for (int i = 0; i < 5; ++i) pace.Note(kMiB, now, now);
-  EXPECT_EQ(pace.busy_until(), now + seconds(5));
-  pace.Note(kMiB, now, now + seconds(100));
-  EXPECT_EQ(pace.busy_until(), now + seconds(101));
-  pace.Note(1000 * kMiB, now, now + seconds(200));
-  EXPECT_EQ(pace.busy_until(), now + seconds(216));
 }
 
 }  // namespace

@@ -2,8 +2,10 @@
 
 #include <pthread.h>
 
+#include <algorithm>
 #include <array>
 #include <cstdlib>
+#include <new>
 
 #include "tests/support/stream_harness.h"
 
@@ -28,15 +30,26 @@ extern "C" int __wrap_pthread_mutex_lock(pthread_mutex_t* mutex) {
   if (posix_memalign(&memory, static_cast<size_t>(alignment), size) != 0) throw std::bad_alloc();
   return memory;
 }
+void* operator new(size_t size) { return operator new (size, std::align_val_t{16}); }
+// A sanitizer has its own version of each form that is not replaced here, so all that are used are
+// replaced.
+void* operator new(size_t size, const std::nothrow_t& /*tag*/) noexcept {
+  return operator new(size);
+}
+void* operator new[](size_t size) { return operator new(size); }
 void* operator new[](size_t size, std::align_val_t alignment) {
   return operator new(size, alignment);
 }
-void* operator new(size_t size) { return operator new (size, std::align_val_t{16}); }
 [[gnu::noinline]] void operator delete(void* memory) noexcept { std::free(memory); }
 void operator delete(void* memory, size_t /*size*/) noexcept { operator delete(memory); }
 void operator delete(void* memory, std::align_val_t /*alignment*/) noexcept {
   operator delete(memory);
 }
+void operator delete(void* memory, size_t /*size*/, std::align_val_t /*alignment*/) noexcept {
+  operator delete(memory);
+}
+void operator delete[](void* memory) noexcept { operator delete(memory); }
+void operator delete[](void* memory, size_t /*size*/) noexcept { operator delete(memory); }
 void operator delete[](void* memory, std::align_val_t /*alignment*/) noexcept {
   operator delete(memory);
 }
@@ -47,6 +60,13 @@ namespace {
 using testing::Must;
 
 int64_t AllocatedBytes() { return allocated_bytes + dsp::ArenaBytesInUse(); }
+
+TEST(AllocationCount, IncludesTheBufferOfAStableSort) {
+  testing::Signal values = testing::Random(1).Noise(1000);
+  const int64_t before = AllocatedBytes();
+  std::stable_sort(values.begin(), values.end());
+  EXPECT_GT(AllocatedBytes(), before);
+}
 
 class SteadyStateTest : public ::testing::Test, public testing::StreamHarness {};
 

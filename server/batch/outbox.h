@@ -1,0 +1,70 @@
+// The responses of a ConvolveMany call on their way out. All that have gathered by the time the
+// sender runs go into one message. It belongs to the call's event loop.
+
+#ifndef FALTUNG_SERVER_BATCH_OUTBOX_H_
+#define FALTUNG_SERVER_BATCH_OUTBOX_H_
+
+#include <grpcpp/support/byte_buffer.h>
+#include <grpcpp/support/slice.h>
+
+#include <cstdint>
+#include <deque>
+
+#include "server/base/strand.h"
+#include "server/base/task.h"
+
+namespace faltung::batch {
+
+class Outbox {
+ public:
+  // `sender` is woken when there is a response to send. A stream waits once the responses that are
+  // not in a message yet exceed `limit` bytes.
+  Outbox(Strand& sender, int64_t limit) : sender_(sender), limit_(limit) {}
+
+  // The size of all responses that have not gone yet.
+  int64_t bytes() const { return queued_bytes_ + in_flight_.bytes; }
+  // The memory of those among them that are too small to have a reservation of their own.
+  int64_t uncharged_bytes() const { return uncharged_bytes_; }
+  // Whether no message is in flight, and at least half a message is queued.
+  bool can_send_plenty() const { return in_flight_.count == 0 && 2 * queued_bytes_ >= limit_; }
+  // Whether Send would wait.
+  bool is_full() const { return queued_bytes_ >= limit_; }
+
+  // Takes a ConvolveManyResponse with one response. If the client is behind, or with `must_wait`,
+  // this waits on `strand` until the response has gone.
+  Task<> Send(grpc::Slice response, Strand& strand, bool must_wait = false);
+
+  // For the sender: joins the first responses into a message, and reports that the message has
+  // gone. The limit follows the client's pace.
+  grpc::ByteBuffer TakeMessage();
+  void NoteSent(int64_t new_limit);
+  // Drops all responses. Each Send, waiting or later, fails with `status`.
+  void Fail(const absl::Status& status);
+
+ private:
+  struct Entry {
+    grpc::Slice response;
+    Strand* waiter;
+  };
+  // The first entries, which are in the message that is being sent.
+  struct InFlight {
+    int64_t count = 0;
+    int64_t bytes = 0;
+    int64_t uncharged_bytes = 0;
+  };
+
+  void RemoveFirst(int64_t count);
+
+  Strand& sender_;
+  int64_t limit_;
+  std::deque<Entry> entries_;
+  InFlight in_flight_;
+  int64_t queued_bytes_ = 0;  // Of the entries that are not in flight.
+  int64_t uncharged_bytes_ = 0;
+  int64_t sent_count_ = 0;  // How many responses have gone.
+  absl::Status failure_;
+};
+
+}  // namespace faltung::batch
+
+#endif  // FALTUNG_SERVER_BATCH_OUTBOX_H_

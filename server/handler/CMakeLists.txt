@@ -1,0 +1,1 @@
+faltung_library(faltung_handler SOURCES config_reader.cc stream_handler.cc LIBRARIES faltung_wire)

@@ -1,0 +1,68 @@
+// Serves one stream through its StreamPort, from the config to the summary. A light chunk is
+// filtered on the event loop with no hand-over; heavy work and all that may block go to the pools.
+
+#ifndef FALTUNG_SERVER_HANDLER_STREAM_HANDLER_H_
+#define FALTUNG_SERVER_HANDLER_STREAM_HANDLER_H_
+
+#include <atomic>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <utility>
+
+#include "server/base/task.h"
+#include "server/base/worker_pool.h"
+#include "server/handler/config_reader.h"
+#include "server/handler/stream_port.h"
+#include "server/monitoring/metrics.h"
+#include "server/session/context.h"
+#include "server/session/stream.h"
+
+namespace faltung::handler {
+
+class StreamHandler {
+ public:
+  struct Pools {
+    WorkerPool& opening;     // Separate, so that running streams never wait behind new ones.
+    WorkerPool& switching;   // For switches, and for freeing streams.
+    WorkerPool& bulk;        // For heavy chunks.
+    WorkerPool& background;  // For freeing large streams.
+  };
+  // Is told each time that a running stream is refused memory, and waits for it.
+  using OnRefusal = std::function<void(const absl::Status&, const Tenant&)>;
+
+  StreamHandler(const session::Context& context, monitoring::Metrics& metrics, const Pools& pools,
+                OnRefusal on_refusal)
+      : context_(context), metrics_(metrics), pools_(pools), on_refusal_(std::move(on_refusal)) {}
+
+  // Sends all but the summary. The stream's memory is free when this returns.
+  Task<session::StreamSummary> Serve(StreamPort& port);
+
+ private:
+  struct Running {
+    StreamPort& port;
+    session::Stream& stream;
+    monitoring::Sharded<monitoring::FrameCounts>& frames;
+  };
+
+  // Takes the first request out of `part`, and reads any further parts of the config.
+  Task<std::unique_ptr<session::Stream>> Open(StreamPort& port, StreamPort::Received& part);
+  // Gives the stream once the config is complete, and null before.
+  Task<std::unique_ptr<session::Stream>> TakeConfig(StreamPort& port, ConfigReader& reader,
+                                                    StreamPort::Received part);
+  Task<> Run(Running& running);
+  // Takes any request other than samples, and refuses all but a switch.
+  Task<> Switch(Running& running, const wire::Request& request);
+  // Does the stream's pending work, and sends the output.
+  Task<> Answer(Running& running);
+
+  const session::Context& context_;
+  monitoring::Metrics& metrics_;
+  const Pools pools_;
+  const OnRefusal on_refusal_;
+  std::atomic<int64_t> opened_streams_ = 0;
+};
+
+}  // namespace faltung::handler
+
+#endif  // FALTUNG_SERVER_HANDLER_STREAM_HANDLER_H_

@@ -1,0 +1,23 @@
+// A fixed HTTP/2 flow-control window. By default gRPC lets a client send 4 to 32 MiB ahead on every
+// call, and cancels calls at random when that fills its quota. A few dozen slow players would then
+// end healthy streams on a small server.
+//
+// This is the one place that uses a private symbol of gRPC, and only in Debian 12's version 1.51.
+// There the public arguments fix the window of each call, but leave that of the whole connection at
+// 64 KiB, which is 3 MB/s over a round trip of 20 ms.
+
+#ifndef FALTUNG_SERVER_RPC_FIXED_WINDOW_H_
+#define FALTUNG_SERVER_RPC_FIXED_WINDOW_H_
+
+#include <grpcpp/server_builder.h>
+
+#include <cstdint>
+
+namespace faltung::rpc {
+
+// Gives each call and each connection this window.
+void FixWindow(int32_t bytes, grpc::ServerBuilder& builder);
+
+}  // namespace faltung::rpc
+
+#endif  // FALTUNG_SERVER_RPC_FIXED_WINDOW_H_

@@ -1,0 +1,31 @@
+// Between the proto's messages and the server's own types.
+
+#ifndef FALTUNG_SERVER_WIRE_PROTO_CONVERSION_H_
+#define FALTUNG_SERVER_WIRE_PROTO_CONVERSION_H_
+
+#include <absl/status/statusor.h>
+
+#include "faltung/v1/faltung.pb.h"
+#include "server/filter/info.h"
+#include "server/session/config.h"
+
+namespace faltung::wire {
+
+// All but the taps and `replace`.
+filter::FilterInfo FromProto(const v1::RegisterFilterRequest& request);
+
+// All but the taps.
+filter::FilterInfo FromProto(const v1::InlineFilter& filter);
+
+// All but the inline filter. Fails on an unknown enum value.
+absl::StatusOr<session::StreamConfig> FromProto(const v1::StreamConfig& config);
+
+session::FilterSwitch FromProto(const v1::FilterSwitch& filter_switch);
+
+v1::Filter ToProto(const filter::FilterInfo& info);
+v1::ConvolveResponse ToProto(const session::StreamInfo& info);
+v1::ConvolveResponse ToProto(const session::StreamSummary& summary);
+
+}  // namespace faltung::wire
+
+#endif  // FALTUNG_SERVER_WIRE_PROTO_CONVERSION_H_

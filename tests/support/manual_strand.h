@@ -1,0 +1,42 @@
+// A Strand with no event loop: the test says when a posted coroutine goes on.
+
+#ifndef FALTUNG_TESTS_SUPPORT_MANUAL_STRAND_H_
+#define FALTUNG_TESTS_SUPPORT_MANUAL_STRAND_H_
+
+#include <coroutine>
+#include <optional>
+#include <utility>
+
+#include "server/base/strand.h"
+
+namespace faltung::testing {
+
+class ManualStrand final : public Strand {
+ public:
+  void Post(std::coroutine_handle<> coroutine) override { posted_ = coroutine; }
+  void PostAfter(Duration /*delay*/, std::coroutine_handle<> coroutine) override {
+    Post(coroutine);
+  }
+  void Flush() override {}
+
+  // Resumes the coroutine if it has been posted, and returns whether it was.
+  bool RunPosted() {
+    if (!posted_) return false;
+    std::exchange(posted_, {}).resume();
+    return true;
+  }
+
+ private:
+  std::coroutine_handle<> posted_;
+};
+
+// Starts `task`, and sets `result` when the task ends. The test must let it end.
+template <typename T>
+Detached Start(Task<T> task, std::optional<typename Task<T>::Result>& result) {
+  result.reset();
+  result = co_await task;
+}
+
+}  // namespace faltung::testing
+
+#endif  // FALTUNG_TESTS_SUPPORT_MANUAL_STRAND_H_
