@@ -9,20 +9,22 @@
 
 namespace faltung {
 
-// Must come before any thread is started. From then on SIGINT, SIGTERM and SIGHUP have no effect
-// but on WaitForSignal.
+// Must come before any thread is started. From then on SIGINT, SIGTERM and SIGHUP are seen only
+// by WaitForSignal.
 void PrepareProcess(int io_threads);
 
 std::optional<int> WaitForSignal(std::chrono::milliseconds at_most);
 
-// Gives freed memory back to the system. The allocator would keep it, each arena its own peak.
+// Gives freed memory back to the system. By itself, each arena of the allocator would keep its
+// peak.
 class MemoryTrimmer {
  public:
-  // To be called every now and then, with what the server has reserved.
+  // Call this every now and then, with the bytes that the server has reserved.
   void Update(int64_t reserved_bytes);
 
  private:
-  int64_t least_excess_ = INT64_MAX;  // Of resident memory over that, since the last trim.
+  // The least by which resident memory has exceeded the reserved bytes since the last trim.
+  int64_t least_excess_ = INT64_MAX;
 };
 
 }  // namespace faltung

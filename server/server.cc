@@ -33,7 +33,7 @@ constexpr int kMaxPoolThreads = 16;
 constexpr int kBulkThreadsPerCore = 16;
 constexpr int64_t kMaxAuxiliaryCalls = 256;
 
-// For the last answers to reach their clients before the connections close.
+// Time for the last answers to reach their clients before the connections close.
 constexpr std::chrono::milliseconds kLinger(500);
 constexpr std::chrono::milliseconds kRetry(10);
 // A scrape must not wait for a store that hangs.
@@ -91,7 +91,8 @@ class GrpcServer final : public Server {
     StartDraining();
     supervisor_.EndAll(absl::UnavailableError("the server has shut down before this call ended"));
     CloseListener();
-    // This closes the connections that there are, and one more may come before the port closes.
+    // Cancelling closes the current connections. It is repeated, because another connection may
+    // arrive before the port has closed.
     while (shutdown_.wait_for(std::exchange(linger_, kRetry)) != std::future_status::ready) {
       grpc_server_cancel_all_calls(server_->c_server());
     }

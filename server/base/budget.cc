@@ -8,47 +8,53 @@
 namespace faltung {
 
 Reservation::Reservation(Reservation&& other) noexcept
-    : counters_(std::move(other.counters_)), bytes_(std::exchange(other.bytes_, 0)) {}
+    : totals_(std::move(other.totals_)), bytes_(std::exchange(other.bytes_, 0)) {}
 
 Reservation& Reservation::operator=(Reservation&& other) noexcept {
   ShrinkTo(0);
-  counters_ = std::move(other.counters_);
+  totals_ = std::move(other.totals_);
   bytes_ = std::exchange(other.bytes_, 0);
   return *this;
 }
 
 void Reservation::ShrinkTo(int64_t bytes) {
   if (bytes >= bytes_) return;
-  for (const Counter& counter : counters_) *counter -= bytes_ - bytes;
+  for (const Total& total : totals_) *total -= bytes_ - bytes;
   bytes_ = bytes;
 }
 
 void Reservation::Join(Reservation other) {
   if (other.bytes_ == 0) return;
-  counters_.insert(counters_.end(), other.counters_.begin(), other.counters_.end());
+  totals_.insert(totals_.end(), other.totals_.begin(), other.totals_.end());
   other.bytes_ = 0;
+}
+
+Reservation Counter::Add(int64_t amount) {
+  *total_ += amount;
+  return {total_, amount};
+}
+
+std::optional<Reservation> Counter::TryAdd(int64_t amount, int64_t limit) {
+  for (int64_t total = *total_; amount <= limit - total;) {
+    if (total_->compare_exchange_weak(total, total + amount)) return Reservation(total_, amount);
+  }
+  return std::nullopt;
 }
 
 Budget::Budget(std::string owner, int64_t limit, std::string description)
     : owner_(std::move(owner)), limit_(limit), description_(std::move(description)) {}
 
-Reservation Budget::Add(const Counter& counter, int64_t amount) {
-  *counter += amount;
-  return {counter, amount};
-}
-
 int64_t Budget::Ceiling(Need need) const {
   const int64_t all = limit_;
   if (need == Need::kRunningStream) return all;
-  if (*waiter_count_ > 0) return 0;
+  if (waiters_.value() > 0) return 0;
   // A call that is alone has nobody to leave memory to.
   return has_several_users() ? all - all / 8 : all;
 }
 
 absl::StatusOr<Reservation> Budget::Reserve(int64_t bytes, std::string_view purpose, Need need) {
-  for (int64_t used = *used_; bytes <= Ceiling(need) - used;) {
-    if (used_->compare_exchange_weak(used, used + bytes)) return Reservation(used_, bytes);
-  }
+  if (std::optional<Reservation> memory = used_.TryAdd(bytes, Ceiling(need)))
+    return *std::move(memory);
   const std::string facts = fmt::format(
       "{} would take {} bytes of memory; {} has {} {}, of which {} are in use{}", purpose, bytes,
       owner_, limit(), description_, used(),

@@ -1,8 +1,9 @@
 // An allowance of memory. Whatever a client can make large is estimated, reserved here, and only
 // then allocated. Any thread may call it, and nothing locks.
 //
-// New work cannot take all of it. An eighth stays free for the streams that are running, which need
-// memory when they switch filters. While one of them waits for more, new work gets nothing.
+// New work cannot take the whole budget. An eighth stays free for the streams that are running,
+// which need memory when they switch filters. While one of them waits for more, new work gets
+// nothing.
 
 #ifndef FALTUNG_SERVER_BASE_BUDGET_H_
 #define FALTUNG_SERVER_BASE_BUDGET_H_
@@ -13,13 +14,14 @@
 #include <atomic>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 
 namespace faltung {
 
-// A share of one or more budgets, which it may outlive. Keep it beside the memory that it stands
-// for, and declare it first so that it is given back last.
+// A share of one or more budgets or counters, which it may outlive. Keep a reservation beside the
+// memory that it stands for, and declare it first so that it is given back last.
 class Reservation {
  public:
   Reservation() = default;
@@ -29,21 +31,33 @@ class Reservation {
 
   int64_t bytes() const { return bytes_; }
 
-  // Gives back what it holds beyond `bytes`.
+  // Gives back all that is held beyond `bytes`.
   void ShrinkTo(int64_t bytes);
 
-  // Takes over a reservation of the same memory in another budget.
+  // Takes over a reservation of the same amount in another budget.
   void Join(Reservation other);
 
  private:
-  friend class Budget;
-  using Counter = std::shared_ptr<std::atomic<int64_t>>;
+  friend class Counter;
+  using Total = std::shared_ptr<std::atomic<int64_t>>;
 
-  // `bytes` must have been added to the counter.
-  Reservation(Counter counter, int64_t bytes) : counters_{std::move(counter)}, bytes_(bytes) {}
+  // `bytes` must have been added to the total.
+  Reservation(Total total, int64_t bytes) : totals_{std::move(total)}, bytes_(bytes) {}
 
-  absl::InlinedVector<Counter, 2> counters_;
+  absl::InlinedVector<Total, 2> totals_;
   int64_t bytes_ = 0;
+};
+
+// A total of bytes or of calls. Each addition counts for as long as its Reservation lives.
+class Counter {
+ public:
+  int64_t value() const { return *total_; }
+  Reservation Add(int64_t amount);
+  // Gives nothing if the total would exceed `limit`.
+  std::optional<Reservation> TryAdd(int64_t amount, int64_t limit);
+
+ private:
+  const Reservation::Total total_ = std::make_shared<std::atomic<int64_t>>(0);
 };
 
 enum class Need { kNewWork, kRunningStream };
@@ -57,39 +71,34 @@ class Budget {
   const std::string& owner() const { return owner_; }
   int64_t limit() const { return limit_; }
   void set_limit(int64_t limit) { limit_ = limit; }
-  int64_t used() const { return *used_; }
-  // May be negative.
+  int64_t used() const { return used_.value(); }
+  // How much could be reserved now. It is negative if the budget is overdrawn.
   int64_t available(Need need) const { return Ceiling(need) - used(); }
 
   // Fails with RESOURCE_EXHAUSTED, in words that begin with `purpose`. Unless `bytes` can never
   // fit, the status is one of RetryLater.
   absl::StatusOr<Reservation> Reserve(int64_t bytes, std::string_view purpose, Need need);
-  // Whether `status` is such a request to retry, from this budget.
+  // Whether `status` is a RetryLater from this budget.
   bool HasDeferred(const absl::Status& status) const;
 
   // For memory that exists already, and so cannot be refused. It may exceed the limit.
-  Reservation Charge(int64_t bytes) { return Add(used_, bytes); }
+  Reservation Charge(int64_t bytes) { return used_.Add(bytes); }
 
-  // These count a call that uses the budget, and a stream that waits for more of it, for as long as
-  // the result lives.
-  Reservation CountUser() { return Add(user_count_, 1); }
-  Reservation CountWaiter() { return Add(waiter_count_, 1); }
-  bool has_several_users() const { return *user_count_ > 1; }
+  // Each counts for as long as its result lives: a call that uses the budget, and a running stream
+  // that waits for more memory.
+  Reservation CountUser() { return users_.Add(1); }
+  Reservation CountWaiter() { return waiters_.Add(1); }
+  bool has_several_users() const { return users_.value() > 1; }
 
  private:
-  using Counter = Reservation::Counter;
-
-  static Counter MakeCounter() { return std::make_shared<std::atomic<int64_t>>(0); }
-  static Reservation Add(const Counter& counter, int64_t amount);
-
   int64_t Ceiling(Need need) const;
 
   const std::string owner_;
   std::atomic<int64_t> limit_;
   const std::string description_;
-  const Counter used_ = MakeCounter();
-  const Counter user_count_ = MakeCounter();
-  const Counter waiter_count_ = MakeCounter();
+  Counter used_;
+  Counter users_;
+  Counter waiters_;
 };
 
 }  // namespace faltung

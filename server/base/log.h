@@ -35,7 +35,7 @@ struct CallNotes {
     int64_t out;
   };
 
-  // Keeps the start of the first name that it is given.
+  // Only the first call counts, and a long name is cut short.
   void NoteFilter(std::string_view name);
 
   std::string tenant;                 // Empty for none.

@@ -14,12 +14,12 @@
 
 namespace faltung {
 
-// The server cannot know when a stream will end, and a refusal costs it little.
+// The delay is fixed, because the server cannot know when a stream will end, and refusing is cheap.
 inline constexpr std::chrono::milliseconds kRetryDelay(1000);
 
 inline constexpr const char* kRetryPayload = "faltung/retry";
 
-// `source` says whose limit it is, for code that waits rather than passing the refusal on.
+// `source` is the owner of the limit that was reached, as in Budget::owner, or empty.
 inline absl::Status RetryLater(std::string_view cause, const std::string& source = "") {
   absl::Status status = absl::ResourceExhaustedError(
       fmt::format("{} (retry after {} ms)", cause, kRetryDelay.count()));
@@ -27,7 +27,7 @@ inline absl::Status RetryLater(std::string_view cause, const std::string& source
   return status;
 }
 
-// Gives nothing unless the status is one of RetryLater.
+// Gives the source of a status from RetryLater, and nothing for any other status.
 inline std::optional<std::string> RetrySource(const absl::Status& status) {
   const auto payload = status.GetPayload(kRetryPayload);
   return payload ? std::optional(std::string(*payload)) : std::nullopt;

@@ -24,8 +24,8 @@ namespace faltung {
 // The language fixes the names of the methods below, and calls them on objects.
 // NOLINTBEGIN(readability-identifier-naming,readability-convert-member-functions-to-static)
 
-// A coroutine that starts when it is awaited, and gives a Result or throws. Whatever it takes by
-// reference must live until then.
+// A coroutine that starts when it is awaited, and gives a Result or throws. Whatever the
+// coroutine takes by reference must live until it has ended.
 template <typename T = void>
 class [[nodiscard]] Task {
  public:
@@ -65,8 +65,8 @@ class [[nodiscard]] Task {
     return std::move(handle_.promise().result);
   }
 
-  // Runs it to its end, but leaves the result or the exception for await_resume. So the caller can
-  // move to another thread before it takes them.
+  // Runs the task to its end, but leaves the result or the exception for await_resume. So the
+  // caller can move to another thread before taking them.
   auto Complete() {
     struct Completion : std::suspend_always {
       Handle await_suspend(std::coroutine_handle<> caller) { return task->await_suspend(caller); }
@@ -81,7 +81,7 @@ class [[nodiscard]] Task {
   Handle handle_;
 };
 
-// A task that calls `function` when it is awaited, and so on the thread that it is run on.
+// A task that calls `function` when the task is awaited, on the thread that runs the task.
 template <typename T, typename Function>
 Task<T> Defer(Function function) {
   co_return function();
@@ -98,8 +98,9 @@ struct Detached {
   };
 };
 
-// Unless `ready`, suspends and calls `start(coroutine)`, which sees to it that the coroutine is
-// resumed. The result is that of `finish()`. The two should capture only pointers and references.
+// Unless `ready`, suspends and calls `start(coroutine)`, which must arrange for the coroutine to
+// be resumed. The result is that of `finish()`. Both functions should capture only pointers and
+// references.
 template <typename Start, typename Finish>
 struct [[nodiscard]] Awaitable {
   bool await_ready() const { return ready; }

@@ -1,6 +1,7 @@
 #include "server/base/tenant.h"
 
 #include <algorithm>
+#include <optional>
 #include <utility>
 
 #include "server/base/errors.h"
@@ -19,38 +20,22 @@ void Tenant::set_limits(const TenantLimits& limits) {
 }
 
 absl::StatusOr<Reservation> Tenant::Admit(CallKind kind, int64_t server_limit) {
-  if (kind == CallKind::kStream) return AdmitStream();
-  return kind == CallKind::kBatch ? AdmitBatch() : AdmitOtherCall(server_limit);
-}
-
-absl::StatusOr<Reservation> Tenant::AdmitBatch() {
-  Reservation batch = batches_.Charge(1);
-  if (batches_.used() <= max_streams_) return batch;
-  return RetryLater(fmt::format("the tenant {} has its limit of {} ConvolveMany calls open "
-                                "(max-streams); try again later",
-                                Quote(name_), max_streams_.load()),
-                    memory_.owner());
-}
-
-absl::StatusOr<Reservation> Tenant::AdmitStream() {
-  const std::lock_guard lock(mutex_);
-  if (open_streams() < max_streams_) return streams_.Charge(1);
-  return RetryLater(
-      fmt::format("the tenant {} has its limit of {} streams open (max-streams in --token-file); "
-                  "try again later",
-                  Quote(name_), max_streams_.load()),
-      memory_.owner());
-}
-
-absl::StatusOr<Reservation> Tenant::AdmitOtherCall(int64_t server_limit) {
+  const auto admit = [this](Counter& calls, int64_t limit, const char* noun,
+                            const char* what) -> absl::StatusOr<Reservation> {
+    if (std::optional<Reservation> call = calls.TryAdd(1, limit)) return *std::move(call);
+    return RetryLater(
+        fmt::format("{} has its {} of {} {}; try again later", memory_.owner(), noun, limit, what),
+        memory_.owner());
+  };
+  if (kind == CallKind::kStream) {
+    return admit(streams_, max_streams_, "limit", "streams open (max-streams in --token-file)");
+  }
+  if (kind == CallKind::kBatch) {
+    return admit(batches_, max_streams_, "limit", "ConvolveMany calls open (max-streams)");
+  }
   const bool has_limit = std::min(max_streams_.load(), memory_.limit()) != TenantLimits::kNone;
-  const int64_t share = (server_limit + 3) / 4;
-  const std::lock_guard lock(mutex_);
-  if (!has_limit || other_calls_.used() < share) return other_calls_.Charge(1);
-  return RetryLater(fmt::format("the tenant {} has its share of {} calls about filters open (a "
-                                "quarter of --max-filter-calls); try again later",
-                                Quote(name_), share),
-                    memory_.owner());
+  return admit(other_calls_, has_limit ? (server_limit + 3) / 4 : TenantLimits::kNone, "share",
+               "calls about filters open (a quarter of --max-filter-calls)");
 }
 
 absl::StatusOr<std::shared_ptr<const Reservation>> Tenant::ReserveShared(const std::string& key,
@@ -73,7 +58,7 @@ absl::StatusOr<std::shared_ptr<const Reservation>> Tenant::ReserveShared(const s
 
 Reservation Tenant::ChargeMessage(int64_t bytes) {
   Reservation memory = memory_.Charge(bytes);
-  memory.Join(messages_.Charge(bytes));
+  memory.Join(message_bytes_.Add(bytes));
   return memory;
 }
 

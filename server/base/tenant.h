@@ -1,5 +1,5 @@
-// The clients that share a name in the token file, with their limits and what they use. All other
-// clients are one tenant with no name and no limits. Any thread may call it.
+// The clients that share a name in the token file, with their limits and their current use. All
+// other clients are one tenant with no name and no limits. Any thread may call it.
 
 #ifndef FALTUNG_SERVER_BASE_TENANT_H_
 #define FALTUNG_SERVER_BASE_TENANT_H_
@@ -33,10 +33,10 @@ class Tenant {
 
   const std::string& name() const { return name_; }
   TenantLimits limits() const { return {max_streams_, memory_.limit()}; }
-  // What is open stays open, even if it is past the new limits.
+  // Open calls go on, even if they exceed the new limits.
   void set_limits(const TenantLimits& limits);
 
-  int64_t open_streams() const { return streams_.used(); }
+  int64_t open_streams() const { return streams_.value(); }
   // Counts a call or a stream for as long as the result lives, or refuses it. A tenant may have
   // as many batches as streams, and if it has any limit, a quarter of the server's other calls.
   absl::StatusOr<Reservation> Admit(CallKind kind, int64_t server_limit);
@@ -45,33 +45,28 @@ class Tenant {
   Budget& memory() { return memory_; }
   const Budget& memory() const { return memory_; }
 
-  // For a value of the cache, which counts once however many of the tenant's streams use it. It
-  // counts for as long as any result for this key lives.
+  // Charges for a cached value once, however many of the tenant's streams use it. The charge lasts
+  // for as long as any result for this key lives.
   absl::StatusOr<std::shared_ptr<const Reservation>> ReserveShared(const std::string& key,
                                                                    int64_t bytes,
                                                                    std::string_view purpose,
                                                                    Need need);
 
-  int64_t message_bytes() const { return messages_.used(); }
+  int64_t message_bytes() const { return message_bytes_.value(); }
   Reservation ChargeMessage(int64_t bytes);
-  // One message always has room if it is the only one, however large it is.
+  // A tenant that holds no message has room for one of any size.
   bool HasRoomForMessage(int64_t bytes) const;
   // Messages that have arrived cannot be refused, so they can take a tenant far past its limit.
   bool has_twice_its_limit() const { return memory_.used() / 2 > memory_.limit(); }
 
  private:
-  absl::StatusOr<Reservation> AdmitStream();
-  absl::StatusOr<Reservation> AdmitBatch();
-  absl::StatusOr<Reservation> AdmitOtherCall(int64_t server_limit);
-
   const std::string name_;
   std::atomic<int64_t> max_streams_ = TenantLimits::kNone;
   Budget memory_;
-  // These only count.
-  Budget other_calls_{"", TenantLimits::kNone, ""};
-  Budget batches_{"", TenantLimits::kNone, ""};
-  Budget streams_{"", TenantLimits::kNone, ""};
-  Budget messages_{"", TenantLimits::kNone, ""};
+  Counter streams_;
+  Counter batches_;
+  Counter other_calls_;
+  Counter message_bytes_;
 
   std::mutex mutex_;
   std::unordered_map<std::string, std::weak_ptr<const Reservation>> shared_;

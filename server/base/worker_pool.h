@@ -1,4 +1,4 @@
-// Threads for work that must stay off the event loops. A job gets a thread of its own while there
+// Threads for work that must stay off the event loop. A job gets a thread of its own while there
 // are fewer than the limit, so a short one does not wait for a long one. Any thread may post.
 
 #ifndef FALTUNG_SERVER_BASE_WORKER_POOL_H_
@@ -17,12 +17,12 @@ namespace faltung {
 
 enum class Priority {
   kNormal,
-  kLow,  // The event loops run first when cores are scarce.
+  kLow,  // The event loop runs first when cores are scarce.
 };
 
 class WorkerPool {
  public:
-  // `name` is that of the threads, and has at most 15 characters.
+  // `name` becomes the name of the threads, and has at most 15 characters.
   WorkerPool(std::string name, int max_threads, Priority priority);
 
   // Finishes all jobs, including those that they post and the coroutines that they have suspended.
@@ -57,8 +57,8 @@ class WorkerPool {
   std::vector<std::jthread> threads_;
 };
 
-// A suspended coroutine's way back to the pool that it was running on. Make it on that pool, and
-// call Resume exactly once, from any thread.
+// Resumes a suspended coroutine on the pool that it was running on. Make the Continuation on that
+// pool, and call Resume exactly once, from any thread.
 class Continuation {
  public:
   Continuation();

@@ -179,7 +179,7 @@ Task<session::StreamSummary> Batch::ServeClip(BatchStream& stream) {
 
 Task<session::StreamSummary> Batch::AdmitAndServe(BatchStream& stream) {
   CO_RETURN_IF_ERROR(failure_);
-  CO_ASSIGN_OR_RETURN(const rpc::Admission::Ticket ticket,
+  CO_ASSIGN_OR_RETURN(const Reservation place,
                       dependencies_.admission.Admit(dependencies_.stream_policy, call_.tenant()));
   co_return co_await dependencies_.handler.Serve(stream);
 }

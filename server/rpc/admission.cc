@@ -1,33 +1,34 @@
 #include "server/rpc/admission.h"
 
+#include <optional>
+#include <utility>
+
 #include "server/base/errors.h"
 #include "server/base/retry.h"
 
 namespace faltung::rpc {
 
-absl::StatusOr<Admission::Ticket> Admission::Admit(const MethodPolicy& policy,
-                                                   Tenant& tenant) const {
+absl::StatusOr<Reservation> Admission::Admit(const MethodPolicy& policy, Tenant& tenant) const {
+  CallLimit& limit = *policy.limit;
+  Reservation tenant_place;
   if (!policy.is_auxiliary()) {
     RETURN_IF_ERROR(supervisor_.CheckServing());
+    if (policy.uses_memory && message_memory_.is_short()) return message_memory_.Refusal();
+    // The tenant's limit comes first, so that a tenant who is past it takes no place from the
+    // others, however briefly.
+    ASSIGN_OR_RETURN(tenant_place, tenant.Admit(policy.kind, limit.max_calls));
   }
-  if (policy.uses_memory && message_memory_.is_short()) return message_memory_.Refusal();
-  // The tenant's limit comes first, so that a tenant who is past it takes no place from the others,
-  // however briefly.
-  CallLimit& limit = *policy.limit;
-  Ticket ticket;
-  if (!policy.is_auxiliary()) {
-    ASSIGN_OR_RETURN(ticket.tenant_call, tenant.Admit(policy.kind, limit.max_calls));
-  }
-  ticket.place.reset(&limit);
-  if (limit.open_calls++ >= limit.max_calls) {
+  std::optional<Reservation> place = limit.open_calls.TryAdd(1, limit.max_calls);
+  if (!place) {
     return RetryLater(fmt::format("this server has its limit of {} {}; try again later",
                                   limit.max_calls, limit.description));
   }
+  place->Join(std::move(tenant_place));
   if (policy.uses_memory) {
-    ticket.memory_user = main_memory_.CountUser();
-    ticket.memory_user.Join(tenant.memory().CountUser());
+    place->Join(main_memory_.CountUser());
+    place->Join(tenant.memory().CountUser());
   }
-  return ticket;
+  return *std::move(place);
 }
 
 }  // namespace faltung::rpc

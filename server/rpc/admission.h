@@ -5,8 +5,6 @@
 
 #include <absl/status/statusor.h>
 
-#include <memory>
-
 #include "server/base/budget.h"
 #include "server/base/task.h"
 #include "server/base/tenant.h"
@@ -18,22 +16,12 @@ namespace faltung::rpc {
 
 class Admission {
  public:
-  // Counts against the limits for as long as it lives. Let go of it before the client learns of the
-  // end, so that it can open the next at once.
-  struct Ticket {
-    struct Leave {
-      void operator()(CallLimit* limit) const { --limit->open_calls; }
-    };
-
-    Reservation tenant_call;
-    std::unique_ptr<CallLimit, Leave> place;
-    Reservation memory_user;
-  };
-
   Admission(const Supervisor& supervisor, Budget& main_memory, const MessageMemory& message_memory)
       : supervisor_(supervisor), main_memory_(main_memory), message_memory_(message_memory) {}
 
-  absl::StatusOr<Ticket> Admit(const MethodPolicy& policy, Tenant& tenant) const;
+  // The call counts against the limits for as long as the result lives. Let go of the result before
+  // the client learns of the call's end, so that the client can open its next call at once.
+  absl::StatusOr<Reservation> Admit(const MethodPolicy& policy, Tenant& tenant) const;
 
  private:
   const Supervisor& supervisor_;

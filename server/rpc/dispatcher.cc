@@ -77,7 +77,7 @@ Task<> Dispatcher::Run(const Method& method, const access::Caller& caller, Call&
 
 Task<> Dispatcher::AdmitAndHandle(const Method& method, const access::Caller& caller, Call& call) {
   CO_RETURN_IF_ERROR(caller.Check(method.policy.role));
-  CO_ASSIGN_OR_RETURN(const Admission::Ticket ticket,
+  CO_ASSIGN_OR_RETURN(const Reservation place,
                       dependencies_.admission.Admit(method.policy, *caller.tenant));
   const absl::Status status = co_await CatchExceptions(Handle(method, call));
   CO_RETURN_IF_ERROR(co_await call.FinishWriting());

@@ -13,7 +13,7 @@ namespace {
 // gRPC reads no socket for as long as it has an event to give, and a stream with a backlog of
 // chunks always has another. So after this much work, a thread asks until the queue is empty.
 constexpr std::chrono::microseconds kWorkBetweenPolls(500);
-// If the events that it then has would take longer than this, it wakes another thread.
+// If the events that are then ready would take longer than this, the thread wakes another.
 constexpr std::chrono::microseconds kMaxBacklog(500);
 
 }  // namespace

@@ -2,8 +2,9 @@
 // its state needs no lock.
 //
 // One thread waits for events, and handles them alone for as long as it keeps up. The others sleep
-// until it has a backlog, and go back to sleep when that is gone. If all waited in gRPC, they would
-// wake each other for nearly every message, and that costs more than filtering a real-time chunk.
+// until there is a backlog, and go back to sleep when the backlog is gone. If all waited in gRPC,
+// they would wake each other for nearly every message, and that costs more than filtering a
+// real-time chunk.
 
 #ifndef FALTUNG_SERVER_RPC_EVENT_LOOP_H_
 #define FALTUNG_SERVER_RPC_EVENT_LOOP_H_
@@ -30,7 +31,7 @@ namespace faltung::rpc {
 struct Operation {
   // Operations with the same owner are never completed at the same time.
   const void* const owner;
-  std::atomic<bool> is_pending = false;  // The supervisor reads it.
+  std::atomic<bool> is_pending = false;  // Atomic, because the supervisor's thread reads it.
   bool ok = true;
   std::coroutine_handle<> waiter;  // Resumed on completion, if set.
 
@@ -72,7 +73,7 @@ class EventLoop {
   using Lock = std::unique_lock<std::mutex>;
 
   struct Event {
-    // For what the queue has given.
+    // Takes the results of CompletionQueue::Next.
     Event(void* tag, bool succeeded);
 
     Operation* operation;
@@ -88,11 +89,12 @@ class EventLoop {
 
   void RunFirst();
   void RunHelper();
-  // These release the lock for a while. Returns when no event is left that it could handle.
+  // Handles events until none is left for this thread. It releases the lock meanwhile, as Poll
+  // does.
   void HandleReady(Lock& lock, Work& work);
-  // Adds the events that there are, and those that a look at the sockets gives. False for none.
+  // Moves the queue's events to ready_, and makes gRPC read its sockets. False if there were none.
   bool Poll(Lock& lock);
-  // The first whose owner no other thread is busy with.
+  // Removes the first ready event whose owner no other thread is serving.
   std::optional<Event> TakeReady();
 
   grpc::ServerCompletionQueue* const queue_;

@@ -7,7 +7,7 @@
 
 namespace faltung::rpc {
 
-// Takes effect while it exists. A process makes one, before it starts gRPC.
+// The routing lasts for as long as this object. A process makes one, before it starts gRPC.
 class LibraryLogCapture {
  public:
   LibraryLogCapture();

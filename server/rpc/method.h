@@ -6,7 +6,6 @@
 #include <fmt/format.h>
 #include <google/protobuf/descriptor.h>
 
-#include <atomic>
 #include <cstdint>
 #include <functional>
 #include <string>
@@ -21,16 +20,16 @@ namespace faltung::rpc {
 struct CallLimit {
   const int64_t max_calls;
   const char* const description;  // Follows the number in error messages.
-  std::atomic<int64_t> open_calls = 0;
+  Counter open_calls;
 };
 
 struct MethodPolicy {
   access::Role role;
   CallLimit* limit;
-  // Whether its calls use the main budget and have large messages. They are refused while memory
-  // for those is short.
+  // Whether the method's calls use the main budget and have large messages. Such calls are refused
+  // while the memory for messages is short.
   bool uses_memory = false;
-  // Which of its tenant's limits it counts against.
+  // Which of the tenant's limits a call counts against.
   CallKind kind = CallKind::kOther;
 
   // Health and reflection are served during a drain, do not prolong it, and are not logged.
@@ -40,7 +39,7 @@ struct MethodPolicy {
 struct Method {
   std::string name;
   std::string path;      // As Call::path gives it.
-  bool has_one_request;  // If so, it is read before the handler runs.
+  bool has_one_request;  // If so, the request is read before the handler runs.
   std::function<Task<>(Call&)> handle;
   MethodPolicy policy;
 };

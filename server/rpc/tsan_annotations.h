@@ -1,5 +1,5 @@
 // gRPC carries some of our objects from one thread to another, under locks that ThreadSanitizer
-// cannot see. These two tell it, and are nothing in other builds.
+// cannot see. These two functions tell it about the hand-over, and do nothing in other builds.
 
 #ifndef FALTUNG_SERVER_RPC_TSAN_ANNOTATIONS_H_
 #define FALTUNG_SERVER_RPC_TSAN_ANNOTATIONS_H_

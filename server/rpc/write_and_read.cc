@@ -29,7 +29,8 @@ void WriteAndRead::Start(grpc_call* call, grpc::ByteBuffer& out, grpc::ByteBuffe
   ops[1].op = GRPC_OP_RECV_MESSAGE;
   ops[1].data.recv_message.recv_message = &received_;
   CompletionQueueTag* const self = this;
-  // It refuses only what breaks the rules above, and gRPC's own C++ layer aborts on that too.
+  // gRPC refuses a batch only if the caller has broken the rules in the header. Its own C++ layer
+  // aborts on that too.
   if (grpc_call_start_batch(call, ops.data(), ops.size(), self, nullptr) != GRPC_CALL_OK) {
     std::terminate();
   }

@@ -26,14 +26,15 @@ class WriteAndRead final : private grpc::internal::CompletionQueueTag {
   // both are done, and is ok if a message has been read into `in`. Empties `out`.
   void Start(grpc_call* call, grpc::ByteBuffer& out, grpc::ByteBuffer& in, void* tag);
 
-  // Whether gRPC still has the message, which it has for long only if the client does not read. Any
+  // Whether gRPC still holds the message. That lasts long only if the client does not read. Any
   // thread may ask.
   bool is_writing() const { return sent_token_.use_count() > 1; }
 
  private:
   bool FinalizeResult(void** tag, bool* ok) override;
 
-  const std::shared_ptr<int> sent_token_ = std::make_shared<int>();  // The message has a copy.
+  const std::shared_ptr<int> sent_token_ =
+      std::make_shared<int>();  // The message holds a copy of this pointer.
   void* tag_ = nullptr;
   grpc::ByteBuffer* in_ = nullptr;
   grpc_byte_buffer* sent_ = nullptr;

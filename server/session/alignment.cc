@@ -13,7 +13,8 @@ int64_t FirstLargestTap(const dsp::Taps& taps) {
   return (largest - taps.values.begin()) / taps.channel_count;
 }
 
-// In frames of the stream, without the lead. Halving the resampled length could miss it by a frame.
+// The middle tap in frames of the stream, without the lead. Halving the resampled length could miss
+// that tap by a frame.
 int64_t MiddleTap(const StreamConfig& config, const filter::LoadedFilter& filter) {
   const int64_t middle = (filter.info.tap_count - 1) / 2;
   if (filter.lead == 0) return middle;

@@ -26,7 +26,7 @@ absl::Status CheckWindowSize(int64_t size, int64_t tap_count, const StreamLimits
 }
 
 absl::Status NoHopWillDo(const Framing& framing, const StreamLimits& limits) {
-  // Blackman's window needs at least three hops to its length, the others two.
+  // A Blackman window must be at least three hops long, and the others two.
   const int64_t hops = framing.window == dsp::WindowShape::kBlackman ? 3 : 2;
   const int64_t size = dsp::RoundUp(framing.window_size, hops);
   return Invalid(
