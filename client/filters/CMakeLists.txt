@@ -1,8 +1,10 @@
 # Its C++ template is a header alone, and unlike the compiled library it works in double.
 find_path(KISSFFT_INCLUDE_DIR kissfft/kissfft.hh REQUIRED)
 
-# gRPC loads both already, so they add nothing to a program's start.
-pkg_check_modules(re2 REQUIRED IMPORTED_TARGET GLOBAL re2)
+# gRPC loads RE2 and zlib already, so they add nothing to a program's start. pkg-config would take a
+# minute over a current RE2, which requires much of Abseil.
+find_path(RE2_INCLUDE_DIR re2/re2.h REQUIRED)
+find_library(RE2_LIBRARY re2 REQUIRED)
 pkg_check_modules(zlib REQUIRED IMPORTED_TARGET GLOBAL zlib)
 
 # libmatio is loaded when a MAT-file or a SOFA set is read, by the name of the version whose header
@@ -53,8 +55,8 @@ faltung_library(faltung_filters
     text/table_builder.cc
     text/text_header.cc
     text/titles.cc
-  LIBRARIES faltung_audio nlohmann_json::nlohmann_json PkgConfig::re2 PkgConfig::zlib
+  LIBRARIES faltung_audio nlohmann_json::nlohmann_json ${RE2_LIBRARY} PkgConfig::zlib
             ${CMAKE_DL_LIBS})
 target_include_directories(faltung_filters SYSTEM PRIVATE
-  ${KISSFFT_INCLUDE_DIR} ${MATIO_INCLUDE_DIR} ${hdf5_INCLUDE_DIRS})
+  ${KISSFFT_INCLUDE_DIR} ${RE2_INCLUDE_DIR} ${MATIO_INCLUDE_DIR} ${hdf5_INCLUDE_DIRS})
 target_compile_definitions(faltung_filters PRIVATE FALTUNG_MATIO_LIBRARY="${matio_name}")

@@ -13,7 +13,7 @@
 namespace faltung::plot {
 namespace {
 
-// In pixels.
+// These sizes are in pixels.
 constexpr int kRowHeight = 280;
 constexpr int kTitleHeight = 36;
 constexpr int kLeft = 72;

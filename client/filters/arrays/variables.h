@@ -30,10 +30,8 @@ inline constexpr int kMaxPreviewValues = 1 << 16;
 struct Variable {
   std::string path;            // Such as "data.ir" or "sets{2}".
   std::vector<int64_t> shape;  // Empty for a number that is no array.
-  // Gives the values row by row, and leaves `column_count` to the caller. It is called only once
-  // for
-  // an array of more than kMaxPreviewValues. An error continues a sentence that starts with the
-  // path.
+  // Gives the values row by row, and leaves `column_count` to the caller. An array of more than
+  // kMaxPreviewValues is read only once. An error continues a sentence that starts with the path.
   std::function<absl::StatusOr<TapTable>()> read;
 };
 

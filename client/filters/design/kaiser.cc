@@ -18,8 +18,7 @@ constexpr double kMaxAttenuationDb = 250;
 // Measuring a longer filter would take gigabytes.
 constexpr int64_t kMaxDesignTaps = 1 << 21;
 constexpr double kMaxLengthRatio = 1.25;
-// A design must beat the request by this much, since the measurement may miss a peak between
-// points.
+// A design must beat the request by this much, since a peak may lie between measured points.
 constexpr double kMarginDb = 0.03;
 
 bool HasTwoCutoffs(FilterKind kind) {
@@ -81,8 +80,7 @@ class Designer {
     return std::min(max_taps_, static_cast<int64_t>(kMaxLengthRatio * LengthFor(wanted_db_)));
   }
 
-  // Applies Kaiser's formulas, and raises their attenuation by each design's shortfall until one
-  // passes.
+  // Applies Kaiser's formulas, and raises the attenuation by the shortfall until a design passes.
   std::optional<Design> FollowFormulas() const {
     for (double db = wanted_db_;;) {
       const int64_t length = static_cast<int64_t>(LengthFor(db)) | 1;

@@ -36,8 +36,7 @@ class Parameters {
     return absl::AsciiStrToUpper(
         std::string(rest_.begin(), std::ranges::find_if_not(rest_, absl::ascii_isalpha)));
   }
-  // Takes `word` if it comes next, and gives whether it did. It is in upper case, or is not
-  // letters.
+  // Takes `word`, whose letters must be in upper case, if it comes next. Gives whether it did.
   bool Take(std::string_view word) {
     if (absl::ascii_isalpha(word.front()) ? NextWord() != word : !rest_.starts_with(word))
       return false;

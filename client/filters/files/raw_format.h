@@ -1,4 +1,4 @@
-// Notices raw samples that were given the wrong --format. Floats that are read as integers, or
+// Detects raw samples that were given the wrong --format. Floats that are read as integers, or
 // integers at another width, are loud noise; anything else that is read as floats is absurdly large
 // or small.
 

@@ -18,8 +18,7 @@ absl::Status SparseMatrixError() { return BadInput("is a sparse matrix; save it 
 
 size_t MakeRoomFor(const std::vector<int64_t>& shape, bool is_complex) {
   const auto count = static_cast<int64_t>(ElementCount(shape));
-  // That is room for the table, and for a packed and an unpacked chunk of its size or an I/Q
-  // matrix.
+  // The table may have a packed and an unpacked chunk of its size beside it, or an I/Q matrix.
   AllowMemory(kMatWorkingBytes + 4 * count * (is_complex ? 16 : 8));
   return count;
 }

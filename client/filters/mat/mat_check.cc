@@ -160,8 +160,7 @@ class Mat5Checker {
   TapLimits limits_;
 };
 
-// The size of the variable of version 4 that starts with these bytes, if they are a plausible
-// header.
+// The size of a variable of version 4, if `start` is a plausible header of one.
 std::optional<int64_t> SizeOfMat4Variable(std::string_view start) {
   constexpr int64_t kNameAt = 20;
   constexpr std::array<int64_t, 6> kSizes = {8, 4, 4, 2, 2, 1};

@@ -13,7 +13,7 @@ namespace {
 using Kind = Token::Kind;
 
 constexpr std::string_view kDelimiters = " \t,;|[]{}()";
-constexpr char kWrapper = 'w';  // In `open`: the parenthesis of something like array(.
+constexpr char kWrapper = 'w';  // Stands in `open` for the parenthesis of a wrapper like array(.
 
 bool IsDigit(char c) { return c >= '0' && c <= '9'; }
 
@@ -115,7 +115,7 @@ std::optional<Token> TakeQuoted(std::string_view& text, ScanStyle style) {
   return token;
 }
 
-// Takes any other text. What Python prints around numbers gives nothing.
+// Takes any other text. Python's wrappers, such as "array(" and "dtype=", give no token.
 std::optional<Token> TakeWord(std::string_view& text, std::string& open) {
   constexpr std::string_view kWrapperName =
       R"(((np|numpy)\.)?(array|matrix|tensor|(float|int|complex)\d+))";
