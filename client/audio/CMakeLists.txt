@@ -13,16 +13,15 @@ faltung_library(faltung_audio
     metadata/flac_blocks.cc
     metadata/metadata.cc
     metadata/tags.cc
+    raw/raw_signal.cc
+    raw/sigmf.cc
     reading/audio_reader.cc
-    reading/capture.cc
     reading/data_chunk.cc
     reading/decoder.cc
     reading/mpeg_decoder.cc
-    reading/mpeg_frames.cc
-    reading/ogg_pages.cc
     reading/plain_decoder.cc
-    reading/sigmf.cc
     reading/sound_file_decoder.cc
+    reading/stream_survey.cc
     reading/trailer.cc
     samples/quantizer.cc
     samples/sample_format.cc

@@ -14,6 +14,7 @@
 #include "client/cli/switch_schedule.h"
 #include "client/common/advice.h"
 #include "client/common/errors.h"
+#include "client/common/output_file.h"
 #include "client/common/terminal.h"
 
 namespace faltung::cli {
@@ -54,11 +55,11 @@ absl::StatusOr<audio::Destination> ChooseOutputFor(const audio::AudioReader& rea
                    ChooseOutput(options, options.keeps_input_format ? reader.stored_format()
                                                                     : options.output_format));
   if (options.keeps_input_format && !reader.stored_format() && !destination.is_lossy()) {
-    Notify(fmt::format("the input is lossy and has no sample format to keep, so the output is {}",
-                       audio::NameOf(destination.format)));
+    Notify(Info("the input is lossy and has no sample format to keep, so the output is {}",
+                audio::NameOf(destination.format)));
   }
   if (options.dither != audio::Dither::kNone && !audio::IsInteger(destination.format)) {
-    Notify("--dither is ignored, because the output's samples are not integers");
+    Notify(Info("--dither is ignored, because the output's samples are not integers"));
   }
   return destination;
 }
@@ -67,7 +68,7 @@ bool NeedsResampling(const v1::Filter& filter, double rate_hz) {
   return filter.sample_rate_hz() > 0 && rate_hz > 0 && filter.sample_rate_hz() != rate_hz;
 }
 
-// With --up or --down a filter is never resampled, since its rate is part of what it is for.
+// With --up or --down a filter is never resampled, since it was designed for one rate.
 absl::Status CheckFilterRate(const ChosenFilter& chosen, double input_hz, int up_factor) {
   const double filter_hz = chosen.description.sample_rate_hz();
   const double hz = input_hz * up_factor;
@@ -87,15 +88,15 @@ absl::Status Inspect(const ChosenFilter& chosen, const SignalInput& input,
       CheckChannels(filter, input.file->name(), audio.channel_count, !chosen.is_from_file));
   if (input.reader->metadata().is_iq && filter.channel_count() > 1 && filter.input_count() == 0) {
     Notify(
-        fmt::format("warning: I and Q go through different channels of the filter {}, which is not "
-                    "a complex filter",
-                    filter.name()));
+        Warning("I and Q go through different channels of the filter {}, which is not "
+                "a complex filter",
+                filter.name()));
   }
   if (options.changes_rate())
     return CheckFilterRate(chosen, audio.sample_rate_hz, options.up_factor);
   if (NeedsResampling(filter, audio.sample_rate_hz)) {
-    Notify(fmt::format("resampling the filter {} from {} Hz to the input's {} Hz", filter.name(),
-                       filter.sample_rate_hz(), audio.sample_rate_hz));
+    Notify(Info("resampling the filter {} from {} Hz to the input's {} Hz", filter.name(),
+                filter.sample_rate_hz(), audio.sample_rate_hz));
   }
   return absl::OkStatus();
 }
@@ -109,7 +110,7 @@ const char* FlagAgainstRateChange(const ApplyOptions& options) {
   return options.framing.window_size() > 0 ? "--window-size" : nullptr;
 }
 
-// All but the filter and the history.
+// Sets all fields but the filter and the history.
 v1::StreamConfig MakeConfig(const ApplyOptions& options, const audio::AudioFormat& audio,
                             SampleFormat received) {
   v1::StreamConfig config;
@@ -214,7 +215,7 @@ absl::Status CheckUsage(const ApplyOptions& options) {
       return BadUsage("--align peak needs --mode full or causal");
     }
   }
-  if (options.peak_dbfs && !IsFile(options.output)) {
+  if (options.peak_dbfs && !IsRegularFile(options.output)) {
     return BadUsage(
         "--peak needs a file as OUT, because the level is known only at the end. For a pipe, set "
         "the level with --wet");
@@ -234,7 +235,7 @@ absl::Status Apply(const Client& client, const ApplyOptions& options,
       options.chunk_frames > 0
           ? options.chunk_frames
           : static_cast<int64_t>(std::bit_ceil<uint64_t>(kDefaultChunkBytes / audio.frame_bytes()));
-  // A pipe gives chunks as it likes.
+  // The chunks from a pipe may have any size, so there is no hint to give.
   if (file->bytes_left() || options.chunk_frames > 0) config.set_chunk_frames_hint(chunk_frames);
 
   audio::AudioFormat upsampled = audio;
@@ -275,10 +276,10 @@ absl::Status Apply(const Client& client, const ApplyOptions& options,
   RETURN_IF_ERROR(stream.Finish().status());
   RETURN_IF_ERROR(output.Finish());
 
-  for (const std::string& warning : reader->warnings()) Notify("warning: " + warning);
+  for (const Notice& notice : reader->notices()) Notify(notice);
   if (reader->is_truncated()) {
-    Notify(fmt::format("warning: {} is truncated; it ends after {}", file->name(),
-                       Count(schedule.input_frames(), "frame")));
+    Notify(Warning("{} is truncated; it ends after {}", file->name(),
+                   Count(schedule.input_frames(), "frame")));
   }
   schedule.WarnOfSilentSwitches(switch_starts);
   return absl::OkStatus();
@@ -294,7 +295,7 @@ absl::Status Apply(const Client& client, const ApplyOptions& options) {
     if (absl::IsUnavailable(filter.status()) && reference.find('@') != std::string::npos &&
         options.switches.empty()) {
       ChosenFilter unknown = {.reference = reference};
-      unknown.description.set_channel_count(1);  // That fits any input.
+      unknown.description.set_channel_count(1);  // One channel fits any input.
       return unknown;
     }
     return filter;

@@ -17,16 +17,16 @@ namespace faltung::cli {
 // What a filter on the command line stands for.
 struct ChosenFilter {
   v1::Filter description;  // Its name is the one that the user knows.
-  std::string reference;   // The server's name for it, unless it is inline.
+  std::string reference;   // The server's name for the filter. Empty for an inline filter.
   std::vector<double> inline_taps;
   bool is_from_file = false;  // The user named a file, rather than a registered filter.
 };
 
-// `signal` is what the filter will get, so its rate is that after any upsampling.
+// Finds the filter that an argument names. `signal` is the filter's input, after any upsampling.
 using FilterFinder = std::function<absl::StatusOr<ChosenFilter>(const std::string& argument,
                                                                 const audio::AudioFormat& signal)>;
 
-// For "name" or "name@revision".
+// Looks up a reference, which is "name" or "name@revision".
 absl::StatusOr<ChosenFilter> FindRegistered(const Client& client, const std::string& reference);
 
 // Finds flags that contradict each other, without a server or any reading.
@@ -36,7 +36,7 @@ absl::Status CheckUsage(const ApplyOptions& options);
 absl::Status Apply(const Client& client, const ApplyOptions& options,
                    const FilterFinder& find_first, const FilterFinder& find_switch);
 
-// With registered filters.
+// Checks the usage, and takes all filters from those that the server has registered.
 absl::Status Apply(const Client& client, const ApplyOptions& options);
 
 }  // namespace faltung::cli

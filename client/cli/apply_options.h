@@ -8,6 +8,7 @@
 #include <optional>
 #include <string>
 
+#include "client/audio/raw/raw_signal.h"
 #include "client/audio/samples/quantizer.h"
 #include "client/audio/samples/sample_format.h"
 #include "faltung/v1/faltung.pb.h"
@@ -24,26 +25,27 @@ struct ApplyOptions {
   double wet_gain = 1;
   double dry_gain = 0;
   int64_t skip_frames = 0;
-  int64_t chunk_frames = 0;  // 0 leaves the choice to us.
+  int64_t chunk_frames = 0;  // 0 picks a size that suits the frames.
   double resume_seconds = 30;
   int up_factor = 1;
   int down_factor = 1;
 
   std::optional<audio::SampleFormat> output_format;
-  bool keeps_input_format = false;  // In place of output_format.
+  bool keeps_input_format =
+      false;  // Set by --output-format input, which leaves output_format unset.
   std::optional<double> peak_dbfs;
   audio::Dither dither = audio::Dither::kNone;
 
-  // These three describe headerless input. Each may be unstated.
-  std::string raw_format;  // The name of a sample format or of an I/Q format.
+  // --format, --channels and --rate, which describe raw input. 0 channels means unstated.
+  std::optional<audio::RawType> raw_type;
   int raw_channels = 0;
   std::optional<double> raw_rate_hz;
 
   std::map<int64_t, std::string> switches;  // From input frame to filter.
   std::optional<int64_t> fade_frames;
-  std::optional<int64_t> history_frames;  // By default as much as the switches need.
+  std::optional<int64_t> history_frames;  // If unset, as much as the switches' filters need.
 
-  v1::Framing framing;  // In use if it has a window size.
+  v1::Framing framing;  // Ignored unless it has a window size.
 
   bool changes_rate() const { return up_factor > 1 || down_factor > 1; }
 };

@@ -1,12 +1,12 @@
 #include "client/cli/convolve.h"
 
+#include <absl/strings/ascii.h>
 #include <absl/strings/str_join.h>
-#include <absl/strings/str_replace.h>
 
 #include <algorithm>
+#include <set>
 #include <string>
 #include <utility>
-#include <vector>
 
 #include "client/cli/apply.h"
 #include "client/cli/private_server.h"
@@ -32,7 +32,8 @@ absl::StatusOr<ChosenFilter> ReadInline(const Client& client, FilterSource sourc
   ASSIGN_OR_RETURN(filters::FilterData data, LoadFilter(client, source));
   const bool has_layout = source.reading.is_hesuvi || source.reading.speakers;
   if (has_layout && data.input_count != signal.channel_count) {
-    Notify("--speakers must be the input's layout: stereo for 2 channels, 5.1 for 6, or 7.1 for 8");
+    Notify(Info(
+        "--speakers must be the input's layout: stereo for 2 channels, 5.1 for 6, or 7.1 for 8"));
   }
   v1::Filter description;
   description.set_name(absl::StrJoin(source.files, " + "));
@@ -48,6 +49,20 @@ FilterFinder FirstFilter(const Client& client, const FilterSource& source) {
   return [&](const std::string& /*first_file*/, const audio::AudioFormat& signal) {
     return ReadInline(client, source, signal);
   };
+}
+
+// Gives a filter name that is as close to the file's name as the server allows, so that the
+// server's errors name the file. The result is added to `taken`, and was not there before.
+std::string NameAfterFile(const std::string& path, std::set<std::string>& taken) {
+  constexpr size_t kMaxSize = 100;
+  std::string name = path.substr(path.rfind('/') + 1, kMaxSize);
+  std::ranges::replace_if(
+      name, [](char c) { return !absl::ascii_isalnum(c) && c != '.' && c != '-'; }, '_');
+  if (!absl::ascii_isalnum(name[0])) name.insert(0, "file");
+  std::string unique = name;
+  for (int copy = 2; !taken.insert(unique).second; ++copy)
+    unique = fmt::format("{}-{}", name, copy);
+  return unique;
 }
 
 // A stream can switch only to a registered filter.
@@ -77,20 +92,16 @@ absl::Status ConvolvePrivately(const ApplyOptions& options, const FilterSource& 
   RETURN_IF_ERROR(CheckConvolveUsage(options, source));
   ASSIGN_OR_RETURN(const auto server, PrivateServer::Start());
   const Client client(server->connection());
-  std::vector<std::pair<std::string, std::string>> quoted_paths;  // By their quoted names.
+  std::set<std::string> names;
   absl::Status status =
       Apply(client, options, FirstFilter(client, source),
             [&](const std::string& path, const auto& signal) -> absl::StatusOr<ChosenFilter> {
               FilterSource other = source;
               other.files = {path};
               ASSIGN_OR_RETURN(const ChosenFilter filter, ReadInline(client, other, signal));
-              const std::string name = fmt::format("switch-{}", quoted_paths.size());
-              quoted_paths.emplace_back(Excerpt(name), Excerpt(path));
-              return RegisterAs(name, client, filter);
+              return RegisterAs(NameAfterFile(path, names), client, filter);
             });
-  if (!absl::IsUnavailable(status)) {
-    return {status.code(), absl::StrReplaceAll(status.message(), quoted_paths)};
-  }
+  if (!absl::IsUnavailable(status)) return status;
   return absl::UnknownError(
       fmt::format("the private faltung-server has stopped ({})", std::string(status.message())));
 }

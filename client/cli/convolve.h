@@ -11,7 +11,8 @@
 
 namespace faltung::cli {
 
-// In both, `source` has the files of the first filter, and says how to read any filter file.
+// In both functions, `source` has the files of the first filter, and says how to read any filter
+// file.
 
 // Switches go to the server's registered filters, which stay as they are.
 absl::Status Convolve(const Client& client, const ApplyOptions& options,

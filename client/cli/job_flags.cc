@@ -9,7 +9,7 @@
 #include <string>
 #include <vector>
 
-#include "client/audio/reading/capture.h"
+#include "client/audio/raw/raw_signal.h"
 #include "client/cli/flags.h"
 
 namespace faltung::cli {
@@ -55,10 +55,7 @@ void DefineOutput(CLI::App& apply, ApplyOptions& options) {
 
 void DefineRawInput(CLI::App& apply, ApplyOptions& options) {
   apply.option_defaults()->group("Input without a header");
-  std::map<std::string, std::string> names;
-  for (const auto& format : audio::SampleFormatsByName()) names[format.first] = format.first;
-  for (const auto& format : audio::IqFormatsByName()) names[format.first] = format.first;
-  AddChoice(apply, "--format", names, Into(options.raw_format),
+  AddChoice(apply, "--format", audio::RawTypesByName(), Into(options.raw_type),
             "Its samples, little-endian; those that start with c are I/Q");
   AddCount(apply, "--channels", options.raw_channels, "N", 1, kMaxChannels,
            "By default 1, and 2 for I/Q");

@@ -11,8 +11,8 @@
 #include "client/cli/flags.h"
 #include "client/cli/job_flags.h"
 #include "client/cli/server_commands.h"
+#include "client/common/advice.h"
 #include "client/common/connection_flags.h"
-#include "client/common/exit_status.h"
 #include "client/common/input_file.h"
 #include "client/common/program.h"
 #include "client/lib/status.h"
@@ -54,12 +54,13 @@ Each command has its own --help.)");
     if (const std::optional<int> exit_status = Parse(app_, argc, argv)) return *exit_status;
     if (app_.got_subcommand("convolve")) SortFiles();
     if (app_.got_subcommand("convolve") && !connection_.names_server()) {
-      return ReportOutcome(ConvolvePrivately(apply_, add_.source), {});
+      return ReportOutcome(ConvolvePrivately(apply_, add_.source));
     }
     absl::StatusOr<ClientOptions> options = connection_.Read();
-    if (!options.ok()) return ReportOutcome(options.status(), {});
+    if (!options.ok()) return ReportOutcome(options.status());
     options->resume_seconds = apply_.resume_seconds;
-    return ReportOutcome(command_(Client(*options)), *options);
+    const Client client(*options);
+    return ReportOutcome(AdviseOnConnection(command_(client), client, *options));
   }
 
  private:
@@ -98,7 +99,7 @@ Each command has its own --help.)");
     DefineFilterSource(add, "--");
   }
 
-  // `prefix` starts the flags that a signal has too.
+  // `prefix` starts --rate, --format and --channels, which convolve also has for its signal.
   void DefineFilterSource(CLI::App& command, const std::string& prefix) {
     FilterSource& source = add_.source;
     AddHertz(command, prefix + "rate", source.sample_rate_hz, 0,

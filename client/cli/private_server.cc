@@ -19,7 +19,7 @@
 
 #include "client/common/errors.h"
 #include "client/common/input_file.h"
-#include "client/common/scratch_file.h"
+#include "client/common/output_file.h"
 
 namespace faltung::cli {
 namespace {
@@ -32,7 +32,7 @@ std::string RandomWord() {
   return fmt::format("{:08x}{:08x}{:08x}{:08x}", random(), random(), random(), random());
 }
 
-// A bare name is looked up on the PATH.
+// Gives the path of the server beside this program, or else a bare name for the PATH to resolve.
 std::string FindServerProgram() {
   std::array<char, PATH_MAX> self{};
   if (readlink("/proc/self/exe", self.data(), self.size() - 1) < 0) return kServerProgram;
@@ -40,7 +40,7 @@ std::string FindServerProgram() {
   return access(beside.c_str(), X_OK) == 0 ? beside : kServerProgram;
 }
 
-// Settings that are meant for the user's own server must not reach this one. Its limits may.
+// Settings that are meant for the user's own server must not reach this one, except for limits.
 std::vector<std::string> ServerEnvironment() {
   std::vector<std::string> variables;
   for (char** variable = environ; *variable != nullptr; ++variable) {
@@ -59,11 +59,11 @@ std::vector<char*> PointersTo(std::vector<std::string>& words) {
   return pointers;
 }
 
-// In the child.
+// Runs in the child process, after the fork.
 [[noreturn]] void BecomeServer(pid_t parent, int input, int output, char* const* command,
                                char* const* environment) {
   prctl(PR_SET_PDEATHSIG, SIGKILL);
-  // In a session of its own, Ctrl-C and Ctrl-Z do not reach it.
+  // In a session of its own, Ctrl-C and Ctrl-Z do not reach the server.
   if (getppid() == parent && setsid() >= 0 && dup2(input, STDIN_FILENO) >= 0 &&
       dup2(output, STDOUT_FILENO) >= 0) {
     execvpe(command[0], command, environment);
@@ -76,7 +76,7 @@ std::vector<char*> PointersTo(std::vector<std::string>& words) {
 absl::StatusOr<std::unique_ptr<PrivateServer>> PrivateServer::Start() {
   std::unique_ptr<PrivateServer> server(new PrivateServer());
   server->connection_ = {.address = "unix-abstract:faltung-" + RandomWord(), .token = RandomWord()};
-  // Its one client may be paused for any time.
+  // The keepalive is long, because the server's one client may be paused for any time.
   std::vector<std::string> command = {
       FindServerProgram(),           "--listen=" + server->connection_.address,
       "--store-in-memory",           "--token-file=/dev/stdin",
@@ -103,7 +103,7 @@ absl::StatusOr<std::unique_ptr<PrivateServer>> PrivateServer::Start() {
     }
   }
 
-  // It prints its address once it listens.
+  // The server prints its address once it listens.
   ASSIGN_OR_RETURN(const std::string_view address, server_output.Peek(1));
   if (!address.empty()) return server;
   int status = 0;

@@ -22,7 +22,7 @@ class PrivateServer {
   // listens. Call it on the main thread, before there are others.
   static absl::StatusOr<std::unique_ptr<PrivateServer>> Start();
 
-  // Kills it, and waits for its end.
+  // Kills the server, and waits for its end.
   ~PrivateServer();
   PrivateServer(const PrivateServer&) = delete;
   PrivateServer& operator=(const PrivateServer&) = delete;

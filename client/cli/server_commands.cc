@@ -19,7 +19,7 @@ using grpc::health::v1::HealthCheckResponse;
 
 constexpr std::chrono::seconds kHealthTimeout(5);
 
-// It uses a generic stub, because the generated one takes long to compile for this one call.
+// Uses a generic stub, because the generated one takes long to compile for this one call.
 absl::Status AskForHealth(const Client& client, HealthCheckResponse& response) {
   grpc::CompletionQueue queue;
   grpc::ClientContext context;
@@ -41,7 +41,7 @@ absl::Status AskForHealth(const Client& client, HealthCheckResponse& response) {
   return is_valid ? absl::OkStatus() : absl::InternalError("the server's answer does not parse");
 }
 
-// It becomes UNKNOWN, so that no advice about the first server is added to it.
+// Gives an UNKNOWN status, so that AdviseOnConnection adds no advice about the source server.
 absl::Status AtDestination(const absl::Status& status, const ClientOptions& to) {
   return absl::UnknownError(fmt::format("the destination {}: {}", to.address, status.ToString()));
 }
@@ -95,7 +95,7 @@ absl::Status CopyFilters(const Client& from, const ClientOptions& to, bool repla
     line.Clear();
     if (IsFatal(status)) return download.ok() ? AtDestination(status, to) : status;
     if (!status.ok())
-      Notify(fmt::format("cannot copy {}: {}", filter.name(), std::string(status.message())));
+      Complain(fmt::format("cannot copy {}: {}", filter.name(), std::string(status.message())));
     ++(status.ok() ? copied : failed);
   }
   RETURN_IF_ERROR(

@@ -5,45 +5,35 @@
 #include <string>
 #include <utility>
 
-#include "client/audio/reading/sigmf.h"
+#include "client/audio/raw/sigmf.h"
 #include "client/common/advice.h"
 #include "client/common/errors.h"
+#include "client/common/terminal.h"
 
 namespace faltung::cli {
 namespace {
 
-constexpr const char* kLeaveFormatOut =
-    "Leave --format out; the format of the output is set with --output-format";
-
-std::optional<audio::CaptureType> IqTypeOf(const ApplyOptions& options) {
-  std::string name = options.raw_format;
-  if (const std::string extension = ExtensionOf(options.input);
-      name.empty() && !extension.empty()) {
-    name = extension.substr(1);
-  }
-  const auto found = audio::IqFormatsByName().find(name);
-  if (found == audio::IqFormatsByName().end()) return std::nullopt;
+// The type of IN's samples, if --format or the extension of an I/Q file gives one.
+std::optional<audio::RawType> RawTypeOf(const ApplyOptions& options) {
+  const std::string extension = ExtensionOf(options.input);
+  if (options.raw_type || extension.empty()) return options.raw_type;
+  const auto found = audio::RawTypesByName().find(extension.substr(1));
+  if (found == audio::RawTypesByName().end() || !found->second.is_iq) return std::nullopt;
   return found->second;
 }
-
-bool IsRaw(const ApplyOptions& options) { return !options.raw_format.empty() || IqTypeOf(options); }
 
 absl::StatusOr<std::unique_ptr<audio::AudioReader>> OpenReader(InputFile& file,
                                                                const ApplyOptions& options,
                                                                audio::Precision precision) {
-  const double rate_hz = options.raw_rate_hz.value_or(0);
-  if (const std::optional<audio::CaptureType> type = IqTypeOf(options)) {
-    return audio::AudioReader::OpenCapture(
-        file, {*type, std::max(2, options.raw_channels), rate_hz},
-        options.raw_format.empty() ? "Give it the extension of its format" : kLeaveFormatOut);
+  if (const std::optional<audio::RawType> type = RawTypeOf(options)) {
+    const int channel_count = std::max(type->is_iq ? 2 : 1, options.raw_channels);
+    return audio::AudioReader::OpenRaw(
+        file, {*type, channel_count, options.raw_rate_hz.value_or(0)},
+        options.raw_type
+            ? "Leave --format out; the format of the output is set with --output-format"
+            : "Give it the extension of its format");
   }
-  if (IsRaw(options)) {
-    return audio::AudioReader::OpenRaw(file,
-                                       {audio::SampleFormatsByName().at(options.raw_format),
-                                        std::max(1, options.raw_channels), rate_hz},
-                                       kLeaveFormatOut);
-  }
-  auto reader = audio::AudioReader::Open(file, precision);
+  auto reader = audio::AudioReader::Open(file, {precision, Notify});
   if (!absl::IsUnimplemented(reader.status())) return reader;
   return WithAdvice(reader.status(),
                     "If it has no header, describe it with --format, --channels and --rate.");
@@ -52,17 +42,18 @@ absl::StatusOr<std::unique_ptr<audio::AudioReader>> OpenReader(InputFile& file,
 }  // namespace
 
 bool IsHeaderless(const ApplyOptions& options) {
-  return IsRaw(options) || audio::SigmfPathsOf(options.input);
+  return RawTypeOf(options) || audio::SigmfPathsOf(options.input);
 }
 
 absl::Status CheckInputUsage(const ApplyOptions& options) {
+  const std::optional<audio::RawType> type = RawTypeOf(options);
   if (options.raw_rate_hz && !IsHeaderless(options))
     return BadUsage("--rate requires --format, since it is for samples without a header");
-  if (options.raw_channels > 0 && !IsRaw(options)) return BadUsage("--channels requires --format");
-  if (IqTypeOf(options) && options.raw_channels > 1 && options.raw_channels % 2 != 0) {
+  if (options.raw_channels > 0 && !type) return BadUsage("--channels requires --format");
+  if (type && type->is_iq && options.raw_channels > 1 && options.raw_channels % 2 != 0) {
     return BadUsage("--channels counts I and Q as two, so it must be even");
   }
-  if (IsRaw(options) && options.input.ends_with(".sigmf-meta")) {
+  if (type && options.input.ends_with(".sigmf-meta")) {
     return BadUsage("{} describes its samples itself; leave --format out", options.input);
   }
   return absl::OkStatus();
@@ -70,13 +61,13 @@ absl::Status CheckInputUsage(const ApplyOptions& options) {
 
 absl::StatusOr<SignalInput> OpenInput(const ApplyOptions& options, audio::Precision precision) {
   SignalInput input;
-  if (const auto paths = audio::SigmfPathsOf(options.input); paths && !IsRaw(options)) {
+  if (const auto paths = audio::SigmfPathsOf(options.input); paths && !RawTypeOf(options)) {
     ASSIGN_OR_RETURN(audio::Recording recording, audio::OpenSigmf(*paths));
-    audio::Capture& capture = recording.capture;
-    capture.sample_rate_hz = options.raw_rate_hz.value_or(capture.sample_rate_hz);
+    audio::RawSignal& signal = recording.signal;
+    signal.sample_rate_hz = options.raw_rate_hz.value_or(signal.sample_rate_hz);
     input.file = std::move(recording.file);
     ASSIGN_OR_RETURN(input.reader,
-                     audio::AudioReader::OpenCapture(*input.file, std::move(capture)));
+                     audio::AudioReader::OpenRaw(*input.file, std::move(signal), std::nullopt));
     return input;
   }
   ASSIGN_OR_RETURN(input.file, InputFile::Open(options.input));

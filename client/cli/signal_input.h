@@ -22,7 +22,7 @@ struct SignalInput {
 // Whether IN is known to have no header, from the flags and its name alone.
 bool IsHeaderless(const ApplyOptions& options);
 
-// Finds flags that do not fit IN, in the same way.
+// Refuses flags that do not fit the name of IN or each other. Nothing is read.
 absl::Status CheckInputUsage(const ApplyOptions& options);
 
 absl::StatusOr<SignalInput> OpenInput(const ApplyOptions& options, audio::Precision precision);

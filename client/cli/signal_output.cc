@@ -1,15 +1,12 @@
 #include "client/cli/signal_output.h"
 
-#include <sys/stat.h>
-#include <unistd.h>
-
 #include <algorithm>
 #include <cmath>
+#include <string>
 #include <utility>
 
 #include "client/common/errors.h"
 #include "client/common/output_file.h"
-#include "client/common/scratch_file.h"
 #include "client/common/terminal.h"
 
 namespace faltung::cli {
@@ -21,7 +18,8 @@ std::string AvoidClipping(const ApplyOptions& options, double peak) {
   const double scale = 0.998 / peak;
   std::string advice = fmt::format("--wet {:.4g}", options.wet_gain * scale);
   if (options.dry_gain != 0) advice += fmt::format(" --dry {:.4g}", options.dry_gain * scale);
-  return advice + " would avoid that" + (IsFile(options.output) ? ", and so would --peak -1" : "");
+  return advice + " would avoid that" +
+         (IsRegularFile(options.output) ? ", and so would --peak -1" : "");
 }
 
 // The length of the output for this much input, unless a switch changes the tail.
@@ -38,12 +36,6 @@ int64_t OutputFrames(int64_t input_frames, const ApplyOptions& options,
 audio::SampleFormat ReceivedFormat(audio::SampleFormat written) {
   using enum audio::SampleFormat;
   return written == kF64 || written == kS32 ? kF64 : kF32;
-}
-
-bool IsFile(const std::string& path) {
-  struct stat info {};
-  return path != "-" && path != "/dev/stdout" &&
-         (stat(path.c_str(), &info) != 0 || S_ISREG(info.st_mode));
 }
 
 SignalOutput::SignalOutput(const ApplyOptions& options, audio::Destination destination,
@@ -65,6 +57,7 @@ absl::Status SignalOutput::Open(const v1::StreamInfo& info) {
                                 destination_, received_.channel_count, received_.sample_rate_hz,
                                 has_open_tail ? std::nullopt : frames, OutputMetadata(),
                                 is_exact ? audio::Length::kExact : audio::Length::kEstimate));
+  for (const Notice& notice : writer_->TakeNotices()) Notify(notice);
   if (options_.peak_dbfs) {
     // Beside the output there is room for a file of this size, which /tmp may lack.
     ASSIGN_OR_RETURN(spool_descriptor_, CreateScratchFile(FolderOf(destination_.path)));
@@ -99,8 +92,8 @@ absl::Status SignalOutput::Keep(std::span<const std::byte> bytes) {
 
 absl::Status SignalOutput::NoteResume(const absl::Status& loss) {
   if (frames_kept_ > 0) progress_->Clear();
-  Notify(fmt::format("lost the server ({}), and resumed after {}", std::string(loss.message()),
-                     Count(frames_kept_, "frame")));
+  Notify(Info("lost the server ({}), and resumed after {}", std::string(loss.message()),
+              Count(frames_kept_, "frame")));
   return absl::OkStatus();
 }
 
@@ -110,11 +103,11 @@ absl::Status SignalOutput::WriteSpoolAtLevel() {
                                 audio::HighestLevel(destination_.format, options_.dither));
   if (const double gain = level / spooled_peak_; std::isfinite(gain)) {
     quantizer_.set_gain(gain);
-    Notify("scaled the output by " + Decibels(gain));
+    Notify(Info("scaled the output by {}", Decibels(gain)));
   } else {
-    Notify("warning: the output is silent, so --peak has nothing to scale");
+    Notify(Warning("the output is silent, so --peak has nothing to scale"));
   }
-  lseek(spool_descriptor_, 0, SEEK_SET);
+  spool_->SeekTo(0);
   // A regular file gives all that is asked of it, up to its end.
   std::vector<std::byte> chunk((1 + kChunkBytes / received_.frame_bytes()) *
                                received_.frame_bytes());
@@ -131,6 +124,7 @@ absl::Status SignalOutput::Finish() {
   if (spool_) RETURN_IF_ERROR(WriteSpoolAtLevel());
   writer_->UpdateMetadata(OutputMetadata());
   RETURN_IF_ERROR(writer_->Finish());
+  for (const Notice& notice : writer_->TakeNotices()) Notify(notice);
   Report();
   return absl::OkStatus();
 }
@@ -138,26 +132,26 @@ absl::Status SignalOutput::Finish() {
 void SignalOutput::Report() const {
   const double peak = quantizer_.peak();
   const bool has_new_rate = options_.changes_rate() && received_.sample_rate_hz > 0;
-  Notify(fmt::format("wrote {} of {}{}; {}", Count(frames_kept_, "frame"),
-                     Count(received_.channel_count, "channel"),
-                     has_new_rate ? fmt::format(" at {} Hz", received_.sample_rate_hz) : "",
-                     peak > 0 ? "peak level " + Decibels(peak) + "FS" : "all silent"));
+  Notify(Info("wrote {} of {}{}; {}", Count(frames_kept_, "frame"),
+              Count(received_.channel_count, "channel"),
+              has_new_rate ? fmt::format(" at {} Hz", received_.sample_rate_hz) : "",
+              peak > 0 ? "peak level " + Decibels(peak) + "FS" : "all silent"));
   const double excess_db = std::max(0.0, 20 * std::log10(peak));
   if (quantizer_.clipped_samples() > 0) {
-    Notify(fmt::format("warning: {} clipped, by up to {:.1f} dB; {}",
-                       Count(quantizer_.clipped_samples(), "sample"), excess_db,
-                       AvoidClipping(options_, peak)));
+    Notify(Warning("{} clipped, by up to {:.1f} dB; {}",
+                   Count(quantizer_.clipped_samples(), "sample"), excess_db,
+                   AvoidClipping(options_, peak)));
   } else if (peak > 1 && !options_.peak_dbfs) {
     // Floating point has lost nothing, and can still be scaled down.
-    Notify(fmt::format(
-        "{}the output is {:.1f} dB above full scale, so it will clip when played; {}",
-        destination_.is_lossy() ? "warning: " : "", excess_db, AvoidClipping(options_, peak)));
+    Notify({destination_.is_lossy() ? Notice::Level::kWarning : Notice::Level::kInfo,
+            fmt::format("the output is {:.1f} dB above full scale, so it will clip when played; {}",
+                        excess_db, AvoidClipping(options_, peak))});
   } else if (peak > 0 && options_.dither == audio::Dither::kNone &&
              peak <= (1 - audio::HighestLevel(destination_.format, options_.dither)) / 2) {
     Notify(
-        fmt::format("warning: the output is too quiet for {}, and was rounded to silence; "
-                    "--dither or --peak would keep it",
-                    audio::NameOf(destination_.format)));
+        Warning("the output is too quiet for {}, and was rounded to silence; "
+                "--dither or --peak would keep it",
+                audio::NameOf(destination_.format)));
   }
 }
 

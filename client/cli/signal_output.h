@@ -13,7 +13,6 @@
 #include <memory>
 #include <optional>
 #include <span>
-#include <string>
 #include <vector>
 
 #include "client/audio/reading/audio_reader.h"
@@ -25,15 +24,12 @@
 
 namespace faltung::cli {
 
-// What to ask of the server for a file in this format: floating point that has bits enough.
+// The floating-point format to ask of the server, so that a file in this format loses no bits.
 audio::SampleFormat ReceivedFormat(audio::SampleFormat written);
-
-// Whether OUT is a regular file, or will be one.
-bool IsFile(const std::string& path);
 
 class SignalOutput {
  public:
-  // The options and the reader must outlive it.
+  // The options and the reader must outlive this object.
   SignalOutput(const ApplyOptions& options, audio::Destination destination,
                const audio::AudioReader& reader);
 
@@ -43,7 +39,7 @@ class SignalOutput {
   absl::Status Take(std::span<const std::byte> bytes);
   absl::Status NoteResume(const absl::Status& loss);
 
-  // The last frames of the stream are not wanted. None of them may have come yet.
+  // Leaves this many frames at the stream's end out of the file. Call it before any of them arrive.
   void DropLast(int64_t frames) { unwanted_frames_ = frames; }
 
   absl::Status Finish();
@@ -57,14 +53,14 @@ class SignalOutput {
   const ApplyOptions& options_;
   audio::Destination destination_;
   const audio::AudioReader& reader_;
-  audio::AudioFormat received_;
+  audio::AudioFormat received_;  // The format of the frames that the server sends.
   audio::Quantizer quantizer_;
   std::unique_ptr<audio::AudioWriter> writer_;
   std::optional<Progress> progress_;
-  int64_t frames_kept_ = 0;
+  int64_t frames_kept_ = 0;  // Those that have gone to the writer or to the spool.
 
-  std::atomic<int64_t> unwanted_frames_ = 0;
-  std::vector<std::byte> held_back_;  // Frames that may turn out to be the last.
+  std::atomic<int64_t> unwanted_frames_ = 0;  // As given to DropLast.
+  std::vector<std::byte> held_back_;  // The newest frames, which are dropped if no more come.
 
   // With --peak, the output waits in a file until its level is known.
   int spool_descriptor_ = -1;

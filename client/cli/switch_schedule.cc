@@ -61,8 +61,9 @@ void SwitchSchedule::WarnOfSilentSwitches(const std::vector<int64_t>& starts) co
     bool is_replaced = false;
     bool sounds = false;
     if (i < next_switch_ && start < starts.size()) {
-      // With framing each is announced, and of those for one segment the last counts. Otherwise one
-      // that waits for a fade is never announced if the next comes before that fade's end.
+      // With framing the server announces every switch, and of several for one segment the last
+      // counts. Without framing, a switch that waits for a fade is never announced if the next
+      // switch comes before that fade's end.
       is_replaced = has_successor && (is_framed ? starts.at(start + 1) == starts[start]
                                                 : switches_[i + 1].frame + delay_ < starts[start]);
       sounds = !is_replaced && starts[start] < end;
@@ -71,16 +72,16 @@ void SwitchSchedule::WarnOfSilentSwitches(const std::vector<int64_t>& starts) co
     if (sounds) continue;
     const int64_t frame = switches_[i].frame;
     if (i >= next_switch_) {
-      Notify(fmt::format("warning: the input ended before the switch at frame {}", frame));
+      Notify(Warning("the input ended before the switch at frame {}", frame));
     } else if (is_framed) {
-      Notify(fmt::format("warning: the switch at frame {} never sounds, because {}", frame,
-                         is_replaced ? "the next one comes within the same hop"
-                                     : "no segment of the input starts after it"));
+      Notify(Warning("the switch at frame {} never sounds, because {}", frame,
+                     is_replaced ? "the next one comes within the same hop"
+                                 : "no segment of the input starts after it"));
     } else {
-      Notify(fmt::format(
-          "warning: the switch at frame {} never sounds, because {} during the fade before it; a "
-          "shorter --fade would avoid that",
-          frame, has_successor ? "the next one comes" : "the input ends"));
+      Notify(
+          Warning("the switch at frame {} never sounds, because {} during the fade before it; a "
+                  "shorter --fade would avoid that",
+                  frame, has_successor ? "the next one comes" : "the input ends"));
     }
   }
 }

@@ -38,11 +38,12 @@ class SwitchSchedule {
   absl::Status Send(std::span<const std::byte> bytes);
   int64_t input_frames() const { return input_frames_; }
 
-  // After the input: how much silence must follow it, and sending that.
+  // How many frames of silence must follow the input. Ask after the last Send.
   int64_t padding_frames() const { return switches_.empty() || input_frames_ == 0 ? 0 : delay_; }
   absl::Status SendPadding();
 
-  // After the stream's end. `starts` are the start_frame_index of each switch that it announced.
+  // Call this after the stream's end. `starts` has the start_frame_index of each switch that the
+  // server announced.
   void WarnOfSilentSwitches(const std::vector<int64_t>& starts) const;
 
  private:
@@ -53,10 +54,10 @@ class SwitchSchedule {
   const ApplyOptions& options_;
   std::vector<ScheduledSwitch> switches_;
   int64_t frame_bytes_;
-  int64_t delay_;
+  int64_t delay_;  // D, as above.
   size_t next_switch_ = 0;
   int64_t input_frames_ = 0;
-  int64_t sent_frames_ = 0;  // With the silence.
+  int64_t sent_frames_ = 0;  // The input and the padding together.
 };
 
 }  // namespace faltung::cli

@@ -12,10 +12,8 @@ faltung_library(faltung_common
     advice.cc
     archive.cc
     connection_flags.cc
-    exit_status.cc
     input_file.cc
     output_file.cc
-    scratch_file.cc
     terminal.cc
   LIBRARIES faltung_client absl::synchronization CLI11::CLI11 fmt::fmt ${CMAKE_DL_LIBS})
 target_include_directories(faltung_common SYSTEM PUBLIC ${UTFCPP_INCLUDE_DIR}

@@ -3,6 +3,7 @@
 #include <absl/strings/ascii.h>
 #include <absl/strings/match.h>
 #include <absl/strings/str_join.h>
+#include <grpcpp/channel.h>
 
 #include <algorithm>
 #include <numeric>
@@ -47,10 +48,38 @@ std::vector<std::string> NearNames(const std::string& name,
   return names;
 }
 
+// gRPC reports every failure to connect as UNAVAILABLE, and gives the cause only in words. So this
+// one function matches on text. If the wording changes, the advice merely becomes less exact.
+std::string_view AdviceForGrpcCause(const std::string& cause, bool uses_tls) {
+  if (absl::StrContains(cause, "refused") || absl::StrContains(cause, "No such file"))
+    return "Start one with faltung-server, or name another with --server.";
+  if (!absl::StrContains(cause, "failed to connect") && !absl::StrContains(cause, "Empty update"))
+    return "Try again, or name another with --server.";
+  return uses_tls ? "Check that it uses TLS, that --ca-file has signed a certificate for that "
+                    "name, and whether it wants --client-cert."
+                  : "If it uses TLS, give --tls or --ca-file.";
+}
+
 }  // namespace
 
 absl::Status WithAdvice(const absl::Status& status, std::string_view advice) {
   return {status.code(), fmt::format("{}. {}", std::string(status.message()), advice)};
+}
+
+absl::Status AdviseOnConnection(const absl::Status& status, const Client& client,
+                                const ClientOptions& options) {
+  if (absl::IsUnauthenticated(status))
+    return WithAdvice(status, "The token comes from FALTUNG_TOKEN.");
+  // While the connection is up, UNAVAILABLE is the server's own answer, such as that its store is
+  // away.
+  if (!absl::IsUnavailable(status) ||
+      client.channel()->GetState(/*try_to_connect=*/false) == GRPC_CHANNEL_READY) {
+    return status;
+  }
+  const std::string cause(status.message());
+  return absl::UnavailableError(fmt::format("no server is available at {} ({}). {}",
+                                            options.address, cause,
+                                            AdviceForGrpcCause(cause, options.tls.has_value())));
 }
 
 absl::Status SuggestNames(const absl::Status& status, const Client& client,

@@ -12,9 +12,16 @@
 
 namespace faltung {
 
+// Appends a sentence to the message of an error.
 absl::Status WithAdvice(const absl::Status& status, std::string_view advice);
 
-// For an unknown filter, names those that were perhaps meant. Other statuses pass.
+// Adds advice to an error in reaching the server of `client`, which was made with `options`.
+// Returns other statuses as they are.
+absl::Status AdviseOnConnection(const absl::Status& status, const Client& client,
+                                const ClientOptions& options);
+
+// Adds to a NOT_FOUND the names of the filters that were perhaps meant. Returns other statuses as
+// they are.
 absl::Status SuggestNames(const absl::Status& status, const Client& client,
                           const std::string& name);
 

@@ -14,7 +14,7 @@
 namespace faltung {
 namespace {
 
-// `label` is what the PEM block's first line must end with. No path gives no text.
+// `label` is what the PEM block's first line must end with. An empty path gives an empty text.
 absl::StatusOr<std::string> ReadPem(const std::string& path, const std::string& label) {
   if (path.empty()) return "";
   std::string text(size_t{4} << 20, '\0');
@@ -64,7 +64,7 @@ bool ConnectionFlags::names_server() const { return !address_flag_->empty(); }
 absl::StatusOr<ClientOptions> ConnectionFlags::Read() const {
   ClientOptions options = {.address = address_};
   if (const char* token = std::getenv(VariableFor("token").c_str())) options.token = token;
-  options.on_warning = [](const std::string& warning) { Notify("warning: " + warning); };
+  options.on_warning = [](const std::string& warning) { Notify(Warning("{}", warning)); };
   if (!tls_ && ca_file_.empty() && client_cert_.empty()) return options;
   TlsOptions& tls = options.tls.emplace();
   ASSIGN_OR_RETURN(tls.ca_pem, ReadPem(ca_file_, "CERTIFICATE"));

@@ -19,16 +19,17 @@ namespace faltung {
 
 class ConnectionFlags {
  public:
-  // With a prefix such as "to-" they are those of a second server, whose address has no default.
+  // With a prefix such as "to-", the flags are for a second server, whose address has no default.
   explicit ConnectionFlags(std::string prefix = "") : prefix_(std::move(prefix)) {}
 
-  // This object must stay where it is until `app` has parsed.
+  // This object must not be moved until `app` has parsed.
   void AddTo(CLI::App& app);
 
   // Whether a flag or a variable has given the address.
   bool names_server() const;
 
-  // Reads the files that the flags name. The token has no flag, which other users could see.
+  // Reads the files that the flags name. The token comes only from the environment, because other
+  // users can see a command line.
   absl::StatusOr<ClientOptions> Read() const;
 
  private:

@@ -15,7 +15,6 @@
 
 #include "client/common/errors.h"
 #include "client/common/output_file.h"
-#include "client/common/scratch_file.h"
 
 namespace faltung {
 namespace {
@@ -100,6 +99,16 @@ absl::StatusOr<size_t> InputFile::ReadSome(std::span<std::byte> out) {
   }
   ASSIGN_OR_RETURN(const size_t count, ReadDescriptor(&out[shown], out.size() - shown));
   return shown + count;
+}
+
+absl::StatusOr<size_t> InputFile::ReadAtLeast(size_t least, std::span<std::byte> out) {
+  size_t filled = 0;
+  while (filled < least) {
+    ASSIGN_OR_RETURN(const size_t count, ReadSome(out.subspan(filled)));
+    if (count == 0) break;
+    filled += count;
+  }
+  return filled;
 }
 
 absl::StatusOr<size_t> InputFile::ReadDescriptor(void* out, size_t size) {

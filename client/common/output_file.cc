@@ -9,12 +9,12 @@
 #include <cerrno>
 #include <climits>
 #include <csignal>
+#include <cstdlib>
 #include <filesystem>
 #include <random>
 #include <utility>
 
 #include "client/common/errors.h"
-#include "client/common/scratch_file.h"
 
 namespace faltung {
 namespace {
@@ -35,7 +35,7 @@ extern "C" void RemoveUnfinishedAndDie(int signal) {
 void RemoveOnSignal(const std::string& path) {
   unfinished_path[path.copy(unfinished_path.data(), unfinished_path.size() - 1)] = '\0';
   for (const int signal : {SIGINT, SIGTERM, SIGHUP, SIGQUIT}) {
-    // One that is ignored, as under nohup, stays so.
+    // A signal that is ignored, as under nohup, stays so.
     if (std::signal(signal, RemoveUnfinishedAndDie) == SIG_IGN) std::signal(signal, SIG_IGN);
   }
 }
@@ -79,7 +79,7 @@ void OutputFile::OpenNewFile() {
   temporary_ = fs::path(target_).replace_filename(
       fmt::format(".faltung-{}-{:08x}", getpid(), std::random_device()()));
   RemoveOnSignal(temporary_);
-  // Giving it a name later needs /proc.
+  // Giving a name to a file that has none needs /proc.
   if (access(kOwnDescriptors, F_OK) == 0) {
     descriptor_ = open(FolderOf(target_).c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0666);
     if (descriptor_ >= 0) return;
@@ -111,6 +111,27 @@ absl::Status OutputFile::Commit() {
   }
   has_temporary_name_ = false;
   return absl::OkStatus();
+}
+
+absl::StatusOr<int> CreateScratchFile(const std::string& folder) {
+  int descriptor = open(folder.c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+  if (descriptor >= 0) return descriptor;
+  // Not every file system has such files.
+  std::string path = folder + "/.faltung-XXXXXX";
+  descriptor = mkostemp(path.data(), O_CLOEXEC);
+  if (descriptor < 0) return SystemError("create a temporary file in", folder, errno);
+  unlink(path.c_str());
+  return descriptor;
+}
+
+std::string FolderOf(const std::string& path) {
+  const size_t slash = path.rfind('/');
+  return slash == std::string::npos ? "." : path.substr(0, slash + 1);
+}
+
+bool IsRegularFile(const std::string& path) {
+  struct stat info {};
+  return !IsStandardOutput(path) && (stat(path.c_str(), &info) != 0 || S_ISREG(info.st_mode));
 }
 
 bool IsTerminal(const std::string& path) {

@@ -27,11 +27,11 @@ class OutputFile {
   OutputFile(const OutputFile&) = delete;
   OutputFile& operator=(const OutputFile&) = delete;
 
-  // For messages.
+  // The path, or "standard output", for use in messages.
   const std::string& name() const { return name_; }
   int descriptor() const { return descriptor_; }
 
-  // Whether this is a file of our own, in which a library may seek as it likes.
+  // Whether this object has created the file, so that a writer may seek in it and read it back.
   bool is_new_file() const { return !target_.empty(); }
 
   absl::Status Write(std::span<const std::byte> bytes);
@@ -45,16 +45,26 @@ class OutputFile {
   void OpenNewFile();
 
   std::string name_;
-  std::string target_;
-  std::string temporary_;  // The name that it has just before it gets that of the target.
+  std::string target_;     // The path that Commit gives the file. Empty for a pipe or a device.
+  std::string temporary_;  // The path that the file has just before Commit renames it.
   bool has_temporary_name_ = false;
   int descriptor_ = -1;
 };
 
+// Creates a file without a name, which disappears when it is closed, even if the program is killed.
+// Gives a descriptor for reading and writing, which the caller closes.
+absl::StatusOr<int> CreateScratchFile(const std::string& folder);
+
+// The folder that holds a path, or "." if the path names none.
+std::string FolderOf(const std::string& path);
+
+// Whether an output at this path is a regular file, or will be one.
+bool IsRegularFile(const std::string& path);
+
 // Whether what is written to this path would appear on a terminal.
 bool IsTerminal(const std::string& path);
 
-// Creates, writes and commits.
+// Writes a whole OutputFile in one call.
 absl::Status WriteTextFile(const std::string& path, std::string_view text);
 
 absl::Status WriteAll(int descriptor, std::string_view name, std::span<const std::byte> bytes);

@@ -16,6 +16,7 @@
 #include <optional>
 #include <string>
 
+#include "client/common/errors.h"
 #include "client/common/terminal.h"
 
 namespace faltung {
@@ -23,7 +24,7 @@ namespace faltung {
 // Prepares the process, and gives the exit status that `run` returns.
 template <typename Run>
 int Main(Run run) {
-  // These two become errors of the write that caused them.
+  // A closed pipe and a file that is too large become errors of the write that met them.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
   // Debian's Abseil tracks the order of gRPC's locks, and glibc gives every large message's memory
@@ -39,6 +40,14 @@ int Main(Run run) {
     Complain(error.what());
   }
   return 1;
+}
+
+// Prints what went wrong, if anything did. Gives 0 for success, 2 for wrong usage, and otherwise 1.
+inline int ReportOutcome(const absl::Status& status) {
+  if (status.ok() || IsClosedPipe(status)) return 0;
+  const std::string message(status.message());
+  Complain(message.empty() ? absl::StatusCodeToString(status.code()) : message);
+  return IsBadUsage(status) ? 2 : 1;
 }
 
 inline void AddVersionFlag(CLI::App& app) {
@@ -92,7 +101,8 @@ CLI::Option* AddHertz(CLI::App& app, const std::string& flag, T& value, double l
   });
 }
 
-// Gives the exit status if it has printed the help, the version or a usage error.
+// Parses the command line. Gives an exit status if the program should end now, because the help,
+// the version or a usage error has been printed.
 inline std::optional<int> Parse(CLI::App& app, int argc, char** argv) {
   try {
     app.parse(argc, argv);

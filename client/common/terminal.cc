@@ -52,10 +52,6 @@ void Notify(const Notice& notice) {
   }
 }
 
-void Notify(std::string_view line) {
-  if (!is_quiet || line.starts_with("warning: ")) Complain(line);
-}
-
 void BeQuiet() { is_quiet = true; }
 
 std::string Excerpt(std::string_view text) {

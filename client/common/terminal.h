@@ -21,13 +21,10 @@ void Complain(std::string_view line);
 // Prints a notice as Complain does, with "warning: " before a warning.
 void Notify(const Notice& notice);
 
-// The same for a line that is no error. After BeQuiet, only one that starts with "warning: " shows.
-void Notify(std::string_view line);
-
 // Hides the status line and all notices but warnings. Call this before there are other threads.
 void BeQuiet();
 
-// The start of a text, in quotes.
+// The first 40 bytes of a text, in quotes.
 std::string Excerpt(std::string_view text);
 
 // For example "1 tap" or "2 taps".

@@ -10,7 +10,6 @@
 #include "client/common/advice.h"
 #include "client/common/connection_flags.h"
 #include "client/common/errors.h"
-#include "client/common/exit_status.h"
 #include "client/common/output_file.h"
 #include "client/common/program.h"
 #include "client/common/terminal.h"
@@ -101,7 +100,7 @@ Report Search(const Load& first, const Signal& signal) {
     load.grace_period = std::chrono::seconds(1);
     Trial trial = RunTrial(load, signal, stop_requested);
     if (stop_requested && !report.search.empty()) return Verdict::kEndSearch;
-    Notify(DescribeAttempt(trial));
+    Notify(Info("{}", DescribeAttempt(trial)));
     const Verdict verdict = stop_requested ? Verdict::kEndSearch : Judge(trial);
     const bool is_miss = verdict == Verdict::kNarrowlyMissed || verdict == Verdict::kFellBehind;
     if (!is_miss || !report.trial.kept_up()) report.trial = trial;
@@ -112,9 +111,8 @@ Report Search(const Load& first, const Signal& signal) {
   return report;
 }
 
-absl::StatusOr<Report> Measure(const Options& options) {
+absl::StatusOr<Report> Measure(const Client& client, const Options& options) {
   Load load = options.load;
-  const Client client(load.connection);
   load.connection.on_warning = [](const std::string&) {};  // Once is enough.
   std::string name = options.filter;
   if (name.empty()) {
@@ -127,7 +125,7 @@ absl::StatusOr<Report> Measure(const Options& options) {
   }
   const absl::Cleanup remove_own_filter = [&] {
     if (options.filter.empty() && !client.DeleteFilter(name).ok()) {
-      Notify(fmt::format("warning: could not remove the filter {}", name));
+      Notify(Warning("could not remove the filter {}", name));
     }
   };
   const absl::StatusOr<DownloadedFilter> filter = client.DownloadFilter(name);
@@ -141,14 +139,14 @@ absl::StatusOr<Report> Measure(const Options& options) {
   return Report{RunTrial(load, signal, stop_requested)};
 }
 
-absl::Status Run(const Options& options) {
+absl::Status Run(const Client& client, const Options& options) {
   // A path that cannot be written should not cost a whole run.
   if (!options.html.empty()) {
     RETURN_IF_ERROR(OutputFile::Create(options.html).status());
   }
   std::signal(SIGINT, RequestStop);
   std::signal(SIGTERM, RequestStop);
-  ASSIGN_OR_RETURN(const Report report, Measure(options));
+  ASSIGN_OR_RETURN(const Report report, Measure(client, options));
 
   absl::Status status = WriteTextFile("-", options.json ? ToJson(report) : ToText(report));
   if (IsClosedPipe(status)) status = absl::OkStatus();
@@ -173,8 +171,10 @@ int main(int argc, char** argv) {
     faltung::load::DefineFlags(app, options);
     if (const std::optional<int> status = faltung::Parse(app, argc, argv)) return *status;
     const absl::StatusOr<faltung::ClientOptions> connection = options.connection.Read();
-    if (!connection.ok()) return faltung::ReportOutcome(connection.status(), {});
+    if (!connection.ok()) return faltung::ReportOutcome(connection.status());
     options.load.connection = *connection;
-    return faltung::ReportOutcome(faltung::load::Run(options), options.load.connection);
+    const faltung::Client client(*connection);
+    const absl::Status status = faltung::load::Run(client, options);
+    return faltung::ReportOutcome(faltung::AdviseOnConnection(status, client, *connection));
   });
 }

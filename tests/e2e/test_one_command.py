@@ -102,6 +102,20 @@ def test_an_error_about_a_switch_speaks_of_files(channels, words):
     assert not os.path.exists("out.wav")
 
 
+def test_a_switch_may_go_to_files_of_any_name():
+    os.mkdir("other")
+    paths = "_é b.wav", "other/_é b.wav"
+    for gain, path in zip((0.5, 0.25), paths):
+        soundfile.write(path, [gain], 48000, "FLOAT")
+    switches = "--switch", f"100:{paths[0]}", "--switch", f"200:{paths[1]}", "--fade", 0
+    run("ir.wav", "in.wav", "out.wav", "--mode", "causal", *switches)
+    assert error_db(read("out.wav")[100:], np.vstack([X[100:200] / 2, X[200:] / 4])) < -120
+
+
+def test_wrong_usage_has_its_exit_status_with_a_private_server_too():
+    assert "needs a sample rate" in run("ir.wav", "-", "out.wav", "--format", "f32", status=2)
+
+
 def test_a_named_server_does_the_work_and_keeps_no_filter(server):
     h = noise(3, 1_100_000, 2)  # More than a message holds.
     soundfile.write("ir.wav", h, 48000, "FLOAT")

@@ -2,46 +2,42 @@
 // output. An input is a byte that picks raw samples or else the output's container, and then the
 // file.
 
-#include <fmt/format.h>
-#include <sys/mman.h>
-#include <unistd.h>
-
 #include <array>
 #include <cstring>
 #include <fstream>
-#include <numeric>
 #include <optional>
 #include <sstream>
 
+#include "client/audio/raw/sigmf.h"
 #include "client/audio/reading/audio_reader.h"
-#include "client/audio/reading/sigmf.h"
 #include "client/audio/writing/audio_writer.h"
-#include "client/common/terminal.h"
 #include "tests/fuzz/target.h"
 #include "tests/support/temporary_folder.h"
+#include "tests/support/test_bytes.h"
 
 namespace faltung::fuzz {
 namespace {
 
 using namespace std::string_literals;
+using testing::Source;
 
 constexpr std::array kExtensions = {".wav",  ".flac", ".aiff", ".caf", ".mp3",
                                     ".opus", ".rf64", ".w64",  ".au",  ".ogg"};
 constexpr char kRawChoice = '\xff';
-constexpr size_t kPipeCapacity = 1 << 16;
 
 struct Signal {
   std::vector<double> samples;
   audio::Metadata metadata;
 };
 
-std::optional<Signal> ReadSignal(int descriptor, bool is_raw) {
+std::optional<Signal> ReadSignal(std::string_view content, Source source, bool is_raw) {
   // A header may promise any number of frames of silence.
   constexpr size_t kMaxSamples = 100000;
   constexpr int64_t kChunkFrames = 77;
-  InputFile file(descriptor, "the input");
-  const auto opened = is_raw ? audio::AudioReader::OpenRaw(file, {audio::SampleFormat::kS24, 1})
-                             : audio::AudioReader::Open(file, audio::Precision::kDouble);
+  InputFile file(testing::DescriptorWith(content, source), "the input");
+  const auto opened = is_raw ? audio::AudioReader::OpenRaw(
+                                   file, {audio::RawTypesByName().at("s24")}, "Leave --format out")
+                             : audio::AudioReader::Open(file, {audio::Precision::kDouble});
   if (!opened.ok()) return std::nullopt;
   audio::AudioReader& reader = **opened;
   const int64_t frame_bytes = reader.audio().frame_bytes();
@@ -60,26 +56,6 @@ std::optional<Signal> ReadSignal(int descriptor, bool is_raw) {
   return signal;
 }
 
-void FillWith(int descriptor, std::string_view content) {
-  Require(write(descriptor, content.data(), content.size()) == std::ssize(content),
-          "the input can be written");
-}
-
-int AsFile(std::string_view content) {
-  const int file = memfd_create("signal", 0);
-  FillWith(file, content);
-  lseek(file, 0, SEEK_SET);
-  return file;
-}
-
-int AsPipe(std::string_view content) {
-  std::array<int, 2> ends{};
-  Require(pipe(ends.data()) == 0, "there is a pipe");
-  FillWith(ends[1], content);
-  close(ends[1]);
-  return ends[0];
-}
-
 // A short stereo file with this metadata.
 std::string MakeFile(const std::string& extension, const audio::Metadata& metadata) {
   static const testing::TemporaryFolder folder;
@@ -96,34 +72,21 @@ std::string MakeFile(const std::string& extension, const audio::Metadata& metada
   return content.str();
 }
 
-std::string TarMember(const std::string& name, char type, std::string content) {
-  std::string header(512, '\0');
-  header.replace(0, name.size(), name);
-  header.replace(124, 11, fmt::format("{:011o}", content.size()));
-  header[156] = type;
-  header.replace(257, 8, "ustar\00000"s);
-  // The checksum counts its own field as spaces.
-  header.replace(148, 8, 8, ' ');
-  header.replace(148, 6, fmt::format("{:06o}", std::accumulate(header.begin(), header.end(), 0)));
-  content.resize((content.size() + 511) / 512 * 512);
-  return header + content;
-}
-
-// Those of SigMF reach its JSON and the samples of a capture too.
+// A seed that leads the fuzzer to SigMF's JSON, and to the raw samples that the JSON describes.
 std::string SigmfArchive(const std::string& type) {
   const std::string meta =
       R"({"global": {"core:datatype": ")" + type +
       R"(", "core:sample_rate": 2e6, "core:num_channels": 1, "core:offset": 1, "core:trailing_bytes": 2},
       "captures": [{"core:sample_start": 1}, {"core:sample_start": 3, "core:header_bytes": 6}],
       "annotations": [{"core:sample_start": 2, "core:sample_count": 9}]})";
-  return TarMember("x", 'x', "23 path=r/r.sigmf-data\n") +
-         TarMember("r", '0', std::string(40, 'q')) + TarMember("r/r.sigmf-meta", '0', meta);
+  using testing::TarEntry;
+  return TarEntry("x", "23 path=r/r.sigmf-data\n", 'x') + TarEntry("r", std::string(40, 'q')) +
+         TarEntry("r/r.sigmf-meta", meta);
 }
 
 }  // namespace
 
 std::vector<std::string> Seeds() {
-  BeQuiet();
   const audio::Metadata metadata = {.layout = {.channel_count = 2, .mask = 0xc},
                                     .tags = {{"TITLE", {"Tune"}}},
                                     .pictures = {{3, "image/png", "", "pixels"}},
@@ -150,11 +113,10 @@ std::vector<std::string> Seeds() {
 
 bool Try(const std::string& input) {
   if (input.empty()) return false;
-  BeQuiet();
-  const std::string_view content = std::string_view(input).substr(1, kPipeCapacity);
+  const std::string_view content = std::string_view(input).substr(1, testing::kPipeCapacity);
   const bool is_raw = input[0] == kRawChoice;
-  const std::optional<Signal> from_file = ReadSignal(AsFile(content), is_raw);
-  const std::optional<Signal> from_pipe = ReadSignal(AsPipe(content), is_raw);
+  const std::optional<Signal> from_file = ReadSignal(content, Source::kFile, is_raw);
+  const std::optional<Signal> from_pipe = ReadSignal(content, Source::kPipe, is_raw);
   if (!from_file || !from_pipe) return false;
   const std::vector<double>& samples = from_file->samples;
   // NaNs are equal only as bytes.
@@ -167,7 +129,7 @@ bool Try(const std::string& input) {
           "any metadata gives a recording");
   const std::string output = MakeFile(
       kExtensions[static_cast<uint8_t>(input[0]) % kExtensions.size()], from_file->metadata);
-  const std::optional<Signal> again = ReadSignal(AsFile(output), false);
+  const std::optional<Signal> again = ReadSignal(output, Source::kFile, false);
   // A malformed chunk is copied as it is.
   Require(!from_file->metadata.chunks.empty() || (again && !again->samples.empty()),
           "an output can be read, whatever its tags");

@@ -94,7 +94,7 @@ std::optional<SampleHeader> PeekSampleHeader(Lookahead& bytes, size_t start, Con
     std::optional<ChunkPlace> chunk = PeekChunk(bytes, at, syntax);
     if (!chunk) break;
     if (chunk->id == (container == Container::kAiff ? "SSND" : "data")) {
-      // These two put fields of their own before the samples.
+      // AIFF and CAF put fields of their own before the samples.
       const int64_t lead = container == Container::kAiff  ? 8 + Big(bytes.At(chunk->body, 4), 0, 4)
                            : container == Container::kCaf ? 4
                                                           : 0;

@@ -37,7 +37,8 @@ constexpr FileFormat kMatFile = {FileKind::kMat, "a MAT-file", kSaveArray};
 constexpr FileFormat kZipFile = {FileKind::kZip, "a zip archive", "Unpack it: unzip {}"};
 constexpr FileFormat kMovieFile = Foreign("a QuickTime file");
 
-// Tests for what a pattern cannot say. `start` is where the pattern matched.
+// The functions below confirm a format where a pattern alone is too weak. `start` is where the
+// pattern matched.
 
 // Text may start with the same letters as a header, but has no zero soon after them.
 bool IsBinary(Lookahead& bytes, size_t start) {
@@ -92,7 +93,7 @@ struct Signature {
   bool (*confirm)(Lookahead& bytes, size_t start) = nullptr;
 };
 
-// The first that matches counts. Each is long enough not to occur in samples by chance.
+// The first signature that matches counts. Each is long enough not to occur in samples by chance.
 constexpr Signature kSignatures[] = {
     {"RIFF????WAVE", kWavFile, IsBinary},
     {"RIFX????WAVE", kWavFile, IsBinary},
@@ -214,13 +215,13 @@ FileFormat IdentifyAt(Lookahead& bytes, size_t start) {
   return {};
 }
 
-// For the formats that do not show in their very first bytes. Waiting for more would hold up every
-// pipe of raw samples.
+// Recognises the formats that do not show in their very first bytes. It judges only the bytes that
+// have arrived, since waiting for more would hold up every pipe of raw samples.
 FileFormat IdentifyFromArrived(InputFile& file) {
   const std::optional<int64_t> size = file.bytes_left();
   const std::string_view bytes = Lookahead(file, std::chrono::milliseconds(0)).At(0, 1 << 15);
   if (StartsLike(Slice(bytes, 257), "ustar") && Big(bytes, 99, 1) == 0) {
-    // It may prove to hold a SigMF recording.
+    // The archive may prove to hold a SigMF recording.
     return {FileKind::kUnreadable, "a tar archive", "Unpack it: tar -xf {}", Container::kSigmf};
   }
   if (StartsLike(Slice(bytes, 4), "\xf8\x72\x6f?????\xb7\x52")) return Foreign("a TrueHD file");

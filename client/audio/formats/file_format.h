@@ -22,13 +22,15 @@ enum class FileKind {
   kZip,
   kMat,         // Versions 5 and 7.3.
   kHdf5,        // SOFA sets are among these.
-  kUnreadable,  // Known, and not readable.
+  kUnreadable,  // A format that is recognised only so that the error can name it.
 };
 
-// The kinds of audio that AudioReader tells apart.
+// The kinds of audio file that the readers and writers tell apart.
 enum class Container {
   kOther,
+  kRaw,
   kWav,
+  kRf64,  // Only as an output. An input in this form counts as kWav.
   kW64,
   kAiff,
   kCaf,
@@ -41,6 +43,10 @@ enum class Container {
   kSigmf
 };
 
+inline bool IsOgg(Container container) {
+  return container == Container::kVorbis || container == Container::kOpus;
+}
+
 struct FileFormat {
   FileKind kind = FileKind::kUnknown;
   std::string_view name;  // For example "an MP4 or M4A file".
@@ -49,15 +55,16 @@ struct FileFormat {
   Container container = Container::kOther;
 };
 
-// Only peeks, and on a pipe only for as long as the bytes could still be a known format's. With
-// `patience`, a pipe that keeps it waiting for longer after its first byte is of unknown format.
+// Consumes no bytes, and waits for a pipe only while its bytes could still be a known format's.
+// With `patience`, it waits no longer than that after the first byte, and judges what has arrived.
 absl::StatusOr<FileFormat> IdentifyFormat(
     InputFile& file, std::optional<std::chrono::milliseconds> patience = std::nullopt);
 
 // An error that names the format, with a command that converts it.
 absl::Status CannotRead(const InputFile& file, const FileFormat& format);
 
-// The same for a file of a readable format that a decoder has given up on, by InputFile's name.
+// Such an error for a file in a readable format on which a decoder has given up. `name` is that of
+// the InputFile.
 absl::Status CannotDecode(const std::string& name, const FileFormat& format,
                           std::string_view reason);
 

@@ -11,7 +11,7 @@ namespace {
 
 constexpr size_t kSyncHeaderBytes = 6;
 
-// The functions below give a frame's size from its header, or 0 if that is none.
+// The functions below give a frame's size from its header, or 0 if the bytes are no valid header.
 
 size_t MpegFrameBytes(std::string_view header) {
   const std::optional<MpegHeader> parsed = ParseMpegHeader(header);
@@ -43,7 +43,7 @@ size_t PacketBytes(std::string_view header) {
 struct SyncRule {
   std::string_view first_bytes;
   size_t (*frame_bytes)(std::string_view header);
-  int64_t steady_bits;  // Those of the first four bytes that all frames share.
+  int64_t steady_bits;  // A mask of the bits in the first four bytes that all frames share.
   int frames_needed;
 };
 
@@ -68,7 +68,7 @@ bool IsRunOfFrames(At at, size_t offset, const SyncRule& rule, bool may_end) {
     if (size <= kSyncHeaderBytes || ((Big(header, 0, 4) ^ Big(first, 0, 4)) & rule.steady_bits)) {
       return false;
     }
-    // A steady tone repeats whatever looks like a header in it, but not only once a frame.
+    // In a steady tone, bytes that look like a header also come again within the frame.
     if (at(offset + 1, size - 1).find(header) != std::string_view::npos) return false;
     offset += size;
   }
@@ -143,7 +143,8 @@ bool IsMpegInfoFrame(std::string_view bytes) {
 }
 
 std::optional<size_t> FindMpegFrames(std::string_view bytes, size_t limit) {
-  // So many tries need stricter rules. Small negative samples look like layer I.
+  // Trying every offset invites false matches, so the run must be longer. Layer I is left out,
+  // because small negative samples look like its header.
   SyncRule rule = RuleOf(SyncFormat::kMpegAudio);
   rule.frames_needed = 8;
   const auto at = [&](size_t from, size_t size) { return Slice(bytes, from, size); };

@@ -21,15 +21,16 @@ struct MpegHeader {
   int layer = 0;
   int sample_rate_hz = 0;
   int channel_count = 0;
-  int decoded_frames = 0;  // What one frame of MPEG gives.
-  int frame_bytes = 0;     // In free format, where the header states no size, only the padding.
+  int decoded_frames = 0;  // How many frames of audio one MPEG frame decodes to.
+  int frame_bytes = 0;     // In free format the header states no size, so this is only the padding.
   bool is_free_format = false;
   int info_offset = 0;  // Where a Xing or Info tag would be.
 };
 
 std::optional<MpegHeader> ParseMpegHeader(std::string_view bytes);
 
-// If these bytes start with a few frames in free format, the size that each has without padding.
+// If these bytes start with a few frames in free format, gives the size of each without its
+// padding.
 std::optional<int> FreeFormatFrameBytes(std::string_view bytes);
 
 // Whether these bytes start with the frame in which an encoder describes the MP3 that follows.

@@ -19,7 +19,7 @@ inline std::string_view Slice(std::string_view bytes, size_t offset,
   return offset < bytes.size() ? bytes.substr(offset, size) : std::string_view();
 }
 
-// The unsigned field of `size` bytes at `offset`, or 0 if it reaches past the end. One of eight
+// The unsigned field of `size` bytes at `offset`, or 0 if it reaches past the end. A field of eight
 // bytes may come out negative.
 inline int64_t Field(std::string_view bytes, size_t offset, size_t size, ByteOrder order) {
   const std::string_view field = Slice(bytes, offset, size);
@@ -47,7 +47,7 @@ inline std::string ToBytes(int64_t value, size_t size, ByteOrder order = ByteOrd
   return bytes;
 }
 
-// Whether this is a name of `size` printable ASCII characters.
+// Whether `text` is a name of `size` printable ASCII characters.
 inline bool IsLabel(std::string_view text, size_t size) {
   return text.size() == size &&
          std::all_of(text.begin(), text.end(), [](char c) { return c >= ' ' && c <= '~'; });

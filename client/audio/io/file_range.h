@@ -1,6 +1,6 @@
-// A stretch of a file that can seek, which looks like a whole file to the libraries that read and
-// write containers. They lose some errors of the system, so the first one is kept in status().
-// The descriptor must outlive it. One thread at a time.
+// A range of bytes in a file that can seek. To the libraries that read and write containers, it
+// looks like a whole file. Those libraries lose some errors of the system, so status() keeps the
+// first one. The descriptor must outlive the range. One thread at a time.
 
 #ifndef FALTUNG_CLIENT_AUDIO_IO_FILE_RANGE_H_
 #define FALTUNG_CLIENT_AUDIO_IO_FILE_RANGE_H_
@@ -18,7 +18,7 @@ namespace faltung::audio {
 
 class FileRange {
  public:
-  // What is still to be read of `file`, which stays where it is.
+  // The unread bytes of `file`, whose position does not move. A pipe is first read to its end.
   static absl::StatusOr<FileRange> RestOf(InputFile& file);
 
   FileRange(int descriptor, std::string name, int64_t begin, int64_t size);
@@ -31,19 +31,19 @@ class FileRange {
   void DropFirst(int64_t count);
   void KeepFirst(int64_t count);
 
-  // Fewer bytes at the end.
+  // Gives fewer than `count` bytes at the end of the range.
   std::string Read(int64_t offset, int64_t count);
-  // Where `pattern`, as for StartsLike, next occurs, or else size(). It starts with four plain
-  // bytes.
+  // The first offset from `from` on at which `pattern` occurs, or else size(). The pattern is as
+  // for StartsLike, but its first four bytes must match exactly.
   int64_t Find(std::string_view pattern, int64_t from);
-  // Shows other bytes to readers than the file has.
+  // Makes later reads see `bytes` at this offset. The file itself is not changed.
   void Patch(int64_t offset, std::string bytes) { patches_[offset] = std::move(bytes); }
 
   // Writes `bytes` in place of `count` old ones, and moves what follows them. The range must reach
   // to the end of the file.
   void Replace(int64_t offset, int64_t count, std::string_view bytes);
 
-  // These work like lseek, read and write.
+  // These work like lseek, read and write, on the range's own cursor.
   int64_t Seek(int64_t offset, int whence);
   int64_t ReadNext(void* out, int64_t count);
   int64_t WriteNext(std::string_view bytes);

@@ -22,14 +22,14 @@ inline constexpr size_t kMaxLookahead = size_t{64} << 20;
 
 class Lookahead {
  public:
-  // With `patience`, bytes that have not come by then count as missing.
+  // With `patience`, bytes that have not arrived within that time from now count as missing.
   explicit Lookahead(InputFile& file,
                      std::optional<std::chrono::milliseconds> patience = std::nullopt)
       : file_(file) {
     if (patience) deadline_ = std::chrono::steady_clock::now() + *patience;
   }
 
-  // Fewer bytes at the end. They are valid until the next call.
+  // Gives fewer than `size` bytes at the end of the file. The view is valid until the next call.
   std::string_view At(size_t offset, size_t size) {
     const absl::StatusOr<std::string_view> bytes = file_.Peek(offset + size, deadline_);
     status_.Update(bytes.status());
@@ -38,7 +38,7 @@ class Lookahead {
 
   bool EndsAt(size_t offset) { return At(offset, 1).empty(); }
 
-  // As StartsLike, but it waits for no byte after the first that differs.
+  // Whether the bytes at `offset` match as in StartsLike. It stops reading at the first mismatch.
   bool Has(size_t offset, std::string_view pattern) {
     for (size_t i = 0; i < pattern.size(); ++i) {
       if (pattern[i] != '?' && At(offset + i, 1) != pattern.substr(i, 1)) return false;

@@ -14,7 +14,7 @@ namespace faltung::audio {
 
 using SoundFile = std::unique_ptr<SNDFILE, decltype(&sf_close)>;
 
-// Null on failure. The range must outlive the result, and stay where it is.
+// Null on failure. The range must outlive the result, and must not be moved.
 inline SoundFile OpenSoundFile(FileRange& range, int mode, SF_INFO& info) {
   static constexpr auto kRange = [](void* self) { return static_cast<FileRange*>(self); };
   SF_VIRTUAL_IO calls = {

@@ -23,7 +23,7 @@ constexpr Orders kFlacOrders = {"",      "C",      "LR",      "LRC",     "LRlr",
 constexpr Orders kAlacOrders = {"",      "C",      "LR",      "CLR",     "CLRc",
                                 "CLRlr", "CLRlrE", "CLRlrcE", "CabLRlrE"};
 
-// Core Audio's layout tags. For 128 it has the sides first, but ffmpeg reads and writes WAV's
+// Core Audio's layout tags. For 128 Apple has the sides first, but ffmpeg reads and writes WAV's
 // order.
 constexpr std::pair<int, std::string_view> kAppleOrders[] = {
     {100, "C"},        {101, "LR"},      {102, "LR"},       {103, "LR"},       {106, "LR"},
@@ -43,7 +43,8 @@ constexpr int64_t kAppleBFormat = 107 << 16 | 4;
 constexpr std::string_view kSpeakerGuid = "\0\0\0\0\x10\0\x80\0\0\xaa\0\x38\x9b\x71"sv;
 constexpr std::string_view kAmbisonicGuid = "\0\0\x21\x07\xd3\x11\x86\x44\xc8\xc1\xca\0\0\0"sv;
 
-// From a letter for each channel of the file. Gives nothing if one is unknown or repeated.
+// `order` has a letter of kSpeakers for each channel of the file. The layout is empty if a letter
+// is unknown or repeated.
 ChannelLayout LayoutOf(std::string_view order) {
   ChannelLayout layout = {.channel_count = static_cast<int>(order.size())};
   for (size_t bit = 0; bit < kSpeakers.size(); ++bit) {
@@ -61,7 +62,8 @@ ChannelLayout LayoutFor(int channel_count, const Orders& orders) {
   return channel_count < std::ssize(orders) ? LayoutOf(orders[channel_count]) : ChannelLayout();
 }
 
-// A label for each channel. Labels 1 to 18 are WAV's bits, and 33 and 34 the rear surrounds.
+// Reads a chan chunk that has a label for each channel. Labels 1 to 18 are WAV's bits, and 33 and
+// 34 the rear surrounds.
 ChannelLayout ReadAppleLabels(std::string_view chunk) {
   std::string order;
   for (int64_t i = 0; i < std::min<int64_t>(Big(chunk, 8, 4), 32); ++i) {

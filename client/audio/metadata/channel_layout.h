@@ -14,16 +14,18 @@
 
 namespace faltung::audio {
 
-// What a file of each kind means if it says nothing. Above eight channels that is no layout.
+// The layout of a file of each kind that states none. There is none for more than eight channels.
 ChannelLayout VorbisLayout(int channel_count);  // Also that of Opus.
 ChannelLayout FlacLayout(int channel_count);
 ChannelLayout AlacLayout(int channel_count);
 
-// From a WAV's fmt chunk, and the part of one that follows its valid bits.
+// Reads the layout in a WAV's fmt chunk.
 ChannelLayout ReadWavLayout(std::string_view format_chunk, ByteOrder order);
+// The channel mask and the sub-format, which end an extensible fmt chunk.
 std::string MakeWavLayout(const ChannelLayout& layout, int codec);
 
-// The chan chunk of CAF and AIFF. Either gives nothing for a layout that the other side lacks.
+// Convert from and to the chan chunk of CAF and AIFF. The result is empty if the layout has no
+// equivalent.
 ChannelLayout ReadAppleLayout(std::string_view chunk);
 std::string MakeAppleLayout(const ChannelLayout& layout);
 

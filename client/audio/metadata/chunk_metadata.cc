@@ -19,7 +19,7 @@ namespace {
 
 using namespace std::string_view_literals;
 
-// What a container calls a tag, and what TagLib does. For writing, the first counts.
+// Pairs of a container's name for a tag and TagLib's name. Writing uses the first pair that fits.
 using Names = std::span<const std::pair<std::string_view, std::string_view>>;
 
 constexpr Names::value_type kInfoNames[] = {
@@ -40,8 +40,9 @@ constexpr Names::value_type kCafNames[] = {{"TRACK", "TRACKNUMBER"},
                                            {"ENCODING APPLICATION", "ENCODER"},
                                            {"SOFTWARE", "ENCODER"}};
 
-// These describe the stored samples, their levels or their checksum, or only fill space.
-constexpr std::array kSpentChunks = {
+// These chunks are not carried to an output. They describe the stored samples, their levels or
+// their checksum, or only fill space.
+constexpr std::array kIgnoredChunks = {
     "RIFF"sv, "RF64"sv, "fmt "sv, "data"sv, "ds64"sv, "fact"sv, "PEAK"sv, "peak"sv, "levl"sv,
     "MD5 "sv, "JUNK"sv, "junk"sv, "PAD "sv, "FLLR"sv, "free"sv, "minf"sv, "elm1"sv, "elmo"sv,
     "ovwf"sv, "ovvw"sv, "DGDA"sv, "ResU"sv, "rgad"sv, "COMM"sv, "FVER"sv, "kuki"sv, "pakt"sv};
@@ -52,7 +53,7 @@ std::string TagNameOf(std::string_view own, Names names) {
   return std::string(found == names.end() ? own : found->second);
 }
 
-// Empty if the container has none.
+// The container's name for a tag, or empty if it has none.
 std::string_view OwnNameOf(std::string_view tag, Names names) {
   const auto found = std::find_if(names.begin(), names.end(),
                                   [&](const auto& pair) { return pair.second == tag; });
@@ -69,7 +70,7 @@ std::string DecodeText(std::string_view text) {
   return decoded;
 }
 
-// Gives what comes before the separator, and removes both.
+// Gives the text before the separator, and removes that text and the separator.
 std::string_view TakeUpTo(std::string_view& text, char separator) {
   const std::string_view first = text.substr(0, text.find(separator));
   text = Slice(text, first.size() + 1);
@@ -94,7 +95,7 @@ void ReadPairs(std::string_view text, char after_name, char after_value, Metadat
 
 std::string Joined(const std::vector<std::string>& values) { return absl::StrJoin(values, "; "); }
 
-// Empty if INFO has no place for the tag. Its rarer fields keep their own names as tags.
+// Empty if INFO has no place for the tag. INFO's rarer fields keep their own names as tags.
 std::string_view InfoIdOf(std::string_view tag) {
   return IsLabel(tag, 4) && tag.starts_with('I') ? tag : OwnNameOf(tag, kInfoNames);
 }
@@ -139,7 +140,7 @@ std::string MakeCafInfo(const Tags& tags) {
 void ReadChunk(std::string_view id, std::string_view body, const ChunkSyntax& syntax,
                Metadata& metadata) {
   const Container container = syntax.container;
-  if (std::find(kSpentChunks.begin(), kSpentChunks.end(), id) != kSpentChunks.end()) return;
+  if (std::find(kIgnoredChunks.begin(), kIgnoredChunks.end(), id) != kIgnoredChunks.end()) return;
   if (container == Container::kOther) {
     ReadPairs(body.substr(0, body.find('\0')), '=', '\n', metadata);
   } else if (id == "id3 " || id == "ID3 ") {
@@ -176,7 +177,7 @@ std::vector<NativeChunk> MakeChunks(const Metadata& metadata, Container containe
   std::vector<NativeChunk> chunks;
   if (container != Container::kWav && metadata.layout.is_stated()) {
     std::string body = MakeAppleLayout(metadata.layout);
-    if (body.empty()) losses.Add("the channel layout");
+    if (body.empty()) losses.push_back("the channel layout");
     chunks.push_back({container, container == Container::kAiff ? "CHAN" : "chan", std::move(body)});
   }
   std::copy_if(metadata.chunks.begin(), metadata.chunks.end(), std::back_inserter(chunks),
@@ -187,22 +188,6 @@ std::vector<NativeChunk> MakeChunks(const Metadata& metadata, Container containe
     chunks.push_back({container, "info", MakeCafInfo(WithCommonNames(metadata.tags))});
   std::erase_if(chunks, [](const NativeChunk& chunk) { return chunk.body.empty(); });
   return chunks;
-}
-
-void NoteWhatCannotFit(const Metadata& metadata, Container container, Losses& losses) {
-  using enum Container;
-  const bool has_id3 = container == kWav || container == kAiff || container == kMpeg;
-  const bool has_pictures =
-      has_id3 || container == kFlac || container == kVorbis || container == kOpus;
-  if (!metadata.tags.empty() && !has_pictures && container != kCaf) losses.Add("the tags");
-  if (!metadata.pictures.empty() && !has_pictures)
-    losses.Add(metadata.pictures.size() == 1 ? "the cover picture" : "the cover pictures");
-  for (const NativeChunk& chunk : metadata.chunks) {
-    const bool fits = chunk.container == kMpeg
-                          ? has_id3
-                          : chunk.container != kOther && chunk.container == container;
-    if (!fits) losses.AddChunk(chunk);
-  }
 }
 
 }  // namespace faltung::audio

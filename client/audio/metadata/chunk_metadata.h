@@ -12,7 +12,7 @@
 
 namespace faltung::audio {
 
-// Each adds what one chunk holds.
+// Both add what one chunk holds to `metadata`.
 void ReadChunk(std::string_view id, std::string_view body, const ChunkSyntax& syntax,
                Metadata& metadata);
 void ReadChunk(Lookahead& bytes, const ChunkPlace& chunk, const ChunkSyntax& syntax,
@@ -21,10 +21,6 @@ void ReadChunk(Lookahead& bytes, const ChunkPlace& chunk, const ChunkSyntax& syn
 // All the chunks of metadata for a WAV, an AIFF or a CAF. A WAV's layout is in its fmt chunk
 // instead.
 std::vector<NativeChunk> MakeChunks(const Metadata& metadata, Container container, Losses& losses);
-
-// Notes what a container has no place for at all. For any but those that AudioWriter can tag, that
-// is everything but the layout.
-void NoteWhatCannotFit(const Metadata& metadata, Container container, Losses& losses);
 
 }  // namespace faltung::audio
 

@@ -37,7 +37,7 @@ int64_t ForEachBlock(FileRange& range, Visit visit) {
   return at;
 }
 
-// A decoder gives up on a file with a malformed block, so none may be copied.
+// A decoder gives up on a file with a malformed block, so such a block must not be copied.
 bool IsWholeCueSheet(std::string_view body) {
   int64_t at = 396;
   for (int64_t track = Big(body, at - 1, 1); track > 0; --track)
@@ -60,34 +60,18 @@ void ReadBlock(int64_t type, const std::string& body, Metadata& metadata) {
   }
 }
 
-// Where the tags start that some programs put at the end, or else `end`.
-int64_t StartOfEndTags(FileRange& range, int64_t end) {
-  if (end > 128 && range.Read(end - 128, 3) == "TAG") end -= 128;
-  const std::string footer = end > 32 ? range.Read(end - 32, 32) : "";
-  const int64_t ape_bytes = footer.starts_with("APETAGEX") ? 32 + Little(footer, 12, 4) : 0;
-  return ape_bytes < end ? end - ape_bytes : end;
-}
-
 }  // namespace
 
-int64_t SurveyFlac(FileRange& range, Part& part) {
-  Metadata& metadata = part.metadata;
+int64_t ReadFlacBlocks(FileRange& range, Metadata& metadata) {
   const int64_t first_frame = ForEachBlock(
       range, [&](int64_t type, const std::string& body) { ReadBlock(type, body, metadata); });
-
-  const int64_t fields = Big(range.Read(20, 6), 0, 6);
-  metadata.layout = FlacLayout(static_cast<int>(fields >> 41 & 7) + 1);
+  metadata.layout = FlacLayout(static_cast<int>(Big(range.Read(20, 1), 0, 1) >> 1 & 7) + 1);
   if (const auto mask = metadata.tags.extract(kMaskTag);
       mask && !mask.mapped().empty() &&
       !absl::SimpleHexAtoi(mask.mapped().front(), &metadata.layout.mask)) {
     metadata.layout.mask = 0;
   }
-  // libsndfile stops at the stated length, and so would not notice what follows. Without one it
-  // goes on for as long as there are frames.
-  constexpr int64_t kLengthBits = (int64_t{1} << 36) - 1;
-  if ((fields & kLengthBits) > 0) part.frame_count = fields & kLengthBits;
-  range.Patch(20, ToBytes(fields & ~kLengthBits, 6, ByteOrder::kBig));
-  return StartOfEndTags(range, range.Find("fLaC?\0\0\x22"sv, first_frame));
+  return first_frame;
 }
 
 void WriteFlacBlocks(const Metadata& metadata, FileRange& file, Losses& losses) {
@@ -102,7 +86,7 @@ void WriteFlacBlocks(const Metadata& metadata, FileRange& file, Losses& losses) 
   std::string blocks;
   size_t last = 0;
   const auto add = [&](BlockType type, const std::string& body, const char* what) {
-    if (body.size() >= 1 << 24) return losses.Add(what);
+    if (body.size() >= 1 << 24) return losses.push_back(what);
     last = blocks.size();
     blocks += static_cast<char>(type) + ToBytes(std::ssize(body), 3, ByteOrder::kBig) + body;
   };

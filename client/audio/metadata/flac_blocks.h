@@ -7,14 +7,13 @@
 
 #include "client/audio/io/file_range.h"
 #include "client/audio/metadata/metadata.h"
-#include "client/audio/reading/decoder.h"
 
 namespace faltung::audio {
 
-// Reads those of the file at the start of the range, and gives the size of that file.
-int64_t SurveyFlac(FileRange& range, Part& part);
+// Reads the blocks of the FLAC file at the start of the range, and gives its first frame's offset.
+int64_t ReadFlacBlocks(FileRange& range, Metadata& metadata);
 
-// Replaces those of a finished file, but for its STREAMINFO.
+// Replaces all blocks of a finished FLAC file, except for its STREAMINFO.
 void WriteFlacBlocks(const Metadata& metadata, FileRange& file, Losses& losses);
 
 }  // namespace faltung::audio

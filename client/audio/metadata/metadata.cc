@@ -1,7 +1,6 @@
 #include "client/audio/metadata/metadata.h"
 
 #include <absl/strings/ascii.h>
-#include <absl/strings/str_join.h>
 #include <fmt/format.h>
 
 #include <algorithm>
@@ -12,8 +11,6 @@
 
 #include "client/audio/io/bytes.h"
 #include "client/audio/io/lookahead.h"
-#include "client/audio/reading/sigmf.h"
-#include "client/common/terminal.h"
 
 namespace faltung::audio {
 namespace {
@@ -44,7 +41,7 @@ bool IsFalseAfterFiltering(std::string_view tag) {
 
 void ForgetLoudness(NativeChunk& chunk) {
   std::string& body = chunk.body;
-  // Version 2 of bext has five fields for it, in which 0x7fff means that there is no value.
+  // Version 2 of bext has five fields of loudness, in which 0x7fff means that there is no value.
   if (chunk.id == "bext" && body.size() >= 422 && Little(body, 346, 2) >= 2) {
     for (size_t at = 412; at < 422; at += 2) body.replace(at, 2, ToBytes(0x7fff, 2));
   }
@@ -55,7 +52,7 @@ void ForgetLoudness(NativeChunk& chunk) {
   if (end != std::string::npos) body.erase(start, end + kEnd.size() - start);
 }
 
-// Cue points, loops, regions and time stamps.
+// Whether the chunk gives positions in frames: cue points, loops, regions or time stamps.
 bool CountsFrames(const NativeChunk& chunk) {
   constexpr std::array kIds = {"cue ", "smpl", "plst", "cart", "iXML",    "axml",
                                "MARK", "INST", "mark", "regn", "CUESHEET"};
@@ -64,6 +61,16 @@ bool CountsFrames(const NativeChunk& chunk) {
 }
 
 }  // namespace
+
+std::string NativeChunk::Describe() const {
+  const std::string name(absl::StripAsciiWhitespace(id));
+  const bool is_broadcast =
+      name == "bext" || name == "iXML" || name == "axml" || name == "cart" || name == "chna";
+  const char* kind = is_broadcast                    ? "broadcast metadata"
+                     : container == Container::kMpeg ? "ID3 frames"
+                                                     : "extra data";
+  return fmt::format("the {} ({})", kind, name);
+}
 
 int64_t Retiming::Scale(int64_t frames) const {
   return std::llround(std::clamp(static_cast<long double>(frames) * up / down, 0.0L, 0x1p61L));
@@ -100,46 +107,26 @@ Metadata Metadata::ForOutput(int channel_count) const {
   std::erase_if(kept.tags, [](const auto& tag) { return IsFalseAfterFiltering(tag.first); });
   for (NativeChunk& chunk : kept.chunks) {
     ForgetLoudness(chunk);
-    // It says what each track is.
+    // The chna chunk describes each channel, and so holds only for its own number of them.
     if (chunk.id == "chna" && Little(chunk.body, 0, 2) != channel_count)
       chunk.container = Container::kOther;
   }
   return kept;
 }
 
-Metadata Metadata::Retimed(const Retiming& retiming) const {
+Metadata Metadata::Retimed(const Retiming& change) const {
   constexpr size_t kTimeReference = 338;  // In bext: the frames since midnight.
   Metadata kept = *this;
+  kept.retiming = change;
+  if (change.up == change.down) return kept;
   for (NativeChunk& chunk : kept.chunks) {
     std::string& body = chunk.body;
-    if (chunk.container == Container::kSigmf) body = RetimeSigmf(body, retiming);
-    if (retiming.up == retiming.down) continue;
     if (chunk.id == "bext" && body.size() >= kTimeReference + 8) {
-      body.replace(kTimeReference, 8, ToBytes(retiming.Scale(Little(body, kTimeReference, 8)), 8));
+      body.replace(kTimeReference, 8, ToBytes(change.Scale(Little(body, kTimeReference, 8)), 8));
     }
     if (CountsFrames(chunk)) chunk.container = Container::kOther;
   }
   return kept;
-}
-
-void Losses::Add(const std::string& what) {
-  if (!Contains(items_, what)) items_.push_back(what);
-}
-
-void Losses::AddChunk(const NativeChunk& chunk) {
-  const std::string id(absl::StripAsciiWhitespace(chunk.id));
-  const bool is_broadcast =
-      id == "bext" || id == "iXML" || id == "axml" || id == "cart" || id == "chna";
-  const char* kind = is_broadcast                          ? "broadcast metadata"
-                     : chunk.container == Container::kMpeg ? "ID3 frames"
-                                                           : "extra data";
-  Add(fmt::format("the {} ({})", kind, id));
-}
-
-void Losses::Report(const std::string& output_name) const {
-  if (items_.empty()) return;
-  Notify(fmt::format("{} cannot hold all of the input's metadata; dropped {}", output_name,
-                     absl::StrJoin(items_, ", ")));
 }
 
 }  // namespace faltung::audio

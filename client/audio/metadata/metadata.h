@@ -32,12 +32,14 @@ struct Picture {
   bool operator==(const Picture&) const = default;
 };
 
-// Data that only one container can hold, such as WAV's bext. Frames of ID3v2 count as kMpeg's.
+// Data that only one container can hold, such as WAV's bext. ID3v2 frames have the container kMpeg.
 struct NativeChunk {
   Container container = Container::kOther;  // kOther if no output can hold it.
   std::string id;
   std::string body;
 
+  // For a notice: "the broadcast metadata (bext)", for example.
+  std::string Describe() const;
   bool operator==(const NativeChunk&) const = default;
 };
 
@@ -48,9 +50,9 @@ using Tags = std::map<std::string, std::vector<std::string>>;
 struct Retiming {
   int up = 1;
   int down = 1;
-  int64_t skipped_frames = 0;  // At the new rate.
+  int64_t skipped_frames = 0;  // Dropped from the start of the output, and counted at the new rate.
 
-  // The nearest count of frames at the new rate. It stays low enough for two to be added.
+  // The nearest count of frames at the new rate. The sum of two results cannot overflow.
   int64_t Scale(int64_t frames) const;
 };
 
@@ -60,31 +62,24 @@ struct Metadata {
   std::vector<Picture> pictures;
   std::vector<NativeChunk> chunks;
   bool is_iq = false;  // Whether each pair of channels is a complex signal.
+  Retiming retiming;   // Still to be applied to the positions in SigMF's JSON.
 
-  // Each leaves out what is there already. Past a limit on memory they keep only a name, which the
-  // notice of what was lost then shows.
+  // These three ignore an item that is there already. Past a limit on memory, a chunk or a picture
+  // keeps only its name, so that the notice of what was dropped can show it.
   void Add(NativeChunk chunk);
   void AddPicture(Picture picture);
   void AddTag(const std::string& name, std::string value);
 
-  // Without what filtering makes false, such as loudness and checksums, nor what only holds for
-  // another number of channels or says no more than that number does.
+  // A copy for a filtered signal of `channel_count` channels. It lacks what filtering makes false,
+  // such as loudness and checksums, and a layout that is for another count or is the usual one.
   Metadata ForOutput(int channel_count) const;
-  // With the positions that it states moved, and without those that cannot be.
-  Metadata Retimed(const Retiming& retiming) const;
+  // A copy whose positions are those in the output. Chunks that cannot be converted are marked so
+  // that no output holds them.
+  Metadata Retimed(const Retiming& change) const;
 };
 
-// Collects what an output cannot hold, for one notice.
-class Losses {
- public:
-  // For example "the tags".
-  void Add(const std::string& what);
-  void AddChunk(const NativeChunk& chunk);
-  void Report(const std::string& output_name) const;
-
- private:
-  std::vector<std::string> items_;
-};
+// What an output cannot hold, in phrases such as "the tags". A phrase may occur several times.
+using Losses = std::vector<std::string>;
 
 }  // namespace faltung::audio
 

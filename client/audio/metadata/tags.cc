@@ -7,7 +7,9 @@
 #include <id3v1tag.h>
 #include <id3v2tag.h>
 #include <opusfile.h>
+#include <taglib.h>
 #include <tbytevectorstream.h>
+#include <tiostream.h>
 #include <tpropertymap.h>
 #include <vorbisfile.h>
 #include <xiphcomment.h>
@@ -19,12 +21,66 @@
 #include <utility>
 
 #include "client/audio/io/bytes.h"
-#include "client/audio/metadata/taglib_stream.h"
 
 namespace faltung::audio {
 namespace {
 
 namespace id3 = TagLib::ID3v2;
+
+TagLib::ByteVector ToVector(std::string_view bytes) {
+  return {bytes.data(), static_cast<unsigned int>(bytes.size())};
+}
+
+std::string FromVector(const TagLib::ByteVector& bytes) { return {bytes.begin(), bytes.end()}; }
+
+// Lets TagLib read and write a FileRange. TagLib's own file streams would not notice a full disk.
+class TagLibStream final : public TagLib::IOStream {
+#if TAGLIB_MAJOR_VERSION >= 2
+  using Offset = TagLib::offset_t;
+  using Start = TagLib::offset_t;
+#else
+  using Offset = long;
+  using Start = unsigned long;
+#endif
+
+ public:
+  explicit TagLibStream(FileRange& range) : range_(range) {}
+
+  TagLib::FileName name() const override { return range_.name().c_str(); }
+  bool readOnly() const override { return false; }
+  bool isOpen() const override { return true; }
+  Offset tell() const override { return at_; }
+  Offset length() override { return range_.size(); }
+
+  void seek(Offset offset, Position origin) override {
+    at_ = std::max<Offset>(0, offset + (origin == Beginning ? 0
+                                        : origin == Current ? at_
+                                                            : length()));
+  }
+
+  TagLib::ByteVector readBlock(size_t size) override {
+    const std::string bytes = range_.Read(at_, static_cast<int64_t>(size));
+    at_ += std::ssize(bytes);
+    return ToVector(bytes);
+  }
+
+  void writeBlock(const TagLib::ByteVector& bytes) override {
+    insert(bytes, at_, bytes.size());
+    at_ += bytes.size();
+  }
+
+  void insert(const TagLib::ByteVector& bytes, Start start, size_t replaced) override {
+    range_.Replace(static_cast<int64_t>(start), static_cast<int64_t>(replaced),
+                   {bytes.data(), bytes.size()});
+  }
+
+  void removeBlock(Start start, size_t size) override { insert({}, start, size); }
+  void truncate(Offset size) override { removeBlock(size, length() - size); }
+
+ private:
+  FileRange& range_;
+  Offset at_ = 0;  // Apart from the range's own cursor, which is libsndfile's.
+};
 
 // TagLib reads some tags only from a file.
 class BytesAsFile final : private TagLib::ByteVectorStream, public TagLib::File {
@@ -63,7 +119,7 @@ TagLib::PropertyMap ToProperties(const Tags& tags) {
 }
 
 void NoteRefused(const TagLib::PropertyMap& refused, Losses& losses) {
-  for (const auto& [name, values] : refused) losses.Add("the tag " + name.to8Bit(true));
+  for (const auto& [name, values] : refused) losses.push_back("the tag " + name.to8Bit(true));
 }
 
 Picture FromFlacPicture(const TagLib::FLAC::Picture& picture) {
@@ -71,7 +127,7 @@ Picture FromFlacPicture(const TagLib::FLAC::Picture& picture) {
           FromVector(picture.data())};
 }
 
-// A file may have any number there, and the last that has a meaning is 20.
+// A file may give any number as a picture's type, but only those up to 20 have a meaning.
 int KnownType(const Picture& picture) {
   return picture.type >= 0 && picture.type <= 20 ? picture.type : 0;
 }
@@ -96,13 +152,13 @@ std::unique_ptr<TagLib::File> OpenOgg(TagLibStream& stream, Container codec) {
   return std::make_unique<TagLib::Ogg::Vorbis::File>(&stream, false);
 }
 
-// Null if the file has none.
+// Null if the file has no Vorbis comment.
 TagLib::Ogg::XiphComment* CommentOf(const TagLib::File& file) {
   return file.isValid() ? dynamic_cast<TagLib::Ogg::XiphComment*>(file.tag()) : nullptr;
 }
 
-// Those that tell of levels, or of places in the encoded stream.
-bool IsFalseFrame(const id3::Frame& frame) {
+// Whether filtering makes the frame false, because it gives levels or places in the encoded stream.
+bool IsStaleFrame(const id3::Frame& frame) {
   constexpr std::array kIds = {"RVA2", "RVAD", "RGAD", "EQU2", "EQUA", "MLLT",
                                "ASPI", "SEEK", "TSIZ", "AENC", "RBUF"};
   const std::string id = FromVector(frame.frameID());
@@ -126,7 +182,7 @@ void ReadId3v2(std::string_view bytes, Metadata& metadata) {
       metadata.AddPicture({picture->type(), picture->mimeType().to8Bit(true),
                            picture->description().to8Bit(true), FromVector(picture->picture())});
     }
-    if (picture != nullptr || IsFalseFrame(*frame) || frame->frameID() == "TDAT" ||
+    if (picture != nullptr || IsStaleFrame(*frame) || frame->frameID() == "TDAT" ||
         frame->frameID() == "TIME") {
       tag.removeFrame(frame);
     } else {
@@ -173,10 +229,11 @@ void ReadOggTags(FileRange& file, Container codec, Metadata& metadata) {
 }
 
 std::string MakeId3v2(const Metadata& metadata, Losses& losses) {
+  // The frames that are kept as they are come from the input's first tag that had any.
   std::string_view base;
   for (const NativeChunk& chunk : metadata.chunks) {
     if (chunk.container != Container::kMpeg) continue;
-    if (!base.empty()) losses.AddChunk(chunk);
+    if (!base.empty()) losses.push_back(chunk.Describe());
     if (base.empty()) base = chunk.body;
   }
   if (base.empty() && metadata.tags.empty() && metadata.pictures.empty()) return "";
@@ -215,7 +272,7 @@ void WriteOggTags(const Metadata& metadata, FileRange& file, Container codec, Lo
     for (const Picture& picture : metadata.pictures)
       comment->addPicture(ToFlacPicture(picture).release());
   }
-  if (comment == nullptr || !ogg->save()) losses.Add("the tags");
+  if (comment == nullptr || !ogg->save()) losses.push_back("the tags");
 }
 
 Tags WithCommonNames(Tags tags) {

@@ -21,13 +21,13 @@ void ReadXiphComment(std::string_view block, Metadata& metadata);
 void ReadFlacPicture(std::string_view block, Metadata& metadata);
 void ReadOggTags(FileRange& file, Container codec, Metadata& metadata);
 
-// Empty if there is nothing to put into it.
+// Empty if the metadata has nothing for an ID3v2 tag.
 std::string MakeId3v2(const Metadata& metadata, Losses& losses);
 std::string MakeXiphComment(const Tags& tags, Losses& losses);
 std::string MakeFlacPicture(const Picture& picture);
 void WriteOggTags(const Metadata& metadata, FileRange& file, Container codec, Losses& losses);
 
-// With the names that containers other than FLAC and Ogg use.
+// Renames the tags that FLAC and Ogg name differently from the other containers.
 Tags WithCommonNames(Tags tags);
 
 }  // namespace faltung::audio

@@ -6,8 +6,7 @@
 
 #include "client/audio/formats/file_format.h"
 #include "client/audio/metadata/channel_layout.h"
-#include "client/audio/reading/decoder.h"
-#include "client/audio/reading/sigmf.h"
+#include "client/audio/raw/sigmf.h"
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
 
@@ -20,13 +19,8 @@ std::string Describe(const AudioFormat& audio) {
 
 }  // namespace
 
-AudioReader::AudioReader(InputFile& file, Precision precision)
-    : file_(file), precision_(precision), part_(std::make_unique<Part>()) {}
-
-AudioReader::~AudioReader() = default;
-
 absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::Open(InputFile& file,
-                                                               Precision precision) {
+                                                               ReadOptions options) {
   ASSIGN_OR_RETURN(const std::string_view start, file.Peek(1));
   if (start.empty()) return BadInput("{} is empty", file.name());
   ASSIGN_OR_RETURN(const FileFormat format, IdentifyFormat(file));
@@ -34,53 +28,39 @@ absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::Open(InputFile& file,
     return absl::UnimplementedError(fmt::format("{} is not in a known audio format", file.name()));
   }
   if (format.container == Container::kSigmf) {
-    ASSIGN_OR_RETURN(std::optional<Capture> capture, OpenSigmfArchive(file));
-    if (capture) return OpenCapture(file, *std::move(capture));
+    ASSIGN_OR_RETURN(std::optional<RawSignal> signal, OpenSigmfArchive(file));
+    if (signal) return OpenRaw(file, *std::move(signal), std::nullopt);
   }
   if (format.kind != FileKind::kAudio && format.container != Container::kMat)
     return CannotRead(file, format);
-  std::unique_ptr<AudioReader> reader(new AudioReader(file, precision));
-  ASSIGN_OR_RETURN(reader->decoder_, OpenPart(file, format, precision, *reader->part_));
+  std::unique_ptr<AudioReader> reader(new AudioReader(file, std::move(options)));
+  reader->part_.format = format;
+  ASSIGN_OR_RETURN(reader->decoder_, OpenPart(file, reader->options_, reader->part_));
   reader->AdoptFirstPart();
   return reader;
 }
 
-absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::OpenRaw(InputFile& file,
-                                                                  const AudioFormat& audio,
-                                                                  const std::string& advice) {
-  ASSIGN_OR_RETURN(auto reader, Headerless(file, advice));
-  reader->part_->audio = audio;
-  reader->decoder_ = OpenPlain(file, std::nullopt, false, *reader->part_);
-  reader->AdoptFirstPart();
-  return reader;
-}
-
-absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::OpenCapture(
-    InputFile& file, Capture capture, std::optional<std::string> advice) {
-  ASSIGN_OR_RETURN(auto reader, Headerless(file, std::move(advice)));
-  reader->decoder_ = audio::OpenCapture(file, std::move(capture), *reader->part_);
-  reader->AdoptFirstPart();
-  return reader;
-}
-
-absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::Headerless(
-    InputFile& file, std::optional<std::string> advice) {
-  std::unique_ptr<AudioReader> reader(new AudioReader(file, Precision::kFloat));
+absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::OpenRaw(
+    InputFile& file, RawSignal signal, std::optional<std::string> advice) {
+  std::unique_ptr<AudioReader> reader(new AudioReader(file, {}));
   reader->raw_advice_ = std::move(advice);
   if (file.bytes_left()) RETURN_IF_ERROR(reader->RefuseHeader());
+  reader->decoder_ = OpenRawSignal(file, std::move(signal), reader->part_);
+  reader->AdoptFirstPart();
   return reader;
 }
 
 void AudioReader::AdoptFirstPart() {
-  audio_ = part_->audio;
-  stored_format_ = part_->stored_format;
-  metadata_ = part_->metadata.ForOutput(audio_.channel_count);
-  if (!part_->has_successor) {
-    frame_count_ = part_->frame_count;
-    is_frame_count_exact_ = part_->is_frame_count_exact;
-  } else if (IsInteger(audio_.format)) {
+  whole_.audio = part_.audio;
+  whole_.stored_format = part_.stored_format;
+  whole_.metadata = part_.metadata.ForOutput(audio().channel_count);
+  if (!part_.has_successor) {
+    whole_.frame_count = part_.frame_count;
+    whole_.is_frame_count_exact = part_.is_frame_count_exact;
+  } else if (IsInteger(audio().format)) {
     // The next part may have more bits.
-    audio_.format = precision_ == Precision::kFloat ? SampleFormat::kF32 : SampleFormat::kF64;
+    whole_.audio.format =
+        options_.precision == Precision::kFloat ? SampleFormat::kF32 : SampleFormat::kF64;
   }
 }
 
@@ -101,42 +81,50 @@ absl::StatusOr<std::span<const std::byte>> AudioReader::Read(int64_t max_frames)
   RETURN_IF_ERROR(RefuseHeader());
   while (decoder_ != nullptr) {
     ASSIGN_OR_RETURN(const std::span<const std::byte> frames, decoder_->Read(max_frames));
-    frames_read_ += std::ssize(frames) / part_->audio.frame_bytes();
+    frames_read_ += std::ssize(frames) / part_.audio.frame_bytes();
     if (!frames.empty()) return Conform(frames);
+    FinishPart();
     RETURN_IF_ERROR(OpenNextPart());
   }
   return std::span<const std::byte>();
 }
 
-absl::Status AudioReader::OpenNextPart() {
+void AudioReader::FinishPart() {
   decoder_.reset();
   if (std::exchange(is_first_part_, false))
-    metadata_ = part_->metadata.ForOutput(audio_.channel_count);
-  is_truncated_ |= part_->is_truncated;
-  for (std::string& warning : part_->warnings) Warn(std::move(warning));
-  if (part_->is_damaged)
-    Warn(file_.name() + " is damaged, so some of its audio is missing or wrong");
-  *part_ = {};
+    whole_.metadata = part_.metadata.ForOutput(audio().channel_count);
+  whole_.is_truncated |= part_.is_truncated;
+  if (part_.is_damaged) {
+    part_.notices.push_back(
+        Warning("{} is damaged, so some of its audio is missing or wrong", file_.name()));
+  }
+  for (const Notice& notice : part_.notices) {
+    if (std::ranges::count(whole_.notices, notice.text, &Notice::text) == 0)
+      whole_.notices.push_back(notice);
+  }
+}
 
+absl::Status AudioReader::OpenNextPart() {
   ASSIGN_OR_RETURN(const std::string_view next, file_.Peek(1));
   if (next.empty()) return absl::OkStatus();
   ASSIGN_OR_RETURN(const FileFormat format, IdentifyFormat(file_));
   if (format.kind != FileKind::kAudio) {
-    Warn(fmt::format("{} goes on after {} with {}, which was left out", file_.name(),
-                     Count(frames_read_, "frame"),
-                     format.kind == FileKind::kUnknown ? "data of no known format" : format.name));
+    whole_.notices.push_back(
+        Warning("{} goes on after {} with {}, which was left out", file_.name(),
+                Count(frames_read_, "frame"),
+                format.kind == FileKind::kUnknown ? "data of no known format" : format.name));
     return absl::OkStatus();
   }
-  ASSIGN_OR_RETURN(auto decoder, OpenPart(file_, format, precision_, *part_));
-  const AudioFormat& audio = part_->audio;
-  if (audio.channel_count != audio_.channel_count ||
-      audio.sample_rate_hz != audio_.sample_rate_hz) {
+  part_ = {.format = format};
+  ASSIGN_OR_RETURN(auto decoder, OpenPart(file_, options_, part_));
+  if (part_.audio.channel_count != audio().channel_count ||
+      part_.audio.sample_rate_hz != audio().sample_rate_hz) {
     return BadInput(
         "{} is several files joined, and changes from {} to {} after {}. Give it one sample rate "
         "and one channel count, or filter each part by itself",
-        file_.name(), Describe(audio_), Describe(audio), Count(frames_read_, "frame"));
+        file_.name(), Describe(audio()), Describe(part_.audio), Count(frames_read_, "frame"));
   }
-  if (IsInteger(audio_.format) && audio.format != audio_.format) {
+  if (IsInteger(audio().format) && part_.audio.format != audio().format) {
     return BadInput(
         "{} is several files joined, and changes its sample format after {}, which a pipe must "
         "not. Save it to a file first",
@@ -146,22 +134,16 @@ absl::Status AudioReader::OpenNextPart() {
   return absl::OkStatus();
 }
 
-void AudioReader::Warn(std::string warning) {
-  if (std::find(warnings_.begin(), warnings_.end(), warning) == warnings_.end())
-    warnings_.push_back(std::move(warning));
-}
-
-// Brings a part's frames into WAV's order, and into the reader's format.
 std::span<const std::byte> AudioReader::Conform(std::span<const std::byte> frames) {
-  const SampleFormat format = part_->audio.format;
-  const std::vector<int>& places = part_->metadata.layout.places;
-  if (std::ssize(places) == audio_.channel_count) {
+  const SampleFormat format = part_.audio.format;
+  const std::vector<int>& places = part_.metadata.layout.places;
+  if (std::ssize(places) == audio().channel_count) {
     frames = Reorder(frames, BytesPerSample(format), places, Direction::kFromFile, reordered_);
   }
-  if (format == audio_.format) return frames;
+  if (format == audio().format) return frames;
   doubles_.clear();
   AppendSamples(format, frames, doubles_);
-  if (audio_.format == SampleFormat::kF64) return std::as_bytes(std::span(doubles_));
+  if (audio().format == SampleFormat::kF64) return std::as_bytes(std::span(doubles_));
   floats_.assign(doubles_.begin(), doubles_.end());
   return std::as_bytes(std::span(floats_));
 }

@@ -15,83 +15,61 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <utility>
 #include <vector>
 
-#include "client/audio/metadata/metadata.h"
-#include "client/audio/reading/capture.h"
-#include "client/audio/samples/sample_format.h"
+#include "client/audio/raw/raw_signal.h"
+#include "client/audio/reading/decoder.h"
 #include "client/common/input_file.h"
+#include "client/common/notice.h"
 
 namespace faltung::audio {
 
-// What libsndfile decodes to. kExact is float where that holds the file's samples exactly, and
-// otherwise double. A file of doubles is always read as such, and plain WAV as it is.
-enum class Precision { kFloat, kExact, kDouble };
-
-class Decoder;
-struct Part;
-
 class AudioReader {
  public:
-  // The file must outlive the reader. UNIMPLEMENTED means that it is in no format that we know.
-  static absl::StatusOr<std::unique_ptr<AudioReader>> Open(InputFile& file, Precision precision);
-  // Refuses a file in a known format, with `advice` after the reason. A pipe is not waited for
-  // here, so its refusal comes from the first Read.
-  static absl::StatusOr<std::unique_ptr<AudioReader>> OpenRaw(
-      InputFile& file, const AudioFormat& audio, const std::string& advice = "Leave --format out");
-  // The same. Without advice it takes the file for samples, whatever that starts with.
-  static absl::StatusOr<std::unique_ptr<AudioReader>> OpenCapture(
-      InputFile& file, Capture capture, std::optional<std::string> advice = std::nullopt);
+  // The file must outlive the reader. UNIMPLEMENTED means that the file is in no known format.
+  static absl::StatusOr<std::unique_ptr<AudioReader>> Open(InputFile& file, ReadOptions options);
+  // With `advice`, a file in a known format is refused, and the error ends with that advice. For a
+  // pipe the refusal comes from the first Read. Without advice, any bytes count as samples.
+  static absl::StatusOr<std::unique_ptr<AudioReader>> OpenRaw(InputFile& file, RawSignal signal,
+                                                              std::optional<std::string> advice);
 
-  ~AudioReader();
-
-  // Of the bytes that Read gives.
-  const AudioFormat& audio() const { return audio_; }
-  // As far as it is known beforehand.
-  std::optional<int64_t> frame_count() const { return frame_count_; }
-  // Whether there will be no more than that, and fewer only if the file proves to be faulty.
-  bool is_frame_count_exact() const { return is_frame_count_exact_; }
+  // The format of the frames that Read gives.
+  const AudioFormat& audio() const { return whole_.audio; }
+  // The length, if the file tells it before the samples are read.
+  std::optional<int64_t> frame_count() const { return whole_.frame_count; }
+  // Whether Read will give no more than frame_count() frames, and fewer only from a faulty file.
+  bool is_frame_count_exact() const { return whole_.is_frame_count_exact; }
   // The nearest format to that of the file's own samples: S16 for 8 bits, and none if it is lossy.
-  std::optional<SampleFormat> stored_format() const { return stored_format_; }
-  // That of the first file, if several were joined. On a pipe, tags that follow the samples are
-  // added at the end.
-  const Metadata& metadata() const { return metadata_; }
+  std::optional<SampleFormat> stored_format() const { return whole_.stored_format; }
+  // Of joined files, only the first gives metadata. On a pipe, tags that follow the samples appear
+  // here once those samples have been read.
+  const Metadata& metadata() const { return whole_.metadata; }
 
   // Gives from one to `max_frames` whole frames, valid until the next call, or none at the end.
   absl::StatusOr<std::span<const std::byte>> Read(int64_t max_frames);
 
-  // After the end: whether it came before the one that the header promised, or within a frame.
-  bool is_truncated() const { return is_truncated_; }
-  // After the end: what else was wrong with the file, in sentences that name it. The caller puts
-  // "warning: " before each.
-  std::vector<std::string> warnings() const { return warnings_; }
+  // After the last Read: whether the samples ended before their stated length, or within a frame.
+  bool is_truncated() const { return whole_.is_truncated; }
+  // After the last Read: the file's other faults, in sentences that name the file.
+  const std::vector<Notice>& notices() const { return whole_.notices; }
 
  private:
-  AudioReader(InputFile& file, Precision precision);
-
-  static absl::StatusOr<std::unique_ptr<AudioReader>> Headerless(InputFile& file,
-                                                                 std::optional<std::string> advice);
+  AudioReader(InputFile& file, ReadOptions options) : file_(file), options_(std::move(options)) {}
 
   void AdoptFirstPart();
   absl::Status RefuseHeader();
+  void FinishPart();
   absl::Status OpenNextPart();
-  void Warn(std::string warning);
+  // Brings the part's frames into WAV's order of channels, and into the format of audio().
   std::span<const std::byte> Conform(std::span<const std::byte> frames);
 
   InputFile& file_;
-  Precision precision_;
-  std::optional<std::string> raw_advice_;  // Until raw input has been checked for a header.
-
-  AudioFormat audio_;
-  std::optional<int64_t> frame_count_;
-  bool is_frame_count_exact_ = false;
-  std::optional<SampleFormat> stored_format_;
-  Metadata metadata_;
-  bool is_truncated_ = false;
-  std::vector<std::string> warnings_;
-
-  std::unique_ptr<Part> part_;
-  std::unique_ptr<Decoder> decoder_;  // Null after the end.
+  ReadOptions options_;
+  std::optional<std::string> raw_advice_;  // Set until raw input has been checked for a header.
+  Part whole_;                             // What the caller sees of all parts together.
+  Part part_;                              // The part that is being read.
+  std::unique_ptr<Decoder> decoder_;       // Null after the last part.
   bool is_first_part_ = true;
   int64_t frames_read_ = 0;
   std::vector<std::byte> reordered_;

@@ -11,27 +11,20 @@
 
 namespace faltung::audio {
 
-DataChunk::DataChunk(InputFile& file, const std::optional<SampleHeader>& header,
-                     int64_t frame_bytes, Part& part)
-    : file_(file),
-      header_(header),
-      frame_bytes_(frame_bytes),
-      part_(part),
-      stated_bytes_(header ? header->data_bytes : std::nullopt),
-      is_stale_(header && header->is_unfinished) {}
-
 absl::StatusOr<int64_t> DataChunk::Read(std::span<std::byte> out) {
+  ASSIGN_OR_RETURN(const int64_t size, ReadFrames(out));
+  if (size == 0) RETURN_IF_ERROR(ReadTrailer(file_, header_.syntax, part_));
+  return size;
+}
+
+absl::StatusOr<int64_t> DataChunk::ReadFrames(std::span<std::byte> out) {
   if (!has_ended_ && stated_bytes_ && *stated_bytes_ < frame_bytes_)
     RETURN_IF_ERROR(PassStatedEnd());
   if (has_ended_) return 0;
   if (stated_bytes_) out = out.first(std::min(std::ssize(out), *stated_bytes_));
-  size_t filled = 0;
-  while (!has_ended_ && std::cmp_less(filled, frame_bytes_)) {
-    ASSIGN_OR_RETURN(const size_t count, file_.ReadSome(out.subspan(filled)));
-    filled += count;
-    has_ended_ = count == 0;
-  }
-  if (header_ && !stated_bytes_) {
+  ASSIGN_OR_RETURN(size_t filled, file_.ReadAtLeast(frame_bytes_, out));
+  has_ended_ = std::cmp_less(filled, frame_bytes_);
+  if (!stated_bytes_) {
     ASSIGN_OR_RETURN(const size_t end, FindEnd(out.first(filled)));
     has_ended_ |= end < filled;
     filled = end;
@@ -43,11 +36,11 @@ absl::StatusOr<int64_t> DataChunk::Read(std::span<std::byte> out) {
   if (!has_ended_) {
     file_.Unread(rest);
   } else {
-    const bool is_pad = header_ && bytes_read_ % 2 == 1 && rest.size() == 1;
+    const bool is_pad = bytes_read_ % 2 == 1 && rest.size() == 1;
     part_.is_truncated |= stated_bytes_ || (!rest.empty() && !is_pad);
   }
-  if (whole > 0 && std::exchange(is_stale_, false)) {
-    part_.warnings.push_back(fmt::format(
+  if (whole > 0 && std::exchange(is_past_stated_end_, false)) {
+    part_.notices.push_back(Warning(
         "{} has more samples than its header says, as after a crash or past 4 GiB; all were read",
         file_.name()));
   }
@@ -62,7 +55,8 @@ absl::StatusOr<int64_t> DataChunk::SkipAll() {
     file_.Skip(bytes_read_);
   }
   std::vector<std::byte> ignored(std::max<int64_t>(frame_bytes_, 1 << 16));
-  while (!has_ended_) RETURN_IF_ERROR(Read(ignored).status());
+  while (!has_ended_) RETURN_IF_ERROR(ReadFrames(ignored).status());
+  RETURN_IF_ERROR(ReadTrailer(file_, header_.syntax, part_));
   return bytes_read_;
 }
 
@@ -72,17 +66,15 @@ absl::Status DataChunk::PassStatedEnd() {
   // A pad byte should be 0, but need not be.
   const bool has_pad = (bytes_read_ + odd_bytes) % 2 == 1;
   for (int64_t end = odd_bytes; end <= odd_bytes + (has_pad ? 1 : 0) && !has_ended_; ++end) {
-    has_ended_ = header_ && (IsTrailer(bytes, end, header_->syntax, frame_bytes_) ||
-                             AreChunks(bytes, end, header_->trailer_bytes - (end - odd_bytes),
-                                       header_->syntax));
+    has_ended_ = IsTrailer(bytes, end, header_.syntax, frame_bytes_) ||
+                 AreChunks(bytes, end, header_.trailer_bytes - (end - odd_bytes), header_.syntax);
     if (has_ended_) file_.Skip(bytes.EndsAt(end + frame_bytes_ - 1) ? end + frame_bytes_ : end);
   }
   part_.is_truncated |= has_ended_ && odd_bytes > 0;
-  is_stale_ = !has_ended_;
+  is_past_stated_end_ = !has_ended_;
   return bytes.status();
 }
 
-// Gives how many of the bytes just read are samples, and puts the others back.
 absl::StatusOr<size_t> DataChunk::FindEnd(std::span<const std::byte> bytes) {
   // The rest of a header comes at once, but a live source may take its time over the next samples.
   constexpr std::chrono::milliseconds kPatience(250);

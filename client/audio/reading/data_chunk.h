@@ -21,27 +21,32 @@ namespace faltung::audio {
 
 class DataChunk {
  public:
-  // The file stands at the first sample. Without a header, all the rest of it is samples. What is
-  // wrong with the size is noted in `part`.
-  DataChunk(InputFile& file, const std::optional<SampleHeader>& header, int64_t frame_bytes,
-            Part& part);
+  // The file stands at the first sample. `part` gets the faults that are found, and the trailer.
+  DataChunk(InputFile& file, const SampleHeader& header, int64_t frame_bytes, Part& part)
+      : file_(file), header_(header), frame_bytes_(frame_bytes), part_(part) {}
 
-  // Fills the start of `out` with whole frames, and gives their size, which is 0 at the end.
+  // Fills the start of `out` with whole frames, and gives their size. After the last frame it reads
+  // the trailer, and gives 0.
   absl::StatusOr<int64_t> Read(std::span<std::byte> out);
 
-  // Passes over all the samples of a file that can seek, and gives their size.
+  // Passes over the samples and the trailer of a file that can seek, and gives the samples' size.
   absl::StatusOr<int64_t> SkipAll();
 
  private:
+  absl::StatusOr<int64_t> ReadFrames(std::span<std::byte> out);
+  // Decides whether the samples really end where the header says.
   absl::Status PassStatedEnd();
+  // Gives how many of the bytes just read are samples, and puts the others back.
   absl::StatusOr<size_t> FindEnd(std::span<const std::byte> bytes);
 
   InputFile& file_;
-  std::optional<SampleHeader> header_;
+  SampleHeader header_;
   int64_t frame_bytes_;
   Part& part_;
-  std::optional<int64_t> stated_bytes_;  // That are still to come.
-  bool is_stale_ = false;
+  // The bytes that the header still promises. Unset if the end must be found by looking for it.
+  std::optional<int64_t> stated_bytes_ = header_.data_bytes;
+  // Whether any further frame proves that the header's size is too small.
+  bool is_past_stated_end_ = header_.is_unfinished;
   bool has_ended_ = false;
   int64_t bytes_read_ = 0;
 };

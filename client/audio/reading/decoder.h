@@ -1,5 +1,6 @@
-// The decoders behind AudioReader. Each reads one part of the input, which is all of it unless
-// several files were joined end to end. After the part's last frame, the input stands at the next.
+// The decoders behind AudioReader. Each reads one part of the input. A part is the whole input,
+// unless several files were joined end to end. After a part's last frame, the input stands at the
+// start of the next part.
 
 #ifndef FALTUNG_CLIENT_AUDIO_READING_DECODER_H_
 #define FALTUNG_CLIENT_AUDIO_READING_DECODER_H_
@@ -8,65 +9,72 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
-#include <string>
 #include <vector>
 
 #include "client/audio/formats/chunks.h"
 #include "client/audio/io/file_range.h"
-#include "client/audio/metadata/metadata.h"
-#include "client/audio/reading/audio_reader.h"
-#include "client/audio/reading/capture.h"
-#include "client/audio/samples/sample_format.h"
+#include "client/audio/raw/raw_signal.h"
 #include "client/common/input_file.h"
+#include "client/common/notice.h"
 
 namespace faltung::audio {
 
+// What libsndfile decodes to. kExact is float where that holds the file's samples exactly, and
+// otherwise double. A file of doubles is always read as doubles, and plain WAV in its own format.
+enum class Precision { kFloat, kExact, kDouble };
+
+struct ReadOptions {
+  Precision precision = Precision::kFloat;
+  // If set, this gets a notice before a pipe is read to its end. Unlike the reader's other notices,
+  // that one is of no use after the wait.
+  std::function<void(const Notice&)> before_waiting;
+};
+
+// What is known about a part. Its decoder adds what it finds while it reads.
 struct Part {
-  AudioFormat audio;
+  FileFormat format;
+  AudioFormat audio;  // The format of the decoded frames.
   std::optional<SampleFormat> stored_format;
   std::optional<int64_t> frame_count;
   bool is_frame_count_exact = false;
-  bool has_successor = false;  // Whether something is known to follow, before the part is read.
+  bool has_successor = false;  // Whether more data is known to follow, before the part is read.
   Metadata metadata;
-
-  // What was found wrong with it.
   bool is_truncated = false;
   bool is_damaged = false;
-  std::vector<std::string> warnings;
+  std::vector<Notice> notices;
 };
 
-// The part and the file must outlive a decoder, which adds to the part what it finds on the way.
+// The part and the file must outlive a decoder.
 class Decoder {
  public:
   virtual ~Decoder() = default;
 
-  // As AudioReader::Read. It is not called again after the end.
+  // Works as AudioReader::Read does, but is not called again after the part's end.
   virtual absl::StatusOr<std::span<const std::byte>> Read(int64_t max_frames) = 0;
 };
 
 using DecoderOr = absl::StatusOr<std::unique_ptr<Decoder>>;
 
-// Opens the part at which the file stands.
-DecoderOr OpenPart(InputFile& file, const FileFormat& format, Precision precision, Part& part);
+// Picks the decoder for `part.format`, and opens the part at which the file stands.
+DecoderOr OpenPart(InputFile& file, const ReadOptions& options, Part& part);
 
-// The rest are for one kind of part each.
+// For samples without a header. No other part can follow them.
+std::unique_ptr<Decoder> OpenRawSignal(InputFile& file, RawSignal signal, Part& part);
 
-// Samples that are passed on as they lie, in the part's format or as unsigned bytes. The file
-// stands at the first. Without a header they reach to its end.
-std::unique_ptr<Decoder> OpenPlain(InputFile& file, const std::optional<SampleHeader>& header,
-                                   bool is_unsigned_8, Part& part);
+// For a WAV or Wave64 whose samples are plain numbers. The file stands at the first sample.
+DecoderOr OpenPlainWav(InputFile& file, const SampleHeader& header, RawSignal signal, Part& part);
 
-// Sets the part's format and metadata from the capture's.
-std::unique_ptr<Decoder> OpenCapture(InputFile& file, Capture capture, Part& part);
+// Cuts the range to the file without chunks at its start. `part` gets its metadata and faults.
+void SurveyStream(FileRange& range, Part& part);
 
-// Through libsndfile, which gets just this range.
-DecoderOr OpenWithLibsndfile(FileRange range, const FileFormat& format, Precision precision,
-                             Part& part);
+// The range must hold exactly one file.
+DecoderOr OpenWithLibsndfile(FileRange range, Precision precision, Part& part);
 
-// Through libmpg123. It sets `used_bytes` to where the part ends in the range.
+// Decodes with libmpg123, and sets `used_bytes` to where the part ends in the range.
 DecoderOr OpenMpeg(FileRange range, Part& part, int64_t& used_bytes);
 
 }  // namespace faltung::audio

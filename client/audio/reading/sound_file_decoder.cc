@@ -43,12 +43,11 @@ class SoundFileDecoder final : public Decoder {
  public:
   SoundFileDecoder(FileRange range, Part& part) : range_(std::move(range)), part_(part) {}
 
-  absl::Status Open(const FileFormat& format, Precision precision) {
+  absl::Status Open(Precision precision) {
     SF_INFO info{};
     sound_ = OpenSoundFile(range_, SFM_READ, info);
     RETURN_IF_ERROR(range_.status());
-    if (sound_ == nullptr) return CannotDecode(range_.name(), format, sf_strerror(nullptr));
-    format_ = format;
+    if (sound_ == nullptr) return CannotDecode(range_.name(), part_.format, sf_strerror(nullptr));
     part_.stored_format = StoredFormatOf(info);
     const bool is_double =
         precision == Precision::kDouble || part_.stored_format == SampleFormat::kF64 ||
@@ -73,7 +72,7 @@ class SoundFileDecoder final : public Decoder {
   }
 
  private:
-  // Any more is libsndfile's way to say that it does not know.
+  // libsndfile states more frames than this for a file whose length it does not know.
   static constexpr int64_t kMaxFrameCount = int64_t{1} << 48;
 
   // Short steps tell an error in the middle from one at the very end, which only means that the
@@ -99,39 +98,36 @@ class SoundFileDecoder final : public Decoder {
     const int64_t unread_bytes = range_.size() - range_.Seek(0, SEEK_CUR);
     if (frames_read_ < stated && !error_.empty() && unread_bytes > 0) {
       return CannotDecode(
-          range_.name(), format_,
+          range_.name(), part_.format,
           fmt::format("it is damaged after {}. {}", Count(frames_read_, "frame"), error_));
     }
-    // The survey of an Ogg has seen whether its end is there.
-    const bool is_ogg =
-        format_.container == Container::kVorbis || format_.container == Container::kOpus;
-    part_.is_damaged |= is_ogg && frames_read_ < stated && !part_.is_truncated;
+    // An Ogg file that has its last page, but too few frames, has lost some in the middle.
+    part_.is_damaged |=
+        IsOgg(part_.format.container) && frames_read_ < stated && !part_.is_truncated;
     if (part_.is_damaged) return absl::OkStatus();
     if (frames_read_ < stated || (!error_.empty() && !part_.frame_count)) {
       part_.is_truncated = true;
     } else if (!error_.empty()) {
-      part_.warnings.push_back(
-          fmt::format("{} has data after its last frame, which was left out", range_.name()));
+      part_.notices.push_back(
+          Warning("{} has data after its last frame, which was left out", range_.name()));
     }
     return absl::OkStatus();
   }
 
   FileRange range_;
   Part& part_;
-  FileFormat format_;
   SoundFile sound_{nullptr, sf_close};
   int64_t frames_read_ = 0;
   bool has_ended_ = false;
-  std::string error_;
+  std::string error_;  // The last one that libsndfile has reported.
   std::vector<double> buffer_;
 };
 
 }  // namespace
 
-DecoderOr OpenWithLibsndfile(FileRange range, const FileFormat& format, Precision precision,
-                             Part& part) {
+DecoderOr OpenWithLibsndfile(FileRange range, Precision precision, Part& part) {
   auto decoder = std::make_unique<SoundFileDecoder>(std::move(range), part);
-  RETURN_IF_ERROR(decoder->Open(format, precision));
+  RETURN_IF_ERROR(decoder->Open(precision));
   return decoder;
 }
 

@@ -15,7 +15,7 @@ namespace {
 
 using namespace std::string_view_literals;
 
-// More zeros than this are silence.
+// A longer run of zeros than this is silence, and not padding.
 constexpr int64_t kMaxPaddingBytes = 1 << 16;
 constexpr size_t kId3v1Bytes = 128;
 constexpr int64_t kId3v1ExtensionBytes = 227;
@@ -25,7 +25,7 @@ constexpr std::array kFileStarts = {
     "FORM????AIF"sv,   "riff\x2e\x91\xcf\x11"sv, "caff\0\1\0\0"sv, ".snd\0\0\0?????\0\0\0"sv,
     "fLaC?\0\0\x22"sv, "OggS\0\2\0\0"sv,         "ID3\3\0?\0"sv,   "ID3\4\0?\0"sv,
     "APETAGEX"sv,      "LYRICSBEGIN"sv};
-// Each has at least six known bytes, so that samples do not match by chance.
+// Each pattern has at least six known bytes, so that samples do not match by chance.
 constexpr std::array kChunkStarts = {
     "LIST????INFO"sv, "LIST????adtl"sv, "id3 ????ID3"sv, "ID3 ????ID3"sv, "bext??\0\0"sv,
     "iXML???\0<"sv,   "axml???\0<"sv,   "_PMX???\0<"sv,  "cue ??\0\0"sv,  "smpl??\0\0"sv,
@@ -66,7 +66,8 @@ bool IsFileOrTag(Lookahead& bytes, int64_t offset) {
          (IsId3v1(bytes, offset) && (bytes.EndsAt(after) || HasAny(bytes, after, kFileStarts)));
 }
 
-// One in fifty samples looks like a chunk's name, so an unknown one must also lead somewhere.
+// One in fifty samples looks like a chunk's name. So a chunk with an unknown name counts only if
+// the end of the file, a tag or another chunk follows it.
 std::optional<ChunkPlace> PeekRealChunk(Lookahead& bytes, int64_t offset,
                                         const ChunkSyntax& syntax) {
   constexpr std::array kKnownIds = {"LIST"sv, "id3 "sv, "ID3 "sv, "JUNK"sv, "bext"sv, "iXML"sv,
@@ -83,7 +84,7 @@ std::optional<ChunkPlace> PeekRealChunk(Lookahead& bytes, int64_t offset,
   return following && following->size <= int64_t{kMaxLookahead} ? chunk : std::nullopt;
 }
 
-// Reads what comes next, and gives its size, or 0 if it is no part of a trailer.
+// Reads the next chunk, tag or padding, and gives its size, or 0 if something else comes next.
 int64_t ReadTrailerItem(Lookahead& bytes, const ChunkSyntax& syntax, Metadata& metadata) {
   if (const int64_t zeros = AfterZeros(bytes, 0); zeros > 0) return zeros;
   if (const std::optional<ChunkPlace> chunk = PeekRealChunk(bytes, 0, syntax)) {
@@ -92,7 +93,7 @@ int64_t ReadTrailerItem(Lookahead& bytes, const ChunkSyntax& syntax, Metadata& m
     return end + (end < int64_t{kMaxLookahead} && bytes.EndsAt(end + 1) ? 1 : 0);
   }
   if (const size_t size = Id3TagBytes(bytes, 0); size > 0 && size <= kMaxLookahead) {
-    // One that is followed by audio belongs to that.
+    // A tag that is followed by audio belongs to that audio.
     const int64_t next = AfterZeros(bytes, static_cast<int64_t>(size));
     if (!bytes.EndsAt(next) && !IsFileOrTag(bytes, next)) return 0;
     ReadId3v2(bytes.At(0, size), metadata);
@@ -121,7 +122,7 @@ bool IsTrailer(Lookahead& bytes, int64_t offset, const ChunkSyntax& syntax, int6
 bool AreChunks(Lookahead& bytes, int64_t offset, int64_t size, const ChunkSyntax& syntax) {
   if (size <= 0 || !PeekChunk(bytes, offset, syntax)) return false;
   const int64_t end = offset + size;
-  // Later names need not be printable, but silence is no name.
+  // Only the first chunk's name must be printable. A name that starts with zero is silence.
   while (offset < std::min<int64_t>(end, kMaxLookahead) && Big(bytes.At(offset, 1), 0, 1) != 0) {
     const int64_t body_bytes = Field(bytes.At(offset + 4, 4), 0, 4, syntax.order);
     offset += syntax.header_bytes() + body_bytes;
@@ -162,9 +163,10 @@ bool IsCertainEnd(Lookahead& bytes) {
          (bytes.Has(0, "TAG") && IsFileOrTag(bytes, 0));
 }
 
-absl::Status ReadTrailer(InputFile& file, const ChunkSyntax& syntax, Metadata& metadata) {
+absl::Status ReadTrailer(InputFile& file, const ChunkSyntax& syntax, Part& part) {
   Lookahead bytes(file);
-  while (const int64_t size = ReadTrailerItem(bytes, syntax, metadata)) file.Skip(size);
+  while (const int64_t size = ReadTrailerItem(bytes, syntax, part.metadata)) file.Skip(size);
+  part.has_successor = file.bytes_left() > 0;
   return bytes.status();
 }
 

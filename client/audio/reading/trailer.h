@@ -11,27 +11,28 @@
 
 #include "client/audio/formats/chunks.h"
 #include "client/audio/io/lookahead.h"
-#include "client/audio/metadata/metadata.h"
+#include "client/audio/reading/decoder.h"
 #include "client/common/input_file.h"
 
 namespace faltung::audio {
 
-// Whether the samples end at `offset`, as the header says, since what follows is none of them.
+// Whether what lies at `offset`, where the header says that the samples end, is no more samples.
 // Fewer than `frame_bytes` before the end of the file are padding.
 bool IsTrailer(Lookahead& bytes, int64_t offset, const ChunkSyntax& syntax, int64_t frame_bytes);
 
-// Whether the sizes of the chunks from `offset` on add up to `size`, as those of samples do not.
+// Whether the `size` bytes at `offset` are chunks whose sizes add up to exactly that.
 bool AreChunks(Lookahead& bytes, int64_t offset, int64_t size, const ChunkSyntax& syntax);
 
-// For samples of unknown length, where any offset might be the end, so only what is unmistakable
-// counts. The first is a quick search, from `from` on, at the multiples of `step`, and after
-// a pad byte if that is odd. It gives the size of the bytes if there is no place to ask the second
-// about.
+// A quick search through samples of unknown length. Gives the first offset from `from` on where a
+// trailer might start, or else the size of `bytes`. It tries the multiples of `step`, and if that
+// is odd, also the offsets one pad byte later.
 size_t FindPossibleEnd(std::span<const std::byte> bytes, size_t from, size_t step);
+
+// Whether the unread bytes start with a chunk, a tag or a file that cannot be mistaken for samples.
 bool IsCertainEnd(Lookahead& bytes);
 
-// Reads chunks, tags and padding, up to the end of the file or to whatever else comes.
-absl::Status ReadTrailer(InputFile& file, const ChunkSyntax& syntax, Metadata& metadata);
+// Reads chunks, tags and padding into the part's metadata, and notes whether anything else follows.
+absl::Status ReadTrailer(InputFile& file, const ChunkSyntax& syntax, Part& part);
 
 }  // namespace faltung::audio
 

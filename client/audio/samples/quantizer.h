@@ -1,5 +1,5 @@
-// Turns floating-point samples into those of a file, and keeps the level. It is the client that
-// does this, and not the server, because only the level before clipping says which gain would do.
+// Turns floating-point samples into those of a file, and measures their peak. The client does this,
+// and not the server, because only the level before clipping says which gain would avoid it.
 
 #ifndef FALTUNG_CLIENT_AUDIO_SAMPLES_QUANTIZER_H_
 #define FALTUNG_CLIENT_AUDIO_SAMPLES_QUANTIZER_H_
@@ -24,12 +24,12 @@ double HighestLevel(SampleFormat format, Dither dither);
 
 class Quantizer {
  public:
-  // `from` is F32 or F64. If `to` is one of the two as well, it must be the same, and gets no
-  // dither. The dither is the same in every run.
+  // `from` is F32 or F64. If `to` is floating point too, it must equal `from`, and gets no dither.
+  // The dither is the same in every run.
   Quantizer(SampleFormat from, SampleFormat to, Dither dither)
       : from_(from), to_(to), dither_(dither) {}
 
-  // Applies to all later samples.
+  // The gain applies to all later samples.
   void set_gain(double gain) { gain_ = gain; }
 
   // Integers round to nearest, ties to even, and saturate. The input is finite and aligned for its
@@ -45,7 +45,7 @@ class Quantizer {
   std::span<const std::byte> Scale(std::span<const T> samples);
   template <typename T>
   std::span<const std::byte> Round(std::span<const T> samples);
-  // From -1 to 1 steps.
+  // A random number from -1 to 1, in steps of the output format.
   double NextDither();
 
   SampleFormat from_;

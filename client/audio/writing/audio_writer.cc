@@ -1,48 +1,31 @@
 #include "client/audio/writing/audio_writer.h"
 
 #include <absl/strings/str_join.h>
-#include <sndfile.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <climits>
 #include <cmath>
 #include <map>
 #include <utility>
 
-#include "client/audio/reading/sigmf.h"
-#include "client/audio/writing/writers.h"
+#include "client/audio/raw/sigmf.h"
 #include "client/common/errors.h"
 #include "client/common/input_file.h"
-#include "client/common/output_file.h"
 #include "client/common/terminal.h"
 
 namespace faltung::audio {
 namespace {
 
-const std::map<std::string, int>& ContainersByExtension() {
-  constexpr int kVorbis = SF_FORMAT_OGG | SF_FORMAT_VORBIS;
-  static const auto* const kContainers =
-      new std::map<std::string, int>{{".wav", SF_FORMAT_WAV},
-                                     {".rf64", SF_FORMAT_RF64},
-                                     {".w64", SF_FORMAT_W64},
-                                     {".aif", SF_FORMAT_AIFF},
-                                     {".aiff", SF_FORMAT_AIFF},
-                                     {".aifc", SF_FORMAT_AIFF},
-                                     {".caf", SF_FORMAT_CAF},
-                                     {".au", SF_FORMAT_AU},
-                                     {".flac", SF_FORMAT_FLAC},
-                                     {".ogg", kVorbis},
-                                     {".oga", kVorbis},
-                                     {".opus", SF_FORMAT_OGG | SF_FORMAT_OPUS},
-                                     {".raw", SF_FORMAT_RAW},
-                                     {".mp3", SF_FORMAT_MPEG | SF_FORMAT_MPEG_LAYER_III},
-                                     {".pcm", SF_FORMAT_RAW},
-                                     {".bin", SF_FORMAT_RAW},
-                                     {".dbl", SF_FORMAT_RAW},
-                                     {".cf32", SF_FORMAT_RAW},
-                                     {".cs16", SF_FORMAT_RAW},
-                                     {".sigmf-data", SF_FORMAT_RAW},
-                                     {".sigmf-meta", SF_FORMAT_RAW}};
+const std::map<std::string, Container>& ContainersByExtension() {
+  using enum Container;
+  static const auto* const kContainers = new std::map<std::string, Container>{
+      {".wav", kWav},       {".rf64", kRf64},  {".w64", kW64},    {".aif", kAiff},
+      {".aiff", kAiff},     {".aifc", kAiff},  {".caf", kCaf},    {".au", kAu},
+      {".flac", kFlac},     {".ogg", kVorbis}, {".oga", kVorbis}, {".opus", kOpus},
+      {".mp3", kMpeg},      {".raw", kRaw},    {".pcm", kRaw},    {".bin", kRaw},
+      {".dbl", kRaw},       {".cf32", kRaw},   {".cs16", kRaw},   {".sigmf-data", kRaw},
+      {".sigmf-meta", kRaw}};
   return *kContainers;
 }
 
@@ -50,11 +33,23 @@ bool IsIqExtension(const std::string& extension) {
   return extension == ".cf32" || extension == ".cs16";
 }
 
+// Notes the metadata for which a container has no place at all, apart from the channel layout.
+void NoteWhatCannotFit(const Metadata& metadata, Container container, Losses& losses) {
+  using enum Container;
+  const bool has_id3 = container == kWav || container == kAiff || container == kMpeg;
+  const bool has_pictures = has_id3 || container == kFlac || IsOgg(container);
+  if (!metadata.tags.empty() && !has_pictures && container != kCaf) losses.emplace_back("the tags");
+  if (!metadata.pictures.empty() && !has_pictures)
+    losses.emplace_back(metadata.pictures.size() == 1 ? "the cover picture" : "the cover pictures");
+  for (const NativeChunk& chunk : metadata.chunks) {
+    const bool fits = chunk.container == kMpeg
+                          ? has_id3
+                          : chunk.container != kOther && chunk.container == container;
+    if (!fits) losses.push_back(chunk.Describe());
+  }
+}
+
 }  // namespace
-
-bool Destination::has_header() const { return container != SF_FORMAT_RAW; }
-
-bool Destination::is_lossy() const { return (container & SF_FORMAT_SUBMASK) != 0; }
 
 absl::StatusOr<Destination> ChooseDestination(const std::string& path,
                                               std::optional<SampleFormat> requested,
@@ -74,9 +69,9 @@ absl::StatusOr<Destination> ChooseDestination(const std::string& path,
                       *out += known.first;
                     }));
   }
-  const int fallback = unnamed == Header::kWav ? SF_FORMAT_WAV : SF_FORMAT_RAW;
-  const int container = extension.empty() ? fallback : found->second;
-  const bool is_flac = container == SF_FORMAT_FLAC;
+  const Container fallback = unnamed == Header::kWav ? Container::kWav : Container::kRaw;
+  const Container container = extension.empty() ? fallback : found->second;
+  const bool is_flac = container == Container::kFlac;
   const SampleFormat usual = is_flac                ? kS24
                              : extension == ".dbl"  ? kF64
                              : extension == ".cs16" ? kS16
@@ -88,7 +83,7 @@ absl::StatusOr<Destination> ChooseDestination(const std::string& path,
   }
   if (const std::optional<SigmfPaths> sigmf = SigmfPathsOf(path)) {
     if (format == kS24) return BadUsage("SigMF cannot hold s24; choose s16, s32, f32 or f64");
-    return Destination{sigmf->data, container, format};
+    return Destination{sigmf->data, Container::kSigmf, format};
   }
   if (is_flac && format != kS16 && format != kS24) {
     return BadUsage("FLAC cannot hold {}; choose s16 or s24, or write a .wav", NameOf(format));
@@ -99,7 +94,6 @@ absl::StatusOr<Destination> ChooseDestination(const std::string& path,
 absl::StatusOr<std::unique_ptr<AudioWriter>> AudioWriter::Create(
     const Destination& destination, int channel_count, double sample_rate_hz,
     std::optional<int64_t> max_frames, const Metadata& metadata, Length length) {
-  const int container = destination.container;
   if (destination.has_header() && sample_rate_hz == 0) {
     return BadUsage("the header of {} needs a sample rate; give one with --rate, or write .raw",
                     destination.path);
@@ -114,15 +108,37 @@ absl::StatusOr<std::unique_ptr<AudioWriter>> AudioWriter::Create(
     return BadUsage("a {} file holds pairs of I and Q, but the output has {}; write a .raw",
                     extension, Count(channel_count, "channel"));
   }
-  const AudioFormat audio = {destination.format, channel_count, sample_rate_hz};
   ASSIGN_OR_RETURN(auto file, OutputFile::Create(destination.path));
-  const bool can_stream = container == SF_FORMAT_RAW || container == SF_FORMAT_WAV;
+  const Container container = destination.container;
+  const bool can_stream = !destination.has_header() || container == Container::kWav;
   if (!can_stream && lseek(file->descriptor(), 0, SEEK_CUR) < 0) {
     return BadUsage("{} is a pipe, which takes WAV or raw samples only", file->name());
   }
-  const bool is_plain = can_stream || container == SF_FORMAT_RF64 || container == SF_FORMAT_W64;
-  WriterSetup setup = {std::move(file), container, audio, metadata, max_frames, length};
-  return is_plain ? CreatePlainWriter(std::move(setup)) : CreateSoundFileWriter(std::move(setup));
+  const bool is_wav =
+      container == Container::kWav || container == Container::kRf64 || container == Container::kW64;
+  auto writer = !destination.has_header() ? NewRawWriter()
+                : is_wav                  ? NewWavWriter()
+                                          : NewSoundFileWriter();
+  writer->file_ = std::move(file);
+  writer->container_ = container;
+  writer->audio_ = {destination.format, channel_count, sample_rate_hz};
+  writer->UpdateMetadata(metadata);
+  RETURN_IF_ERROR(writer->Begin(max_frames, length));
+  return writer;
+}
+
+absl::Status AudioWriter::Commit(Container holder) {
+  RETURN_IF_ERROR(file_->Commit());
+  NoteWhatCannotFit(metadata_, holder, losses_);
+  Losses distinct;
+  for (const std::string& loss : losses_) {
+    if (std::ranges::count(distinct, loss) == 0) distinct.push_back(loss);
+  }
+  if (!distinct.empty()) {
+    notices_.push_back(Info("{} cannot hold all of the input's metadata; dropped {}", file_->name(),
+                            absl::StrJoin(distinct, ", ")));
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace faltung::audio

@@ -12,32 +12,37 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <utility>
+#include <vector>
 
 #include "client/audio/metadata/metadata.h"
 #include "client/audio/samples/sample_format.h"
+#include "client/common/notice.h"
+#include "client/common/output_file.h"
 
 namespace faltung::audio {
 
 // Where and how to write.
 struct Destination {
   std::string path;
-  int container = 0;  // libsndfile's major format, and for a lossy one its codec.
+  Container container = Container::kRaw;
   SampleFormat format = SampleFormat::kF32;
 
-  bool has_header() const;
-  bool is_lossy() const;
+  bool has_header() const { return container != Container::kRaw && container != Container::kSigmf; }
+  bool is_lossy() const { return IsOgg(container) || container == Container::kMpeg; }
 };
 
 enum class Header { kWav, kNone };
 
-// `unnamed` is for a path without an extension, such as "-". If no format is requested, it is F32
-// if the container can hold that, and otherwise the best that it can. A terminal is refused.
+// `unnamed` is the header for a path without an extension, such as "-". If no format is requested,
+// the format is F32, or else the best that the container can hold. A terminal is refused.
 absl::StatusOr<Destination> ChooseDestination(const std::string& path,
                                               std::optional<SampleFormat> requested,
                                               Header unnamed);
 
-// What a number of frames says. Only an exact one goes into the header of a WAV on a pipe, and sox
-// and ffmpeg warn of a header without one. To write more frames than that is then an error.
+// How far a number of frames can be trusted. Only an exact number goes into the header of a WAV on
+// a pipe, and to write more frames than that is an error. sox and ffmpeg warn if the header has
+// none.
 enum class Length { kEstimate, kExact };
 
 class AudioWriter {
@@ -59,21 +64,34 @@ class AudioWriter {
   void UpdateMetadata(const Metadata& metadata) {
     metadata_ = metadata.ForOutput(audio_.channel_count);
   }
-  // Says in a notice what of the metadata the container cannot hold.
   virtual absl::Status Finish() = 0;
 
+  // Gives the notices since the last call. Create has some about the channel layout, and Finish has
+  // one that names the metadata that was dropped.
+  std::vector<Notice> TakeNotices() { return std::exchange(notices_, {}); }
+
  protected:
-  AudioWriter(const AudioFormat& audio, const Metadata& metadata) : audio_(audio) {
-    UpdateMetadata(metadata);
-  }
+  AudioWriter() = default;
 
-  const AudioFormat& audio() const { return audio_; }
-  const Metadata& metadata() const { return metadata_; }
+  // Writes what precedes the samples. Create calls it once the members below are set.
+  virtual absl::Status Begin(std::optional<int64_t> max_frames, Length length) = 0;
+  // Commits the file, and adds the notice of what was dropped: `losses_`, and all the metadata for
+  // which `holder` has no place.
+  absl::Status Commit(Container holder);
 
- private:
+  std::unique_ptr<OutputFile> file_;
+  Container container_ = Container::kRaw;
   AudioFormat audio_;
   Metadata metadata_;
+  Losses losses_;
+  std::vector<Notice> notices_;
+  int64_t data_bytes_ = 0;  // The size of the samples that Write has taken.
 };
+
+// The kinds of writer that Create chooses from.
+std::unique_ptr<AudioWriter> NewRawWriter();
+std::unique_ptr<AudioWriter> NewWavWriter();        // For WAV, RF64 and Wave64.
+std::unique_ptr<AudioWriter> NewSoundFileWriter();  // For all others. It cannot write to a pipe.
 
 }  // namespace faltung::audio
 

@@ -1,7 +1,10 @@
+// Writes AIFF, CAF, AU, FLAC, Ogg and MP3. libsndfile writes the samples, and the metadata is added
+// to the finished file.
+
 #include <algorithm>
 #include <cstring>
 #include <map>
-#include <utility>
+#include <optional>
 #include <vector>
 
 #include "client/audio/formats/chunks.h"
@@ -10,70 +13,30 @@
 #include "client/audio/metadata/chunk_metadata.h"
 #include "client/audio/metadata/flac_blocks.h"
 #include "client/audio/metadata/tags.h"
-#include "client/audio/writing/writers.h"
+#include "client/audio/writing/audio_writer.h"
 #include "client/common/errors.h"
-#include "client/common/terminal.h"
 
 namespace faltung::audio {
 namespace {
 
-int SoundFileFormat(int container, SampleFormat format) {
+int SoundFileFormat(Container container, SampleFormat format) {
+  using enum Container;
   using enum SampleFormat;
+  if (container == kVorbis) return SF_FORMAT_OGG | SF_FORMAT_VORBIS;
+  if (container == kOpus) return SF_FORMAT_OGG | SF_FORMAT_OPUS;
+  if (container == kMpeg) return SF_FORMAT_MPEG | SF_FORMAT_MPEG_LAYER_III;
+  const std::map<Container, int> types = {
+      {kFlac, SF_FORMAT_FLAC}, {kAiff, SF_FORMAT_AIFF}, {kCaf, SF_FORMAT_CAF}, {kAu, SF_FORMAT_AU}};
   const std::map<SampleFormat, int> subtypes = {{kF32, SF_FORMAT_FLOAT},
                                                 {kF64, SF_FORMAT_DOUBLE},
                                                 {kS16, SF_FORMAT_PCM_16},
                                                 {kS24, SF_FORMAT_PCM_24},
                                                 {kS32, SF_FORMAT_PCM_32}};
-  return Destination{.container = container}.is_lossy() ? container
-                                                        : container | subtypes.at(format);
-}
-
-Container ContainerOf(int format) {
-  using enum Container;
-  const int major = format & SF_FORMAT_TYPEMASK;
-  if (major == SF_FORMAT_OGG)
-    return (format & SF_FORMAT_SUBMASK) == SF_FORMAT_OPUS ? kOpus : kVorbis;
-  if (major == SF_FORMAT_MPEG) return kMpeg;
-  if (major == SF_FORMAT_FLAC) return kFlac;
-  if (major == SF_FORMAT_AIFF) return kAiff;
-  return major == SF_FORMAT_CAF ? kCaf : kAu;
+  return types.at(container) | subtypes.at(format);
 }
 
 class SoundFileWriter final : public AudioWriter {
  public:
-  explicit SoundFileWriter(WriterSetup setup)
-      : AudioWriter(setup.audio, setup.metadata),
-        file_(std::move(setup.file)),
-        range_(file_->descriptor(), file_->name(), 0, 0),
-        format_(SoundFileFormat(setup.container, setup.audio.format)),
-        container_(ContainerOf(format_)) {}
-
-  absl::Status Begin() {
-    if (is_ogg()) RETURN_IF_ERROR(UseVorbisOrder());
-    // libsndfile would open the file, and then write nothing that can be read.
-    if (container_ == Container::kVorbis && audio().sample_rate_hz > 200'000) {
-      return BadInput("cannot write {} at {} Hz, which is too high for Vorbis. A .wav would do.",
-                      file_->name(), audio().sample_rate_hz);
-    }
-    SF_INFO info = {.samplerate = static_cast<int>(audio().sample_rate_hz),
-                    .channels = audio().channel_count,
-                    .format = format_};
-    sound_ = OpenSoundFile(range_, SFM_WRITE, info);
-    RETURN_IF_ERROR(range_.status());
-    if (sound_ == nullptr) {
-      return BadInput("cannot write {} with {} channels at {} Hz: {} A .wav would do.",
-                      file_->name(), info.channels, audio().sample_rate_hz, sf_strerror(nullptr));
-    }
-    // The PEAK chunk costs time, and holds the time of day.
-    sf_command(sound_.get(), SFC_SET_ADD_PEAK_CHUNK, nullptr, SF_FALSE);
-    // The header is shorter now, and what is left of the first one would count as samples.
-    if (container_ == Container::kAiff && file_->is_new_file()) {
-      const int64_t end = range_.Seek(0, SEEK_CUR);
-      range_.Replace(end, range_.size() - end, "");
-    }
-    return range_.status();
-  }
-
   absl::Status Write(std::span<const std::byte> frames) override {
     // The Vorbis encoder keeps a whole call's samples on the stack.
     constexpr int64_t kMaxFrames = 65536;
@@ -81,14 +44,14 @@ class SoundFileWriter final : public AudioWriter {
     RETURN_IF_ERROR(CheckSize(data_bytes_));
     if (!places_.empty())
       frames =
-          Reorder(frames, BytesPerSample(audio().format), places_, Direction::kToFile, reordered_);
+          Reorder(frames, BytesPerSample(audio_.format), places_, Direction::kToFile, reordered_);
     while (!frames.empty()) {
-      const int64_t count = std::min(kMaxFrames, std::ssize(frames) / audio().frame_bytes());
+      const int64_t count = std::min(kMaxFrames, std::ssize(frames) / audio_.frame_bytes());
       const bool is_whole = WriteFrames(frames.data(), count) == count;
       RETURN_IF_ERROR(range_.status());
       if (!is_whole)
         return BadInput("cannot write {}: {}", file_->name(), sf_strerror(sound_.get()));
-      frames = frames.subspan(count * audio().frame_bytes());
+      frames = frames.subspan(count * audio_.frame_bytes());
     }
     return absl::OkStatus();
   }
@@ -104,63 +67,84 @@ class SoundFileWriter final : public AudioWriter {
     // A device cannot be read back.
     const bool can_tag = file_->is_new_file() && range_.status().ok();
     if (can_tag) WriteMetadata();
-    NoteWhatCannotFit(metadata(), can_tag ? container_ : Container::kOther, losses_);
     RETURN_IF_ERROR(range_.status());
     RETURN_IF_ERROR(CheckSize(range_.size()));
-    RETURN_IF_ERROR(file_->Commit());
-    losses_.Report(file_->name());
-    return absl::OkStatus();
+    return Commit(can_tag ? container_ : Container::kOther);
   }
 
  private:
-  bool is_ogg() const { return container_ == Container::kVorbis || container_ == Container::kOpus; }
+  absl::Status Begin(std::optional<int64_t> /*max_frames*/, Length /*length*/) override {
+    range_ = FileRange(file_->descriptor(), file_->name(), 0, 0);
+    if (IsOgg(container_)) RETURN_IF_ERROR(UseVorbisOrder());
+    // libsndfile would open the file, and then write nothing that can be read.
+    if (container_ == Container::kVorbis && audio_.sample_rate_hz > 200'000) {
+      return BadInput("cannot write {} at {} Hz, which is too high for Vorbis. A .wav would do.",
+                      file_->name(), audio_.sample_rate_hz);
+    }
+    SF_INFO info = {.samplerate = static_cast<int>(audio_.sample_rate_hz),
+                    .channels = audio_.channel_count,
+                    .format = SoundFileFormat(container_, audio_.format)};
+    sound_ = OpenSoundFile(range_, SFM_WRITE, info);
+    RETURN_IF_ERROR(range_.status());
+    if (sound_ == nullptr) {
+      return BadInput("cannot write {} with {} channels at {} Hz: {} A .wav would do.",
+                      file_->name(), info.channels, audio_.sample_rate_hz, sf_strerror(nullptr));
+    }
+    // The PEAK chunk costs time, and holds the time of day.
+    sf_command(sound_.get(), SFC_SET_ADD_PEAK_CHUNK, nullptr, SF_FALSE);
+    // Without PEAK the header is shorter, and the rest of the longer one would count as samples.
+    if (container_ == Container::kAiff && file_->is_new_file()) {
+      const int64_t end = range_.Seek(0, SEEK_CUR);
+      range_.Replace(end, range_.size() - end, "");
+    }
+    return range_.status();
+  }
 
   absl::Status CheckSize(int64_t bytes) const {
     if (container_ != Container::kAiff || bytes <= UINT32_MAX - 4096) return absl::OkStatus();
     return BadInput("{} cannot hold more than 4 GiB; write .wav, .w64 or .caf", file_->name());
   }
 
-  // Ogg has one layout for each channel count. Other channels are placed as if they had it, so that
-  // they come back in the same order.
+  // Ogg has one layout for each channel count. A signal with another layout is reordered as if it
+  // had Ogg's, so that reading the file gives the same order back.
   absl::Status UseVorbisOrder() {
     constexpr uint32_t kFrontAndLfe = 0xf;
     constexpr uint32_t kSurround51Side = 0x60f;
     constexpr uint32_t kSurround50Side = 0x607;
-    const ChannelLayout& ours = metadata().layout;
-    const ChannelLayout theirs = VorbisLayout(audio().channel_count);
+    const ChannelLayout& ours = metadata_.layout;
+    const ChannelLayout theirs = VorbisLayout(audio_.channel_count);
     places_ = theirs.places;
     const bool is_opus = container_ == Container::kOpus;
     const bool filters_lfe =
-        is_opus ? (theirs.mask & kFrontAndLfe) == kFrontAndLfe : audio().channel_count == 6;
+        is_opus ? (theirs.mask & kFrontAndLfe) == kFrontAndLfe : audio_.channel_count == 6;
     if (filters_lfe && (ours.mask & kFrontAndLfe) != kFrontAndLfe) {
       const std::string fault =
           fmt::format("{} takes the fourth of {} channels for the LFE, and keeps only its bass",
-                      is_opus ? "Opus" : "Vorbis", audio().channel_count);
+                      is_opus ? "Opus" : "Vorbis", audio_.channel_count);
       if (ours.is_stated())
         return BadInput("cannot write {}: {}, but the input has no LFE there. Write .flac or .wav",
                         file_->name(), fault);
-      Notify("warning: " + fault);
+      notices_.push_back(Warning("{}", fault));
     }
-    // Its one pair of surrounds stands for those at the sides as well.
+    // Ogg's one pair of surround channels stands for those at the sides as well.
     const bool is_kept =
         !ours.is_ambisonic &&
         (ours.mask == theirs.mask || ours.mask == kSurround51Side || ours.mask == kSurround50Side);
     if (ours.is_stated() && !is_kept) {
-      Notify(fmt::format(
-          "warning: {} cannot hold the channel layout, so players will use other speakers",
-          file_->name()));
+      notices_.push_back(Warning(
+          "{} cannot hold the channel layout, so players will use other speakers", file_->name()));
     }
     return absl::OkStatus();
   }
 
   void WriteMetadata() {
-    const ChannelLayout& layout = metadata().layout;
-    if (is_ogg()) return WriteOggTags(metadata(), range_, container_, losses_);
+    const ChannelLayout& layout = metadata_.layout;
+    if (IsOgg(container_)) return WriteOggTags(metadata_, range_, container_, losses_);
     if (container_ == Container::kAiff || container_ == Container::kCaf) return AppendChunks();
     if (container_ == Container::kFlac ? layout.is_ambisonic : layout.is_stated())
-      losses_.Add("the channel layout");
-    if (container_ == Container::kFlac) WriteFlacBlocks(metadata(), range_, losses_);
-    if (container_ == Container::kMpeg) range_.Replace(0, 0, MakeId3v2(metadata(), losses_));
+      losses_.emplace_back("the channel layout");
+    if (container_ == Container::kFlac) WriteFlacBlocks(metadata_, range_, losses_);
+    if (container_ == Container::kMpeg) range_.Replace(0, 0, MakeId3v2(metadata_, losses_));
   }
 
   void AppendChunks() {
@@ -171,7 +155,7 @@ class SoundFileWriter final : public AudioWriter {
                      ToBytes(kLeadBytes + data_bytes_, 4, ByteOrder::kBig));
     }
     std::string chunks;
-    for (const NativeChunk& chunk : MakeChunks(metadata(), container_, losses_))
+    for (const NativeChunk& chunk : MakeChunks(metadata_, container_, losses_))
       chunks += MakeChunk(SyntaxOf(container_), chunk.id, chunk.body);
     if (chunks.empty()) return;
     // libsndfile pads a CAF as if it were an AIFF, which would hide the next chunk.
@@ -184,7 +168,7 @@ class SoundFileWriter final : public AudioWriter {
   // Integers go in as they are. libsndfile's own conversion scales unevenly, and floors.
   int64_t WriteFrames(const std::byte* bytes, int64_t count) {
     SNDFILE* const sound = sound_.get();
-    switch (audio().format) {
+    switch (audio_.format) {
       case SampleFormat::kF32:
         return sf_writef_float(sound, reinterpret_cast<const float*>(bytes), count);
       case SampleFormat::kF64:
@@ -196,20 +180,15 @@ class SoundFileWriter final : public AudioWriter {
       case SampleFormat::kS24:
         break;
     }
-    widened_.assign(count * audio().channel_count, 0);
+    widened_.assign(count * audio_.channel_count, 0);
     for (size_t i = 0; i < widened_.size(); ++i) {
       std::memcpy(reinterpret_cast<std::byte*>(&widened_[i]) + 1, bytes + 3 * i, 3);
     }
     return sf_writef_int(sound, widened_.data(), count);
   }
 
-  std::unique_ptr<OutputFile> file_;
-  FileRange range_;
-  int format_;
-  Container container_;
-  Losses losses_;
-  int64_t data_bytes_ = 0;
-  std::vector<int> places_;
+  FileRange range_{-1, "", 0, 0};
+  std::vector<int> places_;  // For each channel, its place in the file. Empty for WAV's order.
   std::vector<std::byte> reordered_;
   std::vector<int32_t> widened_;
   SoundFile sound_{nullptr, sf_close};
@@ -217,10 +196,6 @@ class SoundFileWriter final : public AudioWriter {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<AudioWriter>> CreateSoundFileWriter(WriterSetup setup) {
-  auto writer = std::make_unique<SoundFileWriter>(std::move(setup));
-  RETURN_IF_ERROR(writer->Begin());
-  return writer;
-}
+std::unique_ptr<AudioWriter> NewSoundFileWriter() { return std::make_unique<SoundFileWriter>(); }
 
 }  // namespace faltung::audio

@@ -15,8 +15,8 @@ namespace faltung::audio {
 
 struct WavHeader {
   enum class Form {
-    kShort,     // With sizes of 32 bits.
-    kGrowable,  // The same, with room to become RF64 in place when the sizes need it.
+    kShort,     // Plain WAV, whose sizes have 32 bits.
+    kGrowable,  // Plain WAV, with room to become RF64 in place when the sizes need that.
     kRf64,
     kW64,
   };
@@ -25,9 +25,10 @@ struct WavHeader {
   AudioFormat audio;  // The rate must be a whole number.
   ChannelLayout layout;
   std::vector<NativeChunk> chunks;    // To go before the samples.
-  std::optional<int64_t> data_bytes;  // Without it, the header says that they reach to the end.
-  int64_t trailer_bytes = 0;          // All that follows the samples, with their padding.
-  // A header that may be rewritten always has the same size, whatever data_bytes is.
+  std::optional<int64_t> data_bytes;  // If unset, the samples reach to the end of the file.
+  int64_t trailer_bytes = 0;          // The size of the padding and chunks after the samples.
+  // Whether the header can never be rewritten, as on a pipe. Any other header keeps its size when
+  // data_bytes is set later.
   bool is_final = false;
 
   // Whether the sizes need more than 32 bits.

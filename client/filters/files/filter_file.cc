@@ -43,8 +43,7 @@ absl::StatusOr<FilterData> ReadSamples(audio::AudioReader& reader, const std::st
     audio::AppendSamples(audio.format, frames, filter.taps);
     RETURN_IF_ERROR(options.limits.Check(filter.tap_count(), std::ssize(filter.taps)));
   }
-  for (const std::string& warning : reader.warnings())
-    filter.notices.push_back(Warning("{}", warning));
+  filter.notices = reader.notices();
   if (!reader.is_truncated()) return filter;
   const std::string doubt =
       fmt::format(", or {} or {} is wrong", options.flags.format, options.flags.channels);
@@ -75,8 +74,11 @@ absl::StatusOr<FilterData> ReadRaw(InputFile& file, const std::string& path,
       better ? fmt::format("these samples do not look like {}; they look right with {} {}",
                            audio::NameOf(format), flag, audio::NameOf(*better))
              : fmt::format("is {} right?", flag);
-  ASSIGN_OR_RETURN(const auto reader,
-                   audio::AudioReader::OpenRaw(file, audio, "Leave " + flag + " out"));
+  ASSIGN_OR_RETURN(
+      const auto reader,
+      audio::AudioReader::OpenRaw(
+          file, {audio::RawTypesByName().at(audio::NameOf(audio.format)), audio.channel_count},
+          "Leave " + flag + " out"));
   absl::StatusOr<FilterData> filter = ReadSamples(*reader, file.name(), options);
   if (!filter.ok() && !better) return filter;
   const absl::Status status =
@@ -156,7 +158,8 @@ absl::StatusOr<FilterData> ReadByContent(InputFile& file, const std::string& pat
   if (!options.variable.empty() && !may_have_variables) return HasNoVariables(file);
 
   if (format.kind == kAudio) {
-    ASSIGN_OR_RETURN(const auto reader, audio::AudioReader::Open(file, audio::Precision::kDouble));
+    ASSIGN_OR_RETURN(const auto reader,
+                     audio::AudioReader::Open(file, {audio::Precision::kDouble}));
     return ReadSamples(*reader, file.name(), options);
   }
   if (format.kind == kUnknown && !encoding) {

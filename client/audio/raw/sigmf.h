@@ -2,8 +2,8 @@
 // NAME.sigmf-meta. A tar archive may hold the two. The JSON travels to an output as a chunk of the
 // Metadata.
 
-#ifndef FALTUNG_CLIENT_AUDIO_READING_SIGMF_H_
-#define FALTUNG_CLIENT_AUDIO_READING_SIGMF_H_
+#ifndef FALTUNG_CLIENT_AUDIO_RAW_SIGMF_H_
+#define FALTUNG_CLIENT_AUDIO_RAW_SIGMF_H_
 
 #include <absl/status/statusor.h>
 
@@ -13,7 +13,7 @@
 #include <string>
 
 #include "client/audio/metadata/metadata.h"
-#include "client/audio/reading/capture.h"
+#include "client/audio/raw/raw_signal.h"
 #include "client/common/input_file.h"
 
 namespace faltung::audio {
@@ -23,26 +23,23 @@ struct SigmfPaths {
   std::string meta;
 };
 
-// For the path of either file. Any other gives nothing.
+// Takes the path of either file of a recording, and gives nothing for any other path.
 std::optional<SigmfPaths> SigmfPathsOf(const std::string& path);
 
 struct Recording {
   std::unique_ptr<InputFile> file;
-  Capture capture;
+  RawSignal signal;
 };
 absl::StatusOr<Recording> OpenSigmf(const SigmfPaths& paths);
 
-// Reads a pipe to its end, and leaves the file at the samples. It gives nothing for a tar archive
+// Reads a pipe to its end, and leaves the file at the first sample. Gives nothing for a tar archive
 // without a recording.
-absl::StatusOr<std::optional<Capture>> OpenSigmfArchive(InputFile& file);
+absl::StatusOr<std::optional<RawSignal>> OpenSigmfArchive(InputFile& file);
 
-// Moves the captures and the annotations in JSON that one of the above has read.
-std::string RetimeSigmf(const std::string& json, const Retiming& retiming);
-
-// The JSON for so many frames of output, with all of the input's that still holds.
+// The JSON for an output of `frame_count` frames, with all of the input's JSON that is still true.
 std::string DescribeAsSigmf(const AudioFormat& audio, int64_t frame_count,
                             const Metadata& metadata);
 
 }  // namespace faltung::audio
 
-#endif  // FALTUNG_CLIENT_AUDIO_READING_SIGMF_H_
+#endif  // FALTUNG_CLIENT_AUDIO_RAW_SIGMF_H_

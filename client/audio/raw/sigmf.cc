@@ -1,8 +1,9 @@
-#include "client/audio/reading/sigmf.h"
+#include "client/audio/raw/sigmf.h"
 
 #include <algorithm>
 #include <cmath>
 #include <filesystem>
+#include <map>
 #include <nlohmann/json.hpp>
 #include <string_view>
 #include <utility>
@@ -24,20 +25,7 @@ constexpr int64_t kMaxIndex = int64_t{1} << 62;
 constexpr const char* kStart = "core:sample_start";
 constexpr const char* kCount = "core:sample_count";
 
-// Copying and writing JSON recurse, so its depth must be bounded.
-bool IsShallow(std::string_view text) {
-  int depth = 0;
-  bool is_in_string = false;
-  for (size_t i = 0; i < text.size() && depth <= kMaxMetaDepth; ++i) {
-    const char c = text[i];
-    if (c == '"') is_in_string = !is_in_string;
-    if (c == '\\') ++i;
-    if (!is_in_string) depth += c == '[' || c == '{' ? 1 : c == ']' || c == '}' ? -1 : 0;
-  }
-  return depth <= kMaxMetaDepth;
-}
-
-// Each of these fields that is there must be a count. So it may be read with value() afterwards.
+// Checks that each of these fields is a count or is absent, so that CountAt cannot throw.
 absl::Status CheckCounts(const Json& object, std::initializer_list<const char*> keys) {
   if (!object.is_object()) return BadInput("{} is not an object", Excerpt(object.dump()));
   for (const char* key : keys) {
@@ -54,9 +42,16 @@ int64_t CountAt(const Json& object, const char* key) { return object.value(key, 
 
 absl::StatusOr<Json> ParseMeta(std::string_view text) {
   if (text.size() > kMaxMetaBytes) return BadInput("it is larger than {} MiB", kMaxMetaBytes >> 20);
-  if (!IsShallow(text)) return BadInput("it is nested more than {} deep", kMaxMetaDepth);
   Json meta;
   try {
+    // Copying and writing JSON recurse, so a first pass that keeps no value checks the depth.
+    int depth = 0;
+    meta = Json::parse(text, [&](int level, Json::parse_event_t event, const Json& /*value*/) {
+      using enum Json::parse_event_t;
+      if (event == object_start || event == array_start) depth = std::max(depth, level + 1);
+      return false;
+    });
+    if (depth > kMaxMetaDepth) return BadInput("it is nested more than {} deep", kMaxMetaDepth);
     meta = Json::parse(text);
   } catch (const Json::exception& error) {
     return BadInput("it is not JSON: {:.200}", std::string_view(error.what()));
@@ -92,21 +87,38 @@ absl::StatusOr<std::vector<Stretch>> FindStretches(const Json& meta, int64_t fra
     if (next < start || used_bytes > static_cast<double>(file_bytes.value_or(kMaxIndex))) {
       return BadInput("its captures are out of order, or reach past the end of the samples");
     }
-    stretches.back().size = (next - std::exchange(start, next)) * frame_bytes;
+    stretches.back().data_bytes = (next - std::exchange(start, next)) * frame_bytes;
     stretches.push_back({header});
   }
   const int64_t trailer = CountAt(meta["global"], "core:trailing_bytes");
-  if (file_bytes) stretches.back().size = *file_bytes - static_cast<int64_t>(used_bytes) - trailer;
-  if (file_bytes ? stretches.back().size < 0 : trailer > 0) {
+  if (file_bytes)
+    stretches.back().data_bytes = *file_bytes - static_cast<int64_t>(used_bytes) - trailer;
+  if (file_bytes ? stretches.back().data_bytes < 0 : trailer > 0) {
     return BadInput("core:trailing_bytes needs a file with at least that many after its samples");
   }
   return stretches;
 }
 
-absl::StatusOr<Capture> DescribeCapture(const Json& meta, std::optional<int64_t> file_bytes) {
+// From a name such as "cf32_le" or "ru8".
+std::optional<RawType> ParseDatatype(std::string_view name) {
+  using enum RawType::Kind;
+  const std::map<std::string_view, RawType> numbers = {
+      {"f32", {kFloat, 4}},    {"f64", {kFloat, 8}},  {"i32", {kSigned, 4}},
+      {"i16", {kSigned, 2}},   {"i8", {kSigned, 1}},  {"u32", {kUnsigned, 4}},
+      {"u16", {kUnsigned, 2}}, {"u8", {kUnsigned, 1}}};
+  if (!name.starts_with('c') && !name.starts_with('r')) return std::nullopt;
+  const bool has_order = name.ends_with("_le") || name.ends_with("_be");
+  const auto number = numbers.find(name.substr(1, name.size() - (has_order ? 4 : 1)));
+  if (number == numbers.end() || (number->second.sample_bytes > 1 && !has_order))
+    return std::nullopt;
+  return RawType{number->second.kind, number->second.sample_bytes, name.starts_with('c'),
+                 name.ends_with("_be")};
+}
+
+absl::StatusOr<RawSignal> DescribeSignal(const Json& meta, std::optional<int64_t> file_bytes) {
   const Json& global = meta["global"];
   const Json name = global.value("core:datatype", Json());
-  const auto type = CaptureType::Parse(name.is_string() ? name.get<std::string>() : "");
+  const auto type = ParseDatatype(name.is_string() ? name.get<std::string>() : "");
   if (!type) {
     return BadInput("core:datatype is {}, and not a type such as cf32_le, ci16_le or cu8",
                     name.is_null()
@@ -121,10 +133,11 @@ absl::StatusOr<Capture> DescribeCapture(const Json& meta, std::optional<int64_t>
   if (channels < 1 || channels > kMaxSigmfChannels) {
     return BadInput("core:num_channels is {}, and not from 1 to {}", channels, kMaxSigmfChannels);
   }
-  Capture capture = {*type, static_cast<int>(channels) * (type->is_iq ? 2 : 1), rate.get<double>()};
-  ASSIGN_OR_RETURN(capture.stretches, FindStretches(meta, capture.frame_bytes(), file_bytes));
-  capture.metadata.Add({Container::kSigmf, "SigMF", meta.dump()});
-  return capture;
+  RawSignal signal = {*type, static_cast<int>(channels) * (type->is_iq ? 2 : 1),
+                      rate.get<double>()};
+  ASSIGN_OR_RETURN(signal.stretches, FindStretches(meta, signal.frame_bytes(), file_bytes));
+  signal.metadata.Add({Container::kSigmf, "SigMF", meta.dump()});
+  return signal;
 }
 
 template <typename T>
@@ -157,7 +170,42 @@ absl::Status SeekToMember(InputFile& file, const Archive::Member& member) {
   return absl::OkStatus();
 }
 
-// Drops what lies past the end, and any capture that the next one leaves no frames.
+// Moves the captures and the annotations to their places in the output.
+void Retime(Json& meta, const Retiming& retiming) {
+  Json& global = meta["global"];
+  const int64_t offset = CountAt(global, "core:offset");
+  const int64_t new_offset = retiming.Scale(offset);
+  if (offset > 0) global["core:offset"] = new_offset;
+  const auto place = [&](int64_t frame) {
+    return new_offset + std::max<int64_t>(0, retiming.Scale(std::max<int64_t>(0, frame - offset)) -
+                                                 retiming.skipped_frames);
+  };
+  for (Json& capture : meta["captures"]) {
+    const int64_t start = CountAt(capture, kStart);
+    capture[kStart] = place(start);
+    // The capture's time and index are those of its first frame, which may have been skipped.
+    if (retiming.Scale(std::max<int64_t>(0, start - offset)) < retiming.skipped_frames) {
+      capture.erase("core:datetime");
+      capture.erase("core:global_index");
+    } else if (capture.contains("core:global_index")) {
+      capture["core:global_index"] = retiming.Scale(CountAt(capture, "core:global_index"));
+    }
+  }
+  Json kept = Json::array();
+  for (Json& note : meta["annotations"]) {
+    const int64_t start = CountAt(note, kStart);
+    note[kStart] = place(start);
+    if (const int64_t count = CountAt(note, kCount); count > 0) {
+      const int64_t end = place(start + std::min(count, kMaxIndex - start));
+      if (end == new_offset && retiming.skipped_frames > 0) continue;
+      note[kCount] = std::max<int64_t>(1, end - place(start));
+    }
+    kept.push_back(std::move(note));
+  }
+  meta["annotations"] = std::move(kept);
+}
+
+// Drops the captures and annotations past `end`, and each capture that starts where the next does.
 void Clip(Json& meta, int64_t end) {
   auto& captures = meta["captures"].get_ref<Json::array_t&>();
   std::erase_if(captures, [&](const Json& capture) { return CountAt(capture, kStart) > end; });
@@ -195,12 +243,12 @@ absl::StatusOr<Recording> OpenSigmf(const SigmfPaths& paths) {
   // A dataset that is called "-" is not standard input.
   ASSIGN_OR_RETURN(recording.file,
                    InputFile::Open(data.replace_filename(name == "-" ? "./-" : name)));
-  ASSIGN_OR_RETURN(recording.capture,
-                   Blame(paths.meta, DescribeCapture(meta, recording.file->bytes_left())));
+  ASSIGN_OR_RETURN(recording.signal,
+                   Blame(paths.meta, DescribeSignal(meta, recording.file->bytes_left())));
   return recording;
 }
 
-absl::StatusOr<std::optional<Capture>> OpenSigmfArchive(InputFile& file) {
+absl::StatusOr<std::optional<RawSignal>> OpenSigmfArchive(InputFile& file) {
   ASSIGN_OR_RETURN(const Archive archive, Archive::Open(file, Archive::Format::kTar));
   const std::vector<Archive::Member>& members = archive.members();
   const auto name_of = [](const Archive::Member& member) {
@@ -225,43 +273,7 @@ absl::StatusOr<std::optional<Capture>> OpenSigmfArchive(InputFile& file) {
   if (data == members.end())
     return BadInput("{} lacks its samples, {}", file.name(), Excerpt(name));
   RETURN_IF_ERROR(SeekToMember(file, *data));
-  return Blame(file.name(), DescribeCapture(meta, data->size));
-}
-
-std::string RetimeSigmf(const std::string& json, const Retiming& retiming) {
-  Json meta = Json::parse(json);
-  Json& global = meta["global"];
-  const int64_t offset = CountAt(global, "core:offset");
-  const int64_t new_offset = retiming.Scale(offset);
-  if (offset > 0) global["core:offset"] = new_offset;
-  const auto place = [&](int64_t frame) {
-    return new_offset + std::max<int64_t>(0, retiming.Scale(std::max<int64_t>(0, frame - offset)) -
-                                                 retiming.skipped_frames);
-  };
-  for (Json& capture : meta["captures"]) {
-    const int64_t start = CountAt(capture, kStart);
-    capture[kStart] = place(start);
-    // Its first frame is gone, and with it the time and the index that the capture gives.
-    if (retiming.Scale(std::max<int64_t>(0, start - offset)) < retiming.skipped_frames) {
-      capture.erase("core:datetime");
-      capture.erase("core:global_index");
-    } else if (capture.contains("core:global_index")) {
-      capture["core:global_index"] = retiming.Scale(CountAt(capture, "core:global_index"));
-    }
-  }
-  Json kept = Json::array();
-  for (Json& note : meta["annotations"]) {
-    const int64_t start = CountAt(note, kStart);
-    note[kStart] = place(start);
-    if (const int64_t count = CountAt(note, kCount); count > 0) {
-      const int64_t end = place(start + std::min(count, kMaxIndex - start));
-      if (end == new_offset && retiming.skipped_frames > 0) continue;
-      note[kCount] = std::max<int64_t>(1, end - place(start));
-    }
-    kept.push_back(std::move(note));
-  }
-  meta["annotations"] = std::move(kept);
-  return meta.dump();
+  return Blame(file.name(), DescribeSignal(meta, data->size));
 }
 
 std::string DescribeAsSigmf(const AudioFormat& audio, int64_t frame_count,
@@ -286,6 +298,7 @@ std::string DescribeAsSigmf(const AudioFormat& audio, int64_t frame_count,
   global["core:num_channels"] = audio.channel_count / (is_iq ? 2 : 1);
   if (audio.sample_rate_hz > 0) global["core:sample_rate"] = audio.sample_rate_hz;
   global.emplace("core:version", "1.0.0");
+  Retime(meta, metadata.retiming);
   Clip(meta, CountAt(global, "core:offset") + frame_count);
   return meta.dump(2) + "\n";
 }
