@@ -87,7 +87,11 @@ faltung_test(client_test SOURCES
   LIBRARIES faltung_client faltung_server)
 target_compile_definitions(client_test PRIVATE FALTUNG_ROOT="${PROJECT_SOURCE_DIR}")
 
-faltung_test(common_test SOURCES client/common/terminal_test.cc LIBRARIES faltung_common)
+faltung_test(common_test SOURCES client/common/archive_test.cc client/common/terminal_test.cc
+  LIBRARIES faltung_common)
+
+faltung_test(audio_test SOURCES client/audio/reader_test.cc client/audio/writer_test.cc
+  LIBRARIES faltung_audio)
 
 faltung_test(filters_test SOURCES
   client/filters/frequency_response_test.cc
