@@ -1,5 +1,6 @@
 pkg_check_modules(sndfile REQUIRED IMPORTED_TARGET GLOBAL sndfile)
 pkg_check_modules(mpg123 REQUIRED IMPORTED_TARGET GLOBAL libmpg123)
+pkg_check_modules(ogg REQUIRED IMPORTED_TARGET GLOBAL ogg)
 pkg_check_modules(taglib REQUIRED IMPORTED_TARGET GLOBAL taglib)
 
 faltung_library(faltung_audio
@@ -30,4 +31,4 @@ faltung_library(faltung_audio
     writing/sound_file_writer.cc
     writing/wav_header.cc
   LIBRARIES faltung_common nlohmann_json::nlohmann_json PkgConfig::sndfile PkgConfig::mpg123
-            PkgConfig::taglib)
+            PkgConfig::ogg PkgConfig::taglib)

@@ -1,7 +1,10 @@
 // Finds where a file without chunks ends, such as a FLAC or an Ogg, since another may be joined to
 // it. libsndfile would stop after the first file without saying so.
 
-#include <optional>
+#include <ogg/ogg.h>
+
+#include <algorithm>
+#include <cstdlib>
 #include <string>
 #include <string_view>
 
@@ -16,54 +19,58 @@ namespace {
 
 using namespace std::string_view_literals;
 
-constexpr std::string_view kFirstPage = "OggS\0\2"sv;
-constexpr int64_t kPageHeaderBytes = 27;
+// Reads the pages of an Ogg file in order. libogg finds them, and checks their checksums.
+class OggPages {
+ public:
+  explicit OggPages(FileRange& range) : range_(range) { ogg_sync_init(&sync_); }
+  ~OggPages() { ogg_sync_clear(&sync_); }
+  OggPages(const OggPages&) = delete;
+  OggPages& operator=(const OggPages&) = delete;
 
-struct OggPage {
-  int64_t size;
-  int64_t serial;
-  bool is_first;
-  bool is_last;
+  // Gives the size of the next page, or minus the size of bytes that are no page, or 0 at the end.
+  int64_t Next(ogg_page& page) {
+    constexpr int64_t kFeedBytes = 1 << 16;
+    while (true) {
+      if (const int64_t size = ogg_sync_pageseek(&sync_, &page); size != 0) return size;
+      const std::string block = range_.Read(fed_bytes_, kFeedBytes);
+      if (block.empty()) return 0;
+      block.copy(ogg_sync_buffer(&sync_, kFeedBytes), block.size());
+      ogg_sync_wrote(&sync_, std::ssize(block));
+      fed_bytes_ += std::ssize(block);
+    }
+  }
+
+ private:
+  FileRange& range_;
+  ogg_sync_state sync_{};
+  int64_t fed_bytes_ = 0;
 };
-
-std::optional<OggPage> ReadPage(FileRange& range, int64_t offset) {
-  const std::string header = range.Read(offset, kPageHeaderBytes + 255);
-  if (!header.starts_with("OggS")) return std::nullopt;
-  const int64_t segments = Little(header, 26, 1);
-  int64_t size = kPageHeaderBytes + segments;
-  for (int64_t i = 0; i < segments; ++i) size += Little(header, kPageHeaderBytes + i, 1);
-  const int64_t flags = Little(header, 5, 1);
-  return OggPage{size, Little(header, 14, 4), (flags & 2) != 0, (flags & 4) != 0};
-}
 
 void SurveyOgg(FileRange& range, Part& part) {
   const Container codec = part.format.container;
-  // Streams that play side by side all have their first pages at the start.
-  int64_t at = 0;
-  int stream_count = 0;
-  for (std::optional<OggPage> page; (page = ReadPage(range, at)) && page->is_first;
-       ++stream_count) {
-    at += page->size;
-  }
-  range.KeepFirst(range.Find(kFirstPage, at));
   const std::string first = range.Read(0, 64);
+  const auto serial = static_cast<int>(Little(first, 14, 4));
+  OggPages pages(range);
+  ogg_page page;
+  int64_t at = 0;
+  int64_t size = pages.Next(page);
+  int stream_count = 0;
+  // Streams that play side by side all have their first pages at the start.
+  for (; size > 0 && ogg_page_bos(&page) != 0; size = pages.Next(page), ++stream_count) at += size;
+  range.KeepFirst(range.Find("OggS\0\2"sv, std::max<int64_t>(at, 1)));
   bool has_ended = false;
-  while (at < range.size()) {
-    const std::optional<OggPage> page = ReadPage(range, at);
-    if (page && at + page->size <= range.size()) {
-      has_ended |= page->is_last && page->serial == Little(first, 14, 4);
-      at += page->size;
-    } else if (has_ended) {
-      break;
-    } else {
-      at = range.Find("OggS\0"sv, at + 1);
-      part.is_damaged |= at < range.size();
-    }
+  bool has_gap = false;
+  for (; at < range.size() && size != 0 && (size > 0 || !has_ended); size = pages.Next(page)) {
+    has_gap |= size < 0;
+    part.is_damaged |= has_gap && size > 0;
+    has_ended |= size > 0 && ogg_page_eos(&page) != 0 && ogg_page_serialno(&page) == serial;
+    at += std::abs(size);
   }
   part.is_truncated = !has_ended;
-  range.KeepFirst(at);
+  if (has_ended) range.KeepFirst(at);
 
-  const std::string_view head = Slice(first, kPageHeaderBytes + 1);
+  // The codec's own header follows the first page's 28 bytes.
+  const std::string_view head = Slice(first, 28);
   const auto channels = static_cast<int>(Little(head, codec == Container::kOpus ? 9 : 11, 1));
   // Opus's other mapping families have no speakers.
   if (codec == Container::kVorbis || Little(head, 18, 1) <= 1)

@@ -77,5 +77,13 @@ TEST(JoinedFilesTest, FlacAndOggAreReadToTheEndOfTheLast) {
   }
 }
 
+TEST(OggTest, ALastPageWithAWrongChecksumCountsAsMissing) {
+  std::string bytes = Write("a.ogg", 1).bytes;
+  EXPECT_FALSE(Hear(bytes).value().is_truncated);
+  bytes.back() ^= 1;
+  const absl::StatusOr<Heard> heard = Hear(bytes);
+  EXPECT_TRUE(!heard.ok() || heard->is_truncated);
+}
+
 }  // namespace
 }  // namespace faltung::audio
