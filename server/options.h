@@ -1,7 +1,6 @@
 // faltung-server's command line and environment.
 
-#ifndef FALTUNG_SERVER_OPTIONS_H_
-#define FALTUNG_SERVER_OPTIONS_H_
+#pragma once
 
 #include <string>
 #include <variant>
@@ -30,5 +29,3 @@ struct Options {
 std::variant<Options, int> ParseOptions(int argc, const char* const* argv);
 
 }  // namespace faltung
-
-#endif  // FALTUNG_SERVER_OPTIONS_H_

@@ -1,7 +1,6 @@
 // The settings of the server's process, its signals, and its allocator.
 
-#ifndef FALTUNG_SERVER_PROCESS_H_
-#define FALTUNG_SERVER_PROCESS_H_
+#pragma once
 
 #include <chrono>
 #include <cstdint>
@@ -28,5 +27,3 @@ class MemoryTrimmer {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_SERVER_PROCESS_H_

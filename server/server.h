@@ -1,8 +1,7 @@
 // The running gRPC server: its threads, its services and its port. One thread owns it, and any
 // may call MetricsText and its const methods.
 
-#ifndef FALTUNG_SERVER_SERVER_H_
-#define FALTUNG_SERVER_SERVER_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 #include <sys/types.h>
@@ -64,5 +63,3 @@ class Server {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_SERVER_SERVER_H_

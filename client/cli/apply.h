@@ -1,7 +1,6 @@
 // faltung apply: streams a file or a pipe through a filter, in constant memory.
 
-#ifndef FALTUNG_CLIENT_CLI_APPLY_H_
-#define FALTUNG_CLIENT_CLI_APPLY_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -40,5 +39,3 @@ absl::Status Apply(const Client& client, const ApplyOptions& options,
 absl::Status Apply(const Client& client, const ApplyOptions& options);
 
 }  // namespace faltung::cli
-
-#endif  // FALTUNG_CLIENT_CLI_APPLY_H_

@@ -1,7 +1,6 @@
 // The flags that faltung apply and faltung convolve share.
 
-#ifndef FALTUNG_CLIENT_CLI_APPLY_OPTIONS_H_
-#define FALTUNG_CLIENT_CLI_APPLY_OPTIONS_H_
+#pragma once
 
 #include <cstdint>
 #include <map>
@@ -51,5 +50,3 @@ struct ApplyOptions {
 };
 
 }  // namespace faltung::cli
-
-#endif  // FALTUNG_CLIENT_CLI_APPLY_OPTIONS_H_

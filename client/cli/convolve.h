@@ -1,7 +1,6 @@
 // faltung convolve: faltung apply with a file as the filter, and with no server to set up.
 
-#ifndef FALTUNG_CLIENT_CLI_CONVOLVE_H_
-#define FALTUNG_CLIENT_CLI_CONVOLVE_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -22,5 +21,3 @@ absl::Status Convolve(const Client& client, const ApplyOptions& options,
 absl::Status ConvolvePrivately(const ApplyOptions& options, const FilterSource& source);
 
 }  // namespace faltung::cli
-
-#endif  // FALTUNG_CLIENT_CLI_CONVOLVE_H_

@@ -1,7 +1,6 @@
 // faltung filter add, design, list, show, export and remove.
 
-#ifndef FALTUNG_CLIENT_CLI_FILTER_COMMANDS_H_
-#define FALTUNG_CLIENT_CLI_FILTER_COMMANDS_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -33,5 +32,3 @@ absl::Status ExportFilter(const Client& client, const std::string& name, const s
 absl::Status RemoveFilter(const Client& client, const std::string& name);
 
 }  // namespace faltung::cli
-
-#endif  // FALTUNG_CLIENT_CLI_FILTER_COMMANDS_H_

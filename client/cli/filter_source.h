@@ -1,7 +1,6 @@
 // Gets a filter from the files and flags of faltung filter add or faltung convolve.
 
-#ifndef FALTUNG_CLIENT_CLI_FILTER_SOURCE_H_
-#define FALTUNG_CLIENT_CLI_FILTER_SOURCE_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -29,5 +28,3 @@ struct FilterSource {
 absl::StatusOr<filters::FilterData> LoadFilter(const Client& client, const FilterSource& source);
 
 }  // namespace faltung::cli
-
-#endif  // FALTUNG_CLIENT_CLI_FILTER_SOURCE_H_

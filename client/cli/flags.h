@@ -1,7 +1,6 @@
 // Kinds of flag that several commands have.
 
-#ifndef FALTUNG_CLIENT_CLI_FLAGS_H_
-#define FALTUNG_CLIENT_CLI_FLAGS_H_
+#pragma once
 
 #include <absl/strings/str_join.h>
 
@@ -35,5 +34,3 @@ auto Into(T& target) {
 }
 
 }  // namespace faltung::cli
-
-#endif  // FALTUNG_CLIENT_CLI_FLAGS_H_

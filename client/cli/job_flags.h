@@ -1,7 +1,6 @@
 // The arguments and flags that faltung apply and faltung convolve share.
 
-#ifndef FALTUNG_CLIENT_CLI_JOB_FLAGS_H_
-#define FALTUNG_CLIENT_CLI_JOB_FLAGS_H_
+#pragma once
 
 #include <CLI/CLI.hpp>
 
@@ -13,5 +12,3 @@ namespace faltung::cli {
 void DefineJob(CLI::App& apply, ApplyOptions& options);
 
 }  // namespace faltung::cli
-
-#endif  // FALTUNG_CLIENT_CLI_JOB_FLAGS_H_

@@ -4,8 +4,7 @@
 // a socket, so it demands a token that only this process knows. The kernel kills it when the thread
 // that started it ends, however that happens.
 
-#ifndef FALTUNG_CLIENT_CLI_PRIVATE_SERVER_H_
-#define FALTUNG_CLIENT_CLI_PRIVATE_SERVER_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 #include <sys/types.h>
@@ -37,5 +36,3 @@ class PrivateServer {
 };
 
 }  // namespace faltung::cli
-
-#endif  // FALTUNG_CLIENT_CLI_PRIVATE_SERVER_H_

@@ -1,7 +1,6 @@
 // A progress bar with the speed and the time left, on a terminal only.
 
-#ifndef FALTUNG_CLIENT_CLI_PROGRESS_H_
-#define FALTUNG_CLIENT_CLI_PROGRESS_H_
+#pragma once
 
 #include <chrono>
 #include <cstdint>
@@ -31,5 +30,3 @@ class Progress {
 };
 
 }  // namespace faltung::cli
-
-#endif  // FALTUNG_CLIENT_CLI_PROGRESS_H_

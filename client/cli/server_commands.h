@@ -1,7 +1,6 @@
 // The commands that are about a server as a whole: faltung health, and faltung filter copy.
 
-#ifndef FALTUNG_CLIENT_CLI_SERVER_COMMANDS_H_
-#define FALTUNG_CLIENT_CLI_SERVER_COMMANDS_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -16,5 +15,3 @@ absl::Status CheckHealth(const Client& client);
 absl::Status CopyFilters(const Client& from, const ClientOptions& to, bool replace);
 
 }  // namespace faltung::cli
-
-#endif  // FALTUNG_CLIENT_CLI_SERVER_COMMANDS_H_

@@ -1,8 +1,7 @@
 // Opens IN: an audio file, a SigMF recording, or samples that the flags or the file's name
 // describe.
 
-#ifndef FALTUNG_CLIENT_CLI_SIGNAL_INPUT_H_
-#define FALTUNG_CLIENT_CLI_SIGNAL_INPUT_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -28,5 +27,3 @@ absl::Status CheckInputUsage(const ApplyOptions& options);
 absl::StatusOr<SignalInput> OpenInput(const ApplyOptions& options, audio::Precision precision);
 
 }  // namespace faltung::cli
-
-#endif  // FALTUNG_CLIENT_CLI_SIGNAL_INPUT_H_

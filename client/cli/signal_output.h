@@ -2,8 +2,7 @@
 // progress and reports the result. Take and NoteResume run on the stream's thread, and the rest on
 // the caller's, before or after the stream's output. Only DropLast may be called in between.
 
-#ifndef FALTUNG_CLIENT_CLI_SIGNAL_OUTPUT_H_
-#define FALTUNG_CLIENT_CLI_SIGNAL_OUTPUT_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -69,5 +68,3 @@ class SignalOutput {
 };
 
 }  // namespace faltung::cli
-
-#endif  // FALTUNG_CLIENT_CLI_SIGNAL_OUTPUT_H_

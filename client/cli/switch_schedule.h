@@ -6,8 +6,7 @@
 // the last ones to fit, D frames of silence follow the input, and the caller drops as many from the
 // end of the output.
 
-#ifndef FALTUNG_CLIENT_CLI_SWITCH_SCHEDULE_H_
-#define FALTUNG_CLIENT_CLI_SWITCH_SCHEDULE_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -61,5 +60,3 @@ class SwitchSchedule {
 };
 
 }  // namespace faltung::cli
-
-#endif  // FALTUNG_CLIENT_CLI_SWITCH_SCHEDULE_H_

@@ -1,7 +1,6 @@
 // Adds to a server's error what to do about it on the command line.
 
-#ifndef FALTUNG_CLIENT_COMMON_ADVICE_H_
-#define FALTUNG_CLIENT_COMMON_ADVICE_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -31,5 +30,3 @@ absl::Status CheckChannels(const v1::Filter& filter, std::string_view input, int
                            bool is_registered = true);
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_COMMON_ADVICE_H_

@@ -2,8 +2,7 @@
 // first archive is opened, because it brings libxml2 and ICU, which would slow every program's
 // start. One thread at a time.
 
-#ifndef FALTUNG_CLIENT_COMMON_ARCHIVE_H_
-#define FALTUNG_CLIENT_COMMON_ARCHIVE_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -73,5 +72,3 @@ class Archive {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_COMMON_ARCHIVE_H_

@@ -1,7 +1,6 @@
 // The flags and environment variables that say how to reach a server.
 
-#ifndef FALTUNG_CLIENT_COMMON_CONNECTION_FLAGS_H_
-#define FALTUNG_CLIENT_COMMON_CONNECTION_FLAGS_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -45,5 +44,3 @@ class ConnectionFlags {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_COMMON_CONNECTION_FLAGS_H_

@@ -1,7 +1,6 @@
 // Statuses that the command-line programs show to people.
 
-#ifndef FALTUNG_CLIENT_COMMON_ERRORS_H_
-#define FALTUNG_CLIENT_COMMON_ERRORS_H_
+#pragma once
 
 #include <absl/status/status.h>
 #include <absl/strings/cord.h>
@@ -47,5 +46,3 @@ inline bool IsClosedPipe(const absl::Status& status) {
 }
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_COMMON_ERRORS_H_

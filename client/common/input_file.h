@@ -1,7 +1,6 @@
 // A file or a pipe to read from. "-" is standard input. One thread at a time.
 
-#ifndef FALTUNG_CLIENT_COMMON_INPUT_FILE_H_
-#define FALTUNG_CLIENT_COMMON_INPUT_FILE_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -72,5 +71,3 @@ class InputFile {
 std::string ExtensionOf(const std::string& path);
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_COMMON_INPUT_FILE_H_

@@ -1,8 +1,7 @@
 // Something that the user should know about a job that goes on. Readers and writers return notices
 // as values, and the program that called them decides how to show them.
 
-#ifndef FALTUNG_CLIENT_COMMON_NOTICE_H_
-#define FALTUNG_CLIENT_COMMON_NOTICE_H_
+#pragma once
 
 #include <fmt/format.h>
 
@@ -30,5 +29,3 @@ Notice Warning(fmt::format_string<Args...> format, Args&&... args) {
 }
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_COMMON_NOTICE_H_

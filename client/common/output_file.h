@@ -6,8 +6,7 @@
 //
 // One thread at a time, and one OutputFile at a time in a process.
 
-#ifndef FALTUNG_CLIENT_COMMON_OUTPUT_FILE_H_
-#define FALTUNG_CLIENT_COMMON_OUTPUT_FILE_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -70,5 +69,3 @@ absl::Status WriteTextFile(const std::string& path, std::string_view text);
 absl::Status WriteAll(int descriptor, std::string_view name, std::span<const std::byte> bytes);
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_COMMON_OUTPUT_FILE_H_

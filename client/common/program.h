@@ -1,7 +1,6 @@
 // What the command-line clients have in common.
 
-#ifndef FALTUNG_CLIENT_COMMON_PROGRAM_H_
-#define FALTUNG_CLIENT_COMMON_PROGRAM_H_
+#pragma once
 
 #include <absl/strings/ascii.h>
 #include <absl/strings/numbers.h>
@@ -113,5 +112,3 @@ inline std::optional<int> Parse(CLI::App& app, int argc, char** argv) {
 }
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_COMMON_PROGRAM_H_

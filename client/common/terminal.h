@@ -1,7 +1,6 @@
 // Messages on the terminal: escaping, formatting, notices and a status line.
 
-#ifndef FALTUNG_CLIENT_COMMON_TERMINAL_H_
-#define FALTUNG_CLIENT_COMMON_TERMINAL_H_
+#pragma once
 
 #include <cstdint>
 #include <string>
@@ -51,5 +50,3 @@ class StatusLine {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_COMMON_TERMINAL_H_

@@ -1,7 +1,6 @@
 // Reads one character from text that may not be valid UTF-8.
 
-#ifndef FALTUNG_CLIENT_COMMON_UTF8_H_
-#define FALTUNG_CLIENT_COMMON_UTF8_H_
+#pragma once
 
 #include <utf8.h>
 
@@ -26,5 +25,3 @@ inline Utf8Character DecodeUtf8(std::string_view text) {
 }
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_COMMON_UTF8_H_

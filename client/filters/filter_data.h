@@ -1,7 +1,6 @@
 // A filter on its way between a file and the server.
 
-#ifndef FALTUNG_CLIENT_FILTERS_FILTER_DATA_H_
-#define FALTUNG_CLIENT_FILTERS_FILTER_DATA_H_
+#pragma once
 
 #include <algorithm>
 #include <cstdint>
@@ -30,5 +29,3 @@ struct FilterData {
 };
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_FILTER_DATA_H_

@@ -1,8 +1,7 @@
 // A filter's frequency response, for plots and messages. It uses kissfft, because linking FFTW
 // would put the client under the GPL.
 
-#ifndef FALTUNG_CLIENT_FILTERS_FREQUENCY_RESPONSE_H_
-#define FALTUNG_CLIENT_FILTERS_FREQUENCY_RESPONSE_H_
+#pragma once
 
 #include <complex>
 #include <memory>
@@ -41,5 +40,3 @@ double PeakGain(const FilterData& filter);
 double PeakTap(const FilterData& filter);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_FREQUENCY_RESPONSE_H_

@@ -1,8 +1,7 @@
 // What all readers of filter files share: their options, their limits, and how an error says where
 // the fault lies.
 
-#ifndef FALTUNG_CLIENT_FILTERS_READING_H_
-#define FALTUNG_CLIENT_FILTERS_READING_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -79,5 +78,3 @@ inline absl::Status AtLine(int64_t line, const absl::Status& status) {
 }
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_READING_H_

@@ -2,8 +2,7 @@
 // dns:///HOST:PORT, or a list such as ipv4:A:PORT,B:PORT. An endpoint is one of the IP addresses
 // behind it, as a target of its own: "ipv4:127.0.0.1:50051" or "ipv6:[::1]:50051". Not installed.
 
-#ifndef FALTUNG_CLIENT_LIB_ADDRESS_H_
-#define FALTUNG_CLIENT_LIB_ADDRESS_H_
+#pragma once
 
 #include <string>
 #include <vector>
@@ -24,5 +23,3 @@ std::string AuthorityOf(const std::string& address);
 std::vector<std::string> EndpointsOtherThan(const std::string& peer, const std::string& address);
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_LIB_ADDRESS_H_

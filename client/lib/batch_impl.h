@@ -9,8 +9,7 @@
 // another call, and the running ones stay where they are. A stream that is refused for overload
 // likewise gets a call to each other endpoint that it tries.
 
-#ifndef FALTUNG_CLIENT_LIB_BATCH_IMPL_H_
-#define FALTUNG_CLIENT_LIB_BATCH_IMPL_H_
+#pragma once
 
 #include <condition_variable>
 #include <deque>
@@ -177,5 +176,3 @@ class Batch::Impl {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_LIB_BATCH_IMPL_H_

@@ -1,7 +1,6 @@
 // How to reach a server: the channel, and the metadata of its calls. Immutable. Not installed.
 
-#ifndef FALTUNG_CLIENT_LIB_CONNECTION_H_
-#define FALTUNG_CLIENT_LIB_CONNECTION_H_
+#pragma once
 
 #include <absl/status/status.h>
 #include <grpcpp/channel.h>
@@ -46,5 +45,3 @@ class Connection {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_LIB_CONNECTION_H_

@@ -1,7 +1,6 @@
 // The sizes of a stream's frames, and how its output relates to its input. Not installed.
 
-#ifndef FALTUNG_CLIENT_LIB_FRAMES_H_
-#define FALTUNG_CLIENT_LIB_FRAMES_H_
+#pragma once
 
 #include <algorithm>
 #include <cstdint>
@@ -42,5 +41,3 @@ inline int64_t NewestInputFor(int64_t output_frame, const v1::StreamConfig& conf
 }
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_LIB_FRAMES_H_

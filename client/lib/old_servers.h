@@ -1,8 +1,7 @@
 // All that the library does for servers that are older than it. Such a server ignores the fields of
 // a config that it does not know, and leaves those of an info unset. Not installed.
 
-#ifndef FALTUNG_CLIENT_LIB_OLD_SERVERS_H_
-#define FALTUNG_CLIENT_LIB_OLD_SERVERS_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -29,5 +28,3 @@ void AddTimeline(const v1::StreamConfig& config, int64_t first_tap_count, v1::St
 bool RefusesAllInlineFilters(const Connection& connection);
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_LIB_OLD_SERVERS_H_

@@ -6,8 +6,7 @@
 // the base filter, which is the latest one whose fade-in no longer affects the output. The later
 // switches are sent in their places, and the output that has been delivered is skipped.
 
-#ifndef FALTUNG_CLIENT_LIB_REPLAY_H_
-#define FALTUNG_CLIENT_LIB_REPLAY_H_
+#pragma once
 
 #include <absl/strings/cord.h>
 
@@ -95,5 +94,3 @@ class Replay {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_LIB_REPLAY_H_

@@ -4,8 +4,7 @@
 // It goes by status codes alone, because gRPC's messages change from version to version. The Python
 // package has the same rules, and tests/client/resuming_cases.json holds both to them.
 
-#ifndef FALTUNG_CLIENT_LIB_RESUME_POLICY_H_
-#define FALTUNG_CLIENT_LIB_RESUME_POLICY_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -87,5 +86,3 @@ class ResumePolicy {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_LIB_RESUME_POLICY_H_

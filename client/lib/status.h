@@ -1,7 +1,6 @@
 // Statuses within the client code. Not installed.
 
-#ifndef FALTUNG_CLIENT_LIB_STATUS_H_
-#define FALTUNG_CLIENT_LIB_STATUS_H_
+#pragma once
 
 #include <absl/status/status.h>
 #include <absl/status/statusor.h>
@@ -39,5 +38,3 @@ inline absl::Status OutOfOrder() {
 inline absl::Status Cancelled() { return absl::CancelledError("the stream was cancelled"); }
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_LIB_STATUS_H_

@@ -2,8 +2,7 @@
 // whether to resume after a failure. Stream and Batch only move its messages, each over its own
 // method of the service. One thread at a time. Not installed.
 
-#ifndef FALTUNG_CLIENT_LIB_STREAM_DRIVER_H_
-#define FALTUNG_CLIENT_LIB_STREAM_DRIVER_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -82,5 +81,3 @@ class StreamDriver {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_LIB_STREAM_DRIVER_H_

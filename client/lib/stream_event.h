@@ -1,8 +1,7 @@
 // What a response means for the user of a stream, and how the user's handlers hear of it. Not
 // installed.
 
-#ifndef FALTUNG_CLIENT_LIB_STREAM_EVENT_H_
-#define FALTUNG_CLIENT_LIB_STREAM_EVENT_H_
+#pragma once
 
 #include <absl/status/status.h>
 #include <absl/strings/str_cat.h>
@@ -49,5 +48,3 @@ absl::Status Dispatch(const StreamEvent& event, const Handlers& handlers) {
 }
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_LIB_STREAM_EVENT_H_

@@ -1,7 +1,6 @@
 // Searches for the most streams that a server keeps up with.
 
-#ifndef FALTUNG_CLIENT_LOAD_CAPACITY_H_
-#define FALTUNG_CLIENT_LOAD_CAPACITY_H_
+#pragma once
 
 #include <algorithm>
 #include <functional>
@@ -31,5 +30,3 @@ inline int FindCapacity(int first, int most, const std::function<Verdict(int str
 }
 
 }  // namespace faltung::load
-
-#endif  // FALTUNG_CLIENT_LOAD_CAPACITY_H_

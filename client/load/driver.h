@@ -3,8 +3,7 @@
 // The load is an open loop: each call's chunks fall due on its own clock, whether or not answers
 // have come, and latency counts from then. So a stall shows in every chunk that it held up.
 
-#ifndef FALTUNG_CLIENT_LOAD_DRIVER_H_
-#define FALTUNG_CLIENT_LOAD_DRIVER_H_
+#pragma once
 
 #include <grpcpp/completion_queue.h>
 
@@ -79,5 +78,3 @@ class Driver final : private LoadStream::Listener {
 };
 
 }  // namespace faltung::load
-
-#endif  // FALTUNG_CLIENT_LOAD_DRIVER_H_

@@ -1,7 +1,6 @@
 // Counts durations in constant memory, to within 1%.
 
-#ifndef FALTUNG_CLIENT_LOAD_HISTOGRAM_H_
-#define FALTUNG_CLIENT_LOAD_HISTOGRAM_H_
+#pragma once
 
 #include <algorithm>
 #include <bit>
@@ -63,5 +62,3 @@ class Histogram {
 };
 
 }  // namespace faltung::load
-
-#endif  // FALTUNG_CLIENT_LOAD_HISTOGRAM_H_

@@ -2,8 +2,7 @@
 // sends their chunks as fast as gRPC takes them, and belongs to the thread of its completion queue.
 // If the load resumes, a call that is lost is followed by another, which replays the recent input.
 
-#ifndef FALTUNG_CLIENT_LOAD_LOAD_CALL_H_
-#define FALTUNG_CLIENT_LOAD_LOAD_CALL_H_
+#pragma once
 
 #include <absl/status/status.h>
 #include <google/protobuf/io/coded_stream.h>
@@ -100,5 +99,3 @@ class LoadCall {
 };
 
 }  // namespace faltung::load
-
-#endif  // FALTUNG_CLIENT_LOAD_LOAD_CALL_H_

@@ -1,8 +1,7 @@
 // One stream of a load test: which chunks are due, which have been sent, and what has come back.
 // Its LoadCall does the sending. It belongs to the thread of that call's queue.
 
-#ifndef FALTUNG_CLIENT_LOAD_LOAD_STREAM_H_
-#define FALTUNG_CLIENT_LOAD_LOAD_STREAM_H_
+#pragma once
 
 #include <absl/functional/function_ref.h>
 #include <absl/status/status.h>
@@ -82,5 +81,3 @@ class LoadStream {
 };
 
 }  // namespace faltung::load
-
-#endif  // FALTUNG_CLIENT_LOAD_LOAD_STREAM_H_

@@ -1,7 +1,6 @@
 // The results of faltung-load as text, JSON and a page.
 
-#ifndef FALTUNG_CLIENT_LOAD_REPORT_H_
-#define FALTUNG_CLIENT_LOAD_REPORT_H_
+#pragma once
 
 #include <optional>
 #include <string>
@@ -27,5 +26,3 @@ std::string ToJson(const Report& report);
 std::string ToHtml(const Report& report);
 
 }  // namespace faltung::load
-
-#endif  // FALTUNG_CLIENT_LOAD_REPORT_H_

@@ -3,8 +3,7 @@
 // All streams loop over one table of noise, each from a place of its own, so that sending costs
 // no copy and any past sample can be looked up.
 
-#ifndef FALTUNG_CLIENT_LOAD_SIGNAL_H_
-#define FALTUNG_CLIENT_LOAD_SIGNAL_H_
+#pragma once
 
 #include <cstdint>
 #include <span>
@@ -53,5 +52,3 @@ class Signal {
 std::vector<double> MakeRoomResponse(int64_t tap_count, int channel_count);
 
 }  // namespace faltung::load
-
-#endif  // FALTUNG_CLIENT_LOAD_SIGNAL_H_

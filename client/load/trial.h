@@ -1,7 +1,6 @@
 // One run of a load test: what to do, and what came of it.
 
-#ifndef FALTUNG_CLIENT_LOAD_TRIAL_H_
-#define FALTUNG_CLIENT_LOAD_TRIAL_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -82,5 +81,3 @@ struct Trial {
 Trial RunTrial(const Load& load, const Signal& signal, const std::atomic<bool>& stop);
 
 }  // namespace faltung::load
-
-#endif  // FALTUNG_CLIENT_LOAD_TRIAL_H_

@@ -1,8 +1,7 @@
 // Checks samples of the output on a thread of its own, at low priority, so that checking delays no
 // chunk. Any thread may submit.
 
-#ifndef FALTUNG_CLIENT_LOAD_VERIFIER_H_
-#define FALTUNG_CLIENT_LOAD_VERIFIER_H_
+#pragma once
 
 #include <atomic>
 #include <condition_variable>
@@ -51,5 +50,3 @@ class Verifier {
 };
 
 }  // namespace faltung::load
-
-#endif  // FALTUNG_CLIENT_LOAD_VERIFIER_H_

@@ -1,7 +1,6 @@
 // Line charts as SVG, which needs nothing from outside and no script.
 
-#ifndef FALTUNG_CLIENT_PLOT_CHART_H_
-#define FALTUNG_CLIENT_PLOT_CHART_H_
+#pragma once
 
 #include <limits>
 #include <string>
@@ -62,5 +61,3 @@ std::string RenderCharts(std::string_view title, const std::vector<Chart>& chart
 std::string EscapeMarkup(std::string_view text);
 
 }  // namespace faltung::plot
-
-#endif  // FALTUNG_CLIENT_PLOT_CHART_H_

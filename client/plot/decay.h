@@ -1,8 +1,7 @@
 // How an impulse response dies away: Schroeder's curve, and the reverberation time that its slope
 // gives.
 
-#ifndef FALTUNG_CLIENT_PLOT_DECAY_H_
-#define FALTUNG_CLIENT_PLOT_DECAY_H_
+#pragma once
 
 #include <optional>
 #include <vector>
@@ -27,5 +26,3 @@ std::optional<Reverberation> MeasureReverberation(const std::vector<double>& rem
                                                   double sample_rate_hz);
 
 }  // namespace faltung::plot
-
-#endif  // FALTUNG_CLIENT_PLOT_DECAY_H_

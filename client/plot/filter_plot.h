@@ -1,8 +1,7 @@
 // Draws a filter. Each channel gets a row with its impulse response and its decay, and a row with
 // its magnitude, its phase and its group delay. A complex filter counts as one channel.
 
-#ifndef FALTUNG_CLIENT_PLOT_FILTER_PLOT_H_
-#define FALTUNG_CLIENT_PLOT_FILTER_PLOT_H_
+#pragma once
 
 #include <string>
 #include <string_view>
@@ -15,5 +14,3 @@ namespace faltung::plot {
 std::string PlotFilter(std::string_view title, const filters::FilterData& filter);
 
 }  // namespace faltung::plot
-
-#endif  // FALTUNG_CLIENT_PLOT_FILTER_PLOT_H_

@@ -1,7 +1,6 @@
 // The charts of a filter over frequency: its magnitude, its phase and its group delay.
 
-#ifndef FALTUNG_CLIENT_PLOT_FREQUENCY_CHARTS_H_
-#define FALTUNG_CLIENT_PLOT_FREQUENCY_CHARTS_H_
+#pragma once
 
 #include <vector>
 
@@ -20,5 +19,3 @@ struct FrequencyCharts {
 std::vector<FrequencyCharts> ChartOverFrequency(const std::vector<ImpulseResponse>& responses);
 
 }  // namespace faltung::plot
-
-#endif  // FALTUNG_CLIENT_PLOT_FREQUENCY_CHARTS_H_

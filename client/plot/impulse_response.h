@@ -1,8 +1,7 @@
 // What a plot treats as one response: a channel, a path of a matrix, or a whole complex filter. It
 // is a view, so the filter must outlive it.
 
-#ifndef FALTUNG_CLIENT_PLOT_IMPULSE_RESPONSE_H_
-#define FALTUNG_CLIENT_PLOT_IMPULSE_RESPONSE_H_
+#pragma once
 
 #include <cstdint>
 #include <string>
@@ -63,5 +62,3 @@ class ImpulseResponse {
 };
 
 }  // namespace faltung::plot
-
-#endif  // FALTUNG_CLIENT_PLOT_IMPULSE_RESPONSE_H_

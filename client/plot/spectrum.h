@@ -2,8 +2,7 @@
 // response are evenly spaced on a logarithmic axis up to half the sample rate, and those of a
 // complex one on a linear axis from minus to plus half the rate.
 
-#ifndef FALTUNG_CLIENT_PLOT_SPECTRUM_H_
-#define FALTUNG_CLIENT_PLOT_SPECTRUM_H_
+#pragma once
 
 #include <optional>
 #include <vector>
@@ -36,5 +35,3 @@ double LowestFrequency(const ImpulseResponse& response);
 std::vector<Spectrum> SpectraOf(const std::vector<ImpulseResponse>& responses);
 
 }  // namespace faltung::plot
-
-#endif  // FALTUNG_CLIENT_PLOT_SPECTRUM_H_

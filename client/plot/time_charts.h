@@ -1,7 +1,6 @@
 // The charts of a filter over time: its impulse response and its decay.
 
-#ifndef FALTUNG_CLIENT_PLOT_TIME_CHARTS_H_
-#define FALTUNG_CLIENT_PLOT_TIME_CHARTS_H_
+#pragma once
 
 #include <vector>
 
@@ -19,5 +18,3 @@ struct TimeCharts {
 std::vector<TimeCharts> ChartOverTime(const std::vector<ImpulseResponse>& responses);
 
 }  // namespace faltung::plot
-
-#endif  // FALTUNG_CLIENT_PLOT_TIME_CHARTS_H_

@@ -1,7 +1,6 @@
 // The unit in which a chart states times.
 
-#ifndef FALTUNG_CLIENT_PLOT_TIME_UNIT_H_
-#define FALTUNG_CLIENT_PLOT_TIME_UNIT_H_
+#pragma once
 
 namespace faltung::plot {
 
@@ -15,5 +14,3 @@ struct TimeUnit {
 };
 
 }  // namespace faltung::plot
-
-#endif  // FALTUNG_CLIENT_PLOT_TIME_UNIT_H_

@@ -1,7 +1,6 @@
 // The addresses that the server listens on.
 
-#ifndef FALTUNG_SERVER_ACCESS_ADDRESS_H_
-#define FALTUNG_SERVER_ACCESS_ADDRESS_H_
+#pragma once
 
 #include <absl/functional/function_ref.h>
 #include <absl/status/status.h>
@@ -45,5 +44,3 @@ absl::Status BindWithMode(const std::string& address, std::optional<mode_t> mode
                           absl::FunctionRef<void()> bind);
 
 }  // namespace faltung::access
-
-#endif  // FALTUNG_SERVER_ACCESS_ADDRESS_H_

@@ -1,7 +1,6 @@
 // Reads the small files that hold keys and tokens.
 
-#ifndef FALTUNG_SERVER_ACCESS_SECRET_FILE_H_
-#define FALTUNG_SERVER_ACCESS_SECRET_FILE_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -30,5 +29,3 @@ inline absl::StatusOr<std::string> ReadSecretFile(const std::string& path, std::
 }
 
 }  // namespace faltung::access
-
-#endif  // FALTUNG_SERVER_ACCESS_SECRET_FILE_H_

@@ -2,8 +2,7 @@
 // report any fault in the files only as a port that cannot be bound, so they are checked here. Any
 // thread may call it.
 
-#ifndef FALTUNG_SERVER_ACCESS_TLS_H_
-#define FALTUNG_SERVER_ACCESS_TLS_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -49,5 +48,3 @@ class Certificates {
 };
 
 }  // namespace faltung::access
-
-#endif  // FALTUNG_SERVER_ACCESS_TLS_H_

@@ -5,8 +5,7 @@
 //
 // No status holds a token, or any other part of the file.
 
-#ifndef FALTUNG_SERVER_ACCESS_TOKEN_FILE_H_
-#define FALTUNG_SERVER_ACCESS_TOKEN_FILE_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -34,5 +33,3 @@ struct TokenFile {
 absl::StatusOr<TokenFile> ParseTokenFile(const std::string& text, const std::string& path);
 
 }  // namespace faltung::access
-
-#endif  // FALTUNG_SERVER_ACCESS_TOKEN_FILE_H_

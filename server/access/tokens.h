@@ -1,8 +1,7 @@
 // Who may call what, and as which tenant: the bearer tokens of a file. Any thread may call it. No
 // status holds a token.
 
-#ifndef FALTUNG_SERVER_ACCESS_TOKENS_H_
-#define FALTUNG_SERVER_ACCESS_TOKENS_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -59,5 +58,3 @@ class Tokens {
 };
 
 }  // namespace faltung::access
-
-#endif  // FALTUNG_SERVER_ACCESS_TOKENS_H_

@@ -5,8 +5,7 @@
 // which need memory when they switch filters. While one of them waits for more, new work gets
 // nothing.
 
-#ifndef FALTUNG_SERVER_BASE_BUDGET_H_
-#define FALTUNG_SERVER_BASE_BUDGET_H_
+#pragma once
 
 #include <absl/container/inlined_vector.h>
 #include <absl/status/statusor.h>
@@ -102,5 +101,3 @@ class Budget {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_SERVER_BASE_BUDGET_H_

@@ -1,7 +1,6 @@
 // Helpers for making and passing on statuses.
 
-#ifndef FALTUNG_SERVER_BASE_ERRORS_H_
-#define FALTUNG_SERVER_BASE_ERRORS_H_
+#pragma once
 
 #include <absl/status/status.h>
 #include <absl/status/statusor.h>
@@ -71,5 +70,3 @@ inline absl::Status CheckSampleRate(double hz) {
 }
 
 }  // namespace faltung
-
-#endif  // FALTUNG_SERVER_BASE_ERRORS_H_

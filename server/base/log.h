@@ -1,8 +1,7 @@
 // The server's log: one line an event on standard error, as text or as JSON. Whatever a line holds
 // is escaped, so no text from outside can break it or act on a terminal. Any thread may log.
 
-#ifndef FALTUNG_SERVER_BASE_LOG_H_
-#define FALTUNG_SERVER_BASE_LOG_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -48,5 +47,3 @@ void LogCall(std::string_view method, const absl::Status& status, std::string_vi
              double seconds, const CallNotes& notes);
 
 }  // namespace faltung
-
-#endif  // FALTUNG_SERVER_BASE_LOG_H_

@@ -1,8 +1,7 @@
 // The server's main budget, for streams and filters (--max-memory-bytes). Memory that only the
 // cache holds counts as used, but is given up when a reservation needs it. Any thread may call it.
 
-#ifndef FALTUNG_SERVER_BASE_MEMORY_BUDGET_H_
-#define FALTUNG_SERVER_BASE_MEMORY_BUDGET_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -62,5 +61,3 @@ class MemoryBudget : public Budget {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_SERVER_BASE_MEMORY_BUDGET_H_

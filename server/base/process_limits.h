@@ -1,8 +1,7 @@
 // How much memory and how many cores this process may use. Both heed its cgroup and those above,
 // in version 1 or 2. `root` is where /proc and /sys are.
 
-#ifndef FALTUNG_SERVER_BASE_PROCESS_LIMITS_H_
-#define FALTUNG_SERVER_BASE_PROCESS_LIMITS_H_
+#pragma once
 
 #include <cstdint>
 #include <filesystem>
@@ -16,5 +15,3 @@ int64_t MemoryLimit(const std::filesystem::path& root = "/");
 int CoreLimit(const std::filesystem::path& root = "/");
 
 }  // namespace faltung
-
-#endif  // FALTUNG_SERVER_BASE_PROCESS_LIMITS_H_

@@ -1,7 +1,6 @@
 // The CPU time, memory and file descriptors that this process uses.
 
-#ifndef FALTUNG_SERVER_BASE_PROCESS_USAGE_H_
-#define FALTUNG_SERVER_BASE_PROCESS_USAGE_H_
+#pragma once
 
 #include <unistd.h>
 
@@ -27,5 +26,3 @@ inline int64_t OpenDescriptors() {
 }
 
 }  // namespace faltung
-
-#endif  // FALTUNG_SERVER_BASE_PROCESS_USAGE_H_

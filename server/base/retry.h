@@ -1,7 +1,6 @@
 // The status with which an overloaded server refuses new work. It tells the client when to retry.
 
-#ifndef FALTUNG_SERVER_BASE_RETRY_H_
-#define FALTUNG_SERVER_BASE_RETRY_H_
+#pragma once
 
 #include <absl/status/status.h>
 #include <absl/strings/cord.h>
@@ -34,5 +33,3 @@ inline std::optional<std::string> RetrySource(const absl::Status& status) {
 }
 
 }  // namespace faltung
-
-#endif  // FALTUNG_SERVER_BASE_RETRY_H_

@@ -2,8 +2,7 @@
 // own. The strands of one call never run at the same time on the loop, so they share state without
 // locks.
 
-#ifndef FALTUNG_SERVER_BASE_STRAND_H_
-#define FALTUNG_SERVER_BASE_STRAND_H_
+#pragma once
 
 #include <chrono>
 #include <concepts>
@@ -78,5 +77,3 @@ class Strand {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_SERVER_BASE_STRAND_H_

@@ -4,8 +4,7 @@
 // GCC 12 destroys some temporaries in a co_await twice. So give a name to any lambda or aggregate
 // that owns something, rather than writing it inside the co_await.
 
-#ifndef FALTUNG_SERVER_BASE_TASK_H_
-#define FALTUNG_SERVER_BASE_TASK_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -122,5 +121,3 @@ Awaitable(bool, Start, Finish) -> Awaitable<Start, Finish>;
 // NOLINTEND(readability-identifier-naming,readability-convert-member-functions-to-static)
 
 }  // namespace faltung
-
-#endif  // FALTUNG_SERVER_BASE_TASK_H_

@@ -1,8 +1,7 @@
 // The clients that share a name in the token file, with their limits and their current use. All
 // other clients are one tenant with no name and no limits. Any thread may call it.
 
-#ifndef FALTUNG_SERVER_BASE_TENANT_H_
-#define FALTUNG_SERVER_BASE_TENANT_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -74,5 +73,3 @@ class Tenant {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_SERVER_BASE_TENANT_H_

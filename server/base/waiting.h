@@ -1,8 +1,7 @@
 // The ways in which a coroutine on a WorkerPool waits. Each frees the thread, and resumes the
 // coroutine on the pool that it came from.
 
-#ifndef FALTUNG_SERVER_BASE_WAITING_H_
-#define FALTUNG_SERVER_BASE_WAITING_H_
+#pragma once
 
 #include <coroutine>
 #include <deque>
@@ -97,5 +96,3 @@ class Semaphore {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_SERVER_BASE_WAITING_H_

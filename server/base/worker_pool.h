@@ -1,8 +1,7 @@
 // Threads for work that must stay off the event loop. A job gets a thread of its own while there
 // are fewer than the limit, so a short one does not wait for a long one. Any thread may post.
 
-#ifndef FALTUNG_SERVER_BASE_WORKER_POOL_H_
-#define FALTUNG_SERVER_BASE_WORKER_POOL_H_
+#pragma once
 
 #include <condition_variable>
 #include <coroutine>
@@ -70,5 +69,3 @@ class Continuation {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_SERVER_BASE_WORKER_POOL_H_

@@ -4,8 +4,7 @@
 //
 // Everything here runs on the call's event loop.
 
-#ifndef FALTUNG_SERVER_BATCH_BATCH_H_
-#define FALTUNG_SERVER_BATCH_BATCH_H_
+#pragma once
 
 #include <cstdint>
 #include <map>
@@ -83,5 +82,3 @@ class Batch {
 };
 
 }  // namespace faltung::batch
-
-#endif  // FALTUNG_SERVER_BATCH_BATCH_H_

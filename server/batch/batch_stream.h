@@ -1,7 +1,6 @@
 // The StreamPort of one stream in a ConvolveMany call. It belongs to the call's event loop.
 
-#ifndef FALTUNG_SERVER_BATCH_BATCH_STREAM_H_
-#define FALTUNG_SERVER_BATCH_BATCH_STREAM_H_
+#pragma once
 
 #include <cstdint>
 #include <optional>
@@ -56,5 +55,3 @@ class BatchStream final : public handler::StreamPort {
 };
 
 }  // namespace faltung::batch
-
-#endif  // FALTUNG_SERVER_BATCH_BATCH_STREAM_H_

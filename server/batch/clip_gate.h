@@ -2,8 +2,7 @@
 // it needs nothing more from its client. Opening thousands at once would only take memory, or run
 // into the server's limits. It belongs to the call's event loop.
 
-#ifndef FALTUNG_SERVER_BATCH_CLIP_GATE_H_
-#define FALTUNG_SERVER_BATCH_CLIP_GATE_H_
+#pragma once
 
 #include <cstdint>
 #include <deque>
@@ -57,5 +56,3 @@ class ClipGate {
 };
 
 }  // namespace faltung::batch
-
-#endif  // FALTUNG_SERVER_BATCH_CLIP_GATE_H_

@@ -1,8 +1,7 @@
 // The responses of a ConvolveMany call on their way out. All that have gathered by the time the
 // sender runs go into one message. It belongs to the call's event loop.
 
-#ifndef FALTUNG_SERVER_BATCH_OUTBOX_H_
-#define FALTUNG_SERVER_BATCH_OUTBOX_H_
+#pragma once
 
 #include <grpcpp/support/byte_buffer.h>
 #include <grpcpp/support/slice.h>
@@ -66,5 +65,3 @@ class Outbox {
 };
 
 }  // namespace faltung::batch
-
-#endif  // FALTUNG_SERVER_BATCH_OUTBOX_H_

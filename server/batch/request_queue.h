@@ -1,8 +1,7 @@
 // The requests that wait for one id of a ConvolveMany call. Streams that use the same id follow one
 // another in its queue. Both classes belong to the call's event loop.
 
-#ifndef FALTUNG_SERVER_BATCH_REQUEST_QUEUE_H_
-#define FALTUNG_SERVER_BATCH_REQUEST_QUEUE_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -103,5 +102,3 @@ class RequestQueue {
 };
 
 }  // namespace faltung::batch
-
-#endif  // FALTUNG_SERVER_BATCH_REQUEST_QUEUE_H_

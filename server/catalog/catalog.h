@@ -4,8 +4,7 @@
 // The tasks may block on the store, so run them on a pool. The exception is Resolve for a payer
 // with Fetch::kCacheOnly, which may run on the event loop.
 
-#ifndef FALTUNG_SERVER_CATALOG_CATALOG_H_
-#define FALTUNG_SERVER_CATALOG_CATALOG_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -60,5 +59,3 @@ class Catalog {
 };
 
 }  // namespace faltung::catalog
-
-#endif  // FALTUNG_SERVER_CATALOG_CATALOG_H_

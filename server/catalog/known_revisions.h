@@ -2,8 +2,7 @@
 // can serve a cached "name@revision" while the store is away, and can switch filters without a
 // query while the store has not changed. Any thread may call it.
 
-#ifndef FALTUNG_SERVER_CATALOG_KNOWN_REVISIONS_H_
-#define FALTUNG_SERVER_CATALOG_KNOWN_REVISIONS_H_
+#pragma once
 
 #include <mutex>
 #include <optional>
@@ -74,5 +73,3 @@ class KnownRevisions {
 };
 
 }  // namespace faltung::catalog
-
-#endif  // FALTUNG_SERVER_CATALOG_KNOWN_REVISIONS_H_

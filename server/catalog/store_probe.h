@@ -1,8 +1,7 @@
 // Asks the store for its totals in the background, so that no caller has to wait for a store that
 // hangs. Any thread may call it.
 
-#ifndef FALTUNG_SERVER_CATALOG_STORE_PROBE_H_
-#define FALTUNG_SERVER_CATALOG_STORE_PROBE_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -34,5 +33,3 @@ class StoreProbe {
 };
 
 }  // namespace faltung::catalog
-
-#endif  // FALTUNG_SERVER_CATALOG_STORE_PROBE_H_

@@ -1,8 +1,7 @@
 // Collects and checks a filter as its taps arrive, so that all later code can trust a LoadedFilter.
 // One thread at a time.
 
-#ifndef FALTUNG_SERVER_FILTER_BUILDER_H_
-#define FALTUNG_SERVER_FILTER_BUILDER_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -44,5 +43,3 @@ class FilterBuilder {
 };
 
 }  // namespace faltung::filter
-
-#endif  // FALTUNG_SERVER_FILTER_BUILDER_H_

@@ -6,8 +6,7 @@
 // against the budget for as long as it lives. A value that only the cache holds is evicted when the
 // budget needs its memory for anything else.
 
-#ifndef FALTUNG_SERVER_FILTER_CACHE_H_
-#define FALTUNG_SERVER_FILTER_CACHE_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -153,5 +152,3 @@ class Cache {
 };
 
 }  // namespace faltung::filter
-
-#endif  // FALTUNG_SERVER_FILTER_CACHE_H_

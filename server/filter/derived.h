@@ -1,8 +1,7 @@
 // The values that are computed once from a filter's taps, and then shared through the cache. Each
 // is a call of LoadedFilter::Derive. The arguments must live until the task has ended.
 
-#ifndef FALTUNG_SERVER_FILTER_DERIVED_H_
-#define FALTUNG_SERVER_FILTER_DERIVED_H_
+#pragma once
 
 #include <cstdint>
 #include <memory>
@@ -39,5 +38,3 @@ Task<std::shared_ptr<const dsp::Branches<T>>> BranchesOf(const LoadedFilter& fil
                                                          const dsp::BranchCut& cut);
 
 }  // namespace faltung::filter
-
-#endif  // FALTUNG_SERVER_FILTER_DERIVED_H_

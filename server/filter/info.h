@@ -1,7 +1,6 @@
 // What describes a filter beside its taps, and the hashes that identify and check a filter.
 
-#ifndef FALTUNG_SERVER_FILTER_INFO_H_
-#define FALTUNG_SERVER_FILTER_INFO_H_
+#pragma once
 
 #include <chrono>
 #include <cstdint>
@@ -41,5 +40,3 @@ std::string ComputeRevision(const FilterInfo& info, const dsp::Taps& taps);
 std::string ComputeChecksum(const FilterInfo& info);
 
 }  // namespace faltung::filter
-
-#endif  // FALTUNG_SERVER_FILTER_INFO_H_

@@ -1,8 +1,7 @@
 // A filter's taps in memory, and the way to compute shared values from them. Copies are cheap, and
 // stay valid when the filter is replaced or deleted in the store. The cache must outlive them.
 
-#ifndef FALTUNG_SERVER_FILTER_LOADED_FILTER_H_
-#define FALTUNG_SERVER_FILTER_LOADED_FILTER_H_
+#pragma once
 
 #include <fmt/format.h>
 
@@ -55,5 +54,3 @@ struct LoadedFilter {
 };
 
 }  // namespace faltung::filter
-
-#endif  // FALTUNG_SERVER_FILTER_LOADED_FILTER_H_

@@ -2,8 +2,7 @@
 // inline filter. One thread at a time. With Fetch::kCacheOnly an inline filter is refused, so that
 // the reader may run on the event loop.
 
-#ifndef FALTUNG_SERVER_HANDLER_CONFIG_READER_H_
-#define FALTUNG_SERVER_HANDLER_CONFIG_READER_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -46,5 +45,3 @@ class ConfigReader {
 absl::Status OutOfOrder(const v1::ConvolveRequest& request);
 
 }  // namespace faltung::handler
-
-#endif  // FALTUNG_SERVER_HANDLER_CONFIG_READER_H_

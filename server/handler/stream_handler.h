@@ -1,8 +1,7 @@
 // Serves one stream through its StreamPort, from the config to the summary. A light chunk is
 // filtered on the event loop with no hand-over; heavy work and all that may block go to the pools.
 
-#ifndef FALTUNG_SERVER_HANDLER_STREAM_HANDLER_H_
-#define FALTUNG_SERVER_HANDLER_STREAM_HANDLER_H_
+#pragma once
 
 #include <atomic>
 #include <cstdint>
@@ -64,5 +63,3 @@ class StreamHandler {
 };
 
 }  // namespace faltung::handler
-
-#endif  // FALTUNG_SERVER_HANDLER_STREAM_HANDLER_H_

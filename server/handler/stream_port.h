@@ -1,8 +1,7 @@
 // Where one stream's requests come from and its responses go: a Convolve call of its own, or one id
 // of a ConvolveMany call. It belongs to one coroutine on the event loop.
 
-#ifndef FALTUNG_SERVER_HANDLER_STREAM_PORT_H_
-#define FALTUNG_SERVER_HANDLER_STREAM_PORT_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -65,5 +64,3 @@ class StreamPort {
 };
 
 }  // namespace faltung::handler
-
-#endif  // FALTUNG_SERVER_HANDLER_STREAM_PORT_H_

@@ -1,7 +1,6 @@
 // Counts durations in buckets, without a lock. Any thread may call it.
 
-#ifndef FALTUNG_SERVER_MONITORING_HISTOGRAM_H_
-#define FALTUNG_SERVER_MONITORING_HISTOGRAM_H_
+#pragma once
 
 #include <algorithm>
 #include <array>
@@ -27,5 +26,3 @@ struct Histogram {
 };
 
 }  // namespace faltung::monitoring
-
-#endif  // FALTUNG_SERVER_MONITORING_HISTOGRAM_H_

@@ -1,7 +1,6 @@
 // The HTTP port for probes and for Prometheus: /healthz, /readyz and /metrics.
 
-#ifndef FALTUNG_SERVER_MONITORING_HTTP_PROBES_H_
-#define FALTUNG_SERVER_MONITORING_HTTP_PROBES_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -30,5 +29,3 @@ class HttpProbes {
 };
 
 }  // namespace faltung::monitoring
-
-#endif  // FALTUNG_SERVER_MONITORING_HTTP_PROBES_H_

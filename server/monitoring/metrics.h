@@ -1,8 +1,7 @@
 // What the server counts, and its text for Prometheus. Any thread may call it. Counting takes no
 // lock, which is why the counters are not prometheus-cpp's own. No label comes from a client.
 
-#ifndef FALTUNG_SERVER_MONITORING_METRICS_H_
-#define FALTUNG_SERVER_MONITORING_METRICS_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -88,5 +87,3 @@ class Metrics {
 };
 
 }  // namespace faltung::monitoring
-
-#endif  // FALTUNG_SERVER_MONITORING_METRICS_H_

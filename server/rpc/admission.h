@@ -1,7 +1,6 @@
 // Admits or refuses calls, and the streams that share a call. Any thread may call it.
 
-#ifndef FALTUNG_SERVER_RPC_ADMISSION_H_
-#define FALTUNG_SERVER_RPC_ADMISSION_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -42,5 +41,3 @@ Task<T> CatchExceptions(Task<T> task) {
 }
 
 }  // namespace faltung::rpc
-
-#endif  // FALTUNG_SERVER_RPC_ADMISSION_H_

@@ -1,7 +1,6 @@
 // Ties an object to the bytes of a message, which gRPC frees on any thread once it has sent them.
 
-#ifndef FALTUNG_SERVER_RPC_ATTACH_H_
-#define FALTUNG_SERVER_RPC_ATTACH_H_
+#pragma once
 
 #include <grpcpp/support/slice.h>
 
@@ -31,5 +30,3 @@ grpc::Slice Attach(grpc::Slice slice, T attachment) {
 }
 
 }  // namespace faltung::rpc
-
-#endif  // FALTUNG_SERVER_RPC_ATTACH_H_

@@ -4,8 +4,7 @@
 // Messages are raw bytes. With typed ones, gRPC reports a message that does not parse like the end
 // of the input, and a stream would succeed on half of its samples.
 
-#ifndef FALTUNG_SERVER_RPC_CALL_H_
-#define FALTUNG_SERVER_RPC_CALL_H_
+#pragma once
 
 #include <absl/status/status.h>
 #include <grpcpp/generic/async_generic_service.h>
@@ -229,5 +228,3 @@ class Call final : public SupervisedCall {
 };
 
 }  // namespace faltung::rpc
-
-#endif  // FALTUNG_SERVER_RPC_CALL_H_

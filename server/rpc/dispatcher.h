@@ -5,8 +5,7 @@
 // stream; on the wire that is the same. A generated service would hold back a unary call until its
 // whole request has arrived, before any token is checked and outside every limit.
 
-#ifndef FALTUNG_SERVER_RPC_DISPATCHER_H_
-#define FALTUNG_SERVER_RPC_DISPATCHER_H_
+#pragma once
 
 #include <grpcpp/generic/async_generic_service.h>
 
@@ -63,5 +62,3 @@ class Dispatcher {
 };
 
 }  // namespace faltung::rpc
-
-#endif  // FALTUNG_SERVER_RPC_DISPATCHER_H_

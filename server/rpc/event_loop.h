@@ -6,8 +6,7 @@
 // they would wake each other for nearly every message, and that costs more than filtering a
 // real-time chunk.
 
-#ifndef FALTUNG_SERVER_RPC_EVENT_LOOP_H_
-#define FALTUNG_SERVER_RPC_EVENT_LOOP_H_
+#pragma once
 
 #include <grpcpp/completion_queue.h>
 
@@ -108,5 +107,3 @@ class EventLoop {
 };
 
 }  // namespace faltung::rpc
-
-#endif  // FALTUNG_SERVER_RPC_EVENT_LOOP_H_

@@ -6,8 +6,7 @@
 // There the public arguments fix the window of each call, but leave that of the whole connection at
 // 64 KiB, which is 3 MB/s over a round trip of 20 ms.
 
-#ifndef FALTUNG_SERVER_RPC_FIXED_WINDOW_H_
-#define FALTUNG_SERVER_RPC_FIXED_WINDOW_H_
+#pragma once
 
 #include <grpcpp/server_builder.h>
 
@@ -19,5 +18,3 @@ namespace faltung::rpc {
 void FixWindow(int32_t bytes, grpc::ServerBuilder& builder);
 
 }  // namespace faltung::rpc
-
-#endif  // FALTUNG_SERVER_RPC_FIXED_WINDOW_H_

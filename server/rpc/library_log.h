@@ -2,8 +2,7 @@
 // are dropped: it only reports that a message does not parse, and the call's own line says that
 // too.
 
-#ifndef FALTUNG_SERVER_RPC_LIBRARY_LOG_H_
-#define FALTUNG_SERVER_RPC_LIBRARY_LOG_H_
+#pragma once
 
 namespace faltung::rpc {
 
@@ -17,5 +16,3 @@ class LibraryLogCapture {
 };
 
 }  // namespace faltung::rpc
-
-#endif  // FALTUNG_SERVER_RPC_LIBRARY_LOG_H_

@@ -1,7 +1,6 @@
 // A Strand on gRPC's completion queue.
 
-#ifndef FALTUNG_SERVER_RPC_LOOP_STRAND_H_
-#define FALTUNG_SERVER_RPC_LOOP_STRAND_H_
+#pragma once
 
 #include <grpcpp/alarm.h>
 
@@ -53,5 +52,3 @@ class LoopStrand final : public Strand {
 };
 
 }  // namespace faltung::rpc
-
-#endif  // FALTUNG_SERVER_RPC_LOOP_STRAND_H_

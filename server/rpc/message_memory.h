@@ -6,8 +6,7 @@
 // new work is refused. At the high one, when budget and loan are full, a call waits in line before
 // it reads another large request. The line never stops, so every admitted stream runs to its end.
 
-#ifndef FALTUNG_SERVER_RPC_MESSAGE_MEMORY_H_
-#define FALTUNG_SERVER_RPC_MESSAGE_MEMORY_H_
+#pragma once
 
 #include <absl/status/status.h>
 #include <grpcpp/resource_quota.h>
@@ -104,5 +103,3 @@ class MessageMemory {
 };
 
 }  // namespace faltung::rpc
-
-#endif  // FALTUNG_SERVER_RPC_MESSAGE_MEMORY_H_

@@ -1,7 +1,6 @@
 // The sizes by which the memory for messages is accounted.
 
-#ifndef FALTUNG_SERVER_RPC_MESSAGE_SIZES_H_
-#define FALTUNG_SERVER_RPC_MESSAGE_SIZES_H_
+#pragma once
 
 #include <cstdint>
 
@@ -22,5 +21,3 @@ inline constexpr int64_t kMinWindowBytes = 256 << 10;
 inline constexpr int kParsedCopies = 3;
 
 }  // namespace faltung::rpc
-
-#endif  // FALTUNG_SERVER_RPC_MESSAGE_SIZES_H_

@@ -1,7 +1,6 @@
 // One method that the server serves: its handler, who may call it, and its limit on open calls.
 
-#ifndef FALTUNG_SERVER_RPC_METHOD_H_
-#define FALTUNG_SERVER_RPC_METHOD_H_
+#pragma once
 
 #include <fmt/format.h>
 #include <google/protobuf/descriptor.h>
@@ -54,5 +53,3 @@ Method Route(const google::protobuf::ServiceDescriptor& service, const std::stri
 }
 
 }  // namespace faltung::rpc
-
-#endif  // FALTUNG_SERVER_RPC_METHOD_H_

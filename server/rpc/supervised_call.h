@@ -1,7 +1,6 @@
 // What the Supervisor needs of a call. The supervisor calls these methods from its own thread.
 
-#ifndef FALTUNG_SERVER_RPC_SUPERVISED_CALL_H_
-#define FALTUNG_SERVER_RPC_SUPERVISED_CALL_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -35,5 +34,3 @@ class SupervisedCall {
 };
 
 }  // namespace faltung::rpc
-
-#endif  // FALTUNG_SERVER_RPC_SUPERVISED_CALL_H_

@@ -2,8 +2,7 @@
 // reading, updates the MessageMemory, and measures the event loop's lag. It also ends the calls
 // that are left when the server stops. Any thread may call it.
 
-#ifndef FALTUNG_SERVER_RPC_SUPERVISOR_H_
-#define FALTUNG_SERVER_RPC_SUPERVISOR_H_
+#pragma once
 
 #include <absl/cleanup/cleanup.h>
 #include <absl/status/status.h>
@@ -92,5 +91,3 @@ class Supervisor {
 };
 
 }  // namespace faltung::rpc
-
-#endif  // FALTUNG_SERVER_RPC_SUPERVISOR_H_

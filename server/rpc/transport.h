@@ -1,7 +1,6 @@
 // gRPC's settings for the server's connections: their limits, flow control and keepalive.
 
-#ifndef FALTUNG_SERVER_RPC_TRANSPORT_H_
-#define FALTUNG_SERVER_RPC_TRANSPORT_H_
+#pragma once
 
 #include <grpcpp/server_builder.h>
 
@@ -21,5 +20,3 @@ void ConfigureTransport(const TransportOptions& options, const MessageMemory& me
                         grpc::ServerBuilder& builder);
 
 }  // namespace faltung::rpc
-
-#endif  // FALTUNG_SERVER_RPC_TRANSPORT_H_

@@ -1,8 +1,7 @@
 // gRPC carries some of our objects from one thread to another, under locks that ThreadSanitizer
 // cannot see. These two functions tell it about the hand-over, and do nothing in other builds.
 
-#ifndef FALTUNG_SERVER_RPC_TSAN_ANNOTATIONS_H_
-#define FALTUNG_SERVER_RPC_TSAN_ANNOTATIONS_H_
+#pragma once
 
 #ifdef __SANITIZE_THREAD__
 #include <sanitizer/tsan_interface.h>
@@ -23,5 +22,3 @@ inline void AnnotateTakeFromGrpc([[maybe_unused]] void* object) {
 }
 
 }  // namespace faltung::rpc
-
-#endif  // FALTUNG_SERVER_RPC_TSAN_ANNOTATIONS_H_

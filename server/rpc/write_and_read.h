@@ -8,8 +8,7 @@
 // operation to be a CompletionQueueTag. That is why this file uses a name from gRPC's internal
 // namespace.
 
-#ifndef FALTUNG_SERVER_RPC_WRITE_AND_READ_H_
-#define FALTUNG_SERVER_RPC_WRITE_AND_READ_H_
+#pragma once
 
 #include <grpc/grpc.h>
 #include <grpcpp/completion_queue.h>
@@ -43,5 +42,3 @@ class WriteAndRead final : private grpc::internal::CompletionQueueTag {
 };
 
 }  // namespace faltung::rpc
-
-#endif  // FALTUNG_SERVER_RPC_WRITE_AND_READ_H_

@@ -1,7 +1,6 @@
 // The StreamPort of a stream that has a Convolve call to itself.
 
-#ifndef FALTUNG_SERVER_SERVICES_CALL_PORT_H_
-#define FALTUNG_SERVER_SERVICES_CALL_PORT_H_
+#pragma once
 
 #include <cstdint>
 #include <optional>
@@ -36,5 +35,3 @@ class CallPort final : public handler::StreamPort {
 };
 
 }  // namespace faltung::services
-
-#endif  // FALTUNG_SERVER_SERVICES_CALL_PORT_H_

@@ -1,7 +1,6 @@
 // The handlers of faltung.v1.ConvolutionService. Both leave each stream to the StreamHandler.
 
-#ifndef FALTUNG_SERVER_SERVICES_CONVOLUTION_SERVICE_H_
-#define FALTUNG_SERVER_SERVICES_CONVOLUTION_SERVICE_H_
+#pragma once
 
 #include "server/base/task.h"
 #include "server/batch/batch.h"
@@ -22,5 +21,3 @@ class ConvolutionService {
 };
 
 }  // namespace faltung::services
-
-#endif  // FALTUNG_SERVER_SERVICES_CONVOLUTION_SERVICE_H_

@@ -1,7 +1,6 @@
 // The handlers of faltung.v1.FilterService. They do all their work on the pools.
 
-#ifndef FALTUNG_SERVER_SERVICES_FILTER_SERVICE_H_
-#define FALTUNG_SERVER_SERVICES_FILTER_SERVICE_H_
+#pragma once
 
 #include "server/base/task.h"
 #include "server/base/worker_pool.h"
@@ -33,5 +32,3 @@ class FilterService {
 };
 
 }  // namespace faltung::services
-
-#endif  // FALTUNG_SERVER_SERVICES_FILTER_SERVICE_H_

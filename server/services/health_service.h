@@ -1,8 +1,7 @@
 // The handlers of grpc.health.v1.Health. gRPC's own would bring more threads that poll the sockets,
 // and so take the streams' messages away from the event loop.
 
-#ifndef FALTUNG_SERVER_SERVICES_HEALTH_SERVICE_H_
-#define FALTUNG_SERVER_SERVICES_HEALTH_SERVICE_H_
+#pragma once
 
 #include <string>
 #include <utility>
@@ -31,5 +30,3 @@ class HealthService {
 };
 
 }  // namespace faltung::services
-
-#endif  // FALTUNG_SERVER_SERVICES_HEALTH_SERVICE_H_

@@ -1,8 +1,7 @@
 // The handler of grpc.reflection.v1alpha.ServerReflection. gRPC's own would parse messages of any
 // size, on a thread for each call, and outside all limits.
 
-#ifndef FALTUNG_SERVER_SERVICES_REFLECTION_SERVICE_H_
-#define FALTUNG_SERVER_SERVICES_REFLECTION_SERVICE_H_
+#pragma once
 
 #include <string>
 #include <utility>
@@ -25,5 +24,3 @@ class ReflectionService {
 };
 
 }  // namespace faltung::services
-
-#endif  // FALTUNG_SERVER_SERVICES_REFLECTION_SERVICE_H_

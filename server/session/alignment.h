@@ -1,7 +1,6 @@
 // How much delay a stream's `alignment` takes out of its output.
 
-#ifndef FALTUNG_SERVER_SESSION_ALIGNMENT_H_
-#define FALTUNG_SERVER_SESSION_ALIGNMENT_H_
+#pragma once
 
 #include <cstdint>
 #include <optional>
@@ -15,5 +14,3 @@ namespace faltung::session {
 std::optional<int64_t> FindDelay(const StreamConfig& config, const filter::LoadedFilter& filter);
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_ALIGNMENT_H_

@@ -1,7 +1,6 @@
 // A filter that has been fitted to one stream's channels and rate.
 
-#ifndef FALTUNG_SERVER_SESSION_BOUND_FILTER_H_
-#define FALTUNG_SERVER_SESSION_BOUND_FILTER_H_
+#pragma once
 
 #include <cstdint>
 #include <string_view>
@@ -33,5 +32,3 @@ Task<BoundFilter> BindFilter(filter::LoadedFilter loaded, const StreamConfig& co
                              const filter::FilterLimits& limits);
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_BOUND_FILTER_H_

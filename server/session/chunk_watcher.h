@@ -1,7 +1,6 @@
 // Finds out how a stream's input is chunked, and says when a new plan is worth considering.
 
-#ifndef FALTUNG_SERVER_SESSION_CHUNK_WATCHER_H_
-#define FALTUNG_SERVER_SESSION_CHUNK_WATCHER_H_
+#pragma once
 
 #include <cstdint>
 
@@ -41,5 +40,3 @@ class ChunkWatcher {
 };
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_CHUNK_WATCHER_H_

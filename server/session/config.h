@@ -1,8 +1,7 @@
 // What a stream is asked to do, and what it reports. The fields are those of the proto's messages
 // of the same names, with the defaults filled in.
 
-#ifndef FALTUNG_SERVER_SESSION_CONFIG_H_
-#define FALTUNG_SERVER_SESSION_CONFIG_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -109,5 +108,3 @@ absl::Status Check(const FilterSwitch& filter_switch, const StreamConfig& config
                    const StreamLimits& limits);
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_CONFIG_H_

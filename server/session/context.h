@@ -1,7 +1,6 @@
 // What streams need from the server around them. It outlives them and their background work.
 
-#ifndef FALTUNG_SERVER_SESSION_CONTEXT_H_
-#define FALTUNG_SERVER_SESSION_CONTEXT_H_
+#pragma once
 
 #include <functional>
 #include <memory>
@@ -30,5 +29,3 @@ struct Context {
 };
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_CONTEXT_H_

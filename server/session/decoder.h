@@ -1,7 +1,6 @@
 // The first stage of a stream: from chunks of bytes, cut anywhere, to checked frames.
 
-#ifndef FALTUNG_SERVER_SESSION_DECODER_H_
-#define FALTUNG_SERVER_SESSION_DECODER_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -53,5 +52,3 @@ class Decoder {
 };
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_DECODER_H_

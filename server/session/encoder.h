@@ -1,7 +1,6 @@
 // The last stage of a stream: from frames to bytes.
 
-#ifndef FALTUNG_SERVER_SESSION_ENCODER_H_
-#define FALTUNG_SERVER_SESSION_ENCODER_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -37,5 +36,3 @@ class Encoder {
 };
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_ENCODER_H_

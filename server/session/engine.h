@@ -8,8 +8,7 @@
 // Everything else is called between runs. One thread at a time. Making an engine and Queue are
 // tasks for a pool; nothing else waits.
 
-#ifndef FALTUNG_SERVER_SESSION_ENGINE_H_
-#define FALTUNG_SERVER_SESSION_ENGINE_H_
+#pragma once
 
 #include <algorithm>
 #include <cstdint>
@@ -72,5 +71,3 @@ class Engine {
 };
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_ENGINE_H_

@@ -1,8 +1,7 @@
 // The Engine for a stream with `framing`: the textbook processor, and which filter each segment
 // gets.
 
-#ifndef FALTUNG_SERVER_SESSION_FRAMED_ENGINE_H_
-#define FALTUNG_SERVER_SESSION_FRAMED_ENGINE_H_
+#pragma once
 
 #include <cstdint>
 #include <deque>
@@ -67,5 +66,3 @@ class FramedEngine final : public Engine<T> {
 };
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_FRAMED_ENGINE_H_

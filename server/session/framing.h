@@ -1,7 +1,6 @@
 // Checks a Framing and fills in what it leaves open. Every refusal names values that would do.
 
-#ifndef FALTUNG_SERVER_SESSION_FRAMING_H_
-#define FALTUNG_SERVER_SESSION_FRAMING_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -30,5 +29,3 @@ absl::StatusOr<int64_t> ChooseFftSize(const Framing& framing, int64_t hop, int64
                                       const StreamLimits& limits);
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_FRAMING_H_

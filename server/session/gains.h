@@ -1,7 +1,6 @@
 // The stage of a stream that applies wet_gain and dry_gain.
 
-#ifndef FALTUNG_SERVER_SESSION_GAINS_H_
-#define FALTUNG_SERVER_SESSION_GAINS_H_
+#pragma once
 
 #include <cstdint>
 
@@ -35,5 +34,3 @@ class Gains {
 };
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_GAINS_H_

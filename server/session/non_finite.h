@@ -1,7 +1,6 @@
 // Finds the sample to blame once a vector check has failed.
 
-#ifndef FALTUNG_SERVER_SESSION_NON_FINITE_H_
-#define FALTUNG_SERVER_SESSION_NON_FINITE_H_
+#pragma once
 
 #include <cmath>
 #include <cstdint>
@@ -29,5 +28,3 @@ SampleAt FindNonFinite(const dsp::Planar<T>& frames) {
 }
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_NON_FINITE_H_

@@ -1,7 +1,6 @@
 // The default Engine: a Voice, which answers every frame at once, and a second one during a fade.
 
-#ifndef FALTUNG_SERVER_SESSION_PARTITIONED_ENGINE_H_
-#define FALTUNG_SERVER_SESSION_PARTITIONED_ENGINE_H_
+#pragma once
 
 #include <cstdint>
 #include <memory>
@@ -67,5 +66,3 @@ class PartitionedEngine final : public Engine<T> {
 };
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_PARTITIONED_ENGINE_H_

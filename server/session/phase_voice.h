@@ -2,8 +2,7 @@
 // channels and its channels gathered into the output. It is a part of PolyphaseEngine, and its
 // methods mean what Engine's do. One thread at a time.
 
-#ifndef FALTUNG_SERVER_SESSION_PHASE_VOICE_H_
-#define FALTUNG_SERVER_SESSION_PHASE_VOICE_H_
+#pragma once
 
 #include <cstdint>
 #include <memory>
@@ -70,5 +69,3 @@ class PhaseVoice {
 };
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_PHASE_VOICE_H_

@@ -2,8 +2,7 @@
 // never multiplies by the zeros of upsampling. Short branches are dot products with the history,
 // and long ones go through a PhaseVoice.
 
-#ifndef FALTUNG_SERVER_SESSION_POLYPHASE_ENGINE_H_
-#define FALTUNG_SERVER_SESSION_POLYPHASE_ENGINE_H_
+#pragma once
 
 #include <cstdint>
 #include <memory>
@@ -55,5 +54,3 @@ class PolyphaseEngine final : public Engine<T> {
 };
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_POLYPHASE_ENGINE_H_

@@ -5,8 +5,7 @@
 // tasks for a pool, and is_heavy() says when Work should be kept off a thread that serves other
 // streams. In steady state Push and Work neither allocate nor lock.
 
-#ifndef FALTUNG_SERVER_SESSION_STREAM_H_
-#define FALTUNG_SERVER_SESSION_STREAM_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -67,5 +66,3 @@ class Stream {
 };
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_STREAM_H_

@@ -2,8 +2,7 @@
 // convolution are sent. With down_factor the engine makes only some of those frames, and the output
 // is counted in the frames that it makes.
 
-#ifndef FALTUNG_SERVER_SESSION_TRIM_H_
-#define FALTUNG_SERVER_SESSION_TRIM_H_
+#pragma once
 
 #include <algorithm>
 #include <cstdint>
@@ -67,5 +66,3 @@ class Trim {
 };
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_TRIM_H_

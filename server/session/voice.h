@@ -2,8 +2,7 @@
 // without a pause: a successor is built in the background, catches up with the history a little on
 // every run, and then takes over. One thread at a time.
 
-#ifndef FALTUNG_SERVER_SESSION_VOICE_H_
-#define FALTUNG_SERVER_SESSION_VOICE_H_
+#pragma once
 
 #include <cstdint>
 #include <memory>
@@ -95,5 +94,3 @@ class Voice {
 };
 
 }  // namespace faltung::session
-
-#endif  // FALTUNG_SERVER_SESSION_VOICE_H_

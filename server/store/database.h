@@ -3,8 +3,7 @@
 // Statements are in the SQL that SQLite and PostgreSQL share. They name their parameters $1, $2 and
 // so on, in that order of first use.
 
-#ifndef FALTUNG_SERVER_STORE_DATABASE_H_
-#define FALTUNG_SERVER_STORE_DATABASE_H_
+#pragma once
 
 #include <absl/functional/function_ref.h>
 #include <absl/status/statusor.h>
@@ -94,5 +93,3 @@ inline absl::Status CheckFormatVersion(int64_t version) {
 }
 
 }  // namespace faltung::store
-
-#endif  // FALTUNG_SERVER_STORE_DATABASE_H_

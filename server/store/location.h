@@ -1,7 +1,6 @@
 // From the value of --store to a database.
 
-#ifndef FALTUNG_SERVER_STORE_LOCATION_H_
-#define FALTUNG_SERVER_STORE_LOCATION_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -24,5 +23,3 @@ absl::StatusOr<OpenedDatabase> OpenDatabase(const std::string& location);
 absl::StatusOr<OpenedDatabase> OpenMemoryDatabase();
 
 }  // namespace faltung::store
-
-#endif  // FALTUNG_SERVER_STORE_LOCATION_H_

@@ -1,8 +1,7 @@
 // A Database in PostgreSQL, which any number of servers can share. While it is down, calls fail
 // with UNAVAILABLE within ten seconds, and the first call after its return connects again.
 
-#ifndef FALTUNG_SERVER_STORE_POSTGRES_H_
-#define FALTUNG_SERVER_STORE_POSTGRES_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -21,5 +20,3 @@ absl::StatusOr<std::unique_ptr<Database>> OpenPostgres(const std::string& url);
 absl::StatusOr<std::string> DescribePostgres(const std::string& url);
 
 }  // namespace faltung::store
-
-#endif  // FALTUNG_SERVER_STORE_POSTGRES_H_

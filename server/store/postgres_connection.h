@@ -1,8 +1,7 @@
 // A thin layer over libpq: ownership, bound parameters, statuses, and a limit on every wait. A
 // connection belongs to one thread at a time.
 
-#ifndef FALTUNG_SERVER_STORE_POSTGRES_CONNECTION_H_
-#define FALTUNG_SERVER_STORE_POSTGRES_CONNECTION_H_
+#pragma once
 
 #include <chrono>
 #include <memory>
@@ -52,5 +51,3 @@ class PostgresConnection final : public Statements {
 };
 
 }  // namespace faltung::store
-
-#endif  // FALTUNG_SERVER_STORE_POSTGRES_CONNECTION_H_

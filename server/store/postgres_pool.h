@@ -1,8 +1,7 @@
 // The connections to a PostgreSQL primary. It keeps as many as have been in use at once, and
 // replaces those that are lost. Any thread may call it.
 
-#ifndef FALTUNG_SERVER_STORE_POSTGRES_POOL_H_
-#define FALTUNG_SERVER_STORE_POSTGRES_POOL_H_
+#pragma once
 
 #include <absl/functional/function_ref.h>
 #include <absl/status/statusor.h>
@@ -48,5 +47,3 @@ class PostgresPool {
 };
 
 }  // namespace faltung::store
-
-#endif  // FALTUNG_SERVER_STORE_POSTGRES_POOL_H_

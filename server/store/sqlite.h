@@ -1,7 +1,6 @@
 // A Database in one SQLite file.
 
-#ifndef FALTUNG_SERVER_STORE_SQLITE_H_
-#define FALTUNG_SERVER_STORE_SQLITE_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -21,5 +20,3 @@ absl::StatusOr<std::unique_ptr<Database>> OpenSqlite(const std::filesystem::path
 absl::StatusOr<std::unique_ptr<Database>> OpenSqliteInMemory();
 
 }  // namespace faltung::store
-
-#endif  // FALTUNG_SERVER_STORE_SQLITE_H_

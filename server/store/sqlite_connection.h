@@ -1,8 +1,7 @@
 // A thin layer over SQLite's C API: ownership, bound parameters and statuses. A connection belongs
 // to one thread at a time.
 
-#ifndef FALTUNG_SERVER_STORE_SQLITE_CONNECTION_H_
-#define FALTUNG_SERVER_STORE_SQLITE_CONNECTION_H_
+#pragma once
 
 #include <map>
 #include <memory>
@@ -47,5 +46,3 @@ class SqliteConnection final : public Statements {
 };
 
 }  // namespace faltung::store
-
-#endif  // FALTUNG_SERVER_STORE_SQLITE_CONNECTION_H_

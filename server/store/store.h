@@ -4,8 +4,7 @@
 // Any coroutine on a pool may call it. At most four reads and one write use the database at a time,
 // each of which blocks its thread. The others wait without one.
 
-#ifndef FALTUNG_SERVER_STORE_STORE_H_
-#define FALTUNG_SERVER_STORE_STORE_H_
+#pragma once
 
 #include <absl/functional/function_ref.h>
 
@@ -100,5 +99,3 @@ class Store {
 };
 
 }  // namespace faltung::store
-
-#endif  // FALTUNG_SERVER_STORE_STORE_H_

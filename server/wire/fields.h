@@ -1,8 +1,7 @@
 // Walks over the fields of a serialized protobuf message, without copying it or parsing it into
 // memory. The message may lie in several pieces, as gRPC has received it.
 
-#ifndef FALTUNG_SERVER_WIRE_FIELDS_H_
-#define FALTUNG_SERVER_WIRE_FIELDS_H_
+#pragma once
 
 #include <absl/container/inlined_vector.h>
 #include <google/protobuf/descriptor.h>
@@ -74,5 +73,3 @@ std::optional<int64_t> CountUnknownBytes(ByteRange message,
                                          const google::protobuf::Descriptor& type);
 
 }  // namespace faltung::wire
-
-#endif  // FALTUNG_SERVER_WIRE_FIELDS_H_

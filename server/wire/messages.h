@@ -1,7 +1,6 @@
 // Between gRPC's raw bytes and whole protobuf messages.
 
-#ifndef FALTUNG_SERVER_WIRE_MESSAGES_H_
-#define FALTUNG_SERVER_WIRE_MESSAGES_H_
+#pragma once
 
 #include <absl/status/status.h>
 #include <google/protobuf/message.h>
@@ -34,5 +33,3 @@ grpc::ByteBuffer Serialize(const google::protobuf::Message& message, Reservation
 inline uint8_t* WritableBytes(grpc::Slice& slice) { return const_cast<uint8_t*>(slice.begin()); }
 
 }  // namespace faltung::wire
-
-#endif  // FALTUNG_SERVER_WIRE_MESSAGES_H_

@@ -1,7 +1,6 @@
 // Between the proto's messages and the server's own types.
 
-#ifndef FALTUNG_SERVER_WIRE_PROTO_CONVERSION_H_
-#define FALTUNG_SERVER_WIRE_PROTO_CONVERSION_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -27,5 +26,3 @@ v1::ConvolveResponse ToProto(const session::StreamInfo& info);
 v1::ConvolveResponse ToProto(const session::StreamSummary& summary);
 
 }  // namespace faltung::wire
-
-#endif  // FALTUNG_SERVER_WIRE_PROTO_CONVERSION_H_

@@ -2,8 +2,7 @@
 // them, and the other requests are parsed only on demand. So a message with millions of requests
 // takes no more memory than its bytes.
 
-#ifndef FALTUNG_SERVER_WIRE_REQUEST_H_
-#define FALTUNG_SERVER_WIRE_REQUEST_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -79,5 +78,3 @@ class BatchReader {
 };
 
 }  // namespace faltung::wire
-
-#endif  // FALTUNG_SERVER_WIRE_REQUEST_H_

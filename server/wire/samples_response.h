@@ -1,7 +1,6 @@
 // A response whose samples are written in place, which saves copying them into a protobuf string.
 
-#ifndef FALTUNG_SERVER_WIRE_SAMPLES_RESPONSE_H_
-#define FALTUNG_SERVER_WIRE_SAMPLES_RESPONSE_H_
+#pragma once
 
 #include <grpcpp/support/slice.h>
 
@@ -33,5 +32,3 @@ class SamplesResponse {
 };
 
 }  // namespace faltung::wire
-
-#endif  // FALTUNG_SERVER_WIRE_SAMPLES_RESPONSE_H_

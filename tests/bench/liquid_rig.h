@@ -1,8 +1,7 @@
 // liquid-dsp's rate changers, behind the interface of StreamRig. Each takes a pair of channels as
 // complex samples with real taps, which is how it handles I/Q, and its cheapest way for stereo.
 
-#ifndef FALTUNG_TESTS_BENCH_LIQUID_RIG_H_
-#define FALTUNG_TESTS_BENCH_LIQUID_RIG_H_
+#pragma once
 
 // liquid.h uses std::complex if that has been included.
 // clang-format off
@@ -62,5 +61,3 @@ class LiquidRig {
 };
 
 }  // namespace faltung::testing
-
-#endif  // FALTUNG_TESTS_BENCH_LIQUID_RIG_H_

@@ -1,8 +1,7 @@
 // One float stream on a filter of noise, fed from memory: what a server does for a chunk, less
 // gRPC.
 
-#ifndef FALTUNG_TESTS_BENCH_STREAM_RIG_H_
-#define FALTUNG_TESTS_BENCH_STREAM_RIG_H_
+#pragma once
 
 #include <array>
 #include <cmath>
@@ -59,5 +58,3 @@ class StreamRig {
 };
 
 }  // namespace faltung::testing
-
-#endif  // FALTUNG_TESTS_BENCH_STREAM_RIG_H_

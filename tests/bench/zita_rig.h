@@ -1,7 +1,6 @@
 // zita-convolver as a peer: mono, with no latency, and waiting for its own threads.
 
-#ifndef FALTUNG_TESTS_BENCH_ZITA_RIG_H_
-#define FALTUNG_TESTS_BENCH_ZITA_RIG_H_
+#pragma once
 
 #include <sched.h>
 #include <zita-convolver.h>
@@ -83,5 +82,3 @@ class ZitaRig {
 };
 
 }  // namespace faltung::testing
-
-#endif  // FALTUNG_TESTS_BENCH_ZITA_RIG_H_

@@ -1,7 +1,6 @@
 // What a fuzz target defines. libFuzzer runs it for scripts/fuzz, and seeded_test.cc for the tests.
 
-#ifndef FALTUNG_TESTS_FUZZ_TARGET_H_
-#define FALTUNG_TESTS_FUZZ_TARGET_H_
+#pragma once
 
 #include <cstddef>
 #include <cstdint>
@@ -24,5 +23,3 @@ inline void Require(bool holds, const char* property) {
 }
 
 }  // namespace faltung::fuzz
-
-#endif  // FALTUNG_TESTS_FUZZ_TARGET_H_

@@ -1,7 +1,6 @@
 // A StreamHarness whose filters are in a real store, for tests of the catalog and of whole servers.
 
-#ifndef FALTUNG_TESTS_SUPPORT_CATALOG_HARNESS_H_
-#define FALTUNG_TESTS_SUPPORT_CATALOG_HARNESS_H_
+#pragma once
 
 #include <string>
 #include <utility>
@@ -33,5 +32,3 @@ class CatalogHarness : public StreamHarness {
 };
 
 }  // namespace faltung::testing
-
-#endif  // FALTUNG_TESTS_SUPPORT_CATALOG_HARNESS_H_

@@ -1,7 +1,6 @@
 // A fixture that runs its tests once for each instruction set that this machine has.
 
-#ifndef FALTUNG_TESTS_SUPPORT_EVERY_TARGET_H_
-#define FALTUNG_TESTS_SUPPORT_EVERY_TARGET_H_
+#pragma once
 
 #include <gtest/gtest.h>
 #include <hwy/targets.h>
@@ -29,5 +28,3 @@ class EveryTarget : public ::testing::TestWithParam<int64_t> {
 #define FALTUNG_ON_EVERY_TARGET(fixture)                                                        \
   INSTANTIATE_TEST_SUITE_P(, fixture, ::testing::ValuesIn(::faltung::testing::UsableTargets()), \
                            [](const auto& target) { return hwy::TargetName(target.param); })
-
-#endif  // FALTUNG_TESTS_SUPPORT_EVERY_TARGET_H_

@@ -1,7 +1,6 @@
 // A Strand with no event loop: the test says when a posted coroutine goes on.
 
-#ifndef FALTUNG_TESTS_SUPPORT_MANUAL_STRAND_H_
-#define FALTUNG_TESTS_SUPPORT_MANUAL_STRAND_H_
+#pragma once
 
 #include <coroutine>
 #include <optional>
@@ -38,5 +37,3 @@ Detached Start(Task<T> task, std::optional<typename Task<T>::Result>& result) {
 }
 
 }  // namespace faltung::testing
-
-#endif  // FALTUNG_TESTS_SUPPORT_MANUAL_STRAND_H_

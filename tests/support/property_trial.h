@@ -1,8 +1,7 @@
 // A stream with a random combination of all options, input and switches, and the check of what it
 // gives against the model. The property tests run it in process, and through each RPC.
 
-#ifndef FALTUNG_TESTS_SUPPORT_PROPERTY_TRIAL_H_
-#define FALTUNG_TESTS_SUPPORT_PROPERTY_TRIAL_H_
+#pragma once
 
 #include <cstdint>
 #include <optional>
@@ -52,5 +51,3 @@ class Trial {
 };
 
 }  // namespace faltung::testing
-
-#endif  // FALTUNG_TESTS_SUPPORT_PROPERTY_TRIAL_H_

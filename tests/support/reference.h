@@ -1,7 +1,6 @@
 // Independent answers, and the means to compare with them. Signals are interleaved doubles.
 
-#ifndef FALTUNG_TESTS_SUPPORT_REFERENCE_H_
-#define FALTUNG_TESTS_SUPPORT_REFERENCE_H_
+#pragma once
 
 #include <cstdint>
 #include <random>
@@ -59,5 +58,3 @@ double ErrorDb(const Signal& actual, const Signal& expected);
 double GainDb(const Signal& taps, double frequency);
 
 }  // namespace faltung::testing
-
-#endif  // FALTUNG_TESTS_SUPPORT_REFERENCE_H_

@@ -1,7 +1,6 @@
 // Expectations about absl::Status and absl::StatusOr.
 
-#ifndef FALTUNG_TESTS_SUPPORT_STATUS_MATCHERS_H_
-#define FALTUNG_TESTS_SUPPORT_STATUS_MATCHERS_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 #include <gtest/gtest.h>
@@ -51,5 +50,3 @@ template <typename Result>
 }
 
 }  // namespace faltung::testing
-
-#endif  // FALTUNG_TESTS_SUPPORT_STATUS_MATCHERS_H_

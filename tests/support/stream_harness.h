@@ -1,7 +1,6 @@
 // Runs streams without gRPC or a database.
 
-#ifndef FALTUNG_TESTS_SUPPORT_STREAM_HARNESS_H_
-#define FALTUNG_TESTS_SUPPORT_STREAM_HARNESS_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -103,5 +102,3 @@ class StreamHarness {
 };
 
 }  // namespace faltung::testing
-
-#endif  // FALTUNG_TESTS_SUPPORT_STREAM_HARNESS_H_

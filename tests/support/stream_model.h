@@ -1,8 +1,7 @@
 // What a stream must give, computed from the proto's comments in the plainest way: whole signals,
 // direct convolution, no chunks.
 
-#ifndef FALTUNG_TESTS_SUPPORT_STREAM_MODEL_H_
-#define FALTUNG_TESTS_SUPPORT_STREAM_MODEL_H_
+#pragma once
 
 #include <cstdint>
 #include <optional>
@@ -40,5 +39,3 @@ ModelOutput RunModel(const session::StreamConfig& config, const std::vector<Mode
                      const Signal& input);
 
 }  // namespace faltung::testing
-
-#endif  // FALTUNG_TESTS_SUPPORT_STREAM_MODEL_H_

@@ -1,7 +1,6 @@
 // The expectations of status_matchers.h, for tasks. They run the task on the calling thread.
 
-#ifndef FALTUNG_TESTS_SUPPORT_TASK_MATCHERS_H_
-#define FALTUNG_TESTS_SUPPORT_TASK_MATCHERS_H_
+#pragma once
 
 #include <initializer_list>
 #include <string_view>
@@ -29,5 +28,3 @@ template <typename T>
 }
 
 }  // namespace faltung::testing
-
-#endif  // FALTUNG_TESTS_SUPPORT_TASK_MATCHERS_H_

@@ -1,7 +1,6 @@
 // A folder that is removed with all that it holds.
 
-#ifndef FALTUNG_TESTS_SUPPORT_TEMPORARY_FOLDER_H_
-#define FALTUNG_TESTS_SUPPORT_TEMPORARY_FOLDER_H_
+#pragma once
 
 #include <cstdlib>
 #include <filesystem>
@@ -29,5 +28,3 @@ class TemporaryFolder {
 };
 
 }  // namespace faltung::testing
-
-#endif  // FALTUNG_TESTS_SUPPORT_TEMPORARY_FOLDER_H_

@@ -1,7 +1,6 @@
 // Makes files, pipes and tar archives from bytes that a test has built.
 
-#ifndef FALTUNG_TESTS_SUPPORT_TEST_BYTES_H_
-#define FALTUNG_TESTS_SUPPORT_TEST_BYTES_H_
+#pragma once
 
 #include <fmt/format.h>
 #include <sys/mman.h>
@@ -51,5 +50,3 @@ inline std::string TarEntry(const std::string& name, std::string content, char t
 }
 
 }  // namespace faltung::testing
-
-#endif  // FALTUNG_TESTS_SUPPORT_TEST_BYTES_H_

@@ -1,7 +1,6 @@
 // An empty database of either kind, for one test.
 
-#ifndef FALTUNG_TESTS_SUPPORT_TEST_DATABASE_H_
-#define FALTUNG_TESTS_SUPPORT_TEST_DATABASE_H_
+#pragma once
 
 #include <array>
 #include <cstdio>
@@ -79,5 +78,3 @@ class TestDatabase {
 };
 
 }  // namespace faltung::testing
-
-#endif  // FALTUNG_TESTS_SUPPORT_TEST_DATABASE_H_

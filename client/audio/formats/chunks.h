@@ -1,8 +1,7 @@
 // The containers that are a list of named chunks, one of which holds the samples: WAV in its forms,
 // Wave64, AIFF and CAF. AU has no chunks, but a header that says the same things.
 
-#ifndef FALTUNG_CLIENT_AUDIO_FORMATS_CHUNKS_H_
-#define FALTUNG_CLIENT_AUDIO_FORMATS_CHUNKS_H_
+#pragma once
 
 #include <cstdint>
 #include <optional>
@@ -78,5 +77,3 @@ inline constexpr int kWavExtensible = 0xfffe;
 int WavCodecOf(const SampleHeader& header);
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_FORMATS_CHUNKS_H_

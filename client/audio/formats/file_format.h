@@ -1,8 +1,7 @@
 // Tells a file's format from its first bytes, in the same way for files and pipes. Names and
 // extensions play no part.
 
-#ifndef FALTUNG_CLIENT_AUDIO_FORMATS_FILE_FORMAT_H_
-#define FALTUNG_CLIENT_AUDIO_FORMATS_FILE_FORMAT_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -69,5 +68,3 @@ absl::Status CannotDecode(const std::string& name, const FileFormat& format,
                           std::string_view reason);
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_FORMATS_FILE_FORMAT_H_

@@ -1,8 +1,7 @@
 // Recognises the formats that have no header, but are a run of frames that each start with a sync
 // word and state their size. One such frame means little, since raw samples often look like one.
 
-#ifndef FALTUNG_CLIENT_AUDIO_FORMATS_FRAME_SYNC_H_
-#define FALTUNG_CLIENT_AUDIO_FORMATS_FRAME_SYNC_H_
+#pragma once
 
 #include <cstddef>
 #include <optional>
@@ -46,5 +45,3 @@ bool HasMpegFramesSoon(std::string_view bytes);
 size_t Id3TagBytes(Lookahead& bytes, size_t offset);
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_FORMATS_FRAME_SYNC_H_

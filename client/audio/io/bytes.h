@@ -1,7 +1,6 @@
 // Reads and writes the fields of binary headers.
 
-#ifndef FALTUNG_CLIENT_AUDIO_IO_BYTES_H_
-#define FALTUNG_CLIENT_AUDIO_IO_BYTES_H_
+#pragma once
 
 #include <algorithm>
 #include <cstddef>
@@ -63,5 +62,3 @@ inline bool StartsLike(std::string_view bytes, std::string_view pattern) {
 }
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_IO_BYTES_H_

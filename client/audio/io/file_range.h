@@ -2,8 +2,7 @@
 // looks like a whole file. Those libraries lose some errors of the system, so status() keeps the
 // first one. The descriptor must outlive the range. One thread at a time.
 
-#ifndef FALTUNG_CLIENT_AUDIO_IO_FILE_RANGE_H_
-#define FALTUNG_CLIENT_AUDIO_IO_FILE_RANGE_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -62,5 +61,3 @@ class FileRange {
 };
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_IO_FILE_RANGE_H_

@@ -2,8 +2,7 @@
 // no further than an answer needs, so that a live pipe is not held up. A read error looks like the
 // end of the file, and is kept in status().
 
-#ifndef FALTUNG_CLIENT_AUDIO_IO_LOOKAHEAD_H_
-#define FALTUNG_CLIENT_AUDIO_IO_LOOKAHEAD_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -55,5 +54,3 @@ class Lookahead {
 };
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_IO_LOOKAHEAD_H_

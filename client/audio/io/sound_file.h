@@ -1,7 +1,6 @@
 // Opens a range of a file with libsndfile, to read or to write.
 
-#ifndef FALTUNG_CLIENT_AUDIO_IO_SOUND_FILE_H_
-#define FALTUNG_CLIENT_AUDIO_IO_SOUND_FILE_H_
+#pragma once
 
 #include <sndfile.h>
 
@@ -33,5 +32,3 @@ inline SoundFile OpenSoundFile(FileRange& range, int mode, SF_INFO& info) {
 }
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_IO_SOUND_FILE_H_

@@ -1,7 +1,6 @@
 // How each container says which channel is for which speaker, and the orders that they use.
 
-#ifndef FALTUNG_CLIENT_AUDIO_METADATA_CHANNEL_LAYOUT_H_
-#define FALTUNG_CLIENT_AUDIO_METADATA_CHANNEL_LAYOUT_H_
+#pragma once
 
 #include <cstddef>
 #include <span>
@@ -37,5 +36,3 @@ std::span<const std::byte> Reorder(std::span<const std::byte> frames, int sample
                                    std::vector<std::byte>& buffer);
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_METADATA_CHANNEL_LAYOUT_H_

@@ -1,7 +1,6 @@
 // Metadata in the chunks of WAV, Wave64, AIFF and CAF, and in the header of an AU.
 
-#ifndef FALTUNG_CLIENT_AUDIO_METADATA_CHUNK_METADATA_H_
-#define FALTUNG_CLIENT_AUDIO_METADATA_CHUNK_METADATA_H_
+#pragma once
 
 #include <string_view>
 #include <vector>
@@ -23,5 +22,3 @@ void ReadChunk(Lookahead& bytes, const ChunkPlace& chunk, const ChunkSyntax& syn
 std::vector<NativeChunk> MakeChunks(const Metadata& metadata, Container container, Losses& losses);
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_METADATA_CHUNK_METADATA_H_

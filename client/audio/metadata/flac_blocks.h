@@ -1,7 +1,6 @@
 // The metadata blocks at the start of a FLAC file.
 
-#ifndef FALTUNG_CLIENT_AUDIO_METADATA_FLAC_BLOCKS_H_
-#define FALTUNG_CLIENT_AUDIO_METADATA_FLAC_BLOCKS_H_
+#pragma once
 
 #include <cstdint>
 
@@ -17,5 +16,3 @@ int64_t ReadFlacBlocks(FileRange& range, Metadata& metadata);
 void WriteFlacBlocks(const Metadata& metadata, FileRange& file, Losses& losses);
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_METADATA_FLAC_BLOCKS_H_

@@ -1,7 +1,6 @@
 // What an audio file holds beside its samples, in a form that belongs to no one container.
 
-#ifndef FALTUNG_CLIENT_AUDIO_METADATA_METADATA_H_
-#define FALTUNG_CLIENT_AUDIO_METADATA_METADATA_H_
+#pragma once
 
 #include <cstdint>
 #include <map>
@@ -82,5 +81,3 @@ struct Metadata {
 using Losses = std::vector<std::string>;
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_METADATA_METADATA_H_

@@ -3,8 +3,7 @@
 // A file may have several kinds of tag. ID3v2 and Vorbis comments overrule what was read before
 // them, and the others only fill gaps.
 
-#ifndef FALTUNG_CLIENT_AUDIO_METADATA_TAGS_H_
-#define FALTUNG_CLIENT_AUDIO_METADATA_TAGS_H_
+#pragma once
 
 #include <string>
 #include <string_view>
@@ -31,5 +30,3 @@ void WriteOggTags(const Metadata& metadata, FileRange& file, Container codec, Lo
 Tags WithCommonNames(Tags tags);
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_METADATA_TAGS_H_

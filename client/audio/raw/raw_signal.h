@@ -1,8 +1,7 @@
 // Describes samples that lie in a file as plain numbers: raw input, what radio receivers write, and
 // the samples of most WAV files. I and Q count as two channels.
 
-#ifndef FALTUNG_CLIENT_AUDIO_RAW_RAW_SIGNAL_H_
-#define FALTUNG_CLIENT_AUDIO_RAW_RAW_SIGNAL_H_
+#pragma once
 
 #include <cstddef>
 #include <cstdint>
@@ -58,5 +57,3 @@ struct RawSignal {
 };
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_RAW_RAW_SIGNAL_H_

@@ -2,8 +2,7 @@
 // NAME.sigmf-meta. A tar archive may hold the two. The JSON travels to an output as a chunk of the
 // Metadata.
 
-#ifndef FALTUNG_CLIENT_AUDIO_RAW_SIGMF_H_
-#define FALTUNG_CLIENT_AUDIO_RAW_SIGMF_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -41,5 +40,3 @@ std::string DescribeAsSigmf(const AudioFormat& audio, int64_t frame_count,
                             const Metadata& metadata);
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_RAW_SIGMF_H_

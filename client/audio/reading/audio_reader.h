@@ -4,8 +4,7 @@
 // to its end first. Files that were joined end to end are read as one. Channels come in WAV's
 // order.
 
-#ifndef FALTUNG_CLIENT_AUDIO_READING_AUDIO_READER_H_
-#define FALTUNG_CLIENT_AUDIO_READING_AUDIO_READER_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -78,5 +77,3 @@ class AudioReader {
 };
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_READING_AUDIO_READER_H_

@@ -3,8 +3,7 @@
 // The size in the header is not trusted. It may be a placeholder, or too small because the recorder
 // crashed or the size wrapped at 4 GiB. Then the samples reach to the next chunk, tag or file.
 
-#ifndef FALTUNG_CLIENT_AUDIO_READING_DATA_CHUNK_H_
-#define FALTUNG_CLIENT_AUDIO_READING_DATA_CHUNK_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -52,5 +51,3 @@ class DataChunk {
 };
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_READING_DATA_CHUNK_H_

@@ -2,8 +2,7 @@
 // unless several files were joined end to end. After a part's last frame, the input stands at the
 // start of the next part.
 
-#ifndef FALTUNG_CLIENT_AUDIO_READING_DECODER_H_
-#define FALTUNG_CLIENT_AUDIO_READING_DECODER_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -78,5 +77,3 @@ DecoderOr OpenWithLibsndfile(FileRange range, Precision precision, Part& part);
 DecoderOr OpenMpeg(FileRange range, Part& part, int64_t& used_bytes);
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_READING_DECODER_H_

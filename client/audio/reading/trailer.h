@@ -1,7 +1,6 @@
 // What may follow the samples of a file: chunks, tags, padding, and then another whole file.
 
-#ifndef FALTUNG_CLIENT_AUDIO_READING_TRAILER_H_
-#define FALTUNG_CLIENT_AUDIO_READING_TRAILER_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -35,5 +34,3 @@ bool IsCertainEnd(Lookahead& bytes);
 absl::Status ReadTrailer(InputFile& file, const ChunkSyntax& syntax, Part& part);
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_READING_TRAILER_H_

@@ -1,8 +1,7 @@
 // Turns floating-point samples into those of a file, and measures their peak. The client does this,
 // and not the server, because only the level before clipping says which gain would avoid it.
 
-#ifndef FALTUNG_CLIENT_AUDIO_SAMPLES_QUANTIZER_H_
-#define FALTUNG_CLIENT_AUDIO_SAMPLES_QUANTIZER_H_
+#pragma once
 
 #include <cstddef>
 #include <cstdint>
@@ -59,5 +58,3 @@ class Quantizer {
 };
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_SAMPLES_QUANTIZER_H_

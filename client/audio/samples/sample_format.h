@@ -1,7 +1,6 @@
 // The five ways in which files and streams hold a sample, all little-endian.
 
-#ifndef FALTUNG_CLIENT_AUDIO_SAMPLES_SAMPLE_FORMAT_H_
-#define FALTUNG_CLIENT_AUDIO_SAMPLES_SAMPLE_FORMAT_H_
+#pragma once
 
 #include <cstddef>
 #include <cstdint>
@@ -36,5 +35,3 @@ struct AudioFormat {
 };
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_SAMPLES_SAMPLE_FORMAT_H_

@@ -1,8 +1,7 @@
 // Writes audio to a file, in the container that its extension names, or to a pipe. Nothing is held
 // back from a pipe, and a file appears only on Finish. One thread at a time.
 
-#ifndef FALTUNG_CLIENT_AUDIO_WRITING_AUDIO_WRITER_H_
-#define FALTUNG_CLIENT_AUDIO_WRITING_AUDIO_WRITER_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -94,5 +93,3 @@ std::unique_ptr<AudioWriter> NewWavWriter();        // For WAV, RF64 and Wave64.
 std::unique_ptr<AudioWriter> NewSoundFileWriter();  // For all others. It cannot write to a pipe.
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_WRITING_AUDIO_WRITER_H_

@@ -1,7 +1,6 @@
 // Makes the header of a WAV, an RF64 or a Wave64, in a form that no common program warns of.
 
-#ifndef FALTUNG_CLIENT_AUDIO_WRITING_WAV_HEADER_H_
-#define FALTUNG_CLIENT_AUDIO_WRITING_WAV_HEADER_H_
+#pragma once
 
 #include <cstdint>
 #include <optional>
@@ -37,5 +36,3 @@ struct WavHeader {
 };
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_CLIENT_AUDIO_WRITING_WAV_HEADER_H_

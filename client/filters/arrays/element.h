@@ -1,7 +1,6 @@
 // Turns the elements of a binary array into the numbers of a table.
 
-#ifndef FALTUNG_CLIENT_FILTERS_ARRAYS_ELEMENT_H_
-#define FALTUNG_CLIENT_FILTERS_ARRAYS_ELEMENT_H_
+#pragma once
 
 #include <cstdint>
 #include <span>
@@ -25,5 +24,3 @@ double ReadElement(std::string_view bytes, const ElementType& type);
 void FromColumnMajor(std::span<const int64_t> shape, TapTable& table);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_ARRAYS_ELEMENT_H_

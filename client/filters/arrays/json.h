@@ -1,8 +1,7 @@
 // Reads a filter from JSON that has objects. A bare array is a list in brackets like any other, and
 // is left to the text reader.
 
-#ifndef FALTUNG_CLIENT_FILTERS_ARRAYS_JSON_H_
-#define FALTUNG_CLIENT_FILTERS_ARRAYS_JSON_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -22,5 +21,3 @@ bool IsJsonWithObjects(std::string_view start);
 absl::StatusOr<FilterData> ReadJson(LineReader& lines, const FilterFileOptions& options);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_ARRAYS_JSON_H_

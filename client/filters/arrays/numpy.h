@@ -1,7 +1,6 @@
 // Reads a filter from NumPy's files.
 
-#ifndef FALTUNG_CLIENT_FILTERS_ARRAYS_NUMPY_H_
-#define FALTUNG_CLIENT_FILTERS_ARRAYS_NUMPY_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -18,5 +17,3 @@ absl::StatusOr<FilterData> ReadNpy(InputFile& file, const FilterFileOptions& opt
 absl::StatusOr<FilterData> ReadNpz(InputFile& file, const FilterFileOptions& options);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_ARRAYS_NUMPY_H_

@@ -1,8 +1,7 @@
 // Finds the taps and their rate among the named arrays of a .mat, .npz or JSON file. A reader only
 // lists what the file holds; nothing large is unpacked until it is chosen and fits the limits.
 
-#ifndef FALTUNG_CLIENT_FILTERS_ARRAYS_VARIABLES_H_
-#define FALTUNG_CLIENT_FILTERS_ARRAYS_VARIABLES_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -47,5 +46,3 @@ absl::StatusOr<FilterData> PickFilter(std::span<const Variable> variables,
                                       const FilterFileOptions& options, const std::string& name);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_ARRAYS_VARIABLES_H_

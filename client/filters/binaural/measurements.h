@@ -1,8 +1,7 @@
 // Makes a filter from the impulse responses that a SOFA set holds for many directions. It takes the
 // nearest measurement as it is, with its own level, and puts the set's delays into the taps.
 
-#ifndef FALTUNG_CLIENT_FILTERS_BINAURAL_MEASUREMENTS_H_
-#define FALTUNG_CLIENT_FILTERS_BINAURAL_MEASUREMENTS_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -47,5 +46,3 @@ absl::StatusOr<FilterData> PickMeasurements(const Measurements& set,
                                             const FilterFileOptions& options);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_BINAURAL_MEASUREMENTS_H_

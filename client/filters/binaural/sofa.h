@@ -3,8 +3,7 @@
 // It uses HDF5 rather than libmysofa, whose own parser misreads valid files without an error: it
 // gives noise for data that is compressed without shuffling, and drops delays that are not doubles.
 
-#ifndef FALTUNG_CLIENT_FILTERS_BINAURAL_SOFA_H_
-#define FALTUNG_CLIENT_FILTERS_BINAURAL_SOFA_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -18,5 +17,3 @@ namespace faltung::filters {
 absl::StatusOr<FilterData> ReadSofa(InputFile& file, const FilterFileOptions& options);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_BINAURAL_SOFA_H_

@@ -1,8 +1,7 @@
 // The speaker layouts that can be played on headphones, and HeSuVi's files for them. Such a filter
 // is a matrix from the speakers, in WAV's order, to the left and the right ear.
 
-#ifndef FALTUNG_CLIENT_FILTERS_BINAURAL_SPEAKERS_H_
-#define FALTUNG_CLIENT_FILTERS_BINAURAL_SPEAKERS_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -28,5 +27,3 @@ std::vector<Speaker> SpeakersOf(SpeakerLayout layout);
 absl::StatusOr<FilterData> FromHesuvi(const FilterData& file, SpeakerLayout layout);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_BINAURAL_SPEAKERS_H_

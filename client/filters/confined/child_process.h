@@ -2,8 +2,7 @@
 // child has caps on memory and processor time, its output goes nowhere, and if it crashes the
 // caller gets an error.
 
-#ifndef FALTUNG_CLIENT_FILTERS_CONFINED_CHILD_PROCESS_H_
-#define FALTUNG_CLIENT_FILTERS_CONFINED_CHILD_PROCESS_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -26,5 +25,3 @@ void AllowMemory(int64_t bytes);
 void ForbidOpening();
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_CONFINED_CHILD_PROCESS_H_

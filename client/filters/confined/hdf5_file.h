@@ -2,8 +2,7 @@
 // are only for the child of ReadConfined, since they free nothing. An error continues a sentence
 // that starts with the name of the file or the array.
 
-#ifndef FALTUNG_CLIENT_FILTERS_CONFINED_HDF5_FILE_H_
-#define FALTUNG_CLIENT_FILTERS_CONFINED_HDF5_FILE_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 #include <dlfcn.h>
@@ -44,5 +43,3 @@ std::vector<int64_t> DimensionsOf(Hdf5Id dataset);
 absl::Status ReadDataset(Hdf5Id dataset, Hdf5Id type, void* out, Hdf5Id selection = 0);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_CONFINED_HDF5_FILE_H_

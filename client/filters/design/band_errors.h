@@ -1,7 +1,6 @@
 // Measures how far a symmetric filter is from 1 in its pass bands, and from 0 in its stop bands.
 
-#ifndef FALTUNG_CLIENT_FILTERS_DESIGN_BAND_ERRORS_H_
-#define FALTUNG_CLIENT_FILTERS_DESIGN_BAND_ERRORS_H_
+#pragma once
 
 #include <algorithm>
 #include <span>
@@ -27,5 +26,3 @@ struct BandErrors {
 BandErrors MeasureBands(const std::vector<double>& taps, std::span<const IdealBand> bands);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_DESIGN_BAND_ERRORS_H_

@@ -3,8 +3,7 @@
 // Kaiser's formulas give a length and a window for an attenuation, but often miss it by a decibel
 // or more. So each design is measured, and made longer until it meets the request.
 
-#ifndef FALTUNG_CLIENT_FILTERS_DESIGN_KAISER_H_
-#define FALTUNG_CLIENT_FILTERS_DESIGN_KAISER_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -35,5 +34,3 @@ struct Design {
 absl::StatusOr<Design> DesignFilter(const DesignRequest& request, int64_t max_taps);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_DESIGN_KAISER_H_

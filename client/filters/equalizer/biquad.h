@@ -1,7 +1,6 @@
 // The second-order sections of the Audio EQ Cookbook, and the impulse response of a chain of them.
 
-#ifndef FALTUNG_CLIENT_FILTERS_EQUALIZER_BIQUAD_H_
-#define FALTUNG_CLIENT_FILTERS_EQUALIZER_BIQUAD_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -62,5 +61,3 @@ std::optional<std::vector<double>> ApplyBiquads(std::span<const Biquad> chain,
                                                 double lowest, int64_t max_taps);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_EQUALIZER_BIQUAD_H_

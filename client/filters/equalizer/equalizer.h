@@ -1,8 +1,7 @@
 // Makes the filter that an equalizer's settings describe. It has one channel, unless the settings
 // treat channels differently.
 
-#ifndef FALTUNG_CLIENT_FILTERS_EQUALIZER_EQUALIZER_H_
-#define FALTUNG_CLIENT_FILTERS_EQUALIZER_EQUALIZER_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -16,5 +15,3 @@ namespace faltung::filters {
 absl::StatusOr<FilterData> ReadEqualizer(LineReader& lines, const FilterFileOptions& options);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_EQUALIZER_EQUALIZER_H_

@@ -1,7 +1,6 @@
 // The minimum-phase filter for a graphic equalizer's curve.
 
-#ifndef FALTUNG_CLIENT_FILTERS_EQUALIZER_GRAPHIC_H_
-#define FALTUNG_CLIENT_FILTERS_EQUALIZER_GRAPHIC_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -25,5 +24,3 @@ absl::StatusOr<std::vector<double>> FollowCurves(std::span<const Curve> curves, 
                                                  int64_t max_taps);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_EQUALIZER_GRAPHIC_H_

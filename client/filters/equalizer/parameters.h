@@ -1,8 +1,7 @@
 // Parses what follows the colon in a line of Equalizer APO's settings. Case plays no part, and
 // numbers may have a decimal comma.
 
-#ifndef FALTUNG_CLIENT_FILTERS_EQUALIZER_PARAMETERS_H_
-#define FALTUNG_CLIENT_FILTERS_EQUALIZER_PARAMETERS_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -24,5 +23,3 @@ absl::StatusOr<std::optional<Band>> ParseBand(std::string_view text);
 absl::StatusOr<Curve> ParseCurve(std::string_view text);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_EQUALIZER_PARAMETERS_H_

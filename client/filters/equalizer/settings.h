@@ -5,8 +5,7 @@
 //   Filter 1: ON PK Fc 1845 Hz Gain 3.8 dB Q 1.60
 //   GraphicEQ: 20 -2.6; 1000 0; 20000 -6
 
-#ifndef FALTUNG_CLIENT_FILTERS_EQUALIZER_SETTINGS_H_
-#define FALTUNG_CLIENT_FILTERS_EQUALIZER_SETTINGS_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -48,5 +47,3 @@ bool IsEqualizerText(std::string_view start);
 absl::StatusOr<EqualizerSettings> ParseEqualizer(std::string_view text);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_EQUALIZER_SETTINGS_H_

@@ -1,7 +1,6 @@
 // Writes a filter to a file, bit for bit.
 
-#ifndef FALTUNG_CLIENT_FILTERS_FILES_FILTER_EXPORT_H_
-#define FALTUNG_CLIENT_FILTERS_FILES_FILTER_EXPORT_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -16,5 +15,3 @@ namespace faltung::filters {
 absl::Status ExportFilter(const FilterData& filter, const std::string& path);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_FILES_FILTER_EXPORT_H_

@@ -1,8 +1,7 @@
 // Reads a filter from a file of any kind, which it tells by the content. Where a file could be
 // read in two ways, it fails and names the flag that settles it.
 
-#ifndef FALTUNG_CLIENT_FILTERS_FILES_FILTER_FILE_H_
-#define FALTUNG_CLIENT_FILTERS_FILES_FILTER_FILE_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -24,5 +23,3 @@ absl::StatusOr<FilterData> JoinChannels(std::span<const FilterData> parts,
                                         std::span<const std::string> names);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_FILES_FILTER_FILE_H_

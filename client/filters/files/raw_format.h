@@ -2,8 +2,7 @@
 // integers at another width, are loud noise; anything else that is read as floats is absurdly large
 // or small.
 
-#ifndef FALTUNG_CLIENT_FILTERS_FILES_RAW_FORMAT_H_
-#define FALTUNG_CLIENT_FILTERS_FILES_RAW_FORMAT_H_
+#pragma once
 
 #include <optional>
 #include <string_view>
@@ -17,5 +16,3 @@ std::optional<audio::SampleFormat> FindBetterFormat(std::string_view bytes,
                                                     const audio::AudioFormat& given);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_FILES_RAW_FORMAT_H_

@@ -1,8 +1,7 @@
 // Reads a filter from a MAT-file of version 4, 5 or 7.3, in a child process. The libraries are
 // loaded only there, because HDF5 and what that needs would slow every command's start.
 
-#ifndef FALTUNG_CLIENT_FILTERS_MAT_MAT_H_
-#define FALTUNG_CLIENT_FILTERS_MAT_MAT_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -15,5 +14,3 @@ namespace faltung::filters {
 absl::StatusOr<FilterData> ReadMat(InputFile& file, const FilterFileOptions& options);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_MAT_MAT_H_

@@ -2,8 +2,7 @@
 // no error: a file that is cut short, a wrong checksum, or a shape that does not match the data.
 // Damage that makes libmatio crash or run out of memory is left to ReadConfined.
 
-#ifndef FALTUNG_CLIENT_FILTERS_MAT_MAT_CHECK_H_
-#define FALTUNG_CLIENT_FILTERS_MAT_MAT_CHECK_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -21,5 +20,3 @@ bool IsMatVersion4(std::string_view start);
 absl::Status CheckMat(std::string_view file, const TapLimits& limits);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_MAT_MAT_CHECK_H_

@@ -1,8 +1,7 @@
 // What the readers of MAT-files share. They run in the child of ReadConfined. An error continues a
 // sentence that starts with the name of the file or the array.
 
-#ifndef FALTUNG_CLIENT_FILTERS_MAT_MAT_LIBRARY_H_
-#define FALTUNG_CLIENT_FILTERS_MAT_MAT_LIBRARY_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -31,5 +30,3 @@ inline constexpr int64_t kMatWorkingBytes = int64_t{96} << 20;
 size_t MakeRoomFor(const std::vector<int64_t>& shape, bool is_complex);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_MAT_MAT_LIBRARY_H_

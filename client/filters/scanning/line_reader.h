@@ -3,8 +3,7 @@
 // Characters that numbers are written with in some locale become their ASCII equivalents: minus
 // signs, spaces, quotes and digits. Other text passes, as UTF-8 if the file is Unicode.
 
-#ifndef FALTUNG_CLIENT_FILTERS_SCANNING_LINE_READER_H_
-#define FALTUNG_CLIENT_FILTERS_SCANNING_LINE_READER_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -76,5 +75,3 @@ class LineReader {
 };
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_SCANNING_LINE_READER_H_

@@ -1,7 +1,6 @@
 // Takes text apart: by regular expressions, at separators, and into numbers.
 
-#ifndef FALTUNG_CLIENT_FILTERS_SCANNING_STRINGS_H_
-#define FALTUNG_CLIENT_FILTERS_SCANNING_STRINGS_H_
+#pragma once
 
 #include <charconv>
 #include <initializer_list>
@@ -35,5 +34,3 @@ std::optional<Number> ParseWhole(std::string_view text, Base... base) {
 }
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_SCANNING_STRINGS_H_

@@ -1,8 +1,7 @@
 // Tells by their values what runs along a table beside the taps, or in place of them: an index or a
 // time, a frequency, or levels in dB.
 
-#ifndef FALTUNG_CLIENT_FILTERS_TABLE_AXES_H_
-#define FALTUNG_CLIENT_FILTERS_TABLE_AXES_H_
+#pragma once
 
 #include "client/filters/table/series.h"
 
@@ -23,5 +22,3 @@ bool LooksLikeMagnitudes(const Series& values);
 bool LooksLikeDecibels(const Series& values);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_TABLE_AXES_H_

@@ -3,8 +3,7 @@
 // A denominator starts with 1 and is stable, but so is a normalized minimum-phase response. What
 // gives an IIR filter away is that its two halves were designed to fit each other.
 
-#ifndef FALTUNG_CLIENT_FILTERS_TABLE_IIR_H_
-#define FALTUNG_CLIENT_FILTERS_TABLE_IIR_H_
+#pragma once
 
 #include <span>
 
@@ -23,5 +22,3 @@ bool IsTransferFunction(const Series& b, const Series& a);
 bool AreSecondOrderSections(std::span<const Series> sections, Orientation orientation);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_TABLE_IIR_H_

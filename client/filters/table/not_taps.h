@@ -1,8 +1,7 @@
 // Finds what people mistake for taps: IIR coefficients, a frequency response, and values in dB.
 // It errs towards taps, so that no FIR filter is refused.
 
-#ifndef FALTUNG_CLIENT_FILTERS_TABLE_NOT_TAPS_H_
-#define FALTUNG_CLIENT_FILTERS_TABLE_NOT_TAPS_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -38,5 +37,3 @@ std::optional<NotTaps> JudgeAxis(std::span<const Series> series, Orientation ori
 std::optional<NotTaps> JudgeValues(std::span<const Series> series, Orientation orientation);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_TABLE_NOT_TAPS_H_

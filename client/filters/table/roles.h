@@ -1,7 +1,6 @@
 // What the name of a column or a variable says about its numbers.
 
-#ifndef FALTUNG_CLIENT_FILTERS_TABLE_ROLES_H_
-#define FALTUNG_CLIENT_FILTERS_TABLE_ROLES_H_
+#pragma once
 
 #include <string_view>
 
@@ -34,5 +33,3 @@ enum class Role {
 Role RoleOf(std::string_view name);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_TABLE_ROLES_H_

@@ -1,8 +1,7 @@
 // One row or one column of a table, without a copy. The table must outlive the series, which
 // must have at least one value.
 
-#ifndef FALTUNG_CLIENT_FILTERS_TABLE_SERIES_H_
-#define FALTUNG_CLIENT_FILTERS_TABLE_SERIES_H_
+#pragma once
 
 #include <cstdint>
 #include <span>
@@ -53,5 +52,3 @@ class Series {
 };
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_TABLE_SERIES_H_

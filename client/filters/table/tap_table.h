@@ -1,7 +1,6 @@
 // Numbers in rows and columns, and how they become a filter's taps.
 
-#ifndef FALTUNG_CLIENT_FILTERS_TABLE_TAP_TABLE_H_
-#define FALTUNG_CLIENT_FILTERS_TABLE_TAP_TABLE_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -42,5 +41,3 @@ absl::StatusOr<FilterData> ToFilter(TapTable table, const FilterFileOptions& opt
                                     const std::string& name);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_TABLE_TAP_TABLE_H_

@@ -1,8 +1,7 @@
 // Reads a Xilinx coefficient file: statements such as "radix = 16;", and last "coefdata = ...;" or
 // "memory_initialization_vector = ...;". What follows a semicolon on its line is a comment.
 
-#ifndef FALTUNG_CLIENT_FILTERS_TEXT_COE_H_
-#define FALTUNG_CLIENT_FILTERS_TEXT_COE_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -22,5 +21,3 @@ bool IsCoe(std::string_view start);
 absl::StatusOr<FilterData> ReadCoe(LineReader& lines, const FilterFileOptions& options);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_TEXT_COE_H_

@@ -1,8 +1,7 @@
 // Reads a filter from text, as docs/filter-files.md describes it: a table of numbers, and the
 // headers and labels that the programs which write such tables put around them.
 
-#ifndef FALTUNG_CLIENT_FILTERS_TEXT_FILTER_TEXT_H_
-#define FALTUNG_CLIENT_FILTERS_TEXT_FILTER_TEXT_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -15,5 +14,3 @@ namespace faltung::filters {
 absl::StatusOr<FilterData> ReadFilterText(LineReader& lines, const FilterFileOptions& options);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_TEXT_FILTER_TEXT_H_

@@ -1,8 +1,7 @@
 // Cuts lines of text into numbers, separators, brackets and words. It knows how programs write
 // numbers, and nothing about what they mean.
 
-#ifndef FALTUNG_CLIENT_FILTERS_TEXT_NUMBER_SCANNER_H_
-#define FALTUNG_CLIENT_FILTERS_TEXT_NUMBER_SCANNER_H_
+#pragma once
 
 #include <complex>
 #include <optional>
@@ -53,5 +52,3 @@ struct Commented {
 Commented SplitComment(std::string_view line, bool is_line_start = true);
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_TEXT_NUMBER_SCANNER_H_

@@ -1,8 +1,7 @@
 // Collects the tokens of a text file's numbers into a table, and refuses what could be misread.
 // Its errors say what is wrong, and the caller says where.
 
-#ifndef FALTUNG_CLIENT_FILTERS_TEXT_TABLE_BUILDER_H_
-#define FALTUNG_CLIENT_FILTERS_TEXT_TABLE_BUILDER_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -61,5 +60,3 @@ class TableBuilder {
 };
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_TEXT_TABLE_BUILDER_H_

@@ -1,7 +1,6 @@
 // What the comments and titles of a text file say about its taps.
 
-#ifndef FALTUNG_CLIENT_FILTERS_TEXT_TEXT_HEADER_H_
-#define FALTUNG_CLIENT_FILTERS_TEXT_TEXT_HEADER_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -39,5 +38,3 @@ absl::Status NotFir();
 absl::Status SecondSet();
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_TEXT_TEXT_HEADER_H_

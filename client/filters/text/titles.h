@@ -1,8 +1,7 @@
 // The lines of words above a table. They may name its columns, and one of them may be a row of taps
 // with a fault, which must not be skipped.
 
-#ifndef FALTUNG_CLIENT_FILTERS_TEXT_TITLES_H_
-#define FALTUNG_CLIENT_FILTERS_TEXT_TITLES_H_
+#pragma once
 
 #include <absl/status/status.h>
 
@@ -52,5 +51,3 @@ class Titles {
 };
 
 }  // namespace faltung::filters
-
-#endif  // FALTUNG_CLIENT_FILTERS_TEXT_TITLES_H_

@@ -1,7 +1,6 @@
 // The vector loop of a rate change with short branches. Stateless, so any thread may call it.
 
-#ifndef FALTUNG_SERVER_DSP_KERNELS_BRANCH_KERNELS_H_
-#define FALTUNG_SERVER_DSP_KERNELS_BRANCH_KERNELS_H_
+#pragma once
 
 #include <cstdint>
 
@@ -44,5 +43,3 @@ class BranchKernels {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_KERNELS_BRANCH_KERNELS_H_

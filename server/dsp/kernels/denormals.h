@@ -1,8 +1,7 @@
 // Arithmetic on denormal numbers can be a hundred times slower than on others, and every decaying
 // signal ends in them. FlushDenormals makes this thread treat them as zero while it is in scope.
 
-#ifndef FALTUNG_SERVER_DSP_KERNELS_DENORMALS_H_
-#define FALTUNG_SERVER_DSP_KERNELS_DENORMALS_H_
+#pragma once
 
 #include <cstdint>
 
@@ -48,5 +47,3 @@ class FlushDenormals {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_KERNELS_DENORMALS_H_

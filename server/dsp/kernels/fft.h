@@ -4,8 +4,7 @@
 // number of threads may run the same one. Complex values are pairs of real and imaginary part.
 // Input and output must be distinct and aligned like a Buffer, and the input is overwritten.
 
-#ifndef FALTUNG_SERVER_DSP_KERNELS_FFT_H_
-#define FALTUNG_SERVER_DSP_KERNELS_FFT_H_
+#pragma once
 
 #include <cstdint>
 #include <memory>
@@ -65,5 +64,3 @@ int64_t FastFftSize(int64_t minimum);
 bool IsSlowToPlan(int64_t size);
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_KERNELS_FFT_H_

@@ -1,8 +1,7 @@
 // Vector loops between a stream's bytes and its samples. Stateless, so any thread may call them.
 // Bytes are little-endian, and no pointer needs alignment.
 
-#ifndef FALTUNG_SERVER_DSP_KERNELS_FORMAT_KERNELS_H_
-#define FALTUNG_SERVER_DSP_KERNELS_FORMAT_KERNELS_H_
+#pragma once
 
 #include <bit>
 #include <cstddef>
@@ -63,5 +62,3 @@ class FormatKernels {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_KERNELS_FORMAT_KERNELS_H_

@@ -1,8 +1,7 @@
 // Vector loops over runs of real samples. Stateless, so any thread may call them. Pointers need no
 // alignment.
 
-#ifndef FALTUNG_SERVER_DSP_KERNELS_SIGNAL_KERNELS_H_
-#define FALTUNG_SERVER_DSP_KERNELS_SIGNAL_KERNELS_H_
+#pragma once
 
 #include <cstdint>
 #include <span>
@@ -45,5 +44,3 @@ class SignalKernels {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_KERNELS_SIGNAL_KERNELS_H_

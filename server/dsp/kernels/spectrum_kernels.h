@@ -5,8 +5,7 @@
 //   pairs  real and imaginary part in turn, as the FFT has them and as spectra are kept;
 //   a row  all real parts, and at a fixed distance all imaginary parts.
 
-#ifndef FALTUNG_SERVER_DSP_KERNELS_SPECTRUM_KERNELS_H_
-#define FALTUNG_SERVER_DSP_KERNELS_SPECTRUM_KERNELS_H_
+#pragma once
 
 #include <array>
 #include <complex>
@@ -106,5 +105,3 @@ class SpectrumKernels {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_KERNELS_SPECTRUM_KERNELS_H_

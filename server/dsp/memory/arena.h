@@ -4,8 +4,7 @@
 // forgotten. No single buffer of a stream fills a huge page, so the arena packs them together.
 // Where the system gives no huge pages, it works the same with small ones.
 
-#ifndef FALTUNG_SERVER_DSP_MEMORY_ARENA_H_
-#define FALTUNG_SERVER_DSP_MEMORY_ARENA_H_
+#pragma once
 
 #include <cstddef>
 #include <map>
@@ -57,5 +56,3 @@ class Arena {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_MEMORY_ARENA_H_

@@ -1,7 +1,6 @@
 // Memory for samples: an owning, aligned Buffer and a Planar view of several channels.
 
-#ifndef FALTUNG_SERVER_DSP_MEMORY_BUFFER_H_
-#define FALTUNG_SERVER_DSP_MEMORY_BUFFER_H_
+#pragma once
 
 #include <cstddef>
 #include <cstdint>
@@ -122,5 +121,3 @@ class PlanarBuffer {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_MEMORY_BUFFER_H_

@@ -16,8 +16,7 @@
 // Sample n starts as the real part at row n / S, column n % S. Result n ends there, and result
 // M + n as the imaginary part beside it, both multiplied by M.
 
-#ifndef FALTUNG_SERVER_DSP_PARTITIONED_BLOCK_TRANSFORM_H_
-#define FALTUNG_SERVER_DSP_PARTITIONED_BLOCK_TRANSFORM_H_
+#pragma once
 
 #include <array>
 #include <cstdint>
@@ -107,5 +106,3 @@ class BlockTransform {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_PARTITIONED_BLOCK_TRANSFORM_H_

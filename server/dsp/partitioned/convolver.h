@@ -6,8 +6,7 @@
 //
 // Only the constructor allocates or locks. One thread at a time, with denormals flushed.
 
-#ifndef FALTUNG_SERVER_DSP_PARTITIONED_CONVOLVER_H_
-#define FALTUNG_SERVER_DSP_PARTITIONED_CONVOLVER_H_
+#pragma once
 
 #include <algorithm>
 #include <cstdint>
@@ -114,5 +113,3 @@ class Convolver {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_PARTITIONED_CONVOLVER_H_

@@ -4,8 +4,7 @@
 // The work on a block is a series of steps, channel by channel: split each strip, then transform
 // each band. Both happen in the block's slot, so its spectrum is written as one run of memory.
 
-#ifndef FALTUNG_SERVER_DSP_PARTITIONED_DELAY_LINE_H_
-#define FALTUNG_SERVER_DSP_PARTITIONED_DELAY_LINE_H_
+#pragma once
 
 #include <cstdint>
 #include <span>
@@ -73,5 +72,3 @@ class DelayLine {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_PARTITIONED_DELAY_LINE_H_

@@ -12,8 +12,7 @@
 // bands and its strips. They fall due evenly between the block's last frame and the first output
 // frame that needs it.
 
-#ifndef FALTUNG_SERVER_DSP_PARTITIONED_LEVEL_H_
-#define FALTUNG_SERVER_DSP_PARTITIONED_LEVEL_H_
+#pragma once
 
 #include <cstdint>
 #include <memory>
@@ -117,5 +116,3 @@ class Level {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_PARTITIONED_LEVEL_H_

@@ -8,8 +8,7 @@
 // start at multiples of their size. So plans differ only in the first few thousand taps, and share
 // the spectra of the rest. The exceptions are the plans for very large chunks.
 
-#ifndef FALTUNG_SERVER_DSP_PARTITIONED_PLAN_H_
-#define FALTUNG_SERVER_DSP_PARTITIONED_PLAN_H_
+#pragma once
 
 #include <cstdint>
 #include <string>
@@ -82,5 +81,3 @@ double ProductCost(const LevelPlan& level);
 double UnfinishedBlocksPerFrame(const LevelPlan& level, Chunking chunking);
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_PARTITIONED_PLAN_H_

@@ -1,8 +1,7 @@
 // A filter, cut up by a plan and transformed. Its parts are immutable, so all streams and threads
 // can share them, and so can all plans that have a part in common.
 
-#ifndef FALTUNG_SERVER_DSP_PARTITIONED_SPECTRA_H_
-#define FALTUNG_SERVER_DSP_PARTITIONED_SPECTRA_H_
+#pragma once
 
 #include <cstdint>
 #include <memory>
@@ -67,5 +66,3 @@ struct Spectra {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_PARTITIONED_SPECTRA_H_

@@ -1,8 +1,7 @@
 // A filter's polyphase branches, laid out so that each output of a rate change is one dot product.
 // Immutable, so all streams and threads can share them.
 
-#ifndef FALTUNG_SERVER_DSP_RATES_BRANCHES_H_
-#define FALTUNG_SERVER_DSP_RATES_BRANCHES_H_
+#pragma once
 
 #include <cstdint>
 #include <vector>
@@ -64,5 +63,3 @@ class Branches {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_RATES_BRANCHES_H_

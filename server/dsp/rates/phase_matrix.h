@@ -10,8 +10,7 @@
 // waits. If a period has several inputs and several outputs, its later outputs hear a few frames of
 // the next period too. The matrix leaves out those taps, which are the head of a BranchCut.
 
-#ifndef FALTUNG_SERVER_DSP_RATES_PHASE_MATRIX_H_
-#define FALTUNG_SERVER_DSP_RATES_PHASE_MATRIX_H_
+#pragma once
 
 #include <cstdint>
 
@@ -43,5 +42,3 @@ bool IsPhaseMatrixCheaper(int64_t tap_count, const Routing& routing, const RateC
 double PhaseOverhead(const Routing& matrix, int64_t periods);
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_RATES_PHASE_MATRIX_H_

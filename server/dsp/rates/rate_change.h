@@ -8,8 +8,7 @@
 //
 // The branches repeat after a period, which for 160 / 147 has 147 inputs and 160 outputs.
 
-#ifndef FALTUNG_SERVER_DSP_RATES_RATE_CHANGE_H_
-#define FALTUNG_SERVER_DSP_RATES_RATE_CHANGE_H_
+#pragma once
 
 #include <cstdint>
 #include <numeric>
@@ -44,5 +43,3 @@ struct RateChange {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_RATES_RATE_CHANGE_H_

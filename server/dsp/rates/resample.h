@@ -3,8 +3,7 @@
 // A band-limited impulse rings before its peak. To keep that ringing, the converted filter starts
 // early, which delays its output by a few milliseconds: the lead.
 
-#ifndef FALTUNG_SERVER_DSP_RATES_RESAMPLE_H_
-#define FALTUNG_SERVER_DSP_RATES_RESAMPLE_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -34,5 +33,3 @@ absl::StatusOr<Taps> Resample(const Taps& taps, const Resampling& resampling);
 int64_t BytesToResample(const Taps& taps, const Resampling& resampling);
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_RATES_RESAMPLE_H_

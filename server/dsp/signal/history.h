@@ -1,8 +1,7 @@
 // A stream's recent input, addressed by frame index. It is the only input of every convolver, which
 // is how a new one gets the past input. One thread at a time.
 
-#ifndef FALTUNG_SERVER_DSP_SIGNAL_HISTORY_H_
-#define FALTUNG_SERVER_DSP_SIGNAL_HISTORY_H_
+#pragma once
 
 #include <algorithm>
 #include <cstdint>
@@ -102,5 +101,3 @@ class History {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_SIGNAL_HISTORY_H_

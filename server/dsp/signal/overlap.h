@@ -1,8 +1,7 @@
 // The "add" of overlap-add: output that is still being summed, addressed by frame index. One thread
 // at a time.
 
-#ifndef FALTUNG_SERVER_DSP_SIGNAL_OVERLAP_H_
-#define FALTUNG_SERVER_DSP_SIGNAL_OVERLAP_H_
+#pragma once
 
 #include <algorithm>
 #include <cstdint>
@@ -96,5 +95,3 @@ class Overlap {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_SIGNAL_OVERLAP_H_

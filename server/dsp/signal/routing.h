@@ -1,7 +1,6 @@
 // Which input reaches which output, through which channel of a filter.
 
-#ifndef FALTUNG_SERVER_DSP_SIGNAL_ROUTING_H_
-#define FALTUNG_SERVER_DSP_SIGNAL_ROUTING_H_
+#pragma once
 
 #include <optional>
 #include <vector>
@@ -28,5 +27,3 @@ struct Routing {
 std::optional<Routing> Route(int stream_channels, int filter_channels, int matrix_inputs);
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_SIGNAL_ROUTING_H_

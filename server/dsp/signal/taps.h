@@ -1,7 +1,6 @@
 // A filter's coefficients as they were registered.
 
-#ifndef FALTUNG_SERVER_DSP_SIGNAL_TAPS_H_
-#define FALTUNG_SERVER_DSP_SIGNAL_TAPS_H_
+#pragma once
 
 #include <algorithm>
 #include <cstdint>
@@ -58,5 +57,3 @@ struct Taps {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_SIGNAL_TAPS_H_

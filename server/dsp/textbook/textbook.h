@@ -5,8 +5,7 @@
 // Segment m is the M frames from m R on. Those that start before frame 0 count too: without them
 // the windows would not yet add up to one, and the output would fade in.
 
-#ifndef FALTUNG_SERVER_DSP_TEXTBOOK_TEXTBOOK_H_
-#define FALTUNG_SERVER_DSP_TEXTBOOK_TEXTBOOK_H_
+#pragma once
 
 #include <cstdint>
 #include <memory>
@@ -86,5 +85,3 @@ class TextbookProcessor {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_TEXTBOOK_TEXTBOOK_H_

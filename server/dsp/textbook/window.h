@@ -1,7 +1,6 @@
 // Windows for the textbook processor, and the test for constant overlap-add (COLA).
 
-#ifndef FALTUNG_SERVER_DSP_TEXTBOOK_WINDOW_H_
-#define FALTUNG_SERVER_DSP_TEXTBOOK_WINDOW_H_
+#pragma once
 
 #include <cstdint>
 #include <optional>
@@ -38,5 +37,3 @@ class Window {
 };
 
 }  // namespace faltung::dsp
-
-#endif  // FALTUNG_SERVER_DSP_TEXTBOOK_WINDOW_H_

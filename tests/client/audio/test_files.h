@@ -1,7 +1,6 @@
 // Builds small audio files byte by byte, and reads them back through AudioReader.
 
-#ifndef FALTUNG_TESTS_CLIENT_AUDIO_TEST_FILES_H_
-#define FALTUNG_TESTS_CLIENT_AUDIO_TEST_FILES_H_
+#pragma once
 
 #include <gtest/gtest.h>
 
@@ -91,5 +90,3 @@ inline absl::StatusOr<Heard> Hear(const std::string& bytes, Source source = Sour
 }
 
 }  // namespace faltung::audio
-
-#endif  // FALTUNG_TESTS_CLIENT_AUDIO_TEST_FILES_H_

@@ -21,8 +21,7 @@
 // Any thread may call the methods, but a handler must not. The handlers of all streams run one at a
 // time on the batch's own threads, so a slow one holds up the others.
 
-#ifndef FALTUNG_BATCH_H_
-#define FALTUNG_BATCH_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -95,5 +94,3 @@ class Batch {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_BATCH_H_

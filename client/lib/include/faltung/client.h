@@ -12,8 +12,7 @@
 // faltung/v1/faltung.proto documents the messages and the errors. A Client is cheap to copy, copies
 // share one connection, and any thread may call one. Every call blocks until it has its answer.
 
-#ifndef FALTUNG_CLIENT_H_
-#define FALTUNG_CLIENT_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -110,5 +109,3 @@ class Client {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_CLIENT_H_

@@ -16,8 +16,7 @@
 // Call the methods from one thread at a time and never from a handler. Cancel is the exception: any
 // thread may call it.
 
-#ifndef FALTUNG_STREAM_H_
-#define FALTUNG_STREAM_H_
+#pragma once
 
 #include <absl/status/statusor.h>
 
@@ -95,5 +94,3 @@ class Stream {
 };
 
 }  // namespace faltung
-
-#endif  // FALTUNG_STREAM_H_
