@@ -1,5 +1,12 @@
 cmake_minimum_required(VERSION 3.25)
-project(faltung VERSION 0.1.0 LANGUAGES CXX
+
+# The version of all packages is stated in the Python package, because pip sees only that folder.
+set(version_file ${CMAKE_CURRENT_SOURCE_DIR}/client/python/pyproject.toml)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${version_file})
+file(STRINGS ${version_file} version_line REGEX "^version = ")
+string(REGEX MATCH "[0-9.]+" version "${version_line}")
+
+project(faltung VERSION ${version} LANGUAGES CXX
         DESCRIPTION "A convolution service with no added latency")
 
 option(FALTUNG_BUILD_PROGRAMS "Build the server and the command-line clients" ${PROJECT_IS_TOP_LEVEL})
@@ -26,6 +33,9 @@ find_package(Threads REQUIRED)
 find_package(absl CONFIG REQUIRED)
 
 add_subdirectory(proto)
+if(FALTUNG_BUILD_PROGRAMS)
+  add_subdirectory(version)
+endif()
 add_subdirectory(client)
 if(FALTUNG_BUILD_PROGRAMS)
   add_subdirectory(server)

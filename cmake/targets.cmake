@@ -43,7 +43,6 @@ endfunction()
 function(faltung_program name)
   add_executable(${name})
   faltung_target(${name} ${ARGN})
-  target_compile_definitions(${name} PRIVATE FALTUNG_VERSION="${PROJECT_VERSION}")
 endfunction()
 
 # faltung_optimize_less(TARGET [file...]): compiles these files, or else the whole target, with -Og

@@ -22,7 +22,7 @@ test_libraries=(libgtest-dev libgmock-dev libbenchmark-dev)
 test_packages=(
   "${build_packages[@]}" "${python_packages[@]}" "${test_libraries[@]}"
   libzita-convolver-dev libliquid-dev libmysofa1 sox ffmpeg openssl sqlite3
-  prometheus postgresql haproxy procps
+  prometheus postgresql haproxy procps git
 )
 
 say() { printf '%s\n' "$*" >&2; }

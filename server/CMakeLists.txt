@@ -22,5 +22,5 @@ faltung_optimize_less(faltung_server)
 
 faltung_program(faltung-server
   SOURCES main.cc options.cc process.cc
-  LIBRARIES faltung_server absl::synchronization CLI11::CLI11)
+  LIBRARIES faltung_server faltung_version absl::synchronization CLI11::CLI11)
 faltung_optimize_less(faltung-server)

@@ -16,6 +16,7 @@
 #include "server/rpc/library_log.h"
 #include "server/server.h"
 #include "server/store/location.h"
+#include "version/version.h"
 
 namespace faltung {
 namespace {
@@ -92,7 +93,7 @@ absl::Status Serve(const Options& options) {
   }
   Log(LogLevel::kInfo, fmt::format("faltung-server {} is listening on {}{}, with {} threads, {} "
                                    "MiB for streams and filters, and the store {}",
-                                   FALTUNG_VERSION, server->address(),
+                                   Version(), server->address(),
                                    probes ? " (metrics on " + probes->address() + ")" : "",
                                    options.server.threads, memory.limit() >> 20, store.name));
   std::cout << server->address() << '\n' << (probes ? probes->address() + '\n' : "") << std::flush;

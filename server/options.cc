@@ -15,6 +15,7 @@
 
 #include "server/access/address.h"
 #include "server/base/process_limits.h"
+#include "version/version.h"
 
 namespace faltung {
 namespace {
@@ -172,12 +173,12 @@ void AddLimits(const Flags& flags, Options& options) {
 std::variant<Options, int> ParseOptions(int argc, const char* const* argv) {
   constexpr int kMaxThreads = 1024;
   Options options;
-  options.server.version = FALTUNG_VERSION;
+  options.server.version = Version();
   options.server.threads = CoreLimit();
   options.max_memory_bytes = MemoryLimit() / 2;
 
   CLI::App app("Keeps FIR filters, and convolves gRPC streams with them.", "faltung-server");
-  app.set_version_flag("--version", "faltung-server " FALTUNG_VERSION);
+  app.set_version_flag("--version", VersionLine("faltung-server"));
   app.footer(kFooter);
   app.option_defaults()->take_last();
   const Flags flags = {app, "Options"};

@@ -12,5 +12,5 @@ faltung_program(faltung
     signal_input.cc
     signal_output.cc
     switch_schedule.cc
-  LIBRARIES faltung_plot faltung_health_proto nlohmann_json::nlohmann_json)
+  LIBRARIES faltung_version faltung_plot faltung_health_proto nlohmann_json::nlohmann_json)
 faltung_optimize_less(faltung)

@@ -16,6 +16,7 @@
 #include "client/common/input_file.h"
 #include "client/common/program.h"
 #include "client/lib/status.h"
+#include "version/version.h"
 
 namespace faltung::cli {
 namespace {
@@ -28,7 +29,7 @@ class CommandLine {
  public:
   CommandLine()
       : app_("Filters audio with FIR filters, on its own or through a Faltung server.", "faltung") {
-    AddVersionFlag(app_);
+    app_.set_version_flag("--version", VersionLine("faltung"));
     connection_.AddTo(app_);
     app_.require_subcommand(1)->fallthrough()->footer(R"(Examples:
   faltung convolve hall.wav speech.wav out.wav --peak -1

@@ -49,10 +49,6 @@ inline int ReportOutcome(const absl::Status& status) {
   return IsBadUsage(status) ? 2 : 1;
 }
 
-inline void AddVersionFlag(CLI::App& app) {
-  app.set_version_flag("--version", app.get_name() + " " FALTUNG_VERSION);
-}
-
 // Adds a flag for a whole number from `least` to `most`.
 template <typename T>
 CLI::Option* AddCount(CLI::App& app, const std::string& flag, T& value, const std::string& unit,

@@ -8,5 +8,5 @@ faltung_program(faltung-load
     signal.cc
     trial.cc
     verifier.cc
-  LIBRARIES faltung_plot nlohmann_json::nlohmann_json)
+  LIBRARIES faltung_version faltung_plot nlohmann_json::nlohmann_json)
 faltung_optimize_less(faltung-load main.cc)

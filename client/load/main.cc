@@ -15,6 +15,7 @@
 #include "client/common/terminal.h"
 #include "client/load/capacity.h"
 #include "client/load/report.h"
+#include "version/version.h"
 
 namespace faltung::load {
 namespace {
@@ -41,7 +42,7 @@ extern "C" void RequestStop(int signal) {
 void DefineFlags(CLI::App& app, Options& options) {
   Load& load = options.load;
   load.threads = std::max(1, static_cast<int>(std::thread::hardware_concurrency()) / 4);
-  AddVersionFlag(app);
+  app.set_version_flag("--version", VersionLine("faltung-load"));
   options.connection.AddTo(app);
   CLI::Option* filter =
       app.add_option("--filter", options.filter, "Use a registered filter")->type_name("NAME");

@@ -34,7 +34,7 @@ spec:
             matchLabels: {app.kubernetes.io/name: faltung}
       containers:
         - name: faltung
-          image: faltung:0.1.0
+          image: faltung:0.2.0
           ports:
             - {name: grpc, containerPort: 50051}
             - {name: http, containerPort: 9464}

@@ -1,6 +1,5 @@
 """The files of the Python package, and its own reading of protobuf's wire format."""
 
-import re
 import subprocess
 
 import faltung
@@ -19,11 +18,6 @@ def test_the_stubs_are_those_of_the_proto(tmp_path):
     for file in generated:
         is_current = file.read_text() == (PACKAGE / file.relative_to(tmp_path)).read_text()
         assert is_current, "Run scripts/python-stubs client/python"
-
-
-def test_it_has_the_version_of_the_project():
-    version = re.search(r"project\(faltung VERSION (\S+)", (ROOT / "CMakeLists.txt").read_text())[1]
-    assert f'\nversion = "{version}"\n' in (PACKAGE / "pyproject.toml").read_text()
 
 
 def test_all_that_is_public_has_a_docstring():
