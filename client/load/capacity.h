@@ -14,8 +14,8 @@ enum class Verdict {
   kEndSearch,
 };
 
-// Doubles from `first` until the server falls behind, and then halves the gap until that is within
-// 5%. Gives the most streams that it kept up with, which may be 0.
+// Returns the most streams that the server keeps up with, which may be 0. Doubles the count from
+// `first` until the server falls behind, and then bisects to within 5%.
 inline int FindCapacity(int first, int most, const std::function<Verdict(int streams)>& attempt) {
   int good = 0;
   int bad = most + 1;

@@ -10,7 +10,7 @@ namespace {
 // How long the server may be silent while streams open, and while they end.
 constexpr std::chrono::seconds kOpenSilence(60);
 constexpr std::chrono::seconds kEndSilence(10);
-// How often to look at the request to stop.
+// How often to check whether the user has asked to stop.
 constexpr std::chrono::milliseconds kTick(100);
 // gRPC rounds a deadline up by as much as this.
 constexpr std::chrono::milliseconds kGrpcResolution(2);
@@ -86,7 +86,7 @@ void Driver::SendPaced(const std::atomic<bool>& stop) {
       const double phase = static_cast<double>(first_ + i * stride_) / load_.call_count();
       const Clock::time_point due =
           start_ + FromSeconds((static_cast<double>(round) + phase) * period);
-      // Even a tester that is behind takes in answers, or it would measure itself.
+      // Read answers even when behind schedule, or the latencies would measure the tester.
       do {
         PollPrecisely(std::min(due, end_));
         if (stop || running_streams_ == 0) return;

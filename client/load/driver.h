@@ -52,13 +52,13 @@ class Driver final : private LoadStream::Listener {
   void SendPaced(const std::atomic<bool>& stop);
   void SendUnpaced(const std::atomic<bool>& stop);
   void WindUp(const std::atomic<bool>& stop);
-  // Cancels all streams. Unless `reason` is OK, it counts as the error of each.
+  // Cancels all streams. Unless `reason` is OK, each stream counts as having failed with `reason`.
   void GiveUp(absl::Status reason);
   void Record(Clock::time_point due, Clock::time_point now);
 
-  // Handles one event, if there is one by then.
+  // Handles one event of the queue. Returns false if none arrives by `deadline`.
   bool Poll(Clock::time_point deadline);
-  // The same for a deadline that must be kept to a fraction of a millisecond. May return early.
+  // Like Poll, for a deadline that must be kept to a fraction of a millisecond. May return early.
   void PollPrecisely(Clock::time_point deadline);
 
   const Load& load_;
@@ -67,7 +67,7 @@ class Driver final : private LoadStream::Listener {
   grpc::CompletionQueue queue_;
   std::deque<LoadCall> calls_;
   int64_t opening_streams_ = 0;
-  int64_t running_streams_ = 0;  // Those that are opening too.
+  int64_t running_streams_ = 0;  // Streams that have not ended, including those still opening.
   int64_t chunks_sent_ = 0;
   std::optional<absl::Status> reason_to_give_up_;
 

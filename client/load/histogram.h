@@ -41,7 +41,8 @@ class Histogram {
   int64_t count() const { return count_; }
   Duration max() const { return max_; }
 
-  // A duration that at least this share of all does not exceed. It is never too low.
+  // Returns a duration that at least `share` of all counted durations do not exceed. It is at most
+  // 1% too high, and never too low.
   Duration Percentile(double share) const {
     auto left = static_cast<int64_t>(std::ceil(share * static_cast<double>(count_)));
     for (size_t bucket = 0; bucket < buckets_.size(); ++bucket) {

@@ -73,9 +73,9 @@ constexpr ResponseFields kBatchedFields = {
     v1::StreamResponse::kSamplesFieldNumber, v1::StreamResponse::kSummaryFieldNumber,
     v1::StreamResponse::kErrorFieldNumber};
 
-// Either kind of response, with the place of its samples rather than a copy.
+// A ConvolveResponse or a StreamResponse. Its samples stay in the message, and are not copied.
 struct Response {
-  // Reads up to the stream's limit. False if the bytes are malformed.
+  // Reads up to the current limit of `in`. Returns false if the bytes are malformed.
   bool Read(CodedInputStream& in, const ResponseFields& fields) {
     while (in.BytesUntilLimit() > 0) {
       const uint32_t tag = in.ReadTag();

@@ -1,6 +1,6 @@
 // The call that carries one stream of a load test with Convolve, or several with ConvolveMany. It
 // sends their chunks as fast as gRPC takes them, and belongs to the thread of its completion queue.
-// If the load resumes, a call that is lost is followed by another, which replays the recent input.
+// With --resume-seconds, a lost gRPC call is replaced by a new one, which replays the recent input.
 
 #pragma once
 
@@ -22,18 +22,19 @@ namespace faltung::load {
 
 class LoadCall {
  public:
-  // Starts the call. It must stay where it is until it has ended. A stream's id is its index here.
+  // Starts the call. The object must not move until has_ended(). A stream's id is its index in
+  // `streams`.
   LoadCall(std::vector<LoadStream> streams, const Load& load, const Connection& connection,
            grpc::CompletionQueue& queue);
 
-  // Takes an event from the queue.
+  // Handles an event that the completion queue has returned.
   static void Dispatch(void* tag, bool ok);
 
   bool has_ended() const { return has_ended_; }
 
-  // So many more chunks of every stream are due. Gives how many that makes.
+  // Queues `count` chunks, due at `due`, on each running stream. Returns the total number queued.
   int64_t Send(Clock::time_point due, int count = 1);
-  // Half-closes once all that are due have been sent.
+  // Half-closes the call once all queued chunks have been sent.
   void Close();
   void Cancel();
 
@@ -51,7 +52,7 @@ class LoadCall {
     bool may_write = true;
     bool is_reading = true;
     int opening_count = 0;
-    std::optional<Failure> refusal;  // Of a stream that was to resume.
+    std::optional<Failure> refusal;  // The server's refusal to reopen one of the streams.
   };
 
   bool is_batch() const { return load_.batch > 0; }
@@ -62,13 +63,13 @@ class LoadCall {
   void OnRead(bool ok);
   void OnFinished(bool ok);
 
-  // Sends slices_.
+  // Sends slices_ as one message.
   void Write();
   void PrepareConfigs();
   void WriteChunks();
-  // Starts the next write, or the end of the call, if it is time.
+  // Unless a write is in flight, starts the next step: sending chunks, half-closing or finishing.
   void Proceed();
-  // These give false if a response has no place in the protocol.
+  // These two return false if a response is malformed or out of order.
   bool TakeMessage();
   bool TakeResponse(google::protobuf::io::CodedInputStream& in);
   void TakeError(LoadStream& stream, const v1::StreamError& error);
@@ -91,7 +92,7 @@ class LoadCall {
   std::vector<grpc::Slice> slices_;
   grpc::Status status_;
 
-  size_t next_stream_ = 0;  // The first to get into the next message.
+  size_t next_stream_ = 0;  // The stream whose chunk goes first into the next message.
   bool has_ended_ = false;
   bool is_cancelled_ = false;
   bool is_closing_ = false;

@@ -39,7 +39,7 @@ v1::StreamConfig LoadStream::Restart() {
 }
 
 size_t LoadStream::TakeUnsent(std::vector<grpc::Slice>& slices) {
-  // Those that a lost call has answered go several at a time.
+  // Chunks that are only replayed after a lost call go several to a request.
   const int64_t answered = frames_received_ / load_.chunk_frames;
   size_t size = 0;
   do {

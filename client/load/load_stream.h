@@ -23,7 +23,7 @@ class LoadStream {
    public:
     virtual void OnOpen() = 0;
     virtual void OnAnswer(LoadStream& stream, Clock::time_point due, Clock::time_point now) = 0;
-    // Output of the wrong size. Wrong values are the verifier's to find.
+    // The output had the wrong size. The Verifier finds wrong values.
     virtual void OnMismatch() = 0;
     virtual void OnResume() = 0;
     virtual void OnEnd(LoadStream& stream, const absl::Status& status) = 0;
@@ -37,27 +37,28 @@ class LoadStream {
 
   bool was_opened() const { return was_opened_; }
   bool has_ended() const { return has_ended_; }
-  // In the current call.
+  // Whether the stream has had its info, and its summary, in the current gRPC call.
   bool is_open() const { return is_open_; }
   bool has_summary() const { return has_summary_; }
-  // When each chunk that has no answer yet was due.
+  // The due time of each unanswered chunk, oldest first.
   const std::deque<Clock::time_point>& unanswered() const { return unanswered_; }
 
-  // One more chunk is due.
+  // Queues one more chunk, whose latency counts from `due`.
   void AddChunk(Clock::time_point due);
 
-  // Starts over for a new call, which will replay the recent input, and gives the config.
+  // Prepares the stream for a new gRPC call, and returns the config to send. After a lost call,
+  // this rewinds the input by the filter's length.
   v1::StreamConfig Restart();
   bool has_unsent() const { return !has_ended_ && chunks_sent_ < chunks_due_; }
-  // Adds the samples of the next request to `slices`, and gives their size.
+  // Appends the samples of the next request to `slices`, and returns their size in bytes.
   size_t TakeUnsent(std::vector<grpc::Slice>& slices);
 
-  // These give false if the response has no place in the protocol. `sample_at` reads the output at
-  // a byte offset.
+  // These three return false if the response is out of order. `sample_at` reads the sample at a
+  // byte offset into the response's samples.
   bool TakeInfo(const v1::StreamInfo& info);
   bool TakeSamples(size_t size, absl::FunctionRef<float(size_t)> sample_at);
   bool TakeSummary();
-  // `was_closed` says whether its input had ended.
+  // Ends the stream. `was_closed` says whether the tester had ended its input.
   void End(const absl::Status& status, bool was_closed);
 
  private:

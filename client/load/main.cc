@@ -114,7 +114,8 @@ Report Search(const Load& first, const Signal& signal) {
 
 absl::StatusOr<Report> Measure(const Client& client, const Options& options) {
   Load load = options.load;
-  load.connection.on_warning = [](const std::string&) {};  // Once is enough.
+  // `client` has already given any warning.
+  load.connection.on_warning = [](const std::string&) {};
   std::string name = options.filter;
   if (name.empty()) {
     name = fmt::format("faltung-load-{}-{:08x}", getpid(), std::random_device()());

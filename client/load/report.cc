@@ -24,7 +24,7 @@ double TesterCores(const Tally& tally) {
   return tally.chunks == 0 ? 0 : Seconds(tally.cpu_time) / Seconds(tally.elapsed);
 }
 
-// Whether the tester held back the result, or the search's next step up.
+// Whether the tester was a bottleneck in the reported trial, or in the search's next larger one.
 bool IsTesterLimited(const Report& report) {
   const Trial* next = nullptr;
   for (const Trial& trial : report.search) {
@@ -97,7 +97,7 @@ Json ToJson(const Trial& trial) {
           {"tester_limited", trial.is_tester_limited()}};
 }
 
-// Both charts share this axis, which has room for the limit too.
+// Both charts share this axis, which also covers the line at a chunk's duration.
 plot::Axis LatencyAxis(const Trial& trial) {
   const double limit = Milliseconds(trial.load.chunk_duration());
   const double least = std::min(limit, LatencyMs(trial.tally.latency, 0.01));
@@ -113,7 +113,7 @@ void AddLimit(const Trial& trial, plot::Chart& chart) {
                           plot::Stroke::kDashed});
 }
 
-// The axis counts nines, so that the tail gets most of the room.
+// The x axis counts nines (90%, 99%, 99.9%), so that the tail gets most of the room.
 plot::Chart PercentileChart(const Trial& trial) {
   const Histogram& latency = trial.tally.latency;
   const auto nines = static_cast<int>(

@@ -22,7 +22,7 @@ std::string DescribeAttempt(const Trial& trial);
 
 std::string ToText(const Report& report);
 std::string ToJson(const Report& report);
-// One page that needs nothing from outside.
+// Returns a self-contained HTML page.
 std::string ToHtml(const Report& report);
 
 }  // namespace faltung::load

@@ -12,7 +12,8 @@ namespace {
 constexpr int64_t kLoopFrames = 262'139;
 constexpr int64_t kStreamStep = 100'003;
 
-// Of an output's RMS. The engine's error is at most a tenth of this in RMS.
+// The largest error allowed, as a share of an output's RMS. The RMS of the engine's error is at
+// most a tenth of this.
 constexpr double kTolerance = 1e-5;
 
 int64_t PlaceOf(int stream, int64_t frame) { return (stream * kStreamStep + frame) % kLoopFrames; }

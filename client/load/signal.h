@@ -23,7 +23,8 @@ class Signal {
   // The chunk that starts at this frame of this stream, interleaved.
   std::span<const float> Chunk(int stream, int64_t frame) const;
 
-  // Whether `actual` is that output sample, by a direct dot product with the taps.
+  // Whether `actual` is the right sample for this stream, frame and output channel, by a direct dot
+  // product with the taps.
   bool IsRight(int stream, int64_t frame, int output, float actual) const;
 
   // The most multiplications that IsRight takes.
@@ -41,8 +42,8 @@ class Signal {
 
   int channel_count_;
   int64_t chunk_frames_;
-  std::vector<float> interleaved_;                 // A chunk longer than the loop.
-  std::vector<std::vector<float>> planar_;         // The same noise.
+  std::vector<float> interleaved_;          // The loop of noise, and then its first chunk again.
+  std::vector<std::vector<float>> planar_;  // The loop of noise, by channel.
   std::vector<std::vector<double>> reverse_taps_;  // For each filter channel, the last tap first.
   std::vector<Output> outputs_;
   int64_t products_per_check_;

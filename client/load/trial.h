@@ -31,8 +31,8 @@ struct Load {
   int threads = 1;
   int connections = 4;
   double resume_seconds = 0;
-  // Give up on answers this long after the last chunk was due, without counting that as an error.
-  // Otherwise they are awaited for as long as any arrive.
+  // How long after the last chunk was due to stop waiting for answers, which is then no error. If
+  // unset, the tester waits for as long as answers keep arriving.
   std::optional<Duration> grace_period;
 
   int streams_per_call() const { return std::max(1, batch); }
@@ -40,14 +40,14 @@ struct Load {
   Duration chunk_duration() const {
     return FromSeconds(static_cast<double>(chunk_frames) / rate_hz);
   }
-  // Of the steps of a Tally's timeline.
+  // The length of one step of Tally::timeline.
   Duration step() const { return FromSeconds(std::max(0.1, seconds / 200)); }
 };
 
 struct Tally {
-  int64_t chunks = 0;  // That were answered.
+  int64_t chunks = 0;  // Answered chunks.
   int64_t late_chunks = 0;
-  int64_t errors = 0;  // Streams that did not end well.
+  int64_t errors = 0;  // Streams that failed.
   int64_t resumes = 0;
   int64_t checks = 0;
   int64_t mismatches = 0;
@@ -55,12 +55,12 @@ struct Tally {
 
   // A chunk without an answer counts with the time for which it was awaited.
   Histogram latency;
-  std::vector<Histogram> timeline;  // The same, by the step in which the chunk was due.
+  std::vector<Histogram> timeline;  // The latencies, by the step in which each chunk was due.
   Duration elapsed{0};              // From the start to the last answer.
 
-  Histogram send_lag;         // How long after its time the tester itself got to a chunk.
-  double busiest_thread = 0;  // The share of its time that the busiest of its threads worked.
-  Duration cpu_time{0};       // Of all of the tester.
+  Histogram send_lag;         // How long after its due time the tester queued each chunk.
+  double busiest_thread = 0;  // The share of the time that the tester's busiest thread worked.
+  Duration cpu_time{0};       // Of all of the tester's threads.
 
   void Merge(const Tally& other);
 };
@@ -76,8 +76,8 @@ struct Trial {
   bool is_tester_limited() const;
 };
 
-// Opens the streams, runs them for the load's time and waits for their ends, showing progress on a
-// terminal. It winds up early once `stop` is set.
+// Opens the streams, runs them for `load.seconds` and waits for their ends, showing progress on a
+// terminal. Ends early once `stop` is set.
 Trial RunTrial(const Load& load, const Signal& signal, const std::atomic<bool>& stop);
 
 }  // namespace faltung::load

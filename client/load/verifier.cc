@@ -9,7 +9,7 @@ namespace {
 constexpr int kLowestPriority = 19;
 constexpr std::chrono::milliseconds kBatchInterval(50);
 
-// A product takes about half a nanosecond, and a check 200 besides.
+// In nanoseconds: 50 times what a check costs, which is about 0.5 for each product and 200 besides.
 constexpr int64_t kIntervalPerProduct = 25;
 constexpr int64_t kIntervalPerCheck = 10'000;
 

@@ -26,12 +26,12 @@ class Verifier {
  public:
   explicit Verifier(const Signal& signal);
 
-  // How often all streams together may submit, for the checks to take about 2% of a core.
+  // The mean time between samples, over all streams, at which the checks take about 2% of a core.
   Duration interval() const;
 
   void Submit(const OutputSample& sample);
 
-  // Checks what is left. Nothing may be submitted afterwards.
+  // Checks the remaining samples. Nothing may be submitted afterwards.
   void Finish();
 
   int64_t checks() const { return checks_; }

@@ -38,7 +38,7 @@ bool IsLoopback(const sockaddr& address) {
   return address.sa_family == AF_INET && ntohl(ip.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
 }
 
-// Gives the error of `use(socket)`, or 0.
+// Calls `use` with a new socket. Returns errno if that fails, and otherwise 0.
 template <typename Use>
 int TrySocket(int family, Use use) {
   const int descriptor = socket(family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);

@@ -34,12 +34,12 @@ inline bool IsUnixSocket(const std::string& address) {
 // addresses and no others.
 bool IsLocal(const std::string& address);
 
-// Says why nothing can listen there, if that is so. Libraries give no cause, and gRPC would take
-// over another server's Unix socket, or make do with one of a name's several addresses.
+// Fails with the cause if the server cannot listen on `address`. The libraries report no cause, and
+// gRPC would take over another server's Unix socket, or bind only some of a name's addresses.
 absl::Status CheckFree(const std::string& address);
 
-// Calls `bind`, which creates the file of the address unix:PATH, and sees to it that the file never
-// has more permissions than `mode`. No other thread may create files meanwhile.
+// Calls `bind`, which creates the socket file of unix:PATH, so that the file never has more
+// permissions than `mode`. This changes the umask, so no other thread may create files meanwhile.
 absl::Status BindWithMode(const std::string& address, std::optional<mode_t> mode,
                           absl::FunctionRef<void()> bind);
 

@@ -14,7 +14,7 @@
 
 namespace faltung::access {
 
-// `flag` is the one that named the file.
+// `flag` is the command-line flag that named the file, for error messages.
 inline absl::StatusOr<std::string> ReadSecretFile(const std::string& path, std::string_view flag) {
   constexpr size_t kMaxBytes = size_t{4} << 20;
   std::string text(kMaxBytes + 1, '\0');

@@ -24,7 +24,8 @@ Owned<BIO> Source(const std::string& text) {
 
 int NoPassphrase(char* /*buffer*/, int /*size*/, int /*is_writing*/, void* /*data*/) { return -1; }
 
-// gRPC would stop silently at one that is cut short, as in a file that is still being written.
+// Parses all certificates of a PEM file. gRPC would silently stop at a truncated certificate, as in
+// a file that is still being written.
 absl::StatusOr<std::vector<Owned<X509>>> ParseCertificates(const std::string& text,
                                                            std::string_view flag,
                                                            const std::string& path) {
@@ -58,8 +59,8 @@ bool IsCurrent(const X509& certificate) {
          X509_cmp_current_time(X509_get0_notAfter(&certificate)) > 0;
 }
 
-// C++ has no credentials whose certificates change on request, so this wraps those of the C API.
-// Newer gRPC's base class does that itself.
+// gRPC's C++ API has no credentials whose certificates change on request, so this wraps those of
+// its C API. In newer versions, the base class does the wrapping itself.
 template <typename Base = grpc::ServerCredentials>
 std::shared_ptr<grpc::ServerCredentials> Wrap(grpc_server_credentials* credentials) {
   if constexpr (std::is_abstract_v<Base>) {
@@ -109,7 +110,8 @@ absl::Status Certificates::Load() {
   }
 
   const std::lock_guard lock(mutex_);
-  // At startup there is no better one to keep, and the clock may not be set yet.
+  // Only a reload checks the dates. At startup there is no older certificate to keep, and the clock
+  // may not be set yet.
   if (has_loaded_ && !IsCurrent(*chain.front())) {
     return Invalid("--tls-cert {} has expired, or is not valid yet", files_.certificate);
   }

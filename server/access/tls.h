@@ -1,6 +1,6 @@
-// From certificate files to gRPC's credentials, which can change while the server runs. gRPC would
-// report any fault in the files only as a port that cannot be bound, so they are checked here. Any
-// thread may call it.
+// Turns certificate files into gRPC credentials, which can change while the server runs. gRPC would
+// report any fault in the files only as a port that cannot be bound, so the files are checked here.
+// Any thread may call a Certificates.
 
 #pragma once
 
@@ -24,7 +24,7 @@ namespace faltung::access {
 struct TlsFiles {
   std::string certificate;  // Empty for no TLS.
   std::string key;
-  std::string client_ca;  // If not empty, every client needs a certificate from it.
+  std::string client_ca;  // If not empty, every client needs a certificate from this CA.
 };
 
 class Certificates {
@@ -34,11 +34,12 @@ class Certificates {
   // Reads the files, for the connections that start from now on. A failure changes nothing.
   absl::Status Load();
 
-  // For one port, after a Load. They must not outlive this object.
+  // Returns credentials for one port, which must not outlive this object. Call Load first.
   std::shared_ptr<grpc::ServerCredentials> MakeCredentials();
 
  private:
-  // Gives null unless Load has read the files since the last call. gRPC takes ownership.
+  // Returns the certificates that Load has read since the last call, or null if there are none.
+  // gRPC takes ownership.
   grpc_ssl_server_certificate_config* TakeNew();
 
   const TlsFiles files_;

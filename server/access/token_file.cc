@@ -96,7 +96,7 @@ absl::Status AddLine(std::span<const std::string> words, TokenFile& file) {
     return Invalid("is not 'admin TOKEN' or 'stream TOKEN', with a token of printable ASCII");
   }
   const std::string& token = words[1];
-  // Otherwise anyone who guessed that setting could use it as a token.
+  // If a line's token were missing, its first setting would become a token that anyone could guess.
   if ((token.starts_with("name=") || token.starts_with("max-")) && words.size() > 2)
     return Invalid("has no token before its name and limits");
   ASSIGN_OR_RETURN(const Settings settings, ParseSettings(words.subspan(2)));

@@ -3,7 +3,7 @@
 //   admin  TOKEN
 //   stream TOKEN name=studio max-streams=100 max-memory-bytes=512MiB
 //
-// No status holds a token, or any other part of the file.
+// No error message contains a token, or any other part of the file.
 
 #pragma once
 
@@ -16,7 +16,7 @@
 
 namespace faltung::access {
 
-// Each may do all that those before it may.
+// Each role may do all that the roles before it may.
 enum class Role { kAnyone, kStream, kAdmin };
 
 struct TokenFile {

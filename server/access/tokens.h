@@ -1,5 +1,5 @@
-// Who may call what, and as which tenant: the bearer tokens of a file. Any thread may call it. No
-// status holds a token.
+// Finds a caller's role and tenant from the bearer tokens of a file. Any thread may call it. No
+// error message contains a token.
 
 #pragma once
 
@@ -36,7 +36,8 @@ class Tokens {
   // Takes the value of a call's authorization header, which is empty if there is none.
   Caller Identify(std::string_view authorization);
 
-  // All that the file has ever named, and the one without a name. They live as long as this object.
+  // Returns every tenant that the file has ever named, and the unnamed tenant. They live as long as
+  // this object.
   std::vector<const Tenant*> tenants() const;
 
  private:

@@ -35,8 +35,8 @@ std::string Mention(const FilterInfo& info);
 // revisions, so this never changes.
 std::string ComputeRevision(const FilterInfo& info, const dsp::Taps& taps);
 
-// The same hash of all fields, as docs/architecture.md lays them out. Stores keep it, so this never
-// changes either.
+// The same kind of hash over all fields of `info`, as docs/architecture.md lays them out. Stores
+// keep checksums, so this function never changes either.
 std::string ComputeChecksum(const FilterInfo& info);
 
 }  // namespace faltung::filter

@@ -23,7 +23,7 @@ constexpr size_t kThreads = 8;
 constexpr std::chrono::seconds kTimeout(1);
 constexpr size_t kMaxRequestBytes = 8192;
 
-// Gives nothing unless the head of a request comes in time, and is short.
+// Reads a request's line and headers. Returns nothing if they come too slowly or are too long.
 std::optional<std::string> ReadHead(socket_t socket) {
   using std::chrono::steady_clock;
   const steady_clock::time_point deadline = steady_clock::now() + kTimeout;
@@ -109,7 +109,7 @@ class HttplibProbes final : public HttpProbes {
   explicit HttplibProbes(const Callbacks& callbacks) {
     http_.new_task_queue = [] { return new httplib::ThreadPool(kThreads); };
     http_.set_write_timeout(kTimeout);
-    // In place of the default, which lets a second server share the port.
+    // Replaces httplib's default options, which let a second server share the port.
     http_.set_socket_options([](socket_t socket) {
       const int on = 1;
       setsockopt(socket, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on));

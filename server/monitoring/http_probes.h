@@ -24,7 +24,7 @@ class HttpProbes {
 
   virtual ~HttpProbes() = default;
 
-  // With the port that was picked.
+  // The address that this server listens on, with the actual port in place of 0.
   virtual const std::string& address() const = 0;
 };
 

@@ -22,7 +22,7 @@
 
 namespace faltung::monitoring {
 
-// What is read off the server at the time.
+// The server's state at the moment of a scrape.
 struct Gauges {
   struct Memory {
     int64_t used;
@@ -36,11 +36,12 @@ struct Gauges {
   Memory memory;
   Memory message_memory;
   filter::CacheCounts cache;
-  std::optional<store::StoreTotals> store;  // Unless it did not answer.
+  std::optional<store::StoreTotals> store;  // Empty if the store did not answer.
   store::StoreLimits store_limits;
 };
 
-// Has a copy of T for each thread, or nearly, so that threads do not fight over cache lines.
+// Keeps 32 copies of T, which threads are assigned to in turn, so that threads rarely write to the
+// same cache line.
 template <typename T>
 class Sharded {
  public:
@@ -64,14 +65,14 @@ struct FrameCounts {
 
 class Metrics {
  public:
-  // All methods must be added before anything else is called.
+  // Add every RPC method before you call anything else.
   void AddMethod(const std::string& method) { calls_.try_emplace(method); }
 
   void CountCall(const std::string& method, absl::StatusCode code);
   void CountChunk(std::chrono::nanoseconds time) { chunks_.own().Count(time); }
   void CountLoopLag(std::chrono::nanoseconds time) { loop_lags_.own().Count(time); }
 
-  // This one takes a lock, so a stream asks once and keeps the reference.
+  // Returns a tenant's counters. This takes a lock, so a stream asks once and keeps the reference.
   Sharded<FrameCounts>& FramesOf(const Tenant& tenant);
 
   std::string ToText(const Gauges& gauges);

@@ -24,7 +24,7 @@ namespace faltung::store {
 using Blob = std::span<const std::byte>;
 using Parameters = std::initializer_list<std::variant<int64_t, double, std::string_view, Blob>>;
 
-// The current row of a query. What it gives is valid until the next. Null reads as 0 or as empty.
+// The current row of a query. Its bytes are valid until the next row. NULL reads as 0 or as empty.
 class Row {
  public:
   virtual int64_t Integer(int column) const = 0;
@@ -61,27 +61,28 @@ class Statements {
   }
 };
 
-// Any thread may call it, and Read and Write may block. Each uses one connection. If that turns
-// out to be lost, or to lead to a former primary, the body runs again on another.
+// Any thread may call a Database, and Read and Write may block. Each call uses one connection. If
+// that connection turns out to be lost, or to lead to a former primary, the body runs again on
+// another.
 class Database {
  public:
   using Body = absl::FunctionRef<absl::Status(Statements&)>;
 
   virtual ~Database() = default;
 
-  // The body must only read. It does not wait for a writer.
+  // Runs `body`, which must only read, without waiting for a writer.
   virtual absl::Status Read(Body body) = 0;
 
   // Runs `body` in a transaction, which is on disk when this returns, or is rolled back if `body`
   // fails. Writers take turns, those of other processes too.
   virtual absl::Status Write(Body body) = 0;
 
-  // A number that changes whenever any process has written. This call never waits, so it gives
-  // nothing if it would have to, as for a database on another machine.
+  // Returns a number that changes whenever any process has written. Returns nothing if finding out
+  // would mean waiting, as for a database on another machine.
   virtual std::optional<int64_t> Generation() { return std::nullopt; }
 };
 
-// Of the tables in docs/architecture.md.
+// The version of the tables' layout, which docs/architecture.md describes.
 inline constexpr int64_t kFormatVersion = 1;
 
 // Fails unless this release can use a store of that version.

@@ -38,7 +38,7 @@ absl::StatusOr<OpenedDatabase> OpenDatabase(const std::string& location) {
     ASSIGN_OR_RETURN(opened.database, OpenPostgres(location));
     return opened;
   }
-  // As a file's name, a mistyped URL would put its password into the log.
+  // A mistyped URL must not pass for a file's name, which would put its password into the log.
   if (absl::StrContains(location, ":/") || absl::StrContains(location, "password=")) {
     return Invalid("--store is neither a file nor a URL that starts with postgresql://");
   }

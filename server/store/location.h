@@ -1,4 +1,4 @@
-// From the value of --store to a database.
+// Opens the database that --store names.
 
 #pragma once
 
@@ -13,13 +13,13 @@ namespace faltung::store {
 
 struct OpenedDatabase {
   std::unique_ptr<Database> database;
-  std::string name;  // Fit for the log.
+  std::string name;  // Has no password, so it may be logged.
 };
 
-// Takes a file, a PostgreSQL URL, or nothing for the file in the user's data folder.
+// `location` is an SQLite file, a PostgreSQL URL, or empty for the file in the user's data folder.
 absl::StatusOr<OpenedDatabase> OpenDatabase(const std::string& location);
 
-// An empty one, which lasts as long as the object.
+// Opens an empty database in memory, which lasts as long as the returned object.
 absl::StatusOr<OpenedDatabase> OpenMemoryDatabase();
 
 }  // namespace faltung::store

@@ -16,7 +16,8 @@ namespace {
 constexpr std::chrono::seconds kPatience(9);
 constexpr std::chrono::seconds kPatienceAtStartup(120);
 
-// Names sort by their bytes, and taps do not compress.
+// The schema makes names sort by their bytes, and turns compression off for taps, which do not
+// compress.
 constexpr const char* kPostgresSchema = R"sql(
   CREATE TABLE faltung_filters (
     name text COLLATE "C" PRIMARY KEY,
@@ -44,9 +45,9 @@ constexpr const char* kPostgresSchema = R"sql(
   CREATE TABLE faltung_format (version bigint NOT NULL);
 )sql";
 
-// Writers take turns by a lock, whose number spells "FLTG". The wait for it is cut short and begun
-// again, because a long silence means that the database is down. A server that vanishes while it
-// holds the lock loses it.
+// Writers take turns by an advisory lock, whose number spells "FLTG". A writer waits for the lock
+// in several short attempts, because a long silence would count as the database being down. A
+// server that vanishes while it holds the lock loses it.
 constexpr const char* kBeginWriting = R"sql(
   BEGIN ISOLATION LEVEL READ COMMITTED;
   SET LOCAL idle_in_transaction_session_timeout = '20s';
@@ -123,7 +124,8 @@ absl::StatusOr<std::string> DescribePostgres(const std::string& url) {
        ++option) {
     if (option->val != nullptr) values[option->keyword] = option->val;
   }
-  // With a bare '@' or '/' in a password, its rest becomes the host, the port or the database.
+  // If a password has an unescaped '@' or '/', libpq takes the rest of the password for the host,
+  // the port or the database.
   if (options == nullptr || (values["host"] + values["dbname"]).find('@') != std::string::npos ||
       values["port"].find_first_not_of("0123456789,") != std::string::npos) {
     return absl::InvalidArgumentError(

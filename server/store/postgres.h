@@ -12,11 +12,11 @@
 
 namespace faltung::store {
 
-// Creates the tables if there are none, even if other servers do so at the same time. Those of a
-// newer release are refused untouched. No status holds the URL's password.
+// Creates the tables if there are none, even if other servers do so at the same time. Tables of a
+// newer release are refused, and left unchanged. No error message contains the URL's password.
 absl::StatusOr<std::unique_ptr<Database>> OpenPostgres(const std::string& url);
 
-// The user, the host, the port and the database of a URL, for the log. Fails if it does not parse.
+// Returns a URL's user, host, port and database, for the log. Fails if the URL does not parse.
 absl::StatusOr<std::string> DescribePostgres(const std::string& url);
 
 }  // namespace faltung::store

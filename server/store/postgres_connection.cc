@@ -44,7 +44,8 @@ absl::Status Failure(absl::StatusCode code, const char* message) {
 absl::StatusCode CodeOf(std::string_view state) {
   if (state == "53100" || state == "53200") return absl::StatusCode::kResourceExhausted;
   if (state == "XX001" || state == "XX002") return absl::StatusCode::kDataLoss;
-  // The connection, the transaction's state (as on a standby), resources, a lock, a shutdown, I/O.
+  // SQLSTATEs of passing faults: the connection, the transaction's state (as on a standby),
+  // resources, a lock, a shutdown and I/O.
   for (const std::string_view kind : {"08", "25", "53", "55P03", "57", "58"}) {
     if (state.starts_with(kind)) return absl::StatusCode::kUnavailable;
   }
@@ -73,7 +74,7 @@ class PostgresRow final : public Row {
   const PGresult* result_;
 };
 
-// Gives a parameter's bytes on the wire.
+// Returns a parameter in PostgreSQL's binary format.
 struct Encode {
   Blob operator()(int64_t value) const {
     number = htobe64(value);
@@ -91,7 +92,8 @@ struct Encode {
 PostgresConnection::PostgresConnection(pg_conn* connection) : connection_(connection, PQfinish) {}
 
 absl::StatusOr<PostgresConnection> PostgresConnection::Open(const std::string& url) {
-  // The URL may override what comes before it. A standby would give stale answers.
+  // The URL comes last, so it may override the other settings. We ask for the primary, because a
+  // standby would give stale answers.
   const std::array<const char*, 5> keys = {"connect_timeout", "application_name",
                                            "target_session_attrs", "dbname", nullptr};
   const std::array<const char*, 5> values = {"3", "faltung-server", "read-write", url.c_str(),
@@ -101,12 +103,12 @@ absl::StatusOr<PostgresConnection> PostgresConnection::Open(const std::string& u
   if (opened.is_lost() || PQsetnonblocking(connection, 1) != 0) {
     return opened.Lose(PQerrorMessage(connection));
   }
-  // By default they go to standard error, past the log.
+  // Discard notices, which libpq would print to standard error, bypassing the log.
   PQsetNoticeProcessor(
       connection, [](void*, const char*) {}, nullptr);
   opened.began_read_only_ = opened.is_read_only();
   RETURN_IF_ERROR(opened.ExecuteScript(kSessionSettings));
-  // Older versions and some platforms refuse this one.
+  // Older versions and some platforms refuse this setting, so only a lost connection is an error.
   if (absl::Status status = opened.ExecuteScript(kWatchSocket); opened.is_lost()) return status;
   return opened;
 }
@@ -159,7 +161,7 @@ absl::Status PostgresConnection::Collect(Visit visit) {
       status.Update(Failure(CodeOf(error_state_), PQresultErrorMessage(result.get())));
     }
   }
-  // libpq looks for the primary only when it connects. What a former one has answered may be stale.
+  // libpq looks for the primary only when it connects, and a former primary's answer may be stale.
   if (is_read_only() && !began_read_only_) return Lose("the database has become read-only");
   return status;
 }

@@ -16,7 +16,7 @@ namespace faltung::store {
 
 class PostgresConnection final : public Statements {
  public:
-  // The URL must be one that parses, or libpq's message would quote it.
+  // The URL must parse. Otherwise libpq's error message would quote it, with its password.
   static absl::StatusOr<PostgresConnection> Open(const std::string& url);
 
   // Rows are visited as they arrive, so a large result takes no memory.
@@ -25,11 +25,11 @@ class PostgresConnection final : public Statements {
   // Runs several statements without parameters.
   absl::Status ExecuteScript(const std::string& sql);
 
-  // Shortens the wait for the next answer.
+  // Makes the wait for the next answer end at `deadline`, if that is sooner than usual.
   void ExpectAnswerBy(std::chrono::steady_clock::time_point deadline) { deadline_ = deadline; }
 
-  // Whether the server has closed it, has left it without an answer, or has stopped being the
-  // primary. It is of no more use then.
+  // Whether the connection is unusable, because PostgreSQL has closed it, has not answered in time,
+  // or has stopped being the primary.
   bool is_lost() const;
   // Whether the last statement failed because it had waited too long for a lock.
   bool has_missed_a_lock() const { return error_state_ == "55P03"; }
@@ -37,15 +37,15 @@ class PostgresConnection final : public Statements {
  private:
   explicit PostgresConnection(pg_conn* connection);
 
-  // Takes the results of what has been sent.
+  // Reads all results of the statements that have been sent, and visits their rows.
   absl::Status Collect(Visit visit);
-  // Waits for the socket, and reads what has come.
+  // Waits until the socket has one of these poll `events`, and lets libpq read what has arrived.
   absl::Status Await(short events);
   bool is_read_only() const;
   absl::Status Lose(const std::string& cause);
 
   std::unique_ptr<pg_conn, void (*)(pg_conn*)> connection_;
-  bool began_read_only_ = false;  // Only if the URL allows that.
+  bool began_read_only_ = false;  // Possible only if the URL overrides target_session_attrs.
   std::string error_state_;       // The last statement's SQLSTATE, or empty.
   std::optional<std::chrono::steady_clock::time_point> deadline_;
 };

@@ -31,15 +31,15 @@ std::optional<PostgresConnection> PostgresPool::TakeIdle() {
 void PostgresPool::GiveBack(PostgresConnection connection) {
   const std::lock_guard lock(mutex_);
   if (connection.is_lost()) {
-    idle_.clear();  // They lead to the same database.
+    idle_.clear();  // The idle connections lead to the same database, so they are lost too.
   } else {
     idle_.push_back(std::move(connection));
   }
 }
 
-// libpq's own time limit is for each host, and does not cover looking up names. So it connects on
-// another thread. An attempt that takes too long goes on, or a host late in the list would never
-// be reached.
+// libpq's own time limit is for each host, and does not cover looking up names, so we connect on
+// another thread. An attempt keeps running past the deadline, or it would never reach a host that
+// comes late in the URL's list.
 absl::StatusOr<PostgresConnection> PostgresPool::Connect(Clock::time_point deadline, bool& is_own) {
   while (true) {
     std::unique_lock lock(mutex_);

@@ -22,20 +22,22 @@ namespace faltung::store {
 class PostgresPool {
  public:
   using Clock = std::chrono::steady_clock;
-  // Sets `is_final` before it does anything that must not be done twice.
+  // Work on a connection. The function must set `is_final` before a step that must not be repeated,
+  // such as a commit.
   using Use = absl::FunctionRef<absl::Status(PostgresConnection&, bool& is_final)>;
 
   explicit PostgresPool(std::string url) : url_(std::move(url)) {}
 
-  // Calls `use` with a connection, and again with a new one if an old one turns out to be lost. If
-  // no database answers, it gives up by `deadline`.
+  // Calls `use` with a connection. If a reused connection turns out to be lost before `is_final` is
+  // set, calls `use` again with a new one. Gives up by `deadline` if no database answers.
   absl::Status Lend(Use use, Clock::time_point deadline);
 
  private:
   using Attempt = std::future<absl::StatusOr<PostgresConnection>>;
 
   std::optional<PostgresConnection> TakeIdle();
-  // `is_own` says whether this call began the attempt, so that the connection cannot be stale.
+  // Sets `is_own` if this call began the attempt to connect, in which case the connection cannot be
+  // stale.
   absl::StatusOr<PostgresConnection> Connect(Clock::time_point deadline, bool& is_own);
   // Keeps the connection, unless it is lost.
   void GiveBack(PostgresConnection connection);
@@ -43,7 +45,8 @@ class PostgresPool {
   const std::string url_;
   std::mutex mutex_;
   std::vector<PostgresConnection> idle_;
-  std::deque<Attempt> unfinished_;  // Their callers have given up, and later ones take them over.
+  // Attempts to connect that outlasted their callers' deadlines. Later callers take them over.
+  std::deque<Attempt> unfinished_;
 };
 
 }  // namespace faltung::store

@@ -48,7 +48,8 @@ constexpr const char* kWriterSettings = R"sql(
   PRAGMA secure_delete = FAST;
 )sql";
 
-// SQLite would make it readable by all. Its log and its index take this file's mode.
+// Creates the file for its owner alone, where SQLite would make it readable by all. The write-ahead
+// log and its index inherit this mode.
 absl::Status CreatePrivately(const std::string& path) {
   // Closing a second descriptor of an open store would drop SQLite's locks on it.
   if (::access(path.c_str(), F_OK) == 0) return absl::OkStatus();
@@ -70,14 +71,15 @@ absl::Status CreateOrCheckSqliteSchema(SqliteConnection& db) {
     return absl::FailedPreconditionError("it is the database of another program");
   }
   RETURN_IF_ERROR(CheckFormatVersion(version));
-  // Every call needs the root of these, so damage there is not that of one filter.
+  // Read each table's first row. Every call needs the tables' root pages, so damage there must fail
+  // the whole store rather than one filter.
   return db.ExecuteScript(
       "SELECT checksum FROM faltung_filters LIMIT 1; SELECT part FROM faltung_tap_parts LIMIT 1; "
       "SELECT tap_bytes FROM faltung_totals");
 }
 
-// The log lets readers pass a writer. Changing to it reads before it writes, so it fails at once if
-// another server is writing. An empty transaction waits for that one.
+// With a write-ahead log, readers need not wait for a writer. Changing to that mode fails at once
+// if another server is writing, so an empty transaction waits for that server between attempts.
 absl::Status UseWriteAheadLog(SqliteConnection& db) {
   constexpr int kMaxAttempts = 100;
   for (int attempt = 1;; ++attempt) {
@@ -111,7 +113,7 @@ class SqliteDatabase final : public Database {
   absl::Status Write(Body body) override {
     const std::lock_guard lock(writer_mutex_);
     absl::Status status = writer_.Write([&] { return body(writer_); });
-    // What was rolled back would go on filling the disk.
+    // Truncate the write-ahead log, where the rolled-back pages would keep the disk full.
     if (absl::IsResourceExhausted(status)) {
       writer_.ExecuteScript("PRAGMA wal_checkpoint(TRUNCATE)").IgnoreError();
     }

@@ -16,7 +16,7 @@ namespace faltung::store {
 // are.
 absl::StatusOr<std::unique_ptr<Database>> OpenSqlite(const std::filesystem::path& path);
 
-// Has no file, and holds at most 1 GiB. Its readers wait for a writer.
+// Opens a database without a file, which holds at most 1 GiB. Its readers do wait for a writer.
 absl::StatusOr<std::unique_ptr<Database>> OpenSqliteInMemory();
 
 }  // namespace faltung::store

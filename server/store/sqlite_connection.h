@@ -25,10 +25,11 @@ class SqliteConnection final : public Statements {
   // Runs several statements without parameters.
   absl::Status ExecuteScript(const std::string& sql);
 
-  // Runs `body` in a transaction, which is committed if that succeeds and else rolled back.
+  // Runs `body` in a transaction, which is committed if `body` succeeds, and otherwise rolled back.
   absl::Status Write(absl::FunctionRef<absl::Status()> body);
 
-  // By default, closing the last connection moves a write-ahead log into the file.
+  // Sets whether closing the last connection moves the write-ahead log into the file, as it does by
+  // default.
   void set_checkpoints_on_close(bool checkpoints);
 
  private:

@@ -13,7 +13,7 @@ namespace {
 
 constexpr int64_t kPartBytes = int64_t{1} << 20;
 
-// These take some milliseconds, and some tens of them.
+// Reads of these sizes take a few milliseconds, and a few tens of milliseconds.
 constexpr int64_t kShortReadBytes = int64_t{1} << 20;
 constexpr int64_t kLongReadBytes = int64_t{16} << 20;
 constexpr std::chrono::seconds kHang(1);
@@ -52,12 +52,12 @@ absl::StatusOr<FilterInfo> FindIn(Statements& db, const std::string& name) {
   return info;
 }
 
-// Whether a result of FindIn says that there is a row, whole or not.
+// Whether FindIn found a row, even a damaged one.
 bool Exists(const absl::StatusOr<FilterInfo>& found) {
   return found.ok() || absl::IsDataLoss(found.status());
 }
 
-// Empty for a part that these bytes do not have.
+// Returns the bytes of part number `part`, or none if it lies outside `bytes`.
 template <typename Byte>
 std::span<Byte> PartOf(std::span<Byte> bytes, int64_t part) {
   if (part < 0 || part >= dsp::CeilDiv(std::ssize(bytes), kPartBytes)) return {};

@@ -1,8 +1,8 @@
 // Where filters are kept. A change is durable and seen by all later calls once it has returned.
 // Whatever is read is checked first, so damage is DATA_LOSS for that filter alone.
 //
-// Any coroutine on a pool may call it. At most four reads and one write use the database at a time,
-// each of which blocks its thread. The others wait without one.
+// Any coroutine on a pool may call a Store. At most four reads and one write use the database at a
+// time, and each blocks its thread. Other callers are suspended, and hold no thread.
 
 #pragma once
 
@@ -24,7 +24,7 @@ namespace faltung::store {
 
 using filter::FilterInfo;
 
-// What to do about a filter that has the name already.
+// What Put does if another filter already has the name.
 enum class IfTaken { kRefuse, kReplace };
 
 struct StoreLimits {
@@ -43,37 +43,39 @@ class Store {
 
   const StoreLimits& limits() const { return limits_; }
 
-  // Stores a filter, whole or not at all, and describes what the name then stands for. The same
-  // revision under the same name is no conflict: it keeps its time, and its description too unless
-  // it is replaced. Its taps are repaired if they were damaged.
+  // Stores a filter, whole or not at all, and returns the filter as stored. If the name already has
+  // this revision, that is no conflict: the filter keeps its create_time, keeps its description
+  // unless `if_taken` is kReplace, and has its taps repaired if they were damaged.
   Task<FilterInfo> Put(const FilterInfo& info, const dsp::Taps& taps, IfTaken if_taken);
 
   // These two give NOT_FOUND for a name that is not in use.
   Task<FilterInfo> Find(std::string name);
   Task<> Delete(std::string name);
 
-  // For a filter from Find. ABORTED means that it has been replaced or deleted since.
+  // Reads the taps of a filter that Find returned. ABORTED means that the filter has been replaced
+  // or deleted since.
   Task<dsp::Taps> LoadTaps(const FilterInfo& info);
 
-  // Up to `limit` filters whose names come after `after`, in byte order. One whose fields are
-  // damaged has only its name, and a description that says so.
+  // Returns up to `limit` filters whose names come after `after`, in byte order. A filter whose
+  // fields are damaged has only its name, and a description that says so.
   Task<std::vector<FilterInfo>> List(std::string after, int64_t limit);
 
   Task<StoreTotals> Totals();
 
-  // That of Database. While it stays the same, so does all that the store would answer.
+  // See Database::Generation. While this number stays the same, so do all of the store's answers.
   std::optional<int64_t> Generation() { return database_->Generation(); }
 
   // Whether the last read failed, and took long to do so. The next one probably will too.
   bool is_hanging() const { return is_hanging_; }
 
  private:
-  // Those who wait for the database share a failure. One after another, they would take minutes to
-  // find it out.
+  // Passes one UNAVAILABLE on to all callers that were already waiting for the database. If each
+  // had to time out in turn, the last would wait for minutes.
   class Outage {
    public:
     int64_t failure_count() const { return failure_count_; }
-    // Runs `use`, unless the database has failed since failure_count() was `seen`.
+    // Runs `use`. But if the database has failed since failure_count() was `seen`, returns that
+    // failure instead.
     Task<> UnlessFailedSince(int64_t seen, absl::FunctionRef<absl::Status()> use);
 
    private:
@@ -82,13 +84,14 @@ class Store {
     absl::Status last_failure_;
   };
 
-  // `bytes` is roughly how much it reads.
+  // `bytes` is roughly how much `body` reads.
   Task<> Read(Database::Body body, int64_t bytes = 0);
   Task<> Write(Database::Body body);
 
   std::unique_ptr<Database> database_;
   StoreLimits limits_;
-  // A longer read needs the turns of the shorter kinds too, and so always leaves one to them.
+  // Every read holds reads_. A long read also holds long_reads_, and the longest hold all three. So
+  // one slot is always left for shorter reads.
   Semaphore reads_{4};
   Semaphore long_reads_{3};
   Semaphore longest_reads_{2};
