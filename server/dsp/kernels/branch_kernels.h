@@ -33,8 +33,8 @@ class BranchKernels {
   // The kernels for the best instruction set that this processor has.
   static const BranchKernels& Best();
 
-  // Adds `count` outputs, of which the first is number `first` of its period. That one is the dot
-  // product of its row with the first `row_size` values of `in`.
+  // Adds `count` outputs to `out`, starting with output number `first` of a period. That first
+  // output is the dot product of its row with the first `row_size` values of `in`.
   virtual void AddBranches(const BranchTable<T>& table, const T* in, int64_t first, int64_t count,
                            T* out) const = 0;
 

@@ -67,7 +67,7 @@ class Planner {
     return plan;
   }
 
-  // If another thread is in FFTW, this leaves the plan to that one.
+  // If another thread is in FFTW, that thread destroys the plan when it is done.
   void Destroy(FftPlan plan) {
     std::unique_lock lock(mutex_);
     unwanted_.push_back(std::move(plan));
@@ -117,8 +117,8 @@ FftPlan MakePlan(int64_t size, Make make) {
           destroy};
 }
 
-// A large real transform holds the lock for long. The complex ones get theirs first, so that
-// the partitioned engine never waits for it.
+// Planning a large real transform holds the lock for long. So the complex transforms are planned
+// first, and the partitioned engine never waits for that lock.
 int64_t AfterComplexPlans(int64_t size) {
   ComplexFft<float>::OfSize(ComplexFft<float>::kMinSize);
   ComplexFft<double>::OfSize(ComplexFft<double>::kMinSize);

@@ -23,8 +23,9 @@ class ComplexFft {
   // The transform of a power of two from kMinSize to kMaxSize. The first call plans them all.
   static const ComplexFft& OfSize(int64_t size);
 
-  // There is no inverse: this is one too, between values whose two parts are swapped. With a single
-  // direction, half as much code and as many tables compete for the cache.
+  // This also serves as the inverse, if the real and imaginary parts of the input and the output
+  // are swapped. With a single direction, half as much code and as many tables compete for the
+  // cache.
   void Forward(T* in, T* out) const;
 
  private:

@@ -28,7 +28,7 @@ class Arena {
   std::byte* Allocate(size_t bytes);
   void Free(std::byte* memory, size_t bytes);
 
-  // What it has from the system, and is not in use.
+  // Bytes that the arena has mapped, but that are not allocated.
   size_t spare_bytes() const;
 
  private:
@@ -39,17 +39,18 @@ class Arena {
     size_t size() const { return end - begin; }
   };
 
-  // These need the lock.
-  // Gives the free extent that this one has become a part of.
+  // The three functions below need the lock.
+
+  // Marks `extent` as free, and returns it merged with its free neighbours.
   Extent AddFree(Extent extent);
   // Takes `part` out of the free extent `whole`.
   void TakeFree(Extent whole, Extent part);
-  // Takes out the next pages to give back, if there are too many.
+  // If there is too much free memory, removes the next pages to unmap, and returns them.
   Extent TakeExcess();
 
   const size_t max_spare_bytes_;
   mutable std::mutex mutex_;
-  // The free extents: from begin to end, and by size.
+  // The free extents twice: as a map from begin to end, and ordered by size.
   std::map<std::byte*, std::byte*> ends_;
   std::set<std::pair<size_t, std::byte*>> sizes_;
   size_t spare_bytes_ = 0;

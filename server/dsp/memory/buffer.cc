@@ -30,9 +30,9 @@ Arena& TheArena() {
 
 size_t ArenaBytes(size_t bytes) { return RoundUp(static_cast<int64_t>(bytes), Arena::kUnit); }
 
-// Calls `work(piece, size)` for the pieces of some memory. If that is large, it works on at most
-// half of the cores at a time. When hundreds of streams open or end together, their threads would
-// otherwise take every core from those that answer chunks.
+// Calls `work(piece, size)` for the pieces of some memory. For large memory, at most half of the
+// cores do this at a time. When hundreds of streams open or end together, their threads would
+// otherwise take every core from the threads that answer chunks.
 void InTurns(std::byte* memory, size_t bytes, void (*work)(std::byte*, size_t)) {
   if (bytes < kLargeBufferBytes) return work(memory, bytes);
   struct Turns {

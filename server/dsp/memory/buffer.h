@@ -19,8 +19,8 @@ constexpr int64_t RoundUp(int64_t value, int64_t multiple) {
   return CeilDiv(value, multiple) * multiple;
 }
 
-// From here on, the kernel's work on a buffer's pages takes long enough to disturb other streams.
-// Making or freeing such a buffer may wait for other threads that do so.
+// From this size on, the kernel's work on a buffer's pages takes long enough to disturb other
+// streams. Making or freeing such a buffer may wait for other threads that do so.
 inline constexpr size_t kLargeBufferBytes = 512 << 10;
 
 // Starts to load these values into the cache.

@@ -57,7 +57,8 @@ class BlockTransform {
 
   // The work on one channel's block, in either direction, is a step for each strip and each band.
   int64_t step_count() const { return strip_count_ + band_count_; }
-  // Calls `take(channel, step)` for some steps of several channels, which are numbered through.
+  // Calls `take(channel, step)` for the steps from `first` up to `end`, where the steps of all
+  // channels are numbered consecutively.
   template <typename Take>
   void ForEachStep(int64_t first, int64_t end, Take take) const {
     int64_t channel = first == 0 ? 0 : first / step_count();
@@ -81,9 +82,10 @@ class BlockTransform {
   void Split(Rows<T> rows, int64_t strip) const;
   // Turns a row into the pairs of its band.
   void Forward(Rows<T> rows, int64_t band) const;
-  // All of that for a single band, straight from samples that may end early.
+  // Split and Forward in one, for a transform of a single band. Samples past the end of `samples`
+  // count as zero.
   void ForwardWhole(std::span<const T> samples, T* spectrum) const;
-  // Takes bins with their parts swapped, as SumProducts gives them.
+  // Takes bins with their real and imaginary parts swapped, as SumProducts gives them.
   void Inverse(BandBins<T>& bins, int64_t band, Rows<T> rows) const;
   void Merge(Rows<T> rows, int64_t strip) const;
 

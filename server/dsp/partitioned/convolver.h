@@ -26,7 +26,7 @@ namespace faltung::dsp {
 struct StartPoint {
   // The first frame to render.
   int64_t frame = 0;
-  // A frame, not after that one, at which a chunk started. The head's blocks are aligned to it.
+  // A frame at which a chunk started, at or before `frame`. The head's blocks are aligned to it.
   int64_t chunk_start = 0;
   // Input before this frame counts as silence.
   int64_t first_input_frame = 0;
@@ -35,8 +35,8 @@ struct StartPoint {
   double stagger = 0;
 };
 
-// How many frames a history must hold for a convolver with this many taps, under any plan.
-// With runs of at most MaxBlock frames, that much beside the taps is enough.
+// How many frames a history must hold for a convolver with this many taps, under any plan. At most
+// one block is appended at a time, so the taps and the largest block are enough.
 inline int64_t HistoryNeeded(int64_t tap_count) {
   return tap_count + std::max(kMaxPromptBlock, MaxBlock(tap_count));
 }
@@ -44,14 +44,14 @@ inline int64_t HistoryNeeded(int64_t tap_count) {
 template <typename T>
 class Convolver {
  public:
-  // With `other`, a convolver on the same history, it shares the delay lines that suit both, and
-  // then has little to catch up with.
+  // `other` may be a convolver on the same history. The new convolver then shares the delay lines
+  // that suit both, and has little to catch up with.
   Convolver(Spectra<T> spectra, const Routing& routing, StartPoint start_point = {},
             const Convolver* other = nullptr);
 
   // The most memory that one takes, beside its spectra.
   static int64_t BytesFor(const Spectra<T>& spectra, const Routing& routing);
-  // The same without the delay lines that it would share.
+  // Like BytesFor, but without the delay lines that would be shared with `other`.
   static int64_t NewBytesFor(const Spectra<T>& spectra, const Routing& routing,
                              const StartPoint& start_point, const Convolver* other);
   // About what destroying it now would free.
@@ -64,15 +64,16 @@ class Convolver {
   // Whether one of the head's blocks starts at this frame.
   bool IsAlignedWith(int64_t frame) const { return IntoHeadBlock(frame) == 0; }
 
-  // How many frames may be appended, now that all before have been rendered. They end with a block.
+  // How many frames may be appended, once all earlier frames have been rendered. The last of them
+  // ends one of the head's blocks.
   int64_t Room() const { return max_run_ - IntoHeadBlock(overlap_.position()); }
 
-  // The same while two that share delay lines both render. The one that renders first must not get
-  // more than a block ahead.
+  // Room() for when two convolvers share delay lines and both render. The one that renders first
+  // must not get more than a block ahead.
   int64_t SharedRoom() const;
 
-  // Starts to load what a small chunk of so many frames will need first. All at once, that takes
-  // less time than it would one step after the other.
+  // Prefetches the memory that a small chunk of `frame_count` frames needs first. Loading it all at
+  // once takes less time than loading it step by step.
   void Prefetch(const History<T>& history, int64_t frame_count);
 
   // Writes the next frames of output. The history must have reached their end.
@@ -88,7 +89,7 @@ class Convolver {
   double EstimateCatchUp(int64_t frame) const;
 
  private:
-  // Gives null if none of its own suits such a level.
+  // Returns a delay line of this convolver that another's `level` can share, or null.
   std::shared_ptr<DelayLine<T>> DelayLineFor(const LevelPlan& level, const LevelPaths& paths,
                                              const StartPoint& start_point) const;
   void AddLevel(size_t index, const Routing& routing, const StartPoint& start_point,

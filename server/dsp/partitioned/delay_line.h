@@ -35,7 +35,7 @@ class DelayLine {
   int64_t first_input_frame() const { return first_input_frame_; }
   int64_t channel_count() const { return std::ssize(channels_); }
   int64_t step_count() const { return step_count_; }
-  // The block in work, or else the next.
+  // The block that is being transformed, or else the next block.
   int64_t block() const { return block_; }
 
   // A channel's first slot. The others follow, BlockTransform::spectrum_size() apart.
@@ -45,11 +45,11 @@ class DelayLine {
 
   void Prefetch() const { dsp::Prefetch(slots_.data(), slots_.size()); }
 
-  // Takes the first `step_count` steps for a block, as far as nobody has yet. Earlier blocks that
-  // it has not been asked for are left out.
+  // Takes those of a block's first `step_count` steps that have not been taken yet. Earlier blocks
+  // that nobody has asked for are skipped.
   void Transform(const History<T>& history, int64_t block, int64_t step_count);
 
-  // Transforms what there is of a block. Its slot is overwritten when more has come.
+  // Transforms a block whose input is incomplete. Its slot is overwritten when more input has come.
   void TransformUnfinished(const History<T>& history, int64_t block);
 
  private:

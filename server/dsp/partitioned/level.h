@@ -57,8 +57,8 @@ class Level {
   const LevelPlan& plan() const { return plan_; }
   const std::shared_ptr<DelayLine<T>>& delay_line() const { return delay_line_; }
 
-  // Takes the steps that are due, but only those for about `frame_budget` frames of input. Returns
-  // whether that was all of them.
+  // Takes the steps that are due, but at most the work for about `frame_budget` frames of input.
+  // Returns whether no due step is left.
   bool Advance(const History<T>& history, Overlap<T>& overlap, int64_t frame_budget);
 
   // For a level at offset 0, after Advance: adds the output for the frames of an unfinished block.
@@ -92,7 +92,8 @@ class Level {
   void OutputSteps(int64_t first_step, int64_t end_step, Overlap<T>& overlap, int64_t output_end,
                    bool is_finished);
   void Sum(int64_t output, int64_t band, int64_t slot, bool is_finished, BandBins<T>& bins);
-  // An FFT needs no memory, so what comes after it can load meanwhile.
+  // Prefetches what the step after this band's FFT needs. The FFT works within the cache, so that
+  // memory can load meanwhile.
   void PrefetchAfter(int64_t output, int64_t band, int64_t slot, Overlap<T>& overlap,
                      int64_t output_end);
   void PrefetchSum(int64_t output, int64_t band, int64_t slot);
@@ -107,10 +108,10 @@ class Level {
   int64_t step_count_;
   int sums_per_pass_;
   int64_t phase_;
-  Buffer<T> later_sums_;  // For each output, those of the blocks after the last pass.
-  Buffer<T> rows_;        // Of the output in work, unless those are on the stack.
+  Buffer<T> later_sums_;  // For each output, the partial sums of the blocks after the last pass.
+  Buffer<T> rows_;  // The rows of the output that is being computed, unless they are on the stack.
 
-  int64_t block_;  // The block in work, or else the next.
+  int64_t block_;  // The block that is being computed, or else the next block.
   int64_t steps_done_ = 0;
   int64_t first_summed_block_;  // All bands make a pass in this block, because none has before.
 };

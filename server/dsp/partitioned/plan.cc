@@ -33,7 +33,7 @@ std::vector<int64_t> Ladder(int64_t tap_count) {
   if (tap_count <= 4 * kMaxPromptBlock) return sizes;
   const auto top =
       std::clamp(PowerOfTwoFrom(tap_count / kMaxTopPartitions), kMaxPromptBlock, kMaxTransformSize);
-  // A level is not worth its transforms just below one of twice its size.
+  // A level of kMaxPromptBlock would not repay its transforms if the next had only twice its size.
   if (top > 2 * kMaxPromptBlock) sizes.push_back(kMaxPromptBlock);
   sizes.push_back(top);
   return sizes;

@@ -27,8 +27,8 @@ struct Chunking {
 };
 
 inline constexpr int64_t kMaxDirectTaps = 256;
-// A larger block, or this one with more channels, must not be worked off in a single chunk. Its
-// level starts two blocks late, and spreads the work over the second.
+// A block above kMaxPromptBlock, or of that size with more than kMaxPromptChannels, is too much
+// work for a single chunk. Its level starts two blocks late, and spreads the work over the second.
 inline constexpr int64_t kMaxPromptBlock = 4096;
 inline constexpr int kMaxPromptChannels = 4;
 
@@ -66,9 +66,9 @@ int64_t MaxBlock(int64_t tap_count);
 // The cheapest plan by the cost model.
 Plan ChoosePlan(int64_t tap_count, Chunking chunking, int channel_count = 1);
 
-// The cost model gives nanoseconds on a current server core, roughly. This is for one frame, with
-// so many inputs and outputs together and so many paths between them. The functions below are its
-// parts.
+// Roughly the nanoseconds for one frame on a current server core. `channel_count` counts inputs and
+// outputs together, and `path_count` the paths between them. The functions below are the parts of
+// this cost.
 double EstimateCost(const Plan& plan, Chunking chunking, int64_t channel_count = 2,
                     int64_t path_count = 1);
 

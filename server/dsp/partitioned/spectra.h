@@ -23,7 +23,7 @@ class DirectTaps {
   static int64_t BytesFor(const Taps& taps, int64_t count);
   int64_t bytes() const { return bytes_; }
 
-  // Without any zeros at their end.
+  // A channel's taps, without trailing zeros.
   std::span<const T> of(int channel) const {
     return {channels_[channel].data(), static_cast<size_t>(channels_[channel].size())};
   }
@@ -44,9 +44,9 @@ class Partitions {
   static int64_t BytesFor(const Taps& taps, const LevelPlan& level);
   int64_t bytes() const { return bytes_; }
 
-  // How many a channel has, up to the last one that is not all zero.
+  // How many partitions a channel has, up to its last one that is not all zero.
   int64_t count(int channel) const { return channels_[channel].size() / spectrum_size_; }
-  // One after the other, each of BlockTransform::spectrum_size() values.
+  // A channel's spectra, one after the other, each of BlockTransform::spectrum_size() values.
   const T* spectra(int channel) const { return channels_[channel].data(); }
 
  private:

@@ -15,13 +15,13 @@
 
 namespace faltung::dsp {
 
-// Which taps to take.
+// Which of a filter's taps go into its branches.
 struct BranchCut {
   RateChange rate;
-  // Only those that the phase matrix leaves out; see phase_matrix.h.
+  // Whether to take only the taps that the phase matrix leaves out; see phase_matrix.h.
   bool is_head = false;
 
-  // Of the branch of one of the first period's outputs. The last output's is the longest.
+  // The length of the branch for an output of the first period. The last output's is the longest.
   int64_t Length(int64_t output, int64_t tap_count) const {
     return is_head ? rate.NewestInput(output) - rate.NewestInput(0) : rate.BranchLength(tap_count);
   }
@@ -46,8 +46,8 @@ class Branches {
   // By the cost model: nanoseconds for one frame of output.
   double EstimateCost(const Routing& routing) const;
 
-  // Adds the outputs from `first_output` on to `out`. The history must hold all that they read, and
-  // `scratch` must have room for one channel of that.
+  // Adds the outputs from `first_output` on to `out`. The history must hold all input that they
+  // read, and `scratch` must have room for one channel of that input.
   void AddTo(const Planar<T>& out, int64_t first_output, const History<T>& history,
              const Routing& routing, T* scratch) const;
 
@@ -58,7 +58,7 @@ class Branches {
   int64_t length_;
   int64_t row_size_;
   std::vector<BranchStep> steps_;
-  std::vector<Buffer<T>> channels_;  // The rows of each, or nothing if its taps are all zero.
+  std::vector<Buffer<T>> channels_;  // Each channel's rows, or none if its taps are all zero.
   int64_t bytes_;
 };
 

@@ -28,7 +28,7 @@ struct RateChange {
 
   int64_t NewestInput(int64_t output) const { return (output * down + phase) / up; }
   int64_t FirstTap(int64_t output) const { return (output * down + phase) % up; }
-  // Of the longest branch.
+  // The length of the longest branch.
   int64_t BranchLength(int64_t tap_count) const { return CeilDiv(tap_count, up); }
 
   // How many outputs lie before this frame of z. Most streams are spared the division.

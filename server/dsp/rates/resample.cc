@@ -16,7 +16,7 @@ namespace {
 // its first or after its last sample, which costs a minimum-phase filter over 2 dB.
 constexpr double kRingingFrames = 147;
 
-// How much more padding a lead of a whole number of frames is worth.
+// The most padding to add in order to make the lead a whole number of frames.
 constexpr double kSpareSeconds = 0.006;
 constexpr double kMaxSpareFrames = 4096;
 

@@ -29,7 +29,7 @@ std::optional<Resampling> PlanResampling(int64_t tap_count, double from_hz, doub
 
 absl::StatusOr<Taps> Resample(const Taps& taps, const Resampling& resampling);
 
-// An upper estimate of the memory which that takes, its result included.
+// An upper estimate of the memory that Resample takes, including its result.
 int64_t BytesToResample(const Taps& taps, const Resampling& resampling);
 
 }  // namespace faltung::dsp

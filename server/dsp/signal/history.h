@@ -72,8 +72,8 @@ class History {
     std::copy_n(ring_[channel], to - from - unwrapped, out);
   }
 
-  // The samples that Read would give: where they are if they lie in one run, and else in `copy`.
-  // A vector's width past their end may be loaded.
+  // Returns the samples that Read would give: in place if they lie in one run of the ring, and
+  // otherwise in `copy`. A vector's width past their end may be loaded.
   const T* View(int channel, int64_t first, int64_t count, T* copy, Interval audible) const {
     int64_t index = next_ - (end_ - first);
     if (index < 0) index += capacity();

@@ -27,7 +27,7 @@ struct Taps {
     return true;
   }
 
-  // For each channel, how many of the taps before `end` there are up to the last that is not zero.
+  // Returns the length of each channel's first `end` taps, without trailing zeros.
   std::vector<int64_t> LengthsWithin(int64_t end) const {
     std::vector<int64_t> lengths(channel_count);
     int unknown = channel_count;

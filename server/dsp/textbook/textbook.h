@@ -67,7 +67,7 @@ class TextbookProcessor {
   void AddSegment(const History<T>& history, const WholeSpectrum<T>& filter,
                   const Routing& routing);
 
-  // The same for a segment that is known to be silent.
+  // Moves past the next segment, which must be silent.
   void SkipSegment() { start_ += hop_; }
 
   // Moves the next frames of final output to `out`.

@@ -10,7 +10,7 @@ namespace faltung::dsp {
 
 enum class WindowShape { kRectangular, kHann, kHamming, kBlackman, kBartlett };
 
-// How far the sum of a window's shifted copies may stray from its mean, relative to that.
+// How far the sum of a window's shifted copies may stray from its mean, as a share of the mean.
 inline constexpr double kColaTolerance = 1e-14;
 
 // A periodic window: the first `size` points of the symmetric one of size + 1. Immutable.
