@@ -39,7 +39,6 @@ class Histogram {
   }
 
   int64_t count() const { return count_; }
-  Duration max() const { return max_; }
 
   // Returns a duration that at least `share` of all counted durations do not exceed. It is at most
   // 1% too high, and never too low.
