@@ -90,9 +90,9 @@ def test_the_clients_send_the_token(guarded):
 
 
 def test_a_client_warns_of_a_token_in_the_clear(guarded):
-    # This leads to the same server, but a client cannot know that.
-    guarded.address = guarded.address.replace("127.0.0.1", "[::ffff:127.0.0.1]")
-    environment = {"FALTUNG_TOKEN": ADMIN, "no_grpc_proxy": "::ffff:127.0.0.1"}
+    # The kernel takes this address to mean loopback, but a client does not know that.
+    guarded.address = guarded.address.replace("127.0.0.1", "[::ffff:0.0.0.0]")
+    environment = {"FALTUNG_TOKEN": ADMIN, "no_grpc_proxy": "::ffff:0.0.0.0"}
     assert "in the clear" in guarded.cli("filter", "list", environment=environment).stderr
     load = guarded.cli("--duration", 0.05, program="faltung-load", environment=environment)
     assert load.stderr.count("in the clear") == 1
