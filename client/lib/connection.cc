@@ -19,15 +19,26 @@ namespace {
 constexpr int kKeepaliveMs = 10'000;
 constexpr int kKeepaliveTimeoutMs = 10'000;
 
-std::shared_ptr<grpc::Channel> MakeChannel(const ClientOptions& options,
-                                           const std::string& endpoint) {
+std::shared_ptr<grpc::ChannelCredentials> CredentialsFor(const std::optional<TlsOptions>& tls) {
+  if (!tls) return grpc::InsecureChannelCredentials();
+  // gRPC aborts on a certificate without its key, or the reverse. Authorize reports that mistake.
+  if (tls->client_cert_pem.empty() || tls->client_key_pem.empty()) {
+    return grpc::SslCredentials({.pem_root_certs = tls->ca_pem});
+  }
+  return grpc::SslCredentials({.pem_root_certs = tls->ca_pem,
+                               .pem_private_key = tls->client_key_pem,
+                               .pem_cert_chain = tls->client_cert_pem});
+}
+
+}  // namespace
+
+Connection::Connection(ClientOptions options, const std::string& endpoint)
+    : options_(std::move(options)) {
+  const std::string& address = options_.address;
   grpc::ChannelArguments arguments;
   // An address has other endpoints only if it was reached without a proxy.
-  if (!MayUseProxy(options.address) || !endpoint.empty()) {
-    arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
-  }
-  if (!endpoint.empty())
-    arguments.SetString(GRPC_ARG_DEFAULT_AUTHORITY, AuthorityOf(options.address));
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, endpoint.empty() && MayUseProxy(address) ? 1 : 0);
+  if (!endpoint.empty()) arguments.SetString(GRPC_ARG_DEFAULT_AUTHORITY, AuthorityOf(address));
   arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMs);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kKeepaliveTimeoutMs);
@@ -37,25 +48,8 @@ std::shared_ptr<grpc::Channel> MakeChannel(const ClientOptions& options,
   // By default the pause between attempts to connect grows to two minutes.
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 200);
   arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 2000);
-  const auto credentials =
-      options.tls ? grpc::SslCredentials({.pem_root_certs = options.tls->ca_pem,
-                                          .pem_private_key = options.tls->client_key_pem,
-                                          .pem_cert_chain = options.tls->client_cert_pem})
-                  : grpc::InsecureChannelCredentials();
-  return grpc::CreateCustomChannel(endpoint.empty() ? options.address : endpoint, credentials,
-                                   arguments);
-}
-
-}  // namespace
-
-Connection::Connection(ClientOptions options, const std::string& endpoint)
-    : options_(std::move(options)) {
-  // gRPC aborts on a certificate without its key, or the reverse. Authorize reports that mistake.
-  ClientOptions usable = options_;
-  if (usable.tls && (usable.tls->client_cert_pem.empty() || usable.tls->client_key_pem.empty())) {
-    usable.tls = {usable.tls->ca_pem};
-  }
-  channel_ = MakeChannel(usable, endpoint);
+  channel_ = grpc::CreateCustomChannel(endpoint.empty() ? address : endpoint,
+                                       CredentialsFor(options_.tls), arguments);
 }
 
 absl::Status Connection::Authorize(grpc::ClientContext& context) const {

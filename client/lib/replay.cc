@@ -43,12 +43,11 @@ void Replay::AddInput(std::span<const std::byte> bytes) {
   max_chunk_bytes_ = std::max(max_chunk_bytes_, std::ssize(bytes));
 }
 
-void Replay::AddSwitch(const v1::FilterSwitch& filter_switch) {
+void Replay::AddSwitch(const std::string& filter, std::optional<int64_t> fade_frames) {
   ForgetWhatIsDone();
   Switch& added = switches_.emplace_back();
-  added.filter.reference = filter_switch.filter();
-  added.fade_frames =
-      filter_switch.has_fade_frame_count() ? filter_switch.fade_frame_count() : kDefaultFadeFrames;
+  added.filter.reference = filter;
+  added.fade_frames = fade_frames.value_or(kDefaultFadeFrames);
   added.frame = input_bytes_ / InputFrameBytes(config_);
 }
 

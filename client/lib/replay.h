@@ -27,7 +27,7 @@ class Replay {
   explicit Replay(const v1::StreamConfig& config) : config_(config) {}
 
   void AddInput(std::span<const std::byte> bytes);
-  void AddSwitch(const v1::FilterSwitch& filter_switch);
+  void AddSwitch(const std::string& filter, std::optional<int64_t> fade_frames);
 
   // Sets `request` to the next one that the current call has not had. Returns false if there is
   // none.

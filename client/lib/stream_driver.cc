@@ -65,11 +65,10 @@ void StreamDriver::AddInput(std::span<const std::byte> bytes) {
 }
 
 void StreamDriver::AddSwitch(const std::string& filter, std::optional<int64_t> fade_frames) {
-  v1::FilterSwitch filter_switch;
+  if (replay_) return replay_->AddSwitch(filter, fade_frames);
+  v1::FilterSwitch& filter_switch = *queue_.emplace_back().mutable_filter_switch();
   filter_switch.set_filter(filter);
   if (fade_frames) filter_switch.set_fade_frame_count(*fade_frames);
-  if (replay_) return replay_->AddSwitch(filter_switch);
-  *queue_.emplace_back().mutable_filter_switch() = filter_switch;
 }
 
 std::deque<v1::ConvolveRequest> StreamDriver::StartCall() {
