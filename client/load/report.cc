@@ -205,7 +205,7 @@ svg { max-width: 100%; height: auto }
 <h1>Faltung load test</h1>
 )";
   html += HtmlTable(Summarize(report));
-  html += plot::RenderCharts("", {PercentileChart(report.trial), TimelineChart(report.trial)}, 1);
+  html += plot::RenderCharts("", {{PercentileChart(report.trial)}, {TimelineChart(report.trial)}});
   html += fmt::format(
       "<p>Latency runs from the time a chunk was {} until its last frame came back.</p>\n",
       report.trial.load.is_unpaced ? "queued" : "due to be sent");

@@ -7,5 +7,4 @@ faltung_library(faltung_plot
     impulse_response.cc
     spectrum.cc
     time_charts.cc
-    time_unit.cc
   LIBRARIES faltung_filters)

@@ -179,27 +179,25 @@ Axis Axis::Log(std::string title, double min, double max) {
   return axis;
 }
 
-std::string RenderCharts(std::string_view title, const std::vector<Chart>& charts, int columns,
-                         int width) {
-  const int top = title.empty() ? 0 : kTitleHeight;
-  int cell_count = 0;
-  for (const Chart& chart : charts) cell_count += chart.column_span;
+std::string RenderCharts(std::string_view title, const std::vector<Row>& rows, int width) {
+  int top = title.empty() ? 0 : kTitleHeight;
   std::string svg = fmt::format(
       R"(<svg xmlns="http://www.w3.org/2000/svg" width="{0}" height="{1}" viewBox="0 0 {0} {1}" )"
       R"(font-family="sans-serif" font-size="12" fill="#222222">)"
       "\n<rect width=\"{0}\" height=\"{1}\" fill=\"white\"/>\n",
-      width, top + cell_count / columns * kRowHeight);
+      width, top + std::ssize(rows) * kRowHeight);
   if (!title.empty()) {
     svg += fmt::format("<text x=\"14\" y=\"26\" font-size=\"16\" font-weight=\"600\">{}</text>\n",
                        EscapeMarkup(title));
   }
-  int cell = 0;
-  for (const Chart& chart : charts) {
-    svg += fmt::format("<g transform=\"translate({} {})\">\n", cell % columns * width / columns,
-                       top + cell / columns * kRowHeight);
-    Painter(chart, chart.column_span * width / columns, svg).Paint();
-    svg += "</g>\n";
-    cell += chart.column_span;
+  for (const Row& row : rows) {
+    const int chart_width = width / static_cast<int>(row.size());
+    for (size_t i = 0; i < row.size(); ++i) {
+      svg += fmt::format("<g transform=\"translate({} {})\">\n", i * chart_width, top);
+      Painter(row[i], chart_width, svg).Paint();
+      svg += "</g>\n";
+    }
+    top += kRowHeight;
   }
   return svg + "</svg>\n";
 }

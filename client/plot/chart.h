@@ -49,13 +49,13 @@ struct Chart {
   Axis y;
   std::vector<Series> series;
   std::string note;  // Under the title.
-  int column_span = 1;
 };
 
-// An <svg> element with the charts in rows of `columns`, under `title` if there is one. The
-// charts' spans must fill each row exactly. `width` is in pixels.
-std::string RenderCharts(std::string_view title, const std::vector<Chart>& charts, int columns,
-                         int width = 960);
+// Charts side by side, which share the width equally.
+using Row = std::vector<Chart>;
+
+// An <svg> element with the rows, under `title` if there is one. `width` is in pixels.
+std::string RenderCharts(std::string_view title, const std::vector<Row>& rows, int width = 960);
 
 // Makes any text safe within an XML or HTML element or attribute.
 std::string EscapeMarkup(std::string_view text);

@@ -1,4 +1,4 @@
-#include "client/plot/frequency_charts.h"
+// The charts of a filter over frequency: its magnitude, its phase and its group delay.
 
 #include <fmt/format.h>
 
@@ -7,8 +7,8 @@
 #include <string>
 #include <utility>
 
+#include "client/plot/filter_plot.h"
 #include "client/plot/spectrum.h"
-#include "client/plot/time_unit.h"
 
 namespace faltung::plot {
 namespace {
@@ -50,27 +50,15 @@ Axis FrequencyAxis(const ImpulseResponse& response, double lowest, double highes
   return axis;
 }
 
-Axis GainAxis(const std::vector<Spectrum>& spectra) {
-  Extent gains;
-  for (const Spectrum& spectrum : spectra) {
-    for (const Band& band : spectrum.bands) {
-      if (std::isfinite(band.gain_db)) gains.Add(band.gain_db);
-    }
-  }
-  if (gains.is_empty()) gains.Add(0);
+Axis GainAxis(const Extent& gains) {
   const double top = 10 * std::ceil((gains.greatest + 1) / 10);
   const double bottom = 10 * std::floor(gains.least / 10);
   return Axis::Linear("dB", std::clamp(bottom, top - kMaxRangeDb, top - kMinRangeDb), top);
 }
 
 // A correction filter often turns the phase only a little, so it gets a finer scale.
-Axis PhaseAxis(const std::vector<Spectrum>& spectra) {
-  double limit = 60;
-  for (const Spectrum& spectrum : spectra) {
-    for (const Band& band : spectrum.bands) {
-      if (std::abs(band.phase.value_or(0)) > limit) limit = 180;
-    }
-  }
+Axis PhaseAxis(double widest_turn) {
+  const double limit = widest_turn > 60 ? 180 : 60;
   Axis axis = {"degrees", -1.08 * limit, 1.08 * limit};
   for (const double share : {-1.0, -0.5, 0.0, 0.5, 1.0}) {
     axis.ticks.push_back({share * limit, fmt::format("{:g}", share * limit)});
@@ -79,12 +67,17 @@ Axis PhaseAxis(const std::vector<Spectrum>& spectra) {
 }
 
 Scales ScalesOf(const ImpulseResponse& any, const std::vector<Spectrum>& spectra) {
+  Extent gains;
   Extent delays;
+  double widest_turn = 0;
   for (const Spectrum& spectrum : spectra) {
     for (const Band& band : spectrum.bands) {
+      if (std::isfinite(band.gain_db)) gains.Add(band.gain_db);
       if (band.group_delay) delays.Add(*band.group_delay);
+      if (band.phase) widest_turn = std::max(widest_turn, std::abs(*band.phase));
     }
   }
+  if (gains.is_empty()) gains.Add(0);
   if (delays.is_empty()) delays.Add(0);
   // A minimum margin makes a constant delay a flat line with short labels.
   const double margin =
@@ -94,8 +87,8 @@ Scales ScalesOf(const ImpulseResponse& any, const std::vector<Spectrum>& spectra
   const double rate = any.sample_rate_hz() > 0 ? any.sample_rate_hz() : 1;
   return {FrequencyAxis(any, LowestFrequency(any) * rate, rate / 2),
           rate,
-          GainAxis(spectra),
-          PhaseAxis(spectra),
+          GainAxis(gains),
+          PhaseAxis(widest_turn),
           Axis::Linear(unit.name, unit.per_tap * (delays.least - margin),
                        unit.per_tap * (delays.greatest + margin)),
           unit};
@@ -175,10 +168,10 @@ Chart GroupDelayChart(const ImpulseResponse& response, const Spectrum& spectrum,
 
 }  // namespace
 
-std::vector<FrequencyCharts> ChartOverFrequency(const std::vector<ImpulseResponse>& responses) {
+std::vector<Row> ChartOverFrequency(const std::vector<ImpulseResponse>& responses) {
   const std::vector<Spectrum> spectra = SpectraOf(responses);
   const Scales scales = ScalesOf(responses.front(), spectra);
-  std::vector<FrequencyCharts> rows;
+  std::vector<Row> rows;
   rows.reserve(responses.size());
   for (size_t i = 0; i < responses.size(); ++i) {
     rows.push_back({MagnitudeChart(responses[i], spectra[i], scales),

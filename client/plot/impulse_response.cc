@@ -9,6 +9,14 @@
 
 namespace faltung::plot {
 
+TimeUnit TimeUnit::For(double taps, double sample_rate_hz) {
+  if (sample_rate_hz == 0) return {"taps", "taps", 1};
+  const double seconds = taps / sample_rate_hz;
+  if (seconds >= 1) return {"seconds", "s", 1 / sample_rate_hz};
+  if (seconds >= 1e-4) return {"milliseconds", "ms", 1e3 / sample_rate_hz};
+  return {"microseconds", "µs", 1e6 / sample_rate_hz};
+}
+
 ImpulseResponse::ImpulseResponse(const filters::FilterData& filter, int channel)
     : filter_(&filter), channel_(channel) {
   for (int64_t n = 0; n < tap_count(); ++n) {

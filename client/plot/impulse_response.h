@@ -11,6 +11,16 @@
 
 namespace faltung::plot {
 
+// The unit in which a chart states times.
+struct TimeUnit {
+  // The unit that suits times of up to `taps`. Without a sample rate, times are in taps.
+  static TimeUnit For(double taps, double sample_rate_hz);
+
+  const char* name;
+  const char* symbol;
+  double per_tap;
+};
+
 enum class Part { kReal, kImaginary };
 
 class ImpulseResponse {

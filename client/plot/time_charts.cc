@@ -1,4 +1,4 @@
-#include "client/plot/time_charts.h"
+// The charts of a filter over time: its impulse response and its decay.
 
 #include <fmt/format.h>
 
@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "client/plot/decay.h"
-#include "client/plot/time_unit.h"
+#include "client/plot/filter_plot.h"
 
 namespace faltung::plot {
 namespace {
@@ -124,11 +124,12 @@ Chart DecayChart(const ImpulseResponse& response, const Timeline& timeline) {
   return chart;
 }
 
-Axis LevelAxis(const std::vector<TimeCharts>& rows) {
+// The decay is the last chart of each row, and the levels are its first series.
+Axis LevelAxis(const std::vector<Row>& rows) {
   double depth = kMinDepthDb;
-  for (const TimeCharts& row : rows) {
-    if (row.decay.series.empty()) continue;
-    for (const Point& point : row.decay.series.front().points) {
+  for (const Row& row : rows) {
+    if (row.back().series.empty()) continue;
+    for (const Point& point : row.back().series.front().points) {
       if (std::isfinite(point.y)) depth = std::max(depth, -point.y);
     }
   }
@@ -138,18 +139,18 @@ Axis LevelAxis(const std::vector<TimeCharts>& rows) {
 
 }  // namespace
 
-std::vector<TimeCharts> ChartOverTime(const std::vector<ImpulseResponse>& responses) {
+std::vector<Row> ChartOverTime(const std::vector<ImpulseResponse>& responses) {
   const Timeline timeline = TimelineOf(responses.front());
   double peak = 0;
   for (const ImpulseResponse& response : responses) peak = std::max(peak, response.scale());
   if (peak == 0) peak = 1;
-  std::vector<TimeCharts> rows;
+  std::vector<Row> rows;
   rows.reserve(responses.size());
   for (const ImpulseResponse& response : responses) {
     rows.push_back({ImpulseChart(response, peak, timeline), DecayChart(response, timeline)});
   }
   const Axis levels = LevelAxis(rows);
-  for (TimeCharts& row : rows) row.decay.y = levels;
+  for (Row& row : rows) row.back().y = levels;
   return rows;
 }
 
