@@ -2,14 +2,19 @@
 
 import weakref
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Concatenate, ParamSpec, TypeVar
 
+from faltung._arrays import Array
+from faltung._batch_stream import Clip
 from faltung._errors import Code, Error, invalid
 from faltung._options import check_number
+from faltung._outcome import Steps
 from faltung._pool import FilterCalls, Lease, Operation, Pool, pool_for
 from faltung._private_server import PrivateServer
 from faltung._settings import Path, Settings, read_settings
 
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 _Self = TypeVar("_Self", bound="BaseClient")
 
 
@@ -88,5 +93,16 @@ class BaseClient:
     def _lease(self) -> Lease:
         return Lease(self._pool(), self._under_way, self._resume_seconds)
 
-    def _filter_calls(self) -> FilterCalls:
-        return FilterCalls(self._pool(), self._under_way)
+    def _convolve(self, clip: Clip) -> Steps[Array]:
+        with self._lease() as lease:
+            lease.batch.add(clip)
+            yield clip.outcome
+            return clip.outcome.take()
+
+    def _ask(
+        self, work: Callable[Concatenate[FilterCalls, _P], _T], *args: _P.args, **kwargs: _P.kwargs
+    ) -> Steps[_T]:
+        with FilterCalls(self._pool(), self._under_way) as calls:
+            outcome = calls.start(lambda: work(calls, *args, **kwargs))
+            yield outcome
+            return outcome.take()

@@ -1,7 +1,6 @@
 """The blocking client. Its docstrings are the package's reference."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Iterable, Iterator
 
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -10,12 +9,10 @@ from faltung._arrays import Array
 from faltung._base import BaseClient
 from faltung._batch_stream import Clip
 from faltung._options import Align, Mode, stream_config
-from faltung._pool import FilterCalls
-from faltung._steps import Steps, StreamSteps
+from faltung._outcome import run
+from faltung._steps import StreamSteps
 from faltung._window import Pair, Window
 from faltung.v1.faltung_pb2 import Filter, StreamConfig
-
-_T = TypeVar("_T")
 
 
 class Client(BaseClient):
@@ -90,10 +87,7 @@ class Client(BaseClient):
             computed and returned in double precision, and any other in single precision.
         """
         config = stream_config(rate, mode, wet, dry, align, up, down)
-        clip = Clip(config, filter, signal, match_level, copies_signal=False)
-        with self._lease() as lease:
-            lease.batch.add(clip)
-            return clip.outcome.take()
+        return run(self._convolve(Clip(config, filter, signal, match_level, copies_signal=False)))
 
     def convolve_many(
         self,
@@ -174,7 +168,7 @@ class Client(BaseClient):
         """
         config = stream_config(rate, mode, wet, dry, align, up, down, history)
         steps = StreamSteps(self._lease, config, filter, channels, dtype)
-        _run(steps.open())
+        run(steps.open())
         return Stream(steps)
 
     def register(
@@ -197,13 +191,11 @@ class Client(BaseClient):
             replace: Whether to overwrite a different filter of this name, which otherwise is
                 ALREADY_EXISTS. Registering the same filter again always succeeds.
         """
-        return self._ask(
-            lambda calls: _filters.register(calls, name, taps, rate, description, replace)
-        )
+        return run(self._ask(_filters.register, name, taps, rate, description, replace))
 
     def filters(self) -> list[Filter]:
         """Describes all registered filters, in the order of their names."""
-        return self._ask(_filters.list_all)
+        return run(self._ask(_filters.list_all))
 
     def get(self, name: str) -> Filter:
         """Describes a registered filter.
@@ -211,7 +203,7 @@ class Client(BaseClient):
         The result is the proto's `Filter`, with `name`, `revision`, `tap_count`, `channel_count`,
         `input_count`, `sample_rate_hz`, `description` and `create_time`.
         """
-        return self._ask(lambda calls: _filters.get(calls, name))
+        return run(self._ask(_filters.get, name))
 
     def download(self, name: str) -> Array:
         """Returns a filter's taps as float64: (taps,), (taps, channels) or (taps, inputs, outputs).
@@ -219,15 +211,11 @@ class Client(BaseClient):
         A complex filter comes back as its real matrix, in which [:, 0, 0] is the real part and
         [:, 0, 1] the imaginary part.
         """
-        return self._ask(lambda calls: _filters.download(calls, name))
+        return run(self._ask(_filters.download, name))
 
     def delete(self, name: str) -> None:
         """Removes a registered filter. Running streams keep using it."""
-        self._ask(lambda calls: _filters.delete(calls, name))
-
-    def _ask(self, work: Callable[[FilterCalls], _T]) -> _T:
-        with self._filter_calls() as calls:
-            return calls.start(work).take()
+        run(self._ask(_filters.delete, name))
 
 
 class Stream:
@@ -254,7 +242,7 @@ class Stream:
         The type of the first chunk sets the type of the stream, as the signal's does in
         `Client.convolve`, and later chunks are converted to it.
         """
-        return _run(self._steps.process(chunk))
+        return run(self._steps.process(chunk))
 
     def switch(self, name: str, *, fade: int = 1024) -> None:
         """Changes to a registered filter, with a crossfade over the next `fade` frames of input.
@@ -262,11 +250,11 @@ class Stream:
         A switch during a fade waits for its end, and replaces one that was already waiting. The new
         filter must give as many channels, and the mode must be "full" or "causal".
         """
-        _run(self._steps.switch(name, fade))
+        run(self._steps.switch(name, fade))
 
     def finish(self) -> Array:
         """Ends the signal, closes the stream, and returns the rest of the output."""
-        return _run(self._steps.finish())
+        return run(self._steps.finish())
 
     def close(self) -> None:
         """Frees the stream on the server. Dropping the last reference to it does that too."""
@@ -284,14 +272,3 @@ def local_server() -> Client:
     limits from the variables that start with FALTUNG_MAX_, and ignores the other FALTUNG_ ones.
     """
     return Client._with_private_server()
-
-
-def _run(steps: Steps) -> Array:
-    try:
-        while True:
-            next(steps).wait()
-    except StopIteration as stop:
-        result: Array = stop.value
-        return result
-    finally:
-        steps.close()

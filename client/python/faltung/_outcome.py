@@ -1,4 +1,4 @@
-"""The result of work on another thread.
+"""The result of work on another thread, and the two ways to wait for it.
 
 concurrent.futures.Future will not do. Its lock is taken in Python code, where Ctrl-C can leave it
 held, and the thread that sets the result would then wait for ever.
@@ -7,8 +7,8 @@ held, and the thread that sets the result would then wait for ever.
 import asyncio
 import contextlib
 import threading
-from collections.abc import Callable
-from typing import Generic, TypeVar
+from collections.abc import Callable, Generator
+from typing import Any, Generic, TypeVar, cast
 
 _T = TypeVar("_T")
 
@@ -56,11 +56,6 @@ class Outcome(Generic[_T]):
         with self._pending:
             pass
 
-    async def wait_in_loop(self) -> None:
-        done = asyncio.Event()
-        self.signal(done)
-        await done.wait()
-
     def signal(self, event: asyncio.Event) -> None:
         """Has this event set once the outcome is done. It replaces any earlier event."""
         loop = asyncio.get_running_loop()
@@ -82,3 +77,30 @@ class Outcome(Generic[_T]):
             raise self._error
         finally:
             self._error = None  # Or else a cycle through its traceback would keep the arrays alive.
+
+
+# Work that yields each outcome that it needs, and goes on once that is done. So the blocking client
+# and the one for asyncio differ only in how they wait.
+Steps = Generator[Outcome[Any], None, _T]
+
+
+def run(steps: Steps[_T]) -> _T:
+    try:
+        while True:
+            next(steps).wait()
+    except StopIteration as stop:
+        return cast(_T, stop.value)
+    finally:
+        steps.close()
+
+
+async def run_in_loop(steps: Steps[_T]) -> _T:
+    try:
+        while True:
+            done = asyncio.Event()
+            next(steps).signal(done)
+            await done.wait()
+    except StopIteration as stop:
+        return cast(_T, stop.value)
+    finally:
+        steps.close()

@@ -31,13 +31,6 @@ class Pool:
         self.connection = connection
         self.idle_batches: list[Batch] = []
 
-    def take_batch(self) -> Batch:
-        with contextlib.suppress(IndexError):
-            while not (batch := self.idle_batches.pop()).is_reusable():
-                pass
-            return batch
-        return Batch(self.connection)
-
     def disconnect(self) -> None:
         with contextlib.suppress(IndexError):
             while True:
@@ -103,7 +96,12 @@ class Lease(Operation):
     """The sole use of a batch. Closing the lease cancels the streams that have not ended."""
 
     def __init__(self, pool: Pool, under_way: set[Operation], resume_seconds: float):
-        self._batch = pool.take_batch()
+        try:
+            while not (batch := pool.idle_batches.pop()).is_reusable():
+                pass
+        except IndexError:
+            batch = Batch(pool.connection)
+        self._batch = batch
         self._batch.policy = ResumePolicy(pool.settings, resume_seconds)
         super().__init__(pool, under_way)
 
@@ -124,17 +122,17 @@ class FilterCalls(Operation):
 
     _call: Call | None = None
 
-    def start(self, work: Callable[["FilterCalls"], _T]) -> Outcome[_T]:
+    def start(self, work: Callable[[], _T]) -> Outcome[_T]:
         """Runs `work` on a thread, because Ctrl-C within gRPC can leave a channel locked."""
 
         def run() -> _T:
             try:
-                return work(self)
+                return work()
             except Error as error:
                 if error.code != Code.UNAVAILABLE:
                     raise
             # gRPC may notice only now that its connection was to a server that has been replaced.
-            return work(self)
+            return work()
 
         return Outcome.of_thread(run)
 

@@ -1,13 +1,9 @@
-"""What a stream does for each of its methods, apart from the waiting.
-
-Each method is a generator. It yields outcomes, and goes on once they are done. So the blocking
-client and the one for asyncio differ only in how they wait.
-"""
+"""What a stream does for each of its methods, apart from the waiting."""
 
 import contextlib
 import threading
 import weakref
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,12 +13,10 @@ from faltung._arrays import Array, convert, read_signal, read_type
 from faltung._batch_stream import LiveStream, read_filter, type_for
 from faltung._errors import Code, Error, explain, invalid
 from faltung._options import changes_rate, check_count, check_name
-from faltung._outcome import Outcome
+from faltung._outcome import Steps
 from faltung._pool import Lease
 from faltung._replay import Replay
 from faltung.v1 import faltung_pb2 as pb
-
-Steps = Generator[Outcome[Array], None, Array]
 
 
 class StreamSteps:
@@ -49,12 +43,11 @@ class StreamSteps:
         self._end: Error | None = None  # What a call raises once the stream has ended.
         self._in_use = threading.Lock()
 
-    def open(self) -> Steps:
+    def open(self) -> Steps[None]:
         with self._using():
             yield from self._open_once()
-            return np.empty(0)
 
-    def process(self, chunk: ArrayLike) -> Steps:
+    def process(self, chunk: ArrayLike) -> Steps[Array]:
         signal = read_signal(chunk, self._channels)
         with self._using():
             stream = yield from self._open_once()
@@ -68,7 +61,7 @@ class StreamSteps:
                 return (yield from self._step(stream, lambda replay: replay.add_input(copy)))
         raise invalid("the chunk is complex, but the stream's first chunk was real")
 
-    def switch(self, name: str, fade: int) -> Steps:
+    def switch(self, name: str, fade: int) -> Steps[Array]:
         switch = check_name(name), check_count("fade", fade)
         if self._config.mode not in (pb.OUTPUT_MODE_FULL, pb.OUTPUT_MODE_CAUSAL):
             raise invalid("a switch needs the mode 'full' or 'causal'")
@@ -80,7 +73,7 @@ class StreamSteps:
                 self._early_switches.append(switch)
             return (yield from self._step(stream, lambda replay: replay.add_switch(*switch)))
 
-    def finish(self) -> Steps:
+    def finish(self) -> Steps[Array]:
         with self._using():
             stream = yield from self._open_once()
             tail = yield from self._step(stream, Replay.end_input)
@@ -106,7 +99,7 @@ class StreamSteps:
         finally:
             self._in_use.release()
 
-    def _open_once(self) -> Generator[Outcome[Array], None, LiveStream]:
+    def _open_once(self) -> Steps[LiveStream]:
         if self._stream:
             return self._stream
         try:
@@ -119,7 +112,7 @@ class StreamSteps:
                 return (yield from self._open_for(np.result_type(self._expected_type, "c8")))
             raise
 
-    def _open_for(self, dtype: np.dtype[Any]) -> Generator[Outcome[Array], None, LiveStream]:
+    def _open_for(self, dtype: np.dtype[Any]) -> Steps[LiveStream]:
         self._stream = stream = LiveStream(self._config, self._filter, dtype, self._channels)
         for switch in self._early_switches:
             stream.replay.add_switch(*switch)
@@ -129,7 +122,7 @@ class StreamSteps:
         outcome.take()
         return stream
 
-    def _step(self, stream: LiveStream, change: Callable[[Replay], None]) -> Steps:
+    def _step(self, stream: LiveStream, change: Callable[[Replay], None]) -> Steps[Array]:
         outcome = self._lease.batch.step(self._id, stream, change)
         yield outcome
         return outcome.take()

@@ -11,8 +11,7 @@ Cancelling a task ends its call. A client is not tied to one event loop.
 """
 
 import asyncio
-from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Callable, Iterable
-from typing import TypeVar
+from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Iterable
 
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -21,14 +20,12 @@ from faltung._arrays import Array
 from faltung._base import BaseClient
 from faltung._batch_stream import Clip
 from faltung._options import Align, Mode, stream_config
-from faltung._pool import FilterCalls
-from faltung._steps import Steps, StreamSteps
+from faltung._outcome import run_in_loop
+from faltung._steps import StreamSteps
 from faltung._window import Pair, Window
 from faltung.v1.faltung_pb2 import Filter, StreamConfig
 
 __all__ = ["Client", "Stream", "local_server"]
-
-_T = TypeVar("_T")
 
 _MAX_CONVOLVE_CALLS = 16  # Each takes two threads.
 
@@ -72,10 +69,7 @@ class Client(BaseClient):
         if self._turns is None or self._turns[0] is not loop:
             self._turns = loop, asyncio.Semaphore(_MAX_CONVOLVE_CALLS)
         async with self._turns[1]:
-            with self._lease() as lease:
-                lease.batch.add(clip)
-                await clip.outcome.wait_in_loop()
-                return clip.outcome.take()
+            return await run_in_loop(self._convolve(clip))
 
     def convolve_many(
         self,
@@ -155,31 +149,25 @@ class Client(BaseClient):
         replace: bool = False,
     ) -> Filter:
         """See `faltung.Client.register`."""
-        return await self._ask(
-            lambda calls: _filters.register(calls, name, taps, rate, description, replace)
+        return await run_in_loop(
+            self._ask(_filters.register, name, taps, rate, description, replace)
         )
 
     async def filters(self) -> list[Filter]:
         """See `faltung.Client.filters`."""
-        return await self._ask(_filters.list_all)
+        return await run_in_loop(self._ask(_filters.list_all))
 
     async def get(self, name: str) -> Filter:
         """See `faltung.Client.get`."""
-        return await self._ask(lambda calls: _filters.get(calls, name))
+        return await run_in_loop(self._ask(_filters.get, name))
 
     async def download(self, name: str) -> Array:
         """See `faltung.Client.download`."""
-        return await self._ask(lambda calls: _filters.download(calls, name))
+        return await run_in_loop(self._ask(_filters.download, name))
 
     async def delete(self, name: str) -> None:
         """See `faltung.Client.delete`."""
-        await self._ask(lambda calls: _filters.delete(calls, name))
-
-    async def _ask(self, work: Callable[[FilterCalls], _T]) -> _T:
-        with self._filter_calls() as calls:
-            outcome = calls.start(work)
-            await outcome.wait_in_loop()
-            return outcome.take()
+        await run_in_loop(self._ask(_filters.delete, name))
 
 
 class Stream:
@@ -189,7 +177,7 @@ class Stream:
         self._steps = steps
 
     async def __aenter__(self) -> "Stream":
-        await _run(self._steps.open())
+        await run_in_loop(self._steps.open())
         return self
 
     async def __aexit__(self, *exception: object) -> None:
@@ -197,15 +185,15 @@ class Stream:
 
     async def process(self, chunk: ArrayLike) -> Array:
         """See `faltung.Stream.process`."""
-        return await _run(self._steps.process(chunk))
+        return await run_in_loop(self._steps.process(chunk))
 
     async def switch(self, name: str, *, fade: int = 1024) -> None:
         """See `faltung.Stream.switch`."""
-        await _run(self._steps.switch(name, fade))
+        await run_in_loop(self._steps.switch(name, fade))
 
     async def finish(self) -> Array:
         """See `faltung.Stream.finish`."""
-        return await _run(self._steps.finish())
+        return await run_in_loop(self._steps.finish())
 
     async def close(self) -> None:
         """See `faltung.Stream.close`."""
@@ -233,14 +221,3 @@ async def _read_pair(pairs: AsyncIterator[Pair], window: Window) -> None:
         window.end()
     except Exception as error:
         window.end(error)
-
-
-async def _run(steps: Steps) -> Array:
-    try:
-        while True:
-            await next(steps).wait_in_loop()
-    except StopIteration as stop:
-        result: Array = stop.value
-        return result
-    finally:
-        steps.close()
