@@ -26,15 +26,13 @@ Duration CpuTime(clockid_t clock) {
 
 Driver::Driver(const Load& load, const Signal& signal, Verifier& verifier,
                const std::vector<Connection>& connections, int first, int stride)
-    : load_(load), first_(first), stride_(stride) {
-  Listener& listener = *this;
+    : load_(load), first_(first), stride_(stride), board_{load, signal, verifier} {
   for (int call = first; call < load.call_count(); call += stride) {
     std::vector<LoadStream> streams;
     const int end = std::min(load.streams, (call + 1) * load.streams_per_call());
     for (int index = call * load.streams_per_call(); index < end; ++index) {
-      streams.emplace_back(index, load, signal, verifier, listener);
+      streams.emplace_back(index, board_);
     }
-    opening_streams_ = running_streams_ += std::ssize(streams);
     calls_.emplace_back(std::move(streams), load, connections[call % connections.size()], queue_);
   }
 }
@@ -47,7 +45,7 @@ Driver::~Driver() {
 }
 
 void Driver::Open(const std::atomic<bool>& stop) {
-  for (Clock::time_point last_event = Clock::now(); opening_streams_ > 0;) {
+  for (Clock::time_point last_event = Clock::now(); board_.open_streams < board_.running_streams;) {
     if (Poll(Clock::now() + kTick)) last_event = Clock::now();
     if (stop) GiveUp(absl::OkStatus());
     if (Clock::now() > last_event + kOpenSilence) {
@@ -57,8 +55,8 @@ void Driver::Open(const std::atomic<bool>& stop) {
 }
 
 Tally Driver::Run(Clock::time_point start, const std::atomic<bool>& stop) {
-  start_ = start;
-  end_ = start + FromSeconds(load_.seconds);
+  board_.start = start;
+  board_.end = start + FromSeconds(load_.seconds);
   const Duration cpu_at_start = CpuTime(CLOCK_THREAD_CPUTIME_ID);
   if (load_.is_unpaced) {
     SendUnpaced(stop);
@@ -66,16 +64,16 @@ Tally Driver::Run(Clock::time_point start, const std::atomic<bool>& stop) {
     SendPaced(stop);
   }
   const Duration sending = Clock::now() - start;
-  if (running_streams_ > 0) {
-    tally_.busiest_thread =
+  if (board_.running_streams > 0) {
+    board_.tally.busiest_thread =
         Seconds(CpuTime(CLOCK_THREAD_CPUTIME_ID) - cpu_at_start) / Seconds(sending);
   }
-  end_ = std::min(end_, start + sending);
+  board_.end = std::min(board_.end, start + sending);
   WindUp(stop);
-  tally_.chunks = live_.chunks;
-  tally_.late_chunks = live_.late_chunks;
-  tally_.errors = live_.errors;
-  return std::move(tally_);
+  board_.tally.chunks = board_.chunks;
+  board_.tally.late_chunks = board_.late_chunks;
+  board_.tally.errors = board_.errors;
+  return std::move(board_.tally);
 }
 
 void Driver::SendPaced(const std::atomic<bool>& stop) {
@@ -85,23 +83,23 @@ void Driver::SendPaced(const std::atomic<bool>& stop) {
       // The phases of all drivers' calls together are evenly spread.
       const double phase = static_cast<double>(first_ + i * stride_) / load_.call_count();
       const Clock::time_point due =
-          start_ + FromSeconds((static_cast<double>(round) + phase) * period);
+          board_.start + FromSeconds((static_cast<double>(round) + phase) * period);
       // Read answers even when behind schedule, or the latencies would measure the tester.
       do {
-        PollPrecisely(std::min(due, end_));
-        if (stop || running_streams_ == 0) return;
-      } while (Clock::now() < std::min(due, end_));
-      if (due >= end_) return;
-      tally_.send_lag.Add(Clock::now() - due);
-      chunks_sent_ += calls_[i].Send(due);
+        PollPrecisely(std::min(due, board_.end));
+        if (stop || board_.running_streams == 0) return;
+      } while (Clock::now() < std::min(due, board_.end));
+      if (due >= board_.end) return;
+      board_.tally.send_lag.Add(Clock::now() - due);
+      calls_[i].Send(due);
     }
   }
 }
 
 void Driver::SendUnpaced(const std::atomic<bool>& stop) {
   for (LoadCall& call : calls_) call.Send(Clock::now(), load_.in_flight);
-  while (!stop && running_streams_ > 0 && Clock::now() < end_) {
-    Poll(std::min(end_, Clock::now() + kTick));
+  while (!stop && board_.running_streams > 0 && Clock::now() < board_.end) {
+    Poll(std::min(board_.end, Clock::now() + kTick));
   }
 }
 
@@ -112,7 +110,7 @@ void Driver::WindUp(const std::atomic<bool>& stop) {
     if (Poll(Clock::now() + kTick)) last_event = Clock::now();
     const std::optional<Duration> grace_period =
         stop ? std::chrono::seconds(1) : load_.grace_period;
-    if (grace_period && Clock::now() > end_ + *grace_period) GiveUp(absl::OkStatus());
+    if (grace_period && Clock::now() > board_.end + *grace_period) GiveUp(absl::OkStatus());
     if (Clock::now() > last_event + kEndSilence) {
       GiveUp(absl::DeadlineExceededError("the server gave no answer for 10 seconds"));
     }
@@ -120,44 +118,9 @@ void Driver::WindUp(const std::atomic<bool>& stop) {
 }
 
 void Driver::GiveUp(absl::Status reason) {
-  if (reason_to_give_up_) return;
-  reason_to_give_up_ = std::move(reason);
+  if (board_.reason_to_give_up) return;
+  board_.reason_to_give_up = std::move(reason);
   for (LoadCall& call : calls_) call.Cancel();
-}
-
-void Driver::OnOpen() {
-  --opening_streams_;
-  ++live_.open_streams;
-}
-
-void Driver::OnAnswer(LoadStream& stream, Clock::time_point due, Clock::time_point now) {
-  ++live_.chunks;
-  tally_.elapsed = now - start_;
-  Record(due, now);
-  if (load_.is_unpaced && now < end_) stream.AddChunk(now);
-}
-
-void Driver::OnEnd(LoadStream& stream, const absl::Status& status) {
-  --running_streams_;
-  if (stream.was_opened()) {
-    --live_.open_streams;
-  } else {
-    --opening_streams_;
-  }
-  for (const Clock::time_point due : stream.unanswered()) Record(due, Clock::now());
-  const bool was_given_up = reason_to_give_up_ && absl::IsCancelled(status);
-  const absl::Status& error = was_given_up ? *reason_to_give_up_ : status;
-  if (!error.ok()) ++live_.errors;
-  tally_.first_error.Update(error);
-}
-
-void Driver::Record(Clock::time_point due, Clock::time_point now) {
-  const Duration latency = now - due;
-  if (latency > load_.chunk_duration()) ++live_.late_chunks;
-  tally_.latency.Add(latency);
-  const size_t step = (due - start_) / load_.step();
-  if (step >= tally_.timeline.size()) tally_.timeline.resize(step + 1);
-  tally_.timeline[step].Add(latency);
 }
 
 bool Driver::Poll(Clock::time_point deadline) {
@@ -181,7 +144,7 @@ void Driver::PollPrecisely(Clock::time_point deadline) {
     // After any completion, gRPC's next poll returns without looking at the sockets.
     if (Poll({}) || Poll({})) continue;
     const Clock::time_point now = Clock::now();
-    const bool awaits_answers = chunks_sent_ > tally_.latency.count();
+    const bool awaits_answers = board_.unanswered_chunks > 0;
     std::this_thread::sleep_until(awaits_answers ? std::min(deadline, now + kNap) : deadline);
     return;
   }

@@ -19,22 +19,14 @@ namespace faltung::load {
 
 Duration CpuTime(clockid_t clock);
 
-class Driver final : private LoadStream::Listener {
+class Driver {
  public:
-  // Other threads may read these at any time.
-  struct LiveCounts {
-    std::atomic<int64_t> open_streams = 0;
-    std::atomic<int64_t> chunks = 0;
-    std::atomic<int64_t> late_chunks = 0;
-    std::atomic<int64_t> errors = 0;
-  };
-
   // Starts every `stride`th of the load's calls, from number `first` on.
   Driver(const Load& load, const Signal& signal, Verifier& verifier,
          const std::vector<Connection>& connections, int first, int stride);
   ~Driver();
 
-  const LiveCounts& live() const { return live_; }
+  const Scoreboard& board() const { return board_; }
 
   // Waits until each stream is open or has failed.
   void Open(const std::atomic<bool>& stop);
@@ -43,18 +35,11 @@ class Driver final : private LoadStream::Listener {
   Tally Run(Clock::time_point start, const std::atomic<bool>& stop);
 
  private:
-  void OnOpen() override;
-  void OnAnswer(LoadStream& stream, Clock::time_point due, Clock::time_point now) override;
-  void OnMismatch() override { ++tally_.mismatches; }
-  void OnResume() override { ++tally_.resumes; }
-  void OnEnd(LoadStream& stream, const absl::Status& status) override;
-
   void SendPaced(const std::atomic<bool>& stop);
   void SendUnpaced(const std::atomic<bool>& stop);
   void WindUp(const std::atomic<bool>& stop);
   // Cancels all streams. Unless `reason` is OK, each stream counts as having failed with `reason`.
   void GiveUp(absl::Status reason);
-  void Record(Clock::time_point due, Clock::time_point now);
 
   // Handles one event of the queue. Returns false if none arrives by `deadline`.
   bool Poll(Clock::time_point deadline);
@@ -64,17 +49,9 @@ class Driver final : private LoadStream::Listener {
   const Load& load_;
   const int first_;
   const int stride_;
+  Scoreboard board_;
   grpc::CompletionQueue queue_;
   std::deque<LoadCall> calls_;
-  int64_t opening_streams_ = 0;
-  int64_t running_streams_ = 0;  // Streams that have not ended, including those still opening.
-  int64_t chunks_sent_ = 0;
-  std::optional<absl::Status> reason_to_give_up_;
-
-  Clock::time_point start_;
-  Clock::time_point end_;
-  Tally tally_;
-  LiveCounts live_;
 };
 
 }  // namespace faltung::load

@@ -121,13 +121,11 @@ void LoadCall::Dispatch(void* tag, bool ok) {
   (event.call->*event.handle)(ok);
 }
 
-int64_t LoadCall::Send(Clock::time_point due, int count) {
-  int64_t total = 0;
+void LoadCall::Send(Clock::time_point due, int count) {
   for (LoadStream& stream : streams_) {
-    for (int i = 0; i < count && !stream.has_ended(); ++i, ++total) stream.AddChunk(due);
+    for (int i = 0; i < count && !stream.has_ended(); ++i) stream.AddChunk(due);
   }
   Proceed();
-  return total;
 }
 
 void LoadCall::Close() {

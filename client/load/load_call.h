@@ -11,7 +11,6 @@
 
 #include <memory>
 #include <optional>
-#include <span>
 #include <vector>
 
 #include "client/lib/connection.h"
@@ -32,8 +31,8 @@ class LoadCall {
 
   bool has_ended() const { return has_ended_; }
 
-  // Queues `count` chunks, due at `due`, on each running stream. Returns the total number queued.
-  int64_t Send(Clock::time_point due, int count = 1);
+  // Queues `count` chunks, due at `due`, on each running stream.
+  void Send(Clock::time_point due, int count = 1);
   // Half-closes the call once all queued chunks have been sent.
   void Close();
   void Cancel();

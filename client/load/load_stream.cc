@@ -12,18 +12,28 @@ constexpr size_t kReplayBytes = 16 << 10;
 
 }  // namespace
 
-LoadStream::LoadStream(int index, const Load& load, const Signal& signal, Verifier& verifier,
-                       Listener& listener)
-    : index_(index),
-      load_(load),
-      signal_(signal),
-      verifier_(verifier),
-      listener_(listener),
-      random_(std::mt19937(index)()) {}
+LoadStream::LoadStream(int index, Scoreboard& board)
+    : index_(index), load_(board.load), board_(board), random_(std::mt19937(index)()) {
+  ++board_.running_streams;
+}
 
 void LoadStream::AddChunk(Clock::time_point due) {
   unanswered_.push_back(due);
   ++chunks_due_;
+  ++board_.unanswered_chunks;
+}
+
+void LoadStream::RetireChunk(Clock::time_point now) {
+  const Clock::time_point due = unanswered_.front();
+  unanswered_.pop_front();
+  --board_.unanswered_chunks;
+  const Duration latency = now - due;
+  if (latency > load_.chunk_duration()) ++board_.late_chunks;
+  Tally& tally = board_.tally;
+  tally.latency.Add(latency);
+  const size_t step = (due - board_.start) / load_.step();
+  if (step >= tally.timeline.size()) tally.timeline.resize(step + 1);
+  tally.timeline[step].Add(latency);
 }
 
 v1::StreamConfig LoadStream::Restart() {
@@ -43,7 +53,8 @@ size_t LoadStream::TakeUnsent(std::vector<grpc::Slice>& slices) {
   const int64_t answered = frames_received_ / load_.chunk_frames;
   size_t size = 0;
   do {
-    const std::span<const float> chunk = signal_.Chunk(index_, chunks_sent_++ * load_.chunk_frames);
+    const std::span<const float> chunk =
+        board_.signal.Chunk(index_, chunks_sent_++ * load_.chunk_frames);
     slices.emplace_back(chunk.data(), chunk.size_bytes(), grpc::Slice::STATIC_SLICE);
     size += chunk.size_bytes();
   } while (chunks_sent_ < answered && size < kReplayBytes);
@@ -51,12 +62,12 @@ size_t LoadStream::TakeUnsent(std::vector<grpc::Slice>& slices) {
 }
 
 bool LoadStream::TakeInfo(const v1::StreamInfo& info) {
-  if (is_open_ || info.output_channel_count() != signal_.output_count()) return false;
+  if (is_open_ || info.output_channel_count() != board_.signal.output_count()) return false;
   is_open_ = true;
   if (std::exchange(was_opened_, true)) {
-    listener_.OnResume();
+    ++board_.tally.resumes;
   } else {
-    listener_.OnOpen();
+    ++board_.open_streams;
   }
   return true;
 }
@@ -64,38 +75,44 @@ bool LoadStream::TakeInfo(const v1::StreamInfo& info) {
 bool LoadStream::TakeSamples(size_t size, absl::FunctionRef<float(size_t)> sample_at) {
   if (!is_open_ || has_summary_) return false;
   const Clock::time_point now = Clock::now();
-  const int outputs = signal_.output_count();
+  const int outputs = board_.signal.output_count();
   const size_t frame_bytes = outputs * sizeof(float);
   const auto frames = static_cast<int64_t>(size / frame_bytes);
-  if (size % frame_bytes != 0) listener_.OnMismatch();
+  if (size % frame_bytes != 0) ++board_.tally.mismatches;
   if (frames > 0 && now >= next_check_) {
     const int64_t i = std::uniform_int_distribution<int64_t>(0, frames * outputs - 1)(random_);
-    verifier_.Submit({index_, frames_received_ + i / outputs, static_cast<int>(i % outputs),
-                      sample_at(i * sizeof(float))});
+    board_.verifier.Submit({index_, frames_received_ + i / outputs, static_cast<int>(i % outputs),
+                            sample_at(i * sizeof(float))});
     // At random, so that the checks cannot fall in step with a fault.
-    next_check_ = now + verifier_.interval() * load_.streams *
+    next_check_ = now + board_.verifier.interval() * load_.streams *
                             std::uniform_int_distribution(1, 199)(random_) / 100;
   }
   frames_received_ += frames;
   for (int64_t answered = chunks_due_ - std::ssize(unanswered_);
        answered < chunks_sent_ && (answered + 1) * load_.chunk_frames <= frames_received_;
        ++answered) {
-    const Clock::time_point due = unanswered_.front();
-    unanswered_.pop_front();
-    listener_.OnAnswer(*this, due, now);
+    RetireChunk(now);
+    ++board_.chunks;
+    board_.tally.elapsed = now - board_.start;
+    if (load_.is_unpaced && now < board_.end) AddChunk(now);
   }
   return true;
 }
 
 bool LoadStream::TakeSummary() { return is_open_ && !std::exchange(has_summary_, true); }
 
-void LoadStream::End(const absl::Status& status, bool was_closed) {
+void LoadStream::End(absl::Status status, bool was_closed) {
   if (std::exchange(has_ended_, true)) return;
-  if (status.ok() && !has_summary_) return listener_.OnEnd(*this, OutOfOrder());
+  --board_.running_streams;
+  if (was_opened_) --board_.open_streams;
+  while (!unanswered_.empty()) RetireChunk(Clock::now());
+  if (status.ok() && !has_summary_) status = OutOfOrder();
   if (status.ok() && (!was_closed || frames_received_ != chunks_due_ * load_.chunk_frames)) {
-    listener_.OnMismatch();
+    ++board_.tally.mismatches;
   }
-  listener_.OnEnd(*this, status);
+  if (board_.reason_to_give_up && absl::IsCancelled(status)) status = *board_.reason_to_give_up;
+  if (!status.ok()) ++board_.errors;
+  board_.tally.first_error.Update(status);
 }
 
 }  // namespace faltung::load

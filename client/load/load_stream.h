@@ -7,8 +7,10 @@
 #include <absl/status/status.h>
 #include <grpcpp/support/slice.h>
 
+#include <atomic>
 #include <cstdint>
 #include <deque>
+#include <optional>
 #include <random>
 #include <vector>
 
@@ -17,31 +19,35 @@
 
 namespace faltung::load {
 
+// What the streams of one Driver share, and where they count their results. Other threads may read
+// the atomic members at any time.
+struct Scoreboard {
+  const Load& load;
+  const Signal& signal;
+  Verifier& verifier;
+  Clock::time_point start;
+  Clock::time_point end;  // No chunk falls due from then on.
+  // Set once the driver has cancelled the streams. Unless it is OK, each has failed with it.
+  std::optional<absl::Status> reason_to_give_up;
+
+  int64_t running_streams = 0;  // Streams that have not ended, including those still opening.
+  int64_t unanswered_chunks = 0;
+  Tally tally;
+  std::atomic<int64_t> open_streams = 0;
+  // These three go into the tally at the end.
+  std::atomic<int64_t> chunks = 0;
+  std::atomic<int64_t> late_chunks = 0;
+  std::atomic<int64_t> errors = 0;
+};
+
 class LoadStream {
  public:
-  class Listener {
-   public:
-    virtual void OnOpen() = 0;
-    virtual void OnAnswer(LoadStream& stream, Clock::time_point due, Clock::time_point now) = 0;
-    // The output had the wrong size. The Verifier finds wrong values.
-    virtual void OnMismatch() = 0;
-    virtual void OnResume() = 0;
-    virtual void OnEnd(LoadStream& stream, const absl::Status& status) = 0;
-
-   protected:
-    ~Listener() = default;
-  };
-
-  LoadStream(int index, const Load& load, const Signal& signal, Verifier& verifier,
-             Listener& listener);
+  LoadStream(int index, Scoreboard& board);
 
   bool was_opened() const { return was_opened_; }
   bool has_ended() const { return has_ended_; }
-  // Whether the stream has had its info, and its summary, in the current gRPC call.
+  // Whether the stream has had its info in the current gRPC call.
   bool is_open() const { return is_open_; }
-  bool has_summary() const { return has_summary_; }
-  // The due time of each unanswered chunk, oldest first.
-  const std::deque<Clock::time_point>& unanswered() const { return unanswered_; }
 
   // Queues one more chunk, whose latency counts from `due`.
   void AddChunk(Clock::time_point due);
@@ -59,21 +65,22 @@ class LoadStream {
   bool TakeSamples(size_t size, absl::FunctionRef<float(size_t)> sample_at);
   bool TakeSummary();
   // Ends the stream. `was_closed` says whether the tester had ended its input.
-  void End(const absl::Status& status, bool was_closed);
+  void End(absl::Status status, bool was_closed);
 
  private:
+  // Removes the oldest unanswered chunk, and records its latency.
+  void RetireChunk(Clock::time_point now);
+
   const int index_;
   const Load& load_;
-  const Signal& signal_;
-  Verifier& verifier_;
-  Listener& listener_;
+  Scoreboard& board_;
 
   bool was_opened_ = false;
   bool has_ended_ = false;
   bool is_open_ = false;
   bool has_summary_ = false;
 
-  std::deque<Clock::time_point> unanswered_;
+  std::deque<Clock::time_point> unanswered_;  // The due time of each chunk, oldest first.
   int64_t chunks_due_ = 0;
   int64_t chunks_sent_ = 0;
   int64_t frames_received_ = 0;

@@ -23,10 +23,10 @@ std::string DescribeProgress(const Load& load, const std::deque<Driver>& drivers
   int64_t late = 0;
   int64_t errors = 0;
   for (const Driver& driver : drivers) {
-    open += driver.live().open_streams;
-    chunks += driver.live().chunks;
-    late += driver.live().late_chunks;
-    errors += driver.live().errors;
+    open += driver.board().open_streams;
+    chunks += driver.board().chunks;
+    late += driver.board().late_chunks;
+    errors += driver.board().errors;
   }
   if (start == Clock::time_point()) return fmt::format("opening: {} of {}", open, load.streams);
   return fmt::format("{:.1f} of {} s  {} streams  {} chunks  {} late  {} errors  {} mismatches",
