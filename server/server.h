@@ -20,7 +20,7 @@ namespace faltung {
 struct ServerOptions {
   std::string listen = "127.0.0.1:50051";  // HOST:PORT or unix:PATH. Port 0 picks a free one.
   std::optional<mode_t> socket_mode;       // For unix:PATH. By default the umask decides.
-  int threads = 1;                         // That may serve the event loop at the same time.
+  int threads = 1;                         // The most threads that serve the event loop.
   std::string token_file;                  // Empty for no tokens.
   access::TlsFiles tls;
   int64_t max_message_bytes = 16 << 20;

@@ -32,6 +32,7 @@ absl::StatusOr<Reservation> MemoryBudget::ReserveShared(const MemoryRequest& req
 Reservation MemoryBudget::ReserveUpTo(int64_t bytes) {
   while (true) {
     const int64_t free = available(Need::kNewWork);
+    // Evicting helps only if it would leave at least one byte free.
     if (free >= bytes || !reclaim_(1 - free, bytes - free)) {
       return Charge(std::clamp<int64_t>(free, 0, bytes));
     }

@@ -38,10 +38,10 @@ absl::StatusOr<Reservation> Tenant::Admit(CallKind kind, int64_t server_limit) {
                "calls about filters open (a quarter of --max-filter-calls)");
 }
 
-absl::StatusOr<std::shared_ptr<const Reservation>> Tenant::ReserveShared(const std::string& key,
-                                                                         int64_t bytes,
-                                                                         std::string_view purpose,
-                                                                         Need need) {
+absl::StatusOr<std::shared_ptr<const Reservation>> Tenant::ChargeOnce(const std::string& key,
+                                                                      int64_t bytes,
+                                                                      std::string_view purpose,
+                                                                      Need need) {
   const std::lock_guard lock(mutex_);
   // Only when the table has doubled, which makes the cost constant per entry.
   if (shared_.size() > 2 * shared_after_sweep_) {

@@ -13,17 +13,12 @@
 
 namespace faltung {
 
-// Continues the calling coroutine on `pool`.
-inline auto MoveTo(WorkerPool& pool) {
-  return Awaitable{false, [&pool](std::coroutine_handle<> coroutine) { pool.Post(coroutine); },
-                   [] {}};
-}
-
 // Runs `task` on another pool, and comes back.
 template <typename T>
 Task<T> RunOn(WorkerPool& pool, Task<T> task) {
   const Continuation home;
-  co_await MoveTo(pool);
+  co_await Awaitable{false, [&pool](std::coroutine_handle<> coroutine) { pool.Post(coroutine); },
+                     [] {}};
   co_await task.Complete();
   co_await Awaitable{false, [&home](std::coroutine_handle<> coroutine) { home.Resume(coroutine); },
                      [] {}};

@@ -15,7 +15,7 @@ namespace {
 
 // After this much work on one message, the answers so far go out and other calls get a turn.
 constexpr std::chrono::microseconds kTurn(1000);
-// A stream with more requests than this need not be recognised as a clip.
+// A stream is sure to be recognised as a clip if at most this many requests follow its config.
 constexpr int kMaxClipRequests = 8;
 // What a stream that has ended takes while its last response waits for the client.
 constexpr int64_t kEndedStreamBytes = 4096;
@@ -48,10 +48,10 @@ Task<> Batch::ReadMessages() {
     if (!has_message) break;
     const auto size = static_cast<int64_t>(call_.request().Length());
     CO_ASSIGN_OR_RETURN(Reservation memory, call_.ChargeRequest());
-    CO_RETURN_IF_ERROR(co_await TakeMessage(std::move(memory)));
+    CO_RETURN_IF_ERROR(co_await DispatchAll(std::move(memory)));
     Update();
     // The next message is probably as large.
-    if (size > rpc::kMinWindowBytes && !call_.TryReserve(size)) {
+    if (call_.pace().MustQueueAfter(size) && !call_.TryReserve(size)) {
       reads_since_ = Clock::time_point::max();
       CO_RETURN_IF_ERROR((co_await call_.ReserveInTurn(size)).status());
       reads_since_ = Clock::now();
@@ -60,7 +60,7 @@ Task<> Batch::ReadMessages() {
   co_return absl::OkStatus();
 }
 
-Task<> Batch::TakeMessage(Reservation memory) {
+Task<> Batch::DispatchAll(Reservation memory) {
   wire::BatchReader reader(call_.request(), std::move(memory));
   Clock::time_point turn_start = Clock::now();
   uint64_t new_id = 0;
@@ -109,7 +109,7 @@ Detached Batch::Spawn(Task<> task) {
   const absl::Status status = co_await rpc::CatchExceptions(std::move(task));
   --spawned_count_;
   if (!status.ok()) {
-    // Only an interruption ends a read that is under way.
+    // The call's coroutine may be waiting in a read, which ends only if the call is interrupted.
     if (failure_.ok()) call_.Interrupt(status);
     CloseQueues(status);
   }
@@ -200,7 +200,7 @@ Task<> Batch::SendMessage() {
   Update();
   CO_RETURN_IF_ERROR(co_await call_.Write(message));
   CO_RETURN_IF_ERROR(co_await call_.AwaitWritten());
-  outbox_.NoteSent(call_.max_response_bytes());
+  outbox_.NoteSent();
   call_.NoteActivity();
   Update();
   co_return absl::OkStatus();

@@ -41,7 +41,7 @@ class Batch {
   using Clock = RequestQueue::Clock;
 
   Task<> ReadMessages();
-  Task<> TakeMessage(Reservation memory);
+  Task<> DispatchAll(Reservation memory);
   absl::Status Dispatch(wire::Request request);
 
   // Runs `task` beside the call's own coroutine. If the task fails, so does the whole call.
@@ -69,7 +69,7 @@ class Batch {
   // Not a hash table, because the client chooses the ids. Each queue belongs to its ServeId.
   std::map<uint64_t, RequestQueue*> queues_;
   Backlog backlog_{call_.strand()};
-  Outbox outbox_{sender_, call_.max_response_bytes()};
+  Outbox outbox_{sender_, call_.pace()};
   ClipGate clips_;
   Reservation memory_;  // For the uncharged bytes of the backlog and of the outbox.
 

@@ -34,6 +34,7 @@ Task<> BatchStream::Finish(const absl::StatusOr<session::StreamSummary>& result)
   if (!has_read_) queue_.DropConfig();
   config_.reset();
   samples_.reset();
+  queue_.set_kept_open(false);
   v1::StreamResponse response;
   if (result.ok()) {
     *response.mutable_summary() = wire::ToProto(*result).summary();
@@ -50,9 +51,11 @@ Task<BatchStream::Received> BatchStream::Read() {
   CO_ASSIGN_OR_RETURN(received.request, co_await queue_.Next());
   if (received.request.kind() == wire::Request::Kind::kSamples) co_return std::move(received);
   if (is_first) config_ = received.request;
-  CO_ASSIGN_OR_RETURN(received.parsing_memory,
-                      co_await call_.ReserveCopies(received.request.size(), strand()));
-  received.next_clip_bytes = queue_.next_clip_bytes();
+  if (const int64_t size = received.request.size(); rpc::NeedsMemoryToParse(size)) {
+    CO_ASSIGN_OR_RETURN(received.parsing_memory, co_await call_.ReserveCopies(size, strand()));
+  }
+  received.is_clip = is_clip();
+  if (received.is_clip) received.next_chunk_bytes = queue_.next_chunk_bytes();
   co_return std::move(received);
 }
 

@@ -25,7 +25,7 @@ class BatchStream final : public handler::StreamPort {
         notes_{.tenant = call.tenant().name(), .stream_id = id} {}
 
   // Whether the stream's last request has arrived already.
-  bool is_clip() const { return queue_.next_clip_bytes().has_value(); }
+  bool is_clip() const { return queue_.has_end(); }
   // A stream that has failed to open can try again, unless it has read more than its config.
   bool can_start_over() const { return !has_read_ || config_.has_value(); }
   void StartOver();
@@ -38,7 +38,7 @@ class BatchStream final : public handler::StreamPort {
   }
   Task<> SendSamples(int64_t size) override;
   Task<> SendInfo(const session::StreamInfo& info) override;
-  void KeepOpen() override { queue_.KeepOpen(); }
+  void KeepOpen() override { queue_.set_kept_open(true); }
   absl::Status CheckWanted() override;
 
  private:

@@ -19,7 +19,7 @@ int64_t UnchargedBytes(const grpc::Slice& response) {
 Task<> Outbox::Send(grpc::Slice response, Strand& strand, bool must_wait) {
   CO_RETURN_IF_ERROR(failure_);
   const auto size = static_cast<int64_t>(response.size());
-  must_wait |= queued_bytes_ > 0 && queued_bytes_ + size > limit_;
+  must_wait |= queued_bytes_ > 0 && queued_bytes_ + size > limit();
   entries_.push_back({std::move(response), must_wait ? &strand : nullptr});
   queued_bytes_ += size;
   uncharged_bytes_ += UnchargedBytes(entries_.back().response);
@@ -44,8 +44,7 @@ grpc::ByteBuffer Outbox::TakeMessage() {
   return {slices.data(), slices.size()};
 }
 
-void Outbox::NoteSent(int64_t new_limit) {
-  limit_ = new_limit;
+void Outbox::NoteSent() {
   sent_count_ += in_flight_.count;
   uncharged_bytes_ -= in_flight_.uncharged_bytes;
   RemoveFirst(in_flight_.count);

@@ -11,32 +11,32 @@
 
 #include "server/base/strand.h"
 #include "server/base/task.h"
+#include "server/rpc/client_pace.h"
 
 namespace faltung::batch {
 
 class Outbox {
  public:
-  // `sender` is woken when there is a response to send. A stream waits once the responses that are
-  // not in a message yet exceed `limit` bytes.
-  Outbox(Strand& sender, int64_t limit) : sender_(sender), limit_(limit) {}
+  // `sender` is woken when there is a response to send.
+  Outbox(Strand& sender, const rpc::ClientPace& pace) : sender_(sender), pace_(pace) {}
 
   // The size of all responses that have not gone yet.
   int64_t bytes() const { return queued_bytes_ + in_flight_.bytes; }
   // The memory of those among them that are too small to have a reservation of their own.
   int64_t uncharged_bytes() const { return uncharged_bytes_; }
   // Whether no message is in flight, and at least half a message is queued.
-  bool can_send_plenty() const { return in_flight_.count == 0 && 2 * queued_bytes_ >= limit_; }
+  bool can_send_plenty() const { return in_flight_.count == 0 && 2 * queued_bytes_ >= limit(); }
   // Whether Send would wait.
-  bool is_full() const { return queued_bytes_ >= limit_; }
+  bool is_full() const { return queued_bytes_ >= limit(); }
 
   // Takes a ConvolveManyResponse with one response. If the client is behind, or with `must_wait`,
   // this waits on `strand` until the response has gone.
   Task<> Send(grpc::Slice response, Strand& strand, bool must_wait = false);
 
   // For the sender: joins the first responses into a message, and reports that the message has
-  // gone. The limit follows the client's pace.
+  // gone.
   grpc::ByteBuffer TakeMessage();
-  void NoteSent(int64_t new_limit);
+  void NoteSent();
   // Drops all responses. Each Send, waiting or later, fails with `status`.
   void Fail(const absl::Status& status);
 
@@ -52,10 +52,12 @@ class Outbox {
     int64_t uncharged_bytes = 0;
   };
 
+  // A stream waits once this many bytes are queued.
+  int64_t limit() const { return pace_.max_response_bytes(); }
   void RemoveFirst(int64_t count);
 
   Strand& sender_;
-  int64_t limit_;
+  const rpc::ClientPace& pace_;
   std::deque<Entry> entries_;
   InFlight in_flight_;
   int64_t queued_bytes_ = 0;  // Of the entries that are not in flight.

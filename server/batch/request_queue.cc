@@ -64,7 +64,7 @@ bool RequestQueue::StartStream() {
     Pop();
   }
   timeout_ = absl::OkStatus();
-  is_cancelled_ = is_kept_open_ = false;
+  is_cancelled_ = false;
   return !entries_.empty();
 }
 
@@ -87,8 +87,7 @@ Task<wire::Request> RequestQueue::Next() {
   co_return std::move(request);
 }
 
-std::optional<int64_t> RequestQueue::next_clip_bytes() const {
-  if (end_count_ == 0) return std::nullopt;
+int64_t RequestQueue::next_chunk_bytes() const {
   const wire::Request& next = entries_.front().request;
   return next.kind() == Kind::kSamples ? next.size() : 0;
 }

@@ -66,13 +66,15 @@ class RequestQueue {
   // Returns the config to the queue, for a stream that is to open again.
   void PutBack(wire::Request config) { entries_.push_front({std::move(config)}); }
 
-  // Nothing unless a stream's end is in the queue. See StreamPort::Received.
-  std::optional<int64_t> next_clip_bytes() const;
+  // Whether the end of a stream's input is in the queue.
+  bool has_end() const { return end_count_ > 0; }
+  // The size of the next request if that is a chunk, and otherwise 0. The queue must not be empty.
+  int64_t next_chunk_bytes() const;
   // Fails if the call has failed, or if the stream's cancel is in the queue.
   absl::Status CheckWanted() const;
 
-  // Exempts the current stream from TimeOut.
-  void KeepOpen() { is_kept_open_ = true; }
+  // A stream that is kept open is exempt from TimeOut.
+  void set_kept_open(bool is_kept_open) { is_kept_open_ = is_kept_open; }
   bool is_kept_open() const { return is_kept_open_; }
 
  private:

@@ -16,7 +16,7 @@ namespace {
 
 using Kind = wire::Request::Kind;
 
-// Room for any config that names a filter.
+// A config up to this size may be parsed on the event loop. Any config without taps fits.
 constexpr int64_t kMaxQuickConfigBytes = 1024;
 
 // Output that takes this many slices of heavy work is sent, however little it is.
@@ -27,7 +27,7 @@ constexpr int kSlicesPerResponse = 16;
 constexpr std::chrono::milliseconds kSwitchInterval(50);
 constexpr std::chrono::seconds kSwitchPrecedence(30);
 constexpr std::chrono::minutes kMaxSwitchWait(10);
-// With no other call to free memory, only background work can.
+// If no other call is open, only background work can still free memory, and that ends soon.
 constexpr std::chrono::seconds kMaxSwitchWaitAlone(2);
 
 // No registered filter can be named "(inline)".
@@ -41,7 +41,7 @@ Task<session::StreamSummary> StreamHandler::Serve(StreamPort& port) {
   CO_ASSIGN_OR_RETURN(StreamPort::Received first, co_await port.Read());
   // A small clip runs from start to end on the loop, in memory that is still warm. Other streams
   // would gain little, and mapping or unmapping their memory can hold up the loop.
-  const bool is_clip = first.next_clip_bytes.has_value();
+  const bool is_clip = first.is_clip;
   CO_ASSIGN_OR_RETURN(std::unique_ptr<session::Stream> stream, co_await Open(port, first));
   Running running = {port, *stream, metrics_.FramesOf(port.tenant())};
   const absl::Status status = co_await Run(running);
@@ -62,10 +62,10 @@ Task<session::StreamSummary> StreamHandler::Serve(StreamPort& port) {
 
 Task<std::unique_ptr<session::Stream>> StreamHandler::Open(StreamPort& port,
                                                            StreamPort::Received& part) {
-  if (part.next_clip_bytes && part.request.size() <= kMaxQuickConfigBytes) {
+  if (part.is_clip && part.request.size() <= kMaxQuickConfigBytes) {
     ConfigReader reader(context_, {.tenant = &port.tenant(), .fetch = Fetch::kCacheOnly});
     auto take = TakeConfig(port, reader,
-                           {.request = part.request, .next_clip_bytes = part.next_clip_bytes});
+                           {.request = part.request, .next_chunk_bytes = part.next_chunk_bytes});
     auto at_once = co_await take;
     if (at_once.ok()) {
       if (reader.keeps_open()) port.KeepOpen();
@@ -93,7 +93,7 @@ Task<std::unique_ptr<session::Stream>> StreamHandler::TakeConfig(StreamPort& por
     if (!reader.is_complete()) co_return nullptr;
   }
   // Opening may take long, so the request is freed first.
-  const int64_t chunk_bytes = std::exchange(part, {}).next_clip_bytes.value_or(0);
+  const int64_t chunk_bytes = std::exchange(part, {}).next_chunk_bytes;
   CO_ASSIGN_OR_RETURN(session::StreamConfig config, reader.Finish());
   if (config.chunk_frames_hint == 0 && config.channel_count > 0) {
     config.chunk_frames_hint =

@@ -7,7 +7,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <optional>
 #include <span>
 
 #include "server/base/log.h"
@@ -23,10 +22,9 @@ class StreamPort {
  public:
   struct Received {
     wire::Request request;
-    Reservation parsing_memory;  // For a request other than samples.
-    // Set for a clip, which is a stream whose last request has arrived already: the size of the
-    // next request if that is a chunk, and otherwise 0.
-    std::optional<int64_t> next_clip_bytes;
+    Reservation parsing_memory;    // For a request other than samples.
+    bool is_clip = false;          // Whether the stream's last request has arrived already.
+    int64_t next_chunk_bytes = 0;  // For a clip whose next request is a chunk: the size of that.
   };
 
   StreamPort(Strand& strand, Tenant& tenant, CallNotes& notes)

@@ -38,7 +38,7 @@ Call::State Call::state() const {
           .is_kept_open = is_kept_open_,
           .is_resting = is_resting_,
           .held_bytes = held_bytes_,
-          .taken_bytes = taken_bytes_};
+          .taken_bytes = pace_.taken_bytes()};
 }
 
 absl::StatusOr<Reservation> Call::ChargeRequest() {

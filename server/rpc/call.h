@@ -10,7 +10,6 @@
 #include <grpcpp/generic/async_generic_service.h>
 #include <grpcpp/support/byte_buffer.h>
 
-#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <cstdint>
@@ -24,6 +23,7 @@
 #include "server/base/log.h"
 #include "server/base/task.h"
 #include "server/base/tenant.h"
+#include "server/rpc/client_pace.h"
 #include "server/rpc/event_loop.h"
 #include "server/rpc/loop_strand.h"
 #include "server/rpc/message_memory.h"
@@ -85,7 +85,7 @@ class Call final : public SupervisedCall {
   void Begin(Tenant& tenant);
   Tenant& tenant() const { return *tenant_; }
   std::chrono::duration<double> age() const { return std::chrono::steady_clock::now() - start_; }
-  // These three set the fields of State.
+  // SupervisedCall::State explains these three.
   void set_kept_open(bool is_kept_open) { is_kept_open_ = is_kept_open; }
   void set_resting(bool is_resting) { is_resting_ = is_resting; }
   void set_held_bytes(int64_t bytes) { held_bytes_.store(bytes, std::memory_order_relaxed); }
@@ -94,13 +94,7 @@ class Call final : public SupervisedCall {
     if (read_wait_id_ != 0) read_wait_id_ = ++wait_count_;
   }
 
-  // A slow reader gets small responses, so that little memory waits for it. After a stall they
-  // start at kSmallMessageBytes, and they grow with what the client then takes without a stall.
-  int64_t max_response_bytes() const {
-    return std::clamp((taken_bytes_ - taken_before_stall_) / kResponseGrowth, kSmallMessageBytes,
-                      kMaxResponseBytes);
-  }
-  bool is_slow() const { return max_response_bytes() < kFirstResponseBytes; }
+  const ClientPace& pace() const { return pace_; }
 
   // Checks the size of request(), and charges it. Keep the result until the message is freed.
   absl::StatusOr<Reservation> ChargeRequest();
@@ -137,9 +131,10 @@ class Call final : public SupervisedCall {
   auto Read() {
     if (std::exchange(is_reading_ahead_, false)) {
       if (read_.is_pending) Flush();
-    } else if (unsent_.Valid() &&
-               std::max(last_response_bytes_, held_bytes_.load()) <= kSmallMessageBytes) {
-      // Not after a large request: the next one would lie in gRPC uncharged while the write waits.
+    } else if (unsent_.Valid() && unsent_.Length() <= kSmallMessageBytes &&
+               held_bytes_ <= kSmallMessageBytes) {
+      // A joint operation gives the request only once the response has gone. A large request could
+      // not be charged until then, so calls with large requests write and read separately.
       write_and_read_.Start(context_.c_call(), unsent_, request_, read_.Start());
     } else {
       Flush();
@@ -159,7 +154,7 @@ class Call final : public SupervisedCall {
     Flush();
     return After(write_, [this, &message, timing] {
       if (!write_.ok) return ClientIsGone();
-      taken_bytes_ += std::exchange(last_response_bytes_, message.Length());
+      pace_.NoteResponse(static_cast<int64_t>(message.Length()));
       unsent_.Swap(&message);
       if (timing == SendTime::kNow) Flush();
       return absl::OkStatus();
@@ -182,15 +177,11 @@ class Call final : public SupervisedCall {
   Task<> Finish(absl::Status status);
 
   State state() const override;
-  void NoteStall() override { taken_before_stall_ = taken_bytes_.load(); }
+  void NoteStall() override { pace_.NoteStall(); }
   void Interrupt(const absl::Status& status) override;
 
  private:
   enum class Party { kNeither, kClient, kServer };
-
-  static constexpr int64_t kFirstResponseBytes = 256 << 10;
-  // Responses grow slowly, because a client's buffers take the first megabytes however it reads.
-  static constexpr int64_t kResponseGrowth = 32;
 
   // Gives the party that cancelled the call first.
   Party NoteCancelledBy(Party party);
@@ -211,10 +202,7 @@ class Call final : public SupervisedCall {
   std::atomic<bool> is_kept_open_ = false;
   std::atomic<bool> is_resting_ = false;
   std::atomic<int64_t> held_bytes_ = 0;
-  std::atomic<int64_t> taken_bytes_ = 0;
-  // taken_bytes_ at the last stall. A new call starts with responses of kFirstResponseBytes.
-  std::atomic<int64_t> taken_before_stall_ = -kResponseGrowth * kFirstResponseBytes;
-  int64_t last_response_bytes_ = 0;
+  ClientPace pace_;
   std::mutex interrupt_mutex_;
   std::atomic<Party> cancelled_by_ = Party::kNeither;
   absl::Status interruption_;  // Valid only if the server has cancelled the call.

@@ -107,9 +107,10 @@ void MessageMemory::Borrow(int64_t bytes) {
 }
 
 // The line must move even if the calls that hold the memory never free it, because the first in
-// line may only have a half-close to deliver, or a client that reads at once. So one call passes
-// with each update, if the last one to pass has freed its message. Otherwise one passes after a
-// pause: a second for each eighth of the budget that is overdrawn, and at least one second.
+// line may only have a half-close to deliver, or a client that reads at once. So with each update,
+// one call may pass, which means that it leaves the line although there is no room. If the last
+// call to pass has not freed its message, the next waits a second for each eighth of the budget
+// that is overdrawn, and at least one second.
 bool MessageMemory::MayPassWithoutRoom() const {
   constexpr int64_t kUpdatesPerSecond = 10;
   const int64_t seconds = std::max<int64_t>(1, -room() / (limit() / 8));

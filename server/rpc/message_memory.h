@@ -1,9 +1,9 @@
 // The memory of all calls' large messages. Any thread may call it.
 //
 // gRPC shows a message only once it has all of it, so a request that has arrived is always charged
-// and served. Messages have a budget of their own, and borrow what the main budget can spare. Two
-// watermarks bound them. Above the low one, a quarter of the budget from full, memory is short and
-// new work is refused. At the high one, when budget and loan are full, a call waits in line before
+// and served. Messages have a budget of their own, and take a loan of what the main budget can
+// spare. When nothing more can be borrowed, two watermarks apply. With the budget three quarters
+// full, memory is short, and new work is refused. With the budget full, a call waits in line before
 // it reads another large request. The line never stops, so every admitted stream runs to its end.
 
 #pragma once
@@ -51,6 +51,7 @@ class MessageMemory {
   // The size of the budget follows from that of `main`, which must outlive this object.
   MessageMemory(int64_t max_request_bytes, MemoryBudget& main);
 
+  const MemoryBudget& main() const { return main_; }
   int64_t max_request_bytes() const { return max_request_bytes_; }
   // How much a client may send on a call before the server reads it: HTTP/2's flow-control window.
   int32_t window_bytes() const { return window_bytes_; }
@@ -97,7 +98,7 @@ class MessageMemory {
   std::mutex mutex_;
   std::list<Waiter> line_;
   std::atomic<bool> is_line_blocked_ = false;
-  // The budget's use when a call last passed without room, and the updates since then.
+  // The budget's use when a call last left the line without room, and the updates since then.
   int64_t used_at_pass_ = INT64_MAX;
   int64_t updates_since_pass_ = 0;
 };

@@ -20,4 +20,9 @@ inline constexpr int64_t kMinWindowBytes = 256 << 10;
 // Parsing a message takes up to this many times its size in memory, the message itself included.
 inline constexpr int kParsedCopies = 3;
 
+// Whether the copies that parsing makes are large enough to count against a budget.
+constexpr bool NeedsMemoryToParse(int64_t bytes) {
+  return (kParsedCopies - 1) * bytes > kSmallMessageBytes;
+}
+
 }  // namespace faltung::rpc

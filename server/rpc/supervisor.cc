@@ -10,6 +10,7 @@
 
 #include "server/base/errors.h"
 #include "server/base/retry.h"
+#include "server/rpc/client_pace.h"
 #include "server/rpc/message_sizes.h"
 
 namespace faltung::rpc {
@@ -23,9 +24,8 @@ constexpr Supervisor::Seconds kMaxInterval(0.1);
 // of them. Nothing on the wire tells a steady reader from one that has stopped. So a client gets
 // the time to read all that its buffers could hold, at the rate of 16-bit samples at 8 kHz.
 Supervisor::Seconds Overdue(Supervisor::Seconds waited, int64_t taken_bytes) {
-  constexpr int64_t kMaxBufferedBytes = 16 << 20;
   constexpr double kMinBytesPerSecond = 16000;
-  const auto buffered = static_cast<double>(std::min(taken_bytes, kMaxBufferedBytes));
+  const auto buffered = static_cast<double>(std::min(taken_bytes, ClientPace::kMaxBufferedBytes));
   return waited - Supervisor::Seconds(buffered / kMinBytesPerSecond);
 }
 
@@ -71,9 +71,10 @@ void Supervisor::NoteStatus(const absl::Status& status, const Tenant& tenant) {
   if (!RetrySource(status)) return;
   const std::lock_guard lock(mutex_);
   if (tenant.memory().HasDeferred(status)) {
-    refusing_tenants_.insert(&tenant);
+    refusals_.by_tenants.insert(&tenant);
   } else {
-    has_server_refused_ = true;
+    refusals_.by_server = true;
+    refusals_.by_main_budget |= memory_.main().HasDeferred(status);
   }
 }
 
@@ -95,8 +96,7 @@ void Supervisor::Inspect(Clock::time_point now) {
   const MessageMemory::CallCounts counts = {std::ranges::count_if(calls_, &Watched::delays_drain),
                                             std::ssize(stalled)};
   FreeMemory(std::move(stalled));
-  has_server_refused_ = false;
-  refusing_tenants_.clear();
+  refusals_ = {};
   // The update may evict from the cache, for which no new call should wait.
   lock.unlock();
   pressure_ = memory_.Update(counts);
@@ -114,8 +114,9 @@ std::vector<Supervisor::Stalled> Supervisor::TimeOutCalls(Clock::time_point now)
     const Seconds waited = now - watched.wait_start;
     const Seconds overdue = Overdue(waited, state.taken_bytes);
     // A client that never reads must not keep newcomers out by asking to be kept open.
-    const bool keeps_others_out = state.is_writing && overdue >= idle_limit_ &&
-                                  (has_server_refused_ || refusing_tenants_.contains(state.tenant));
+    const bool keeps_others_out =
+        state.is_writing && overdue >= idle_limit_ &&
+        (refusals_.by_server || refusals_.by_tenants.contains(state.tenant));
     if (state.is_kept_open ? keeps_others_out : waited >= idle_limit_) {
       watched.call->Interrupt(IdleError());
     } else if (state.is_writing) {
@@ -127,24 +128,28 @@ std::vector<Supervisor::Stalled> Supervisor::TimeOutCalls(Clock::time_point now)
 }
 
 void Supervisor::FreeMemory(std::vector<Stalled> stalled) const {
-  const bool server_lacks = memory_.is_short() || (has_server_refused_ && pressure_.wants_loan);
+  const bool server_lacks =
+      memory_.is_short() || (refusals_.by_main_budget && pressure_.wants_loan);
   // A tenant's messages are entitled to a quarter of its limit, as the server's are.
   const auto tenant_lacks = [&](const Tenant* tenant) {
     return pressure_.full_tenants.contains(tenant) ||
-           (refusing_tenants_.contains(tenant) &&
+           (refusals_.by_tenants.contains(tenant) &&
             tenant->message_bytes() > tenant->memory().limit() / 4);
   };
-  const auto is_past_limit = [&](const Stalled& one) {
-    return server_lacks && one.state.held_bytes > kSmallMessageBytes &&
-           one.state.tenant->has_twice_its_limit();
-  };
+  // Ending a call with small messages frees only its window, which helps only if there are many.
+  const bool windows_matter = std::ssize(stalled) * memory_.window_bytes() > memory_.limit() / 4;
   std::erase_if(stalled, [&](const Stalled& one) {
-    const bool is_in_the_way = server_lacks || tenant_lacks(one.state.tenant);
-    return !(one.has_stopped_reading && is_in_the_way) && !is_past_limit(one);
+    const Tenant* const tenant = one.state.tenant;
+    if (one.state.held_bytes <= kSmallMessageBytes) {
+      return !(one.has_stopped_reading && server_lacks && windows_matter);
+    }
+    if (server_lacks && tenant->has_twice_its_limit()) return false;
+    return !(one.has_stopped_reading && (server_lacks || tenant_lacks(tenant)));
   });
   // Only the eighth that holds the most is ended, because that may free enough.
-  std::ranges::sort(stalled, std::greater(),
-                    [](const Stalled& one) { return one.state.held_bytes; });
+  std::ranges::sort(stalled, std::greater(), [](const Stalled& one) {
+    return std::pair(one.state.tenant->has_twice_its_limit(), one.state.held_bytes);
+  });
   for (const Stalled& one : std::span(stalled).first((stalled.size() + 7) / 8)) {
     one.call->Interrupt(absl::ResourceExhaustedError(
         one.has_stopped_reading

@@ -52,8 +52,8 @@ class Supervisor {
   Seconds idle_limit() const { return idle_limit_; }
   absl::Status IdleError() const;
 
-  // Takes each status that may be a refusal under overload. A client that has stopped reading is
-  // left alone for as long as nobody is refused.
+  // Notes whether `status` is a refusal under overload. A client that has stopped reading is left
+  // alone for as long as nobody is refused.
   void NoteStatus(const absl::Status& status, const Tenant& tenant);
 
   // Whether any open call delays a drain.
@@ -71,7 +71,14 @@ class Supervisor {
   struct Stalled {
     SupervisedCall* call;
     SupervisedCall::State state;
-    bool has_stopped_reading;
+    bool has_stopped_reading;  // Whether the response is overdue even for the slowest reader.
+  };
+
+  // Which limits have refused work.
+  struct Refusals {
+    bool by_server = false;  // Any limit of the whole server, the main budget included.
+    bool by_main_budget = false;
+    std::set<const Tenant*> by_tenants;
   };
 
   std::vector<Stalled> TimeOutCalls(Clock::time_point now);
@@ -84,9 +91,7 @@ class Supervisor {
 
   mutable std::mutex mutex_;
   std::list<Watched> calls_;
-  // Whose limits have refused work since the last inspection.
-  bool has_server_refused_ = false;
-  std::set<const Tenant*> refusing_tenants_;
+  Refusals refusals_;  // Since the last inspection.
   std::jthread thread_;
 };
 

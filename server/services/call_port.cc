@@ -16,7 +16,7 @@ constexpr int64_t kMaxReadAheadBytes = int64_t{2} << 20;
 Task<CallPort::Received> CallPort::Read() {
   // The next request is probably as large as the last. It may be long in coming, so the reservation
   // is given back at once.
-  if (chunk_bytes_ > rpc::kMinWindowBytes && !next_memory_) {
+  if (call_.pace().MustQueueAfter(chunk_bytes_) && !next_memory_) {
     CO_RETURN_IF_ERROR((co_await call_.ReserveInTurn(chunk_bytes_)).status());
   }
   next_memory_.reset();
@@ -28,7 +28,7 @@ Task<CallPort::Received> CallPort::Read() {
   CO_ASSIGN_OR_RETURN(received.request, wire::Request::Read(call_.request(), std::move(memory)));
   const bool is_chunk = received.request.kind() == wire::Request::Kind::kSamples;
   chunk_bytes_ = is_chunk ? received.request.size() : 0;
-  if (!is_chunk) {
+  if (!is_chunk && rpc::NeedsMemoryToParse(received.request.size())) {
     CO_ASSIGN_OR_RETURN(received.parsing_memory,
                         co_await call_.ReserveCopies(received.request.size(), strand()));
   }
@@ -36,7 +36,7 @@ Task<CallPort::Received> CallPort::Read() {
 }
 
 void CallPort::ReadAhead() {
-  if (chunk_bytes_ > kMaxReadAheadBytes || call_.is_slow()) return;
+  if (chunk_bytes_ > kMaxReadAheadBytes || call_.pace().is_slow()) return;
   next_memory_ = call_.TryReserve(chunk_bytes_);
   if (next_memory_) call_.ReadAhead();
 }

@@ -10,7 +10,7 @@
 
 namespace faltung::session {
 
-// The proto's D for a stream that starts with this filter, or nothing if it has no alignment.
+// The delay for a stream that starts with this filter, or nothing if the stream has no alignment.
 std::optional<int64_t> FindDelay(const StreamConfig& config, const filter::LoadedFilter& filter);
 
 }  // namespace faltung::session

@@ -23,7 +23,8 @@ namespace faltung::session {
 // Every stream keeps at least this much of its input.
 inline constexpr int64_t kMinHistoryFrames = 8192;
 
-// The proto's H, for a stream whose first filter has this many taps.
+// How much past input a stream gives to a filter that it switches to; the proto calls this H.
+// `tap_count` is that of the stream's first filter.
 inline int64_t HistoryFrames(const StreamConfig& config, int64_t tap_count) {
   return std::max({kMinHistoryFrames, tap_count, config.history_frame_count});
 }

@@ -48,7 +48,7 @@ class PartitionedEngine final : public Engine<T> {
   const Context& context_;
   dsp::History<T>& history_;
   Reservation history_memory_;
-  int64_t history_frames_;  // How much past input a new filter gets: the proto's H.
+  int64_t history_frames_;  // How much past input a new filter gets.
   int64_t delay_;           // How far back an aligned dry path reads.
   double stagger_;
   ChunkWatcher watcher_;

@@ -132,7 +132,6 @@ class Pipeline final : public Stream {
     }
   }
 
-  const StreamConfig& config() const override { return config_; }
   const StreamInfo& info() const override { return info_; }
 
   StreamSummary summary() const override {

@@ -36,8 +36,7 @@ class Stream {
 
   virtual ~Stream() = default;
 
-  // The config and the info with which the stream opened.
-  virtual const StreamConfig& config() const = 0;
+  // The info with which the stream opened.
   virtual const StreamInfo& info() const = 0;
   // The counts so far.
   virtual StreamSummary summary() const = 0;

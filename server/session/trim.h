@@ -44,7 +44,7 @@ class Trim {
     return rate_.OutputsBefore(input_frames * rate_.up + Overhang(tail_frames));
   }
 
-  // The timeline while a filter of this length is in use. `history_frames` is the proto's H.
+  // The timeline while a filter of this length is in use. `history_frames` is from HistoryFrames.
   StreamTimeline Timeline(int64_t tap_count, int64_t history_frames) const {
     return {first_frame_, Overhang(tap_count - 1) - first_frame_, history_frames,
             dsp::CeilDiv(std::max({tap_count, history_frames, delay_}), rate_.up)};

@@ -22,6 +22,8 @@ namespace io = google::protobuf::io;
 constexpr const char* kMalformedPayload = "faltung/malformed";
 
 bool ParsePieces(std::span<const Piece> pieces, google::protobuf::Message& message) {
+  if (pieces.size() == 1)
+    return message.ParseFromArray(pieces[0].data(), static_cast<int>(pieces[0].size()));
   std::deque<io::ArrayInputStream> arrays;
   std::vector<io::ZeroCopyInputStream*> streams;
   for (const Piece piece : pieces) {
@@ -63,9 +65,8 @@ absl::Status Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message) 
 
 absl::Status Malformed(int64_t size, const google::protobuf::Descriptor& type) {
   absl::Status status = Invalid(
-      "a message of {0} bytes does not parse as {1}; mind that text must be UTF-8, and that at "
-      "most "
-      "{2} bytes may be in fields that {1} does not have",
+      "a message of {0} bytes does not parse as {1}; mind that text must be UTF-8, and that "
+      "at most {2} bytes may be in fields that {1} does not have",
       size, type.full_name(), rpc::kSmallMessageBytes);
   status.SetPayload(kMalformedPayload, absl::Cord());
   return status;

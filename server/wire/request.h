@@ -37,7 +37,7 @@ class Request {
   // The size of the samples, or for other kinds that of the whole request.
   int64_t size() const { return bytes_.size(); }
 
-  // Those bytes, which are valid for as long as the request is.
+  // The bytes that size() counts. They are valid for as long as the request is.
   Pieces pieces() const { return bytes_.ToPieces(); }
 
   // The result leaves out the content of samples. Any thread may call this.

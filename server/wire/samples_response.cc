@@ -25,7 +25,7 @@ SamplesResponse::SamplesResponse(rpc::Call& call, int64_t frame_count, int64_t f
   const auto size_within = [&](int64_t limit) {
     return kHeaderRoom + frame_bytes * std::min(frame_count, (limit - kHeaderRoom) / frame_bytes);
   };
-  const int64_t size = size_within(call.max_response_bytes());
+  const int64_t size = size_within(call.pace().max_response_bytes());
   std::optional<Reservation> memory = call.TryReserve(size);
   // A small message needs no reservation, so the stream never waits for a response's memory.
   memory_ = memory ? Allocate(size, *std::move(memory))

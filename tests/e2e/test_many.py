@@ -226,6 +226,17 @@ def test_the_idle_limit_holds_for_each_stream_and_then_for_the_call(tmp_path):
             next(many.call)
 
 
+def test_keep_open_ends_with_its_stream_though_the_summary_is_never_read(tmp_path):
+    with Server(tmp_path) as server:
+        server.add("h", [1])
+    with Server(tmp_path, "--idle-seconds", "0.5") as server:
+        many = Many(Client(server.address, SMALL_WINDOW))
+        config = dict(config=dict(filter="h", keep_open=True))
+        many.send((1, config), (1, np.ones(50_000)), (1, END))
+        ended = 'calls_total{method="ConvolveMany",code="DEADLINE_EXCEEDED"}'
+        until(lambda: server.metrics().get(ended) == 1)
+
+
 def test_a_drain_waits_for_open_streams_but_not_for_an_empty_call(tmp_path):
     with Server(tmp_path, "--drain-seconds", "1000") as server:
         server.add("h", [1, 2])

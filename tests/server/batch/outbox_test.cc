@@ -26,20 +26,24 @@ class OutboxTest : public ::testing::Test {
 
   testing::ManualStrand sender_;
   testing::ManualStrand stream_;
-  Outbox outbox_{sender_, /*limit=*/10};
+  rpc::ClientPace pace_;  // It allows 256 KiB.
+  Outbox outbox_{sender_, pace_};
   std::optional<absl::Status> sent_;
 };
 
 TEST_F(OutboxTest, JoinsWhatHasGatheredIntoOneMessage) {
-  EXPECT_TRUE(Send("ab") && Send("cde"));
-  EXPECT_TRUE(outbox_.can_send_plenty());
-  EXPECT_EQ(TakeMessage(), "abcde");
-  EXPECT_TRUE(Send("fghij"));
+  const std::string half(128 << 10, 'x');
+  EXPECT_TRUE(Send("ab"));
   EXPECT_FALSE(outbox_.can_send_plenty());
-  EXPECT_EQ(outbox_.bytes(), 10);
-  outbox_.NoteSent(10);
-  EXPECT_EQ(TakeMessage(), "fghij");
-  outbox_.NoteSent(10);
+  EXPECT_TRUE(Send(half));
+  EXPECT_TRUE(outbox_.can_send_plenty());
+  EXPECT_EQ(TakeMessage(), "ab" + half);
+  EXPECT_TRUE(Send(half));
+  EXPECT_FALSE(outbox_.can_send_plenty());
+  EXPECT_EQ(outbox_.bytes(), 2 + 2 * half.size());
+  outbox_.NoteSent();
+  EXPECT_EQ(TakeMessage(), half);
+  outbox_.NoteSent();
   EXPECT_EQ(outbox_.bytes(), 0);
   EXPECT_EQ(outbox_.uncharged_bytes(), 0);
 }
@@ -48,10 +52,10 @@ TEST_F(OutboxTest, AStreamPastTheLimitWaitsUntilItsOwnResponseHasGone) {
   EXPECT_TRUE(Send(std::string(700'000, 'a')));
   EXPECT_FALSE(Send(std::string(700'000, 'b')));
   EXPECT_EQ(TakeMessage().size(), 700'000) << "a message has at most 1 MiB";
-  outbox_.NoteSent(10);
+  outbox_.NoteSent();
   EXPECT_FALSE(stream_.RunPosted());
   EXPECT_EQ(TakeMessage().back(), 'b');
-  outbox_.NoteSent(10);
+  outbox_.NoteSent();
   stream_.RunPosted();
   EXPECT_EQ(sent_, absl::OkStatus());
 }

@@ -50,13 +50,14 @@ TEST_F(RequestQueueTest, StreamsOfOneIdFollowOneAnother) {
   Push({"config {}", Chunk(4), "end {}", Chunk(8), "config {}", Chunk(12)});
   ASSERT_TRUE(queue_.StartStream());
   EXPECT_EQ(Next(), Kind::kConfig);
-  EXPECT_EQ(queue_.next_clip_bytes(), 4);
+  EXPECT_TRUE(queue_.has_end());
+  EXPECT_EQ(queue_.next_chunk_bytes(), 4);
   EXPECT_EQ(Next(), Kind::kSamples);
   EXPECT_EQ(Next(), Kind::kEnd);
 
   ASSERT_TRUE(queue_.StartStream());
   EXPECT_EQ(Next(), Kind::kConfig);
-  EXPECT_EQ(queue_.next_clip_bytes(), std::nullopt);
+  EXPECT_FALSE(queue_.has_end());
   EXPECT_FALSE(queue_.StartStream());
   EXPECT_EQ(backlog_.bytes(), 0);
 }
@@ -123,7 +124,7 @@ TEST_F(RequestQueueTest, OnlyAWaitingStreamThatIsNotKeptOpenTimesOut) {
   EXPECT_EQ(next_.value().status(), idle);
 
   queue_.StartStream();
-  queue_.KeepOpen();
+  queue_.set_kept_open(true);
   StartNext();
   queue_.TimeOut(far_ahead, idle);
   EXPECT_FALSE(stream_.RunPosted());

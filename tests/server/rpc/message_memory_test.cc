@@ -5,7 +5,7 @@
 
 #include <map>
 
-#include "server/rpc/message_sizes.h"
+#include "server/rpc/client_pace.h"
 
 namespace faltung::rpc {
 namespace {
@@ -95,6 +95,29 @@ TEST_F(MessageMemoryTest, ATenantAtItsLimitHoldsUpOnlyItself) {
   EXPECT_FALSE(memory_.is_short());
   woken_.clear();
   EXPECT_EQ(UpdateAndListWoken(), "b");
+}
+
+TEST(ClientPace, ResponsesShrinkForASlowReaderAndGrowForAFastOne) {
+  ClientPace pace;
+  EXPECT_EQ(pace.max_response_bytes(), 256 << 10);
+  pace.NoteResponse(pace.max_response_bytes());
+  pace.NoteStall();
+  EXPECT_EQ(pace.max_response_bytes(), kSmallMessageBytes);
+  EXPECT_TRUE(pace.is_slow());
+  for (int i = 0; i < 200; ++i) pace.NoteResponse(pace.max_response_bytes());
+  EXPECT_EQ(pace.max_response_bytes(), kMaxResponseBytes);
+}
+
+TEST(ClientPace, OnlyAClientThatSurelyReadsSkipsTheLine) {
+  ClientPace pace;
+  EXPECT_FALSE(pace.MustQueueAfter(kMinWindowBytes));
+  for (int i = 0; i < 17; ++i) pace.NoteResponse(kMiB);
+  EXPECT_TRUE(pace.MustQueueAfter(kMiB));
+  pace.NoteResponse(kMiB);
+  EXPECT_FALSE(pace.MustQueueAfter(kMiB));
+  EXPECT_TRUE(pace.MustQueueAfter(3 * kMiB));
+  pace.NoteStall();
+  EXPECT_TRUE(pace.MustQueueAfter(kMiB));
 }
 
 }  // namespace

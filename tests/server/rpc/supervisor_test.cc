@@ -3,6 +3,7 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <deque>
 #include <utility>
 
@@ -86,10 +87,13 @@ TEST_F(SupervisorTest, APausedPlayerGivesWayOnlyWhileNewcomersAreRefused) {
 
 TEST_F(SupervisorTest, AClientHasTimeToReadWhatItHasTakenThoughMemoryIsShort) {
   const Reservation messages = memory_.Charge(200 * kMebibyte, tenant_);
-  const FakeCall& deaf = Add({.is_writing = true});
-  const FakeCall& slow = Add({.is_writing = true, .taken_bytes = 100 * 16000});
-  const FakeCall& old =
-      Add({.is_writing = true, .is_kept_open = true, .taken_bytes = 1000 * kMebibyte});
+  const FakeCall& deaf = Add({.is_writing = true, .held_bytes = kMebibyte});
+  const FakeCall& slow =
+      Add({.is_writing = true, .held_bytes = kMebibyte, .taken_bytes = 100 * int64_t{16000}});
+  const FakeCall& old = Add({.is_writing = true,
+                             .is_kept_open = true,
+                             .held_bytes = kMebibyte,
+                             .taken_bytes = 1000 * kMebibyte});
   Pass(10);
   EXPECT_TRUE(deaf.end.ok());
   Pass(1);
@@ -109,21 +113,36 @@ TEST_F(SupervisorTest, ALoanEndsTheLargestHolderFirstAndOnlyWhileWorkIsRefused) 
   const Reservation messages = memory_.Charge(30 * kMebibyte, tenant_);
   const FakeCall& small = Add({.is_writing = true, .held_bytes = kMebibyte});
   const FakeCall& large = Add({.is_writing = true, .held_bytes = 4 * kMebibyte});
-  Pass(100);
+  Pass(100, RetryLater("too many streams"));
   EXPECT_TRUE(large.end.ok());
   Pass(1, main_.ReserveOwn({60 * kMebibyte, "a stream"}).status());
   Pass(100);
   EXPECT_TRUE(!large.end.ok() && small.end.ok());
 }
 
-TEST_F(SupervisorTest, ATenantsRefusalEndsOnlyItsOwnCalls) {
+TEST_F(SupervisorTest, ATenantsRefusalEndsOnlyItsOwnCallsWithLargeMessages) {
   tenant_.set_limits({.max_memory_bytes = kMebibyte});
   const Reservation messages = memory_.Charge(kMebibyte, tenant_);
   const Tenant other("b");
-  const FakeCall& own = Add({.is_writing = true});
-  const FakeCall& foreign = Add({.tenant = &other, .is_writing = true});
+  const FakeCall& own = Add({.is_writing = true, .held_bytes = kMebibyte});
+  const FakeCall& small = Add({.is_writing = true});
+  const FakeCall& foreign = Add({.tenant = &other, .is_writing = true, .held_bytes = kMebibyte});
   Pass(100, tenant_.memory().Reserve(1, "a stream", Need::kNewWork).status());
-  EXPECT_TRUE(!own.end.ok() && foreign.end.ok());
+  EXPECT_TRUE(!own.end.ok() && small.end.ok() && foreign.end.ok());
+}
+
+TEST_F(SupervisorTest, CallsWithSmallMessagesAreEndedOnlyIfTheirWindowsAddUp) {
+  const Reservation messages = memory_.Charge(200 * kMebibyte, tenant_);
+  const auto count_open = [&] {
+    return std::ranges::count_if(calls_, [](const FakeCall& call) { return call.end.ok(); });
+  };
+  // Sixteen windows are a quarter of the budget.
+  for (int i = 0; i < 16; ++i) Add({.is_writing = true});
+  Pass(100);
+  EXPECT_EQ(count_open(), 16);
+  Add({.is_writing = true});
+  Pass(100);
+  EXPECT_EQ(count_open(), 15);
 }
 
 TEST_F(SupervisorTest, ATenantAtTwiceItsLimitGivesWayAtOnceWhenMemoryIsShort) {

@@ -326,8 +326,8 @@ class ConvolutionServiceServicer(object):
         `skip_frame_count` drop, and while a filter that the stream switches to is loading. When there
         are no frames to send, there is no message.
 
-        Read while you write: the server stops reading requests while its responses go unread. If it
-        is short of memory, it ends streams whose clients have stopped reading.
+        Read while you write: the server stops reading requests while its responses go unread. An
+        overloaded server ends streams whose clients have stopped reading; see docs/operations.md.
 
         Output is made in this order:
         1. put `up_factor` - 1 zeros between the frames;
@@ -359,7 +359,7 @@ class ConvolutionServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def ConvolveMany(self, request_iterator, context):
-        """Many streams in one call. gRPC's cost is mostly per message, so this is several times cheaper
+        """Many streams in one call. gRPC's cost is mostly per message, so this is much cheaper
         for hundreds of real-time streams, or for thousands of short clips.
 
         Each `stream_id` is a stream exactly as in Convolve, with the same options and limits. Send its
