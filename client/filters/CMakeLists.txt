@@ -17,29 +17,21 @@ string(REGEX MATCH "libmatio\\.so(\\.[0-9]+)?" matio_name ${matio_file})
 
 faltung_library(faltung_filters
   SOURCES
-    arrays/element.cc
     arrays/json.cc
     arrays/numpy.cc
     arrays/variables.cc
-    binaural/measurements.cc
     binaural/sofa.cc
     binaural/speakers.cc
     confined/child_process.cc
     confined/hdf5_file.cc
-    design/band_errors.cc
     design/kaiser.cc
     equalizer/biquad.cc
     equalizer/equalizer.cc
-    equalizer/graphic.cc
-    equalizer/parameters.cc
     equalizer/settings.cc
     files/filter_export.cc
     files/filter_file.cc
-    files/raw_format.cc
     frequency_response.cc
     mat/mat.cc
-    mat/mat5.cc
-    mat/mat73.cc
     mat/mat_check.cc
     scanning/line_reader.cc
     scanning/strings.cc
@@ -54,7 +46,6 @@ faltung_library(faltung_filters
     text/number_scanner.cc
     text/table_builder.cc
     text/text_header.cc
-    text/titles.cc
   LIBRARIES faltung_audio nlohmann_json::nlohmann_json ${RE2_LIBRARY} PkgConfig::zlib
             ${CMAKE_DL_LIBS})
 target_include_directories(faltung_filters SYSTEM PRIVATE

@@ -14,8 +14,6 @@ namespace {
 
 using Complex = std::complex<double>;
 
-using Fft = kissfft<double>;
-
 constexpr int kSteps = 16;
 constexpr int64_t kMinSize = 8192;
 
@@ -116,7 +114,8 @@ class PeakFinder {
 
 }  // namespace
 
-RealFft::RealFft(size_t size) : fft_(std::make_unique<Fft>(size / 2, /*inverse=*/false)) {}
+RealFft::RealFft(size_t size)
+    : fft_(std::make_unique<kissfft<double>>(size / 2, /*inverse=*/false)) {}
 
 RealFft::~RealFft() = default;
 

@@ -7,7 +7,7 @@
 #include <cmath>
 #include <cstring>
 
-#include "client/filters/binaural/measurements.h"
+#include "client/filters/binaural/sofa.h"
 #include "tests/fuzz/target.h"
 
 namespace faltung::fuzz {

@@ -257,13 +257,13 @@ class JsonInput final : public std::streambuf {
  private:
   int_type underflow() override {
     if (std::exchange(number_count_, collector_.number_count()) != number_count_) idle_bytes_ = 0;
-    const absl::StatusOr<std::string_view> text = lines_.NextText();
+    absl::StatusOr<std::string> text = lines_.NextText();
     status_.Update(text.status());
     if (idle_bytes_ > kMaxBytesBetweenNumbers) {
       status_ = BadInput("{} goes on for megabytes without a number", lines_.name());
     }
     if (!status_.ok() || text->empty()) return traits_type::eof();
-    text_ = *text;
+    text_ = *std::move(text);
     idle_bytes_ += std::ssize(text_);
     setg(text_.data(), text_.data(), text_.data() + text_.size());
     return traits_type::to_int_type(text_.front());

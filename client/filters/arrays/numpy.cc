@@ -3,6 +3,8 @@
 #include <absl/strings/ascii.h>
 
 #include <algorithm>
+#include <bit>
+#include <cmath>
 #include <functional>
 #include <optional>
 #include <span>
@@ -14,7 +16,6 @@
 #include "client/audio/io/bytes.h"
 #include "client/common/archive.h"
 #include "client/common/terminal.h"
-#include "client/filters/arrays/element.h"
 #include "client/filters/arrays/variables.h"
 #include "client/filters/scanning/strings.h"
 
@@ -31,6 +32,15 @@ struct NpyHeader {
   std::string type_name;  // As NumPy spells it, such as "<f8".
   bool is_column_major = false;
 };
+
+double FromHalfPrecision(uint64_t bits) {
+  const auto exponent = static_cast<int>(bits >> 10 & 31);
+  const auto fraction = static_cast<double>(bits & 1023);
+  const double size = exponent == 31  ? (fraction == 0 ? INFINITY : NAN)
+                      : exponent == 0 ? std::ldexp(fraction, -24)
+                                      : std::ldexp(1024 + fraction, exponent - 25);
+  return bits >> 15 != 0 ? -size : size;
+}
 
 // Gives fewer bytes only at the end.
 absl::StatusOr<std::string> ReadUpTo(const ByteSource& source, size_t size) {
@@ -114,7 +124,6 @@ absl::StatusOr<TapTable> ReadNpyValues(const NpyHeader& header, const ByteSource
   if (std::ssize(rest) >= stride || rest.size() == kNpyMagic.size()) {
     return BadInput("has more data than its header says");
   }
-  if (header.is_column_major) FromColumnMajor(header.shape, table);
   return table;
 }
 
@@ -135,10 +144,21 @@ audio::FileFormat OtherArchive(const Archive& archive) {
 
 }  // namespace
 
+double ReadElement(std::string_view bytes, const ElementType& type) {
+  const auto bits = static_cast<uint64_t>(audio::Field(bytes, 0, type.size, type.order));
+  const int spare = 64 - 8 * type.size;
+  if (type.kind == 'u') return static_cast<double>(bits);
+  if (type.kind == 'i') return static_cast<double>(static_cast<int64_t>(bits << spare) >> spare);
+  if (type.size == 2) return FromHalfPrecision(bits);
+  return type.size == 8 ? std::bit_cast<double>(bits)
+                        : std::bit_cast<float>(static_cast<uint32_t>(bits));
+}
+
 absl::StatusOr<FilterData> ReadNpy(InputFile& file, const FilterFileOptions& options) {
   const ByteSource source = [&](std::span<std::byte> out) { return file.ReadSome(out); };
   ASSIGN_OR_RETURN(const NpyHeader header, Prefixed(file.name() + " ", ReadNpyHeader(source)));
-  const Variable array = {"", header.shape, [&] { return ReadNpyValues(header, source); }};
+  const Variable array = {"", header.shape, [&] { return ReadNpyValues(header, source); },
+                          header.is_column_major};
   ASSIGN_OR_RETURN(TapTable table, ReadTable(array, options.limits, file.name()));
   return ToFilter(std::move(table), options, file.name());
 }
@@ -161,7 +181,7 @@ absl::StatusOr<FilterData> ReadNpz(InputFile& file, const FilterFileOptions& opt
       ASSIGN_OR_RETURN(const NpyHeader again, ReadNpyHeader(source));
       return ReadNpyValues(again, source);
     };
-    variables.push_back({path, header.shape, read});
+    variables.push_back({path, header.shape, read, header.is_column_major});
   }
   if (!has_arrays) return audio::CannotRead(file, OtherArchive(archive));
   return PickFilter(variables, options, file.name());

@@ -41,6 +41,10 @@ std::string Label(const Variable& variable) {
   return variable.path.substr(0, kMaxLength) + (variable.path.size() > kMaxLength ? "..." : "");
 }
 
+std::string ShapeText(const Variable& variable) {
+  return variable.shape.empty() ? "a number" : fmt::format("{}", fmt::join(variable.shape, "x"));
+}
+
 // Lists paths and shapes. The largest array comes first, since it is the likeliest to be the taps.
 std::string Listing(std::vector<const Variable*> variables) {
   constexpr size_t kMaxShown = 20;
@@ -48,10 +52,8 @@ std::string Listing(std::vector<const Variable*> variables) {
                    [](const Variable* a, const Variable* b) { return SizeOf(*a) > SizeOf(*b); });
   std::string text;
   for (size_t i = 0; i < std::min(kMaxShown, variables.size()); ++i) {
-    const Variable& variable = *variables[i];
-    text += fmt::format("{}{} (", i > 0 ? ", " : "", Label(variable));
     text +=
-        variable.shape.empty() ? "a number)" : fmt::format("{})", fmt::join(variable.shape, "x"));
+        fmt::format("{}{} ({})", i > 0 ? ", " : "", Label(*variables[i]), ShapeText(*variables[i]));
   }
   if (variables.size() > kMaxShown)
     text += fmt::format(" and {} more", variables.size() - kMaxShown);
@@ -163,11 +165,9 @@ class Picker {
         if (a != nullptr && SizeOf(*a) > 1 && IsConstant(Preview(*a))) return b;
       }
     }
-    std::string advice = found.empty() ? fmt::format("has no array of taps. {}", Contents())
-                                       : fmt::format(
-                                             "holds several arrays: {}. Choose one with "
-                                             "--variable",
-                                             Listing(found));
+    const std::string advice =
+        found.empty() ? "has no array of taps. " + Contents()
+                      : "holds several arrays: " + Listing(found) + ". Choose one with --variable";
     // A small array of levels beside the taps says nothing about the file.
     double largest = 0;
     for (const Variable* variable : found) largest = std::max(largest, SizeOf(*variable));
@@ -193,56 +193,40 @@ class Picker {
 
   // Judges a variable by its name and by the names of its siblings.
   std::optional<NotTaps> JudgeName(const Variable& variable) const {
-    const auto because = [&](NotTaps::Kind what, const Variable* other = nullptr) {
-      return NotTaps{what, other == nullptr
-                               ? "a variable is called " + Excerpt(LeafOf(variable))
-                               : fmt::format("{} stands beside {}", Excerpt(LeafOf(variable)),
-                                             Excerpt(LeafOf(*other)))};
+    using enum NotTaps::Kind;
+    const auto called = [&](NotTaps::Kind what) {
+      return std::optional(NotTaps{what, "a variable is called " + Excerpt(LeafOf(variable))});
     };
     const auto beside = [&](NotTaps::Kind what, Role role) -> std::optional<NotTaps> {
       const Variable* other = Sibling(variable, role);
-      return other != nullptr ? std::optional(because(what, other)) : std::nullopt;
+      if (other == nullptr) return std::nullopt;
+      return NotTaps{what, Excerpt(LeafOf(variable)) + " stands beside " + Excerpt(LeafOf(*other))};
     };
+    const Role role = RoleOfVariable(variable);
     const bool is_spelled_out = LeafOf(variable).size() > 1;
-    switch (RoleOfVariable(variable)) {
-      case Role::kSections:
-        return because(NotTaps::Kind::kIir);
-      case Role::kPoles:
-        if (is_spelled_out) return because(NotTaps::Kind::kIir);
-        return beside(NotTaps::Kind::kIir, Role::kZeros);
-      case Role::kZeros:
-        return beside(NotTaps::Kind::kIir, Role::kPoles);
-      case Role::kBiquadFeedback:
-        return beside(NotTaps::Kind::kIir, Role::kBiquadInput);
-      case Role::kFrequency:
-        if (is_spelled_out && SizeOf(variable) > 1)
-          return because(NotTaps::Kind::kFrequencyResponse);
-        return std::nullopt;
-      case Role::kDecibels:
-        if (SizeOf(variable) == 1) return std::nullopt;
-        if (Sibling(variable, Role::kFrequency) == nullptr)
-          return because(NotTaps::Kind::kDecibels);
-        return because(NotTaps::Kind::kFrequencyResponse);
-      case Role::kSpectrum:
-        if (SizeOf(variable) == 1) return std::nullopt;
-        return because(NotTaps::Kind::kFrequencyResponse);
-      case Role::kMagnitude:
-        if (const std::vector<double> values = Preview(variable);
-            !values.empty() && LooksLikeMagnitudes(Series(values))) {
-          return because(NotTaps::Kind::kFrequencyResponse);
-        }
-        [[fallthrough]];
-      case Role::kPhase:
-        if (SizeOf(variable) == 1) return std::nullopt;
-        return beside(NotTaps::Kind::kFrequencyResponse, Role::kFrequency);
-      default:
-        return JudgeAgainstAxis(variable);
+    if (role == Role::kSections) return called(kIir);
+    if (role == Role::kPoles) return is_spelled_out ? called(kIir) : beside(kIir, Role::kZeros);
+    if (role == Role::kZeros) return beside(kIir, Role::kPoles);
+    if (role == Role::kBiquadFeedback) return beside(kIir, Role::kBiquadInput);
+    if (SizeOf(variable) == 1) return std::nullopt;  // One number is no response.
+    if (role == Role::kSpectrum) return called(kFrequencyResponse);
+    if (role == Role::kFrequency) {
+      return is_spelled_out && SizeOf(variable) > 1 ? called(kFrequencyResponse) : std::nullopt;
     }
+    if (role == Role::kDecibels) {
+      return called(Sibling(variable, Role::kFrequency) != nullptr ? kFrequencyResponse
+                                                                   : kDecibels);
+    }
+    if (role == Role::kMagnitude) {
+      const std::vector<double> values = Preview(variable);
+      if (!values.empty() && LooksLikeMagnitudes(Series(values))) return called(kFrequencyResponse);
+    }
+    const bool needs_axis = role == Role::kMagnitude || role == Role::kPhase;
+    return needs_axis ? beside(kFrequencyResponse, Role::kFrequency) : JudgeAgainstAxis(variable);
   }
 
   // Finds a frequency response by its axis, such as h beside w from freqz. Taps may have the length
-  // of
-  // such an axis by chance, but then they are real, and a third array of that length is the
+  // of such an axis by chance, but then they are real, and a third array of that length is the
   // response.
   std::optional<NotTaps> JudgeAgainstAxis(const Variable& variable) const {
     const Variable* axis = SizeOf(variable) > 2 ? Sibling(variable, Role::kFrequency) : nullptr;
@@ -281,8 +265,7 @@ class Picker {
   }
 
   // Divides b by a constant a. With any other a, b is marked as IIR, unless the user chose b and
-  // the
-  // two may be unrelated arrays that happen to have these names.
+  // the two may be unrelated arrays that happen to have these names.
   void DivideByDenominator(const Variable& b, TapTable& table) {
     const Variable* a = DenominatorOf(b);
     const std::vector<double> values = a != nullptr ? Preview(*a) : std::vector<double>();
@@ -307,22 +290,18 @@ class Picker {
   // array, or below the array's struct, comes first. Ties go to the rate that shares most of the
   // array's path, and then to the one that is least deeply nested.
   double FindRate(const Variable& array) {
-    const auto distance = [&](const Variable& rate) {
-      const std::string_view scope = ScopeOf(rate);
-      const auto fork =
-          std::mismatch(scope.begin(), scope.end(), array.path.begin(), array.path.end());
+    const auto distance = [&](const Variable* rate) {
+      const std::string_view scope = ScopeOf(*rate);
+      const auto fork = std::ranges::mismatch(scope, array.path).in1;
       const bool is_related = array.path.starts_with(scope) || scope.starts_with(ScopeOf(array));
-      return std::tuple(!is_related, -std::count(scope.begin(), fork.first, '.'),
-                        std::count(fork.first, scope.end(), '.'));
+      return std::tuple(!is_related, -std::count(scope.begin(), fork, '.'),
+                        std::count(fork, scope.end(), '.'));
     };
     const auto rates = All([&](const Variable& v) {
       return &v != &array && SizeOf(v) == 1 && RoleOfVariable(v) == Role::kRate;
     });
     if (rates.empty()) return 0;
-    const Variable* nearest = rates.front();
-    for (const Variable* rate : rates) {
-      if (distance(*rate) < distance(*nearest)) nearest = rate;
-    }
+    const Variable* nearest = std::ranges::min(rates, {}, distance);
     const double value = ValueOf(*nearest);
     if (!std::isfinite(value) || value < 0) {
       notices_.push_back(Warning("{} is {}, which is no rate; give {} if needed", Label(*nearest),
@@ -330,7 +309,7 @@ class Picker {
       return 0;
     }
     for (const Variable* rate : rates) {
-      if (distance(*rate) != distance(*nearest) || ValueOf(*rate) == value) continue;
+      if (distance(rate) != distance(nearest) || ValueOf(*rate) == value) continue;
       notices_.push_back(Warning("{} and {} differ, so neither is used; give {}", Label(*nearest),
                                  Label(*rate), options_.flags.rate));
       return 0;
@@ -364,16 +343,17 @@ absl::StatusOr<TapTable> ReadTable(const Variable& variable, const TapLimits& li
   if (shape.size() > 2) std::erase(shape, 1);
   if (shape.size() > 2) {
     return BadInput("{} has the shape {}; save the taps in one or two dimensions", name,
-                    fmt::format("{}", fmt::join(variable.shape, "x")));
+                    ShapeText(variable));
   }
   shape.resize(2, 1);
   // One row or column may be an index.
   const auto [shorter, longer] = std::minmax(shape[0], shape[1]);
-  RETURN_IF_ERROR(
-      Prefixed(name + ": ", limits.Check(longer, 0)));  // So the product cannot overflow.
+  // The longer side is checked alone first, so that the product cannot overflow.
+  RETURN_IF_ERROR(Prefixed(name + ": ", limits.Check(longer, 0)));
   RETURN_IF_ERROR(Prefixed(name + ": ", limits.Check(longer, (shorter - 1) * longer)));
   ASSIGN_OR_RETURN(TapTable table, Prefixed(name + " ", variable.read()));
-  table.column_count = shape[1];
+  table.column_count = shape[variable.is_column_major ? 0 : 1];
+  if (variable.is_column_major) table.Transpose();
   return table;
 }
 

@@ -29,9 +29,11 @@ inline constexpr int kMaxPreviewValues = 1 << 16;
 struct Variable {
   std::string path;            // Such as "data.ir" or "sets{2}".
   std::vector<int64_t> shape;  // Empty for a number that is no array.
-  // Gives the values row by row, and leaves `column_count` to the caller. An array of more than
-  // kMaxPreviewValues is read only once. An error continues a sentence that starts with the path.
+  // Gives the values in the file's order, and leaves `column_count` to the caller. An array of more
+  // than kMaxPreviewValues is read only once. An error continues a sentence that starts with the
+  // path.
   std::function<absl::StatusOr<TapTable>()> read;
+  bool is_column_major = false;
 };
 
 // The product of the lengths. It is a double, so that a damaged shape cannot overflow it.

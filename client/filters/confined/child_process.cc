@@ -90,11 +90,7 @@ absl::StatusOr<FilterData> Receive(int descriptor, const std::string& name) {
   Reply reply;
   bool is_whole = true;
   Transfer(reply, [&](std::span<std::byte> out) {
-    while (is_whole && !out.empty()) {
-      const size_t count = pipe.ReadSome(out).value_or(0);
-      is_whole = count > 0;
-      out = out.subspan(count);
-    }
+    is_whole = is_whole && pipe.ReadAtLeast(out.size(), out).value_or(0) == out.size();
   });
   if (!is_whole) {
     return BadInput(

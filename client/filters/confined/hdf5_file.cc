@@ -7,15 +7,12 @@
 #include <cerrno>
 #include <cstdlib>
 #include <cstring>
-#include <type_traits>
 
 #include "client/common/errors.h"
 #include "client/filters/confined/child_process.h"
 
 namespace faltung::filters {
 namespace {
-
-static_assert(std::is_same_v<Hdf5Id, hid_t> && H5S_ALL == 0);
 
 absl::Status LeadsElsewhere() { return BadInput("refers to another file, which is not followed"); }
 
@@ -29,7 +26,7 @@ absl::Status LoadMatio() {
   return BadInput("cannot be read without libmatio: {}", dlerror());
 }
 
-absl::StatusOr<Hdf5Id> OpenHdf5(int descriptor) {
+absl::StatusOr<hid_t> OpenHdf5(int descriptor) {
   constexpr unsigned kReadOnly = 0;  // The macro H5F_ACC_RDONLY would need HDF5 to be linked.
   if (dlsym(RTLD_DEFAULT, "H5Fopen") == nullptr) {
     return BadInput("is in HDF5, which this libmatio was built without; save a MAT-file with -v7");
@@ -56,20 +53,20 @@ absl::Status Hdf5Failure() {
   return BadInput("is damaged or cut short");
 }
 
-absl::Status CheckIsOwnMember(Hdf5Id group, const char* name) {
+absl::Status CheckIsOwnMember(hid_t group, const char* name) {
   // Only a link that names a path has a value.
   return FALTUNG_LOADED(H5Lget_val)(group, name, nullptr, 0, H5P_DEFAULT) >= 0 ? LeadsElsewhere()
                                                                                : absl::OkStatus();
 }
 
-absl::Status CheckIsStoredHere(Hdf5Id dataset) {
+absl::Status CheckIsStoredHere(hid_t dataset) {
   const hid_t properties = FALTUNG_LOADED(H5Dget_create_plist)(dataset);
   const bool is_elsewhere = FALTUNG_LOADED(H5Pget_layout)(properties) == H5D_VIRTUAL ||
                             FALTUNG_LOADED(H5Pget_external_count)(properties) > 0;
   return is_elsewhere ? LeadsElsewhere() : absl::OkStatus();
 }
 
-std::string TextAttribute(Hdf5Id object, const char* name) {
+std::string TextAttribute(hid_t object, const char* name) {
   const hid_t attribute = FALTUNG_LOADED(H5Aopen)(object, name, H5P_DEFAULT);
   const hid_t type = FALTUNG_LOADED(H5Aget_type)(attribute);
   std::array<char, 256> text{};
@@ -84,7 +81,7 @@ std::string TextAttribute(Hdf5Id object, const char* name) {
   return start != nullptr ? start : "";
 }
 
-std::vector<int64_t> DimensionsOf(Hdf5Id dataset) {
+std::vector<int64_t> DimensionsOf(hid_t dataset) {
   std::array<hsize_t, H5S_MAX_RANK> lengths{};
   const hid_t space = FALTUNG_LOADED(H5Dget_space)(dataset);
   const int rank = FALTUNG_LOADED(H5Sget_simple_extent_dims)(space, lengths.data(), nullptr);
@@ -94,7 +91,7 @@ std::vector<int64_t> DimensionsOf(Hdf5Id dataset) {
   return shape;
 }
 
-absl::Status ReadDataset(Hdf5Id dataset, Hdf5Id type, void* out, Hdf5Id selection) {
+absl::Status ReadDataset(hid_t dataset, hid_t type, void* out, hid_t selection) {
   RETURN_IF_ERROR(CheckIsStoredHere(dataset));
   if (FALTUNG_LOADED(H5Dget_storage_size)(dataset) == 0) {
     return BadInput("has a shape, but its values were never written");

@@ -6,6 +6,7 @@
 
 #include <absl/status/statusor.h>
 #include <dlfcn.h>
+#include <hdf5.h>
 
 #include <cstdint>
 #include <string>
@@ -16,13 +17,11 @@
 
 namespace faltung::filters {
 
-using Hdf5Id = int64_t;
-
 // Loads libmatio, and HDF5 with it. Linking them would slow down every start of the program.
 absl::Status LoadMatio();
 
 // Opens the file, and then calls ForbidOpening.
-absl::StatusOr<Hdf5Id> OpenHdf5(int descriptor);
+absl::StatusOr<hid_t> OpenHdf5(int descriptor);
 
 absl::Status TakesTooMuchMemory();
 // The error for a call into HDF5 that has just failed.
@@ -30,16 +29,16 @@ absl::Status Hdf5Failure();
 
 // These refuse a member that is a link to some path, and a dataset whose values are in another
 // file.
-absl::Status CheckIsOwnMember(Hdf5Id group, const char* name);
-absl::Status CheckIsStoredHere(Hdf5Id dataset);
+absl::Status CheckIsOwnMember(hid_t group, const char* name);
+absl::Status CheckIsStoredHere(hid_t dataset);
 
 // Empty if the attribute is missing, is not text, or takes more than 255 bytes.
-std::string TextAttribute(Hdf5Id object, const char* name);
+std::string TextAttribute(hid_t object, const char* name);
 
 // The lengths of a dataset's dimensions, with the one that varies slowest first.
-std::vector<int64_t> DimensionsOf(Hdf5Id dataset);
+std::vector<int64_t> DimensionsOf(hid_t dataset);
 
 // Reads values of `type`: all of them, or those that `selection` picks in the file.
-absl::Status ReadDataset(Hdf5Id dataset, Hdf5Id type, void* out, Hdf5Id selection = 0);
+absl::Status ReadDataset(hid_t dataset, hid_t type, void* out, hid_t selection = H5S_ALL);
 
 }  // namespace faltung::filters

@@ -10,6 +10,7 @@
 #include <absl/status/statusor.h>
 
 #include <cstdint>
+#include <map>
 #include <string>
 #include <string_view>
 #include <variant>
@@ -17,9 +18,12 @@
 
 #include "client/common/notice.h"
 #include "client/filters/equalizer/biquad.h"
-#include "client/filters/equalizer/graphic.h"
 
 namespace faltung::filters {
+
+// Gains in dB by frequency in Hz, with at least one point. A curve is straight between its points
+// over log frequency, and level beyond them.
+using Curve = std::map<double, double>;
 
 struct Preamp {
   double gain_db = 0;

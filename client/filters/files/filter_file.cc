@@ -3,24 +3,31 @@
 #include <algorithm>
 #include <cmath>
 #include <new>
+#include <optional>
+#include <span>
+#include <string_view>
+#include <vector>
 
 #include "client/audio/formats/file_format.h"
 #include "client/audio/reading/audio_reader.h"
+#include "client/audio/samples/sample_format.h"
 #include "client/common/terminal.h"
 #include "client/filters/arrays/json.h"
 #include "client/filters/arrays/numpy.h"
 #include "client/filters/binaural/sofa.h"
 #include "client/filters/equalizer/equalizer.h"
 #include "client/filters/equalizer/settings.h"
-#include "client/filters/files/raw_format.h"
 #include "client/filters/mat/mat.h"
 #include "client/filters/mat/mat_check.h"
 #include "client/filters/scanning/strings.h"
+#include "client/filters/table/series.h"
 #include "client/filters/text/coe.h"
 #include "client/filters/text/filter_text.h"
 
 namespace faltung::filters {
 namespace {
+
+using audio::SampleFormat;
 
 constexpr size_t kSniffBytes = 4096;
 
@@ -62,14 +69,65 @@ absl::Status CheckTaps(const FilterData& filter, const std::string& name, const 
                   index % filter.channel_count, *bad);
 }
 
+// Gives nothing unless the bytes look like taps in this format. The score of integers is the mean
+// square of those that are not 0, which is lowest at the right width. The score of floats is 0.
+std::optional<double> Noisiness(std::string_view bytes, SampleFormat format,
+                                bool may_have_silent_channel) {
+  if (bytes.size() % audio::BytesPerSample(format) != 0) return std::nullopt;
+  std::vector<double> values;
+  audio::AppendSamples(format, std::as_bytes(std::span(bytes)), values);
+  double energy = 0;
+  double sounding = 0;
+  double sounding_first = 0;  // The same count for the first value of each pair.
+  for (size_t i = 0; i < values.size(); ++i) {
+    energy += values[i] * values[i];
+    sounding += values[i] != 0 ? 1 : 0;
+    sounding_first += values[i] != 0 && i % 2 == 0 ? 1 : 0;
+  }
+  if (!std::isfinite(energy) || sounding == 0) return std::nullopt;
+  // Every other value is the low half of a wider sample that has few digits.
+  if (!may_have_silent_channel && sounding >= 8 && sounding_first < 0.1 * sounding)
+    return std::nullopt;
+  if (audio::IsInteger(format)) {
+    return energy < 0.09 * sounding ? std::optional(energy / sounding) : std::nullopt;
+  }
+  const double peak = Series(values).Peak();
+  return peak > 1e-7 && peak < 1e5 ? std::optional(0.0) : std::nullopt;
+}
+
+// Another format in which these bytes look like taps, if they do not in the given one. Floats that
+// are read as integers, or integers at another width, are loud noise; anything else that is read as
+// floats is absurdly large or small.
+std::optional<SampleFormat> FindBetterFormat(std::string_view bytes,
+                                             const audio::AudioFormat& given) {
+  using enum SampleFormat;
+  const bool is_plausible =
+      Noisiness(bytes, given.format, given.channel_count % 2 == 0).has_value();
+  // A few samples may be anything, unless they are absurd floats.
+  const auto used_bytes = std::count_if(bytes.begin(), bytes.end(), [](char c) { return c != 0; });
+  if (used_bytes < 16 && (is_plausible || audio::IsInteger(given.format))) return std::nullopt;
+  std::optional<SampleFormat> best;
+  double least = INFINITY;
+  // Two narrow samples pass for one wide one, but not the other way round, so the narrow go first.
+  for (const SampleFormat format : {kF32, kF64, kS16, kS24, kS32}) {
+    if (is_plausible && audio::IsInteger(format) != audio::IsInteger(given.format)) continue;
+    const std::optional<double> noisiness =
+        Noisiness(bytes, format, format == given.format && is_plausible);
+    if (!noisiness || *noisiness >= least / 10) continue;
+    best = format;
+    least = *noisiness;
+  }
+  return best == given.format ? std::nullopt : best;
+}
+
 absl::StatusOr<FilterData> ReadRaw(InputFile& file, const std::string& path,
                                    const FilterFileOptions& options) {
   constexpr size_t kJudgedBytes = 24 << 15;  // Whole samples in every format.
   const std::string& flag = options.flags.format;
-  const audio::SampleFormat format = options.raw_format.value_or(audio::SampleFormat::kF64);
+  const SampleFormat format = options.raw_format.value_or(SampleFormat::kF64);
   const audio::AudioFormat audio = {format, std::max(1, options.channel_count)};
   ASSIGN_OR_RETURN(const std::string_view start, file.Peek(kJudgedBytes));
-  const std::optional<audio::SampleFormat> better = FindBetterFormat(start, audio);
+  const std::optional<SampleFormat> better = FindBetterFormat(start, audio);
   const std::string advice =
       better ? fmt::format("these samples do not look like {}; they look right with {} {}",
                            audio::NameOf(format), flag, audio::NameOf(*better))
@@ -104,11 +162,8 @@ absl::StatusOr<FilterData> ReadText(InputFile& file, Encoding encoding,
 
 absl::Status CheckDirections(const InputFile& file, bool is_sofa,
                              const FilterFileOptions& options) {
-  if (is_sofa) {
-    return options.is_hesuvi
-               ? BadInput("{} is an HDF5 or SOFA file; leave --hesuvi out", file.name())
-               : absl::OkStatus();
-  }
+  if (is_sofa && !options.is_hesuvi) return absl::OkStatus();
+  if (is_sofa) return BadInput("{} is an HDF5 or SOFA file; leave --hesuvi out", file.name());
   if (options.speakers && !options.is_hesuvi) {
     return BadInput(
         "{} is not a SOFA set, so --speakers needs --hesuvi, if its channels are in HeSuVi's order",

@@ -3,11 +3,12 @@
 #include <utf8.h>
 
 #include <algorithm>
-#include <array>
 #include <iterator>
+#include <utility>
 
 #include "client/common/errors.h"
 #include "client/common/utf8.h"
+#include "client/filters/reading.h"
 
 namespace faltung::filters {
 namespace {
@@ -16,12 +17,7 @@ constexpr size_t kMaxPiece = size_t{1} << 16;
 constexpr char32_t kEndOfFileMark = 0x1a;  // DOS programs end a text with it.
 
 char32_t UnitAt(std::string_view bytes, Encoding encoding) {
-  char32_t unit = 0;
-  for (int i = 0; i < encoding.unit_bytes; ++i) {
-    const int at = encoding.is_big_endian ? i : encoding.unit_bytes - 1 - i;
-    unit = unit << 8 | static_cast<unsigned char>(bytes[at]);
-  }
-  return unit;
+  return static_cast<char32_t>(audio::Field(bytes, 0, encoding.unit_bytes, encoding.order));
 }
 
 bool IsTextIn(std::string_view bytes, Encoding encoding) {
@@ -67,8 +63,8 @@ size_t FindCut(std::string_view text) {
 }  // namespace
 
 std::optional<Encoding> DetectText(std::string_view start) {
-  constexpr std::array<Encoding, 5> kEncodings = {{{1}, {2}, {2, true}, {4}, {4, true}}};
-  for (const Encoding encoding : kEncodings) {
+  constexpr audio::ByteOrder kBig = audio::ByteOrder::kBig;
+  for (const Encoding encoding : {Encoding{1}, {2}, {2, kBig}, {4}, {4, kBig}}) {
     if (!start.empty() && IsTextIn(start, encoding)) return encoding;
   }
   return std::nullopt;
@@ -79,32 +75,31 @@ absl::StatusOr<std::string_view> LineReader::Start() {
   return Lookahead();
 }
 
-absl::StatusOr<std::optional<Line>> LineReader::Next() {
-  line_start_ = next_start_;
-  if (!is_at_end_ && text_.size() - line_start_ <= kMaxPiece) {
-    RETURN_IF_ERROR(Fill());
-  }
-  const std::string_view rest = Lookahead().substr(0, kMaxPiece);
-  if (rest.empty() && line_.is_last_piece) return std::nullopt;
+absl::Status LineReader::ForEachLine(const std::function<absl::Status(const Line&)>& take) {
+  Line line;
+  while (true) {
+    if (!is_at_end_ && Lookahead().size() <= kMaxPiece) RETURN_IF_ERROR(Fill());
+    const std::string_view rest = Lookahead().substr(0, kMaxPiece);
+    if (rest.empty() && line.is_last_piece) return absl::OkStatus();
 
-  line_.is_first_piece = line_.is_last_piece;
-  if (line_.is_first_piece) ++line_.number;
-  const size_t end = rest.find('\n');
-  line_.is_last_piece = end != std::string_view::npos || rest.size() < kMaxPiece;
-  line_.text = rest.substr(0, line_.is_last_piece ? end : FindCut(rest));
-  if (line_.text.empty() && !line_.is_last_piece) {
-    return BadInput("{}, line {}: {} characters without a separator are not a number", file_.name(),
-                    line_.number, kMaxPiece);
+    line.is_first_piece = line.is_last_piece;
+    if (line.is_first_piece) ++line.number;
+    const size_t end = rest.find('\n');
+    line.is_last_piece = end != std::string_view::npos || rest.size() < kMaxPiece;
+    line.text = rest.substr(0, line.is_last_piece ? end : FindCut(rest));
+    if (line.text.empty() && !line.is_last_piece) {
+      return BadInput("{}, line {}: {} characters without a separator are not a number", name(),
+                      line.number, kMaxPiece);
+    }
+    if (const absl::Status status = take(line); !status.ok())
+      return Prefixed(name() + ", ", status);
+    line_start_ += line.text.size() + (end != std::string_view::npos ? 1 : 0);
   }
-  next_start_ = line_start_ + line_.text.size() + (end != std::string_view::npos ? 1 : 0);
-  return line_;
 }
 
-absl::StatusOr<std::string_view> LineReader::NextText() {
-  line_start_ = next_start_;
+absl::StatusOr<std::string> LineReader::NextText() {
   RETURN_IF_ERROR(Fill());
-  next_start_ = text_.size();
-  return Lookahead();
+  return std::exchange(text_, "");
 }
 
 absl::Status LineReader::Fill() {

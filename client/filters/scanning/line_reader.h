@@ -8,10 +8,12 @@
 #include <absl/status/statusor.h>
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
 
+#include "client/audio/io/bytes.h"
 #include "client/common/input_file.h"
 
 namespace faltung::filters {
@@ -19,7 +21,7 @@ namespace faltung::filters {
 // How many bytes a code unit has, and in which order.
 struct Encoding {
   int unit_bytes = 1;
-  bool is_big_endian = false;
+  audio::ByteOrder order = audio::ByteOrder::kLittle;
 };
 
 // The encoding of a file that starts like this, or nothing if it is not text.
@@ -39,17 +41,16 @@ class LineReader {
 
   const std::string& name() const { return file_.name(); }
 
-  // Gives the start of the text, as Lookahead does, and leaves it unread. Not for use after Next.
+  // Gives the start of the text, as Lookahead does, and leaves it unread.
   absl::StatusOr<std::string_view> Start();
 
-  // Gives nothing at the end. The line is valid until the next call.
-  absl::StatusOr<std::optional<Line>> Next();
+  // Passes each line to `take`. Stops at the first error, and puts the file's name before it.
+  absl::Status ForEachLine(const std::function<absl::Status(const Line&)>& take);
 
-  // In place of Next, for a parser that has no use for lines: gives the next stretch of text, valid
-  // until the next call, or none at the end.
-  absl::StatusOr<std::string_view> NextText();
+  // For a parser that has no use for lines: gives the next stretch of text, or none at the end.
+  absl::StatusOr<std::string> NextText();
 
-  // Some tens of kilobytes from the start of the line that Next gave last, with "\n" for line ends.
+  // Some tens of kilobytes from the start of the current line, with "\n" for line ends.
   std::string_view Lookahead() const { return std::string_view(text_).substr(line_start_); }
 
  private:
@@ -68,10 +69,8 @@ class LineReader {
   bool starts_with_bracket_ = false;
   bool is_in_string_ = false;
   bool is_escaped_ = false;
-  std::string text_;  // What has been decoded. The next two are offsets into this text.
-  size_t line_start_ = 0;
-  size_t next_start_ = 0;
-  Line line_;
+  std::string text_;       // What has been decoded.
+  size_t line_start_ = 0;  // An offset into text_.
 };
 
 }  // namespace faltung::filters

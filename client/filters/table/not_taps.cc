@@ -78,41 +78,36 @@ absl::Status NotTaps::Refusal(const FlagNames& flags) const {
 
 std::optional<NotTaps> JudgeHeadings(std::span<const std::string> headings,
                                      std::span<const Series> columns) {
+  using enum NotTaps::Kind;
   std::vector<Role> roles;
   for (const std::string& heading : headings) roles.push_back(RoleOf(heading));
-  const size_t none = roles.size();
   const auto find = [&](Role role) -> size_t {
-    return std::find(roles.begin(), roles.end(), role) - roles.begin();
+    return std::ranges::find(roles, role) - roles.begin();
   };
-  const auto because = [&](NotTaps::Kind what, size_t column) {
-    return NotTaps{what, fmt::format("a column is headed {}", Excerpt(headings[column]))};
+  const auto has = [&](Role role) { return find(role) < roles.size(); };
+  const auto because = [&](NotTaps::Kind what, Role role) {
+    return NotTaps{what, "a column is headed " + Excerpt(headings[find(role)])};
   };
   if (const size_t at = find(Role::kFrequency);
-      at != none && none > 1 && AreNamedFrequencies(headings[at], columns[at])) {
-    return because(NotTaps::Kind::kFrequencyResponse, at);
+      at < roles.size() && roles.size() > 1 && AreNamedFrequencies(headings[at], columns[at])) {
+    return because(kFrequencyResponse, Role::kFrequency);
   }
   // "phase" alone may be the end of the title "minimum phase".
-  if (const size_t at = find(find(Role::kMagnitude) != none ? Role::kPhase : Role::kSpectrum);
-      at != none) {
-    return because(NotTaps::Kind::kFrequencyResponse, at);
-  }
-  if (const size_t at = find(Role::kDecibels); at != none) {
-    return because(NotTaps::Kind::kDecibels, at);
-  }
-  const size_t b = find(Role::kNumerator);
-  const size_t a = find(Role::kDenominator);
-  if (b != none && a != none && none == 2 && AreNamedTransferFunction(headings, columns, b, a)) {
-    return NotTaps{NotTaps::Kind::kIir,
+  const Role response = has(Role::kMagnitude) ? Role::kPhase : Role::kSpectrum;
+  if (has(response)) return because(kFrequencyResponse, response);
+  if (has(Role::kDecibels)) return because(kDecibels, Role::kDecibels);
+  if (roles.size() == 2 && has(Role::kNumerator) && has(Role::kDenominator) &&
+      AreNamedTransferFunction(headings, columns, find(Role::kNumerator),
+                               find(Role::kDenominator))) {
+    return NotTaps{kIir,
                    fmt::format("the columns are headed {} and {}, and the denominator is not 1",
                                Excerpt(headings[0]), Excerpt(headings[1]))};
   }
-  if (const size_t at = find(Role::kBiquadFeedback);
-      at != none && find(Role::kBiquadInput) != none) {
-    return because(NotTaps::Kind::kIir, at);
-  }
-  if (const size_t at = find(Role::kPoles);
-      at != none && (headings[at].size() > 1 || (find(Role::kZeros) != none && none <= 3))) {
-    return because(NotTaps::Kind::kIir, at);
+  if (has(Role::kBiquadFeedback) && has(Role::kBiquadInput))
+    return because(kIir, Role::kBiquadFeedback);
+  const bool has_zeros = has(Role::kZeros) && roles.size() <= 3;
+  if (has(Role::kPoles) && (headings[find(Role::kPoles)].size() > 1 || has_zeros)) {
+    return because(kIir, Role::kPoles);
   }
   return std::nullopt;
 }
@@ -127,29 +122,27 @@ std::optional<NotTaps> JudgeAxis(std::span<const Series> series, Orientation ori
 }
 
 std::optional<NotTaps> JudgeValues(std::span<const Series> series, Orientation orientation) {
+  using enum NotTaps::Kind;
   const char* noun = NounFor(orientation);
   if (series.empty()) return std::nullopt;
   const Series& first = series.front();
   if (series.size() == 2 &&
       (IsTransferFunction(first, series[1]) || IsTransferFunction(series[1], first))) {
-    return NotTaps{NotTaps::Kind::kIir,
-                   fmt::format("its two {}s fit as a numerator and a denominator", noun)};
+    return NotTaps{kIir, fmt::format("its two {}s fit as a numerator and a denominator", noun)};
   }
   if ((first.size() == 5 || first.size() == 6) && AreSecondOrderSections(series, orientation)) {
-    return NotTaps{NotTaps::Kind::kIir, fmt::format("each {} is a second-order section", noun)};
+    return NotTaps{kIir, fmt::format("each {} is a second-order section", noun)};
   }
   for (const int64_t width : {6, 5}) {
     if (series.size() > 1 || !AreSectionsEndToEnd(first, width)) continue;
-    return NotTaps{NotTaps::Kind::kIir,
-                   fmt::format("every {} numbers are a second-order section", width)};
+    return NotTaps{kIir, fmt::format("every {} numbers are a second-order section", width)};
   }
   if (series.size() == 1 && IsTransferFunctionEndToEnd(first)) {
-    return NotTaps{NotTaps::Kind::kIir, "its two halves fit as a numerator and a denominator"};
+    return NotTaps{kIir, "its two halves fit as a numerator and a denominator"};
   }
   if (first.size() >= std::ssize(series) && LooksLikeDecibels(first)) {
-    return NotTaps{NotTaps::Kind::kDecibels,
-                   fmt::format("the numbers lie between {:.4g} and {:.4g}, as levels do",
-                               first.Min(), first.Max())};
+    return NotTaps{kDecibels, fmt::format("the numbers lie between {:.4g} and {:.4g}, as levels do",
+                                          first.Min(), first.Max())};
   }
   return std::nullopt;
 }

@@ -3,10 +3,11 @@
 #include <absl/strings/ascii.h>
 #include <absl/strings/str_split.h>
 
-#include <algorithm>
 #include <array>
 #include <string>
 #include <vector>
+
+#include "client/filters/scanning/strings.h"
 
 namespace faltung::filters {
 namespace {
@@ -61,9 +62,7 @@ Role RoleOf(std::string_view name) {
   const std::vector<std::string> words = WordsOf(name.substr(0, kMaxLength));
   if (words.empty() || words.size() > 3) return Role::kNone;
   // A title such as "Stopband 60 dB" states a level, and not the unit of the numbers below.
-  const bool has_number = std::any_of(words.begin(), words.end(), [](const std::string& word) {
-    return absl::ascii_isdigit(word.front());
-  });
+  const bool has_number = Contains(name.substr(0, kMaxLength), R"((^|[^[:alnum:]])\d)");
   if (!has_number && LookUpRole(words.back()) == Role::kDecibels) return Role::kDecibels;
 
   std::string joined;

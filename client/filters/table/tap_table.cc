@@ -41,13 +41,6 @@ bool IsIndex(const TapTable& table, int64_t column) {
   return (column == 0 || role == Role::kTime || role == Role::kIndex) && CountsUpEvenly(axis);
 }
 
-// pandas puts its index before a column of times, so there may be two.
-int64_t CountIndexColumns(const TapTable& table) {
-  int64_t count = 0;
-  while (count < 2 && IsIndex(table, count)) ++count;
-  return count;
-}
-
 void DropColumn(TapTable& table, int64_t column) {
   for (std::vector<double>* values : {&table.real, &table.imag}) {
     size_t kept = 0;
@@ -262,7 +255,9 @@ absl::StatusOr<FilterData> ToFilter(TapTable table, const FilterFileOptions& opt
     table.column_count = 1;
     table.headings.clear();
   }
-  const int64_t index_count = CountIndexColumns(table);
+  // pandas puts its index before a column of times, so there may be two.
+  int64_t index_count = 0;
+  while (index_count < 2 && IsIndex(table, index_count)) ++index_count;
   std::vector<Notice> notices;
   Arranger arranger(table, options.flags, notices);
   if (index_count == 0 && channel_count < table.column_count) arranger.DropLaterIndex();

@@ -53,7 +53,24 @@ bool IsListOfNumbers(std::string_view text) {
 
 class CoeReader {
  public:
-  explicit CoeReader(const TapLimits& limits) : limits_(limits) {}
+  explicit CoeReader(const FilterFileOptions& options) : options_(options) {}
+
+  absl::StatusOr<FilterData> Read(LineReader& lines) && {
+    RETURN_IF_ERROR(
+        lines.ForEachLine([&](const Line& line) { return AtLine(line.number, TakeLine(line)); }));
+    RETURN_IF_ERROR(Prefixed(lines.name() + " ", Finish()));
+    ASSIGN_OR_RETURN(FilterData filter, ToFilter({std::move(values_)}, options_, lines.name()));
+    if (!bit_patterns_.empty() && width_ == 0) {
+      filter.notices.push_back(Info(
+          "there is no coefficient_width, so the numbers are taken as two's complement of {} bits",
+          Width()));
+    }
+    return filter;
+  }
+
+ private:
+  int64_t count() const { return std::ssize(values_) + std::ssize(bit_patterns_); }
+  int Width() const { return width_ != 0 ? width_ : digit_count_ * (radix_ == 16 ? 4 : 1); }
 
   absl::Status TakeLine(const Line& line) {
     if (line.is_first_piece) skips_rest_of_line_ = false;
@@ -75,11 +92,11 @@ class CoeReader {
     return absl::OkStatus();
   }
 
-  // An error continues a sentence that starts with the file's name.
-  absl::StatusOr<TapTable> Finish(std::vector<Notice>& notices) && {
+  // Completes values_. An error continues a sentence that starts with the file's name.
+  absl::Status Finish() {
     if (count() == 0) return BadInput("has no coefficients after coefdata=");
     if (!is_closed_) return BadInput("has no ';' after its last number, so it may be cut short");
-    const int width = width_ != 0 ? width_ : digit_count_ * (radix_ == 16 ? 4 : 1);
+    const int width = Width();
     if (!bit_patterns_.empty() && width > 64) return BadInput("has numbers of more than 64 bits");
     for (const uint64_t pattern : bit_patterns_) {
       const int spare = 64 - width;
@@ -92,16 +109,8 @@ class CoeReader {
       }
       values_.push_back(static_cast<double>(value));
     }
-    if (!bit_patterns_.empty() && width_ == 0) {
-      notices.push_back(Info(
-          "there is no coefficient_width, so the numbers are taken as two's complement of {} bits",
-          width));
-    }
-    return TapTable{.real = std::move(values_)};
+    return absl::OkStatus();
   }
-
- private:
-  int64_t count() const { return std::ssize(values_) + std::ssize(bit_patterns_); }
 
   // Takes the value of the current statement, which may go on over several lines.
   absl::Status TakeValue(std::string_view text) {
@@ -151,7 +160,7 @@ class CoeReader {
       }
       follows_comma_ = is_closed_ = false;
       RETURN_IF_ERROR(TakeCoefficient(word));
-      RETURN_IF_ERROR(limits_.Check(count(), count()));
+      RETURN_IF_ERROR(options_.limits.Check(count(), count()));
     }
     return absl::OkStatus();
   }
@@ -179,7 +188,7 @@ class CoeReader {
     return absl::OkStatus();
   }
 
-  TapLimits limits_;
+  const FilterFileOptions& options_;
   Keyword keyword_ = Keyword::kOther;  // The current statement's.
   bool skips_rest_of_line_ = false;
   bool follows_comma_ = true;
@@ -213,19 +222,7 @@ bool IsCoe(std::string_view start) {
 }
 
 absl::StatusOr<FilterData> ReadCoe(LineReader& lines, const FilterFileOptions& options) {
-  CoeReader reader(options.limits);
-  while (true) {
-    ASSIGN_OR_RETURN(const std::optional<Line> line, lines.Next());
-    if (!line) break;
-    if (const absl::Status status = reader.TakeLine(*line); !status.ok()) {
-      return Prefixed(lines.name() + ", ", AtLine(line->number, status));
-    }
-  }
-  std::vector<Notice> notices;
-  ASSIGN_OR_RETURN(TapTable table, Prefixed(lines.name() + " ", std::move(reader).Finish(notices)));
-  ASSIGN_OR_RETURN(FilterData filter, ToFilter(std::move(table), options, lines.name()));
-  filter.notices.insert(filter.notices.end(), notices.begin(), notices.end());
-  return filter;
+  return CoeReader(options).Read(lines);
 }
 
 }  // namespace faltung::filters

@@ -14,7 +14,6 @@
 #include "client/filters/text/number_scanner.h"
 #include "client/filters/text/table_builder.h"
 #include "client/filters/text/text_header.h"
-#include "client/filters/text/titles.h"
 
 namespace faltung::filters {
 namespace {
@@ -41,15 +40,14 @@ class TextReader {
       : name_(lines.name()), options_(options), lines_(lines), table_(options.limits) {}
 
   absl::StatusOr<FilterData> Read() && {
-    while (true) {
-      ASSIGN_OR_RETURN(const std::optional<Line> line, lines_.Next());
-      if (!line) return std::move(*this).Finish();
-      absl::Status status = TakeLine(*line);
+    RETURN_IF_ERROR(lines_.ForEachLine([&](const Line& line) {
+      const absl::Status status = TakeLine(line);
       // A header that rules taps out explains more than any fault in the rows below it.
-      if (header_.not_taps && options_.channel_count == 0)
-        status = header_.not_taps->Refusal(options_.flags);
-      if (!status.ok()) return Prefixed(name_ + ", ", AtLine(line_number_, status));
-    }
+      const bool is_ruled_out = header_.not_taps && options_.channel_count == 0;
+      return AtLine(line_number_,
+                    is_ruled_out ? header_.not_taps->Refusal(options_.flags) : status);
+    }));
+    return std::move(*this).Finish();
   }
 
  private:
@@ -126,28 +124,23 @@ class TextReader {
       // Several arrays are more likely a numerator and a denominator than channels.
       if (table_.has_begun() || code.rfind("array(") != at) return SecondSet();
     }
-    const std::string open_before = open_;
+    std::string open = open_;  // It replaces open_ only if these tokens are the ones that count.
     const ScanStyle style = {comma_.value_or(Comma::kSeparator), header_.has_octave_pairs};
-    Scan(code, style, open_, tokens_);
+    Scan(code, style, open, tokens_);
     std::span<const Token> tokens = tokens_;
     if (!table_.has_begun() && !tokens.empty() && tokens.front().text == "taps" &&
         std::count_if(tokens.begin(), tokens.end(), IsWord) == 1 &&
         (header_.is_gnu_radio || tokens.size() > 3)) {
       if (tokens.size() > 1 && tokens[1].text == ",") comma_ = Comma::kSeparator;
       code = code.substr(std::min(code.find_first_of(",; \t"), code.size()));
-      open_ = open_before;
       return TakeCode(code);
     }
-    if (std::any_of(tokens.begin(), tokens.end(), IsWord)) {
-      open_ = open_before;
-      return TakeWords(code);
-    }
+    if (std::ranges::any_of(tokens, IsWord)) return TakeWords(code);
     if (!comma_ && !header_.has_octave_pairs && HasTightComma(code)) {
-      RETURN_IF_ERROR(
-          DecideComma(code, !open_before.empty() || tokens.front().kind == Kind::kOpen));
-      open_ = open_before;
+      RETURN_IF_ERROR(DecideComma(code, !open_.empty() || tokens.front().kind == Kind::kOpen));
       return TakeCode(code);
     }
+    open_ = std::move(open);
     if (!table_.has_begun() && IsPandasHeader(tokens) && HasIndexBelow()) return absl::OkStatus();
     if (denominator_size_) return TakeDenominator(tokens);
     if (is_in_console_row_ && !tokens.empty() && ++lines_in_console_block_ > 1) {

@@ -1,5 +1,7 @@
 #include "client/filters/text/number_scanner.h"
 
+#include <absl/strings/ascii.h>
+
 #include <algorithm>
 #include <charconv>
 #include <cmath>
@@ -15,13 +17,11 @@ using Kind = Token::Kind;
 constexpr std::string_view kDelimiters = " \t,;|[]{}()";
 constexpr char kWrapper = 'w';  // Stands in `open` for the parenthesis of a wrapper like array(.
 
-bool IsDigit(char c) { return c >= '0' && c <= '9'; }
-
 bool IsOneOf(char c, std::string_view set) { return set.find(c) != std::string_view::npos; }
 
 bool IsTightComma(std::string_view text, size_t at) {
-  return text[at] == ',' && at > 0 && at + 1 < text.size() && IsDigit(text[at - 1]) &&
-         IsDigit(text[at + 1]);
+  return text[at] == ',' && at > 0 && at + 1 < text.size() && absl::ascii_isdigit(text[at - 1]) &&
+         absl::ascii_isdigit(text[at + 1]);
 }
 
 bool Take(std::string_view& text, std::string_view any_of) {
@@ -50,8 +50,7 @@ std::optional<double> TakeReal(std::string_view& text, Comma comma) {
   if (has_comma || error != std::errc() || (length < rest.size() && IsOneOf(rest[length], "dD"))) {
     std::string copy(rest.substr(0, rest.find_first_of(kDelimiters, length + 1)));
     if (has_comma) copy[length] = '.';
-    std::replace_if(
-        copy.begin(), copy.end(), [](char c) { return IsOneOf(c, "dD"); }, 'e');
+    for (char& c : copy) c = IsOneOf(c, "dD") ? 'e' : c;
     char* copy_end = nullptr;
     value = std::strtod(copy.c_str(), &copy_end);
     length = copy_end - copy.c_str();
@@ -188,7 +187,7 @@ std::optional<Comma> GuessComma(std::string_view lines, bool is_in_brackets) {
           (!IsTightComma(word, comma) || word.rfind(',') != comma)) {
         return Comma::kSeparator;
       }
-      word_count += std::ranges::any_of(word, IsDigit) ? 1 : 0;
+      word_count += std::ranges::any_of(word, absl::ascii_isdigit) ? 1 : 0;
     }
     has_point |= code.find('.') != std::string_view::npos;
     has_semicolon |= code.find_first_of(";|") != std::string_view::npos;
