@@ -1,6 +1,7 @@
 #include "client/common/archive.h"
 
 #include <absl/cleanup/cleanup.h>
+#include <absl/strings/ascii.h>
 #include <archive.h>
 #include <archive_entry.h>
 #include <dlfcn.h>
@@ -44,6 +45,7 @@ absl::StatusOr<Archive> Archive::Open(InputFile& file, Format format) {
 
 absl::Status Archive::ListMembers() {
   constexpr int64_t kMaxEntries = 10'000;
+  constexpr int64_t kTarBlockBytes = 512;
   const auto utf8 = UseUtf8InThisScope();
   const int64_t file_bytes = file_->bytes_left().value_or(0);
   RETURN_IF_ERROR(Rewind());
@@ -59,13 +61,16 @@ absl::Status Archive::ListMembers() {
         LIBARCHIVE(entry_hardlink)(entry) != nullptr) {
       continue;
     }
-    Member member = {path, LIBARCHIVE(entry_size)(entry), std::nullopt, entries_read_ - 1};
+    members_.push_back({path, LIBARCHIVE(entry_size)(entry), std::nullopt, entries_read_ - 1});
+    Member& member = members_.back();
     if (format_ == Format::kTar && LIBARCHIVE(entry_sparse_count)(entry) == 0) {
       const int64_t offset = LIBARCHIVE(filter_bytes)(reader_.get(), 0);
       if (member.size > file_bytes - offset) return Damaged();
       member.position = start_ + offset;
+      // The last member may lack its padding, which libarchive would take for damage.
+      const int64_t blocks = (member.size + kTarBlockBytes - 1) / kTarBlockBytes;
+      if (blocks * kTarBlockBytes > file_bytes - offset) return absl::OkStatus();
     }
-    members_.push_back(member);
   }
 }
 
@@ -114,7 +119,8 @@ absl::StatusOr<archive_entry*> Archive::NextEntry() {
 
 std::string Archive::LastError() const {
   const char* cause = LIBARCHIVE(error_string)(reader_.get());
-  return cause != nullptr ? cause : "a file in it is incomplete";
+  if (cause == nullptr) return "a file in it is incomplete";
+  return std::string(absl::StripTrailingAsciiWhitespace(cause));
 }
 
 absl::Status Archive::Damaged() const {

@@ -58,6 +58,19 @@ TEST(ArchiveTest, NoticesAWrongChecksum) {
   EXPECT_THAT(Unpack(archive, "é.npy"), HasSubstr("CRC"));
 }
 
+TEST(ArchiveTest, GivesAnErrorWithoutANewline) {
+  InputFile file = PipeWith(std::string(kZip).replace(kZip.find("taps"), 4, "tips"));
+  Archive archive = Archive::Open(file, Archive::Format::kZip).value();
+  EXPECT_EQ(Unpack(archive, "é.npy").find('\n'), std::string::npos);
+}
+
+TEST(ArchiveTest, ListsALastTarMemberThatLacksItsPadding) {
+  InputFile file = PipeWith(TarEntry("a", "one") + TarEntry("b", "two").substr(0, 515));
+  const Archive archive = Archive::Open(file, Archive::Format::kTar).value();
+  ASSERT_EQ(archive.members().size(), 2);
+  EXPECT_EQ(archive.members()[1].position, 1536);
+}
+
 TEST(ArchiveTest, RefusesAnArchiveThatIsCutShort) {
   InputFile tar = PipeWith(TarEntry("a", "content").substr(0, 515));
   EXPECT_THAT(Archive::Open(tar, Archive::Format::kTar).status().ToString(),
