@@ -17,7 +17,6 @@ faltung_library(faltung_audio
     raw/raw_signal.cc
     raw/sigmf.cc
     reading/audio_reader.cc
-    reading/data_chunk.cc
     reading/decoder.cc
     reading/mpeg_decoder.cc
     reading/plain_decoder.cc
@@ -27,8 +26,7 @@ faltung_library(faltung_audio
     samples/quantizer.cc
     samples/sample_format.cc
     writing/audio_writer.cc
-    writing/plain_writer.cc
     writing/sound_file_writer.cc
-    writing/wav_header.cc
+    writing/wav_writer.cc
   LIBRARIES faltung_common nlohmann_json::nlohmann_json PkgConfig::sndfile PkgConfig::mpg123
             PkgConfig::ogg PkgConfig::taglib)

@@ -54,11 +54,8 @@ inline bool IsLabel(std::string_view text, size_t size) {
 
 // Whether `bytes` start with `pattern`, in which a question mark stands for any byte.
 inline bool StartsLike(std::string_view bytes, std::string_view pattern) {
-  if (bytes.size() < pattern.size()) return false;
-  for (size_t i = 0; i < pattern.size(); ++i) {
-    if (pattern[i] != '?' && pattern[i] != bytes[i]) return false;
-  }
-  return true;
+  return std::ranges::equal(bytes.substr(0, pattern.size()), pattern,
+                            [](char byte, char wanted) { return wanted == '?' || byte == wanted; });
 }
 
 }  // namespace faltung::audio

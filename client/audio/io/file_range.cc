@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cerrno>
-#include <utility>
 
 #include "client/audio/io/bytes.h"
 #include "client/common/errors.h"
@@ -15,14 +14,6 @@ namespace {
 constexpr int64_t kBlockBytes = 1 << 20;
 
 }  // namespace
-
-absl::StatusOr<FileRange> FileRange::RestOf(InputFile& file) {
-  ASSIGN_OR_RETURN(const int descriptor, file.MakeSeekable());
-  return FileRange(descriptor, file.name(), file.position(), file.bytes_left().value_or(0));
-}
-
-FileRange::FileRange(int descriptor, std::string name, int64_t begin, int64_t size)
-    : descriptor_(descriptor), name_(std::move(name)), begin_(begin), size_(size) {}
 
 void FileRange::DropFirst(int64_t count) {
   count = std::min(count, size_);

@@ -4,23 +4,20 @@
 
 #pragma once
 
-#include <absl/status/statusor.h>
+#include <absl/status/status.h>
 
 #include <cstdint>
 #include <map>
 #include <string>
 #include <string_view>
-
-#include "client/common/input_file.h"
+#include <utility>
 
 namespace faltung::audio {
 
 class FileRange {
  public:
-  // The unread bytes of `file`, whose position does not move. A pipe is first read to its end.
-  static absl::StatusOr<FileRange> RestOf(InputFile& file);
-
-  FileRange(int descriptor, std::string name, int64_t begin, int64_t size);
+  FileRange(int descriptor, std::string name, int64_t begin, int64_t size)
+      : descriptor_(descriptor), name_(std::move(name)), begin_(begin), size_(size) {}
 
   const std::string& name() const { return name_; }
   const absl::Status& status() const { return status_; }

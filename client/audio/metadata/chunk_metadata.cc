@@ -48,15 +48,13 @@ constexpr std::array kIgnoredChunks = {
     "ovwf"sv, "ovvw"sv, "DGDA"sv, "ResU"sv, "rgad"sv, "COMM"sv, "FVER"sv, "kuki"sv, "pakt"sv};
 
 std::string TagNameOf(std::string_view own, Names names) {
-  const auto found =
-      std::find_if(names.begin(), names.end(), [&](const auto& pair) { return pair.first == own; });
+  const auto found = std::ranges::find(names, own, &Names::value_type::first);
   return std::string(found == names.end() ? own : found->second);
 }
 
 // The container's name for a tag, or empty if it has none.
 std::string_view OwnNameOf(std::string_view tag, Names names) {
-  const auto found = std::find_if(names.begin(), names.end(),
-                                  [&](const auto& pair) { return pair.second == tag; });
+  const auto found = std::ranges::find(names, tag, &Names::value_type::second);
   return found == names.end() ? "" : found->first;
 }
 
@@ -110,8 +108,7 @@ void AddWavTags(Metadata metadata, std::vector<NativeChunk>& chunks, Losses& los
     if (!id.empty()) list += MakeChunk(SyntaxOf(Container::kWav), id, Joined(values) + '\0');
     is_complete &= !id.empty() && values.size() == 1;
   }
-  const bool has_bext = std::any_of(chunks.begin(), chunks.end(),
-                                    [](const NativeChunk& chunk) { return chunk.id == "bext"; });
+  const bool has_bext = std::ranges::count(chunks, "bext", &NativeChunk::id) > 0;
   if (!list.empty() && (is_complete || has_bext))
     chunks.push_back({Container::kWav, "LIST", "INFO" + list});
   if (is_complete) metadata.tags.clear();

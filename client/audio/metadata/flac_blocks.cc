@@ -24,19 +24,6 @@ enum BlockType { kStreamInfo, kPadding, kApplication, kSeekTable, kComment, kCue
 constexpr int64_t kStreamInfoEnd = 42;
 constexpr const char* kMaskTag = "WAVEFORMATEXTENSIBLE_CHANNEL_MASK";
 
-// Calls `visit(type, body)` for each block, and gives the offset of the first frame.
-template <typename Visit>
-int64_t ForEachBlock(FileRange& range, Visit visit) {
-  int64_t at = 4;
-  for (bool is_last = false; !is_last && at < range.size();) {
-    const std::string header = range.Read(at, 4);
-    is_last = Big(header, 0, 1) >= 0x80;
-    visit(Big(header, 0, 1) & 0x7f, range.Read(at + 4, Big(header, 1, 3)));
-    at += 4 + Big(header, 1, 3);
-  }
-  return at;
-}
-
 // A decoder gives up on a file with a malformed block, so such a block must not be copied.
 bool IsWholeCueSheet(std::string_view body) {
   int64_t at = 396;
@@ -63,15 +50,20 @@ void ReadBlock(int64_t type, const std::string& body, Metadata& metadata) {
 }  // namespace
 
 int64_t ReadFlacBlocks(FileRange& range, Metadata& metadata) {
-  const int64_t first_frame = ForEachBlock(
-      range, [&](int64_t type, const std::string& body) { ReadBlock(type, body, metadata); });
+  int64_t at = 4;
+  for (bool is_last = false; !is_last && at < range.size();) {
+    const std::string header = range.Read(at, 4);
+    is_last = Big(header, 0, 1) >= 0x80;
+    ReadBlock(Big(header, 0, 1) & 0x7f, range.Read(at + 4, Big(header, 1, 3)), metadata);
+    at += 4 + Big(header, 1, 3);
+  }
   metadata.layout = FlacLayout(static_cast<int>(Big(range.Read(20, 1), 0, 1) >> 1 & 7) + 1);
   if (const auto mask = metadata.tags.extract(kMaskTag);
       mask && !mask.mapped().empty() &&
       !absl::SimpleHexAtoi(mask.mapped().front(), &metadata.layout.mask)) {
     metadata.layout.mask = 0;
   }
-  return first_frame;
+  return at;
 }
 
 void WriteFlacBlocks(const Metadata& metadata, FileRange& file, Losses& losses) {
@@ -101,7 +93,8 @@ void WriteFlacBlocks(const Metadata& metadata, FileRange& file, Losses& losses) 
   add(kPadding, std::string(1024, '\0'), "");
   blocks[last] |= '\x80';
 
-  const int64_t first_frame = ForEachBlock(file, [](int64_t, const std::string&) {});
+  Metadata replaced;
+  const int64_t first_frame = ReadFlacBlocks(file, replaced);
   file.Replace(4, 1, "\0"sv);
   file.Replace(kStreamInfoEnd, first_frame - kStreamInfoEnd, blocks);
 }

@@ -1,5 +1,6 @@
 #include "client/audio/metadata/metadata.h"
 
+#include <absl/algorithm/container.h>
 #include <absl/strings/ascii.h>
 #include <fmt/format.h>
 
@@ -23,20 +24,15 @@ bool HasRoom(const Metadata& metadata, size_t bytes) {
   return bytes <= kMaxLookahead;
 }
 
-template <typename T>
-bool Contains(const std::vector<T>& items, const T& item) {
-  return std::find(items.begin(), items.end(), item) != items.end();
-}
-
 bool IsFalseAfterFiltering(std::string_view tag) {
   constexpr std::array kParts = {"REPLAYGAIN",  "R128_",    "MP3GAIN",      "ITUNNORM",
                                  "ITUNSMPB",    "ITUNPGAP", "MD5",          "ACCURATERIP",
                                  "FINGERPRINT", "LOUDNESS", "CHANNEL_MASK", "ENCODER"};
   constexpr std::array kNames = {"LENGTH",   "TLEN",     "DURATION",
                                  "ENCODING", "FILETYPE", "APPROXIMATE DURATION IN SECONDS"};
-  return std::any_of(kParts.begin(), kParts.end(),
-                     [&](const char* part) { return tag.find(part) != std::string_view::npos; }) ||
-         std::find(kNames.begin(), kNames.end(), tag) != kNames.end();
+  return std::ranges::any_of(
+             kParts, [&](const char* part) { return tag.find(part) != std::string_view::npos; }) ||
+         absl::c_linear_search(kNames, tag);
 }
 
 void ForgetLoudness(NativeChunk& chunk) {
@@ -56,7 +52,7 @@ void ForgetLoudness(NativeChunk& chunk) {
 bool CountsFrames(const NativeChunk& chunk) {
   constexpr std::array kIds = {"cue ", "smpl", "plst", "cart", "iXML",    "axml",
                                "MARK", "INST", "mark", "regn", "CUESHEET"};
-  return std::find(kIds.begin(), kIds.end(), chunk.id) != kIds.end() ||
+  return absl::c_linear_search(kIds, chunk.id) ||
          (chunk.id == "LIST" && chunk.body.starts_with("adtl"));
 }
 
@@ -77,13 +73,13 @@ int64_t Retiming::Scale(int64_t frames) const {
 }
 
 void Metadata::Add(NativeChunk chunk) {
-  if (Contains(chunks, chunk)) return;
+  if (absl::c_linear_search(chunks, chunk)) return;
   if (!HasRoom(*this, chunk.body.size())) chunk = {Container::kOther, chunk.id, ""};
   if (chunks.size() < kMaxItems) chunks.push_back(std::move(chunk));
 }
 
 void Metadata::AddPicture(Picture picture) {
-  if (Contains(pictures, picture)) return;
+  if (absl::c_linear_search(pictures, picture)) return;
   if (pictures.size() < kMaxItems && HasRoom(*this, picture.data.size())) {
     pictures.push_back(std::move(picture));
   } else {

@@ -6,7 +6,6 @@
 #include "client/audio/metadata/channel_layout.h"
 #include "client/audio/metadata/chunk_metadata.h"
 #include "client/audio/metadata/tags.h"
-#include "client/audio/reading/data_chunk.h"
 #include "client/audio/reading/trailer.h"
 #include "client/common/errors.h"
 
@@ -38,11 +37,13 @@ std::optional<RawSignal> PlainSignalOf(const SampleHeader& header, bool is_waves
   return std::nullopt;
 }
 
+// Gives the unread bytes of `file`, whose position does not move.
 absl::StatusOr<FileRange> ReadToEnd(InputFile& file, const ReadOptions& options) {
   if (!file.bytes_left() && options.before_waiting)
     options.before_waiting(
         Info("{} is not plain WAV, so it is read to its end first", file.name()));
-  return FileRange::RestOf(file);
+  ASSIGN_OR_RETURN(const int descriptor, file.MakeSeekable());
+  return FileRange(descriptor, file.name(), file.position(), file.bytes_left().value_or(0));
 }
 
 DecoderOr OpenEncodedChunk(InputFile& file, const SampleHeader& header, const ReadOptions& options,
@@ -50,7 +51,7 @@ DecoderOr OpenEncodedChunk(InputFile& file, const SampleHeader& header, const Re
   ASSIGN_OR_RETURN(FileRange range, ReadToEnd(file, options));
   const int64_t start = file.position();
   file.Skip(header.size);
-  ASSIGN_OR_RETURN(const int64_t data_bytes, DataChunk(file, header, 1, part).SkipAll());
+  ASSIGN_OR_RETURN(const int64_t data_bytes, SkipSamples(file, header, part));
   const int codec = IsWavLike(header) ? WavCodecOf(header) : 0;
   if (codec == kWavMp2 || codec == kWavMp3) {
     range.DropFirst(header.size);

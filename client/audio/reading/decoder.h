@@ -65,7 +65,12 @@ DecoderOr OpenPart(InputFile& file, const ReadOptions& options, Part& part);
 std::unique_ptr<Decoder> OpenRawSignal(InputFile& file, RawSignal signal, Part& part);
 
 // For a WAV or Wave64 whose samples are plain numbers. The file stands at the first sample.
-DecoderOr OpenPlainWav(InputFile& file, const SampleHeader& header, RawSignal signal, Part& part);
+DecoderOr OpenPlainWav(InputFile& file, const SampleHeader& header, const RawSignal& signal,
+                       Part& part);
+
+// Passes over the encoded samples and the trailer of a file that can seek, and gives the samples'
+// size. The file stands at the first sample.
+absl::StatusOr<int64_t> SkipSamples(InputFile& file, const SampleHeader& header, Part& part);
 
 // Cuts the range to the file without chunks at its start. `part` gets its metadata and faults.
 void SurveyStream(FileRange& range, Part& part);

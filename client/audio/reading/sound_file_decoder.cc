@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <map>
 #include <utility>
 
 #include "client/audio/io/sound_file.h"
@@ -9,34 +10,18 @@
 namespace faltung::audio {
 namespace {
 
+// Gives nothing for a lossy codec.
 std::optional<SampleFormat> StoredFormatOf(const SF_INFO& info) {
-  switch (info.format & SF_FORMAT_SUBMASK) {
-    case SF_FORMAT_PCM_S8:
-    case SF_FORMAT_PCM_U8:
-    case SF_FORMAT_PCM_16:
-    case SF_FORMAT_ULAW:
-    case SF_FORMAT_ALAW:
-    case SF_FORMAT_DPCM_8:
-    case SF_FORMAT_DPCM_16:
-    case SF_FORMAT_DWVW_12:
-    case SF_FORMAT_DWVW_16:
-    case SF_FORMAT_ALAC_16:
-      return SampleFormat::kS16;
-    case SF_FORMAT_PCM_24:
-    case SF_FORMAT_DWVW_24:
-    case SF_FORMAT_ALAC_20:
-    case SF_FORMAT_ALAC_24:
-      return SampleFormat::kS24;
-    case SF_FORMAT_PCM_32:
-    case SF_FORMAT_ALAC_32:
-      return SampleFormat::kS32;
-    case SF_FORMAT_FLOAT:
-      return SampleFormat::kF32;
-    case SF_FORMAT_DOUBLE:
-      return SampleFormat::kF64;
-    default:
-      return std::nullopt;
-  }
+  using enum SampleFormat;
+  const std::map<int, SampleFormat> formats = {
+      {SF_FORMAT_PCM_S8, kS16},  {SF_FORMAT_PCM_U8, kS16},  {SF_FORMAT_PCM_16, kS16},
+      {SF_FORMAT_ULAW, kS16},    {SF_FORMAT_ALAW, kS16},    {SF_FORMAT_DPCM_8, kS16},
+      {SF_FORMAT_DPCM_16, kS16}, {SF_FORMAT_DWVW_12, kS16}, {SF_FORMAT_DWVW_16, kS16},
+      {SF_FORMAT_ALAC_16, kS16}, {SF_FORMAT_PCM_24, kS24},  {SF_FORMAT_DWVW_24, kS24},
+      {SF_FORMAT_ALAC_20, kS24}, {SF_FORMAT_ALAC_24, kS24}, {SF_FORMAT_PCM_32, kS32},
+      {SF_FORMAT_ALAC_32, kS32}, {SF_FORMAT_FLOAT, kF32},   {SF_FORMAT_DOUBLE, kF64}};
+  const auto found = formats.find(info.format & SF_FORMAT_SUBMASK);
+  return found == formats.end() ? std::nullopt : std::optional(found->second);
 }
 
 class SoundFileDecoder final : public Decoder {

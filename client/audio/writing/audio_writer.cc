@@ -49,6 +49,24 @@ void NoteWhatCannotFit(const Metadata& metadata, Container container, Losses& lo
   }
 }
 
+// Samples alone. Those of a SigMF recording get their description in a second file.
+class RawWriter final : public AudioWriter {
+ public:
+  absl::Status Write(std::span<const std::byte> frames) override {
+    data_bytes_ += std::ssize(frames);
+    return file_->Write(frames);
+  }
+
+  absl::Status Finish() override {
+    if (metadata_.layout.is_stated()) losses_.emplace_back("the channel layout");
+    RETURN_IF_ERROR(Commit(container_));
+    const std::optional<SigmfPaths> sigmf = SigmfPathsOf(file_->name());
+    if (!sigmf) return absl::OkStatus();
+    return WriteTextFile(sigmf->meta,
+                         DescribeAsSigmf(audio_, data_bytes_ / audio_.frame_bytes(), metadata_));
+  }
+};
+
 }  // namespace
 
 absl::StatusOr<Destination> ChooseDestination(const std::string& path,
@@ -116,7 +134,7 @@ absl::StatusOr<std::unique_ptr<AudioWriter>> AudioWriter::Create(
   }
   const bool is_wav =
       container == Container::kWav || container == Container::kRf64 || container == Container::kW64;
-  auto writer = !destination.has_header() ? NewRawWriter()
+  auto writer = !destination.has_header() ? std::make_unique<RawWriter>()
                 : is_wav                  ? NewWavWriter()
                                           : NewSoundFileWriter();
   writer->file_ = std::move(file);

@@ -73,7 +73,9 @@ class AudioWriter {
   AudioWriter() = default;
 
   // Writes what precedes the samples. Create calls it once the members below are set.
-  virtual absl::Status Begin(std::optional<int64_t> max_frames, Length length) = 0;
+  virtual absl::Status Begin(std::optional<int64_t> /*max_frames*/, Length /*length*/) {
+    return absl::OkStatus();
+  }
   // Commits the file, and adds the notice of what was dropped: `losses_`, and all the metadata for
   // which `holder` has no place.
   absl::Status Commit(Container holder);
@@ -87,8 +89,7 @@ class AudioWriter {
   int64_t data_bytes_ = 0;  // The size of the samples that Write has taken.
 };
 
-// The kinds of writer that Create chooses from.
-std::unique_ptr<AudioWriter> NewRawWriter();
+// The writers of files with a header, which Create chooses from.
 std::unique_ptr<AudioWriter> NewWavWriter();        // For WAV, RF64 and Wave64.
 std::unique_ptr<AudioWriter> NewSoundFileWriter();  // For all others. It cannot write to a pipe.
 
