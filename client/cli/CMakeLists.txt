@@ -1,15 +1,12 @@
 faltung_program(faltung
   SOURCES
     apply.cc
-    convolve.cc
-    filter_commands.cc
+    commands.cc
     filter_source.cc
-    job_flags.cc
+    flags.cc
+    job_filters.cc
     main.cc
     private_server.cc
-    progress.cc
-    server_commands.cc
-    signal_input.cc
     signal_output.cc
     switch_schedule.cc
   LIBRARIES faltung_version faltung_plot faltung_health_proto nlohmann_json::nlohmann_json)

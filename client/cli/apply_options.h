@@ -10,12 +10,15 @@
 #include "client/audio/raw/raw_signal.h"
 #include "client/audio/samples/quantizer.h"
 #include "client/audio/samples/sample_format.h"
+#include "client/cli/filter_source.h"
 #include "faltung/v1/faltung.pb.h"
 
 namespace faltung::cli {
 
 struct ApplyOptions {
   std::string filter;
+  // For convolve: the files of the first filter, and how to read any filter file.
+  FilterSource source;
   std::string input;
   std::string output;
 
@@ -30,8 +33,8 @@ struct ApplyOptions {
   int down_factor = 1;
 
   std::optional<audio::SampleFormat> output_format;
-  bool keeps_input_format =
-      false;  // Set by --output-format input, which leaves output_format unset.
+  // Set by --output-format input, which leaves output_format unset.
+  bool keeps_input_format = false;
   std::optional<double> peak_dbfs;
   audio::Dither dither = audio::Dither::kNone;
 
@@ -46,6 +49,7 @@ struct ApplyOptions {
 
   v1::Framing framing;  // Ignored unless it has a window size.
 
+  bool has_filter_files() const { return !source.files.empty(); }
   bool changes_rate() const { return up_factor > 1 || down_factor > 1; }
 };
 

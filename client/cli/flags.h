@@ -1,4 +1,4 @@
-// Kinds of flag that several commands have.
+// The flags, and the kinds of flag, that several commands have.
 
 #pragma once
 
@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "client/cli/apply_options.h"
 #include "client/common/program.h"
 
 namespace faltung::cli {
@@ -32,5 +33,9 @@ template <typename T>
 auto Into(T& target) {
   return [&target](auto value) { target = value; };
 }
+
+// Adds IN, OUT and the flags that apply and convolve share. Parsing sets `options`, which must
+// outlive the command.
+void DefineJob(CLI::App& apply, ApplyOptions& options);
 
 }  // namespace faltung::cli

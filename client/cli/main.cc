@@ -6,11 +6,8 @@
 #include <vector>
 
 #include "client/cli/apply.h"
-#include "client/cli/convolve.h"
-#include "client/cli/filter_commands.h"
+#include "client/cli/commands.h"
 #include "client/cli/flags.h"
-#include "client/cli/job_flags.h"
-#include "client/cli/server_commands.h"
 #include "client/common/advice.h"
 #include "client/common/connection_flags.h"
 #include "client/common/input_file.h"
@@ -55,7 +52,7 @@ Each command has its own --help.)");
     if (const std::optional<int> exit_status = Parse(app_, argc, argv)) return *exit_status;
     if (app_.got_subcommand("convolve")) SortFiles();
     if (app_.got_subcommand("convolve") && !connection_.names_server()) {
-      return ReportOutcome(ConvolvePrivately(apply_, add_.source));
+      return ReportOutcome(ConvolvePrivately(apply_));
     }
     absl::StatusOr<ClientOptions> options = connection_.Read();
     if (!options.ok()) return ReportOutcome(options.status());
@@ -69,7 +66,7 @@ Each command has its own --help.)");
 
   // Of convolve's files, the last two are IN and OUT however many there are.
   void SortFiles() {
-    std::vector<std::string>& files = add_.source.files;
+    std::vector<std::string>& files = apply_.source.files;
     files = {apply_.filter, apply_.input, apply_.output};
     files.insert(files.end(), more_files_.begin(), more_files_.end());
     apply_.output = files.back();
@@ -97,12 +94,12 @@ Each command has its own --help.)");
     add.add_option("FILE", add_.source.files, kFilterFileHelp)->required();
     add.add_flag("--replace", add_.replace, "Take the place of another filter of this name");
     add.add_option("--description", add_.description, "A note to keep with the filter");
-    DefineFilterSource(add, "--");
+    DefineFilterSource(add, "--", add_.source);
   }
 
   // `prefix` starts --rate, --format and --channels, which convolve also has for its signal.
-  void DefineFilterSource(CLI::App& command, const std::string& prefix) {
-    FilterSource& source = add_.source;
+  static void DefineFilterSource(CLI::App& command, const std::string& prefix,
+                                 FilterSource& source) {
     AddHertz(command, prefix + "rate", source.sample_rate_hz, 0,
              "The sample rate, in place of the file's; 0 fits any input");
     CLI::Option* inputs = AddCount(command, "--inputs", source.input_count, "N", 0, kMaxChannels,
@@ -232,12 +229,12 @@ Each command has its own --help.)");
 
 It starts a private faltung-server, unless --server or FALTUNG_SERVER names one. The FILTER of a
 --switch is another file, or with a named server one of its filters.)",
-               [this](const Client& client) { return Convolve(client, apply_, add_.source); });
+               [this](const Client& client) { return Apply(client, apply_); });
     convolve.add_option("IR", apply_.filter, kFilterFileHelp)->required();
     DefineJob(convolve, apply_);
     convolve.add_option("MORE", more_files_)->group("");
     convolve.option_defaults()->group("The filter file");
-    DefineFilterSource(convolve, "--filter-");
+    DefineFilterSource(convolve, "--filter-", apply_.source);
   }
 
   void DefineApply() {

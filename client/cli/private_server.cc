@@ -71,16 +71,28 @@ std::vector<char*> PointersTo(std::vector<std::string>& words) {
   _exit(kCannotRun);
 }
 
+// Waits for a server that has ended before it listened.
+absl::Status ExplainEarlyEnd(pid_t pid, const std::string& program) {
+  int status = 0;
+  waitpid(pid, &status, 0);
+  if (WIFEXITED(status) && WEXITSTATUS(status) == kCannotRun) {
+    return absl::NotFoundError(
+        "cannot run faltung-server. Put it beside faltung or on the PATH, or name a running server "
+        "with --server");
+  }
+  return absl::UnknownError(
+      fmt::format("{} did not start; it must be as new as this program", program));
+}
+
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<PrivateServer>> PrivateServer::Start() {
-  std::unique_ptr<PrivateServer> server(new PrivateServer());
-  server->connection_ = {.address = "unix-abstract:faltung-" + RandomWord(), .token = RandomWord()};
+absl::Status WithPrivateServer(absl::FunctionRef<absl::Status(const Client&)> job) {
+  const ClientOptions connection = {.address = "unix-abstract:faltung-" + RandomWord(),
+                                    .token = RandomWord()};
   // The keepalive is long, because the server's one client may be paused for any time.
   std::vector<std::string> command = {
-      FindServerProgram(),           "--listen=" + server->connection_.address,
-      "--store-in-memory",           "--token-file=/dev/stdin",
-      "--keepalive-seconds=1000000", "--log-level=error"};
+      FindServerProgram(),       "--listen=" + connection.address, "--store-in-memory",
+      "--token-file=/dev/stdin", "--keepalive-seconds=1000000",    "--log-level=error"};
   std::vector<std::string> environment = ServerEnvironment();
 
   std::array<int, 2> tokens{};
@@ -89,15 +101,21 @@ absl::StatusOr<std::unique_ptr<PrivateServer>> PrivateServer::Start() {
     return SystemError("start", kServerProgram, errno);
   }
   InputFile server_output(announcement[0], kServerProgram);
+  pid_t pid = -1;
+  const absl::Cleanup kill_server = [&] {
+    if (pid <= 0) return;
+    kill(pid, SIGKILL);
+    waitpid(pid, nullptr, 0);
+  };
   {
     const absl::Cleanup close_pipes = [&] {
       for (const int end : {tokens[0], tokens[1], announcement[1]}) close(end);
     };
-    const std::string line = "admin " + server->connection_.token;
+    const std::string line = "admin " + connection.token;
     const pid_t parent = getpid();
-    if (write(tokens[1], line.data(), line.size()) >= 0) server->pid_ = fork();
-    if (server->pid_ < 0) return SystemError("start", kServerProgram, errno);
-    if (server->pid_ == 0) {
+    if (write(tokens[1], line.data(), line.size()) >= 0) pid = fork();
+    if (pid < 0) return SystemError("start", kServerProgram, errno);
+    if (pid == 0) {
       BecomeServer(parent, tokens[0], announcement[1], PointersTo(command).data(),
                    PointersTo(environment).data());
     }
@@ -105,22 +123,11 @@ absl::StatusOr<std::unique_ptr<PrivateServer>> PrivateServer::Start() {
 
   // The server prints its address once it listens.
   ASSIGN_OR_RETURN(const std::string_view address, server_output.Peek(1));
-  if (!address.empty()) return server;
-  int status = 0;
-  waitpid(std::exchange(server->pid_, -1), &status, 0);
-  if (WIFEXITED(status) && WEXITSTATUS(status) == kCannotRun) {
-    return absl::NotFoundError(
-        "cannot run faltung-server. Put it beside faltung or on the PATH, or name a running server "
-        "with --server");
-  }
+  if (address.empty()) return ExplainEarlyEnd(std::exchange(pid, -1), command.front());
+  absl::Status status = job(Client(connection));
+  if (!absl::IsUnavailable(status)) return status;
   return absl::UnknownError(
-      fmt::format("{} did not start; it must be as new as this program", command.front()));
-}
-
-PrivateServer::~PrivateServer() {
-  if (pid_ <= 0) return;
-  kill(pid_, SIGKILL);
-  waitpid(pid_, nullptr, 0);
+      fmt::format("the private faltung-server has stopped ({})", std::string(status.message())));
 }
 
 }  // namespace faltung::cli

@@ -6,33 +6,15 @@
 
 #pragma once
 
-#include <absl/status/statusor.h>
-#include <sys/types.h>
-
-#include <memory>
+#include <absl/functional/function_ref.h>
+#include <absl/status/status.h>
 
 #include "faltung/client.h"
 
 namespace faltung::cli {
 
-class PrivateServer {
- public:
-  // Runs the faltung-server beside this program, or else the one on the PATH, and returns once it
-  // listens. Call it on the main thread, before there are others.
-  static absl::StatusOr<std::unique_ptr<PrivateServer>> Start();
-
-  // Kills the server, and waits for its end.
-  ~PrivateServer();
-  PrivateServer(const PrivateServer&) = delete;
-  PrivateServer& operator=(const PrivateServer&) = delete;
-
-  const ClientOptions& connection() const { return connection_; }
-
- private:
-  PrivateServer() = default;
-
-  pid_t pid_ = -1;
-  ClientOptions connection_;
-};
+// Starts the faltung-server beside this program, or else the one on the PATH, runs `job` with a
+// client of that server, and kills the server. Call it on the main thread, before there are others.
+absl::Status WithPrivateServer(absl::FunctionRef<absl::Status(const Client&)> job);
 
 }  // namespace faltung::cli

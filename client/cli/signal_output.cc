@@ -12,6 +12,12 @@
 namespace faltung::cli {
 namespace {
 
+std::string FormatDuration(double seconds) {
+  const int64_t whole = std::llround(seconds);
+  if (whole < 3600) return fmt::format("{}:{:02}", whole / 60, whole % 60);
+  return fmt::format("{}:{:02}:{:02}", whole / 3600, whole / 60 % 60, whole % 60);
+}
+
 // The flags that would keep a signal with this peak from clipping.
 std::string AvoidClipping(const ApplyOptions& options, double peak) {
   // The margin covers the rounding to four digits, dither, and the largest integer being below 1.
@@ -63,7 +69,8 @@ absl::Status SignalOutput::Open(const v1::StreamInfo& info) {
     ASSIGN_OR_RETURN(spool_descriptor_, CreateScratchFile(FolderOf(destination_.path)));
     spool_.emplace(spool_descriptor_, "the temporary file for --peak");
   }
-  progress_.emplace(frames, received_.sample_rate_hz);
+  expected_frames_ = frames;
+  start_ = std::chrono::steady_clock::now();
   return absl::OkStatus();
 }
 
@@ -84,14 +91,37 @@ absl::Status SignalOutput::Take(std::span<const std::byte> bytes) {
 
 absl::Status SignalOutput::Keep(std::span<const std::byte> bytes) {
   frames_kept_ += std::ssize(bytes) / received_.frame_bytes();
-  progress_->Update(frames_kept_);
+  ShowProgress();
   if (!spool_) return writer_->Write(quantizer_.Convert(bytes));
   spooled_peak_ = std::max(spooled_peak_, audio::PeakOf(received_.format, bytes));
   return WriteAll(spool_descriptor_, spool_->name(), bytes);
 }
 
+void SignalOutput::ShowProgress() {
+  constexpr std::chrono::milliseconds kInterval(100);
+  constexpr int kBarWidth = 24;
+  const auto now = std::chrono::steady_clock::now();
+  if (!progress_.is_visible() || frames_kept_ == 0 || now < next_progress_) return;
+  next_progress_ = now + kInterval;
+
+  const double rate_hz = received_.sample_rate_hz;
+  const auto done = static_cast<double>(frames_kept_);
+  const double per_second = done / std::chrono::duration<double>(now - start_).count();
+  std::string text = rate_hz > 0
+                         ? fmt::format("{}  {:.1f}x real time", FormatDuration(done / rate_hz),
+                                       per_second / rate_hz)
+                         : fmt::format("{} frames  {:.0f} a second", frames_kept_, per_second);
+  if (expected_frames_) {
+    const double total = std::max(done, static_cast<double>(*expected_frames_));
+    text = fmt::format("[{:<{}}] {:3.0f}%  {}  {} left",
+                       std::string(static_cast<size_t>(kBarWidth * done / total), '#'), kBarWidth,
+                       100 * done / total, text, FormatDuration((total - done) / per_second));
+  }
+  progress_.Show(text);
+}
+
 absl::Status SignalOutput::NoteResume(const absl::Status& loss) {
-  if (frames_kept_ > 0) progress_->Clear();
+  progress_.Clear();
   Notify(Info("lost the server ({}), and resumed after {}", std::string(loss.message()),
               Count(frames_kept_, "frame")));
   return absl::OkStatus();
@@ -120,7 +150,7 @@ absl::Status SignalOutput::WriteSpoolAtLevel() {
 }
 
 absl::Status SignalOutput::Finish() {
-  progress_->Clear();
+  progress_.Clear();
   if (spool_) RETURN_IF_ERROR(WriteSpoolAtLevel());
   writer_->UpdateMetadata(OutputMetadata());
   RETURN_IF_ERROR(writer_->Finish());

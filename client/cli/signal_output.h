@@ -7,6 +7,7 @@
 #include <absl/status/status.h>
 
 #include <atomic>
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -18,8 +19,8 @@
 #include "client/audio/samples/quantizer.h"
 #include "client/audio/writing/audio_writer.h"
 #include "client/cli/apply_options.h"
-#include "client/cli/progress.h"
 #include "client/common/input_file.h"
+#include "client/common/terminal.h"
 
 namespace faltung::cli {
 
@@ -46,6 +47,7 @@ class SignalOutput {
  private:
   audio::Metadata OutputMetadata() const;
   absl::Status Keep(std::span<const std::byte> bytes);
+  void ShowProgress();
   absl::Status WriteSpoolAtLevel();
   void Report() const;
 
@@ -55,8 +57,13 @@ class SignalOutput {
   audio::AudioFormat received_;  // The format of the frames that the server sends.
   audio::Quantizer quantizer_;
   std::unique_ptr<audio::AudioWriter> writer_;
-  std::optional<Progress> progress_;
   int64_t frames_kept_ = 0;  // Those that have gone to the writer or to the spool.
+
+  // The progress bar, which shows on a terminal only.
+  StatusLine progress_;
+  std::optional<int64_t> expected_frames_;
+  std::chrono::steady_clock::time_point start_;
+  std::chrono::steady_clock::time_point next_progress_;
 
   std::atomic<int64_t> unwanted_frames_ = 0;  // As given to DropLast.
   std::vector<std::byte> held_back_;  // The newest frames, which are dropped if no more come.

@@ -1,4 +1,4 @@
-// faltung filter add, design, list, show, export and remove.
+// The commands that look after a server: faltung health, and all of faltung filter.
 
 #pragma once
 
@@ -30,5 +30,10 @@ absl::Status ShowFilter(const Client& client, const std::string& name, Style sty
                         const std::string& plot_path);
 absl::Status ExportFilter(const Client& client, const std::string& name, const std::string& path);
 absl::Status RemoveFilter(const Client& client, const std::string& name);
+// Goes on past a filter that cannot be copied, and fails at the end if there was one. Running it
+// again copies only what is still missing.
+absl::Status CopyFilters(const Client& from, const ClientOptions& to, bool replace);
+
+absl::Status CheckHealth(const Client& client);
 
 }  // namespace faltung::cli

@@ -1,4 +1,4 @@
-#include "client/cli/job_flags.h"
+#include "client/cli/flags.h"
 
 #include <absl/strings/ascii.h>
 #include <absl/strings/numbers.h>
@@ -10,7 +10,6 @@
 #include <vector>
 
 #include "client/audio/raw/raw_signal.h"
-#include "client/cli/flags.h"
 
 namespace faltung::cli {
 namespace {
