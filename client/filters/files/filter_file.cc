@@ -214,7 +214,7 @@ absl::StatusOr<FilterData> ReadByContent(InputFile& file, const std::string& pat
 
   if (format.kind == kAudio) {
     ASSIGN_OR_RETURN(const auto reader,
-                     audio::AudioReader::Open(file, {audio::Precision::kDouble}));
+                     audio::AudioReader::Open(file, {audio::Precision::kDouble, Notify}));
     return ReadSamples(*reader, file.name(), options);
   }
   if (format.kind == kUnknown && !encoding) {
