@@ -17,12 +17,11 @@ faltung_library(faltung_audio
     raw/raw_signal.cc
     raw/sigmf.cc
     reading/audio_reader.cc
+    reading/chunk_decoder.cc
     reading/decoder.cc
     reading/mpeg_decoder.cc
-    reading/plain_decoder.cc
     reading/sound_file_decoder.cc
     reading/stream_survey.cc
-    reading/trailer.cc
     samples/quantizer.cc
     samples/sample_format.cc
     writing/audio_writer.cc

@@ -88,14 +88,6 @@ absl::StatusOr<audio::Destination> ChooseOutput(const ApplyOptions& options,
       options.output, format, IsHeaderless(options) ? audio::Header::kNone : audio::Header::kWav);
 }
 
-absl::StatusOr<audio::Precision> ChoosePrecision(const ApplyOptions& options) {
-  ASSIGN_OR_RETURN(const audio::Destination destination,
-                   ChooseOutput(options, options.output_format));
-  using enum audio::Precision;
-  if (options.keeps_input_format) return kExact;
-  return ReceivedFormat(destination.format) == SampleFormat::kF64 ? kDouble : kFloat;
-}
-
 absl::StatusOr<audio::Destination> ChooseOutputFor(const audio::AudioReader& reader,
                                                    const ApplyOptions& options) {
   ASSIGN_OR_RETURN(audio::Destination destination,
@@ -176,7 +168,11 @@ v1::StreamConfig MakeConfig(const ApplyOptions& options, const audio::AudioForma
 
 // The options must have passed CheckUsage.
 absl::Status RunJob(const Client& client, const ApplyOptions& options, SwitchTargets targets) {
-  ASSIGN_OR_RETURN(const audio::Precision precision, ChoosePrecision(options));
+  ASSIGN_OR_RETURN(const audio::Destination asked, ChooseOutput(options, options.output_format));
+  using enum audio::Precision;
+  const audio::Precision precision = options.keeps_input_format                           ? kExact
+                                     : ReceivedFormat(asked.format) == SampleFormat::kF64 ? kDouble
+                                                                                          : kFloat;
   std::unique_ptr<InputFile> file;
   ASSIGN_OR_RETURN(const auto reader, OpenInput(options, precision, file));
   const audio::AudioFormat& audio = reader->audio();

@@ -1,20 +1,11 @@
 #include "client/cli/switch_schedule.h"
 
 #include <algorithm>
-#include <utility>
 
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
 
 namespace faltung::cli {
-
-SwitchSchedule::SwitchSchedule(Stream& stream, const ApplyOptions& options,
-                               std::vector<ScheduledSwitch> switches, int64_t frame_bytes)
-    : stream_(stream),
-      options_(options),
-      switches_(std::move(switches)),
-      frame_bytes_(frame_bytes),
-      delay_(stream.info().delay_frame_count()) {}
 
 absl::Status SwitchSchedule::Send(std::span<const std::byte> bytes) {
   input_frames_ += std::ssize(bytes) / frame_bytes_;

@@ -15,6 +15,7 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "client/cli/apply_options.h"
@@ -31,7 +32,11 @@ class SwitchSchedule {
  public:
   // The switches are in the order of their frames.
   SwitchSchedule(Stream& stream, const ApplyOptions& options, std::vector<ScheduledSwitch> switches,
-                 int64_t frame_bytes);
+                 int64_t frame_bytes)
+      : stream_(stream),
+        options_(options),
+        switches_(std::move(switches)),
+        frame_bytes_(frame_bytes) {}
 
   // Takes whole frames of input.
   absl::Status Send(std::span<const std::byte> bytes);
@@ -53,7 +58,7 @@ class SwitchSchedule {
   const ApplyOptions& options_;
   std::vector<ScheduledSwitch> switches_;
   int64_t frame_bytes_;
-  int64_t delay_;  // D, as above.
+  int64_t delay_ = stream_.info().delay_frame_count();  // D, as above.
   size_t next_switch_ = 0;
   int64_t input_frames_ = 0;
   int64_t sent_frames_ = 0;  // The input and the padding together.

@@ -56,23 +56,19 @@ fs::path FollowLinks(fs::path path) {
 
 absl::StatusOr<std::unique_ptr<OutputFile>> OutputFile::Create(const std::string& path) {
   std::unique_ptr<OutputFile> file(new OutputFile(path == "-" ? "standard output" : path));
-  RETURN_IF_ERROR(file->Open(path));
-  return file;
-}
-
-absl::Status OutputFile::Open(const std::string& path) {
   struct stat old {};
   const bool exists = stat(path.c_str(), &old) == 0;
   if (IsStandardOutput(path)) {
-    descriptor_ = dup(STDOUT_FILENO);
+    file->descriptor_ = dup(STDOUT_FILENO);
   } else if (exists && !S_ISREG(old.st_mode)) {
-    descriptor_ = open(path.c_str(), O_WRONLY | O_CLOEXEC);
+    file->descriptor_ = open(path.c_str(), O_WRONLY | O_CLOEXEC);
   } else if (!exists || access(path.c_str(), W_OK) == 0) {
-    target_ = FollowLinks(path);
-    OpenNewFile();
-    if (descriptor_ >= 0 && exists) fchmod(descriptor_, old.st_mode & 0777);
+    file->target_ = FollowLinks(path);
+    file->OpenNewFile();
+    if (file->descriptor_ >= 0 && exists) fchmod(file->descriptor_, old.st_mode & 0777);
   }
-  return descriptor_ >= 0 ? absl::OkStatus() : SystemError("write", name_, errno);
+  if (file->descriptor_ < 0) return SystemError("write", file->name_, errno);
+  return file;
 }
 
 void OutputFile::OpenNewFile() {

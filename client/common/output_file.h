@@ -40,7 +40,6 @@ class OutputFile {
  private:
   explicit OutputFile(std::string name) : name_(std::move(name)) {}
 
-  absl::Status Open(const std::string& path);
   void OpenNewFile();
 
   std::string name_;

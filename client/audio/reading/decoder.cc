@@ -6,7 +6,6 @@
 #include "client/audio/metadata/channel_layout.h"
 #include "client/audio/metadata/chunk_metadata.h"
 #include "client/audio/metadata/tags.h"
-#include "client/audio/reading/trailer.h"
 #include "client/common/errors.h"
 
 namespace faltung::audio {

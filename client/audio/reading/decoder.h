@@ -61,9 +61,6 @@ using DecoderOr = absl::StatusOr<std::unique_ptr<Decoder>>;
 // Picks the decoder for `part.format`, and opens the part at which the file stands.
 DecoderOr OpenPart(InputFile& file, const ReadOptions& options, Part& part);
 
-// For samples without a header. No other part can follow them.
-std::unique_ptr<Decoder> OpenRawSignal(InputFile& file, RawSignal signal, Part& part);
-
 // For a WAV or Wave64 whose samples are plain numbers. The file stands at the first sample.
 DecoderOr OpenPlainWav(InputFile& file, const SampleHeader& header, const RawSignal& signal,
                        Part& part);
@@ -71,6 +68,9 @@ DecoderOr OpenPlainWav(InputFile& file, const SampleHeader& header, const RawSig
 // Passes over the encoded samples and the trailer of a file that can seek, and gives the samples'
 // size. The file stands at the first sample.
 absl::StatusOr<int64_t> SkipSamples(InputFile& file, const SampleHeader& header, Part& part);
+
+// Reads chunks, tags and padding into the part's metadata, and notes whether anything else follows.
+absl::Status ReadTrailer(InputFile& file, const ChunkSyntax& syntax, Part& part);
 
 // Cuts the range to the file without chunks at its start. `part` gets its metadata and faults.
 void SurveyStream(FileRange& range, Part& part);
