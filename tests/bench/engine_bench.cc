@@ -2,6 +2,7 @@
 
 #include <benchmark/benchmark.h>
 
+#include "server/dsp/partitioned/plan.h"
 #include "tests/bench/stream_rig.h"
 
 namespace faltung::testing {
