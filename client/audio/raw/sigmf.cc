@@ -47,8 +47,8 @@ absl::StatusOr<Json> ParseMeta(std::string_view text) {
     // Copying and writing JSON recurse, so a first pass that keeps no value checks the depth.
     int depth = 0;
     meta = Json::parse(text, [&](int level, Json::parse_event_t event, const Json& /*value*/) {
-      using enum Json::parse_event_t;
-      if (event == object_start || event == array_start) depth = std::max(depth, level + 1);
+      if (event == Json::parse_event_t::object_start || event == Json::parse_event_t::array_start)
+        depth = std::max(depth, level + 1);
       return false;
     });
     if (depth > kMaxMetaDepth) return BadInput("it is nested more than {} deep", kMaxMetaDepth);
