@@ -4,6 +4,7 @@ import argparse
 import os
 import pathlib
 
+import baseline
 import engine
 import python_package
 import rate_change
@@ -26,6 +27,7 @@ SECTIONS = {
     "python": python_package.against_scipy,
     "real-time": service.real_time,
     "memory": service.memory,
+    "baseline": baseline.against_baseline,
 }
 
 
