@@ -21,27 +21,31 @@ def compare(work: str, rounds: int, measure: Callable[[Any], float], both: list[
     return [work, f"{ours:.3g}", f"{theirs:.3g}", f"{ours / theirs:.2f}"]
 
 
-def compare_servers(both: list[Server]) -> list[list[Word]]:
-    rows = []
-    for taps in 144000, 512:
-        filters = [room(taps) for _ in range(4)]
+def compare_streams(taps: int) -> list[list[Word]]:
+    filters = [room(taps) for _ in range(4)]
+    with servers() as both:
         for server in both:
             register(server, str(taps), filters[0])
             for number, values in enumerate(filters):
                 register(server, str(number), values)
+        rows = []
         for calls, batch in ("25 streams in a call", 25), ("a call each", 0):
             chunk = functools.partial(paced, taps=taps, streams=100, batch=batch)
             rows.append(compare(f"CPU µs per chunk, {taps} taps, {calls}", 5, chunk, both))
         switch = functools.partial(tracking, filters=filters, switches=True)
-        rows.append(compare(f"CPU µs per switch and chunk, {taps} taps", 7, switch, both))
+        return [*rows, compare(f"CPU µs per switch and chunk, {taps} taps", 7, switch, both)]
 
-    clips = [("512", np.asarray(RANDOM.standard_normal(16000), "f4"))] * 1000
+
+def compare_clips() -> list[Word]:
+    taps, clips = room(512), [("room", np.asarray(RANDOM.standard_normal(16000), "f4"))] * 1000
 
     def milliseconds(server: Server) -> float:
         with faltung.Client(server.address) as client:
+            client.register("room", taps)
             return 1000 * seconds(lambda: client.convolve_many(clips))
 
-    return [*rows, compare("ms for 1000 clips from this Python package", 15, milliseconds, both)]
+    with servers() as both:
+        return compare("ms for 1000 clips from this Python package", 15, milliseconds, both)
 
 
 def compare_files(folders: list[pathlib.Path], length: int, taps: Any, rounds: int) -> list[Word]:
@@ -63,8 +67,7 @@ def against_baseline() -> None:
     if not (baseline := os.environ.get("FALTUNG_BASELINE")):
         return
     os.environ.pop("FALTUNG_SERVER", None)
-    with servers() as both:
-        rows = compare_servers(both)
+    rows = [*compare_streams(144000), *compare_streams(512), compare_clips()]
     folders = [BIN, pathlib.Path(baseline).parent]
     rows += compare_files(folders, 600, hall(), 15), compare_files(folders, 1, room(255), 51)
     print_table("Against the baseline", ["Work", "This build", "Baseline", "Ratio"], rows)
