@@ -11,7 +11,19 @@ import pytest
 import scipy.signal
 import soundfile
 
-from harness import TIMEOUT, Many, Stream, error_db, fails, flood, noise, pb, until
+from harness import (
+    NO_QUARANTINE,
+    TIMEOUT,
+    Many,
+    Server,
+    Stream,
+    error_db,
+    fails,
+    flood,
+    noise,
+    pb,
+    until,
+)
 from proxy import Proxy
 
 CASES = [(1, 8, 129), (1, 50, 20001), (160, 147, 3201), (4, 1, 257), (3, 2, 5000), (7, 3, 2)]
@@ -83,17 +95,18 @@ def test_the_server_names_a_wrong_factor(server):
         Stream(server, "h", down_factor=4097)
 
 
-def test_output_that_nobody_reads_is_not_made(server):
+def test_output_that_nobody_reads_is_not_made(tmp_path):
     """Each MiB of input stands for 4 GiB of output."""
-    server.add("h", [1])
-    call = flood(server, "h", 1 << 20, up_factor=4096)
-    sent = 'frames_total{direction="out"}'
-    until(lambda: server.metrics().get(sent))
-    server.await_inspections(5)
-    assert server.metrics()[sent] < 30 << 20
-    assert server.status("VmRSS") < 200 << 10
-    call.cancel()
-    until(lambda: server.held()[0] == 0)
+    with Server(tmp_path, launcher=NO_QUARANTINE) as server:
+        server.add("h", [1])
+        call = flood(server, "h", 1 << 20, up_factor=4096)
+        sent = 'frames_total{direction="out"}'
+        until(lambda: server.metrics().get(sent))
+        server.await_inspections(5)
+        assert server.metrics()[sent] < 30 << 20
+        assert server.status("VmRSS") < 200 << 10
+        call.cancel()
+        until(lambda: server.held()[0] == 0)
 
 
 @pytest.mark.parametrize("mode", ["full", "causal", "same"])
