@@ -41,10 +41,11 @@ def compare_clips() -> list[Word]:
 
     def milliseconds(server: Server) -> float:
         with faltung.Client(server.address) as client:
-            client.register("room", taps)
             return 1000 * seconds(lambda: client.convolve_many(clips))
 
     with servers() as both:
+        for server in both:
+            register(server, "room", taps)
         return compare("ms for 1000 clips from this Python package", 15, milliseconds, both)
 
 

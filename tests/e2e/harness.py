@@ -25,7 +25,8 @@ from faltung.v1 import faltung_pb2 as pb, faltung_pb2_grpc as services
 BIN = pathlib.Path(os.environ.get("FALTUNG_BIN", ROOT / "build/bin"))
 TIMEOUT = 120
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith("FALTUNG_")}
-# A launcher for a server whose memory a test measures. AddressSanitizer would keep freed memory.
+# AddressSanitizer holds freed memory back, which inflates a server's resident size. A server that
+# starts through this launcher has that quarantine turned off.
 NO_QUARANTINE = ["env", f"ASAN_OPTIONS={os.environ.get('ASAN_OPTIONS', '')}:quarantine_size_mb=0"]
 OWN_CONNECTION = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1)]
 # With this a client that does not read stalls the server after 64 KiB, rather than megabytes.
