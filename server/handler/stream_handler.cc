@@ -95,7 +95,8 @@ Task<std::unique_ptr<session::Stream>> StreamHandler::TakeConfig(StreamPort& por
   // Opening may take long, so the request is freed first.
   const int64_t chunk_bytes = std::exchange(part, {}).next_chunk_bytes;
   CO_ASSIGN_OR_RETURN(session::StreamConfig config, reader.Finish());
-  if (config.chunk_frames_hint == 0 && config.channel_count > 0) {
+  // Whether the first chunk came in the config's message may differ from one run to the next.
+  if (config.chunk_frames_hint == 0 && config.channel_count > 0 && !config.reproducible) {
     config.chunk_frames_hint =
         chunk_bytes / config.channel_count / dsp::BytesPerSample(config.input_format);
   }

@@ -50,8 +50,9 @@ struct StreamConfig {
   std::optional<int64_t> delay_frame_count;
   int up_factor = 1;
   int down_factor = 1;
-  Tenant* tenant =
-      nullptr;  // Not in the proto. The tenant must outlive the stream's background work.
+  bool reproducible = false;
+  // Not in the proto. The tenant must outlive the stream's background work.
+  Tenant* tenant = nullptr;
 
   // The phase is left at 0, because it depends on the filter; see Trim::rate.
   dsp::RateChange rate_change() const { return {up_factor, down_factor}; }

@@ -140,6 +140,8 @@ class Pipeline final : public Stream {
 
   void Push(Chunk chunk) override {
     decoder_.Push(chunk);
+    // A new plan would take over whenever a background thread has built it, which varies.
+    if (config_.reproducible) return;
     if (decoder_.frames_available() > 0) engine_->NoteChunk(decoder_.frames_available());
   }
 
@@ -308,7 +310,8 @@ Task<std::unique_ptr<Stream>> Stream::Open(StreamConfig config, const Context& c
   if (fetch == Fetch::kCacheOnly && !IsSmall(config, buffer_samples)) co_return WouldWait();
   const bool is_large = buffer_samples >= kLargeSamples;
   const auto make = config.needs_double() ? Pipeline<double>::Make : Pipeline<float>::Make;
-  auto stream = make(std::move(config), std::move(filter), Stagger(number), context);
+  const double stagger = config.reproducible ? 0 : Stagger(number);
+  auto stream = make(std::move(config), std::move(filter), stagger, context);
   if (is_large) co_return co_await RunOn(context.cache.large_pool(), std::move(stream));
   co_return co_await stream;
 }

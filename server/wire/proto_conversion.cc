@@ -90,7 +90,8 @@ absl::StatusOr<session::StreamConfig> FromProto(const v1::StreamConfig& config) 
                                   .resample_filter = config.resample_filter(),
                                   .skip_frame_count = config.skip_frame_count(),
                                   .history_frame_count = config.history_frame_count(),
-                                  .chunk_frames_hint = config.chunk_frames_hint()};
+                                  .chunk_frames_hint = config.chunk_frames_hint(),
+                                  .reproducible = config.reproducible()};
   if (config.channel_count() != 0) result.channel_count = config.channel_count();
   if (config.up_factor() != 0) result.up_factor = config.up_factor();
   if (config.down_factor() != 0) result.down_factor = config.down_factor();

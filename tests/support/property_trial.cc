@@ -85,7 +85,8 @@ void Trial::DrawConfig() {
              .wet_gain = random_.Pick({1.0, 1.0, -0.3, 4.0}),
              .skip_frame_count = random_.OneIn(4) ? random_.LogBetween(1, 3000) : 0,
              .history_frame_count = random_.OneIn(4) ? random_.Between(0, 15'000) : 0,
-             .chunk_frames_hint = random_.OneIn(2) ? random_.LogBetween(1, 50'000) : 0};
+             .chunk_frames_hint = random_.OneIn(2) ? random_.LogBetween(1, 50'000) : 0,
+             .reproducible = random_.OneIn(4)};
   config_.alignment = random_.Pick({Alignment::kNone, Alignment::kLead});
   if ((config_.mode == kFull || config_.mode == kCausal) && random_.OneIn(3)) {
     config_.alignment = Alignment::kPeak;

@@ -106,6 +106,7 @@ class Clip(BatchStream):
         if copies_signal:
             signal = convert(signal, self.dtype, copy=True)
         self._config.chunk_frames_hint = min(len(signal), self.replay.frames_per_request)
+        self._config.reproducible = True
         self.replay.add_input(signal)
         self.replay.end_input()
         # Roughly the memory that the clip holds. The result may be far larger than the signal.

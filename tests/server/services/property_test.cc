@@ -43,6 +43,7 @@ v1::StreamConfig ConfigOf(const session::StreamConfig& own) {
   config.set_alignment(static_cast<v1::Alignment>(own.alignment));
   config.set_up_factor(own.up_factor);
   config.set_down_factor(own.down_factor);
+  config.set_reproducible(own.reproducible);
   if (own.delay_frame_count) config.set_delay_frame_count(*own.delay_frame_count);
   if (own.framing) {
     v1::Framing& framing = *config.mutable_framing();

@@ -10,7 +10,8 @@ namespace {
 using testing::Must;
 using testing::Trial;
 
-void RunInProcess(const Trial& trial, testing::StreamHarness& harness, testing::Random random) {
+testing::Signal RunInProcess(const Trial& trial, testing::StreamHarness& harness,
+                             testing::Random random) {
   testing::TestStream stream = Must(harness.Open(trial.config(), random.Between(0, 9)));
   stream.set_room_frames(random.LogBetween(1, 100'000));
   for (const Trial::Step& step : trial.steps()) {
@@ -28,6 +29,7 @@ void RunInProcess(const Trial& trial, testing::StreamHarness& harness, testing::
   }
   Must(stream.Finish());
   trial.Check(stream.infos(), stream.output(), stream.stream().summary());
+  return stream.output();
 }
 
 using StreamPropertyTest = ::testing::TestWithParam<uint64_t>;
@@ -37,7 +39,12 @@ TEST_P(StreamPropertyTest, AnyCombinationOfOptionsMatchesTheModel) {
   testing::StreamHarness harness({.cache_bytes = 8 << 20});
   for (uint64_t seed = GetParam(); seed < GetParam() + 550 && !HasFailure(); ++seed) {
     SCOPED_TRACE("seed " + std::to_string(seed));
-    RunInProcess(Trial(harness, seed), harness, testing::Random(~seed));
+    const Trial trial(harness, seed);
+    const testing::Signal output = RunInProcess(trial, harness, testing::Random(~seed));
+    // The second run has another stream number, other room for output and other background work.
+    if (trial.config().reproducible) {
+      EXPECT_TRUE(RunInProcess(trial, harness, testing::Random(seed)) == output);
+    }
   }
 }
 

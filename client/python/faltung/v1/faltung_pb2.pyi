@@ -203,7 +203,7 @@ class StreamCancel(_message.Message):
     def __init__(self) -> None: ...
 
 class StreamConfig(_message.Message):
-    __slots__ = ["alignment", "channel_count", "chunk_frames_hint", "delay_frame_count", "down_factor", "dry_gain", "filter", "framing", "history_frame_count", "inline_filter", "input_format", "keep_open", "mode", "output_format", "resample_filter", "sample_rate_hz", "skip_frame_count", "up_factor", "wet_gain"]
+    __slots__ = ["alignment", "channel_count", "chunk_frames_hint", "delay_frame_count", "down_factor", "dry_gain", "filter", "framing", "history_frame_count", "inline_filter", "input_format", "keep_open", "mode", "output_format", "reproducible", "resample_filter", "sample_rate_hz", "skip_frame_count", "up_factor", "wet_gain"]
     ALIGNMENT_FIELD_NUMBER: _ClassVar[int]
     CHANNEL_COUNT_FIELD_NUMBER: _ClassVar[int]
     CHUNK_FRAMES_HINT_FIELD_NUMBER: _ClassVar[int]
@@ -218,6 +218,7 @@ class StreamConfig(_message.Message):
     KEEP_OPEN_FIELD_NUMBER: _ClassVar[int]
     MODE_FIELD_NUMBER: _ClassVar[int]
     OUTPUT_FORMAT_FIELD_NUMBER: _ClassVar[int]
+    REPRODUCIBLE_FIELD_NUMBER: _ClassVar[int]
     RESAMPLE_FILTER_FIELD_NUMBER: _ClassVar[int]
     SAMPLE_RATE_HZ_FIELD_NUMBER: _ClassVar[int]
     SKIP_FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
@@ -237,12 +238,13 @@ class StreamConfig(_message.Message):
     keep_open: bool
     mode: OutputMode
     output_format: SampleFormat
+    reproducible: bool
     resample_filter: bool
     sample_rate_hz: float
     skip_frame_count: int
     up_factor: int
     wet_gain: float
-    def __init__(self, filter: _Optional[str] = ..., channel_count: _Optional[int] = ..., sample_rate_hz: _Optional[float] = ..., resample_filter: bool = ..., input_format: _Optional[_Union[SampleFormat, str]] = ..., output_format: _Optional[_Union[SampleFormat, str]] = ..., mode: _Optional[_Union[OutputMode, str]] = ..., wet_gain: _Optional[float] = ..., dry_gain: _Optional[float] = ..., skip_frame_count: _Optional[int] = ..., history_frame_count: _Optional[int] = ..., chunk_frames_hint: _Optional[int] = ..., framing: _Optional[_Union[Framing, _Mapping]] = ..., inline_filter: _Optional[_Union[InlineFilter, _Mapping]] = ..., alignment: _Optional[_Union[Alignment, str]] = ..., delay_frame_count: _Optional[int] = ..., keep_open: bool = ..., up_factor: _Optional[int] = ..., down_factor: _Optional[int] = ...) -> None: ...
+    def __init__(self, filter: _Optional[str] = ..., channel_count: _Optional[int] = ..., sample_rate_hz: _Optional[float] = ..., resample_filter: bool = ..., input_format: _Optional[_Union[SampleFormat, str]] = ..., output_format: _Optional[_Union[SampleFormat, str]] = ..., mode: _Optional[_Union[OutputMode, str]] = ..., wet_gain: _Optional[float] = ..., dry_gain: _Optional[float] = ..., skip_frame_count: _Optional[int] = ..., history_frame_count: _Optional[int] = ..., chunk_frames_hint: _Optional[int] = ..., framing: _Optional[_Union[Framing, _Mapping]] = ..., inline_filter: _Optional[_Union[InlineFilter, _Mapping]] = ..., alignment: _Optional[_Union[Alignment, str]] = ..., delay_frame_count: _Optional[int] = ..., keep_open: bool = ..., up_factor: _Optional[int] = ..., down_factor: _Optional[int] = ..., reproducible: bool = ...) -> None: ...
 
 class StreamEnd(_message.Message):
     __slots__ = []
