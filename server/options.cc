@@ -186,11 +186,11 @@ std::variant<Options, int> ParseOptions(int argc, const char* const* argv) {
       .Add("listen", options.server.listen, "ADDRESS",
            "HOST:PORT, unix:PATH or unix-abstract:NAME; port 0 picks one")
       ->check(CheckAddress);
-  CLI::Option* store =
-      flags
-          .Add("store", options.store, "STORE",
-               "An SQLite file or postgresql://...; by default $XDG_DATA_HOME/faltung/filters.db")
-          ->check(CheckPath);
+  CLI::Option* store = flags
+                           .Add("store", options.store, "STORE",
+                                "An SQLite file, postgresql://... or host=... dbname=...; by "
+                                "default $XDG_DATA_HOME/faltung/filters.db")
+                           ->check(CheckPath);
   flags
       .Adopt(app.add_flag("--store-in-memory", options.store_in_memory,
                           "Keep the filters only until the server stops"))

@@ -1,6 +1,8 @@
 #include "server/store/location.h"
 
+#include <absl/strings/ascii.h>
 #include <absl/strings/match.h>
+#include <absl/strings/str_replace.h>
 
 #include <cstdlib>
 #include <filesystem>
@@ -29,11 +31,29 @@ absl::StatusOr<std::string> MakeDefaultStorePath() {
   return folder / "filters.db";
 }
 
+// Whether the location is one of libpq's two kinds of connection string: a URL, or settings such as
+// "host=db dbname=faltung". An SQLite store that exists under such a name stays the store.
+bool NamesPostgres(const std::string& location) {
+  if (location.starts_with("postgresql://") || location.starts_with("postgres://")) return true;
+  std::error_code error;
+  if (std::filesystem::is_regular_file(location, error)) return false;
+  // The settings start with a keyword, and have one of those that name a server or a database.
+  const std::string text =
+      absl::StrReplaceAll(" " + absl::AsciiStrToLower(location), {{" =", "="}});
+  const size_t after_keyword = text.find_first_not_of(" abcdefghijklmnopqrstuvwxyz_");
+  if (after_keyword == std::string::npos || text[after_keyword] != '=') return false;
+  for (const char* setting :
+       {" host=", " hostaddr=", " port=", " service=", " dbname=", " user="}) {
+    if (absl::StrContains(text, setting)) return true;
+  }
+  return false;
+}
+
 }  // namespace
 
 absl::StatusOr<OpenedDatabase> OpenDatabase(const std::string& location) {
   OpenedDatabase opened = {.name = location};
-  if (location.starts_with("postgresql://") || location.starts_with("postgres://")) {
+  if (NamesPostgres(location)) {
     ASSIGN_OR_RETURN(opened.name, DescribePostgres(location));
     ASSIGN_OR_RETURN(opened.database, OpenPostgres(location));
     return opened;

@@ -16,7 +16,8 @@ struct OpenedDatabase {
   std::string name;  // Has no password, so it may be logged.
 };
 
-// `location` is an SQLite file, a PostgreSQL URL, or empty for the file in the user's data folder.
+// `location` is an SQLite file, a PostgreSQL connection string, or empty for the file in the user's
+// data folder.
 absl::StatusOr<OpenedDatabase> OpenDatabase(const std::string& location);
 
 // Opens an empty database in memory, which lasts as long as the returned object.

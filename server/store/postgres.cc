@@ -124,6 +124,10 @@ absl::StatusOr<std::string> DescribePostgres(const std::string& url) {
        ++option) {
     if (option->val != nullptr) values[option->keyword] = option->val;
   }
+  if (options == nullptr && !url.starts_with("postgres")) {
+    return absl::InvalidArgumentError(
+        "the store's settings are not like \"host=db dbname=faltung\", with libpq's keywords");
+  }
   // If a password has an unescaped '@' or '/', libpq takes the rest of the password for the host,
   // the port or the database.
   if (options == nullptr || (values["host"] + values["dbname"]).find('@') != std::string::npos ||

@@ -3,6 +3,7 @@
 import json
 import signal
 import subprocess
+import urllib.parse
 
 import numpy as np
 import pytest
@@ -32,6 +33,28 @@ def test_replicas_see_each_others_changes(tmp_path, database):
         b.filters.DeleteFilter(pb.DeleteFilterRequest(name="h"))
         with fails("NOT_FOUND"):
             Stream(a, "h")
+
+
+def test_the_store_may_be_given_as_libpqs_settings(tmp_path, database, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    url = urllib.parse.urlsplit(database.url)
+    settings = f"host = {url.hostname} port={url.port} dbname={url.path[1:]} user={url.username}"
+    with Server(tmp_path, "--store", f"{settings} password={url.password}") as server:
+        server.add("h", [1])
+        assert url.password not in server.stop()
+    with Server(tmp_path, "--store", database.url) as server:
+        assert Stream(server, "h").exchange([1]) == 1
+    result = run_server("--listen", "127.0.0.1:0", "--store", "hots=db dbname=x password=s3cret")
+    assert result.returncode == 1 and "libpq" in result.stderr and "s3cret" not in result.stderr
+    assert not list(tmp_path.glob("*=*"))
+
+
+def test_an_sqlite_store_with_a_name_like_those_settings_still_opens(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with Server(tmp_path, "--store", "./host=db dbname=faltung") as server:
+        server.add("h", [1])
+    with Server(tmp_path, "--store", "host=db dbname=faltung") as server:
+        assert Stream(server, "h").exchange([1]) == 1
 
 
 def test_a_wrong_url_does_not_show_its_password(database):
