@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import tracemalloc
+import warnings
 import weakref
 
 import faltung
@@ -22,6 +23,7 @@ def can_be_registered(taps, signal):
     return not np.iscomplexobj(signal) or taps.shape[1:] in ((), (1,))
 
 
+@pytest.mark.filterwarnings("ignore:the .* is of type uint8")
 @pytest.mark.parametrize("seed", range(4))
 def test_random_shapes_types_and_options(client, seed):
     for trial in range(60):
@@ -189,3 +191,28 @@ def test_a_failed_call_lets_go_of_its_signal_without_the_garbage_collector(clien
         until(lambda: signal() is None)
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize("dtype, advice", [("u1", "x / 128 - 1"), ("u2", "32768"), ("i1", "128")])
+def test_integers_that_are_not_scaled_get_a_warning(client, dtype, advice):
+    x = np.array([0, 100, 127], dtype)
+    with pytest.warns(UserWarning, match=advice) as caught:
+        assert client.convolve([1], x).tolist() == [0, 100, 127]
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("output", ["sos", "ba"])
+@pytest.mark.parametrize("order", [1, 4, 9])
+def test_iir_coefficients_get_a_warning(client, order, output):
+    coefficients = scipy.signal.butter(order, 0.2, output=output)
+    with pytest.warns(UserWarning, match="IIR"):
+        client.convolve(coefficients, [1.0, 0.0])
+    with pytest.warns(UserWarning, match="IIR"):
+        client.register("h", coefficients)
+
+
+def test_taps_of_those_shapes_get_none(client):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for taps in noise(1, 3, 6), noise(2, 2, 5), np.eye(2), [[0, 0], [1, 0]], [[1] * 6]:
+            client.convolve(taps, np.ones(3, "i2"))

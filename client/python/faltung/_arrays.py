@@ -2,6 +2,8 @@
 
 import contextlib
 import dataclasses
+import inspect
+import warnings
 from typing import Any
 
 import numpy as np
@@ -27,7 +29,38 @@ def _read(values: ArrayLike, what: str, shapes: str, max_dimensions: int) -> Arr
         raise invalid(f"the {what} is of type {array.dtype}; give an array of numbers")
     if not 1 <= array.ndim <= max_dimensions or 0 in array.shape[1:]:
         raise invalid(f"the {what} has shape {array.shape}; give {shapes}")
+    if (array.dtype.kind == "u" and array.itemsize < 8) or array.dtype == np.int8:
+        half = 2 ** (8 * array.itemsize - 1)
+        _warn(
+            f"the {what} is of type {array.dtype}, whose values count as they are; if they are "
+            f"audio, give x / {half}{' - 1' if array.dtype.kind == 'u' else ''}, and otherwise "
+            "x.astype(float)"
+        )
     return array
+
+
+def _warn(message: str) -> None:
+    """Blames the line outside this package that has made the call."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def _is_denominator(a: Array) -> bool:
+    """Whether these could be the feedback of an IIR filter, as scipy.signal designs one."""
+    if not (len(a) <= _USUAL_MAX_CHANNELS and a[0] == 1 and a[1:].any() and np.isfinite(a).all()):
+        return False
+    # At a high order, rounding can move poles out of the unit circle.
+    return bool(np.abs(np.roots(a)).max() < (1.2 if len(a) > 5 else 1 - 1e-9))
+
+
+def _looks_like_iir(array: Array) -> bool:
+    if array.ndim != 2 or len(array) == 0:
+        return False
+    if array.shape[1] == 6 and (array[:, 3] == 1).all():
+        return any(_is_denominator(section[3:]) for section in array[:_USUAL_MAX_CHANNELS])
+    return len(array) == 2 and _is_denominator(array[1])
 
 
 def _looks_transposed(array: Array) -> bool:
@@ -61,6 +94,12 @@ def read_signal(signal: ArrayLike, channels: int | None = None) -> Array:
 def read_taps(taps: ArrayLike) -> Array:
     """Checks a filter, and returns a copy in double precision."""
     array = _read(taps, "filter", "(taps,), (taps, channels) or (taps, inputs, outputs)", 3)
+    if _looks_like_iir(array):
+        _warn(
+            f"the filter of shape {array.shape} looks like an IIR filter's sections or its (b, a), "
+            "but is taken as FIR taps with a channel in each column; give the impulse response, "
+            "as in scipy.signal.sosfilt(sos, scipy.signal.unit_impulse(4096))"
+        )
     if _looks_transposed(array):
         raise _transposed("filter", array, "taps")
     if len(array) == 0:
