@@ -55,7 +55,7 @@ set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_DEPENDS
     "libabsl-dev, libgrpc++-dev, libprotobuf-dev, pkg-config, libarchive13, libmatio11")
 set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_SUGGESTS
-    "bash-completion, protobuf-compiler-grpc, python3-faltung")
+    "bash-completion, ffmpeg, protobuf-compiler-grpc, python3-faltung")
 
 set(CPACK_DEBIAN_PYTHON_PACKAGE_NAME python3-faltung)
 set(CPACK_DEBIAN_PYTHON_PACKAGE_SECTION python)

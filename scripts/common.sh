@@ -11,7 +11,7 @@ build_libraries=(
   libgrpc++-dev libprotobuf-dev libabsl-dev grpc-proto libcpp-httplib-dev prometheus-cpp-dev
   libfftw3-dev libhwy-dev libsoxr-dev libsqlite3-dev libpq-dev libssl-dev libspdlog-dev libfmt-dev
   libcli11-dev libsndfile1-dev nlohmann-json3-dev libkissfft-dev libutfcpp-dev
-  libmpg123-dev libogg-dev libtag1-dev libmatio-dev libarchive-dev libre2-dev zlib1g-dev
+  libflac-dev libmpg123-dev libogg-dev libtag1-dev libmatio-dev libarchive-dev libre2-dev zlib1g-dev
 )
 build_packages=("${build_tools[@]}" "${build_libraries[@]}")
 python_packages=(
@@ -21,7 +21,7 @@ python_packages=(
 test_libraries=(libgtest-dev libgmock-dev libbenchmark-dev)
 test_packages=(
   "${build_packages[@]}" "${python_packages[@]}" "${test_libraries[@]}"
-  libzita-convolver-dev libliquid-dev libmysofa1 sox ffmpeg openssl sqlite3
+  libzita-convolver-dev libliquid-dev libmysofa1 sox ffmpeg flac openssl sqlite3
   prometheus postgresql haproxy procps git
 )
 

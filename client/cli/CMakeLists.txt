@@ -1,13 +1,20 @@
 faltung_program(faltung
   SOURCES
+    album_output.cc
     apply.cc
+    backup.cc
     commands.cc
     filter_source.cc
     flags.cc
+    job.cc
     job_filters.cc
     main.cc
+    many_files.cc
     private_server.cc
-    signal_output.cc
+    progress_bar.cc
     switch_schedule.cc
+    track_input.cc
+    track_output.cc
+    tracks.cc
   LIBRARIES faltung_version faltung_plot faltung_health_proto nlohmann_json::nlohmann_json)
 faltung_optimize_less(faltung)

@@ -1,4 +1,4 @@
-// faltung apply and faltung convolve: they stream a file or a pipe through a filter, in constant
+// faltung apply and faltung convolve: they stream files or a pipe through a filter, in constant
 // memory. The first filter is a registered one for apply, and comes from files for convolve.
 
 #pragma once
@@ -14,6 +14,6 @@ namespace faltung::cli {
 absl::Status Apply(const Client& client, const ApplyOptions& options);
 
 // Starts a private server. Switches go to other filter files.
-absl::Status ConvolvePrivately(const ApplyOptions& options);
+absl::Status ConvolvePrivately(ApplyOptions options);
 
 }  // namespace faltung::cli

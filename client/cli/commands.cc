@@ -91,14 +91,6 @@ Table Describe(const v1::Filter& filter) {
   return table;
 }
 
-absl::StatusOr<filters::FilterData> Download(const Client& client, const std::string& name) {
-  absl::StatusOr<DownloadedFilter> download = client.DownloadFilter(name);
-  RETURN_IF_ERROR(SuggestNames(download.status(), client, name));
-  const v1::Filter& filter = download->filter;
-  return filters::FilterData{std::move(download->taps), filter.channel_count(),
-                             filter.input_count(), filter.sample_rate_hz()};
-}
-
 absl::Status Plot(const Client& client, const v1::Filter& filter, const std::string& path) {
   ASSIGN_OR_RETURN(const filters::FilterData data, Download(client, filter.name()));
   std::string title = fmt::format("{}: {}", filter.name(), Count(data.tap_count(), "tap"));
@@ -275,12 +267,12 @@ absl::Status CopyFilters(const Client& from, const ClientOptions& to, bool repla
     const absl::StatusOr<DownloadedFilter> download = from.DownloadFilter(filter.name());
     const absl::Status status =
         download.ok() ? RegisterCopy(destination, *download, replace) : download.status();
-    line.Clear();
     if (IsFatal(status)) return download.ok() ? AtDestination(status, to) : status;
     if (!status.ok())
       Complain(fmt::format("cannot copy {}: {}", filter.name(), std::string(status.message())));
     ++(status.ok() ? copied : failed);
   }
+  line.Show("");
   RETURN_IF_ERROR(Print(fmt::format("copied {}; {} there already\n", Count(copied, "filter"),
                                     std::ssize(filters) - copied - failed)));
   if (failed == 0) return absl::OkStatus();

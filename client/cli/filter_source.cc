@@ -6,6 +6,7 @@
 #include <cmath>
 #include <vector>
 
+#include "client/common/advice.h"
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
 #include "client/filters/binaural/speakers.h"
@@ -18,7 +19,7 @@ namespace {
 absl::StatusOr<filters::FilterData> ReadOneFile(const std::string& path,
                                                 const filters::FilterFileOptions& reading) {
   ASSIGN_OR_RETURN(filters::FilterData data, filters::ReadFilterFile(path, reading));
-  for (const Notice& notice : data.notices) Notify(notice);
+  for (const Notice& notice : data.notices) NotifyOnce(notice);
   return data;
 }
 
@@ -34,7 +35,7 @@ absl::StatusOr<filters::FilterData> ReadFiles(const FilterSource& source,
     }
     reading.channel_count /= count;
   }
-  reading.signal_channel_count = 0;
+  reading.signal = {};
   std::vector<filters::FilterData> parts;
   int64_t taps = 0;
   int64_t channels = 0;
@@ -45,9 +46,9 @@ absl::StatusOr<filters::FilterData> ReadFiles(const FilterSource& source,
     RETURN_IF_ERROR(reading.limits.Check(taps, taps * channels));
   }
   ASSIGN_OR_RETURN(filters::FilterData joined, filters::JoinChannels(parts, source.files));
-  Notify(Info("the filter's channels are those of {}, in this order",
-              absl::StrJoin(source.files, ", ")));
-  for (const Notice& notice : joined.notices) Notify(notice);
+  NotifyOnce(Info("the filter's channels are those of {}, in this order",
+                  absl::StrJoin(source.files, ", ")));
+  for (const Notice& notice : joined.notices) NotifyOnce(notice);
   return joined;
 }
 
@@ -64,7 +65,7 @@ absl::Status Normalize(Normalization normalization, filters::FilterData& filter)
     level *= std::sqrt(*std::max_element(energies.begin(), energies.end()));
   }
   for (double& tap : filter.taps) tap /= level;
-  Notify(Info("normalized by {}", Decibels(1 / level)));
+  NotifyOnce(Info("normalized by {}", Decibels(1 / level)));
   return absl::OkStatus();
 }
 
@@ -77,19 +78,36 @@ absl::StatusOr<filters::FilterData> LoadFilter(const Client& client, const Filte
   filters::FilterFileOptions reading = source.reading;
   reading.limits = {limits.max_tap_count(), limits.max_value_count()};
   reading.design_rate_hz = source.sample_rate_hz.value_or(reading.design_rate_hz);
-  ASSIGN_OR_RETURN(filters::FilterData data, ReadFiles(source, reading));
-  if (reading.is_hesuvi) {
-    ASSIGN_OR_RETURN(data, filters::FromHesuvi(data, reading.speakers.value_or(
-                                                         filters::SpeakerLayout::kSevenPointOne)));
-  } else if (data.channel_count == 14 && data.input_count == 0 && !source.input_count) {
-    Notify(Info("these 14 channels are taken as they are. If they are HeSuVi's, give --hesuvi"));
+  if (reading.is_hesuvi && !reading.speakers) reading.speakers = filters::kSevenPointOne;
+  if (reading.speakers) {
+    std::vector<Notice> notices;
+    ASSIGN_OR_RETURN(reading.speakers,
+                     filters::ChooseSpeakers(*reading.speakers, reading.signal, notices));
+    for (const Notice& notice : notices) NotifyOnce(notice);
   }
+  ASSIGN_OR_RETURN(filters::FilterData data, ReadFiles(source, reading));
+  if (reading.is_hesuvi && reading.speakers) {
+    ASSIGN_OR_RETURN(data, filters::FromHesuvi(data, *reading.speakers));
+  } else if (data.channel_count == 14 && data.input_count == 0 && !source.input_count) {
+    NotifyOnce(
+        Info("these 14 channels are taken as they are. If they are HeSuVi's, give --hesuvi"));
+  }
+  data.follows_rate &= !source.sample_rate_hz;
+  data.follows_channels |= reading.speakers.has_value();
   data.sample_rate_hz = source.sample_rate_hz.value_or(data.sample_rate_hz);
   data.input_count = source.input_count.value_or(data.input_count);
   if (source.normalization != Normalization::kNone) {
     RETURN_IF_ERROR(Normalize(source.normalization, data));
   }
   return data;
+}
+
+absl::StatusOr<filters::FilterData> Download(const Client& client, const std::string& name) {
+  absl::StatusOr<DownloadedFilter> download = client.DownloadFilter(name);
+  RETURN_IF_ERROR(SuggestNames(download.status(), client, name));
+  const v1::Filter& filter = download->filter;
+  return filters::FilterData{std::move(download->taps), filter.channel_count(),
+                             filter.input_count(), filter.sample_rate_hz()};
 }
 
 }  // namespace faltung::cli

@@ -1,4 +1,5 @@
-// Gets a filter from the files and flags of faltung filter add or faltung convolve.
+// Gets a filter from the files and flags of faltung filter add or faltung convolve, or from a
+// server.
 
 #pragma once
 
@@ -26,5 +27,7 @@ struct FilterSource {
 
 // Reads the files, within the limits of the client's server, and prints the readers' notices.
 absl::StatusOr<filters::FilterData> LoadFilter(const Client& client, const FilterSource& source);
+
+absl::StatusOr<filters::FilterData> Download(const Client& client, const std::string& name);
 
 }  // namespace faltung::cli

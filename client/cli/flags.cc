@@ -10,12 +10,11 @@
 #include <vector>
 
 #include "client/audio/raw/raw_signal.h"
+#include "client/filters/binaural/speakers.h"
 
 namespace faltung::cli {
 namespace {
 
-constexpr int64_t kMaxFrames = int64_t{1} << 60;
-constexpr int64_t kMaxChunkFrames = int64_t{1} << 24;
 constexpr int kMaxRateFactor = 4096;
 
 // Adds a flag for a factor, which may be given in decibels.
@@ -26,6 +25,58 @@ void AddGain(CLI::App& app, const std::string& flag, double& gain, const std::st
     if (!RemoveUnit(number, "db") || !absl::SimpleAtod(number, &decibels)) return text;
     return fmt::format("{}", std::pow(10, decibels / 20));
   });
+}
+
+// Takes a number of frames, or a time such as 0.5s or 100ms.
+std::optional<Time> ParseTime(std::string text) {
+  Time time;
+  const char* exponent = RemoveUnit(text, "ms") ? "e-3" : RemoveUnit(text, "s") ? "" : nullptr;
+  const bool is_number =
+      exponent != nullptr
+          ? absl::SimpleAtod(std::string(absl::StripAsciiWhitespace(text)) + exponent,
+                             &time.seconds)
+          : CLI::detail::lexical_cast(text, time.frames);
+  const bool is_valid = is_number && time.frames >= 0 && time.frames <= kMaxFrames &&
+                        time.seconds >= 0 && std::isfinite(time.seconds);
+  return is_valid ? std::optional(time) : std::nullopt;
+}
+
+template <typename T>
+CLI::Option* AddTime(CLI::App& app, const std::string& flag, T& target, const std::string& help) {
+  const auto set = [flag, &target](const std::string& text) {
+    const std::optional<Time> time = ParseTime(text);
+    if (!time)
+      throw CLI::ValidationError(
+          flag, text + " is neither a number of frames nor a time such as 0.5s or 100ms");
+    target = *time;
+  };
+  return app.add_option_function<std::string>(flag, set, help)->type_name("TIME");
+}
+
+void DefineManyFiles(CLI::App& apply, ApplyOptions& options) {
+  const auto is_given = [](const std::string& text) { return text.empty() ? "it is empty" : ""; };
+  apply.option_defaults()->group("Many files");
+  CLI::Option* out_dir = apply
+                             .add_option("--out-dir", options.out_dir,
+                                         "Take all files after the first for inputs, which may be "
+                                         "folders, and write the outputs here")
+                             ->type_name("DIR")
+                             ->check(is_given);
+  apply
+      .add_option("--ext", options.extension,
+                  "The outputs' extension, such as flac; by default the input's")
+      ->type_name("EXT")
+      ->check(is_given)
+      ->needs(out_dir);
+  apply
+      .add_flag(
+          "--album", options.is_album,
+          "Take each folder's files for one signal, without gaps and with one gain for --peak")
+      ->needs(out_dir);
+  apply
+      .add_flag("--skip-existing", options.skips_existing,
+                "Leave out the files or albums whose outputs are there")
+      ->needs(out_dir);
 }
 
 void DefineOutput(CLI::App& apply, ApplyOptions& options) {
@@ -66,24 +117,26 @@ void DefineSwitching(CLI::App& apply, ApplyOptions& options) {
   const auto add_switches = [&options](const std::vector<std::string>& values) {
     for (const std::string& value : values) {
       const size_t colon = value.find(':');
-      int64_t frame = 0;
-      if (colon == std::string::npos || !absl::SimpleAtoi(value.substr(0, colon), &frame) ||
-          frame < 0 || !options.switches.emplace(frame, value.substr(colon + 1)).second) {
-        throw CLI::ValidationError("--switch", value + " is not FRAME:FILTER with a new frame");
-      }
+      std::optional<Time> time = ParseTime(value.substr(0, colon));
+      // Here a leading zero does not make a number octal.
+      if (int64_t frame = 0; absl::SimpleAtoi(value.substr(0, colon), &frame) && frame >= 0)
+        time = {.frames = frame};
+      if (!time || colon >= value.size() - 1 || value.empty() || value[colon + 1] == '@')
+        throw CLI::ValidationError("--switch",
+                                   value + " is not TIME:FILTER, as in 48000:hall or 2s:hall");
+      options.switches.emplace_back(*time, value.substr(colon + 1));
     }
   };
   apply.option_defaults()->group("Switching filters");
   CLI::Option* switches =
       apply
           .add_option_function<std::vector<std::string>>(
-              "--switch", add_switches, "Change the filter at this input frame; may repeat")
-          ->type_name("FRAME:FILTER")
+              "--switch", add_switches, "Change the filter at this place in the input; may repeat")
+          ->type_name("TIME:FILTER")
           ->allow_extra_args(false);
-  AddCount(apply, "--fade", options.fade_frames, "FRAMES", 0, kMaxFrames, "By default 1024; 0 cuts")
-      ->needs(switches);
-  AddCount(apply, "--history", options.history_frames, "FRAMES", 0, kMaxFrames,
-           "Past input that a new filter gets; by default as much as it needs")
+  AddTime(apply, "--fade", options.fade, "By default 1024 frames; 0 cuts")->needs(switches);
+  AddTime(apply, "--history", options.history,
+          "Past input that a new filter gets; by default as much as it needs")
       ->needs(switches);
 }
 
@@ -117,9 +170,53 @@ void DefineFraming(CLI::App& apply, ApplyOptions& options) {
 
 }  // namespace
 
+void DefineFilterSource(CLI::App& command, const std::string& prefix, FilterSource& source) {
+  AddHertz(command, prefix + "rate", source.sample_rate_hz, 0,
+           "The sample rate, in place of the file's; 0 fits any input");
+  CLI::Option* inputs = AddCount(command, "--inputs", source.input_count, "N", 0, kMaxChannels,
+                                 "The channels are a matrix for N inputs; 2 for true stereo");
+  std::map<std::string, std::string> formats;
+  for (const auto& [name, type] : audio::RawTypesByName()) formats[name] = name;
+  AddChoice(
+      command, prefix + "format", formats, Into(source.reading.raw_format),
+      "The samples of a file without a header, little-endian; those that start with c are complex");
+  AddCount(command, prefix + "channels", source.reading.channel_count, "N", 1, kMaxChannels,
+           "The channels of such a file, or of a table that leaves them open");
+  command
+      .add_option("--variable", source.reading.variable, "Which array of a .mat, .npz or JSON file")
+      ->type_name("PATH");
+  AddChoice<Normalization>(
+      command, "--normalize", {{"peak", Normalization::kPeak}, {"energy", Normalization::kEnergy}},
+      Into(source.normalization), "Scale the largest tap, or the strongest channel's energy, to 1");
+  CLI::Option* speakers =
+      AddChoice<uint32_t>(command, "--speakers",
+                          {{"stereo", filters::kStereo},
+                           {"5.1", filters::kFivePointOne},
+                           {"7.1", filters::kSevenPointOne},
+                           {"input", filters::kSpeakersOfInput}},
+                          Into(source.reading.speakers),
+                          "From a SOFA set or with --hesuvi: a matrix from these to two ears")
+          ->excludes(inputs);
+  CLI::Option* hesuvi = command
+                            .add_flag("--hesuvi", source.reading.is_hesuvi,
+                                      "The channels are in HeSuVi's order; by default for 7.1")
+                            ->excludes(inputs);
+  CLI::Option* measurement = AddCount(command, "--measurement", source.reading.measurement, "N", 1,
+                                      INT32_MAX, "The one to take from a SOFA set, by its number")
+                                 ->excludes(speakers, hesuvi);
+  AddNumber(command, "--azimuth", source.reading.azimuth, "DEGREES", -HUGE_VAL,
+            "The direction to take from a SOFA set: 0 is ahead, and 90 is left")
+      ->excludes(speakers, hesuvi, measurement);
+  AddNumber(command, "--elevation", source.reading.elevation, "DEGREES", -HUGE_VAL,
+            "Its height: 0 is level, and 90 is above")
+      ->check(CLI::Range(-90.0, 90.0).description(""))
+      ->excludes(hesuvi, measurement);
+  AddNumber(command, "--distance", source.reading.distance, "METRES", 0,
+            "If the set has several; by default the largest")
+      ->excludes(hesuvi, measurement);
+}
+
 void DefineJob(CLI::App& apply, ApplyOptions& options) {
-  apply.add_option("IN", options.input, "An audio file, or - for standard input")->required();
-  apply.add_option("OUT", options.output, "An audio file, or - for standard output")->required();
   AddChoice<v1::OutputMode>(apply, "--mode",
                             {{"full", v1::OUTPUT_MODE_FULL},
                              {"causal", v1::OUTPUT_MODE_CAUSAL},
@@ -137,14 +234,21 @@ void DefineJob(CLI::App& apply, ApplyOptions& options) {
            "Multiply the rate by U before the filter; --wet U keeps the level");
   AddCount(apply, "--down", options.down_factor, "D", 1, kMaxRateFactor,
            "Divide the rate by D after the filter");
-  AddCount(apply, "--skip", options.skip_frames, "FRAMES", 0, kMaxFrames,
-           "Drop this much from the start of the output");
-  AddCount(apply, "--chunk", options.chunk_frames, "FRAMES", 1, kMaxChunkFrames,
-           "Send this much at a time; from a pipe, at most");
+  AddTime(apply, "--skip", options.skip,
+          "Drop this much from the start of the output: frames, or a time like 0.5s or 100ms");
+  AddTime(apply, "--chunk", options.chunk,
+          "Send this much at a time; from one pipe to another, at most")
+      ->check([](const std::string& text) {
+        const Time time = ParseTime(text).value_or(Time{.frames = 1});
+        return time.seconds > 0 || (time.frames > 0 && time.frames <= kMaxChunkFrames)
+                   ? ""
+                   : fmt::format("{} is not from 1 to {} frames", text, kMaxChunkFrames);
+      });
   apply.add_flag_callback("--quiet", BeQuiet, "Print only warnings and errors");
   AddNumber(apply, "--resume-seconds", options.resume_seconds, "SECONDS", 0,
             "How long to look for another server if this one is lost; by default 30");
   DefineOutput(apply, options);
+  DefineManyFiles(apply, options);
   DefineRawInput(apply, options);
   DefineSwitching(apply, options);
   DefineFraming(apply, options);

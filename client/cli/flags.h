@@ -34,8 +34,12 @@ auto Into(T& target) {
   return [&target](auto value) { target = value; };
 }
 
-// Adds IN, OUT and the flags that apply and convolve share. Parsing sets `options`, which must
+// Adds the flags that apply and convolve share. Parsing sets `options`, which must
 // outlive the command.
 void DefineJob(CLI::App& apply, ApplyOptions& options);
+
+// Adds the flags that describe a filter file. `prefix` starts --rate, --format and --channels,
+// which convolve also has for its signal.
+void DefineFilterSource(CLI::App& command, const std::string& prefix, FilterSource& source);
 
 }  // namespace faltung::cli

@@ -1,7 +1,10 @@
 // faltung: the command line, and which command it calls.
 
+#include <algorithm>
 #include <cmath>
+#include <filesystem>
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -28,6 +31,7 @@ class CommandLine {
       : app_("Filters audio with FIR filters, on its own or through a Faltung server.", "faltung") {
     app_.set_version_flag("--version", VersionLine("faltung"));
     connection_.AddTo(app_);
+    app_.failure_message(DescribeFailure);
     app_.require_subcommand(1)->fallthrough()->footer(R"(Examples:
   faltung convolve hall.wav speech.wav out.wav --peak -1
   faltung filter add hall hall.wav
@@ -50,10 +54,12 @@ Each command has its own --help.)");
 
   int Run(int argc, char** argv) {
     if (const std::optional<int> exit_status = Parse(app_, argc, argv)) return *exit_status;
-    if (app_.got_subcommand("convolve")) SortFiles();
-    if (app_.got_subcommand("convolve") && !connection_.names_server()) {
-      return ReportOutcome(ConvolvePrivately(apply_));
+    const bool is_convolve = app_.got_subcommand("convolve");
+    if (is_convolve || app_.got_subcommand("apply")) {
+      if (const absl::Status status = SortFiles(is_convolve); !status.ok())
+        return ReportOutcome(status);
     }
+    if (is_convolve && !connection_.names_server()) return ReportOutcome(ConvolvePrivately(apply_));
     absl::StatusOr<ClientOptions> options = connection_.Read();
     if (!options.ok()) return ReportOutcome(options.status());
     options->resume_seconds = apply_.resume_seconds;
@@ -64,14 +70,53 @@ Each command has its own --help.)");
  private:
   using Command = std::function<absl::Status(const Client&)>;
 
-  // Of convolve's files, the last two are IN and OUT however many there are.
-  void SortFiles() {
-    std::vector<std::string>& files = apply_.source.files;
-    files = {apply_.filter, apply_.input, apply_.output};
+  // With --out-dir, all files after the first are inputs. Otherwise the last two are IN and OUT,
+  // and convolve takes any number of filter files before them.
+  absl::Status SortFiles(bool is_convolve) {
+    std::vector<std::string> files = {first_input_};
+    if (second_file_) files.push_back(*second_file_);
     files.insert(files.end(), more_files_.begin(), more_files_.end());
-    apply_.output = files.back();
-    apply_.input = files[files.size() - 2];
-    files.resize(files.size() - 2);
+    std::vector<std::string> filter_files = {apply_.filter};
+    if (!apply_.has_many_files()) {
+      if (files.size() < 2) return BadUsage("OUT is required, or else --out-dir");
+      if (files.size() > 2 && !is_convolve)
+        return BadUsage("there are more files than IN and OUT; to filter several, give --out-dir");
+      apply_.output = files.back();
+      filter_files.insert(filter_files.end(), files.begin(), files.end() - 2);
+      files = {files[files.size() - 2]};
+      if (std::error_code error; std::filesystem::is_directory(files.front(), error))
+        return BadUsage("{} is a folder; to filter its files, give --out-dir in place of OUT",
+                        files.front());
+    }
+    apply_.inputs = std::move(files);
+    filter_files.insert(filter_files.end(), with_files_.begin(), with_files_.end());
+    if (is_convolve) apply_.source.files = std::move(filter_files);
+    return absl::OkStatus();
+  }
+
+  void DefineFiles(CLI::App& command) {
+    command.add_option("IN", first_input_, "An audio file, or - for standard input")->required();
+    command.add_option("OUT", second_file_,
+                       "An audio file, or - for standard output. With --out-dir, more inputs");
+    command.add_option("MORE", more_files_)->group("");
+  }
+
+  // For a word that is no command, CLI11 says only that a subcommand is required.
+  static std::string DescribeFailure(const CLI::App* app, const CLI::Error& error) {
+    const std::vector<std::string> unused = app->remaining(/*recurse=*/true);
+    const CLI::App* parent = app;
+    while (!parent->get_subcommands().empty()) parent = parent->get_subcommands().front();
+    std::vector<std::string> commands;
+    for (const CLI::App* command : parent->get_subcommands({}))
+      commands.push_back(command->get_name());
+    const auto word = std::ranges::find_if(
+        unused, [](const std::string& text) { return !text.starts_with('-'); });
+    if (commands.empty() || word == unused.end()) return CLI::FailureMessage::simple(app, error);
+    const std::vector<std::string> near = NearNames(*word, commands);
+    return fmt::format("{} is not a command of {}. {}\n", Printable(Excerpt(*word)),
+                       parent->get_name(),
+                       near.empty() ? "These are: " + absl::StrJoin(commands, ", ")
+                                    : "Did you mean " + near.front() + "?");
   }
 
   CLI::App& Define(CLI::App& parent, const std::string& name, const std::string& help,
@@ -95,47 +140,6 @@ Each command has its own --help.)");
     add.add_flag("--replace", add_.replace, "Take the place of another filter of this name");
     add.add_option("--description", add_.description, "A note to keep with the filter");
     DefineFilterSource(add, "--", add_.source);
-  }
-
-  // `prefix` starts --rate, --format and --channels, which convolve also has for its signal.
-  static void DefineFilterSource(CLI::App& command, const std::string& prefix,
-                                 FilterSource& source) {
-    AddHertz(command, prefix + "rate", source.sample_rate_hz, 0,
-             "The sample rate, in place of the file's; 0 fits any input");
-    CLI::Option* inputs = AddCount(command, "--inputs", source.input_count, "N", 0, kMaxChannels,
-                                   "The channels are a matrix for N inputs; 2 for true stereo");
-    AddChoice(command, prefix + "format", audio::SampleFormatsByName(),
-              Into(source.reading.raw_format),
-              "The samples of a file without a header, little-endian");
-    AddCount(command, prefix + "channels", source.reading.channel_count, "N", 1, kMaxChannels,
-             "The channels of such a file, or of a table that leaves them open");
-    command
-        .add_option("--variable", source.reading.variable,
-                    "Which array of a .mat, .npz or JSON file")
-        ->type_name("PATH");
-    AddChoice<Normalization>(command, "--normalize",
-                             {{"peak", Normalization::kPeak}, {"energy", Normalization::kEnergy}},
-                             Into(source.normalization),
-                             "Scale the largest tap, or the strongest channel's energy, to 1");
-    using enum filters::SpeakerLayout;
-    CLI::Option* speakers =
-        AddChoice<filters::SpeakerLayout>(
-            command, "--speakers",
-            {{"stereo", kStereo}, {"5.1", kFivePointOne}, {"7.1", kSevenPointOne}},
-            Into(source.reading.speakers),
-            "From a SOFA set or with --hesuvi: a matrix from these to two ears")
-            ->excludes(inputs);
-    CLI::Option* hesuvi = command
-                              .add_flag("--hesuvi", source.reading.is_hesuvi,
-                                        "The channels are in HeSuVi's order; by default for 7.1")
-                              ->excludes(inputs);
-    AddNumber(command, "--azimuth", source.reading.azimuth, "DEGREES", -HUGE_VAL,
-              "The direction to take from a SOFA set: 0 is ahead, and 90 is left")
-        ->excludes(speakers, hesuvi);
-    AddNumber(command, "--elevation", source.reading.elevation, "DEGREES", -HUGE_VAL,
-              "Its height: 0 is level, and 90 is above")
-        ->check(CLI::Range(-90.0, 90.0).description(""))
-        ->excludes(hesuvi);
   }
 
   void DefineDesign(CLI::App& filter) {
@@ -220,33 +224,44 @@ Each command has its own --help.)");
 
   void DefineConvolve() {
     CLI::App& convolve =
-        Define(app_, "convolve", "Filter a file or a pipe with a filter file; needs no server",
+        Define(app_, "convolve", "Filter files or a pipe with a filter file; needs no server",
                R"(  faltung convolve hall.wav speech.wav out.wav --peak -1
   faltung convolve hall.wav song.flac out.flac --normalize energy --wet -12dB --dry 1
   faltung convolve lowpass.txt in.wav out.wav --mode same --output-format input
   faltung convolve ParametricEQ.txt song.flac out.flac
   faltung convolve left.wav right.wav speech.wav out.wav
+  faltung convolve left.wav --with right.wav music --out-dir corrected --album --peak -1
 
 It starts a private faltung-server, unless --server or FALTUNG_SERVER names one. The FILTER of a
 --switch is another file, or with a named server one of its filters.)",
                [this](const Client& client) { return Apply(client, apply_); });
     convolve.add_option("IR", apply_.filter, kFilterFileHelp)->required();
+    DefineFiles(convolve);
     DefineJob(convolve, apply_);
-    convolve.add_option("MORE", more_files_)->group("");
     convolve.option_defaults()->group("The filter file");
+    convolve
+        .add_option("--with", with_files_, "A file with more of the filter's channels; may repeat")
+        ->type_name("FILE")
+        ->allow_extra_args(false);
     DefineFilterSource(convolve, "--filter-", apply_.source);
   }
 
   void DefineApply() {
-    CLI::App& apply = Define(app_, "apply", "Stream a file or a pipe through a registered filter",
+    CLI::App& apply = Define(app_, "apply", "Stream files or a pipe through a registered filter",
                              R"(  faltung apply hall speech.wav out.flac --wet 0.1 --dry 1
   faltung apply lowpass in.wav out.wav --mode same
   faltung apply channel capture.cu8 out.cf32 --rate 2.4M --down 50
-  faltung apply left in.wav out.wav --switch 48000:right --fade 4800
+  faltung apply hall clips --out-dir wet --ext flac --skip-existing
+  faltung apply left in.wav out.wav --switch 2s:right --fade 100ms
   faltung apply lowpass in.wav out.wav --window hann --window-size 1024
-  ffmpeg -i song.m4a -f wav - | faltung apply hall - - | ffplay -)",
+  faltung apply hall song.m4a - | ffplay -)",
                              [this](const Client& client) { return Apply(client, apply_); });
-    apply.add_option("FILTER", apply_.filter, "NAME or NAME@REVISION")->required();
+    apply.add_option("FILTER", apply_.filter, "NAME or NAME@REVISION")
+        ->required()
+        ->check([](const std::string& text) {
+          return text.empty() || text[0] == '@' ? "the name is missing" : "";
+        });
+    DefineFiles(apply);
     DefineJob(apply, apply_);
   }
 
@@ -259,7 +274,10 @@ It starts a private faltung-server, unless --server or FALTUNG_SERVER names one.
   AddOptions add_;
   ApplyOptions apply_;
   filters::DesignRequest design_;
+  std::string first_input_;
+  std::optional<std::string> second_file_;
   std::vector<std::string> more_files_;
+  std::vector<std::string> with_files_;
   std::string name_;
   std::string path_;
   Style style_ = Style::kText;

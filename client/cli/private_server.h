@@ -14,7 +14,7 @@
 namespace faltung::cli {
 
 // Starts the faltung-server beside this program, or else the one on the PATH, runs `job` with a
-// client of that server, and kills the server. Call it on the main thread, before there are others.
+// client of that server, and kills the server.
 absl::Status WithPrivateServer(absl::FunctionRef<absl::Status(const Client&)> job);
 
 }  // namespace faltung::cli

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "client/common/errors.h"
-#include "client/common/terminal.h"
 
 namespace faltung::cli {
 
@@ -24,7 +23,8 @@ absl::Status SwitchSchedule::SendPadding() {
 absl::Status SwitchSchedule::Write(std::span<const std::byte> bytes) {
   while (!bytes.empty()) {
     if (FramesToSwitch() == 0) {
-      RETURN_IF_ERROR(stream_.Switch(switches_[next_switch_++].reference, options_.fade_frames));
+      const ScheduledSwitch& due = switches_[next_switch_++];
+      RETURN_IF_ERROR(stream_.Switch(due.reference, due.fade_frames));
     }
     const int64_t frames = std::min(std::ssize(bytes) / frame_bytes_, FramesToSwitch());
     RETURN_IF_ERROR(stream_.Write(bytes.first(frames * frame_bytes_)));
@@ -40,12 +40,13 @@ int64_t SwitchSchedule::FramesToSwitch() const {
   return std::min(switches_[next_switch_].frame, kNever) + delay_ - sent_frames_;
 }
 
-void SwitchSchedule::WarnOfSilentSwitches(const std::vector<int64_t>& starts) const {
+std::vector<Notice> SwitchSchedule::FindSilentSwitches(const std::vector<int64_t>& starts) const {
   const bool is_framed = options_.framing.window_size() > 0;
   // A switch that starts here or later has no output left to shape. A segment needs input.
   const int64_t end = is_framed                               ? input_frames_
                       : options_.mode == v1::OUTPUT_MODE_FULL ? sent_frames_ + 1
                                                               : sent_frames_;
+  std::vector<Notice> warnings;
   size_t start = 0;
   for (size_t i = 0; i < switches_.size(); ++i) {
     const bool has_successor = i + 1 < next_switch_;
@@ -63,18 +64,19 @@ void SwitchSchedule::WarnOfSilentSwitches(const std::vector<int64_t>& starts) co
     if (sounds) continue;
     const int64_t frame = switches_[i].frame;
     if (i >= next_switch_) {
-      Notify(Warning("the input ended before the switch at frame {}", frame));
+      warnings.push_back(Warning("the input ended before the switch at frame {}", frame));
     } else if (is_framed) {
-      Notify(Warning("the switch at frame {} never sounds, because {}", frame,
-                     is_replaced ? "the next one comes within the same hop"
-                                 : "no segment of the input starts after it"));
+      warnings.push_back(Warning("the switch at frame {} never sounds, because {}", frame,
+                                 is_replaced ? "the next one comes within the same hop"
+                                             : "no segment of the input starts after it"));
     } else {
-      Notify(
+      warnings.push_back(
           Warning("the switch at frame {} never sounds, because {} during the fade before it; a "
                   "shorter --fade would avoid that",
                   frame, has_successor ? "the next one comes" : "the input ends"));
     }
   }
+  return warnings;
 }
 
 }  // namespace faltung::cli

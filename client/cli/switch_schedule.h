@@ -19,6 +19,7 @@
 #include <vector>
 
 #include "client/cli/apply_options.h"
+#include "client/common/notice.h"
 #include "faltung/stream.h"
 
 namespace faltung::cli {
@@ -26,6 +27,7 @@ namespace faltung::cli {
 struct ScheduledSwitch {
   int64_t frame;
   std::string reference;
+  std::optional<int64_t> fade_frames;
 };
 
 class SwitchSchedule {
@@ -48,7 +50,7 @@ class SwitchSchedule {
 
   // Call this after the stream's end. `starts` has the start_frame_index of each switch that the
   // server announced.
-  void WarnOfSilentSwitches(const std::vector<int64_t>& starts) const;
+  std::vector<Notice> FindSilentSwitches(const std::vector<int64_t>& starts) const;
 
  private:
   absl::Status Write(std::span<const std::byte> bytes);

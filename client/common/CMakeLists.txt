@@ -14,6 +14,7 @@ faltung_library(faltung_common
     connection_flags.cc
     input_file.cc
     output_file.cc
+    subprocess.cc
     terminal.cc
   LIBRARIES faltung_client absl::synchronization CLI11::CLI11 fmt::fmt ${CMAKE_DL_LIBS})
 target_include_directories(faltung_common SYSTEM PUBLIC ${UTFCPP_INCLUDE_DIR}

@@ -30,24 +30,6 @@ size_t EditDistance(const std::string& a, const std::string& b) {
   return row.back();
 }
 
-std::vector<std::string> NearNames(const std::string& name,
-                                   const std::vector<v1::Filter>& filters) {
-  constexpr size_t kMaxNames = 3;
-  const std::string wanted = absl::AsciiStrToLower(name);
-  std::vector<std::pair<size_t, std::string>> near;
-  for (const v1::Filter& filter : filters) {
-    const std::string known = absl::AsciiStrToLower(filter.name());
-    const size_t distance = EditDistance(wanted, known);
-    if (distance <= std::max<size_t>(2, wanted.size() / 3) || absl::StrContains(known, wanted)) {
-      near.emplace_back(distance, filter.name());
-    }
-  }
-  std::sort(near.begin(), near.end());
-  std::vector<std::string> names(std::min(kMaxNames, near.size()));
-  for (size_t i = 0; i < names.size(); ++i) names[i] = near[i].second;
-  return names;
-}
-
 // gRPC reports every failure to connect as UNAVAILABLE, and gives the cause only in words. So this
 // one function matches on text. If the wording changes, the advice merely becomes less exact.
 std::string_view AdviceForGrpcCause(const std::string& cause, bool uses_tls) {
@@ -61,6 +43,24 @@ std::string_view AdviceForGrpcCause(const std::string& cause, bool uses_tls) {
 }
 
 }  // namespace
+
+std::vector<std::string> NearNames(const std::string& name,
+                                   const std::vector<std::string>& candidates) {
+  constexpr size_t kMaxNames = 3;
+  const std::string wanted = absl::AsciiStrToLower(name);
+  std::vector<std::pair<size_t, std::string>> near;
+  for (const std::string& candidate : candidates) {
+    const std::string known = absl::AsciiStrToLower(candidate);
+    const size_t distance = EditDistance(wanted, known);
+    if (distance <= std::max<size_t>(2, wanted.size() / 3) || absl::StrContains(known, wanted)) {
+      near.emplace_back(distance, candidate);
+    }
+  }
+  std::sort(near.begin(), near.end());
+  std::vector<std::string> names(std::min(kMaxNames, near.size()));
+  for (size_t i = 0; i < names.size(); ++i) names[i] = near[i].second;
+  return names;
+}
 
 absl::Status WithAdvice(const absl::Status& status, std::string_view advice) {
   return {status.code(), fmt::format("{}. {}", std::string(status.message()), advice)};
@@ -87,7 +87,9 @@ absl::Status SuggestNames(const absl::Status& status, const Client& client,
   if (!absl::IsNotFound(status)) return status;
   const absl::StatusOr<std::vector<v1::Filter>> filters = client.ListFilters();
   if (!filters.ok()) return status;
-  const std::vector<std::string> names = NearNames(name, *filters);
+  std::vector<std::string> names;
+  for (const v1::Filter& filter : *filters) names.push_back(filter.name());
+  names = NearNames(name, names);
   if (!names.empty()) {
     return WithAdvice(status, fmt::format("Did you mean {}?", absl::StrJoin(names, " or ")));
   }

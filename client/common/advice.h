@@ -6,10 +6,15 @@
 
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "faltung/client.h"
 
 namespace faltung {
+
+// Up to three of the candidates that `name` may be a misspelling of, the likeliest first.
+std::vector<std::string> NearNames(const std::string& name,
+                                   const std::vector<std::string>& candidates);
 
 // Appends a sentence to the message of an error.
 absl::Status WithAdvice(const absl::Status& status, std::string_view advice);

@@ -2,16 +2,20 @@
 
 #include <fcntl.h>
 #include <poll.h>
+#include <sched.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #include <array>
+#include <atomic>
 #include <cerrno>
-#include <climits>
 #include <csignal>
 #include <cstdlib>
 #include <filesystem>
+#include <mutex>
 #include <random>
+#include <tuple>
 #include <utility>
 
 #include "client/common/errors.h"
@@ -23,21 +27,68 @@ namespace fs = std::filesystem;
 
 constexpr const char* kOwnDescriptors = "/proc/self/fd";
 
-// A signal handler may touch nothing that could be freed.
-std::array<char, PATH_MAX> unfinished_path;
+constexpr std::array kEndingSignals = {SIGINT, SIGTERM, SIGHUP, SIGQUIT};
 
-extern "C" void RemoveUnfinishedAndDie(int signal) {
-  unlink(unfinished_path.data());
-  std::signal(signal, SIG_DFL);
-  std::raise(signal);
+// The temporary names that files have at the moment. The list is never freed, for the handler's
+// sake.
+auto* const temporary_names = new std::list<std::string>;
+std::atomic_flag are_names_locked;
+
+void LockNames() {
+  while (are_names_locked.test_and_set(std::memory_order_acquire)) sched_yield();
 }
 
-void RemoveOnSignal(const std::string& path) {
-  unfinished_path[path.copy(unfinished_path.data(), unfinished_path.size() - 1)] = '\0';
-  for (const int signal : {SIGINT, SIGTERM, SIGHUP, SIGQUIT}) {
+extern "C" void RemoveTemporaryNamesAndDie(int signal) {
+  LockNames();
+  for (const std::string& name : *temporary_names) unlink(name.c_str());
+  std::signal(signal, SIG_DFL);
+  sigset_t own;
+  sigemptyset(&own);
+  sigaddset(&own, signal);
+  pthread_sigmask(SIG_UNBLOCK, &own, nullptr);
+  std::raise(signal);
+  _exit(128 + signal);  // The first process of a container survives its own signal.
+}
+
+void InstallSignalHandlers() {
+  struct sigaction action {};
+  action.sa_handler = RemoveTemporaryNamesAndDie;
+  // The handler keeps the lock, so no second one may interrupt it.
+  sigfillset(&action.sa_mask);
+  for (const int signal : kEndingSignals) {
     // A signal that is ignored, as under nohup, stays so.
-    if (std::signal(signal, RemoveUnfinishedAndDie) == SIG_IGN) std::signal(signal, SIG_IGN);
+    if (struct sigaction old{}; sigaction(signal, nullptr, &old) == 0 && old.sa_handler != SIG_IGN)
+      sigaction(signal, &action, nullptr);
   }
+}
+
+// Runs `change`, which makes or removes a temporary name, so that the handler comes before it or
+// after it. `change` must not allocate, since the handler may have interrupted another thread's
+// malloc.
+template <typename Change>
+void ChangeNames(Change change) {
+  static std::once_flag once;
+  std::call_once(once, InstallSignalHandlers);
+  sigset_t all;
+  sigset_t before;
+  sigfillset(&all);
+  pthread_sigmask(SIG_BLOCK, &all, &before);
+  LockNames();
+  change();
+  are_names_locked.clear(std::memory_order_release);
+  pthread_sigmask(SIG_SETMASK, &before, nullptr);
+}
+
+// Gives a new file the owner and the permissions of the one that it replaces. Only root may give a
+// file away, but a member of the old group may keep that.
+void CopyAccess(const std::string& path, const struct stat& old, int descriptor) {
+  constexpr const char* kAcl = "system.posix_acl_access";
+  if (fchown(descriptor, old.st_uid, old.st_gid) != 0)
+    std::ignore = fchown(descriptor, -1, old.st_gid);
+  fchmod(descriptor, old.st_mode & 0777);
+  std::array<char, 4096> acl{};
+  const ssize_t size = getxattr(path.c_str(), kAcl, acl.data(), acl.size());
+  if (size > 0) fsetxattr(descriptor, kAcl, acl.data(), size, 0);
 }
 
 bool IsStandardOutput(const std::string& path) { return path == "-" || path == "/dev/stdout"; }
@@ -65,28 +116,42 @@ absl::StatusOr<std::unique_ptr<OutputFile>> OutputFile::Create(const std::string
   } else if (!exists || access(path.c_str(), W_OK) == 0) {
     file->target_ = FollowLinks(path);
     file->OpenNewFile();
-    if (file->descriptor_ >= 0 && exists) fchmod(file->descriptor_, old.st_mode & 0777);
+    if (file->descriptor_ >= 0 && exists) CopyAccess(path, old, file->descriptor_);
   }
   if (file->descriptor_ < 0) return SystemError("write", file->name_, errno);
   return file;
 }
 
 void OutputFile::OpenNewFile() {
-  temporary_ = fs::path(target_).replace_filename(
-      fmt::format(".faltung-{}-{:08x}", getpid(), std::random_device()()));
-  RemoveOnSignal(temporary_);
   // Giving a name to a file that has none needs /proc.
   if (access(kOwnDescriptors, F_OK) == 0) {
     descriptor_ = open(FolderOf(target_).c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0666);
     if (descriptor_ >= 0) return;
   }
-  descriptor_ = open(temporary_.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-  has_temporary_name_ = descriptor_ >= 0;
+  MakeTemporaryName([&](const char* name) {
+    return descriptor_ = open(name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+  });
+}
+
+bool OutputFile::MakeTemporaryName(absl::FunctionRef<int(const char*)> make) {
+  std::list<std::string> name = {fs::path(target_).replace_filename(
+      fmt::format(".faltung-{}-{:08x}", getpid(), std::random_device()()))};
+  ChangeNames([&] {
+    if (make(name.front().c_str()) < 0) return;
+    temporary_ = name.begin();
+    temporary_names->splice(temporary_names->end(), name);
+  });
+  return temporary_.has_value();
 }
 
 OutputFile::~OutputFile() {
   if (descriptor_ >= 0) close(descriptor_);
-  if (has_temporary_name_) unlink(temporary_.c_str());
+  if (!temporary_) return;
+  const auto temporary = *temporary_;
+  // After Commit, no file has this name any more.
+  unlink(temporary->c_str());
+  std::list<std::string> name;
+  ChangeNames([&] { name.splice(name.end(), *temporary_names, temporary); });
 }
 
 absl::Status OutputFile::Write(std::span<const std::byte> bytes) {
@@ -95,18 +160,14 @@ absl::Status OutputFile::Write(std::span<const std::byte> bytes) {
 
 absl::Status OutputFile::Commit() {
   // A link cannot replace an older file, but a rename can.
-  if (is_new_file() && !has_temporary_name_) {
-    const std::string own = fmt::format("{}/{}", kOwnDescriptors, descriptor_);
-    has_temporary_name_ =
-        linkat(AT_FDCWD, own.c_str(), AT_FDCWD, temporary_.c_str(), AT_SYMLINK_FOLLOW) == 0;
-    if (!has_temporary_name_) return SystemError("write", name_, errno);
-  }
-  if (close(std::exchange(descriptor_, -1)) != 0 ||
-      (is_new_file() && rename(temporary_.c_str(), target_.c_str()) != 0)) {
-    return SystemError("write", name_, errno);
-  }
-  has_temporary_name_ = false;
-  return absl::OkStatus();
+  const std::string own = fmt::format("{}/{}", kOwnDescriptors, descriptor_);
+  const auto link_as = [&](const char* name) {
+    return linkat(AT_FDCWD, own.c_str(), AT_FDCWD, name, AT_SYMLINK_FOLLOW);
+  };
+  const bool is_written = (!is_new_file() || temporary_ || MakeTemporaryName(link_as)) &&
+                          close(std::exchange(descriptor_, -1)) == 0 &&
+                          (!temporary_ || rename((*temporary_)->c_str(), target_.c_str()) == 0);
+  return is_written ? absl::OkStatus() : SystemError("write", name_, errno);
 }
 
 absl::StatusOr<int> CreateScratchFile(const std::string& folder) {

@@ -4,14 +4,17 @@
 //
 // "-" is standard output. That, a named pipe and a device are written directly.
 //
-// One thread at a time, and one OutputFile at a time in a process.
+// A file that replaces another keeps its owner and permissions. One thread at a time.
 
 #pragma once
 
+#include <absl/functional/function_ref.h>
 #include <absl/status/statusor.h>
 
 #include <cstddef>
+#include <list>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -41,11 +44,13 @@ class OutputFile {
   explicit OutputFile(std::string name) : name_(std::move(name)) {}
 
   void OpenNewFile();
+  // `make` creates the name, and gives a negative number if it cannot.
+  bool MakeTemporaryName(absl::FunctionRef<int(const char*)> make);
 
   std::string name_;
-  std::string target_;     // The path that Commit gives the file. Empty for a pipe or a device.
-  std::string temporary_;  // The path that the file has just before Commit renames it.
-  bool has_temporary_name_ = false;
+  std::string target_;  // The path that Commit gives the file. Empty for a pipe or a device.
+  // The path that Commit renames, once the file has it, in the list of those that a signal removes.
+  std::optional<std::list<std::string>::iterator> temporary_;
   int descriptor_ = -1;
 };
 

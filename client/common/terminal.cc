@@ -7,6 +7,9 @@
 #include <cerrno>
 #include <cmath>
 #include <cstdio>
+#include <mutex>
+#include <set>
+#include <utility>
 
 #include "client/common/utf8.h"
 
@@ -14,6 +17,9 @@ namespace faltung {
 namespace {
 
 bool is_quiet = false;
+
+std::mutex terminal_mutex;
+bool has_status_line = false;  // Whether the cursor stands at the end of one. Guarded by the mutex.
 
 // The length of the UTF-8 character that starts `text`, or 0 if that is not fit to print.
 size_t PrintableLength(std::string_view text) {
@@ -40,8 +46,11 @@ std::string Printable(std::string_view text) {
 }
 
 void Complain(std::string_view line) {
-  std::fputs(fmt::format("{}: {}\n", program_invocation_short_name, Printable(line)).c_str(),
-             stderr);
+  const std::lock_guard lock(terminal_mutex);
+  const char* erase_line = std::exchange(has_status_line, false) ? "\r\x1b[K" : "";
+  std::fputs(
+      fmt::format("{}{}: {}\n", erase_line, program_invocation_short_name, Printable(line)).c_str(),
+      stderr);
 }
 
 void Notify(const Notice& notice) {
@@ -50,6 +59,14 @@ void Notify(const Notice& notice) {
   } else if (!is_quiet) {
     Complain(notice.text);
   }
+}
+
+void NotifyOnce(const Notice& notice) {
+  static auto* const kSaid = new std::set<std::string>;
+  std::unique_lock lock(terminal_mutex);
+  const bool is_new = kSaid->insert(notice.text).second;
+  lock.unlock();
+  if (is_new) Notify(notice);
 }
 
 void BeQuiet() { is_quiet = true; }
@@ -74,12 +91,9 @@ void StatusLine::Show(std::string_view text) {
   if (ioctl(STDERR_FILENO, TIOCGWINSZ, &window) == 0 && window.ws_col > 0) {
     text = text.substr(0, window.ws_col - 1);
   }
-  std::fputs(fmt::format("\r{}\x1b[K", text).c_str(), stderr);
-  is_shown_ = !text.empty();
-}
-
-void StatusLine::Clear() {
-  if (is_shown_) Show("");
+  const std::lock_guard lock(terminal_mutex);
+  if (std::exchange(has_status_line, !text.empty()) || !text.empty())
+    std::fputs(fmt::format("\r{}\x1b[K", text).c_str(), stderr);
 }
 
 }  // namespace faltung

@@ -1,4 +1,4 @@
-// Messages on the terminal: escaping, formatting, notices and a status line.
+// Messages on the terminal: escaping, formatting, notices and a status line. Any thread may print.
 
 #pragma once
 
@@ -20,6 +20,9 @@ void Complain(std::string_view line);
 // Prints a notice as Complain does, with "warning: " before a warning.
 void Notify(const Notice& notice);
 
+// The same, unless this has printed that text before, as it may have for another of many files.
+void NotifyOnce(const Notice& notice);
+
 // Hides the status line and all notices but warnings. Call this before there are other threads.
 void BeQuiet();
 
@@ -32,21 +35,20 @@ std::string Count(int64_t count, std::string_view noun);
 // For example "-6.0 dB", for a linear 0.5.
 std::string Decibels(double gain);
 
-// One line on standard error that is written over and over, if that is a terminal.
+// One line on standard error that is written over and over, if that is a terminal. A message takes
+// its place.
 class StatusLine {
  public:
   StatusLine();
-  ~StatusLine() { Clear(); }
+  ~StatusLine() { Show(""); }
   StatusLine(const StatusLine&) = delete;
   StatusLine& operator=(const StatusLine&) = delete;
 
   bool is_visible() const { return is_visible_; }
   void Show(std::string_view text);
-  void Clear();
 
  private:
   bool is_visible_;
-  bool is_shown_ = false;
 };
 
 }  // namespace faltung

@@ -20,12 +20,15 @@ faltung_library(faltung_filters
     arrays/json.cc
     arrays/numpy.cc
     arrays/variables.cc
+    binaural/geometry.cc
+    binaural/measurements.cc
     binaural/sofa.cc
     binaural/speakers.cc
     confined/child_process.cc
     confined/hdf5_file.cc
     design/kaiser.cc
     equalizer/biquad.cc
+    equalizer/channels.cc
     equalizer/equalizer.cc
     equalizer/settings.cc
     files/filter_export.cc

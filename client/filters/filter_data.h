@@ -17,6 +17,9 @@ struct FilterData {
   double sample_rate_hz = 0;  // 0 if unstated.
   // What a reader has decided for the user. A warning means that the taps may be wrong.
   std::vector<Notice> notices;
+  // Whether the file would give another filter for a signal of another rate, or of other channels.
+  bool follows_rate = false;
+  bool follows_channels = false;
 
   int64_t tap_count() const { return std::ssize(taps) / channel_count; }
   double at(int64_t tap, int channel) const { return taps[tap * channel_count + channel]; }

@@ -156,6 +156,36 @@ double PeakGain(const FilterData& filter) {
   return IsShort(filter) ? PeakFinder<double>(filter).Find() : PeakFinder<float>(filter).Find();
 }
 
+std::optional<double> FoldedCentre(const FilterData& filter, int up, int down) {
+  const auto size = static_cast<int64_t>(
+      std::bit_ceil<size_t>(std::max<int64_t>(2 * filter.tap_count(), kMinSize)));
+  const bool is_complex = IsComplex(filter);
+  const kissfft<double> fft(size, /*inverse=*/false);
+  std::vector<Complex> taps(size);
+  std::vector<Complex> bins(size);
+  std::vector<double> powers(size);
+  for (int channel = 0; channel < (is_complex ? 1 : filter.channel_count); ++channel) {
+    for (int64_t n = 0; n < filter.tap_count(); ++n)
+      taps[n] = {filter.at(n, channel), is_complex ? filter.at(n, 1) : 0};
+    fft.transform(taps.data(), bins.data());
+    for (int64_t k = 0; k < size; ++k) powers[k] += std::norm(bins[k]);
+  }
+  const double passed = *std::ranges::max_element(powers) / 2;
+  // A real filter that passes 0 Hz is for the band around it, even if it lets some aliases through.
+  if (!is_complex && powers[0] >= passed) return 0;
+  std::optional<double> centre;
+  for (int64_t k = 0; k < size; ++k) {
+    if (powers[k] < passed) continue;
+    // The filter runs at `up` times the input's rate, where the input's band repeats.
+    const double frequency =
+        static_cast<double>(up * (k < size / 2 ? k : k - size)) / static_cast<double>(size);
+    const double shift = std::round(frequency * down / up) * up / down - std::round(frequency);
+    if (std::abs(centre.value_or(shift) - shift) > 1e-9) return std::nullopt;
+    centre = shift;
+  }
+  return centre;
+}
+
 double PeakTap(const FilterData& filter) {
   double peak = 0;
   for (const double tap : filter.taps) peak = std::max(peak, std::abs(tap));

@@ -5,6 +5,7 @@
 
 #include <complex>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "client/filters/filter_data.h"
@@ -36,6 +37,11 @@ bool IsComplex(const FilterData& filter);
 
 // The highest point of any channel's magnitude response, or of a complex filter's response.
 double PeakGain(const FilterData& filter);
+
+// A change of rate folds the band that a filter passes onto the frequencies around 0. This gives
+// the input's frequency that ends up at 0, as a share of the input's rate. It gives nothing if
+// parts of the band would need different answers, as those of a real band-pass filter do.
+std::optional<double> FoldedCentre(const FilterData& filter, int up, int down);
 
 double PeakTap(const FilterData& filter);
 

@@ -9,7 +9,7 @@
 #include <optional>
 #include <string>
 
-#include "client/audio/samples/sample_format.h"
+#include "client/audio/metadata/metadata.h"
 #include "client/common/errors.h"
 
 namespace faltung::filters {
@@ -40,30 +40,36 @@ struct FlagNames {
   std::string rate = "--rate";
 };
 
-enum class SpeakerLayout { kStereo, kFivePointOne, kSevenPointOne };
-
 struct FilterFileOptions {
-  std::optional<audio::SampleFormat> raw_format;  // For a file without a header.
-  int channel_count = 0;                          // 0 if unstated.
+  std::string raw_format;  // For a file without a header: one of audio::RawTypesByName.
+  int channel_count = 0;   // 0 if unstated.
   TapLimits limits;
   std::string variable;  // Which array of a file that has several, such as "data.ir".
   FlagNames flags;
 
-  // For an equalizer's settings: the rate to make the filter for, and the signal's channel count.
+  // For an equalizer's settings: the rate to make the filter for, and the signal's channels.
   double design_rate_hz = 0;
-  int signal_channel_count = 0;  // 0 if unknown.
+  audio::ChannelLayout signal;  // Its channel_count is 0 if there is no signal.
 
-  // For a SOFA set: a direction in degrees, or a layout.
+  // For a SOFA set: a direction in degrees or a mask of speakers, and a distance in metres.
   std::optional<double> azimuth;
   std::optional<double> elevation;
-  std::optional<SpeakerLayout> speakers;
+  std::optional<uint32_t> speakers;
+  std::optional<double> distance;
+  int64_t measurement = 0;  // If not 0, the number of the one to take, whatever its direction.
   // Whether the caller will pass the file's channels to FromHesuvi, which applies `speakers`.
   bool is_hesuvi = false;
 };
 
+// The filter does not fit this signal, but may fit another. The code is FAILED_PRECONDITION.
+template <typename... Args>
+absl::Status Misfit(fmt::format_string<Args...> format, Args&&... args) {
+  return absl::FailedPreconditionError(fmt::format(format, std::forward<Args>(args)...));
+}
+
 // Puts `prefix` before the message of an error. A success passes unchanged.
 inline absl::Status Prefixed(const std::string& prefix, const absl::Status& status) {
-  return status.ok() ? status : BadInput("{}{}", prefix, std::string(status.message()));
+  return status.ok() ? status : absl::Status(status.code(), prefix + std::string(status.message()));
 }
 
 template <typename T>

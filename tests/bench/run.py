@@ -6,6 +6,7 @@ import pathlib
 
 import baseline
 import engine
+import many_files
 import python_package
 import rate_change
 import served
@@ -24,6 +25,7 @@ SECTIONS = {
     "network": service.whole_server,
     "transport": service.transport,
     "file": whole_file.whole_file,
+    "many-files": many_files.many_files,
     "python": python_package.against_scipy,
     "real-time": service.real_time,
     "memory": service.memory,

@@ -15,6 +15,8 @@ def band(hz, rate, kind, fc, gain=0, q=None, octaves=None, slope=None):
     if slope:
         q = ((a + 1 / a) * (1 / slope - 1) + 2) ** -0.5
     s = 1j * np.tan(np.pi * hz / rate) / np.tan(np.pi * fc / rate)
+    if kind.endswith("1"):
+        return {"LP1": 1, "HP1": s, "AP1": 1 - s}[kind] / (s + 1)
     poles, shelf = s * s + s / q + 1, s * a**0.5 / q
     return {
         "PK": (s * s + s * a / q + 1) / (s * s + s / (a * q) + 1),

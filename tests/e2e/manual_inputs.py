@@ -30,6 +30,8 @@ SIGNALS = {
     "in.wav": (22050, 1, 44100),
     "speech.wav": (84000, 1, 48000),
     "song.flac": (44100, 2, 44100),
+    "music/first/1.flac": (44100, 2, 44100),
+    "music/first/2.flac": (30000, 2, 44100),
     "speech/a/1.wav": (32000, 1, 16000),
     "speech/a/2.wav": (50000, 1, 22050),
     "speech/b/1.wav": (40000, 1, 16000),

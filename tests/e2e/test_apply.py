@@ -241,3 +241,41 @@ def test_errors_say_what_to_do(server):
         message = error("half", "in.wav", "out.wav")
     assert server.address in message and "faltung-server" in message
     assert os.listdir() == ["in.wav"]
+
+
+def test_times_count_at_the_rate_of_the_signal(server):
+    def output(*flags):
+        return server.cli("apply", "half", "in.wav", "-", *flags, text=False).stdout
+
+    server.add("minus", [-1])
+    times = "--skip", "0.01s", "--switch", "0.25s:minus", "--fade", "100ms", "--history", "1s"
+    assert output(*times) == output("--skip", 480, "--switch", "12000:minus", "--fade", 4800)
+    assert output("--down", 2, "--skip", "10ms") == output("--down", 2, "--skip", 240)
+    raw = "apply", "half", "-", "-", "--format", "f32", "--skip", "1s"
+    assert "--rate" in server.cli(*raw, input="", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    "words, cause",
+    [
+        ("apply half in.wav o.wav --switch 100:", "TIME:FILTER"),
+        ("apply half in.wav o.wav --switch half", "TIME:FILTER"),
+        ("apply half in.wav o.wav --switch 4800:half --switch 100ms:half", "twice"),
+        ("apply half in.wav o.wav --skip 1h", "a time such as"),
+        ("apply half in.wav o.wav --skip -1s", "a time such as"),
+        ("apply half in.wav in.wav o.wav", "--out-dir"),
+        ("apply @1 in.wav o.wav", "name is missing"),
+        ("convolv h.wav in.wav o.wav", "Did you mean convolve?"),
+        ("filter ad h h.wav", "Did you mean add?"),
+        ("play", "convolve, filter, apply"),
+    ],
+)
+def test_a_usage_error_names_its_cause(server, words, cause):
+    assert cause in server.cli(*words.split(), status=2).stderr
+
+
+@pytest.mark.parametrize("hz, removes", [(44100, True), (96000, False)])
+def test_the_notice_of_resampling_says_what_is_removed(server, hz, removes):
+    server.add("rated", [1], sample_rate_hz=hz)
+    report = server.cli("apply", "rated", "in.wav", "o.wav").stderr
+    assert "resampling" in report and ("removes all above 22.05 kHz" in report) == removes

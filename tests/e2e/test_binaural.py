@@ -10,6 +10,7 @@ import soundfile
 
 from filter_files import add, refusal, write
 from harness import convolve, data, error_db, noise
+from signal_files import encode
 
 KEMAR = pathlib.Path("/usr/share/libmysofa/default.sofa")  # From Debian's libmysofa1.
 AZIMUTHS = {"stereo": [30, -30], "5.1": [30, -30, 0, 0, 110, -110]}
@@ -19,27 +20,31 @@ AZIMUTHS["7.1"] = [30, -30, 0, 0, 135, -135, 90, -90]
 def save_sofa(
     taps, sources, kind="spherical", delays=((0, 0),), views=((1, 0, 0),), storage=(), **attributes
 ):
-    """`taps` is (measurements, receivers, taps)."""
+    """`taps` is (measurements, receivers, taps), and with emitters as its DataType orders it.
+
+    An attribute whose value is a list becomes a variable of cartesian points.
+    """
+    points = {x: attributes.pop(x) for x in list(attributes) if isinstance(attributes[x], list)}
     with netCDF4.Dataset("set.sofa", "w") as file:
         usual = dict(Conventions="SOFA", SOFAConventions="SimpleFreeFieldHRIR", DataType="FIR")
         file.setncatts(usual | attributes)
-        for name, size in zip("MRNEIC", (*taps.shape, 1, 1, 3)):
-            file.createDimension(name, size)
 
-        def put(name, values, last, kind=None):
-            dimensions = "I" if len(values) == 1 else "M", *last
+        def put(name, values, kind=None):
+            dimensions = [f"n{size}" for size in np.shape(values)]
+            for dimension in set(dimensions) - set(file.dimensions):
+                file.createDimension(dimension, int(dimension[1:]))
             options = dict(datatype="f8", zlib=True) | dict(storage)
             variable = file.createVariable(name, dimensions=dimensions, **options)
             variable[:] = values
             if kind:
                 variable.Type = kind
 
-        put("Data.IR", taps, "RN")
-        put("Data.SamplingRate", [48000], "")
-        put("Data.Delay", delays, "R")
-        put("SourcePosition", sources, "C", kind)
-        put("ListenerPosition", [[0, 0, 0]], "C", "cartesian")
-        put("ListenerView", views, "C", "cartesian")
+        put("Data.IR", taps)
+        put("Data.SamplingRate", [48000])
+        put("Data.Delay", delays)
+        put("SourcePosition", sources, kind)
+        for name, values in (dict(ListenerPosition=[[0, 0, 0]], ListenerView=views) | points).items():
+            put(name, values, None if name.endswith("Up") else "cartesian")
     return "set.sofa"
 
 
@@ -128,6 +133,87 @@ def test_other_ways_to_state_a_direction(server):
     assert taken([[0, 0, 2]], views=views, SOFAConventions="GeneralFIR") == TAPS[2].tolist()
 
 
+def picked(server, sources, *flags, **options):
+    """Gives the index of the measurement that is taken for azimuth 88."""
+    taps = np.arange(len(sources))[:, None, None] + np.ones((1, 2, 4))
+    return add(server, save_sofa(taps, sources, **options), "--azimuth", 88, *flags)[1][0, 0] - 1
+
+
+def test_of_several_distances_the_largest_is_taken(server):
+    rings = [[0, 0, 2], [90, 0, 1.95], [270, 0, 2], [0, 0, 0.2], [88, 0, 0.2], [85, 0, 1]]
+    assert picked(server, rings) == 1
+    assert [picked(server, rings, "--distance", metres) for metres in (0.2, 0.9, 9)] == [4, 5, 1]
+    assert "warning" in add(server, "set.sofa", "--distance", 9)[2]
+    # The speakers of a room stand where there is space.
+    assert picked(server, [[30, 0, 3], [-30, 0, 3], [110, 0, 1.5], [-110, 0, 1.5]]) == 2
+
+
+def test_a_direction_needs_no_radius(server):
+    assert picked(server, [[0, 0, 1], [90, 0, 0], [270, 0, 0]]) == 1
+    assert picked(server, [[0, 0, 0], [270, 0, 0], [90, 0, 0]]) == 2
+
+
+@pytest.mark.parametrize("convention", ["SimpleFreeFieldHRIR", "GeneralFIR"])
+@pytest.mark.parametrize(
+    "view, up, left",
+    [([1, 0, 0], [0, 1, 0], 4), ([1, 0, 0], [0, 0, -1], 2), ([0, -1, 0], [0, 0, 1], 0)]
+    + [([1, 0, 0], [0, 0, 0], 1)],
+)
+def test_directions_are_those_of_the_head(server, convention, view, up, left):
+    sources = [[0, 0, 1], [90, 0, 1], [270, 0, 1], [0, 90, 1], [0, -90, 1]]
+    pose = dict(views=[view], ListenerUp=[up], SOFAConventions=convention)
+    assert picked(server, sources, **pose) == left
+
+
+@pytest.mark.parametrize("type, axes", [("FIRE", (0, 1, 2, 3)), ("FIR-E", (0, 1, 3, 2))])
+def test_several_speakers_and_a_head_that_turns(server, type, axes):
+    """The array looks at the listener, so its own left speaker is on the listener's right."""
+    taps = noise(1, 3 * 2 * 2, 8).reshape(3, 2, 2, 8)
+    turns = np.radians([-60, 0, 60])
+    path = save_sofa(
+        taps.transpose(axes),
+        [[3**0.5, 0, 0]],
+        "cartesian",
+        delays=[[[0, 0], [0, 2]]],
+        views=np.c_[np.cos(turns), np.sin(turns), 0 * turns],
+        SourceView=[[-1, 0, 0]],
+        EmitterPosition=[[[0], [1], [0]], [[0], [-1], [0]]],
+        SOFAConventions="MultiSpeakerBRIR",
+        DataType=type,
+    )
+    assert np.array_equal(add(server, path, "--azimuth", -30)[1], taps[1, :, 0].T)
+    left = add(server, path, "--speakers", "stereo")[1][:, :2]
+    assert np.array_equal(left.T, [np.pad(taps[1, 0, 1], (0, 2)), np.pad(taps[1, 1, 1], (2, 0))])
+
+
+def test_a_set_for_headphones_has_no_directions(server):
+    path = save_sofa(TAPS, [[0, 0, 0]], SOFAConventions="SimpleHeadphoneIR")
+    _, taps, notices = add(server, path)
+    assert np.array_equal(taps, TAPS[0].T) and "--measurement" in notices
+    assert np.array_equal(add(server, path, "--measurement", 3)[1], TAPS[2].T)
+    assert "only 3 measurements" in refusal(server, path, "--measurement", 4)
+    assert "no direction" in refusal(server, path, "--speakers", "stereo")
+
+
+@pytest.mark.parametrize(
+    "layout, directions",
+    [
+        ("6.0", [(30, 0), (-30, 0), (0, 0), (180, 0), (90, 0), (-90, 0)]),
+        ("5.1", [(azimuth, 0) for azimuth in AZIMUTHS["5.1"]]),
+        ("FL+FR+TC", [(30, 0), (-30, 0), (0, 90)]),
+    ],
+)
+def test_speakers_may_be_those_of_the_input(server, layout, directions):
+    count = len(directions)
+    encode(np.kron(np.eye(count), np.eye(512, 1)) / 2, "in.wav", layout=layout, rate=44100)
+    command = "convolve", KEMAR, "in.wav", "out.wav", "--mode", "causal", "--speakers"
+    server.cli(*command, "input")
+    right = np.concatenate([nearest(KEMAR, *direction) for direction in directions]) / 2
+    assert error_db(soundfile.read("out.wav")[0], right) < -120
+    error = server.cli(*command, "5.1", status=0 if layout == "5.1" else 1).stderr
+    assert layout != "6.0" or ("6.0 (FL FR FC BC SL SR)" in error and "5.1" in error)
+
+
 def test_bad_sets_are_refused(server):
     assert '"TF"' in refusal(server, save_sofa(TAPS, RING, DataType="TF"))
     assert "delay of -1" in refusal(server, save_sofa(TAPS, RING, delays=[[-1, 0]]))
@@ -208,7 +294,9 @@ def test_flags_that_do_not_fit_the_file(server):
     assert "--hesuvi" in add(server, "14.wav")[2]
     assert "--hesuvi" in server.cli("convolve", "14.wav", "film.wav", "out.wav", status=1).stderr
     six = "convolve", "14.wav", "film.wav", "out.wav", "--hesuvi", "--speakers", "5.1"
-    assert "7.1 for 8" in server.cli(*six, status=1).stderr
+    assert "the input is 7.1" in server.cli(*six, status=1).stderr
+    assert "states no layout" in server.cli(*six[:-1], "input").stderr
+    server.cli("filter", "add", "h", KEMAR, "--speakers", "input", status=2)
     assert "--speakers needs --hesuvi" in refusal(server, "14.wav", "--speakers", "7.1")
     assert "needs 14 or 7 channels" in refusal(server, "2.wav", "--hesuvi")
     assert "not a SOFA set" in refusal(server, "2.wav", "--azimuth", 30)

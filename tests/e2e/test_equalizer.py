@@ -7,6 +7,7 @@ import soundfile
 from equalizer_model import autoeq, band, db, spectrum
 from filter_files import add, refusal, write
 from harness import convolve, data, error_db, noise
+from signal_files import encode
 
 ROOT_HALF = 0.5**0.5
 PEAK = "Filter 1: ON PK Fc 1500 Hz Gain -4.5 dB Q 2\n"
@@ -50,6 +51,9 @@ def assert_close(actual, right):
         ("Notch Q Fc 100.0 Hz Q 2", dict(kind="NO", fc=100, q=2)),
         ("All pass Fc 100.0 Hz Q 2", dict(kind="AP", fc=100, q=2)),
         ("PK Fc 20.000 Hz Gain 3.000 dB Q 1", dict(kind="PK", fc=20, gain=3, q=1)),
+        ("LP1 Fc 6000 Hz", dict(kind="LP1", fc=6000)),
+        ("HP1 Fc 80.0 Hz", dict(kind="HP1", fc=80)),
+        ("AP1 Fc 300 Hz", dict(kind="AP1", fc=300)),
         # This Q is a slope of 1.
         ("LS Fc 80 Hz Gain 8 dB Q 0.70711", dict(kind="LSC", fc=80 * 10**0.1, gain=8, slope=1)),
     ],
@@ -123,10 +127,77 @@ Filter  3: OFF PK       Fc   63.80 Hz  Gain  -5.0 dB  Q  4.000
         "My headphones\nFilter 1:\tON PK Q 2 Gain -4.5 dB Fc 1\N{NO-BREAK SPACE}500 Hz",
         "Filter 1: ON PK Fc 1500.000 Hz Gain -4.500 dB Q 2.000",
         PEAK + "Filter 2: ON PK Fc 1 Hz Gain 0 dB Q 99",
+        "Filter 1: ON PK Fc 1500H z Gain -4,5 dB Q 2",
+        "Filter 1: ON PK Fc 1.500,0 Hz Gain -4,5 dB Q 2",
+        "Filter 1: ON PK Fc 1'500 Hz Gain -4.5 dB Q 2",
+        REW.upper(),
+        REW.lower().replace("\n", "\r"),
+        "Preamp: 0 dB\n" + REW,
+        REW.replace("file\n", "file\nPreamp: 0 dB\n"),
+        "Channel: all\n" + REW.replace("1: ON", "1: OFF") + "Channel: all\n" + REW,
     ],
 )
 def test_other_ways_to_write_the_same(server, text):
     assert np.array_equal(taps_of(server, text), taps_of(server, PEAK))
+
+
+@pytest.mark.parametrize(
+    "written, other, meant",
+    [("2.500", "-1,5", 2500), ("2,500", "-1.5", 2500), ("12.500", "-1.5", 12.5)]
+    + [("12,500", "-1,5", 12.5), ("105.000", "-1.5", 105), ("105.000", "-1", 105)],
+)
+def test_the_other_lines_show_the_decimal_mark(server, written, other, meant):
+    text = "Preamp: {} dB\nFilter: ON HP Fc {} Hz"
+    right = taps_of(server, text.format(other, meant))
+    assert np.array_equal(taps_of(server, text.format(other, written)), right)
+
+
+@pytest.mark.parametrize("device", ["Generic", "miniDSP 2x4 HD", "DCX2496", "BFD Pro DSP1124P"])
+def test_a_device_may_have_another_q(server, device):
+    notices = add(server, write(REW.replace("Generic", device)), "--rate", "48k")[2]
+    assert ("warning" in notices and device in notices) == (device[0] in "DB")
+
+
+def test_bands_above_half_the_rate(server):
+    above = "Filter: ON HSC Fc 10000 Hz Gain 3 dB Q 0.7\nFilter: ON LS Fc 8000 Hz Gain -2 dB\n"
+    _, taps, notices = add(server, write(PEAK + above), "--rate", "16k")
+    assert "warning: h.txt: line 2: 10000 Hz" in notices and "line 3" in notices
+    assert np.array_equal(taps, taps_of(server, PEAK + "Preamp: -2 dB", rate=16000))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "20 -3.1; 40 -2; 100 0.5; 400 0; 1000 -1; 4000 2.5; 10000 -4; 19000 -6",
+        "25 1; 1000 0; 16000 -2",
+        "20,-3,200,1,2000,0,20000,4",
+        "20 -3,1; 200 1,5; 2000 0,5; 20000 4,0",
+        "20 -3;\n200 1;\n2000 0;\n20000 4\n",
+    ],
+)
+def test_a_curve_without_its_keyword_is_no_taps(server, text):
+    assert "GraphicEQ:" in refusal(server, write(text))
+
+
+@pytest.mark.parametrize(
+    "layout, count, names, cut",
+    [
+        ("6.0", 6, "LFE", []),
+        ("stereo", 2, "C R", [1]),
+        ("3.1", 4, "LFE", [3]),
+        ("2.1", 3, "SUB", [2]),
+        ("6.1", 7, "SL SR", [5, 6]),
+        ("6.1", 7, "RC RL", [4, 5]),
+        ("5.0", 5, "SL", [3]),
+        ("7.1", 8, "RL SR", [4, 7]),
+    ],
+)
+def test_names_follow_the_layout_of_the_signal(server, layout, count, names, cut):
+    encode(np.full((9, count), 0.5), "in.wav", layout=layout)
+    report = server.cli("convolve", write(f"Channel: {names}\nPreamp: -20 dB"), "in.wav", "o.wav")
+    assert ("warning" in report.stderr) == (len(cut) < len(names.split()))
+    right = [0.05 if channel in cut else 0.5 for channel in range(count)]
+    assert soundfile.read("o.wav")[0][0] == pytest.approx(right)
 
 
 @pytest.mark.parametrize(
@@ -164,7 +235,7 @@ def test_convolve_takes_the_rate_and_the_channels_of_the_input(server):
         ("Filter 2 ON PK Fc 100 Hz Gain 1 dB Q 1", "is not supported"),
         ("50 -3; 60 -2", "is not supported"),
         ("Filter: ON IIR Order 1 Coefficients 1 0 1 0.5", 'type "IIR"'),
-        ("Filter: ON LP1 Fc 300.0 Hz", 'type "LP1"'),
+        ("Filter: ON LP1 Fc 300.0 Hz Q 2", "has no Q"),
         ("Filter: ON PK Fc 100 Hz Gain 1 dB BW/60 4", '"Oct"'),
         ("Filter: ON PK Fc 100 Hz Gain 1 dB", "neither Q nor"),
         ("Filter: ON PK Fc 100 Hz Q 1", "no Gain"),
@@ -173,7 +244,7 @@ def test_convolve_takes_the_rate_and_the_channels_of_the_input(server):
         ("Filter: ON PK Fc 100 Hz Gain 1 dB Q 1 Q 2", "given twice"),
         ("Filter: ON PK Fc 100 Hz Gain nan dB Q 1", "where a gain should"),
         ("Filter: ON PK Fc 1.500 Hz Gain 1.0 dB Q 1", "could be 1.5 Hz or 1500 Hz"),
-        ("Filter: ON LP Fc 24000 Hz", "not below half the sample rate"),
+        ("Filter: ON HP Fc 24000 Hz", "not below half the sample rate"),
         ("Filter: ON LSC 48 dB Fc 100 Hz Gain 30 dB", "no stable filter"),
         ("Filter: ON PK Fc 2 Hz Gain 20 dB Q 9000", "rings for more than"),
         ("Preamp: 1e9 dB", "beyond 300 dB"),

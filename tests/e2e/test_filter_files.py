@@ -225,3 +225,19 @@ def test_the_wrong_raw_format_names_the_right_one(server):
                 assert (result.returncode, result.stderr) == (0, b"")
             else:
                 assert f"look right with --format {right}" in result.stderr.decode(), given
+
+
+def test_raw_taps_of_24_bits_in_4_bytes(server):
+    taps = [[0.5], [-0.25], [0.125], [0.0625]]
+    ((np.array(taps) * 2**23).astype("<i4") & 0xFFFFFF).tofile("h.raw")
+    _, found, notices = add(server, "h.raw", "--format", "s24_32")
+    assert found.tolist() == taps and not notices
+    assert "--format s24_32" in add(server, "h.raw", "--format", "s32")[2]
+
+
+@pytest.mark.parametrize("path, flags", [("h.cf32", []), ("h.bin", ["--format", "cf32"])])
+def test_raw_complex_taps(server, path, flags):
+    re, im = noise(1, 16, 2).T
+    (re + 1j * im).astype("<c8").tofile(path)
+    info, taps, _ = add(server, path, *flags)
+    assert info.input_count == 2 and np.array_equal(taps, np.c_[re, im, -im, re])

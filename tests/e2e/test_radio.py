@@ -198,3 +198,50 @@ def test_other_faults_are_named(server):
     server.add("pair", [[1, 2]])
     warning = server.cli("apply", "pair", "o.cf32", "p.cf32").stderr
     assert "warning: I and Q go through different channels" in warning
+
+
+@pytest.mark.parametrize("first", [0, 10_000])
+def test_indices_may_count_from_0_or_from_the_offset(server, first):
+    captures = [dict(sample_start=first), dict(sample_start=first + 200, header_bytes=8)]
+    annotations = [dict(sample_start=first + 100, sample_count=40)]
+    x = noise(1, 400, 2).astype("<f4")
+    path = record(np.insert(x, 200, 9, 0), "cf32_le", captures, annotations, offset=10_000)
+    server.cli("apply", "one", path, "o.sigmf-meta", "--down", 2)
+    assert pathlib.Path("o.sigmf-data").read_bytes() == x[::2].tobytes()
+    meta, start = meta_of("o"), first // 2
+    assert [x["core:sample_start"] for x in meta["captures"]] == [start, start + 100]
+    assert meta["annotations"] == [{"core:sample_start": start + 50, "core:sample_count": 20}]
+
+
+def test_the_rate_may_be_text_or_in_the_captures(server):
+    captures = [dict(sample_start=0, sample_rate=1e6), dict(sample_start=2, sample_rate="1e6")]
+    for fields in dict(sample_rate="1000000"), dict(sample_rate=0, captures=captures):
+        server.cli("apply", "one", record(bytes(64), **fields), "o.sigmf-meta", "--down", 2)
+        assert meta_of("o")["global"]["core:sample_rate"] == 5e5
+        assert "sample_rate" not in str(meta_of("o")["captures"])
+    captures[1]["sample_rate"] = 2e6
+    path = record(bytes(64), sample_rate=0, captures=captures)
+    assert "different rates" in server.cli("apply", "one", path, "o.cf32", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    "offset, is_complex, shift",
+    [(0, False, 0), (10e3, True, 0), (490e3, True, 480e3), (-240e3, True, -240e3)]
+    + [(120e3, True, None), (480e3, False, None)],
+)
+def test_the_centre_follows_the_band_that_is_kept(server, offset, is_complex, shift):
+    """A tone in the band must be at the same radio frequency before and after."""
+    turns = np.exp(2j * np.pi * offset / 2.4e6 * np.arange(4800))
+    h = scipy.signal.firwin(301, 50e3, fs=2.4e6) * turns[:301]
+    np.save("h.npy", h if is_complex else h.real)
+    path = record(turns.astype("<c8"), captures=[dict(sample_start=0, frequency=100e6)])
+    server.cli("filter", "add", "band", "h.npy")
+    for command in ("convolve", "h.npy"), ("apply", "band"):
+        report = server.cli(*command, path, "o.sigmf-meta", "--down", 10, "--mode", "causal").stderr
+        centre = meta_of("o")["captures"][0].get("core:frequency")
+        if shift is None:
+            assert centre is None and "no centre frequency" in report
+            continue
+        spectrum = abs(np.fft.fft(np.fromfile("o.sigmf-data", "<c8")))
+        heard = np.fft.fftfreq(480, 1 / 240e3)[spectrum.argmax()]
+        assert centre == 100e6 + shift and centre + heard == pytest.approx(100e6 + offset, abs=1)

@@ -207,6 +207,14 @@ def test_a_short_output_has_its_frames_and_no_more(one, extension, frames, forma
     assert not frames or (heard.stdout, heard.stderr) == (x.tobytes(), b"")
 
 
+@pytest.mark.parametrize("format", ["s16", "s24", "s32", "f32", "f64"])
+@pytest.mark.parametrize("extension", ["mp3", "ogg", "opus"])
+def test_a_lossy_encoder_takes_every_sample_format(one, extension, format):
+    x = tones(2)
+    one("-", f"out.{extension}", "--output-format", format, input=wav(x))
+    assert error_db(samples(f"out.{extension}"), x) < -20
+
+
 def test_an_empty_opus_is_refused(one):
     assert b"empty" in one("-", "out.opus", input=wav(X[:0]), status=1).stderr
 
@@ -224,32 +232,33 @@ def test_damage_and_foreign_data_are_reported(one, extension):
     assert len(y) == 30 * len(X) and "left out" in report
 
 
-@pytest.mark.parametrize(
-    "output, name",
-    [
-        ("in.m4a", "MP4"),
-        ("in.aac", "AAC"),
-        ("in.mka", "Matroska"),
-        ("in.wma", "WMA"),
-        ("in.wv", "WavPack"),
-        ("in.ac3", "AC-3"),
-        ("in.avi", "AVI"),
-        ("in.voc", "several blocks"),
-        ("in.ts", "transport stream"),
-        ("-c:a flac in.oga", "FLAC in an Ogg"),
-        ("-c:a adpcm_yamaha in.wav", "unusual codec"),
-    ],
-)
-def test_a_foreign_format_is_named_with_a_command_that_works(one, output, name):
-    content = encode(X, *output.split())
-    assert name in refusal(one, content, "--format", "s16", "--rate", RATE)
-    pathlib.Path("it's").write_bytes(content)
-    report = one("it's", "out.wav", status=1).stderr.decode()
-    assert name in report and "--format" not in report
-    command = report[report.index("ffmpeg") : report.index("| faltung")]
-    converted = subprocess.run(command, shell=True, input=b"", capture_output=True).stdout
-    one("-", "out.wav", input=converted)
-    assert len(samples()) > len(X) - 2048
+@pytest.mark.parametrize("bits", [4, 12, 16, 20, 32])
+def test_flac_of_any_depth(one, bits):
+    size = (bits + 7) // 8
+    x = np.random.default_rng(bits).integers(-(2 ** (bits - 1)), 2 ** (bits - 1), (9001, 2))
+    stored = (x << 8 * size - bits) + (128 if size == 1 else 0)
+    fields = struct.pack("<HHIIHH", 0xFFFE, 2, RATE, RATE * 2 * size, 2 * size, 8 * size)
+    fields += struct.pack("<HHI", 22, bits, 3) + bytes.fromhex("0100000000001000800000aa00389b71")
+    body = chunk(b"data", stored.view("u1").reshape(-1, 8)[:, :size].tobytes())
+    content = chunk(b"RIFF", b"WAVE" + chunk(b"fmt ", fields) + body)
+    subprocess.run("flac -s --lax -T TITLE=Deep -o in.flac -".split(), input=content, check=True)
+    one("in.flac", "out.wav", "--output-format", "input")
+    assert np.array_equal(samples(), x / 2 ** (bits - 1))
+    assert probe("out.wav")["tags"]["title"] == "Deep"
+
+
+@pytest.mark.parametrize("place", ["low", "low with its sign", "high"])
+def test_24_bits_in_4_bytes(one, place):
+    x = np.r_[np.zeros((999, 2)), np.round(X * 0.7 * 2**23) / 2**23]
+    numbers = (x * 2**23).astype("<i4")
+    stored = {"low": numbers & 0xFFFFFF, "high": numbers << 8}.get(place, numbers).tobytes()
+    fields = chunk(b"fmt ", struct.pack("<HHIIHH", 1, 2, RATE, RATE * 8, 8, 24))
+    y, report = read(one, chunk(b"RIFF", b"WAVE" + fields + chunk(b"data", stored)))
+    assert np.array_equal(y, x) and "warning" not in report
+    right, wrong = ("s32", "s24_32") if place == "high" else ("s24_32", "s32")
+    result = one("-", "-", "--format", right, "--quiet", input=stored)
+    assert result.stdout == x.astype("<f4").tobytes() and not result.stderr
+    assert f"--format {right}" in one("-", "-", "--format", wrong, input=stored).stderr.decode()
 
 
 @pytest.mark.parametrize("module, name", [(gzip, "gzip"), (bz2, "bzip2"), (lzma, "xz")])
@@ -325,6 +334,26 @@ def test_apple_orders_become_that_of_wav(one):
     centre_first = encode(x[:, [2, 0, 1, 4, 5, 3]], "in.aiff", layout="5.1")
     y, _ = read(one, centre_first.replace(b"\0\x79\0\6", b"\0\x7c\0\6", 1))
     assert pitches(y) == pitches(x)
+
+
+@pytest.mark.parametrize(
+    "tag, order",
+    [
+        (128, [0, 1, 2, 3, 6, 7, 4, 5]),  # MPEG_7_1_C: L R C LFE Ls Rs Rls Rrs
+        (160, [0, 2, 1, 6, 7, 3, 4, 5]),  # EAC3_7_1_A: L C R Ls Rs LFE Rls Rrs
+        (183, [2, 0, 1, 6, 7, 4, 5, 3]),  # AAC_7_1_B: C L R Ls Rs Rls Rrs LFE
+    ],
+)
+def test_apples_tags_for_7_1(one, tag, order):
+    x = tones(8)
+    content = encode(x[:, order], "-bitexact", "in.caf", layout="7.1")
+    y, report = read(one, content.replace(b"\0\x80\0\x08", bytes([0, tag, 0, 8]), 1))
+    assert pitches(y) == pitches(x) and "warning" not in report
+    assert probe("out.wav")["channel_layout"] == "7.1"
+
+
+def test_ffmpegs_own_use_of_that_tag_gets_a_warning(one):
+    assert "side and rear" in read(one, encode(tones(8), "in.caf", layout="7.1"))[1]
 
 
 @pytest.mark.parametrize("extension", ["wav", "flac", "caf", "aiff", "w64", "rf64"])
@@ -430,16 +459,19 @@ def test_a_disk_that_fills_with_the_cover_is_an_error(one, extension):
 
 @pytest.mark.parametrize("format", ["f32", "f64", "s24"])
 @pytest.mark.parametrize("layout, channels", [("mono", 1), ("2.1", 3)])
-def test_no_program_warns_of_our_wav(one, format, layout, channels):
+def test_our_wav_suits_strict_readers(one, format, layout, channels):
     x = tones(channels, 1001)
     encode(x, "in.wav", layout=layout)
     one("in.wav", "out.wav", "--output-format", format)
     content = one("in.wav", "-", "--output-format", format).stdout
     assert content == pathlib.Path("out.wav").read_bytes()
     assert struct.unpack_from("<I", content, 4)[0] + 8 == len(content) and len(content) % 2 == 0
+    size = struct.unpack_from("<I", content, content.index(b"fmt ") + 4)[0]
+    assert size == (40 if channels == 3 else 16 if format == "s24" else 18)
     for command in "sox -t wav - -t f32 -", "ffmpeg -v warning -guess_layout_max 0 -i - -f f32le -":
         heard = subprocess.run(command.split(), input=content, capture_output=True)
-        assert heard.stderr == b""
+        # sox looks for two more bytes in an extensible header of floats than the format has.
+        assert heard.stderr == b"" or (size == 40 and command[0] + format[0] == "sf")
         assert is_close(np.frombuffer(heard.stdout, "<f4").reshape(x.shape), x)
 
 

@@ -3,6 +3,7 @@
 // file.
 
 #include <array>
+#include <cstdlib>
 #include <cstring>
 #include <fstream>
 #include <optional>
@@ -101,6 +102,8 @@ std::vector<std::string> Seeds() {
   }
   const std::string wav = '\0' + MakeFile(".wav", {});
   const std::string ape_frame = "APETAGEX\xd0\7\0\0\x2f\0\0\0\1\0\0\0\0\0\0\x80\0\0\0\0\0\0\0\0"s;
+  // 24 bits in 4 bytes: the fields from the bytes per second to the bits.
+  seeds.push_back(std::string(wav).replace(29, 8, "\0\xfa\0\0\x08\0\x18\0"s));
   seeds.push_back(wav + "stale samples follow");
   seeds.push_back(wav.substr(0, 41) +
                   "\xff\xff\xff\xff"
@@ -112,6 +115,8 @@ std::vector<std::string> Seeds() {
 }
 
 bool Try(const std::string& input) {
+  // ffmpeg is not under test here, and would take a tenth of a second for each input.
+  [[maybe_unused]] static const int kHasNoPath = setenv("PATH", "/nonexistent", 1);
   if (input.empty()) return false;
   const std::string_view content = std::string_view(input).substr(1, testing::kPipeCapacity);
   const bool is_raw = input[0] == kRawChoice;

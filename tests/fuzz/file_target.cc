@@ -9,6 +9,7 @@
 #include <cmath>
 #include <initializer_list>
 
+#include "client/audio/raw/raw_signal.h"
 #include "client/filters/files/filter_file.h"
 #include "client/filters/mat/mat_check.h"
 #include "tests/fuzz/target.h"
@@ -23,7 +24,10 @@ constexpr filters::TapLimits kLimits = {.max_taps = 300, .max_values = 1000};
 bool TryFilter(std::string_view content, uint8_t choice) {
   filters::FilterFileOptions options = {
       .channel_count = choice & 3, .limits = kLimits, .design_rate_hz = 2000};
-  if ((choice & 4) != 0) options.raw_format = static_cast<audio::SampleFormat>((choice >> 4) % 5);
+  if ((choice & 4) != 0) {
+    const auto& types = audio::RawTypesByName();
+    options.raw_format = std::next(types.begin(), (choice >> 4) % std::ssize(types))->first;
+  }
   if ((choice & 8) != 0) options.variable = "s.h";
   const int file = memfd_create("filter", 0);
   Require(write(file, content.data(), content.size()) == std::ssize(content),
@@ -132,6 +136,8 @@ std::vector<std::string> Seeds() {
       '\0' +
           "Channel: L 2\nFilter: ON LS 6dB Fc 300 Hz Gain -2 dB\nChannel: all\nFilter: ON NO Fc 0.5 kHz BW Oct 1\n"s,
       '\0' + "Filter Settings file\nDated: 1\nFilter 1: ON HP Fc 500 Hz\nFilter 2: ON None\n"s,
+      '\0' +
+          "Preamp: -1,5\nRoom EQ V5\nEqualiser: X\nFilter 1: ON HP1 Fc 120H z\nFilter 2: ON LS Fc 1.500 Hz Gain 1,0\n"s,
       '\0' + "GraphicEQ: 100 -1; 400 0.5; 900 0\n"s,
       '\2' + "b,a\n0.067455,1\n0.134911,-1.142981\n0.067455,0.412802\n"s,
       '\3' + "20 86.5 -36\n200 88.5 -13\n2000 80.1 -11\n"s,

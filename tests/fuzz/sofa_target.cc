@@ -7,7 +7,8 @@
 #include <cmath>
 #include <cstring>
 
-#include "client/filters/binaural/sofa.h"
+#include "client/filters/binaural/measurements.h"
+#include "client/filters/binaural/speakers.h"
 #include "tests/fuzz/target.h"
 
 namespace faltung::fuzz {
@@ -39,24 +40,38 @@ std::vector<std::string> Seeds() {
   const std::vector<float> taps = {1, 0.5, 0.25, 0, -1, 2, 3, 4};
   return {"\1\2\2\2" + Variables({taps, {48000}, {0, 2.5}, {30, 0, 1, -90, 10, 2}}),
           "\3\2\2\2" + Variables({taps, {8000, 8000}, {1, 2, 0.3F, 40}, {30, 0, 1, 200, 0, 1}}),
-          "\4\2\1\4" + Variables({taps, {44100}, {3}, {2, 0, 1}, {0, 0, 1}, {1, 0, 0, 0, 1, 0}})};
+          "\4\2\1\4" + Variables({taps, {44100}, {3}, {2, 0, 1}, {0, 0, 1}, {1, 0, 0, 0, 1, 0}}),
+          "\x4c\1\2\2" + Variables({taps,
+                                    {48000},
+                                    {0, 1, 2, 3},
+                                    {0, 0, 0},
+                                    {0, 0, 0},
+                                    {1, 0, 0},
+                                    {0, 1, 1},
+                                    {0, 1, 0},
+                                    {0, 0, 1},
+                                    {2, 1, 0, 2, -1, 0}})};
 }
 
 bool Try(const std::string& input) {
   if (input.size() < 4) return false;
   std::string_view rest = std::string_view(input).substr(4);
-  std::array<std::vector<double>, 6> values;
+  std::array<std::vector<double>, 10> values;
   for (std::vector<double>& variable : values) variable = TakeFloats(rest);
   const auto size = [&](int i) { return static_cast<uint8_t>(input[i]); };
-  const auto read = [&](int64_t index) -> absl::StatusOr<std::vector<double>> {
-    Require(index >= 0 && index < size(1), "the measurement exists");
+  const int emitter_count = 1 + (size(0) >> 6);
+  const auto read = [&](int64_t index, int64_t emitter) -> absl::StatusOr<std::vector<double>> {
+    Require(index >= 0 && index < size(1) && emitter >= 0 && emitter < emitter_count,
+            "the measurement exists");
     values[0].resize(size_t{size(2)} * size(3));
     return values[0];
   };
   const bool is_spherical = (input[0] & 1) != 0;
   filters::FilterFileOptions options = {.limits = kLimits};
-  if ((input[0] & 2) != 0) options.speakers = filters::SpeakerLayout::kSevenPointOne;
+  if ((input[0] & 2) != 0) options.speakers = filters::kSevenPointOne;
   if ((input[0] & 4) != 0) options.azimuth = -70;
+  if ((input[0] & 8) != 0) options.distance = 1.5;
+  if ((input[0] & 16) != 0 && !options.speakers) options.measurement = 2;
   const auto filter = filters::PickMeasurements({size(1),
                                                  size(2),
                                                  size(3),
@@ -65,7 +80,12 @@ bool Try(const std::string& input) {
                                                  values[2],
                                                  {values[3], is_spherical},
                                                  {values[4]},
-                                                 {values[5]}},
+                                                 {values[5]},
+                                                 {values[6], is_spherical},
+                                                 {values[7]},
+                                                 {values[8]},
+                                                 emitter_count,
+                                                 {values[9], is_spherical}},
                                                 options);
   if (!filter.ok()) return false;
   Require(filter->channel_count == size(2) * (options.speakers ? 8 : 1) &&

@@ -22,20 +22,26 @@ constexpr std::string_view kUseFfmpeg =
 constexpr std::string_view kNoSamples = "It holds no samples";
 constexpr std::string_view kSaveArray = "Save the array as a WAV file or as raw samples";
 
-constexpr FileFormat Readable(std::string_view name, Container container = Container::kOther) {
-  return {FileKind::kAudio, name, kUseFfmpeg, container};
+// A format for our own decoders. With a demuxer, ffmpeg gets the codecs that those lack.
+constexpr FileFormat Readable(std::string_view name, std::string_view demuxer = "",
+                              Container container = Container::kOther) {
+  return {FileKind::kAudio, name, kUseFfmpeg, container, demuxer};
 }
 
-constexpr FileFormat Foreign(std::string_view name, std::string_view remedy = kUseFfmpeg) {
+constexpr FileFormat Foreign(std::string_view name, std::string_view demuxer) {
+  return Readable(name, demuxer, Container::kForeign);
+}
+
+constexpr FileFormat Unreadable(std::string_view name, std::string_view remedy = kUseFfmpeg) {
   return {FileKind::kUnreadable, name, remedy};
 }
 
-constexpr FileFormat kWavFile = Readable("a WAV file", Container::kWav);
-constexpr FileFormat kMpegFile = Readable("an MP3 or MP2 file", Container::kMpeg);
-constexpr FileFormat kFlacFile = Readable("a FLAC file", Container::kFlac);
+constexpr FileFormat kWavFile = Readable("a WAV file", "wav", Container::kWav);
+constexpr FileFormat kMpegFile = Readable("an MP3 or MP2 file", "", Container::kMpeg);
+constexpr FileFormat kFlacFile = Readable("a FLAC file", "", Container::kFlac);
 constexpr FileFormat kMatFile = {FileKind::kMat, "a MAT-file", kSaveArray};
 constexpr FileFormat kZipFile = {FileKind::kZip, "a zip archive", "Unpack it: unzip {}"};
-constexpr FileFormat kMovieFile = Foreign("a QuickTime file");
+constexpr FileFormat kMovieFile = Foreign("a QuickTime file", "mov");
 
 // The functions below confirm a format where a pattern alone is too weak. `start` is where the
 // pattern matched.
@@ -99,25 +105,26 @@ constexpr Signature kSignatures[] = {
     {"RIFX????WAVE", kWavFile, IsBinary},
     {"RF64????WAVE", kWavFile, IsBinary},
     {"BW64????WAVE", kWavFile, IsBinary},
-    {"wvIR????ver1", Readable("a Waves impulse response", Container::kWav), IsBinary},
-    {"riff\x2e\x91\xcf\x11\xa5\xd6", Readable("a Wave64 file", Container::kW64)},
-    {"FORM????AIF", Readable("an AIFF file", Container::kAiff), IsBinary},
-    {"caff\0\1\0\0desc"sv, Readable("a CAF file", Container::kCaf)},
-    {".snd\0\0??????\0\0\0"sv, Readable("an AU file", Container::kAu)},
-    {"dns.??\0\0?????\0\0\0"sv, Readable("an AU file", Container::kAu)},
+    {"wvIR????ver1", Readable("a Waves impulse response", "", Container::kWav), IsBinary},
+    {"riff\x2e\x91\xcf\x11\xa5\xd6", Readable("a Wave64 file", "w64", Container::kW64)},
+    {"FORM????AIF", Readable("an AIFF file", "aiff", Container::kAiff), IsBinary},
+    {"caff\0\1\0\0desc"sv, Readable("a CAF file", "caf", Container::kCaf)},
+    {".snd\0\0??????\0\0\0"sv, Readable("an AU file", "au", Container::kAu)},
+    {"dns.??\0\0?????\0\0\0"sv, Readable("an AU file", "au", Container::kAu)},
     {"fLaC?\0\0\x22"sv, kFlacFile},
     {"OggS\0\2??????????????????????\1vorbis"sv,
-     Readable("an Ogg Vorbis file", Container::kVorbis)},
-    {"OggS\0\2??????????????????????OpusHead"sv, Readable("an Opus file", Container::kOpus)},
-    {"FORM????8SVX", Readable("an Amiga IFF file"), IsBinary},
-    {"FORM????16SV", Readable("an Amiga IFF file"), IsBinary},
+     Readable("an Ogg Vorbis file", "ogg", Container::kVorbis)},
+    {"OggS\0\2??????????????????????OpusHead"sv, Readable("an Opus file", "ogg", Container::kOpus)},
+    {"FORM????8SVX", Readable("an Amiga IFF file", "iff"), IsBinary},
+    {"FORM????16SV", Readable("an Amiga IFF file", "iff"), IsBinary},
     {" paf\0\0\0\0"sv, Readable("a PARIS audio file")},
     {"fap \0\0\0\0"sv, Readable("a PARIS audio file")},
-    {"NIST_1A\n", Readable("a NIST SPHERE file")},
-    {"Creative Voice File\x1a", Foreign("a Creative Voice file of several blocks"), HasSecondBlock},
-    {"Creative Voice File\x1a", Readable("a Creative Voice file")},
-    {"\x64\xa3?\0"sv, Readable("an IRCAM file"), HasIrcamFields},
-    {"\0?\xa3\x64"sv, Readable("an IRCAM file"), HasIrcamFields},
+    {"NIST_1A\n", Readable("a NIST SPHERE file", "nistsphere")},
+    {"Creative Voice File\x1a", Foreign("a Creative Voice file of several blocks", "voc"),
+     HasSecondBlock},
+    {"Creative Voice File\x1a", Readable("a Creative Voice file", "voc")},
+    {"\x64\xa3?\0"sv, Readable("an IRCAM file", "ircam"), HasIrcamFields},
+    {"\0?\xa3\x64"sv, Readable("an IRCAM file", "ircam"), HasIrcamFields},
     {"PVF1\n", Readable("a Portable Voice file")},
     {"Extended Instrument: ??????????????????????\x1a", Readable("a FastTracker instrument")},
     {"\xf0\x7e?\1????????????????\xf7\xf0\x7e", Readable("a MIDI sample dump")},
@@ -134,61 +141,63 @@ constexpr Signature kSignatures[] = {
     {"PK\3\4?\0"sv, kZipFile},
     {"PK\5\6\0\0\0\0"sv, kZipFile},
 
-    {"OggS\0\2??????????????????????\177FLAC"sv, Foreign("FLAC in an Ogg container")},
-    {"OggS\0\2??????????????????????Speex"sv, Foreign("an Ogg Speex file")},
-    {"OggS\0\2??????????????????????\x80theora"sv, Foreign("an Ogg Theora video")},
-    {"OggS\0"sv, Foreign("an Ogg file that does not start with Vorbis or Opus")},
+    {"OggS\0\2??????????????????????\177FLAC"sv, Foreign("FLAC in an Ogg container", "ogg")},
+    {"OggS\0\2??????????????????????Speex"sv, Foreign("an Ogg Speex file", "ogg")},
+    {"OggS\0\2??????????????????????\x80theora"sv, Foreign("an Ogg Theora video", "ogg")},
+    {"OggS\0"sv, Foreign("an Ogg file that does not start with Vorbis or Opus", "ogg")},
     {"\0\0??ftypqt"sv, kMovieFile},
-    {"\0\0??ftyp"sv, Foreign("an MP4 or M4A file")},
-    {"\0\0\0?styp"sv, Foreign("an MP4 segment")},
+    {"\0\0??ftyp"sv, Foreign("an MP4 or M4A file", "mov")},
+    {"\0\0\0?styp"sv, Foreign("an MP4 segment", "mov")},
     {"\0???moov\0\0"sv, kMovieFile},
     {"\0\0\0\x08wide"sv, kMovieFile},
-    {"\x1a\x45\xdf\xa3?\x42\x86", Foreign("a Matroska or WebM file")},
-    {"\x1a\x45\xdf\xa3\1\0\0"sv, Foreign("a Matroska or WebM file")},
-    {"\x30\x26\xb2\x75\x8e\x66\xcf\x11", Foreign("a WMA or ASF file")},
-    {"wvpk???\0?\4"sv, Foreign("a WavPack file")},
-    {"MAC ?\x0f", Foreign("a Monkey's Audio (APE) file"), IsBinary},
-    {"TTA1?\0"sv, Foreign("a True Audio (TTA) file")},
-    {"tBaK?\x2a"sv, Foreign("a TAK file"), IsBinary},
-    {"ajkg\2", Foreign("a Shorten file")},
-    {"MPCKSH", Foreign("a Musepack file")},
-    {"MP+\7???\0"sv, Foreign("a Musepack file")},
-    {"MP+\x17???\0"sv, Foreign("a Musepack file")},
-    {"DSD \x1c\0\0\0"sv, Foreign("a DSD (DSF) file")},
-    {"FRM8????????DSD ", Foreign("a DSD (DFF) file")},
-    {"#!AMR\n", Foreign("an AMR file")},
-    {"#!AMR-WB\n", Foreign("an AMR file")},
-    {"\x7f\xfe\x80\x01\xfc", Foreign("a DTS file")},
-    {"FLV\1?\0\0\0\x09"sv, Foreign("a Flash video")},
-    {".RMF\0\0\0"sv, Foreign("a RealMedia file")},
-    {"nut/multimedia container", Foreign("a NUT file")},
-    {"\x06\x0e\x2b\x34\2\5\1\1", Foreign("an MXF file")},
-    {"\0\0\1\xba????????\0\0\1"sv, Foreign("an MPEG program stream")},
-    {"\0\0\1\xba??????????\0\0\1"sv, Foreign("an MPEG program stream")},
-    {".SoX??\0\0"sv, Foreign("a file in SoX's own format")},
-    {"RIFF????AVI ", Foreign("an AVI file"), IsBinary},
-    {"RIFF????WEBP", Foreign("a WebP picture", kNoSamples), IsBinary},
-    {"RIFF", Foreign("a RIFF file other than WAV"), HasRiffForm},
-    {"MThd\0\0\0\6"sv, Foreign("a MIDI file", "It holds notes; render it: timidity -Ow {}")},
+    {"\x1a\x45\xdf\xa3?\x42\x86", Foreign("a Matroska or WebM file", "matroska")},
+    {"\x1a\x45\xdf\xa3\1\0\0"sv, Foreign("a Matroska or WebM file", "matroska")},
+    {"\x30\x26\xb2\x75\x8e\x66\xcf\x11", Foreign("a WMA or ASF file", "asf")},
+    {"wvpk???\0?\4"sv, Foreign("a WavPack file", "wv")},
+    {"MAC ?\x0f", Foreign("a Monkey's Audio (APE) file", "ape"), IsBinary},
+    {"TTA1?\0"sv, Foreign("a True Audio (TTA) file", "tta")},
+    {"tBaK?\x2a"sv, Foreign("a TAK file", "tak"), IsBinary},
+    {"ajkg\2", Foreign("a Shorten file", "shn")},
+    {"MPCKSH", Foreign("a Musepack file", "mpc8")},
+    {"MP+\7???\0"sv, Foreign("a Musepack file", "mpc")},
+    {"MP+\x17???\0"sv, Foreign("a Musepack file", "mpc")},
+    {"DSD \x1c\0\0\0"sv, Foreign("a DSD (DSF) file", "dsf")},
+    {"FRM8????????DSD ", Foreign("a DSD (DFF) file", "iff")},
+    {"#!AMR\n", Foreign("an AMR file", "amr")},
+    {"#!AMR-WB\n", Foreign("an AMR file", "amr")},
+    {"\x7f\xfe\x80\x01\xfc", Foreign("a DTS file", "dts")},
+    {"FLV\1?\0\0\0\x09"sv, Foreign("a Flash video", "flv")},
+    {".RMF\0\0\0"sv, Foreign("a RealMedia file", "rm")},
+    {"nut/multimedia container", Foreign("a NUT file", "nut")},
+    {"\x06\x0e\x2b\x34\2\5\1\1", Foreign("an MXF file", "mxf")},
+    {"\0\0\1\xba????????\0\0\1"sv, Foreign("an MPEG program stream", "mpeg")},
+    {"\0\0\1\xba??????????\0\0\1"sv, Foreign("an MPEG program stream", "mpeg")},
+    {".SoX??\0\0"sv, Foreign("a file in SoX's own format", "sox")},
+    {"RIFF????AVI ", Foreign("an AVI file", "avi"), IsBinary},
+    {"RIFF????XWMA", Foreign("an xWMA file", "xwma"), IsBinary},
+    {"RIFF????QLCM", Foreign("a QCP file", "qcp"), IsBinary},
+    {"RIFF????WEBP", Unreadable("a WebP picture", kNoSamples), IsBinary},
+    {"RIFF", Unreadable("a RIFF file other than WAV"), HasRiffForm},
+    {"MThd\0\0\0\6"sv, Unreadable("a MIDI file", "It holds notes; render it: timidity -Ow {}")},
     {"\x89HDF\r\n\x1a\n",
      {FileKind::kHdf5, "an HDF5 or SOFA file",
       "Save the array that you need with h5py and numpy.save"}},
-    {"\x1f\x8b\x08", Foreign("compressed with gzip", "Unpack it: gzip -dc {} | faltung ..."),
+    {"\x1f\x8b\x08", Unreadable("compressed with gzip", "Unpack it: gzip -dc {} | faltung ..."),
      HasGzipFlags},
-    {"BZh?1AY&SY", Foreign("compressed with bzip2", "Unpack it: bzip2 -dc {} | faltung ...")},
-    {"\3757zXZ\0"sv, Foreign("compressed with xz", "Unpack it: xz -dc {} | faltung ...")},
-    {"\x28\xb5\x2f\xfd", Foreign("compressed with zstd", "Unpack it: zstd -dc {} | faltung ..."),
+    {"BZh?1AY&SY", Unreadable("compressed with bzip2", "Unpack it: bzip2 -dc {} | faltung ...")},
+    {"\3757zXZ\0"sv, Unreadable("compressed with xz", "Unpack it: xz -dc {} | faltung ...")},
+    {"\x28\xb5\x2f\xfd", Unreadable("compressed with zstd", "Unpack it: zstd -dc {} | faltung ..."),
      HasZstdFlags},
-    {"7z\xbc\xaf\x27\x1c", Foreign("a 7z archive", "Unpack it: 7z x {}")},
-    {"Rar!\x1a\7", Foreign("a RAR archive", "Unpack it: unrar x {}")},
-    {"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", Foreign("an Excel workbook or another Office document",
-                                                 "Save it as CSV: soffice --convert-to csv {}")},
-    {"%PDF-?.", Foreign("a PDF document", kNoSamples)},
-    {"\x89PNG\r\n\x1a\n", Foreign("a PNG picture", kNoSamples)},
-    {"\xff\xd8\xff", Foreign("a JPEG picture", kNoSamples), HasJpegSegments},
-    {"GIF8?a", Foreign("a GIF picture", kNoSamples), IsBinary},
-    {"\177ELF??\1", Foreign("an ELF program", kNoSamples)},
-    {"SQLite format 3\0"sv, Foreign("an SQLite database", kNoSamples)},
+    {"7z\xbc\xaf\x27\x1c", Unreadable("a 7z archive", "Unpack it: 7z x {}")},
+    {"Rar!\x1a\7", Unreadable("a RAR archive", "Unpack it: unrar x {}")},
+    {"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", Unreadable("an Excel workbook or another Office document",
+                                                    "Save it as CSV: soffice --convert-to csv {}")},
+    {"%PDF-?.", Unreadable("a PDF document", kNoSamples)},
+    {"\x89PNG\r\n\x1a\n", Unreadable("a PNG picture", kNoSamples)},
+    {"\xff\xd8\xff", Unreadable("a JPEG picture", kNoSamples), HasJpegSegments},
+    {"GIF8?a", Unreadable("a GIF picture", kNoSamples), IsBinary},
+    {"\177ELF??\1", Unreadable("an ELF program", kNoSamples)},
+    {"SQLite format 3\0"sv, Unreadable("an SQLite database", kNoSamples)},
 };
 
 bool HasReadableCodec(Lookahead& bytes, size_t start) {
@@ -204,13 +213,13 @@ FileFormat IdentifyAt(Lookahead& bytes, size_t start) {
   for (const auto& [pattern, format, confirm] : kSignatures) {
     if (!bytes.Has(start, pattern) || (confirm != nullptr && !confirm(bytes, start))) continue;
     if (format.container != Container::kWav || HasReadableCodec(bytes, start)) return format;
-    return Foreign("a WAV file with an unusual codec");
+    return Foreign("a WAV file with an unusual codec", "wav");
   }
   if (HasFrames(bytes, start, SyncFormat::kMpegAudio)) return kMpegFile;
-  if (HasFrames(bytes, start, SyncFormat::kAdts)) return Foreign("an AAC (ADTS) file");
-  if (HasFrames(bytes, start, SyncFormat::kAc3)) return Foreign("an AC-3 or E-AC-3 file");
+  if (HasFrames(bytes, start, SyncFormat::kAdts)) return Foreign("an AAC (ADTS) file", "aac");
+  if (HasFrames(bytes, start, SyncFormat::kAc3)) return Foreign("an AC-3 or E-AC-3 file", "ac3");
   if (HasFrames(bytes, start, SyncFormat::kTransportStream)) {
-    return Foreign("an MPEG transport stream");
+    return Foreign("an MPEG transport stream", "mpegts");
   }
   return {};
 }
@@ -224,7 +233,8 @@ FileFormat IdentifyFromArrived(InputFile& file) {
     // The archive may prove to hold a SigMF recording.
     return {FileKind::kUnreadable, "a tar archive", "Unpack it: tar -xf {}", Container::kSigmf};
   }
-  if (StartsLike(Slice(bytes, 4), "\xf8\x72\x6f?????\xb7\x52")) return Foreign("a TrueHD file");
+  if (StartsLike(Slice(bytes, 4), "\xf8\x72\x6f?????\xb7\x52"))
+    return Foreign("a TrueHD file", "truehd");
   // HTK has no magic, but a count of samples, their period in units of 100 ns, and their type.
   const int64_t htk_bytes = 12 + 2 * Big(bytes, 0, 4);
   const int64_t htk_period = Big(bytes, 4, 4);

@@ -39,7 +39,8 @@ enum class Container {
   kOpus,
   kMpeg,
   kMat,
-  kSigmf
+  kSigmf,
+  kForeign,  // Any that only ffmpeg reads.
 };
 
 inline bool IsOgg(Container container) {
@@ -52,6 +53,7 @@ struct FileFormat {
   // What to do about a file that cannot be read. {} stands for its path.
   std::string_view remedy;
   Container container = Container::kOther;
+  std::string_view demuxer;  // ffmpeg's name for the format, if it reads it.
 };
 
 // Consumes no bytes, and waits for a pipe only while its bytes could still be a known format's.

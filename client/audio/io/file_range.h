@@ -21,6 +21,8 @@ class FileRange {
 
   const std::string& name() const { return name_; }
   const absl::Status& status() const { return status_; }
+  int descriptor() const { return descriptor_; }
+  int64_t begin() const { return begin_; }  // An offset in the file.
   int64_t size() const { return size_; }
 
   // Moves the start or the end of the range inwards.

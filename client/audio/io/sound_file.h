@@ -2,9 +2,11 @@
 
 #pragma once
 
+#include <absl/status/statusor.h>
 #include <sndfile.h>
 
 #include <memory>
+#include <mutex>
 #include <string_view>
 
 #include "client/audio/io/file_range.h"
@@ -13,8 +15,9 @@ namespace faltung::audio {
 
 using SoundFile = std::unique_ptr<SNDFILE, decltype(&sf_close)>;
 
-// Null on failure. The range must outlive the result, and must not be moved.
-inline SoundFile OpenSoundFile(FileRange& range, int mode, SF_INFO& info) {
+// An error holds only libsndfile's reason. The range must outlive the result, and must not be
+// moved.
+inline absl::StatusOr<SoundFile> OpenSoundFile(FileRange& range, int mode, SF_INFO& info) {
   static constexpr auto kRange = [](void* self) { return static_cast<FileRange*>(self); };
   SF_VIRTUAL_IO calls = {
       .get_filelen = [](void* self) -> sf_count_t { return kRange(self)->size(); },
@@ -28,7 +31,12 @@ inline SoundFile OpenSoundFile(FileRange& range, int mode, SF_INFO& info) {
         return kRange(self)->WriteNext(std::string_view(static_cast<const char*>(bytes), size));
       },
       .tell = [](void* self) -> sf_count_t { return kRange(self)->Seek(0, SEEK_CUR); }};
-  return {sf_open_virtual(&calls, mode, &info, &range), sf_close};
+  // libsndfile keeps the error of the last open in a global variable.
+  static std::mutex mutex;
+  const std::lock_guard lock(mutex);
+  SoundFile sound(sf_open_virtual(&calls, mode, &info, &range), sf_close);
+  if (sound == nullptr) return absl::InvalidArgumentError(sf_strerror(nullptr));
+  return sound;
 }
 
 }  // namespace faltung::audio

@@ -1,5 +1,7 @@
 #include "client/audio/metadata/channel_layout.h"
 
+#include <absl/strings/str_join.h>
+
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -23,19 +25,28 @@ constexpr Orders kFlacOrders = {"",      "C",      "LR",      "LRC",     "LRlr",
 constexpr Orders kAlacOrders = {"",      "C",      "LR",      "CLR",     "CLRc",
                                 "CLRlr", "CLRlrE", "CLRlrcE", "CabLRlrE"};
 
-// Core Audio's layout tags. For 128 Apple has the sides first, but ffmpeg reads and writes WAV's
-// order.
+// Core Audio's layout tags, as far as WAV's mask has their speakers.
 constexpr std::pair<int, std::string_view> kAppleOrders[] = {
-    {100, "C"},        {101, "LR"},      {102, "LR"},       {103, "LR"},       {106, "LR"},
-    {108, "LRlr"},     {109, "LRlrC"},   {110, "LRlrCc"},   {111, "LRlrCcst"}, {113, "LRC"},
-    {114, "CLR"},      {115, "LRCc"},    {116, "CLRc"},     {117, "LRCst"},    {118, "LRstC"},
-    {119, "LCRst"},    {120, "CLRst"},   {121, "LRCEst"},   {122, "LRstCE"},   {123, "LCRstE"},
-    {124, "CLRstE"},   {125, "LRCEstc"}, {126, "LRCEstab"}, {127, "CabLRstE"}, {128, "LRCElrst"},
-    {129, "LRstCEab"}, {131, "LRc"},     {132, "LRst"},     {133, "LRE"},      {134, "LREc"},
-    {135, "LREst"},    {136, "LRCE"},    {137, "LRCEc"},    {138, "LRstE"},    {139, "LRstCc"},
-    {140, "LRstClr"},  {141, "CLRstc"},  {142, "CLRstcE"},  {143, "CLRstlr"},  {144, "CLRstlrc"},
-    {148, "LRstCab"},  {149, "CE"},      {150, "LCR"},      {151, "LCRc"},     {152, "LCRE"},
-    {153, "LRcE"},     {154, "LCRcE"}};
+    {100, "C"},        {101, "LR"},       {102, "LR"},        {103, "LR"},
+    {106, "LR"},       {108, "LRlr"},     {109, "LRlrC"},     {110, "LRlrCc"},
+    {111, "LRlrCcst"}, {113, "LRC"},      {114, "CLR"},       {115, "LRCc"},
+    {116, "CLRc"},     {117, "LRCst"},    {118, "LRstC"},     {119, "LCRst"},
+    {120, "CLRst"},    {121, "LRCEst"},   {122, "LRstCE"},    {123, "LCRstE"},
+    {124, "CLRstE"},   {125, "LRCEstc"},  {126, "LRCEstab"},  {127, "CabLRstE"},
+    {128, "LRCEstlr"}, {129, "LRstCEab"}, {131, "LRc"},       {132, "LRst"},
+    {133, "LRE"},      {134, "LREc"},     {135, "LREst"},     {136, "LRCE"},
+    {137, "LRCEc"},    {138, "LRstE"},    {139, "LRstCc"},    {140, "LRstClr"},
+    {141, "CLRstc"},   {142, "CLRstcE"},  {143, "CLRstlr"},   {144, "CLRstlrc"},
+    {148, "LRstCab"},  {149, "CE"},       {150, "LCR"},       {151, "LCRc"},
+    {152, "LCRE"},     {153, "LRcE"},     {154, "LCRcE"},     {155, "LCRstc"},
+    {156, "LCRstlr"},  {157, "LCRstEc"},  {158, "LCRstE1"},   {159, "LCRstE3"},
+    {160, "LCRstElr"}, {161, "LCRstEab"}, {164, "LCRstE24"},  {165, "LCRstEc1"},
+    {166, "LCRstEc3"}, {167, "LCRstE13"}, {168, "CLRE"},      {169, "CLRcE"},
+    {170, "abLRst"},   {171, "CLRlr1"},   {172, "CcLRlr"},    {173, "abLRstE"},
+    {174, "CLRlr1E"},  {175, "CcLRlrE"},  {176, "aCbLRst"},   {177, "aCbLRstE"},
+    {178, "abLRstlr"}, {179, "aCbLRsct"}, {180, "abLRstlrE"}, {181, "aCbLRsctE"},
+    {182, "CLRstEc"},  {183, "CLRstlrE"}, {184, "CLRstE24"},  {185, "LRlr"},
+    {186, "LRClr"},    {187, "LRCElr"},   {188, "LRCEcst"},   {189, "LRCElrst"}};
 constexpr int64_t kAppleBitmap = 1 << 16;
 constexpr int64_t kAppleBFormat = 107 << 16 | 4;
 
@@ -82,6 +93,28 @@ ChannelLayout ReadAppleLabels(std::string_view chunk) {
 }
 
 }  // namespace
+
+uint32_t UsualMask(int channel_count) {
+  return channel_count == 3 || channel_count == 5 || channel_count == 7
+             ? 0
+             : FlacLayout(channel_count).mask;
+}
+
+std::vector<Speaker> SpeakersIn(uint32_t mask) {
+  std::vector<Speaker> speakers;
+  for (size_t bit = 0; bit < kSpeakers.size(); ++bit) {
+    if ((mask >> bit & 1) != 0) speakers.push_back(static_cast<Speaker>(bit));
+  }
+  return speakers;
+}
+
+std::string DescribeSpeakers(std::span<const Speaker> speakers) {
+  constexpr std::array kNames = {"FL", "FR", "FC", "LFE", "BL",  "BR",  "FLC", "FRC", "BC",
+                                 "SL", "SR", "TC", "TFL", "TFC", "TFR", "TBL", "TBC", "TBR"};
+  return absl::StrJoin(speakers, " ", [&](std::string* out, Speaker speaker) {
+    *out += kNames.at(static_cast<size_t>(speaker));
+  });
+}
 
 ChannelLayout VorbisLayout(int channel_count) { return LayoutFor(channel_count, kVorbisOrders); }
 ChannelLayout FlacLayout(int channel_count) { return LayoutFor(channel_count, kFlacOrders); }

@@ -13,6 +13,35 @@
 
 namespace faltung::audio {
 
+// The bits of WAV's mask, from the lowest on.
+enum class Speaker {
+  kFrontLeft,
+  kFrontRight,
+  kCentre,
+  kLfe,
+  kRearLeft,
+  kRearRight,
+  kLeftOfCentre,
+  kRightOfCentre,
+  kRearCentre,
+  kSideLeft,
+  kSideRight,
+  kTop,
+  kTopFrontLeft,
+  kTopFrontCentre,
+  kTopFrontRight,
+  kTopRearLeft,
+  kTopRearCentre,
+  kTopRearRight
+};
+
+// Mono, stereo, quad, 5.1 or 7.1. Gives 0 for the other counts, which have no one usual layout.
+uint32_t UsualMask(int channel_count);
+// The speakers of a mask, in the order of their channels.
+std::vector<Speaker> SpeakersIn(uint32_t mask);
+// For example "FL FR FC BC SL SR", with the names that ffmpeg prints.
+std::string DescribeSpeakers(std::span<const Speaker> speakers);
+
 // The layout of a file of each kind that states none. There is none for more than eight channels.
 ChannelLayout VorbisLayout(int channel_count);  // Also that of Opus.
 ChannelLayout FlacLayout(int channel_count);

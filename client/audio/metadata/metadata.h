@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -20,6 +21,7 @@ struct ChannelLayout {
   std::vector<int> places;
 
   bool is_stated() const { return mask != 0 || is_ambisonic; }
+  bool operator==(const ChannelLayout&) const = default;
 };
 
 struct Picture {
@@ -50,6 +52,10 @@ struct Retiming {
   int up = 1;
   int down = 1;
   int64_t skipped_frames = 0;  // Dropped from the start of the output, and counted at the new rate.
+  // How far the radio frequency at the output's 0 Hz lies above that at the input's. A change of
+  // rate moves it if the filter passes a band away from 0 Hz. Unset if there is no one such
+  // frequency.
+  std::optional<double> centre_shift_hz = 0;
 
   // The nearest count of frames at the new rate. The sum of two results cannot overflow.
   int64_t Scale(int64_t frames) const;

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cstring>
 
+#include "client/common/input_file.h"
+
 namespace faltung::audio {
 namespace {
 
@@ -24,6 +26,7 @@ void ConvertEach(std::span<const std::byte> in, To offset, To scale, std::vector
 SampleFormat RawType::decoded_format() const {
   using enum SampleFormat;
   if (kind == Kind::kFloat) return sample_bytes == 4 ? kF32 : kF64;
+  if (kind == Kind::kLow24) return kS24;
   if (kind == Kind::kUnsigned && sample_bytes > 1) return sample_bytes == 2 ? kF32 : kF64;
   return sample_bytes == 4 ? kS32 : sample_bytes == 3 ? kS24 : kS16;
 }
@@ -33,7 +36,10 @@ std::span<const std::byte> RawType::Decode(std::span<std::byte> samples,
   for (auto at = samples.begin(); is_big_endian && at < samples.end(); at += sample_bytes) {
     std::reverse(at, at + sample_bytes);
   }
-  if (kind == Kind::kWavByte) {
+  if (kind == Kind::kLow24) {
+    buffer.resize(samples.size() / 4 * 3);
+    for (size_t i = 0; i < samples.size() / 4; ++i) std::memcpy(&buffer[3 * i], &samples[4 * i], 3);
+  } else if (kind == Kind::kWavByte) {
     ConvertEach<uint8_t, int16_t>(samples, -256 * 128, 256, buffer);
   } else if (kind != Kind::kUnsigned) {
     if (sample_bytes > 1) return samples;
@@ -53,8 +59,23 @@ const std::map<std::string, RawType>& RawTypesByName() {
   static const auto* const kTypes = new std::map<std::string, RawType>{
       {"f32", {kFloat, 4}},        {"f64", {kFloat, 8}},         {"s16", {kSigned, 2}},
       {"s24", {kSigned, 3}},       {"s32", {kSigned, 4}},        {"cu8", {kUnsigned, 1, true}},
-      {"cs8", {kSigned, 1, true}}, {"cs16", {kSigned, 2, true}}, {"cf32", {kFloat, 4, true}}};
+      {"cs8", {kSigned, 1, true}}, {"cs16", {kSigned, 2, true}}, {"cf32", {kFloat, 4, true}},
+      {"s24_32", {kLow24, 4}}};
   return *kTypes;
+}
+
+std::optional<RawType> IqTypeOf(const std::string& path) {
+  for (const auto& [name, type] : RawTypesByName()) {
+    if (type.is_iq && ExtensionOf(path) == "." + name) return type;
+  }
+  return std::nullopt;
+}
+
+bool FitIn24Bits(std::span<const std::byte> samples) {
+  for (size_t i = 3; i < samples.size(); i += 4) {
+    if (samples[i] != std::byte{0} && samples[i] != std::byte{0xff}) return false;
+  }
+  return true;
 }
 
 }  // namespace faltung::audio

@@ -22,6 +22,7 @@ struct RawType {
     kSigned,
     kUnsigned,  // The middle of the range is 0, so a byte x stands for (x - 127.5) / 128.
     kWavByte,   // A byte x stands for (x - 128) / 128.
+    kLow24,     // A signed number in the low three bytes of four, which ALSA calls S24_LE.
   };
 
   // The smallest format that holds samples of this type exactly.
@@ -36,8 +37,15 @@ struct RawType {
   bool is_big_endian = false;
 };
 
-// The names of --format: those of the sample formats, and "cu8", "cs8", "cs16" and "cf32" for I/Q.
+// The names of --format: those of the sample formats, "s24_32", and for I/Q "cu8", "cs8", "cs16"
+// and "cf32".
 const std::map<std::string, RawType>& RawTypesByName();
+
+// The I/Q type that a path's extension names, if any.
+std::optional<RawType> IqTypeOf(const std::string& path);
+
+// Whether the top byte of each sample of four bytes is 0 or all ones, as it is in kLow24.
+bool FitIn24Bits(std::span<const std::byte> samples);
 
 // A run of samples in a file.
 struct Stretch {
@@ -51,6 +59,7 @@ struct RawSignal {
   double sample_rate_hz = 0;  // 0 if unknown.
   std::vector<Stretch> stretches = {{}};
   Metadata metadata;
+  std::string type_flag;  // The flag that has given the type. Empty if the file itself states it.
 
   int64_t frame_bytes() const { return int64_t{type.sample_bytes} * channel_count; }
   AudioFormat decoded() const { return {type.decoded_format(), channel_count, sample_rate_hz}; }

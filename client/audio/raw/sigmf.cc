@@ -24,6 +24,8 @@ constexpr int64_t kMaxSigmfChannels = 2048;
 constexpr int64_t kMaxIndex = int64_t{1} << 62;
 constexpr const char* kStart = "core:sample_start";
 constexpr const char* kCount = "core:sample_count";
+constexpr const char* kRate = "core:sample_rate";
+constexpr const char* kFrequency = "core:frequency";
 
 // Checks that each of these fields is a count or is absent, so that CountAt cannot throw.
 absl::Status CheckCounts(const Json& object, std::initializer_list<const char*> keys) {
@@ -39,6 +41,47 @@ absl::Status CheckCounts(const Json& object, std::initializer_list<const char*> 
 }
 
 int64_t CountAt(const Json& object, const char* key) { return object.value(key, int64_t{0}); }
+
+// Some recorders write numbers as text.
+void ParseNumbersInText(Json& object) {
+  for (const char* key : {kRate, kFrequency, kStart, kCount, "core:num_channels", "core:offset",
+                          "core:global_index", "core:header_bytes", "core:trailing_bytes"}) {
+    if (!object.contains(key) || !object[key].is_string()) continue;
+    const Json number = Json::parse(
+        object[key].get<std::string>(),
+        [](int depth, Json::parse_event_t /*event*/, const Json& /*value*/) { return depth == 0; },
+        /*allow_exceptions=*/false);
+    if (number.is_number()) object[key] = number;
+  }
+}
+
+// The index that the captures and annotations give the first sample. That should be core:offset,
+// but many recordings count from 0 whatever their offset.
+int64_t FirstIndexOf(const Json& meta) {
+  const int64_t offset = CountAt(meta["global"], "core:offset");
+  const Json& items = meta[meta["captures"].empty() ? "annotations" : "captures"];
+  const bool counts_from_0 =
+      std::ranges::any_of(items, [&](const Json& item) { return CountAt(item, kStart) < offset; });
+  return counts_from_0 ? 0 : offset;
+}
+
+// Some recorders state the rate in each capture. Gives 0 if nothing states one.
+absl::StatusOr<double> RateOf(const Json& meta) {
+  std::vector<const Json*> holders = {&meta["global"]};
+  for (const Json& capture : meta["captures"]) holders.push_back(&capture);
+  double hz = 0;
+  for (const Json* holder : holders) {
+    const Json rate = holder->value(kRate, Json(0));
+    if (!rate.is_number() || rate < 0)
+      return BadInput("core:sample_rate is {}, which is not a rate", Excerpt(rate.dump()));
+    if (hz > 0 && rate > 0 && rate != hz) {
+      return BadInput("its captures have different rates, {} Hz and {} Hz; split the recording", hz,
+                      rate.get<double>());
+    }
+    hz = std::max(hz, rate.get<double>());
+  }
+  return hz;
+}
 
 absl::StatusOr<Json> ParseMeta(std::string_view text) {
   if (text.size() > kMaxMetaBytes) return BadInput("it is larger than {} MiB", kMaxMetaBytes >> 20);
@@ -57,13 +100,15 @@ absl::StatusOr<Json> ParseMeta(std::string_view text) {
     return BadInput("it is not JSON: {:.200}", std::string_view(error.what()));
   }
   if (!meta.contains("global")) return BadInput("it has no \"global\" object");
+  ParseNumbersInText(meta["global"]);
   RETURN_IF_ERROR(
       CheckCounts(meta["global"], {"core:num_channels", "core:offset", "core:trailing_bytes"}));
   for (const char* key : {"captures", "annotations"}) {
     Json& list = meta[key];
     if (list.is_null()) list = Json::array();
     if (!list.is_array()) return BadInput("\"{}\" is not an array", key);
-    for (const Json& item : list) {
+    for (Json& item : list) {
+      ParseNumbersInText(item);
       RETURN_IF_ERROR(
           CheckCounts(item, {kStart, kCount, "core:header_bytes", "core:global_index"}));
     }
@@ -75,13 +120,13 @@ absl::StatusOr<Json> ParseMeta(std::string_view text) {
 absl::StatusOr<std::vector<Stretch>> FindStretches(const Json& meta, int64_t frame_bytes,
                                                    std::optional<int64_t> file_bytes) {
   std::vector<Stretch> stretches = {{}};
+  const int64_t first_index = FirstIndexOf(meta);
   int64_t start = 0;
   double used_bytes = 0;
   for (const Json& capture : meta["captures"]) {
     const int64_t header = CountAt(capture, "core:header_bytes");
     if (header == 0) continue;
-    const int64_t next =
-        std::max<int64_t>(0, CountAt(capture, kStart) - CountAt(meta["global"], "core:offset"));
+    const int64_t next = CountAt(capture, kStart) - first_index;
     used_bytes += static_cast<double>(next - start) * static_cast<double>(frame_bytes) +
                   static_cast<double>(header);
     if (next < start || used_bytes > static_cast<double>(file_bytes.value_or(kMaxIndex))) {
@@ -125,16 +170,12 @@ absl::StatusOr<RawSignal> DescribeSignal(const Json& meta, std::optional<int64_t
                         ? "missing"
                         : Excerpt(name.is_string() ? name.get<std::string>() : name.dump()));
   }
-  const Json rate = global.value("core:sample_rate", Json(0));
-  if (!rate.is_number() || rate < 0) {
-    return BadInput("core:sample_rate is {}, which is not a rate", Excerpt(rate.dump()));
-  }
+  ASSIGN_OR_RETURN(const double rate_hz, RateOf(meta));
   const int64_t channels = global.value("core:num_channels", int64_t{1});
   if (channels < 1 || channels > kMaxSigmfChannels) {
     return BadInput("core:num_channels is {}, and not from 1 to {}", channels, kMaxSigmfChannels);
   }
-  RawSignal signal = {*type, static_cast<int>(channels) * (type->is_iq ? 2 : 1),
-                      rate.get<double>()};
+  RawSignal signal = {*type, static_cast<int>(channels) * (type->is_iq ? 2 : 1), rate_hz};
   ASSIGN_OR_RETURN(signal.stretches, FindStretches(meta, signal.frame_bytes(), file_bytes));
   signal.metadata.Add({Container::kSigmf, "SigMF", meta.dump()});
   return signal;
@@ -170,12 +211,14 @@ absl::Status SeekToMember(InputFile& file, const Archive::Member& member) {
   return absl::OkStatus();
 }
 
-// Moves the captures and the annotations to their places in the output.
-void Retime(Json& meta, const Retiming& retiming) {
-  Json& global = meta["global"];
-  const int64_t offset = CountAt(global, "core:offset");
+// Moves the captures and the annotations to their places in the output, and gives the index of the
+// output's first sample.
+int64_t Retime(Json& meta, const Retiming& retiming) {
+  const int64_t offset = FirstIndexOf(meta);
   const int64_t new_offset = retiming.Scale(offset);
-  if (offset > 0) global["core:offset"] = new_offset;
+  Json& global = meta["global"];
+  if (global.contains("core:offset"))
+    global["core:offset"] = retiming.Scale(CountAt(global, "core:offset"));
   const auto place = [&](int64_t frame) {
     return new_offset + std::max<int64_t>(0, retiming.Scale(std::max<int64_t>(0, frame - offset)) -
                                                  retiming.skipped_frames);
@@ -183,6 +226,12 @@ void Retime(Json& meta, const Retiming& retiming) {
   for (Json& capture : meta["captures"]) {
     const int64_t start = CountAt(capture, kStart);
     capture[kStart] = place(start);
+    capture.erase(kRate);
+    if (!retiming.centre_shift_hz) {
+      capture.erase(kFrequency);
+    } else if (*retiming.centre_shift_hz != 0 && capture.value(kFrequency, Json()).is_number()) {
+      capture[kFrequency] = capture[kFrequency].get<double>() + *retiming.centre_shift_hz;
+    }
     // The capture's time and index are those of its first frame, which may have been skipped.
     if (retiming.Scale(std::max<int64_t>(0, start - offset)) < retiming.skipped_frames) {
       capture.erase("core:datetime");
@@ -203,6 +252,7 @@ void Retime(Json& meta, const Retiming& retiming) {
     kept.push_back(std::move(note));
   }
   meta["annotations"] = std::move(kept);
+  return new_offset;
 }
 
 // Drops the captures and annotations past `end`, and each capture that starts where the next does.
@@ -289,17 +339,17 @@ std::string DescribeAsSigmf(const AudioFormat& audio, int64_t frame_count,
                          ? audio.channel_count % 2 == 0
                          : audio.channel_count == 2 && CountAt(global, "core:num_channels") != 2;
   for (const char* key : {"core:sha512", "core:dataset", "core:trailing_bytes", "core:data_doi",
-                          "core:meta_doi", "core:collection", "core:sample_rate"}) {
+                          "core:meta_doi", "core:collection", kRate}) {
     global.erase(key);
   }
   global["core:datatype"] =
       fmt::format("{}{}{}_le", is_iq ? 'c' : 'r', IsInteger(audio.format) ? 'i' : 'f',
                   8 * BytesPerSample(audio.format));
   global["core:num_channels"] = audio.channel_count / (is_iq ? 2 : 1);
-  if (audio.sample_rate_hz > 0) global["core:sample_rate"] = audio.sample_rate_hz;
+  if (audio.sample_rate_hz > 0) global[kRate] = audio.sample_rate_hz;
   global.emplace("core:version", "1.0.0");
-  Retime(meta, metadata.retiming);
-  Clip(meta, CountAt(global, "core:offset") + frame_count);
+  const int64_t first_index = Retime(meta, metadata.retiming);
+  Clip(meta, first_index + frame_count);
   return meta.dump(2) + "\n";
 }
 

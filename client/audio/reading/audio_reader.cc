@@ -17,56 +17,6 @@ std::string Describe(const AudioFormat& audio) {
   return fmt::format("{} at {} Hz", Count(audio.channel_count, "channel"), audio.sample_rate_hz);
 }
 
-// For samples without a header. It passes on a pipe's frames as those arrive.
-class RawDecoder final : public Decoder {
- public:
-  RawDecoder(InputFile& file, RawSignal signal, Part& part)
-      : file_(file), signal_(std::move(signal)), part_(part) {
-    part.audio = signal_.decoded();
-    part.stored_format = part.audio.format;
-    part.metadata = std::move(signal_.metadata);
-    part.metadata.is_iq = signal_.type.is_iq;
-    if (std::optional<int64_t> left = file.bytes_left()) {
-      part.frame_count = 0;
-      part.is_frame_count_exact = true;
-      for (const Stretch& stretch : signal_.stretches) {
-        *left -= std::min(*left, stretch.gap_bytes);
-        const int64_t size = std::min(*left, stretch.data_bytes.value_or(*left));
-        *left -= size;
-        *part.frame_count += size / signal_.frame_bytes();
-      }
-    }
-  }
-
-  absl::StatusOr<std::span<const std::byte>> Read(int64_t max_frames) override {
-    const int64_t frame_bytes = signal_.frame_bytes();
-    const int64_t wanted = max_frames * frame_bytes;
-    for (; next_stretch_ < signal_.stretches.size(); ++next_stretch_) {
-      auto& [gap, left] = signal_.stretches[next_stretch_];
-      file_.Skip(std::exchange(gap, 0));
-      stored_.resize(std::min(wanted, left.value_or(wanted)));
-      ASSIGN_OR_RETURN(const int64_t size, file_.ReadAtLeast(frame_bytes, stored_));
-      if (const int64_t whole = size - size % frame_bytes; whole > 0) {
-        file_.Unread(std::span(stored_).subspan(whole, size - whole));
-        if (left) *left -= whole;
-        return signal_.type.Decode(std::span(stored_).first(whole), decoded_);
-      }
-      part_.is_truncated |= size > 0 || left > 0;
-    }
-    // What follows is a trailer or the rest of an archive, and no further part.
-    file_.Skip(SIZE_MAX);
-    return std::span<const std::byte>();
-  }
-
- private:
-  InputFile& file_;
-  RawSignal signal_;  // Its stretches shrink as they are read.
-  Part& part_;
-  size_t next_stretch_ = 0;
-  std::vector<std::byte> stored_;
-  std::vector<std::byte> decoded_;
-};
-
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::Open(InputFile& file,
@@ -95,7 +45,7 @@ absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::OpenRaw(
   std::unique_ptr<AudioReader> reader(new AudioReader(file, {}));
   reader->raw_advice_ = std::move(advice);
   if (file.bytes_left()) RETURN_IF_ERROR(reader->RefuseHeader());
-  reader->decoder_ = std::make_unique<RawDecoder>(file, std::move(signal), reader->part_);
+  reader->decoder_ = OpenRawSamples(file, std::move(signal), reader->part_);
   reader->AdoptFirstPart();
   return reader;
 }
@@ -158,7 +108,8 @@ absl::Status AudioReader::OpenNextPart() {
   ASSIGN_OR_RETURN(const std::string_view next, file_.Peek(1));
   if (next.empty()) return absl::OkStatus();
   ASSIGN_OR_RETURN(const FileFormat format, IdentifyFormat(file_));
-  if (format.kind != FileKind::kAudio) {
+  // ffmpeg reads only whole files.
+  if (format.kind != FileKind::kAudio || format.container == Container::kForeign) {
     whole_.notices.push_back(
         Warning("{} goes on after {} with {}, which was left out", file_.name(),
                 Count(frames_read_, "frame"),

@@ -35,6 +35,8 @@ class AudioReader {
 
   // The format of the frames that Read gives.
   const AudioFormat& audio() const { return whole_.audio; }
+  // Makes that format F32 or F64. Call it before the first Read.
+  void ConvertTo(SampleFormat format) { whole_.audio.format = format; }
   // The length, if the file tells it before the samples are read.
   std::optional<int64_t> frame_count() const { return whole_.frame_count; }
   // Whether Read will give no more than frame_count() frames, and fewer only from a faulty file.

@@ -1,5 +1,7 @@
 #include "client/audio/reading/decoder.h"
 
+#include <algorithm>
+#include <chrono>
 #include <utility>
 
 #include "client/audio/formats/frame_sync.h"
@@ -19,21 +21,53 @@ int64_t WavField(const SampleHeader& header, size_t offset, size_t size) {
   return IsWavLike(header) ? Field(header.format_chunk, offset, size, header.syntax.order) : 0;
 }
 
+// The format wants 24 bits in the high bytes of 4, but arecord puts them into the low ones, and
+// only the samples tell which. A file that starts with a long silence counts as arecord's.
+bool HasLowAlignedSamples(InputFile& file, const SampleHeader& header) {
+  constexpr int64_t kJudgedBytes = 16 << 20;
+  Lookahead bytes(file,
+                  file.bytes_left() ? std::nullopt : std::optional(std::chrono::milliseconds(250)));
+  const std::string_view start =
+      bytes.At(header.size, std::min(kJudgedBytes, header.data_bytes.value_or(kJudgedBytes)));
+  if (FitIn24Bits(std::as_bytes(std::span(start)))) return true;
+  // Without a stated length, the bytes may end in tags, so the first loud sample decides.
+  size_t at = 0;
+  while (FitIn24Bits(std::as_bytes(std::span(start.substr(at, 4))))) at += 4;
+  for (size_t i = 0; i < at; i += 4) {
+    if (start[i] != 0) return true;
+  }
+  return false;
+}
+
 // Gives nothing unless the header is that of a WAV whose samples are plain numbers.
-std::optional<RawSignal> PlainSignalOf(const SampleHeader& header, bool is_waves) {
+std::optional<RawSignal> PlainSignalOf(InputFile& file, const SampleHeader& header) {
   using enum RawType::Kind;
   const auto channels = static_cast<int>(WavField(header, 2, 2));
-  const auto rate = static_cast<double>(WavField(header, 4, 4));
-  if (header.syntax.order != ByteOrder::kLittle || channels == 0 || rate == 0) return std::nullopt;
+  const int64_t hz = WavField(header, 4, 4);
+  const auto rate = static_cast<double>(hz);
+  if (header.syntax.order != ByteOrder::kLittle || channels == 0 || hz == 0) return std::nullopt;
   // The files of Waves hold floats, whatever their other fields say.
-  if (is_waves) return RawSignal{{kFloat, 4}, channels, rate};
-  const auto bytes = static_cast<int>((WavField(header, 14, 2) + 7) / 8);
-  if (WavField(header, 12, 2) != bytes * channels) return std::nullopt;
+  if (Lookahead(file).Has(0, "wvIR")) return RawSignal{{kFloat, 4}, channels, rate};
+  const int64_t bits = WavField(header, 14, 2);
+  const int64_t frame_bytes = WavField(header, 12, 2);
+  const auto bytes = static_cast<int>(frame_bytes / channels);
+  // A sample may take more bytes than its bits need, if the bytes per second confirm that.
+  const bool is_padded = WavCodecOf(header) == kWavInteger && bits > 8 && bytes > (bits + 7) / 8 &&
+                         WavField(header, 8, 4) == hz * frame_bytes;
+  if (frame_bytes % channels != 0 || (bytes != (bits + 7) / 8 && !is_padded)) return std::nullopt;
   if (WavCodecOf(header) == kWavFloat && (bytes == 4 || bytes == 8))
     return RawSignal{{kFloat, bytes}, channels, rate};
-  if (WavCodecOf(header) == kWavInteger && bytes >= 1 && bytes <= 4)
-    return RawSignal{{bytes == 1 ? kWavByte : kSigned, bytes}, channels, rate};
-  return std::nullopt;
+  if (WavCodecOf(header) != kWavInteger || bytes < 1 || bytes > 4) return std::nullopt;
+  if (bits == 24 && bytes == 4 && HasLowAlignedSamples(file, header))
+    return RawSignal{{kLow24, 4}, channels, rate};
+  return RawSignal{{bytes == 1 ? kWavByte : kSigned, bytes}, channels, rate};
+}
+
+// Apple's header puts the side speakers of 7.1 before the rear ones, and ffmpeg after them.
+bool MayHaveFfmpegsOrder(const Metadata& metadata) {
+  const auto encoder = metadata.tags.find("ENCODER");
+  return metadata.layout.places == std::vector{0, 1, 2, 3, 6, 7, 4, 5} &&
+         encoder != metadata.tags.end() && encoder->second.front().starts_with("Lavf");
 }
 
 // Gives the unread bytes of `file`, whose position does not move.
@@ -77,7 +111,7 @@ DecoderOr OpenEncodedChunk(InputFile& file, const SampleHeader& header, const Re
       range.Patch(4, ToBytes(range.size() - 8, 4, header.syntax.order));
     }
   }
-  return OpenWithLibsndfile(std::move(range), options.precision, part);
+  return OpenWithLibsndfile(range, options.precision, part);
 }
 
 DecoderOr OpenChunks(InputFile& file, const SampleHeader& header, const ReadOptions& options,
@@ -87,31 +121,47 @@ DecoderOr OpenChunks(InputFile& file, const SampleHeader& header, const ReadOpti
     ReadChunk(bytes, chunk, header.syntax, part.metadata);
   if (IsWavLike(header))
     part.metadata.layout = ReadWavLayout(header.format_chunk, header.syntax.order);
-  if (const std::optional<RawSignal> plain = PlainSignalOf(header, bytes.Has(0, "wvIR"))) {
+  if (const std::optional<RawSignal> plain = PlainSignalOf(file, header)) {
     file.Skip(header.size);
     return OpenPlainWav(file, header, *plain, part);
   }
   ASSIGN_OR_RETURN(auto decoder, OpenEncodedChunk(file, header, options, part));
   if (Slice(header.format_chunk, 8, 4) == "alac")
     part.metadata.layout = AlacLayout(part.audio.channel_count);
+  if (MayHaveFfmpegsOrder(part.metadata)) {
+    part.notices.push_back(
+        Warning("{} is read as Apple defines 7.1, but ffmpeg, which wrote it, may have swapped the "
+                "side and rear channels. Let ffmpeg write WAV or FLAC instead",
+                file.name()));
+  }
   return decoder;
 }
 
 // For a format that has no chunks, or a header whose chunks lead to no samples.
 DecoderOr OpenStream(InputFile& file, const ReadOptions& options, Part& part) {
   ASSIGN_OR_RETURN(FileRange range, ReadToEnd(file, options));
-  const bool is_mpeg = part.format.container == Container::kMpeg;
-  if (!is_mpeg) SurveyStream(range, part);
+  using enum Container;
+  const Container container = part.format.container;
+  if (container != kMpeg && container != kForeign) SurveyStream(range, part);
   int64_t size = range.size();
-  ASSIGN_OR_RETURN(auto decoder,
-                   is_mpeg ? OpenMpeg(std::move(range), part, size)
-                           : OpenWithLibsndfile(std::move(range), options.precision, part));
+  ASSIGN_OR_RETURN(auto decoder, container == kMpeg   ? OpenMpeg(std::move(range), part, size)
+                                 : container == kFlac ? OpenFlac(std::move(range), part)
+                                 : container == kForeign
+                                     ? OpenWithFfmpeg(range, options.precision, part)
+                                     : OpenWithLibsndfile(range, options.precision, part));
   file.Skip(size);
   RETURN_IF_ERROR(ReadTrailer(file, ChunkSyntax(), part));
   return decoder;
 }
 
 }  // namespace
+
+SampleFormat FloatFormatFor(Precision precision, std::optional<SampleFormat> stored) {
+  using enum SampleFormat;
+  const bool is_double = precision == Precision::kDouble || stored == kF64 ||
+                         (precision == Precision::kExact && stored == kS32);
+  return is_double ? kF64 : kF32;
+}
 
 DecoderOr OpenPart(InputFile& file, const ReadOptions& options, Part& part) {
   using enum Container;

@@ -22,9 +22,12 @@
 
 namespace faltung::audio {
 
-// What libsndfile decodes to. kExact is float where that holds the file's samples exactly, and
-// otherwise double. A file of doubles is always read as doubles, and plain WAV in its own format.
+// What libsndfile and ffmpeg decode to. kExact is float where that holds the file's samples
+// exactly, and otherwise double. A file of doubles is always read as doubles, and FLAC and plain
+// WAV in their own formats.
 enum class Precision { kFloat, kExact, kDouble };
+
+SampleFormat FloatFormatFor(Precision precision, std::optional<SampleFormat> stored);
 
 struct ReadOptions {
   Precision precision = Precision::kFloat;
@@ -61,6 +64,8 @@ using DecoderOr = absl::StatusOr<std::unique_ptr<Decoder>>;
 // Picks the decoder for `part.format`, and opens the part at which the file stands.
 DecoderOr OpenPart(InputFile& file, const ReadOptions& options, Part& part);
 
+std::unique_ptr<Decoder> OpenRawSamples(InputFile& file, RawSignal signal, Part& part);
+
 // For a WAV or Wave64 whose samples are plain numbers. The file stands at the first sample.
 DecoderOr OpenPlainWav(InputFile& file, const SampleHeader& header, const RawSignal& signal,
                        Part& part);
@@ -75,8 +80,12 @@ absl::Status ReadTrailer(InputFile& file, const ChunkSyntax& syntax, Part& part)
 // Cuts the range to the file without chunks at its start. `part` gets its metadata and faults.
 void SurveyStream(FileRange& range, Part& part);
 
-// The range must hold exactly one file.
-DecoderOr OpenWithLibsndfile(FileRange range, Precision precision, Part& part);
+// For these two, the range must hold exactly one file. What libsndfile cannot open goes to ffmpeg.
+DecoderOr OpenWithLibsndfile(const FileRange& range, Precision precision, Part& part);
+DecoderOr OpenFlac(FileRange range, Part& part);
+
+// Reads from the start of the range on. The calling thread must outlive the decoder.
+DecoderOr OpenWithFfmpeg(const FileRange& range, Precision precision, Part& part);
 
 // Decodes with libmpg123, and sets `used_bytes` to where the part ends in the range.
 DecoderOr OpenMpeg(FileRange range, Part& part, int64_t& used_bytes);

@@ -30,14 +30,13 @@ class SoundFileDecoder final : public Decoder {
 
   absl::Status Open(Precision precision) {
     SF_INFO info{};
-    sound_ = OpenSoundFile(range_, SFM_READ, info);
+    absl::StatusOr<SoundFile> sound = OpenSoundFile(range_, SFM_READ, info);
     RETURN_IF_ERROR(range_.status());
-    if (sound_ == nullptr) return CannotDecode(range_.name(), part_.format, sf_strerror(nullptr));
+    if (!sound.ok())
+      return CannotDecode(range_.name(), part_.format, std::string(sound.status().message()));
+    sound_ = *std::move(sound);
     part_.stored_format = StoredFormatOf(info);
-    const bool is_double =
-        precision == Precision::kDouble || part_.stored_format == SampleFormat::kF64 ||
-        (precision == Precision::kExact && part_.stored_format == SampleFormat::kS32);
-    part_.audio = {is_double ? SampleFormat::kF64 : SampleFormat::kF32, info.channels,
+    part_.audio = {FloatFormatFor(precision, part_.stored_format), info.channels,
                    static_cast<double>(info.samplerate)};
     if (info.frames >= 0 && info.frames < kMaxFrameCount) part_.frame_count = info.frames;
     part_.is_frame_count_exact = part_.frame_count.has_value();
@@ -110,10 +109,15 @@ class SoundFileDecoder final : public Decoder {
 
 }  // namespace
 
-DecoderOr OpenWithLibsndfile(FileRange range, Precision precision, Part& part) {
-  auto decoder = std::make_unique<SoundFileDecoder>(std::move(range), part);
-  RETURN_IF_ERROR(decoder->Open(precision));
-  return decoder;
+DecoderOr OpenWithLibsndfile(const FileRange& range, Precision precision, Part& part) {
+  auto decoder = std::make_unique<SoundFileDecoder>(range, part);
+  absl::Status status = decoder->Open(precision);
+  if (status.ok()) return decoder;
+  if (part.format.demuxer.empty()) return status;
+  DecoderOr other = OpenWithFfmpeg(range, precision, part);
+  if (other.ok()) return other;
+  // If ffmpeg is there and fails too, libsndfile's reason is the more exact one.
+  return absl::IsNotFound(other.status()) ? other.status() : status;
 }
 
 }  // namespace faltung::audio

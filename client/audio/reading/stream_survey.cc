@@ -1,5 +1,5 @@
 // Finds where a file without chunks ends, such as a FLAC or an Ogg, since another may be joined to
-// it. libsndfile would stop after the first file without saying so.
+// it. A decoder would stop after the first file without saying so.
 
 #include <ogg/ogg.h>
 
@@ -93,7 +93,7 @@ int64_t StartOfEndTags(FileRange& range, int64_t end) {
 
 void SurveyFlac(FileRange& range, Part& part) {
   const int64_t first_frame = ReadFlacBlocks(range, part.metadata);
-  // The stated length is hidden from libsndfile, which would stop there and not notice what
+  // The stated length is hidden from libFLAC, which would stop there and not notice what
   // follows. Without a length it goes on for as long as there are frames.
   constexpr int64_t kLengthBits = (int64_t{1} << 36) - 1;
   const int64_t fields = Big(range.Read(20, 6), 0, 6);

@@ -49,15 +49,17 @@ std::span<const std::byte> Quantizer::Convert(std::span<const std::byte> samples
   if (IsInteger(to_)) {
     return is_double ? Round(SamplesIn<double>(samples)) : Round(SamplesIn<float>(samples));
   }
-  if (gain_ == 1) return samples;
-  return is_double ? Scale(SamplesIn<double>(samples)) : Scale(SamplesIn<float>(samples));
+  if (gain_ == 1 && to_ == from_) return samples;
+  if (to_ == SampleFormat::kF64) return Scale<double>(SamplesIn<double>(samples));
+  return is_double ? Scale<float>(SamplesIn<double>(samples))
+                   : Scale<float>(SamplesIn<float>(samples));
 }
 
-template <typename T>
+template <typename To, typename T>
 std::span<const std::byte> Quantizer::Scale(std::span<const T> samples) {
-  converted_.resize(samples.size_bytes());
-  std::transform(samples.begin(), samples.end(), reinterpret_cast<T*>(converted_.data()),
-                 [gain = gain_](T sample) { return static_cast<T>(sample * gain); });
+  converted_.resize(samples.size() * sizeof(To));
+  std::transform(samples.begin(), samples.end(), reinterpret_cast<To*>(converted_.data()),
+                 [gain = gain_](T sample) { return static_cast<To>(sample * gain); });
   return converted_;
 }
 

@@ -23,8 +23,8 @@ double HighestLevel(SampleFormat format, Dither dither);
 
 class Quantizer {
  public:
-  // `from` is F32 or F64. If `to` is floating point too, it must equal `from`, and gets no dither.
-  // The dither is the same in every run.
+  // `from` is F32 or F64. It must be F64 if `to` is. Only integers get the dither, which is the
+  // same in every run.
   Quantizer(SampleFormat from, SampleFormat to, Dither dither)
       : from_(from), to_(to), dither_(dither) {}
 
@@ -40,7 +40,7 @@ class Quantizer {
   int64_t clipped_samples() const { return clipped_samples_; }
 
  private:
-  template <typename T>
+  template <typename To, typename T>
   std::span<const std::byte> Scale(std::span<const T> samples);
   template <typename T>
   std::span<const std::byte> Round(std::span<const T> samples);

@@ -1,8 +1,10 @@
 // Writes AIFF, CAF, AU, FLAC, Ogg and MP3. libsndfile writes the samples, and the metadata is added
 // to the finished file.
 
+#include <ogg/ogg.h>
+
 #include <algorithm>
-#include <cstring>
+#include <functional>
 #include <map>
 #include <optional>
 #include <vector>
@@ -13,6 +15,7 @@
 #include "client/audio/metadata/chunk_metadata.h"
 #include "client/audio/metadata/flac_blocks.h"
 #include "client/audio/metadata/tags.h"
+#include "client/audio/samples/rechunker.h"
 #include "client/audio/writing/audio_writer.h"
 #include "client/common/errors.h"
 
@@ -38,25 +41,13 @@ int SoundFileFormat(Container container, SampleFormat format) {
 class SoundFileWriter final : public AudioWriter {
  public:
   absl::Status Write(std::span<const std::byte> frames) override {
-    // The Vorbis encoder keeps a whole call's samples on the stack.
-    constexpr int64_t kMaxFrames = 65536;
     data_bytes_ += std::ssize(frames);
     RETURN_IF_ERROR(CheckSize(data_bytes_));
-    if (!places_.empty())
-      frames =
-          Reorder(frames, BytesPerSample(audio_.format), places_, Direction::kToFile, reordered_);
-    while (!frames.empty()) {
-      const int64_t count = std::min(kMaxFrames, std::ssize(frames) / audio_.frame_bytes());
-      const bool is_whole = WriteFrames(frames.data(), count) == count;
-      RETURN_IF_ERROR(range_.status());
-      if (!is_whole)
-        return BadInput("cannot write {}: {}", file_->name(), sf_strerror(sound_.get()));
-      frames = frames.subspan(count * audio_.frame_bytes());
-    }
-    return absl::OkStatus();
+    return blocks_->Add(frames);
   }
 
   absl::Status Finish() override {
+    RETURN_IF_ERROR(blocks_->Flush());
     if (data_bytes_ == 0 && container_ == Container::kOpus) {
       return BadInput("cannot write {}: the output is empty, and Opus needs at least one frame",
                       file_->name());
@@ -66,6 +57,7 @@ class SoundFileWriter final : public AudioWriter {
     sound_.reset();
     // A device cannot be read back.
     const bool can_tag = file_->is_new_file() && range_.status().ok();
+    if (can_tag && IsOgg(container_)) SetOggSerial();
     if (can_tag) WriteMetadata();
     RETURN_IF_ERROR(range_.status());
     RETURN_IF_ERROR(CheckSize(range_.size()));
@@ -84,12 +76,18 @@ class SoundFileWriter final : public AudioWriter {
     SF_INFO info = {.samplerate = static_cast<int>(audio_.sample_rate_hz),
                     .channels = audio_.channel_count,
                     .format = SoundFileFormat(container_, audio_.format)};
-    sound_ = OpenSoundFile(range_, SFM_WRITE, info);
+    absl::StatusOr<SoundFile> sound = OpenSoundFile(range_, SFM_WRITE, info);
     RETURN_IF_ERROR(range_.status());
-    if (sound_ == nullptr) {
+    if (!sound.ok()) {
       return BadInput("cannot write {} with {} channels at {} Hz: {} A .wav would do.",
-                      file_->name(), info.channels, audio_.sample_rate_hz, sf_strerror(nullptr));
+                      file_->name(), info.channels, audio_.sample_rate_hz,
+                      std::string(sound.status().message()));
     }
+    sound_ = *std::move(sound);
+    // What the Vorbis encoder makes depends on its blocks, and it keeps a whole one on the stack.
+    constexpr int64_t kBlockFrames = 8192;
+    blocks_.emplace(kBlockFrames * audio_.frame_bytes(),
+                    std::bind_front(&SoundFileWriter::WriteBlock, this));
     // The PEAK chunk costs time, and holds the time of day.
     sf_command(sound_.get(), SFC_SET_ADD_PEAK_CHUNK, nullptr, SF_FALSE);
     // Without PEAK the header is shorter, and the rest of the longer one would count as samples.
@@ -98,6 +96,41 @@ class SoundFileWriter final : public AudioWriter {
       range_.Replace(end, range_.size() - end, "");
     }
     return range_.status();
+  }
+
+  absl::Status WriteBlock(std::span<const std::byte> frames) {
+    if (IsOgg(container_)) {
+      const std::string_view bytes(reinterpret_cast<const char*>(frames.data()), frames.size());
+      sample_hash_ = 31 * sample_hash_ + std::hash<std::string_view>()(bytes);
+    }
+    if (!places_.empty())
+      frames =
+          Reorder(frames, BytesPerSample(audio_.format), places_, Direction::kToFile, reordered_);
+    const int64_t count = std::ssize(frames) / audio_.frame_bytes();
+    const bool is_whole = WriteFrames(frames.data(), count) == count;
+    RETURN_IF_ERROR(range_.status());
+    if (is_whole) return absl::OkStatus();
+    return BadInput("cannot write {}: {}", file_->name(), sf_strerror(sound_.get()));
+  }
+
+  // libsndfile gives the pages a random serial number. One that comes from the samples makes the
+  // file the same in every run, and still differs from that of another file joined to it.
+  void SetOggSerial() {
+    constexpr int64_t kFixedBytes = 27;  // These end in the number of segments, whose sizes follow.
+    for (int64_t at = 0; at < range_.size() && range_.status().ok();) {
+      std::string header =
+          range_.Read(at, kFixedBytes + Little(range_.Read(at, kFixedBytes), 26, 1));
+      int64_t body_bytes = 0;
+      for (const char size : Slice(header, kFixedBytes)) body_bytes += static_cast<uint8_t>(size);
+      std::string body = range_.Read(at + std::ssize(header), body_bytes);
+      if (std::ssize(header) < kFixedBytes) return;
+      header.replace(14, 4, ToBytes(static_cast<int64_t>(sample_hash_ & INT32_MAX), 4));
+      ogg_page page = {reinterpret_cast<unsigned char*>(header.data()), std::ssize(header),
+                       reinterpret_cast<unsigned char*>(body.data()), std::ssize(body)};
+      ogg_page_checksum_set(&page);
+      range_.Replace(at, std::ssize(header), header);
+      at += std::ssize(header) + body_bytes;
+    }
   }
 
   absl::Status CheckSize(int64_t bytes) const {
@@ -168,26 +201,23 @@ class SoundFileWriter final : public AudioWriter {
   // Integers go in as they are. libsndfile's own conversion scales unevenly, and floors.
   int64_t WriteFrames(const std::byte* bytes, int64_t count) {
     SNDFILE* const sound = sound_.get();
-    switch (audio_.format) {
-      case SampleFormat::kF32:
-        return sf_writef_float(sound, reinterpret_cast<const float*>(bytes), count);
-      case SampleFormat::kF64:
-        return sf_writef_double(sound, reinterpret_cast<const double*>(bytes), count);
-      case SampleFormat::kS16:
-        return sf_writef_short(sound, reinterpret_cast<const int16_t*>(bytes), count);
-      case SampleFormat::kS32:
-        return sf_writef_int(sound, reinterpret_cast<const int32_t*>(bytes), count);
-      case SampleFormat::kS24:
-        break;
-    }
+    if (audio_.format == SampleFormat::kF32)
+      return sf_writef_float(sound, reinterpret_cast<const float*>(bytes), count);
+    if (audio_.format == SampleFormat::kF64)
+      return sf_writef_double(sound, reinterpret_cast<const double*>(bytes), count);
+    // All are widened to 32 bits, since libsndfile 1.2.0 garbles a stereo MP3 that it gets as
+    // shorts.
+    const size_t size = BytesPerSample(audio_.format);
     widened_.assign(count * audio_.channel_count, 0);
     for (size_t i = 0; i < widened_.size(); ++i) {
-      std::memcpy(reinterpret_cast<std::byte*>(&widened_[i]) + 1, bytes + 3 * i, 3);
+      std::copy_n(bytes + size * i, size, reinterpret_cast<std::byte*>(&widened_[i]) + 4 - size);
     }
     return sf_writef_int(sound, widened_.data(), count);
   }
 
   FileRange range_{-1, "", 0, 0};
+  std::optional<Rechunker> blocks_;
+  size_t sample_hash_ = 0;
   std::vector<int> places_;  // For each channel, its place in the file. Empty for WAV's order.
   std::vector<std::byte> reordered_;
   std::vector<int32_t> widened_;

@@ -1,4 +1,4 @@
-// Writes WAV, RF64 and Wave64, with a header that no common program warns of. The samples go into
+// Writes WAV, RF64 and Wave64, with a header that strict readers accept. The samples go into
 // the file as they are given, so a WAV can also go to a pipe.
 
 #include <fcntl.h>
@@ -26,14 +26,13 @@ std::string MakeFormatChunk(const AudioFormat& audio, const ChannelLayout& layou
   const int codec = IsInteger(audio.format) ? kWavInteger : kWavFloat;
   const auto rate = static_cast<int64_t>(audio.sample_rate_hz);
   const std::string bits = ToBytes(int64_t{8} * BytesPerSample(audio.format), 2);
-  std::string body = ToBytes(layout.is_stated() ? kWavExtensible : codec, 2) +
-                     ToBytes(audio.channel_count, 2) + ToBytes(rate, 4) +
-                     ToBytes(rate * audio.frame_bytes(), 4) + ToBytes(audio.frame_bytes(), 2) +
-                     bits;
-  if (layout.is_stated()) body += ToBytes(22, 2) + bits + MakeWavLayout(layout, codec);
-  // Floats need the size of an extension, and sox looks for it even after the extension above.
-  if (codec == kWavFloat) body += ToBytes(0, 2);
-  return body;
+  const std::string body = ToBytes(layout.is_stated() ? kWavExtensible : codec, 2) +
+                           ToBytes(audio.channel_count, 2) + ToBytes(rate, 4) +
+                           ToBytes(rate * audio.frame_bytes(), 4) +
+                           ToBytes(audio.frame_bytes(), 2) + bits;
+  if (layout.is_stated()) return body + ToBytes(22, 2) + bits + MakeWavLayout(layout, codec);
+  // Floats need the size of an extension, even if there is none.
+  return codec == kWavFloat ? body + ToBytes(0, 2) : body;
 }
 
 class WavWriter final : public AudioWriter {

@@ -17,16 +17,6 @@ using Coefficients = std::array<double, 3>;
 // The cookbook's A.
 double RootOfGain(const Band& band) { return std::pow(10, band.gain_db / 40); }
 
-double CentreHz(const Band& band) {
-  if (!band.is_corner) return band.hz;
-  const double a = RootOfGain(band);
-  const double steepness = band.unit == Band::Width::kSlope
-                               ? 1 / band.width
-                               : 1 + (1 / (band.width * band.width) - 2) / (a + 1 / a);
-  const double ratio = std::pow(10, std::abs(band.gain_db) / 80 * steepness);
-  return band.shape == Shape::kLowShelf ? band.hz * ratio : band.hz / ratio;
-}
-
 double AlphaOf(const Band& band, double omega) {
   const double sine = std::sin(omega);
   if (band.unit == Band::Width::kQ) return sine / (2 * band.width);
@@ -69,6 +59,15 @@ std::array<Coefficients, 2> CookbookFormula(const Band& band, double omega) {
            {bottom + spread, -2 * (sign * (a - 1) + (a + 1) * c), bottom - spread}}};
 }
 
+// The bilinear transform of a first-order section, whose corner stays at `omega`.
+std::array<Coefficients, 2> FirstOrderFormula(Shape shape, double omega) {
+  const double k = std::tan(omega / 2);
+  const Coefficients pole = {k + 1, k - 1, 0};
+  if (shape == Shape::kLowPass) return {{{k, k, 0}, pole}};
+  if (shape == Shape::kHighPass) return {{{1, -1, 0}, pole}};
+  return {{{k - 1, k + 1, 0}, pole}};
+}
+
 void RunBiquad(const Biquad& biquad, std::vector<double>& samples) {
   double first = 0;
   double second = 0;
@@ -103,12 +102,20 @@ double LowestGain(std::span<const Biquad> chain, double lowest) {
 
 }  // namespace
 
+double Band::centre_hz() const {
+  if (!is_corner) return hz;
+  const double a = RootOfGain(*this);
+  const double steepness =
+      unit == Width::kSlope ? 1 / width : 1 + (1 / (width * width) - 2) / (a + 1 / a);
+  const double ratio = std::pow(10, std::abs(gain_db) / 80 * steepness);
+  return shape == Shape::kLowShelf ? hz * ratio : hz / ratio;
+}
+
 absl::StatusOr<Biquad> Biquad::For(const Band& band, double rate_hz) {
-  const double hz = CentreHz(band);
-  if (!(hz < rate_hz / 2)) {
-    return BadInput("{:.6g} Hz is not below half the sample rate of {} Hz", hz, rate_hz);
-  }
-  const auto [b, a] = CookbookFormula(band, 2 * std::numbers::pi * hz / rate_hz);
+  const double hz = band.centre_hz();
+  const double omega = 2 * std::numbers::pi * hz / rate_hz;
+  const auto [b, a] =
+      band.is_first_order ? FirstOrderFormula(band.shape, omega) : CookbookFormula(band, omega);
   const Biquad biquad = {b[0] / a[0], b[1] / a[0], b[2] / a[0],
                          a[1] / a[0], a[2] / a[0], hz / rate_hz};
   if (std::abs(biquad.a2) < 1 && std::abs(biquad.a1) < 1 + biquad.a2) return biquad;

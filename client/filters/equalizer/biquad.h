@@ -27,6 +27,9 @@ struct Band {
 
   bool is_shelf() const { return shape == Shape::kLowShelf || shape == Shape::kHighShelf; }
   bool has_gain() const { return is_shelf() || shape == Shape::kPeak; }
+  bool is_flat() const { return has_gain() && gain_db == 0; }
+  // The middle of the band, which for a shelf may differ from `hz`.
+  double centre_hz() const;
 
   Shape shape = Shape::kPeak;
   double hz = 0;
@@ -34,11 +37,12 @@ struct Band {
   double gain_db = 0;
   Width unit = Width::kQ;
   double width = 0;
+  bool is_first_order = false;  // For a low-pass, high-pass or all-pass, which then has no width.
 };
 
 // (b0 + b1 / z + b2 / z^2) / (1 + a1 / z + a2 / z^2)
 struct Biquad {
-  // Fails for a band that does not exist at this rate, or would not be stable.
+  // The band must lie below half the rate. Fails if the filter would not be stable.
   static absl::StatusOr<Biquad> For(const Band& band, double rate_hz);
 
   // `frequency` is in cycles per sample.

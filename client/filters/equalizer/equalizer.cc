@@ -1,7 +1,5 @@
 #include "client/filters/equalizer/equalizer.h"
 
-#include <absl/strings/numbers.h>
-
 #include <algorithm>
 #include <bit>
 #include <cmath>
@@ -17,7 +15,7 @@
 #include <vector>
 
 #include "client/common/errors.h"
-#include "client/common/terminal.h"
+#include "client/filters/equalizer/channels.h"
 #include "client/filters/equalizer/settings.h"
 #include "client/filters/frequency_response.h"
 
@@ -25,7 +23,6 @@ namespace faltung::filters {
 namespace {
 
 constexpr size_t kMaxSettingsBytes = 1 << 20;
-constexpr int kMaxSettingsChannels = 64;
 // The filters from an equalizer's settings are accurate from this frequency up.
 constexpr double kLowestAudibleHz = 20;
 constexpr double kWantedErrorDb = 0.1;
@@ -127,44 +124,6 @@ absl::StatusOr<std::vector<double>> FollowCurves(std::span<const Curve> curves, 
   }
 }
 
-// The index of the named channel among `count` channels in WAV's order, if there is such a channel.
-std::optional<int> IndexOfChannel(const std::string& name, int count) {
-  using Indices = std::map<std::string, int>;
-  static const auto* const kLayouts = new std::map<int, Indices>{
-      {4, {{"RL", 2}, {"RR", 3}}},
-      // 5.1 has one pair of surrounds, which goes by either name.
-      {6, {{"C", 2}, {"LFE", 3}, {"SUB", 3}, {"RL", 4}, {"RR", 5}, {"SL", 4}, {"SR", 5}}},
-      {8, {{"C", 2}, {"LFE", 3}, {"SUB", 3}, {"RL", 4}, {"RR", 5}, {"SL", 6}, {"SR", 7}}}};
-  int number = name == "L" ? 1 : name == "R" ? 2 : 0;
-  if (number > 0 || absl::SimpleAtoi(name, &number)) {
-    return number >= 1 && number <= count ? std::optional(number - 1) : std::nullopt;
-  }
-  const auto layout = kLayouts->find(count);
-  if (layout == kLayouts->end() || !layout->second.contains(name)) return std::nullopt;
-  return layout->second.at(name);
-}
-
-// The filter's channel count. If neither the options nor a signal give one, it is that of the
-// smallest usual layout which has all the channels that the settings name.
-int CountChannels(const EqualizerSettings& settings, const FilterFileOptions& options) {
-  if (options.channel_count > 0) return options.channel_count;
-  int count = 1;
-  for (const EqualizerCommand& command : settings.commands) {
-    const auto* choice = std::get_if<ChannelChoice>(&command.what);
-    if (choice == nullptr) continue;
-    for (const std::string& name : choice->names) {
-      int needed = 0;
-      if (absl::SimpleAtoi(name, &needed)) {
-        needed = std::clamp(needed, 2, kMaxSettingsChannels);
-      } else if (const std::optional<int> index = IndexOfChannel(name, 8)) {
-        needed = *index < 2 ? 2 : *index < 6 ? 6 : 8;
-      }
-      count = std::max({count, 2, needed});
-    }
-  }
-  return count > 1 && options.signal_channel_count > 1 ? options.signal_channel_count : count;
-}
-
 // The commands that apply to one channel. Their order makes no difference.
 struct Chain {
   bool IsLike(const Chain& other) const {
@@ -180,6 +139,23 @@ struct Chain {
   double slowest = 0;  // That biquad's time constant.
 };
 
+// A band at or above half the rate cannot be made. This gives what such a band does far below its
+// frequency, which is all that the signal would get of it.
+absl::StatusOr<Preamp> ReplaceBand(const Band& band, int64_t line, double rate_hz,
+                                   std::vector<Notice>& notices) {
+  using enum Band::Shape;
+  const std::string fault =
+      fmt::format("line {}: {:.6g} Hz is not below half the sample rate of {} Hz", line,
+                  band.centre_hz(), rate_hz);
+  if (band.shape == kHighPass || band.shape == kBandPass)
+    return Misfit("{}, so this filter would pass nothing", fault);
+  const bool is_flat = band.shape == kLowShelf;
+  notices.push_back(
+      Warning("{}, so this {}", fault,
+              is_flat ? "shelf's gain applies to all frequencies" : "filter is left out"));
+  return Preamp{is_flat ? band.gain_db : 0};
+}
+
 absl::Status AddToChain(const EqualizerCommand& command, double rate_hz, Chain& chain) {
   if (const auto* preamp = std::get_if<Preamp>(&command.what)) chain.gain_db += preamp->gain_db;
   if (const auto* curve = std::get_if<Curve>(&command.what)) {
@@ -187,7 +163,7 @@ absl::Status AddToChain(const EqualizerCommand& command, double rate_hz, Chain& 
     chain.curve_line = command.line;
   }
   const auto* band = std::get_if<Band>(&command.what);
-  if (band == nullptr || (band->has_gain() && band->gain_db == 0)) return absl::OkStatus();
+  if (band == nullptr || band->is_flat()) return absl::OkStatus();
   ASSIGN_OR_RETURN(const Biquad biquad, Biquad::For(*band, rate_hz));
   chain.biquads.push_back(biquad);
   if (biquad.TimeConstant() >= chain.slowest) {
@@ -197,23 +173,19 @@ absl::Status AddToChain(const EqualizerCommand& command, double rate_hz, Chain& 
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::vector<Chain>> MakeChains(const EqualizerSettings& settings, int count,
-                                              double rate_hz) {
+// Adds its notices to the settings.
+absl::StatusOr<std::vector<Chain>> MakeChains(EqualizerSettings& settings,
+                                              const audio::ChannelLayout& layout, double rate_hz) {
+  const int count = layout.channel_count;
   std::vector<Chain> chains(count);
   std::vector<bool> is_chosen(count, true);
-  for (const EqualizerCommand& command : settings.commands) {
+  for (EqualizerCommand command : settings.commands) {
     if (const auto* choice = std::get_if<ChannelChoice>(&command.what)) {
-      is_chosen.assign(count, choice->names.empty());
-      for (const std::string& name : choice->names) {
-        const std::optional<int> index = IndexOfChannel(name, count);
-        if (!index) {
-          return BadInput(
-              "line {}: {} is none of the {}. They have numbers from 1, and in 5.1 and 7.1 the "
-              "names L, R, C, LFE, RL, RR, SL and SR",
-              command.line, Excerpt(name), Count(count, "channel"));
-        }
-        is_chosen[*index] = true;
-      }
+      ASSIGN_OR_RETURN(is_chosen, ChooseChannels(*choice, command.line, layout, settings.notices));
+    }
+    if (const auto* band = std::get_if<Band>(&command.what);
+        band != nullptr && !band->is_flat() && !(band->centre_hz() < rate_hz / 2)) {
+      ASSIGN_OR_RETURN(command.what, ReplaceBand(*band, command.line, rate_hz, settings.notices));
     }
     for (int c = 0; c < count; ++c) {
       if (is_chosen[c])
@@ -244,13 +216,17 @@ absl::StatusOr<std::vector<double>> ResponseOf(const Chain& chain, double rate_h
 absl::StatusOr<FilterData> MakeEqualizer(std::string_view text, const FilterFileOptions& options) {
   ASSIGN_OR_RETURN(EqualizerSettings settings, ParseEqualizer(text));
   const double rate_hz = options.design_rate_hz;
-  const int count = CountChannels(settings, options);
-  ASSIGN_OR_RETURN(const std::vector<Chain> chains, MakeChains(settings, count, rate_hz));
+  const audio::ChannelLayout layout = LayoutFor(settings, options);
+  const int count = layout.channel_count;
+  ASSIGN_OR_RETURN(const std::vector<Chain> chains, MakeChains(settings, layout, rate_hz));
   const int64_t max_taps =
       std::clamp<int64_t>(options.limits.max_values / count, 1, options.limits.max_taps);
   std::vector<std::vector<double>> responses(count);
-  FilterData filter = {
-      .channel_count = count, .sample_rate_hz = rate_hz, .notices = std::move(settings.notices)};
+  FilterData filter = {.channel_count = count,
+                       .sample_rate_hz = rate_hz,
+                       .notices = std::move(settings.notices),
+                       .follows_rate = true,
+                       .follows_channels = count > 1};
   for (int c = 0; c < count; ++c) {
     // Channels that differ only in their gain share one response.
     int twin = 0;

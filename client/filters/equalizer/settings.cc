@@ -26,19 +26,28 @@ namespace {
 constexpr double kMaxGainDb = 300;
 constexpr size_t kMaxCommands = 500;
 constexpr size_t kMaxTitleNotices = 10;
-constexpr std::string_view kRewTitle = "Filter Settings file";
+constexpr std::string_view kRewTitle = "(?i)filter settings file";
 
 // All of Equalizer APO's commands, including those that are not supported.
 constexpr std::string_view kCommandNames =
     "preamp|filter|graphiceq|channel|device|stage|include|convolution|copy|delay|if|elseif|else|"
     "endif|eval|vstplugin|loudnesscorrection";
 
+// The decimal mark that a text's numbers prove, or 0 if they prove neither or both. A mark before
+// exactly three digits proves nothing, since it may group them.
+char DecimalMarkOf(std::string_view text) {
+  const bool has_point = Contains(text, R"(\b0\.\d|\d\.(\d\d?|\d{4,})(\D|$))");
+  const bool has_comma = Contains(text, R"(\b0,\d|\d,(\d\d?|\d{4,})(\D|$))");
+  return has_point == has_comma ? '\0' : has_point ? '.' : ',';
+}
+
 // Takes words and numbers off the front of a text. They need no space between them, as in "6dB".
 // Case plays no part, and numbers may have a decimal comma.
 class Parameters {
  public:
-  // `text` must not start with a space.
-  explicit Parameters(std::string_view text) : whole_(text), rest_(text) {}
+  // `text` must not start with a space. `decimal_mark` is that of the whole file, or 0 if unknown.
+  explicit Parameters(std::string_view text, char decimal_mark = 0)
+      : whole_(text), rest_(text), decimal_mark_(decimal_mark) {}
 
   bool is_done() const { return rest_.empty(); }
   bool is_at_number() const { return rest_.find_first_of("+-.0123456789") == 0; }
@@ -88,9 +97,16 @@ class Parameters {
   // Older versions of REW group a frequency's digits, with a comma, a point or a space.
   absl::StatusOr<double> Frequency() {
     const std::string text(NextNumber());
-    const size_t mark = text.size() >= 5 && text.size() <= 6 ? text.size() - 4 : 0;
-    const bool may_be_grouped = mark > 0 && text.find_first_of(".,") == mark && text[0] != '0' &&
-                                text.find_first_of("eE") == std::string::npos;
+    const bool may_be_grouped = Matches(text, R"([1-9]\d?[.,]\d{3})");
+    const size_t mark = text.find_first_of(".,");
+    // In "1.250,5" and "1'250", the first mark can only group.
+    if (std::string_view thousands;
+        Contains(rest_, R"(^([1-9]\d?)(?:\.\d{3},|,\d{3}\.|'\d{3}))", {&thousands})) {
+      Advance(thousands.size() + 1);
+      ASSIGN_OR_RETURN(const double rest, Number("a frequency"));
+      TakeHertz();
+      return 1000 * ParseWhole<int>(thousands).value_or(0) + rest;
+    }
     ASSIGN_OR_RETURN(double hz, Positive("a frequency"));
     if (std::fmod(hz, 1) == 0 && NextNumber().find_first_of(".,") >= 3 &&
         NextNumber().size() >= 3) {
@@ -98,12 +114,14 @@ class Parameters {
       hz = 1000 * hz + rest;
     }
     if (Take("KHZ")) return 1000 * hz;
-    Take("HZ");
+    TakeHertz();
     if (!may_be_grouped || hz > 24) return hz;
-    // The line's other numbers show which of the two is the decimal mark.
-    if (whole_.find(text[mark] == ',' ? '.' : ',') != std::string_view::npos)
+    // The line's other numbers show which of the two is the decimal mark, or else the file's do.
+    const char other = text[mark] == ',' ? '.' : ',';
+    const bool is_alone = std::ranges::count(whole_, text[mark]) == 1;
+    if (whole_.find(other) != std::string_view::npos || (is_alone && decimal_mark_ == other))
       return std::round(1000 * hz);
-    if (hz >= 10 && std::ranges::count(whole_, text[mark]) > 1) return hz;
+    if (hz >= 10 && (!is_alone || decimal_mark_ == text[mark])) return hz;
     return BadInput(
         "{} could be {} Hz or {:.0f} Hz; write it with fewer or more than three decimals, or with "
         "none",
@@ -111,6 +129,10 @@ class Parameters {
   }
 
  private:
+  // Some versions of REW write "120H z".
+  void TakeHertz() {
+    if (!Take("HZ") && Take("H")) Take("Z");
+  }
   std::string_view NextNumber() const {
     return is_at_number() ? rest_.substr(0, rest_.find_first_not_of("+-.,0123456789eE")) : "";
   }
@@ -121,17 +143,18 @@ class Parameters {
 
   std::string_view whole_;
   std::string_view rest_;
+  char decimal_mark_;
 };
 
 std::optional<Band::Shape> ShapeNamed(const std::string& type) {
   using enum Band::Shape;
   if (Matches(type, "PK|PEQ|MODAL")) return kPeak;
-  if (Matches(type, "LPQ?")) return kLowPass;
-  if (Matches(type, "HPQ?")) return kHighPass;
+  if (Matches(type, "LP[Q1]?")) return kLowPass;
+  if (Matches(type, "HP[Q1]?")) return kHighPass;
   if (Matches(type, "LS[CQ]?")) return kLowShelf;
   if (Matches(type, "HS[CQ]?")) return kHighShelf;
   if (Matches(type, "NO|NOTCHQ?")) return kNotch;
-  if (Matches(type, "AP|ALLPASS")) return kAllPass;
+  if (Matches(type, "AP1?|ALLPASS")) return kAllPass;
   return type == "BP" ? std::optional(kBandPass) : std::nullopt;
 }
 
@@ -142,7 +165,7 @@ std::string TakeType(Parameters& parameters) {
   if (type.empty()) return type;
   parameters.Take(type);
   if (type == "ALL" && parameters.Take("PASS")) return "ALLPASS";
-  if ((type == "LP" || type == "HP") && parameters.Take("1")) return type + "1";
+  if (Matches(type, "LP|HP|AP") && parameters.Take("1")) return type + "1";
   Parameters ahead = parameters;
   if (!ahead.Take("Q") || ahead.is_at_number()) return type;
   parameters = ahead;
@@ -202,8 +225,8 @@ absl::StatusOr<double> ParsePreamp(std::string_view text) {
 }
 
 // Parses "ON PK Fc 1845 Hz Gain 3.8 dB Q 1.60". Gives nothing for a filter that is off or unused.
-absl::StatusOr<std::optional<Band>> ParseBand(std::string_view text) {
-  Parameters parameters(text);
+absl::StatusOr<std::optional<Band>> ParseBand(std::string_view text, char decimal_mark) {
+  Parameters parameters(text, decimal_mark);
   if (parameters.Take("OFF")) return std::nullopt;
   if (!parameters.Take("ON")) return parameters.Unexpected("ON or OFF");
   const std::string type = TakeType(parameters);
@@ -211,11 +234,11 @@ absl::StatusOr<std::optional<Band>> ParseBand(std::string_view text) {
   const std::optional<Band::Shape> shape = ShapeNamed(type);
   if (!shape) {
     return BadInput(
-        "the filter type {} is not supported; these are: PK, PEQ, Modal, LP, LPQ, HP, HPQ, BP, LS, "
-        "LSC, HS, HSC, NO and AP",
+        "the filter type {} is not supported; these are: PK, PEQ, Modal, LP, LP1, LPQ, HP, HP1, "
+        "HPQ, BP, LS, LSC, HS, HSC, NO, AP and AP1",
         Excerpt(type));
   }
-  Band band = {.shape = *shape};
+  Band band = {.shape = *shape, .is_first_order = type.ends_with('1')};
   std::set<std::string> stated;
   while (!parameters.is_done()) {
     ASSIGN_OR_RETURN(const std::string field, TakeBandField(parameters, band));
@@ -223,6 +246,10 @@ absl::StatusOr<std::optional<Band>> ParseBand(std::string_view text) {
   }
   if (band.hz == 0) return BadInput("the filter has no frequency (Fc)");
   if (band.has_gain() && !stated.contains("gain")) return BadInput("the filter has no Gain");
+  if (band.is_first_order) {
+    if (band.width > 0) return BadInput("a first-order filter has no Q or bandwidth");
+    return band;
+  }
   if (band.width > 0) {
     band.is_corner = type == "LS" || type == "HS";
     return band;
@@ -272,7 +299,7 @@ struct SettingsLine {
 
 // Whether the line cannot be the title of a table of taps, as "Filter: low-pass" could.
 bool IsSurelySettings(const SettingsLine& line) {
-  if (line.text == kRewTitle) return true;
+  if (Matches(line.text, kRewTitle)) return true;
   return line.has_colon && (line.word == "graphiceq" ||
                             (line.word == "filter" &&
                              absl::AsciiStrToLower(line.rest).find(" fc") != std::string::npos));
@@ -281,8 +308,15 @@ bool IsSurelySettings(const SettingsLine& line) {
 class SettingsParser {
  public:
   absl::StatusOr<EqualizerSettings> Parse(std::string_view text) && {
+    const std::vector<std::string_view> lines = Split(text, "\n");
+    std::string numbers;
+    for (const std::string_view whole : lines) {
+      const SettingsLine line(whole);
+      if (line.is_command() && line.word != "channel") numbers += line.rest + "\n";
+    }
+    decimal_mark_ = DecimalMarkOf(numbers);
     int64_t number = 0;
-    for (const std::string_view line : Split(text, "\n")) {
+    for (const std::string_view line : lines) {
       ++number;
       RETURN_IF_ERROR(AtLine(number, Take(SettingsLine(line), number)));
     }
@@ -294,6 +328,7 @@ class SettingsParser {
     if (line.text.empty()) return absl::OkStatus();
     if (!line.is_command()) return TakeTitle(line, number);
     has_begun_ = true;
+    is_in_rew_header_ &= line.word != "filter";
     if (settings_.commands.size() == kMaxCommands)
       return BadInput("there are more than {} commands", kMaxCommands);
     const auto add = [&](auto what) { settings_.commands.push_back({number, std::move(what)}); };
@@ -301,7 +336,7 @@ class SettingsParser {
       ASSIGN_OR_RETURN(const double db, ParsePreamp(line.rest));
       add(Preamp{db});
     } else if (line.word == "filter") {
-      ASSIGN_OR_RETURN(const std::optional<Band> band, ParseBand(line.rest));
+      ASSIGN_OR_RETURN(const std::optional<Band> band, ParseBand(line.rest, decimal_mark_));
       if (band) add(*band);
       if (band && !band->has_gain() && band->gain_db != 0) {
         settings_.notices.push_back(
@@ -330,20 +365,20 @@ class SettingsParser {
         Excerpt(line.text));
   }
 
-  // Before the first command there may be a title, or REW's version, date and notes.
+  // Before the first command there may be a title. REW's version, date and notes may also follow
+  // commands, which people put above an export, or between two.
   absl::Status TakeTitle(const SettingsLine& line, int64_t number) {
+    is_in_rew_header_ |= Matches(line.text, kRewTitle) || Contains(line.text, "(?i)^room eq v");
     // A command that has lost its colon is no title.
     const bool is_like_command =
         line.names_command() && std::ranges::any_of(line.text, absl::ascii_isdigit);
-    if (has_begun_ || is_like_command || line.text.find("Fc ") != std::string::npos)
+    if ((has_begun_ && !is_in_rew_header_) || is_like_command || Contains(line.text, "(?i)\\bfc "))
       return Unsupported(line);
-    is_from_rew_ |= line.text == kRewTitle;
-    if (line.word == "notes" || line.word == "dated" || line.word == "equaliser" ||
-        line.word == "equalizer" || (is_from_rew_ && !line.has_colon)) {
+    if (Matches(line.word, "equali[sz]er")) NoteDevice(line, number);
+    if (Matches(line.word, "notes|dated|equali[sz]er") || (is_in_rew_header_ && !line.has_colon))
       return absl::OkStatus();
-    }
     // REW's notes and the name of its measurement are free text.
-    if (!is_from_rew_ && (line.word.empty() || line.has_colon)) return Unsupported(line);
+    if (!is_in_rew_header_ && (line.word.empty() || line.has_colon)) return Unsupported(line);
     if (settings_.notices.size() < kMaxTitleNotices) {
       settings_.notices.push_back(
           Info("line {}: {} is taken for a title", number, Excerpt(line.text)));
@@ -351,9 +386,21 @@ class SettingsParser {
     return absl::OkStatus();
   }
 
+  // REW gives a band's Q or width as the chosen device defines it.
+  void NoteDevice(const SettingsLine& line, int64_t number) {
+    if (line.rest.empty() ||
+        Contains(line.rest, "(?i)generic|extended|minidsp|camilladsp|equali[sz]er ?apo"))
+      return;
+    settings_.notices.push_back(Warning(
+        "line {}: these settings are for the equaliser {}, whose Q may differ from the Audio EQ "
+        "Cookbook's, which is used here; in REW, choose the equaliser Generic and export again",
+        number, Excerpt(line.rest)));
+  }
+
   EqualizerSettings settings_;
-  bool has_begun_ = false;
-  bool is_from_rew_ = false;
+  char decimal_mark_ = 0;
+  bool has_begun_ = false;  // Whether there has been a command.
+  bool is_in_rew_header_ = false;
 };
 
 }  // namespace

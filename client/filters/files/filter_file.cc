@@ -21,6 +21,7 @@
 #include "client/filters/mat/mat_check.h"
 #include "client/filters/scanning/strings.h"
 #include "client/filters/table/series.h"
+#include "client/filters/table/tap_table.h"
 #include "client/filters/text/coe.h"
 #include "client/filters/text/filter_text.h"
 
@@ -120,23 +121,43 @@ std::optional<SampleFormat> FindBetterFormat(std::string_view bytes,
   return best == given.format ? std::nullopt : best;
 }
 
+absl::StatusOr<FilterData> ReadComplexRaw(InputFile& file, const audio::RawType& type,
+                                          FilterFileOptions options) {
+  if (options.channel_count > 2)
+    return BadInput("{} holds complex taps, of which a filter can have one channel", file.name());
+  options.channel_count = 0;
+  ASSIGN_OR_RETURN(
+      const auto reader,
+      audio::AudioReader::OpenRaw(file, {type, 2}, "Leave " + options.flags.format + " out"));
+  ASSIGN_OR_RETURN(const FilterData pairs, ReadSamples(*reader, file.name(), options));
+  if (pairs.taps.empty()) return pairs;
+  return ToIqMatrix({pairs.taps.data(), pairs.tap_count(), 2},
+                    {&pairs.taps[1], pairs.tap_count(), 2});
+}
+
 absl::StatusOr<FilterData> ReadRaw(InputFile& file, const std::string& path,
                                    const FilterFileOptions& options) {
   constexpr size_t kJudgedBytes = 24 << 15;  // Whole samples in every format.
   const std::string& flag = options.flags.format;
-  const SampleFormat format = options.raw_format.value_or(SampleFormat::kF64);
-  const audio::AudioFormat audio = {format, std::max(1, options.channel_count)};
+  const audio::RawType type =
+      options.raw_format.empty() ? audio::IqTypeOf(path).value_or(audio::RawTypesByName().at("f64"))
+                                 : audio::RawTypesByName().at(options.raw_format);
+  if (type.is_iq) return ReadComplexRaw(file, type, options);
+  const audio::RawSignal signal = {
+      .type = type, .channel_count = std::max(1, options.channel_count), .type_flag = flag};
   ASSIGN_OR_RETURN(const std::string_view start, file.Peek(kJudgedBytes));
-  const std::optional<SampleFormat> better = FindBetterFormat(start, audio);
+  // The reader itself tells s32 from s24_32.
+  const bool may_be_low_24 =
+      type.kind == audio::RawType::Kind::kLow24 ||
+      (options.raw_format == "s32" && audio::FitIn24Bits(std::as_bytes(std::span(start))));
+  const std::optional<SampleFormat> better =
+      may_be_low_24 ? std::nullopt : FindBetterFormat(start, signal.decoded());
   const std::string advice =
       better ? fmt::format("these samples do not look like {}; they look right with {} {}",
-                           audio::NameOf(format), flag, audio::NameOf(*better))
+                           audio::NameOf(type.decoded_format()), flag, audio::NameOf(*better))
              : fmt::format("is {} right?", flag);
-  ASSIGN_OR_RETURN(
-      const auto reader,
-      audio::AudioReader::OpenRaw(
-          file, {audio::RawTypesByName().at(audio::NameOf(audio.format)), audio.channel_count},
-          "Leave " + flag + " out"));
+  ASSIGN_OR_RETURN(const auto reader,
+                   audio::AudioReader::OpenRaw(file, signal, "Leave " + flag + " out"));
   absl::StatusOr<FilterData> filter = ReadSamples(*reader, file.name(), options);
   if (!filter.ok() && !better) return filter;
   const absl::Status status =
@@ -169,11 +190,13 @@ absl::Status CheckDirections(const InputFile& file, bool is_sofa,
         "{} is not a SOFA set, so --speakers needs --hesuvi, if its channels are in HeSuVi's order",
         file.name());
   }
-  if (!options.azimuth && !options.elevation) return absl::OkStatus();
-  return BadInput(
-      "{} is not a SOFA set, and has no directions to choose from; leave --azimuth and --elevation "
-      "out",
-      file.name());
+  const char* flag = options.azimuth || options.elevation ? "--azimuth and --elevation"
+                     : options.distance                   ? "--distance"
+                     : options.measurement > 0            ? "--measurement"
+                                                          : nullptr;
+  if (flag == nullptr) return absl::OkStatus();
+  return BadInput("{} is not a SOFA set, and has no directions to choose from; leave {} out",
+                  file.name(), flag);
 }
 
 bool IsPlainText(std::string_view start) {
@@ -194,21 +217,22 @@ absl::StatusOr<FilterData> ReadByContent(InputFile& file, const std::string& pat
                                          const FilterFileOptions& options) {
   using enum audio::FileKind;
   const FlagNames& flags = options.flags;
+  const bool is_raw = !options.raw_format.empty();
   ASSIGN_OR_RETURN(audio::FileFormat format, audio::IdentifyFormat(file));
   ASSIGN_OR_RETURN(const std::string_view start, file.Peek(kSniffBytes));
   if (start.empty()) return BadInput("{} is empty", file.name());
   if (format.kind == kUnknown && IsMatVersion4(start)) format = {kMat, "a MAT-file"};
   if (format.kind == kUnreadable) return audio::CannotRead(file, format);
-  if (options.raw_format && format.kind != kUnknown) {
+  if (is_raw && format.kind != kUnknown) {
     return BadInput("{} is {}, whose header would be read as taps; leave {} out", file.name(),
                     format.name, flags.format);
   }
   RETURN_IF_ERROR(CheckDirections(file, format.kind == kHdf5, options));
-  if (options.raw_format && IsPlainText(start)) {
+  if (is_raw && IsPlainText(start)) {
     return BadInput("{} is text, not samples; leave {} out", file.name(), flags.format);
   }
   const std::optional<Encoding> encoding =
-      format.kind == kUnknown && !options.raw_format ? DetectText(start) : std::nullopt;
+      format.kind == kUnknown && !is_raw ? DetectText(start) : std::nullopt;
   const bool may_have_variables = encoding || format.kind == kMat || format.kind == kZip;
   if (!options.variable.empty() && !may_have_variables) return HasNoVariables(file);
 
@@ -218,10 +242,11 @@ absl::StatusOr<FilterData> ReadByContent(InputFile& file, const std::string& pat
     return ReadSamples(*reader, file.name(), options);
   }
   if (format.kind == kUnknown && !encoding) {
-    if (options.raw_format || ExtensionOf(path) == ".dbl") return ReadRaw(file, path, options);
+    if (is_raw || ExtensionOf(path) == ".dbl" || audio::IqTypeOf(path))
+      return ReadRaw(file, path, options);
     return BadInput(
         "{} is neither text nor in a known format. If it holds samples without a header, give {} "
-        "f32, f64, s16, s24 or s32, and {} and {} as needed",
+        "f32, f64, s16, s24, s24_32, s32 or cf32, and {} and {} as needed",
         file.name(), flags.format, flags.channels, flags.rate);
   }
   ASSIGN_OR_RETURN(FilterData filter, ReadNumbers(file, format.kind, encoding, options));
@@ -257,6 +282,7 @@ absl::StatusOr<FilterData> JoinChannels(std::span<const FilterData> parts,
           names[0], parts[0].channel_count, names[i], parts[i].channel_count);
     }
     filter.channel_count += parts[i].channel_count;
+    filter.follows_rate |= parts[i].follows_rate;
     const double hz = parts[i].sample_rate_hz;
     if (hz == 0) continue;
     if (filter.sample_rate_hz > 0 && filter.sample_rate_hz != hz) {

@@ -62,18 +62,37 @@ bool IsAxisOfComplexResponse(std::span<const Series> series) {
   return LooksLikeMagnitudes(magnitudes) && IsFrequencyAxis(series[0], magnitudes);
 }
 
+// Whether the numbers alternate between rising frequencies and gains in dB, as GraphicEQ lists
+// them.
+bool AreFrequenciesAndGains(const Series& series) {
+  if (series.size() < 4 || series.size() % 2 != 0) return false;
+  const Series frequencies = series.EveryOther(0);
+  const Series gains = series.EveryOther(1);
+  // Integer taps may rise too, but then their neighbours rise with them.
+  return frequencies[0] > 0 && frequencies.Rises() && frequencies.back() >= 100 &&
+         gains.Peak() > 0 && gains.Peak() <= std::min(200.0, frequencies.back() / 10);
+}
+
 }  // namespace
 
 std::string NotTaps::Describe() const {
   const char* what = kind == Kind::kIir        ? "an IIR filter, with feedback,"
                      : kind == Kind::kDecibels ? "values in dB,"
+                     : kind == Kind::kCurve    ? "an equalizer's curve,"
                                                : "a frequency response,";
   return fmt::format("this looks like {} and not like taps: {}", what, evidence);
 }
 
 absl::Status NotTaps::Refusal(const FlagNames& flags) const {
-  return BadInput("{}. Export the impulse response{} instead. If these are taps after all, give {}",
-                  Describe(), kind == Kind::kDecibels ? " on a linear scale" : "", flags.channels);
+  const char* remedy =
+      kind == Kind::kCurve
+          ? "Write it on one line after its keyword, as in \"GraphicEQ: 20 -3; 40 -2\""
+      : kind == Kind::kDecibels ? "Export the impulse response on a linear scale instead"
+      : kind == Kind::kIir      ? "Export the impulse response instead"
+                           : "Export the impulse response instead, or list frequencies and gains "
+                             "as in \"GraphicEQ: 20 -3; 40 -2\"";
+  return BadInput("{}. {}. If these are taps after all, give {}", Describe(), remedy,
+                  flags.channels);
 }
 
 std::optional<NotTaps> JudgeHeadings(std::span<const std::string> headings,
@@ -126,6 +145,8 @@ std::optional<NotTaps> JudgeValues(std::span<const Series> series, Orientation o
   const char* noun = NounFor(orientation);
   if (series.empty()) return std::nullopt;
   const Series& first = series.front();
+  if (series.size() == 1 && AreFrequenciesAndGains(first))
+    return NotTaps{kCurve, "every other number rises as frequencies do"};
   if (series.size() == 2 &&
       (IsTransferFunction(first, series[1]) || IsTransferFunction(series[1], first))) {
     return NotTaps{kIir, fmt::format("its two {}s fit as a numerator and a denominator", noun)};

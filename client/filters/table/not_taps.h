@@ -15,7 +15,7 @@
 namespace faltung::filters {
 
 struct NotTaps {
-  enum class Kind { kIir, kFrequencyResponse, kDecibels };
+  enum class Kind { kIir, kFrequencyResponse, kCurve, kDecibels };
 
   // For example "this looks like values in dB, and not like taps:" and the evidence.
   std::string Describe() const;

@@ -24,6 +24,9 @@ class Series {
     return {first_ + start * stride_, size, stride_};
   }
 
+  Series EveryOther(int64_t start) const {
+    return {first_ + start * stride_, (size_ - start + 1) / 2, 2 * stride_};
+  }
   Series Reversed() const { return {first_ + (size_ - 1) * stride_, size_, -stride_}; }
 
   // The series without the zeros at its end. The first value always stays.

@@ -88,18 +88,6 @@ std::optional<NotTaps> Judge(const TapTable& table, int64_t index_count) {
   return found;
 }
 
-FilterData ToIqMatrix(const TapTable& table) {
-  FilterData filter = {.channel_count = 4, .input_count = 2};
-  filter.taps.reserve(4 * table.real.size());
-  for (size_t i = 0; i < table.real.size(); ++i) {
-    filter.taps.insert(filter.taps.end(),
-                       {table.real[i], table.imag[i], -table.imag[i], table.real[i]});
-  }
-  filter.notices.push_back(Info(
-      "the taps are complex, so they become a matrix for streams with the two channels I and Q"));
-  return filter;
-}
-
 // Changes a table until it has one column for each channel, and notes what it has decided.
 class Arranger {
  public:
@@ -247,6 +235,16 @@ void TapTable::Transpose() {
   headings.clear();
 }
 
+FilterData ToIqMatrix(const Series& real, const Series& imag) {
+  FilterData filter = {.channel_count = 4, .input_count = 2};
+  filter.taps.reserve(4 * real.size());
+  for (int64_t i = 0; i < real.size(); ++i)
+    filter.taps.insert(filter.taps.end(), {real[i], imag[i], -imag[i], real[i]});
+  filter.notices.push_back(Info(
+      "the taps are complex, so they become a matrix for streams with the two channels I and Q"));
+  return filter;
+}
+
 absl::StatusOr<FilterData> ToFilter(TapTable table, const FilterFileOptions& options,
                                     const std::string& name) {
   const bool is_overruled = options.channel_count != 0;
@@ -282,7 +280,7 @@ absl::StatusOr<FilterData> ToFilter(TapTable table, const FilterFileOptions& opt
   }
   FilterData filter = table.imag.empty()
                           ? FilterData{std::move(table.real), static_cast<int>(table.column_count)}
-                          : ToIqMatrix(table);
+                          : ToIqMatrix(Series(table.real), Series(table.imag));
   filter.notices.insert(filter.notices.end(), notices.begin(), notices.end());
   return filter;
 }

@@ -33,6 +33,9 @@ struct TapTable {
   void Transpose();
 };
 
+// The matrix that applies complex taps to a stream of I and Q.
+FilterData ToIqMatrix(const Series& real, const Series& imag);
+
 // A column is a channel, with three exceptions: a single row is one channel, a first column that
 // counts up evenly is dropped, and rows are channels if the options' channel count says so. A table
 // that holds something other than taps is refused, unless the options state a channel count.

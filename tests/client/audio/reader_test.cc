@@ -134,7 +134,8 @@ TEST_P(ReaderTest, CountsTheFramesOfAnMp3AndPassesOverDamage) {
 
 TEST_P(ReaderTest, NamesAFormatThatItCannotRead) {
   EXPECT_THAT(Refusal(Be(24, 4) + "ftypM4A " + Be(0, 4)), HasSubstr("an MP4 or M4A file"));
-  EXPECT_THAT(Refusal(Wav{.codec = 0x20}.Bytes()), HasSubstr("an unusual codec"));
+  EXPECT_THAT(Refusal("MThd" + Be(6, 4)), HasSubstr("a MIDI file"));
+  EXPECT_THAT(Refusal(Wav{.codec = 0x7777}.Bytes()), HasSubstr("an unusual codec"));
   EXPECT_THAT(Refusal(""), HasSubstr("is empty"));
   EXPECT_TRUE(absl::IsUnimplemented(Hear(kShorts, GetParam()).status()));
 }
