@@ -41,7 +41,8 @@ class AlbumOutput {
   // Call this once that track's input has been read. After an error, its output is dropped.
   void EndInput(const absl::Status& status, audio::Metadata metadata);
 
-  // Takes whole frames. An error means that no track has a use for more.
+  // Takes whole frames. Fails only if the album's last track has failed, so that the stream can
+  // stop.
   absl::Status Take(std::span<const std::byte> bytes);
   int64_t frames_taken() const;
   // Leaves this many frames at the signal's end out. Call it before any of them arrive.

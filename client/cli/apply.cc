@@ -31,6 +31,8 @@ absl::Status CheckUsage(const ApplyOptions& options) {
     return BadUsage("IR and IN cannot both be standard input");
   if (const char* flag = FlagAgainstRateChange(options); flag != nullptr && options.changes_rate())
     return BadUsage("{} cannot be combined with --up or --down", flag);
+  if (options.is_album && options.mode == v1::OUTPUT_MODE_VALID)
+    return BadUsage("--album keeps each track's length, which --mode valid cannot");
   if (options.mode == v1::OUTPUT_MODE_FULL || options.mode == v1::OUTPUT_MODE_CAUSAL)
     return absl::OkStatus();
   if (!options.switches.empty()) return BadUsage("--switch needs --mode full or causal");
@@ -98,7 +100,6 @@ absl::Status Apply(const Client& client, const ApplyOptions& options) {
 }
 
 absl::Status ConvolvePrivately(ApplyOptions options) {
-  options.resume_seconds = 0;  // No other server would take the place of this one.
   options.has_private_server = true;
   ASSIGN_OR_RETURN(const TrackList list, PlanJob(options));
   return WithPrivateServer([&](const Client& client) { return RunJob(client, options, list); });

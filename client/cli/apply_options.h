@@ -40,7 +40,8 @@ struct ApplyOptions {
   std::string filter;
   // For convolve: the files of the first filter, and how to read any filter file.
   FilterSource source;
-  bool has_private_server = false;  // Then the arguments of --switch are files too.
+  std::vector<std::string> with_files;  // The last of those files, which --with has named.
+  bool has_private_server = false;      // Then the arguments of --switch are files too.
 
   // One input and its output, or with --out-dir any number of files and folders.
   std::vector<std::string> inputs;

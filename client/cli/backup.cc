@@ -1,11 +1,12 @@
 #include "client/cli/backup.h"
 
 #include <absl/strings/ascii.h>
-#include <absl/strings/str_split.h>
-#include <glob.h>
 
 #include <algorithm>
 #include <filesystem>
+#include <map>
+#include <set>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -17,6 +18,8 @@
 
 namespace faltung::cli {
 namespace {
+
+namespace fs = std::filesystem;
 
 // A shell sorts a pattern's matches by bytes or by the rules of a language, which go by letters and
 // digits first. Some can sort numbers by their value.
@@ -33,41 +36,37 @@ bool AreSortedSomehow(const std::vector<std::string>& paths) {
          std::ranges::is_sorted(paths, IsNaturallyBefore) || !std::ranges::all_of(paths, is_ascii);
 }
 
-// Counts the matches of the narrowest pattern for these paths that has at most one star for each
-// folder and for the name, such as "cd*/*.wav". Gives 0 if the paths differ in depth.
-size_t CountMatchesOfNarrowestPattern(const std::vector<std::string>& paths) {
-  std::vector<std::vector<std::string>> parts;
-  parts.reserve(paths.size());
-  for (const std::string& path : paths) parts.push_back(absl::StrSplit(path, '/'));
-  std::string pattern;
-  for (size_t depth = 0; depth < parts.front().size(); ++depth) {
-    const std::string& first = parts.front()[depth];
-    std::string start = first;
-    std::string end = std::filesystem::path(first).extension();
-    bool differs = false;
-    for (const std::vector<std::string>& other : parts) {
-      if (other.size() != parts.front().size()) return 0;
-      start.erase(std::ranges::mismatch(start, other[depth]).in1, start.end());
-      if (!other[depth].ends_with(end)) end.clear();
-      differs |= other[depth] != first;
-    }
-    if (depth > 0) pattern += '/';
-    for (const char c : start) pattern += {'\\', c};
-    if (differs) pattern += "*" + end;
+// Whether the paths are all the files in their folders that have one of their extensions and start
+// as they all do.
+bool AreAllOfTheirKind(const std::vector<std::string>& paths) {
+  std::map<std::string, std::set<std::string>> names_by_folder;
+  std::set<std::string> extensions;
+  std::string start = fs::path(paths.front()).filename();
+  for (const std::string& path : paths) {
+    const std::string name = fs::path(path).filename();
+    names_by_folder[FolderOf(path)].insert(name);
+    extensions.insert(fs::path(name).extension());
+    start.erase(std::ranges::mismatch(start, name).in1, start.end());
   }
-  glob_t matches{};
-  const size_t count =
-      glob(pattern.c_str(), GLOB_NOSORT, nullptr, &matches) == 0 ? matches.gl_pathc : 0;
-  globfree(&matches);
-  return count;
+  for (const auto& [folder, names] : names_by_folder) {
+    std::error_code error;
+    for (const fs::directory_entry& other : fs::directory_iterator(folder, error)) {
+      const std::string name = other.path().filename();
+      const bool would_match = name.starts_with(start) && !name.starts_with('.') &&
+                               extensions.contains(other.path().extension());
+      if (would_match && !names.contains(name)) return false;
+    }
+  }
+  return true;
 }
 
 }  // namespace
 
 bool MayBeOnePattern(const ApplyOptions& options) {
-  const std::vector<std::string>& files = options.source.files;
+  const auto files = std::span(options.source.files)
+                         .first(options.source.files.size() - options.with_files.size());
   std::error_code error;
-  if (files.size() < 2 || !std::filesystem::is_regular_file(options.output, error)) return false;
+  if (files.size() < 2 || !fs::is_regular_file(options.output, error)) return false;
   std::vector<std::string> paths(files.begin() + 1, files.end());
   paths.insert(paths.end(), {options.inputs.front(), options.output});
   const auto is_like_output = [&](const std::string& path) {
@@ -76,12 +75,10 @@ bool MayBeOnePattern(const ApplyOptions& options) {
   };
   // Files in several folders or formats are the usual case, so they need stronger evidence.
   return options.inputs.front() != options.output && AreSortedSomehow(paths) &&
-         (std::ranges::all_of(paths, is_like_output) ||
-          CountMatchesOfNarrowestPattern(paths) == paths.size());
+         (std::ranges::all_of(paths, is_like_output) || AreAllOfTheirKind(paths));
 }
 
 absl::Status KeepBackupIfInDoubt(const ApplyOptions& options) {
-  namespace fs = std::filesystem;
   const std::string& path = options.output;
   std::error_code error;
   if (!IsRegularFile(path) || !fs::is_regular_file(path, error)) return absl::OkStatus();

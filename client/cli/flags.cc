@@ -2,6 +2,7 @@
 
 #include <absl/strings/ascii.h>
 #include <absl/strings/numbers.h>
+#include <absl/strings/str_split.h>
 
 #include <cmath>
 #include <map>
@@ -35,7 +36,7 @@ std::optional<Time> ParseTime(std::string text) {
       exponent != nullptr
           ? absl::SimpleAtod(std::string(absl::StripAsciiWhitespace(text)) + exponent,
                              &time.seconds)
-          : CLI::detail::lexical_cast(text, time.frames);
+          : absl::SimpleAtoi(text, &time.frames) || CLI::detail::lexical_cast(text, time.frames);
   const bool is_valid = is_number && time.frames >= 0 && time.frames <= kMaxFrames &&
                         time.seconds >= 0 && std::isfinite(time.seconds);
   return is_valid ? std::optional(time) : std::nullopt;
@@ -116,15 +117,13 @@ void DefineRawInput(CLI::App& apply, ApplyOptions& options) {
 void DefineSwitching(CLI::App& apply, ApplyOptions& options) {
   const auto add_switches = [&options](const std::vector<std::string>& values) {
     for (const std::string& value : values) {
-      const size_t colon = value.find(':');
-      std::optional<Time> time = ParseTime(value.substr(0, colon));
-      // Here a leading zero does not make a number octal.
-      if (int64_t frame = 0; absl::SimpleAtoi(value.substr(0, colon), &frame) && frame >= 0)
-        time = {.frames = frame};
-      if (!time || colon >= value.size() - 1 || value.empty() || value[colon + 1] == '@')
+      const std::pair<std::string, std::string> parts =
+          absl::StrSplit(value, absl::MaxSplits(':', 1));
+      const std::optional<Time> time = ParseTime(parts.first);
+      if (!time || parts.second.empty())
         throw CLI::ValidationError("--switch",
                                    value + " is not TIME:FILTER, as in 48000:hall or 2s:hall");
-      options.switches.emplace_back(*time, value.substr(colon + 1));
+      options.switches.emplace_back(*time, parts.second);
     }
   };
   apply.option_defaults()->group("Switching filters");

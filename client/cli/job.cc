@@ -2,11 +2,9 @@
 
 #include <algorithm>
 #include <bit>
-#include <chrono>
 #include <map>
 #include <mutex>
 #include <optional>
-#include <thread>
 #include <utility>
 #include <vector>
 
@@ -56,7 +54,7 @@ absl::StatusOr<v1::StreamConfig> MakeConfig(const ApplyOptions& options,
   return config;
 }
 
-// The frames of output that this much input lines up with, and `extra` more before a change of
+// The output frames for this many input frames. `extra` is the tail, in frames at the upsampled
 // rate.
 int64_t OutputFramesFor(int64_t input_frames, const ApplyOptions& options, int64_t extra = 0) {
   return (input_frames * options.up_factor + extra + options.down_factor - 1) / options.down_factor;
@@ -81,10 +79,10 @@ class AlbumRun {
   absl::Status Run() {
     for (OpenFrom(0); input_;) {
       const Track* const first = &track();
-      const absl::Status status = RunSignal(*input_);
+      const absl::Status status = RunSignal();
       const Track* const incomplete = output_.EndSignal(status);
-      if (HitsAllTracks(status) && !status.ok()) return status;
       if (status.ok()) continue;
+      if (HitsAllTracks(status)) return status;
       // Later tracks may have been sent already, and start again as a new signal.
       const Track& failed = incomplete != nullptr ? *incomplete : *first;
       listener_.on_end(failed, status);
@@ -134,24 +132,24 @@ class AlbumRun {
       if (options_.keeps_input_format) signal.received.format = SampleFormat::kF64;
       signal.sent.format = signal.received.format;
     }
-    ASSIGN_OR_RETURN(signal.chunk_frames,
-                     options_.chunk.value_or(Time()).FramesAt(signal.sent.sample_rate_hz));
-    signal.chunk_frames = options_.chunk
-                              ? std::clamp<int64_t>(signal.chunk_frames, 1, kMaxChunkFrames)
-                              : static_cast<int64_t>(std::bit_ceil<uint64_t>(
-                                    kDefaultChunkBytes / signal.sent.frame_bytes()));
+    signal.chunk_frames = static_cast<int64_t>(
+        std::bit_ceil<uint64_t>(kDefaultChunkBytes / signal.sent.frame_bytes()));
+    if (options_.chunk) {
+      ASSIGN_OR_RETURN(const int64_t asked, options_.chunk->FramesAt(signal.sent.sample_rate_hz));
+      signal.chunk_frames = std::clamp<int64_t>(asked, 1, kMaxChunkFrames);
+    }
     signal.is_live = !input.file->bytes_left() && !IsRegularFile(track().output);
     return signal;
   }
 
-  // Filters `first`, which is `input_`, and the tracks that continue it.
-  absl::Status RunSignal(const TrackInput& first) {
-    ASSIGN_OR_RETURN(Signal signal, DescribeSignal(first));
+  // Filters `input_`, and the tracks that continue it.
+  absl::Status RunSignal() {
+    ASSIGN_OR_RETURN(Signal signal, DescribeSignal(*input_));
     ASSIGN_OR_RETURN(v1::StreamConfig config, MakeConfig(options_, signal.sent, signal.received));
     // The chunks of a live signal may have any size, so there is no hint to give.
     if (!signal.is_live || options_.chunk) config.set_chunk_frames_hint(signal.chunk_frames);
     config.set_reproducible(!signal.is_live);
-    ASSIGN_OR_RETURN(ChosenFilters filters, job_.filters.Choose(first, config));
+    ASSIGN_OR_RETURN(ChosenFilters filters, job_.filters.Choose(*input_, config));
     signal.retiming = {options_.up_factor, options_.down_factor, config.skip_frame_count(),
                        filters.centre_shift_hz};
 
@@ -172,10 +170,10 @@ class AlbumRun {
     std::shared_lock beside_others(job_.turns);
     std::unique_lock alone(job_.turns, std::defer_lock);
     absl::StatusOr<Stream> stream = job_.client.OpenStream(config, handlers);
-    if (options_.has_many_files() && IsWorthRetrying(stream.status())) {
+    if (options_.has_many_files() && absl::IsResourceExhausted(stream.status())) {
       beside_others.unlock();
       alone.lock();
-      stream = Reopen(config, handlers);
+      stream = job_.client.OpenStream(config, handlers);
     }
     RETURN_IF_ERROR(stream.status());
     signal.received.channel_count = stream->info().output_channel_count();
@@ -198,23 +196,6 @@ class AlbumRun {
     return absl::OkStatus();
   }
 
-  static bool IsWorthRetrying(const absl::Status& status) {
-    return absl::IsResourceExhausted(status) || absl::IsUnavailable(status);
-  }
-
-  // A long job outlasts a server that is busy or restarts, as a running stream does.
-  absl::StatusOr<Stream> Reopen(const v1::StreamConfig& config, const StreamHandlers& handlers) {
-    const auto start = std::chrono::steady_clock::now();
-    while (true) {
-      absl::StatusOr<Stream> stream = job_.client.OpenStream(config, handlers);
-      if (!IsWorthRetrying(stream.status()) ||
-          std::chrono::steady_clock::now() - start >=
-              std::chrono::duration<double>(options_.resume_seconds))
-        return stream;
-      std::this_thread::sleep_for(std::chrono::seconds(1));
-    }
-  }
-
   OutputPlan PlanOutput(const TrackInput& input, const Signal& signal,
                         const v1::StreamInfo& info) const {
     const audio::AudioReader& reader = *input.reader;
@@ -232,6 +213,13 @@ class AlbumRun {
     return plan;
   }
 
+  // A sample that is not finite ends a stream, and so would cost the tracks before it their ends.
+  absl::StatusOr<std::span<const std::byte>> Read(TrackInput& input, int64_t max_frames) const {
+    ASSIGN_OR_RETURN(const std::span<const std::byte> frames, input.reader->Read(max_frames));
+    if (album_.size() == 1 || audio::AreFinite(input.reader->audio().format, frames)) return frames;
+    return BadInput("{} has a sample that is not a finite number", input.file->name());
+  }
+
   // Sends one track, and gives whether all of it could be read. An error is the stream's.
   absl::StatusOr<bool> Send(TrackInput& input, const Signal& signal, SwitchSchedule& schedule) {
     audio::AudioReader& reader = *input.reader;
@@ -240,7 +228,7 @@ class AlbumRun {
     audio::Rechunker chunks(signal.chunk_frames * signal.sent.frame_bytes(),
                             std::bind_front(&SwitchSchedule::Send, &schedule));
     absl::StatusOr<std::span<const std::byte>> frames;
-    while ((frames = reader.Read(signal.chunk_frames)).ok() && !frames->empty())
+    while ((frames = Read(input, signal.chunk_frames)).ok() && !frames->empty())
       RETURN_IF_ERROR(signal.is_live ? schedule.Send(*frames) : chunks.Add(*frames));
     output_.EndInput(frames.status(), reader.metadata().Retimed(signal.retiming));
     RETURN_IF_ERROR(chunks.Flush());

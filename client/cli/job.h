@@ -20,8 +20,8 @@ struct Job {
   const Client& client;
   const ApplyOptions& options;
   JobFilters filters;
-  // Each stream holds this while it runs, shared unless the server has no room for it beside
-  // others.
+  // Streams hold this shared. One that the server has refused for lack of room takes it
+  // exclusively, and tries again alone.
   std::shared_mutex turns;
 };
 

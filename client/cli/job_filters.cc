@@ -137,12 +137,18 @@ absl::StatusOr<const JobFilters::Filter*> JobFilters::Find(Filter wanted, bool m
         known.files == wanted.files && (!known.files.empty() || known.name == wanted.name);
     const bool fits = (!known.data.follows_rate || known.rate_hz == wanted.rate_hz) &&
                       (!known.data.follows_channels || known.layout == wanted.layout);
-    if (is_same && fits && !(must_register && known.reference.empty())) return &known;
+    if (!is_same || !fits) continue;
+    RETURN_IF_ERROR(known.misfit);
+    if (!must_register || !known.reference.empty()) return &known;
   }
   const absl::Status status = wanted.files.empty() ? LookUp(wanted) : Read(wanted, must_register);
   if (status.ok()) return &found_.emplace_back(std::move(wanted));
-  // That is filters::Misfit's code.
-  if (absl::IsFailedPrecondition(status)) return absl::InvalidArgumentError(status.message());
+  // A filters::Misfit fails only the signals of this kind. Any other error ends the job.
+  if (absl::IsFailedPrecondition(status)) {
+    wanted.misfit = absl::InvalidArgumentError(status.message());
+    wanted.data.follows_rate = wanted.data.follows_channels = true;
+    return found_.emplace_back(std::move(wanted)).misfit;
+  }
   fault_ = status;
   fault_.SetPayload(kFilterFault, {});
   return fault_;

@@ -45,6 +45,7 @@ class JobFilters {
     // The signal that it was made for.
     double rate_hz = 0;
     audio::ChannelLayout layout;
+    absl::Status misfit;  // Why it cannot be made for that signal, if so.
   };
 
   // Gives the filter that `wanted` names, for the signal that it describes.

@@ -63,6 +63,7 @@ Each command has its own --help.)");
     absl::StatusOr<ClientOptions> options = connection_.Read();
     if (!options.ok()) return ReportOutcome(options.status());
     options->resume_seconds = apply_.resume_seconds;
+    options->retries_opening = apply_.has_many_files();
     const Client client(*options);
     return ReportOutcome(AdviseOnConnection(command_(client), client, *options));
   }
@@ -89,7 +90,7 @@ Each command has its own --help.)");
                         files.front());
     }
     apply_.inputs = std::move(files);
-    filter_files.insert(filter_files.end(), with_files_.begin(), with_files_.end());
+    filter_files.insert(filter_files.end(), apply_.with_files.begin(), apply_.with_files.end());
     if (is_convolve) apply_.source.files = std::move(filter_files);
     return absl::OkStatus();
   }
@@ -240,7 +241,8 @@ It starts a private faltung-server, unless --server or FALTUNG_SERVER names one.
     DefineJob(convolve, apply_);
     convolve.option_defaults()->group("The filter file");
     convolve
-        .add_option("--with", with_files_, "A file with more of the filter's channels; may repeat")
+        .add_option("--with", apply_.with_files,
+                    "A file with more of the filter's channels; may repeat")
         ->type_name("FILE")
         ->allow_extra_args(false);
     DefineFilterSource(convolve, "--filter-", apply_.source);
@@ -277,7 +279,6 @@ It starts a private faltung-server, unless --server or FALTUNG_SERVER names one.
   std::string first_input_;
   std::optional<std::string> second_file_;
   std::vector<std::string> more_files_;
-  std::vector<std::string> with_files_;
   std::string name_;
   std::string path_;
   Style style_ = Style::kText;

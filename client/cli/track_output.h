@@ -24,7 +24,7 @@ struct OutputPlan {
   audio::AudioFormat received;  // The format of the frames that the server sends.
   audio::Metadata metadata;
   std::optional<int64_t> frame_count;  // Unset if the input does not tell.
-  // How far that count holds. Unset if the output may be much longer.
+  // Whether that count is exact or an estimate. Unset if a switch may lengthen the tail.
   std::optional<audio::Length> length;
 };
 

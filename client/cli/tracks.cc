@@ -21,14 +21,13 @@ namespace {
 
 namespace fs = std::filesystem;
 
-// Whether a folder stands for this file. Of a SigMF pair, that is the file with the metadata.
+// Whether a file in an input folder counts as an input. Of a SigMF pair, only the metadata does.
 bool HasAudioExtension(const std::string& name, const ApplyOptions& options) {
   constexpr const char* kWithHeader =
       ".wav .wave .bwf .rf64 .w64 .aif .aiff .aifc .caf .au .snd .flac .ogg .oga .opus .spx .mp3 "
-      ".mp2 "
-      ".m4a .m4b .mp4 .aac .alac .3gp .webm .weba .mka .wma .wv .ape .tta .tak .mpc .shn .dsf .dff "
-      ".ac3 .eac3 "
-      ".dts .amr .sph .voc .sigmf .sigmf-meta ";
+      ".mp2 .m4a .m4b .m4r .mp4 .aac .alac .3ga .3gp .webm .weba .mka .wma .wv .ape .tta .tak .mpc "
+      ".shn "
+      ".dsf .dff .ac3 .eac3 .dts .amr .sph .voc .sigmf .sigmf-meta ";
   const std::string extension = ExtensionOf(name);
   // macOS keeps a file's attributes beside it, with "._" before its name.
   if (extension.empty() || name.starts_with("._")) return false;
@@ -50,9 +49,15 @@ class Lister {
     for (const std::string& path : options_.inputs) {
       if (path == "-") return BadUsage("standard input has no name for its output in --out-dir");
       if (std::error_code error; !fs::is_directory(path, error)) {
-        AddTrack(path, fs::path(path).filename());
+        // A pattern matches both files of a SigMF pair.
+        const std::string main_file = MainFileOf(path);
+        if (main_file == path || !absl::c_linear_search(options_.inputs, main_file))
+          AddTrack(path, fs::path(path).filename());
         continue;
       }
+      // A second run would take the outputs of the first for inputs.
+      if (IdentityOf(path) == out_dir_)
+        return BadUsage("{} is an input and the output folder; choose another --out-dir", path);
       const size_t found_before = track_count_ + list_.bad_folders.size();
       AddFolder(path, "");
       if (track_count_ + list_.bad_folders.size() == found_before)
@@ -69,8 +74,7 @@ class Lister {
   void AddFolder(const fs::path& folder, const fs::path& place) {
     // A link may lead back to a folder that is being listed.
     std::string identity = IdentityOf(folder);
-    if (absl::c_linear_search(open_folders_, identity) || (!place.empty() && identity == out_dir_))
-      return;
+    if (absl::c_linear_search(open_folders_, identity) || identity == out_dir_) return;
     std::error_code error;
     std::vector<std::string> names;
     for (fs::directory_iterator entry(folder, error); entry != fs::directory_iterator();
@@ -160,7 +164,7 @@ std::string IdentityOf(const std::string& path) {
     return fmt::format("{}:{}", info.st_dev, info.st_ino);
   // Without the missing folders, a path such as "new/../a.wav" may lead to a file after all.
   std::error_code error;
-  const fs::path plain = fs::weakly_canonical(fs::absolute(file, error), error);
+  const fs::path plain = fs::weakly_canonical(fs::absolute(FollowLinks(file), error), error);
   if (error) return file;
   return fs::exists(plain, error) ? IdentityOf(plain) : plain.string();
 }

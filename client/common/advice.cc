@@ -3,6 +3,7 @@
 #include <absl/strings/ascii.h>
 #include <absl/strings/match.h>
 #include <absl/strings/str_join.h>
+#include <absl/strings/strip.h>
 #include <grpcpp/channel.h>
 
 #include <algorithm>
@@ -63,7 +64,8 @@ std::vector<std::string> NearNames(const std::string& name,
 }
 
 absl::Status WithAdvice(const absl::Status& status, std::string_view advice) {
-  return {status.code(), fmt::format("{}. {}", std::string(status.message()), advice)};
+  return {status.code(),
+          fmt::format("{}. {}", std::string(absl::StripSuffix(status.message(), ".")), advice)};
 }
 
 absl::Status AdviseOnConnection(const absl::Status& status, const Client& client,

@@ -62,8 +62,8 @@ void InstallSignalHandlers() {
   }
 }
 
-// Runs `change`, which makes or removes a temporary name, so that the handler comes before it or
-// after it. `change` must not allocate, since the handler may have interrupted another thread's
+// Runs `change` with signals blocked and the list locked, so that the handler never sees half a
+// change. `change` must not allocate, since the handler may have interrupted another thread's
 // malloc.
 template <typename Change>
 void ChangeNames(Change change) {
@@ -93,17 +93,16 @@ void CopyAccess(const std::string& path, const struct stat& old, int descriptor)
 
 bool IsStandardOutput(const std::string& path) { return path == "-" || path == "/dev/stdout"; }
 
-// Writing to a link means writing to where it leads, even if nothing is there yet.
-fs::path FollowLinks(fs::path path) {
+}  // namespace
+
+std::string FollowLinks(const std::string& link) {
   constexpr int kMaxLinks = 40;
+  fs::path path = link;
   std::error_code error;
-  for (int i = 0; i < kMaxLinks && fs::is_symlink(path, error); ++i) {
+  for (int i = 0; i < kMaxLinks && fs::is_symlink(path, error); ++i)
     path = path.parent_path() / fs::read_symlink(path, error);
-  }
   return path;
 }
-
-}  // namespace
 
 absl::StatusOr<std::unique_ptr<OutputFile>> OutputFile::Create(const std::string& path) {
   std::unique_ptr<OutputFile> file(new OutputFile(path == "-" ? "standard output" : path));

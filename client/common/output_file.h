@@ -72,4 +72,7 @@ absl::Status WriteTextFile(const std::string& path, std::string_view text);
 
 absl::Status WriteAll(int descriptor, std::string_view name, std::span<const std::byte> bytes);
 
+// Where writing to `link` leads, even if nothing is there yet.
+std::string FollowLinks(const std::string& link);
+
 }  // namespace faltung

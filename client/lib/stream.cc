@@ -146,7 +146,7 @@ class Stream::Impl {
       Lock lock(mutex_);
       RETURN_IF_ERROR(abort_);
       if (summary_) return *summary_;
-      if (opened_calls_ == 0) return end.status;  // OpenStream does not try again.
+      if (opened_calls_ == 0 && !connection.options().retries_opening) return end.status;
       ASSIGN_OR_RETURN(const Retry retry, driver_.Fail(end));
       if (changed_.wait_until(lock, retry.time, [this] { return !abort_.ok(); })) return abort_;
       connection = connection.Reconnect(retry.endpoint);

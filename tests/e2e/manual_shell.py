@@ -20,8 +20,8 @@ PRELUDE = pathlib.Path(__file__).with_name("manual_prelude.bash")
 # All that is on the examples' PATH. So a block that should have been opted out fails, and does not
 # install, build or download anything.
 TOOLS = """
-    bash cat chmod cp dirname ffmpeg grep grpc_python_plugin head ls mkdir mkfifo mv openssl protoc
-    rm sox sqlite3
+    bash cat chmod cp dirname ffmpeg ffprobe grep grpc_python_plugin head ls mkdir mkfifo mv openssl
+    protoc rm sox sqlite3
 """.split()
 
 

@@ -43,7 +43,8 @@ def save_sofa(
         put("Data.SamplingRate", [48000])
         put("Data.Delay", delays)
         put("SourcePosition", sources, kind)
-        for name, values in (dict(ListenerPosition=[[0, 0, 0]], ListenerView=views) | points).items():
+        listener = dict(ListenerPosition=[[0, 0, 0]], ListenerView=views)
+        for name, values in (listener | points).items():
             put(name, values, None if name.endswith("Up") else "cartesian")
     return "set.sofa"
 
@@ -163,6 +164,16 @@ def test_directions_are_those_of_the_head(server, convention, view, up, left):
     sources = [[0, 0, 1], [90, 0, 1], [270, 0, 1], [0, 90, 1], [0, -90, 1]]
     pose = dict(views=[view], ListenerUp=[up], SOFAConventions=convention)
     assert picked(server, sources, **pose) == left
+
+
+@pytest.mark.parametrize("up, left", [([0, 0, 1], 0), ([0, 90, 1], 0), ([0, -90, 1], 1)])
+def test_an_up_beside_a_spherical_view(server, up, left):
+    taps = np.arange(4)[:, None, None] + np.ones((1, 2, 4))
+    sources = [[0, 0, 1], [180, 0, 1], [0, 90, 1], [0, -90, 1]]
+    save_sofa(taps, sources, views=[[-90, 0, 1]], ListenerUp=[up])
+    with netCDF4.Dataset("set.sofa", "a") as file:
+        file["ListenerView"].Type = "spherical"
+    assert add(server, "set.sofa", "--azimuth", 88)[1][0, 0] == left + 1
 
 
 @pytest.mark.parametrize("type, axes", [("FIRE", (0, 1, 2, 3)), ("FIR-E", (0, 1, 3, 2))])

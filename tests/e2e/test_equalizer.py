@@ -158,6 +158,11 @@ def test_a_device_may_have_another_q(server, device):
     assert ("warning" in notices and device in notices) == (device[0] in "DB")
 
 
+def test_a_title_may_be_in_any_alphabet(server):
+    assert np.array_equal(taps_of(server, "Наушники\n" + PEAK), taps_of(server, PEAK))
+    assert "not supported" in refusal(server, write("Усиление: -3 dB\n" + PEAK), "--rate", "48k")
+
+
 def test_bands_above_half_the_rate(server):
     above = "Filter: ON HSC Fc 10000 Hz Gain 3 dB Q 0.7\nFilter: ON LS Fc 8000 Hz Gain -2 dB\n"
     _, taps, notices = add(server, write(PEAK + above), "--rate", "16k")
@@ -169,7 +174,7 @@ def test_bands_above_half_the_rate(server):
     "text",
     [
         "20 -3.1; 40 -2; 100 0.5; 400 0; 1000 -1; 4000 2.5; 10000 -4; 19000 -6",
-        "25 1; 1000 0; 16000 -2",
+        "0 1; 1000 0; 16000 -2",
         "20,-3,200,1,2000,0,20000,4",
         "20 -3,1; 200 1,5; 2000 0,5; 20000 4,0",
         "20 -3;\n200 1;\n2000 0;\n20000 4\n",

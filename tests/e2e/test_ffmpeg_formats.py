@@ -117,10 +117,24 @@ def test_of_several_streams_the_default_one_is_read(one):
 def test_a_decoder_that_fails_halfway_is_an_error(server, one, output, fault):
     content = encode(np.tile(X, (20, 1)), *output.split())
     middle = len(content) // 2
-    rest = b"" if fault == "cut" else np.random.default_rng(1).bytes(3000) + content[middle + 3000 :]
+    junk = np.random.default_rng(1).bytes(3000)
+    rest = b"" if fault == "cut" else junk + content[middle + 3000 :]
     pathlib.Path("it's").write_bytes(content[:middle] + rest)
     assert "ffmpeg -i 'it'\\''s' " in one("it's", "out.wav", status=1)
     assert not os.path.exists("out.wav") and "cannot read" in refusal(server, "it's")
+
+
+def test_damage_that_ffmpeg_passes_over_gets_a_warning(one):
+    content = bytearray(encode(tones(2, 96000), "in.wma"))
+    middle = len(content) // 2
+    content[middle : middle + 8000] = bytes(8000)
+    pathlib.Path("in.wma").write_bytes(content)
+    assert "may be damaged" in one("in.wma", "out.wav")
+
+
+@pytest.mark.parametrize("path, lost_bytes", [("in.wma", 3200), ("in.sox", 8000)])
+def test_a_cut_between_two_packets_is_an_error(one, path, lost_bytes):
+    assert "cut short" in one("-", "out.wav", input=encode(X, path)[:-lost_bytes], status=1)
 
 
 def test_joined_files_are_read_whole_or_refused(one):
@@ -152,7 +166,8 @@ def test_a_name_is_only_a_name(one, name):
 
 def test_a_playlist_leads_to_no_other_file(one):
     encode(X, "secret.aac")
-    entry = f"#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{os.path.abspath('secret.aac')}\n#EXT-X-ENDLIST\n"
+    path = os.path.abspath("secret.aac")
+    entry = f"#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{path}\n#EXT-X-ENDLIST\n"
     for playlist in "#EXTM3U\n" + entry, "ffconcat version 1.0\nfile secret.aac\n":
         for start in b"", b"\0\0\0\x10ftypM4A \0\0\0\0":
             pathlib.Path("in.m4a").write_bytes(start + playlist.encode())

@@ -104,6 +104,13 @@ def test_an_equalizer_is_made_once_for_each_rate():
     assert len(tree("piped")) == 3
 
 
+def test_both_files_of_a_sigmf_pair_are_one_input():
+    track("1.wav")
+    run("one.txt", "1.wav", "1.sigmf-meta")
+    run("one.txt", "1.sigmf-data", "1.sigmf-meta", "--out-dir", "out")
+    assert tree() == ["1.sigmf-data", "1.sigmf-meta"]
+
+
 def test_the_output_folder_is_no_input():
     track("music/1.wav")
     for _ in range(2):
@@ -118,12 +125,15 @@ def test_the_output_folder_is_no_input():
         ("a b --out-dir out", "would both be"),
         ("a/1.wav a/2.wav a/1.wav --out-dir out", "would both be"),
         ("b --out-dir out --ext .wav", "b/1.flac and b/1.wav would both be"),
-        ("a --out-dir a", "would replace the input a/1.wav"),
+        ("a --out-dir link --ext flac", "a is an input and the output folder"),
+        ("a/1.wav --out-dir a", "would replace the input a/1.wav"),
+        ("a --out-dir dangling", "a/1.wav and a/2.wav would both be"),
         ("a/1.wav --out-dir link", "would replace the input"),
         ("a/1.wav --out-dir new/../a", "would replace the input"),
         ("a/2.wav b/room.wav --out-dir .", "would replace the input room.wav"),
         ("a --out-dir out --ext m4a", "cannot tell from"),
         ("a --out-dir out --ext flac --output-format f32", "FLAC cannot hold"),
+        ("a --out-dir out --album --mode valid", "--album"),
         ("a - --out-dir out", "standard input"),
         ("a out", "give --out-dir"),
         ("a/1.wav out.wav --album", "--out-dir"),
@@ -133,9 +143,11 @@ def test_refusals_come_before_anything_is_written(arguments, cause):
     for path in "a/1.wav", "a/2.wav", "b/1.wav", "b/1.flac", "b/room.wav":
         track(path)
     os.symlink("a", "link")
-    before = {path: path.stat().st_mtime_ns for path in pathlib.Path().rglob("*")}
+    os.mkdir("dangling")
+    os.symlink("1.wav", "dangling/2.wav")
+    before = {path: path.lstat().st_mtime_ns for path in pathlib.Path().rglob("*")}
     assert cause in run("room.wav", *arguments.split(), status=2)
-    assert {path: path.stat().st_mtime_ns for path in pathlib.Path().rglob("*")} == before
+    assert {path: path.lstat().st_mtime_ns for path in pathlib.Path().rglob("*")} == before
 
 
 def test_bad_inputs_are_listed_and_the_others_go_on():
@@ -161,6 +173,29 @@ def test_a_bad_filter_fails_once(server):
         track(f"in/{i}.wav")
     assert run("gone.wav", "in", "--out-dir", "out", status=1).count("\n") == 1
     assert server.cli("apply", "gone", "in", "--out-dir", "out", status=1).stderr.count("\n") == 1
+
+
+def test_an_input_that_the_equalizer_cannot_be_made_for_fails_alone():
+    pathlib.Path("eq.txt").write_text("Filter: ON HP Fc 9000 Hz")
+    track("in/1.wav", rate=16000)
+    track("in/3.wav")
+    np.zeros(8, "<c8").tofile("in/2.cf32")
+    assert run("eq.txt", "in", "--out-dir", "out", status=1).count(": failed: ") == 2
+    assert tree() == ["3.wav"]
+
+
+def test_a_job_outlasts_a_restart_of_its_server(start):
+    x = track("first.wav")
+    os.mkfifo("late.wav")
+    with start() as server:
+        server.add("room", H)
+        command = server.command("apply", "room", "first.wav", "late.wav", "--out-dir", "out")
+        process = subprocess.Popen(command, env=ENVIRONMENT)
+        until(lambda: tree() == ["first.wav"])
+    pathlib.Path("late.wav").write_bytes(pathlib.Path("first.wav").read_bytes())
+    with start():
+        assert process.wait(TIMEOUT) == 0
+    assert error_db(read("out/late.wav"), convolve(x, H)) < -120
 
 
 def test_warnings_name_their_file():
@@ -266,7 +301,7 @@ def test_peak_finds_one_gain_for_an_album_whose_rate_or_channels_change():
         assert db(abs(read(f"each/{name}")).max()) == pytest.approx(-6, abs=1e-4)
 
 
-@pytest.mark.parametrize("flags", [[], ["--peak", 0]])
+@pytest.mark.parametrize("flags", [[], ["--peak", 0, "--mode", "same"]])
 @pytest.mark.parametrize("fault", ["unreadable", "nan", "cut", "unwritable"])
 def test_a_bad_track_spares_its_album(fault, flags):
     names, xs = album(3000, 3000, 3000, 3000)
@@ -278,7 +313,8 @@ def test_a_bad_track_spares_its_album(fault, flags):
     else:
         content = encode(np.tile(xs[1], (30, 1)), "whole.webm")
         bad.write_bytes(content[: len(content) // 2] if fault == "cut" else b"no audio")
-    report = run("one.txt", "cd", "--out-dir", "out", "--album", *flags, status=1)
+    pathlib.Path("h.txt").write_text("0\n0\n1\n0\n0\n" if flags else "1\n")
+    report = run("h.txt", "cd", "--out-dir", "out", "--album", *flags, status=1)
     assert report.count(": failed: ") == 1 and f"failed: {bad}\n" in report
     del names[1], xs[1]
     assert tree() == sorted(names)
@@ -314,6 +350,7 @@ def test_an_album_may_have_more_tracks_than_there_can_be_open_files():
         ("a.wav B.wav c.wav", True),
         ("9.wav 10.wav 11.wav", True),
         ("cd1/1.wav cd1/2.wav cd2/1.wav", True),
+        ("cd/1.wav cd/2.wav cd/bonus/1.wav", True),
         ("cd/1.wav cd/2.flac cd/3.wav", True),
         ("right.wav speech.wav out.wav", False),
         ("a.wav b.wav c.flac", False),
@@ -330,6 +367,13 @@ def test_a_file_that_a_pattern_may_have_matched_is_kept(files, has_backup):
     assert pathlib.Path(paths[-1]).read_bytes() != old
     backups = list(pathlib.Path().rglob("*~"))
     assert [path.read_bytes() for path in backups] == [old] * has_backup
+
+
+def test_with_does_not_hide_a_pattern():
+    for path in "left.wav", "right.wav", "cd/1.wav", "cd/2.wav", "cd/3.wav":
+        track(path, channels=1)
+    run("left.wav", "--with", "right.wav", "cd/1.wav", "cd/2.wav", "cd/3.wav")
+    assert "3.wav.~1~" in tree("cd")
 
 
 def test_a_filter_file_that_is_the_output_is_kept_each_time():

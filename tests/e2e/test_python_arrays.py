@@ -211,6 +211,13 @@ def test_iir_coefficients_get_a_warning(client, order, output):
         client.register("h", coefficients)
 
 
+def test_iir_coefficients_that_are_refused_are_named_too(client):
+    with pytest.warns(UserWarning, match="IIR"), pytest.raises(faltung.Error):
+        client.convolve(scipy.signal.butter(12, [0.01, 0.02], "band"), [1.0, 0.0])
+    with pytest.raises(faltung.Error, match="IIR"):
+        client.convolve(([1], [1, -0.97]), [1.0, 0.0])
+
+
 def test_taps_of_those_shapes_get_none(client):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -272,6 +272,22 @@ def test_ctrl_c_at_any_moment_leaves_the_client_usable(program):
         assert python.wait() == 0
 
 
+def test_python_exits_although_a_thread_holds_the_lock_of_a_call(program, server):
+    code = """
+        import sys, threading, faltung, faltung._connection
+
+        kept = faltung._connection.kept = []
+        faltung._connection._GrpcCall.close = lambda self: kept.append(self._call)
+        faltung.Client(sys.argv[1]).filters()
+        holder = threading.Thread(target=kept[0]._state.condition.acquire)
+        holder.start()
+        holder.join()
+        print("exiting", flush=True)
+    """
+    with program(code, server.address) as process:
+        assert process.stdout.readline() == "exiting\n" and process.wait(TIMEOUT) == 0
+
+
 def test_it_says_when_the_local_server_has_died():
     before = children(os.getpid())
     with faltung.local_server() as client:

@@ -200,10 +200,10 @@ def test_other_faults_are_named(server):
     assert "warning: I and Q go through different channels" in warning
 
 
-@pytest.mark.parametrize("first", [0, 10_000])
-def test_indices_may_count_from_0_or_from_the_offset(server, first):
+@pytest.mark.parametrize("first, first_of_notes", [(0, 0), (10_000, 10_000), (0, 10_000)])
+def test_indices_may_count_from_0_or_from_the_offset(server, first, first_of_notes):
     captures = [dict(sample_start=first), dict(sample_start=first + 200, header_bytes=8)]
-    annotations = [dict(sample_start=first + 100, sample_count=40)]
+    annotations = [dict(sample_start=first_of_notes + 100, sample_count=40)]
     x = noise(1, 400, 2).astype("<f4")
     path = record(np.insert(x, 200, 9, 0), "cf32_le", captures, annotations, offset=10_000)
     server.cli("apply", "one", path, "o.sigmf-meta", "--down", 2)

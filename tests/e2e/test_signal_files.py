@@ -227,7 +227,7 @@ def test_damage_and_foreign_data_are_reported(one, extension):
     command = one.server.command("apply", "one", "bad", "out.wav")
     result = subprocess.run(command, capture_output=True, timeout=TIMEOUT, env=ENVIRONMENT)
     assert b"damaged" in result.stderr
-    assert result.returncode == 1 or len(samples()) > 20 * len(X)
+    assert result.returncode == 1 or (extension != "flac" and len(samples()) > 20 * len(X))
     y, report = read(one, content + encode(X, "-f", "adts", "-"))
     assert len(y) == 30 * len(X) and "left out" in report
 
@@ -259,6 +259,13 @@ def test_24_bits_in_4_bytes(one, place):
     result = one("-", "-", "--format", right, "--quiet", input=stored)
     assert result.stdout == x.astype("<f4").tobytes() and not result.stderr
     assert f"--format {right}" in one("-", "-", "--format", wrong, input=stored).stderr.decode()
+
+
+def test_24_bits_in_4_bytes_that_could_be_either_get_a_warning(one):
+    fields = chunk(b"fmt ", struct.pack("<HHIIHH", 1, 2, RATE, RATE * 8, 8, 24))
+    stored = (X * 2**23).astype("<i4").tobytes()
+    y, report = read(one, chunk(b"RIFF", b"WAVE" + fields + chunk(b"data", stored)))
+    assert np.array_equal(y, X) and "low or the high bytes" in report
 
 
 @pytest.mark.parametrize("module, name", [(gzip, "gzip"), (bz2, "bzip2"), (lzma, "xz")])
@@ -331,6 +338,9 @@ def test_apple_orders_become_that_of_wav(one):
     x = tones(6)
     y, _ = read(one, written(x, "CAF", "ALAC_16"))
     assert pitches(y) == pitches(decode("in", 6))
+    encode(x, "-c:a", "alac", "in.caf", layout="5.1")
+    one("in.caf", "out.wav")
+    assert pitches(samples()) == pitches(x)
     centre_first = encode(x[:, [2, 0, 1, 4, 5, 3]], "in.aiff", layout="5.1")
     y, _ = read(one, centre_first.replace(b"\0\x79\0\6", b"\0\x7c\0\6", 1))
     assert pitches(y) == pitches(x)

@@ -28,13 +28,17 @@ constexpr const char* kRate = "core:sample_rate";
 constexpr const char* kFrequency = "core:frequency";
 
 // Checks that each of these fields is a count or is absent, so that CountAt cannot throw.
+std::string Quoted(const Json& value) {
+  return Excerpt(value.is_string() ? value.get<std::string>() : value.dump());
+}
+
 absl::Status CheckCounts(const Json& object, std::initializer_list<const char*> keys) {
   if (!object.is_object()) return BadInput("{} is not an object", Excerpt(object.dump()));
   for (const char* key : keys) {
     const Json value = object.value(key, Json(0));
     const double number = value.is_number() ? value.get<double>() : -1;
     if (number < 0 || number > static_cast<double>(kMaxIndex) || std::fmod(number, 1) != 0) {
-      return BadInput("{} is {}, which is not a count", key, Excerpt(value.dump()));
+      return BadInput("{} is {}, which is not a count", key, Quoted(value));
     }
   }
   return absl::OkStatus();
@@ -65,6 +69,16 @@ int64_t FirstIndexOf(const Json& meta) {
   return counts_from_0 ? 0 : offset;
 }
 
+// Beside captures that count from 0, annotations that fit only with core:offset count from that.
+void AlignAnnotations(Json& meta, int64_t frame_count) {
+  const int64_t shift = CountAt(meta["global"], "core:offset") - FirstIndexOf(meta);
+  const auto lies_beyond = [&](const Json& note) {
+    return CountAt(note, kStart) >= std::max(shift, frame_count);
+  };
+  if (!std::ranges::all_of(meta["annotations"], lies_beyond)) return;
+  for (Json& note : meta["annotations"]) note[kStart] = CountAt(note, kStart) - shift;
+}
+
 // Some recorders state the rate in each capture. Gives 0 if nothing states one.
 absl::StatusOr<double> RateOf(const Json& meta) {
   std::vector<const Json*> holders = {&meta["global"]};
@@ -73,7 +87,7 @@ absl::StatusOr<double> RateOf(const Json& meta) {
   for (const Json* holder : holders) {
     const Json rate = holder->value(kRate, Json(0));
     if (!rate.is_number() || rate < 0)
-      return BadInput("core:sample_rate is {}, which is not a rate", Excerpt(rate.dump()));
+      return BadInput("core:sample_rate is {}, which is not a rate", Quoted(rate));
     if (hz > 0 && rate > 0 && rate != hz) {
       return BadInput("its captures have different rates, {} Hz and {} Hz; split the recording", hz,
                       rate.get<double>());
@@ -160,15 +174,13 @@ std::optional<RawType> ParseDatatype(std::string_view name) {
                  name.ends_with("_be")};
 }
 
-absl::StatusOr<RawSignal> DescribeSignal(const Json& meta, std::optional<int64_t> file_bytes) {
+absl::StatusOr<RawSignal> DescribeSignal(Json meta, std::optional<int64_t> file_bytes) {
   const Json& global = meta["global"];
   const Json name = global.value("core:datatype", Json());
   const auto type = ParseDatatype(name.is_string() ? name.get<std::string>() : "");
   if (!type) {
     return BadInput("core:datatype is {}, and not a type such as cf32_le, ci16_le or cu8",
-                    name.is_null()
-                        ? "missing"
-                        : Excerpt(name.is_string() ? name.get<std::string>() : name.dump()));
+                    name.is_null() ? "missing" : Quoted(name));
   }
   ASSIGN_OR_RETURN(const double rate_hz, RateOf(meta));
   const int64_t channels = global.value("core:num_channels", int64_t{1});
@@ -177,6 +189,7 @@ absl::StatusOr<RawSignal> DescribeSignal(const Json& meta, std::optional<int64_t
   }
   RawSignal signal = {*type, static_cast<int>(channels) * (type->is_iq ? 2 : 1), rate_hz};
   ASSIGN_OR_RETURN(signal.stretches, FindStretches(meta, signal.frame_bytes(), file_bytes));
+  if (file_bytes) AlignAnnotations(meta, *file_bytes / signal.frame_bytes());
   signal.metadata.Add({Container::kSigmf, "SigMF", meta.dump()});
   return signal;
 }
@@ -199,7 +212,7 @@ absl::StatusOr<std::string> DatasetOf(const Json& meta, const std::string& usual
   if (name.is_string() && name.get<std::string>().find_first_of({'/', '\0'}) == std::string::npos) {
     return name.get<std::string>();
   }
-  return BadInput("core:dataset is {}, and not a file name without a folder", Excerpt(name.dump()));
+  return BadInput("core:dataset is {}, and not a file name without a folder", Quoted(name));
 }
 
 absl::Status SeekToMember(InputFile& file, const Archive::Member& member) {

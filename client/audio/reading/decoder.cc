@@ -22,25 +22,34 @@ int64_t WavField(const SampleHeader& header, size_t offset, size_t size) {
 }
 
 // The format wants 24 bits in the high bytes of 4, but arecord puts them into the low ones, and
-// only the samples tell which. A file that starts with a long silence counts as arecord's.
-bool HasLowAlignedSamples(InputFile& file, const SampleHeader& header) {
+// only the samples tell which. The first sample that only one of the two could have written
+// decides.
+bool HasLowAlignedSamples(InputFile& file, const SampleHeader& header, Part& part) {
   constexpr int64_t kJudgedBytes = 16 << 20;
   Lookahead bytes(file,
                   file.bytes_left() ? std::nullopt : std::optional(std::chrono::milliseconds(250)));
   const std::string_view start =
       bytes.At(header.size, std::min(kJudgedBytes, header.data_bytes.value_or(kJudgedBytes)));
-  if (FitIn24Bits(std::as_bytes(std::span(start)))) return true;
-  // Without a stated length, the bytes may end in tags, so the first loud sample decides.
-  size_t at = 0;
-  while (FitIn24Bits(std::as_bytes(std::span(start.substr(at, 4))))) at += 4;
-  for (size_t i = 0; i < at; i += 4) {
-    if (start[i] != 0) return true;
+  bool lacks_sign = false;  // Whether a top byte is 0 above a set bit 23, as some drivers leave it.
+  bool has_sign = false;
+  for (size_t at = 0; at + 4 <= start.size(); at += 4) {
+    const int64_t top_bits = Little(start, at + 2, 2) >> 7;
+    if (start[at] != 0) return true;
+    if (top_bits > 1 && top_bits < 0x1ff) return false;
+    lacks_sign |= top_bits == 1;
+    has_sign |= top_bits == 0x1ff;
   }
-  return false;
+  if (lacks_sign) return !has_sign;
+  part.notices.push_back(
+      Warning("{} does not show whether its 24 bits are the low or the high bytes of 4. They are "
+              "taken for the low ones, as arecord writes them; if the output is 48 dB too loud or "
+              "is noise, convert the file with sox",
+              file.name()));
+  return true;
 }
 
 // Gives nothing unless the header is that of a WAV whose samples are plain numbers.
-std::optional<RawSignal> PlainSignalOf(InputFile& file, const SampleHeader& header) {
+std::optional<RawSignal> PlainSignalOf(InputFile& file, const SampleHeader& header, Part& part) {
   using enum RawType::Kind;
   const auto channels = static_cast<int>(WavField(header, 2, 2));
   const int64_t hz = WavField(header, 4, 4);
@@ -58,7 +67,7 @@ std::optional<RawSignal> PlainSignalOf(InputFile& file, const SampleHeader& head
   if (WavCodecOf(header) == kWavFloat && (bytes == 4 || bytes == 8))
     return RawSignal{{kFloat, bytes}, channels, rate};
   if (WavCodecOf(header) != kWavInteger || bytes < 1 || bytes > 4) return std::nullopt;
-  if (bits == 24 && bytes == 4 && HasLowAlignedSamples(file, header))
+  if (bits == 24 && bytes == 4 && HasLowAlignedSamples(file, header, part))
     return RawSignal{{kLow24, 4}, channels, rate};
   return RawSignal{{bytes == 1 ? kWavByte : kSigned, bytes}, channels, rate};
 }
@@ -121,13 +130,11 @@ DecoderOr OpenChunks(InputFile& file, const SampleHeader& header, const ReadOpti
     ReadChunk(bytes, chunk, header.syntax, part.metadata);
   if (IsWavLike(header))
     part.metadata.layout = ReadWavLayout(header.format_chunk, header.syntax.order);
-  if (const std::optional<RawSignal> plain = PlainSignalOf(file, header)) {
+  if (const std::optional<RawSignal> plain = PlainSignalOf(file, header, part)) {
     file.Skip(header.size);
     return OpenPlainWav(file, header, *plain, part);
   }
   ASSIGN_OR_RETURN(auto decoder, OpenEncodedChunk(file, header, options, part));
-  if (Slice(header.format_chunk, 8, 4) == "alac")
-    part.metadata.layout = AlacLayout(part.audio.channel_count);
   if (MayHaveFfmpegsOrder(part.metadata)) {
     part.notices.push_back(
         Warning("{} is read as Apple defines 7.1, but ffmpeg, which wrote it, may have swapped the "

@@ -51,9 +51,10 @@ class FfmpegDecoder final : public Decoder {
   }
 
  private:
+  static constexpr int64_t kMaxPaddingFrames = 8192;
+
   // Drops what follows the stated length, unless that is too long to be an encoder's padding.
   absl::Status SkipPadding() {
-    constexpr int64_t kMaxPaddingFrames = 8192;
     const size_t most = kMaxPaddingFrames * part_.audio.frame_bytes();
     ASSIGN_OR_RETURN(const std::string_view rest, run_.output().Peek(most));
     if (rest.size() < most) run_.output().Skip(rest.size());
@@ -67,10 +68,14 @@ class FfmpegDecoder final : public Decoder {
     const std::string_view demuxer = part_.format.demuxer;
     const bool is_exact =
         demuxer == "wv" || demuxer == "ape" || demuxer == "tta" || demuxer == "tak";
-    if (frames_read_ >= (is_exact ? stated_frames_ - 1 : std::min<int64_t>(1, stated_frames_)))
-      return absl::OkStatus();
-    return Failure(
-        fmt::format("ffmpeg gives only {} of {}", frames_read_, Count(stated_frames_, "frame")));
+    const std::string lack =
+        fmt::format("ffmpeg gives only {} of {}", frames_read_, Count(stated_frames_, "frame"));
+    if (frames_read_ < (is_exact ? stated_frames_ - 1 : std::min<int64_t>(1, stated_frames_)))
+      return Failure(lack);
+    // In WMA, ffmpeg passes over a damaged packet without a word.
+    if (demuxer == "asf" && frames_read_ + kMaxPaddingFrames < stated_frames_)
+      part_.notices.push_back(Warning("{} may be damaged: {}", name_, lack));
+    return absl::OkStatus();
   }
 
   absl::Status Failure(std::string_view reason) const {
@@ -86,8 +91,17 @@ class FfmpegDecoder final : public Decoder {
   std::vector<std::byte> buffer_;
 };
 
-// ffmpeg does not notice that an Ogg file lacks its last page.
-bool IsTruncatedOgg(FileRange range) {
+// For the formats in which ffmpeg may not notice that.
+bool IsCutShort(FileRange range, std::string_view demuxer) {
+  const std::string start = range.Read(0, 1 << 16);
+  if (demuxer == "sox") return Little(start, 8, 8) > (range.size() - Little(start, 4, 4)) / 4;
+  if (demuxer == "asf") {
+    // This GUID starts the file's properties. The size in them is not valid for a broadcast.
+    const std::string_view properties =
+        Slice(start, start.find("\xa1\xdc\xab\x8c\x47\xa9\xcf\x11"));
+    return (Little(properties, 88, 4) & 1) == 0 && Little(properties, 40, 8) > range.size();
+  }
+  if (demuxer != "ogg") return false;
   Part survey = {.format = {.container = Container::kVorbis}};
   SurveyStream(range, survey);
   return survey.is_truncated;
@@ -97,7 +111,7 @@ bool IsTruncatedOgg(FileRange range) {
 
 DecoderOr OpenWithFfmpeg(const FileRange& range, Precision precision, Part& part) {
   ASSIGN_OR_RETURN(ProbedStream stream, Probe(range, part.format, part.metadata));
-  if (part.format.demuxer == "ogg" && IsTruncatedOgg(range))
+  if (IsCutShort(range, part.format.demuxer))
     return CannotDecode(range.name(), part.format, "it is cut short");
   if (stream.audio_stream_count > 1) {
     part.notices.push_back(

@@ -77,12 +77,12 @@ class FlacDecoder final : public Decoder {
                : FLAC__STREAM_DECODER_WRITE_STATUS_ABORT;
   }
 
-  // Gives false for a block that is not in the format which the file's header states.
+  // Gives false for a block that follows damage, which libFLAC would fill with silence, and for one
+  // that is not in the format which the file's header states.
   bool Append(const FLAC__FrameHeader& block, const FLAC__int32* const* channels) {
-    if (block.channels != info_.channels || block.bits_per_sample != info_.bits_per_sample)
+    if (has_met_error_ || block.channels != info_.channels ||
+        block.bits_per_sample != info_.bits_per_sample)
       return false;
-    // libFLAC fills what it cannot decode with silence, and goes on.
-    part_.is_damaged |= has_met_error_;
     frames_decoded_ += block.blocksize;
     const size_t size = BytesPerSample(part_.audio.format);
     const size_t shift = 8 * size - block.bits_per_sample;
@@ -102,9 +102,8 @@ class FlacDecoder final : public Decoder {
 
   absl::Status CheckEnd() {
     const bool is_short = frames_decoded_ < part_.frame_count.value_or(0);
-    if (State() != FLAC__STREAM_DECODER_END_OF_STREAM || (is_short && part_.is_damaged))
+    if (State() != FLAC__STREAM_DECODER_END_OF_STREAM)
       return Failure("it is damaged after " + Count(frames_decoded_, "frame"));
-    if (part_.is_damaged) return absl::OkStatus();
     if (is_short || (has_met_error_ && !part_.frame_count)) {
       part_.is_truncated = true;
     } else if (has_met_error_) {
@@ -126,7 +125,7 @@ class FlacDecoder final : public Decoder {
       FLAC__stream_decoder_new(), FLAC__stream_decoder_delete};
   FLAC__StreamMetadata_StreamInfo info_{};
   std::vector<std::byte> decoded_;
-  int64_t given_bytes_ = 0;  // The start of decoded_ that the last Read has given out.
+  int64_t given_bytes_ = 0;  // Bytes at the front of decoded_ that the last Read returned.
   int64_t frames_decoded_ = 0;
   bool has_met_error_ = false;
 };

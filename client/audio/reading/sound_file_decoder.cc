@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "client/audio/io/sound_file.h"
+#include "client/audio/metadata/channel_layout.h"
 #include "client/audio/reading/decoder.h"
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
@@ -38,6 +39,10 @@ class SoundFileDecoder final : public Decoder {
     part_.stored_format = StoredFormatOf(info);
     part_.audio = {FloatFormatFor(precision, part_.stored_format), info.channels,
                    static_cast<double>(info.samplerate)};
+    // Unlike ffmpeg, libsndfile leaves the channels in the codec's order.
+    if (const int codec = info.format & SF_FORMAT_SUBMASK;
+        codec >= SF_FORMAT_ALAC_16 && codec <= SF_FORMAT_ALAC_32)
+      part_.metadata.layout = AlacLayout(info.channels);
     if (info.frames >= 0 && info.frames < kMaxFrameCount) part_.frame_count = info.frames;
     part_.is_frame_count_exact = part_.frame_count.has_value();
     return absl::OkStatus();
@@ -117,7 +122,8 @@ DecoderOr OpenWithLibsndfile(const FileRange& range, Precision precision, Part& 
   DecoderOr other = OpenWithFfmpeg(range, precision, part);
   if (other.ok()) return other;
   // If ffmpeg is there and fails too, libsndfile's reason is the more exact one.
-  return absl::IsNotFound(other.status()) ? other.status() : status;
+  if (!absl::IsNotFound(other.status())) return status;
+  return BadInput("{} That needs the package ffmpeg.", std::string(status.message()));
 }
 
 }  // namespace faltung::audio

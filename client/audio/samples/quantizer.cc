@@ -39,6 +39,12 @@ double PeakOf(SampleFormat format, std::span<const std::byte> samples) {
                                       : LargestMagnitude(SamplesIn<float>(samples));
 }
 
+bool AreFinite(SampleFormat format, std::span<const std::byte> samples) {
+  const auto is_finite = [](auto sample) { return std::isfinite(sample); };
+  return format == SampleFormat::kF64 ? std::ranges::all_of(SamplesIn<double>(samples), is_finite)
+                                      : std::ranges::all_of(SamplesIn<float>(samples), is_finite);
+}
+
 double HighestLevel(SampleFormat format, Dither dither) {
   return IsInteger(format) ? 1 - (dither == Dither::kNone ? 1 : 2) / FullScale(format) : 1;
 }

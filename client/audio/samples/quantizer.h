@@ -18,6 +18,9 @@ enum class Dither { kNone, kTriangular };
 // The largest magnitude among F32 or F64 samples, which are aligned for their type.
 double PeakOf(SampleFormat format, std::span<const std::byte> samples);
 
+// Whether none of such samples is infinite or NaN.
+bool AreFinite(SampleFormat format, std::span<const std::byte> samples);
+
 // The highest peak that does not clip in this format, even with the dither.
 double HighestLevel(SampleFormat format, Dither dither);
 

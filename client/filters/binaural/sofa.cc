@@ -63,11 +63,15 @@ absl::StatusOr<Points> ReadPoints(hid_t file, const char* name) {
   return Points{std::move(values), type == "spherical"};
 }
 
-// Reads a View or an Up, which need not state its coordinates. An Up has those of its View.
+// Reads a View or an Up, which need not state its coordinates. An Up has those of its View, unless
+// it is the format's default of (0, 0, 1), which writers leave as it is beside a spherical View.
 absl::StatusOr<Points> ReadAxis(hid_t file, const char* name, const Points& view = {}) {
   std::string type;
   ASSIGN_OR_RETURN(std::vector<double> values, ReadVariable(file, name, &type));
-  return Points{std::move(values), type.empty() ? view.is_spherical : type == "spherical"};
+  bool is_default = true;
+  for (size_t i = 0; i < values.size(); ++i) is_default &= values[i] == (i % 3 == 2 ? 1 : 0);
+  return Points{std::move(values),
+                type.empty() ? view.is_spherical && !is_default : type == "spherical"};
 }
 
 // The file has the measurements in the last dimension of this variable, and not in the first.

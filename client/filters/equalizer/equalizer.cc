@@ -117,7 +117,7 @@ absl::StatusOr<std::vector<double>> FollowCurves(std::span<const Curve> curves, 
     CurveFit fit = FitCurve(sum, rate_hz, length);
     if (fit.error_db <= (length < most ? kWantedErrorDb : kMaxErrorDb)) return std::move(fit.taps);
     if (length < most) continue;
-    return BadInput(
+    return Misfit(
         "the curve bends too sharply near {:.5g} Hz, where {} taps still miss it by {:.2g} dB; "
         "make its steps smaller or wider there",
         fit.worst_hz, length, fit.error_db);
@@ -207,7 +207,7 @@ absl::StatusOr<std::vector<double>> ResponseOf(const Chain& chain, double rate_h
   auto response = ApplyBiquads(chain.biquads, *taps, std::pow(10, least_db / 20),
                                kLowestAudibleHz / rate_hz, max_taps);
   if (response) return *std::move(response);
-  return BadInput(
+  return Misfit(
       "line {}: this filter rings for more than the {} taps that the server allows; lower its Q or "
       "raise its frequency",
       chain.slowest_line, max_taps);
@@ -245,7 +245,7 @@ absl::StatusOr<FilterData> MakeEqualizer(std::string_view text, const FilterFile
 
 absl::StatusOr<FilterData> ReadEqualizer(LineReader& lines, const FilterFileOptions& options) {
   if (options.design_rate_hz <= 0) {
-    return BadInput(
+    return Misfit(
         "{} holds an equalizer's settings; give the sample rate to make its filter for, as in {} "
         "48k",
         lines.name(), options.flags.rate);

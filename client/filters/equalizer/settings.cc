@@ -378,7 +378,10 @@ class SettingsParser {
     if (Matches(line.word, "notes|dated|equali[sz]er") || (is_in_rew_header_ && !line.has_colon))
       return absl::OkStatus();
     // REW's notes and the name of its measurement are free text.
-    if (!is_in_rew_header_ && (line.word.empty() || line.has_colon)) return Unsupported(line);
+    const bool is_text = line.word.empty() ? !absl::ascii_isascii(line.text[0]) &&
+                                                 line.text.find(':') == std::string::npos
+                                           : !line.has_colon;
+    if (!is_in_rew_header_ && !is_text) return Unsupported(line);
     if (settings_.notices.size() < kMaxTitleNotices) {
       settings_.notices.push_back(
           Info("line {}: {} is taken for a title", number, Excerpt(line.text)));

@@ -69,8 +69,9 @@ bool AreFrequenciesAndGains(const Series& series) {
   const Series frequencies = series.EveryOther(0);
   const Series gains = series.EveryOther(1);
   // Integer taps may rise too, but then their neighbours rise with them.
-  return frequencies[0] > 0 && frequencies.Rises() && frequencies.back() >= 100 &&
-         gains.Peak() > 0 && gains.Peak() <= std::min(200.0, frequencies.back() / 10);
+  return (frequencies[0] > 0 || (frequencies[0] == 0 && frequencies.size() > 2)) &&
+         frequencies.Rises() && frequencies.back() >= 100 && gains.Peak() > 0 &&
+         gains.Peak() <= std::min(200.0, frequencies.back() / 10);
 }
 
 }  // namespace

@@ -24,7 +24,8 @@ def _read(values: ArrayLike, what: str, shapes: str, max_dimensions: int) -> Arr
     try:
         array = np.asarray(values)
     except ValueError as error:
-        raise invalid(f"the {what} is not an array: {error}") from None
+        hint = " If it is an IIR filter, give its impulse response." if what == "filter" else ""
+        raise invalid(f"the {what} is not an array: {error}{hint}") from None
     if array.dtype.kind not in _NUMBER_KINDS:
         raise invalid(f"the {what} is of type {array.dtype}; give an array of numbers")
     if not 1 <= array.ndim <= max_dimensions or 0 in array.shape[1:]:
@@ -51,8 +52,8 @@ def _is_denominator(a: Array) -> bool:
     """Whether these could be the feedback of an IIR filter, as scipy.signal designs one."""
     if not (len(a) <= _USUAL_MAX_CHANNELS and a[0] == 1 and a[1:].any() and np.isfinite(a).all()):
         return False
-    # At a high order, rounding can move poles out of the unit circle.
-    return bool(np.abs(np.roots(a)).max() < (1.2 if len(a) > 5 else 1 - 1e-9))
+    # The higher the order, the further rounding can move poles out of the unit circle.
+    return bool(np.abs(np.roots(a)).max() < (1 + len(a) / 30 if len(a) > 5 else 1 - 1e-9))
 
 
 def _looks_like_iir(array: Array) -> bool:

@@ -4,6 +4,7 @@ Every method is called as a stream in both directions, which is the same on the 
 """
 
 import _thread
+import atexit
 import ctypes
 import os
 import threading
@@ -85,6 +86,7 @@ class _GrpcCall:
         self._call = call
         channel.users.add(self)
         _live.add(self)
+        _calls.add(call)
 
     def responses(self) -> Iterator[bytes]:
         try:
@@ -142,13 +144,16 @@ class GrpcConnection:
 # The ids of this process and its ancestors, if the package has started gRPC in them.
 processes_with_grpc: set[int] = set()
 _live: weakref.WeakSet[object] = weakref.WeakSet()
+_calls: weakref.WeakSet[object] = weakref.WeakSet()  # gRPC's own objects.
 
 
-def _never_free_inherited_objects() -> None:
-    """Their destructors would write to the parent's sockets, or wait for the parent's threads."""
-    for inherited in list(_live):
-        ctypes.pythonapi.Py_IncRef(ctypes.py_object(inherited))
+def _never_free(objects: weakref.WeakSet[object]) -> None:
+    for kept in list(objects):
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(kept))
 
 
+# A call's destructor takes a lock, which a thread that Python stops at its exit may hold for good.
+atexit.register(_never_free, _calls)
+# The destructors of inherited objects would write to the parent's sockets, or wait for its threads.
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_never_free_inherited_objects)
+    os.register_at_fork(after_in_child=lambda: _never_free(_live))

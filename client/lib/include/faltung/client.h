@@ -53,6 +53,8 @@ struct ClientOptions {
   // Receives a warning, before any call, if the token would be sent to another host without TLS.
   // If this is empty, the warning goes to standard error.
   std::function<void(const std::string&)> on_warning;
+  // Whether OpenStream too tries for `resume_seconds`, while the server is busy or away.
+  bool retries_opening = false;
 };
 
 // The fields of the same names in RegisterFilterRequest.
