@@ -26,8 +26,7 @@ bool HasAudioExtension(const std::string& name, const ApplyOptions& options) {
   constexpr const char* kWithHeader =
       ".wav .wave .bwf .rf64 .w64 .aif .aiff .aifc .caf .au .snd .flac .ogg .oga .opus .spx .mp3 "
       ".mp2 .m4a .m4b .m4r .mp4 .aac .alac .3ga .3gp .webm .weba .mka .wma .wv .ape .tta .tak .mpc "
-      ".shn "
-      ".dsf .dff .ac3 .eac3 .dts .amr .sph .voc .sigmf .sigmf-meta ";
+      ".shn .dsf .dff .ac3 .eac3 .dts .amr .sph .voc .sigmf .sigmf-meta ";
   const std::string extension = ExtensionOf(name);
   // macOS keeps a file's attributes beside it, with "._" before its name.
   if (extension.empty() || name.starts_with("._")) return false;
