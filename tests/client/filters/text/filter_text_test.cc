@@ -11,6 +11,7 @@
 namespace faltung::filters {
 namespace {
 
+using testing::Fails;
 using testing::IsInvalid;
 using testing::Must;
 using testing::Signal;
@@ -123,12 +124,14 @@ TEST_F(FilterTextTest, MessagesNameTheCallersFlagsAndQuoteTheFileAsItIs) {
   const std::vector<std::pair<const char*, const char*>> refusals = {
       {"0,5\n0,25\n", "Give channels= 1 or channels= 2"},
       {"b,a\n0.5,1\n0.5,0.3\n", "give channels="},
-      {"just words\n", "give format="},
-      {"Preamp: -3 dB\n", "as in rate= 48k"}};
+      {"just words\n", "give format="}};
   for (const auto& [content, advice] : refusals) {
     std::ofstream(path) << content;
     EXPECT_TRUE(IsInvalid(ReadFilterFile(path, options), {"at --rate 8", advice})) << content;
   }
+  std::ofstream(path) << "Preamp: -3 dB\n";  // With a signal that has a rate, this would do.
+  EXPECT_TRUE(Fails(ReadFilterFile(path, options), absl::StatusCode::kFailedPrecondition,
+                    {"at --rate 8", "as in rate= 48k"}));
 
   std::ofstream(path) << "made with --channels 2\nright,left\n0.5,0.25\n0.1,0.7\n";
   const std::vector<Notice> notices = Must(ReadFilterFile(path, options)).notices;
