@@ -79,7 +79,7 @@ class AlbumRun {
   absl::Status Run() {
     for (OpenFrom(0); input_;) {
       const Track* const first = &track();
-      const absl::Status status = RunSignal();
+      absl::Status status = RunSignal();
       const Track* const incomplete = output_.EndSignal(status);
       if (status.ok()) continue;
       if (HitsAllTracks(status)) return status;

@@ -158,7 +158,7 @@ class Lister {
 absl::StatusOr<TrackList> ListTracks(const ApplyOptions& options) { return Lister(options).List(); }
 
 std::string IdentityOf(const std::string& path) {
-  const std::string file = MainFileOf(path);
+  std::string file = MainFileOf(path);
   if (struct stat info{}; stat(file.c_str(), &info) == 0)
     return fmt::format("{}:{}", info.st_dev, info.st_ino);
   // Without the missing folders, a path such as "new/../a.wav" may lead to a file after all.
