@@ -3,7 +3,7 @@ import subprocess
 import checkout  # noqa: F401
 import pytest
 
-pytest.register_assert_rewrite("harness")
+pytest.register_assert_rewrite("harness", "signal_files")
 
 
 @pytest.fixture
@@ -14,6 +14,22 @@ def server(tmp_path_factory, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with Server(tmp_path_factory.mktemp("server")) as running:
         yield running
+
+
+@pytest.fixture(scope="module")
+def one(tmp_path_factory):
+    """Runs apply with a filter that changes nothing."""
+    from harness import Server
+
+    with Server(tmp_path_factory.mktemp("server")) as server:
+        server.add("one", [1])
+        server.add("spread", [[1, 1, 1, 1]])
+
+        def apply(*arguments, filter="one", **options):
+            return server.cli("apply", filter, *arguments, text=False, **options)
+
+        apply.server = server
+        yield apply
 
 
 @pytest.fixture

@@ -1,13 +1,18 @@
-"""Makes audio files with ffmpeg or byte by byte, and reads them back with ffmpeg and ffprobe."""
+"""Makes audio files with ffmpeg or byte by byte, and reads them back, also through faltung."""
 
+import io
 import json
 import pathlib
 import struct
 import subprocess
 
 import numpy as np
+import soundfile
+
+from harness import error_db, noise
 
 RATE = 48000
+X = np.round(noise(1, 9001, 2) * 16384) / 32768
 
 
 def ffmpeg(*arguments, input=b""):
@@ -24,8 +29,8 @@ def encode(x, *arguments, rate=RATE, layout=None):
 
 
 def decode(path, channels):
-    samples = np.frombuffer(ffmpeg("-i", path, "-map", "0:a", "-f", "f32le", "-"), "<f4")
-    return samples.reshape(-1, channels).astype(float)
+    x = np.frombuffer(ffmpeg("-i", path, "-map", "0:a", "-f", "f32le", "-"), "<f4")
+    return x.reshape(-1, channels).astype(float)
 
 
 def probe(path):
@@ -54,6 +59,9 @@ def chunk(name, body):
     return name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)
 
 
+TITLE = chunk(b"LIST", b"INFO" + chunk(b"INAM", b"Late\0"))
+
+
 def wav(x, size=None, before=b"", after=b""):
     """A WAV of 16 bits. With `size`, the header is that of a file with so many bytes of samples."""
     samples, channels = np.round(x * 32768).astype("<i2").tobytes(), x.shape[1]
@@ -68,3 +76,28 @@ def id3(*frames):
     """An ID3v2.3 tag of (name, body) pairs."""
     body = b"".join(name + struct.pack(">IH", len(data), 0) + data for name, data in frames)
     return b"ID3\3\0\0" + bytes(len(body) >> shift & 127 for shift in (21, 14, 7, 0)) + body
+
+
+def is_close(actual, expected):
+    return error_db(actual, expected) < -90
+
+
+def written(x, format, subtype=None, rate=RATE, **options):
+    file = io.BytesIO()
+    soundfile.write(file, x, rate, subtype, format=format, **options)
+    return file.getvalue()
+
+
+def samples(path="out.wav"):
+    return soundfile.read(path, always_2d=True)[0]
+
+
+def read(one, content):
+    """Gives the samples and the messages, which a file and a pipe must agree on."""
+    pathlib.Path("in").write_bytes(content)
+    report = one("in", "out.wav").stderr.decode()
+    piped_report = one("-", "piped.wav", input=content).stderr.decode()
+    assert samples("piped.wav").shape == samples().shape
+    assert np.allclose(samples("piped.wav"), samples(), rtol=0, atol=1e-6)
+    assert report.count("warning") == piped_report.count("warning")
+    return samples(), report

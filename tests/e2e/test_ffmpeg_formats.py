@@ -11,7 +11,7 @@ import soundfile
 
 from filter_files import add, refusal
 from harness import error_db, noise
-from signal_files import RATE, decode, encode, ffmpeg, pitches, probe, tones
+from signal_files import RATE, decode, encode, ffmpeg, pitches, probe, samples, tones
 
 X = np.round(noise(1, 9001, 2) * 8192) / 32768
 
@@ -21,10 +21,6 @@ def one(server):
     """Runs apply with a filter that changes nothing, and gives standard error."""
     server.add("one", [1])
     return lambda *x, **y: server.cli("apply", "one", *x, text=False, **y).stderr.decode()
-
-
-def samples(path="out.wav"):
-    return soundfile.read(path, always_2d=True)[0]
 
 
 @pytest.mark.parametrize(
