@@ -129,7 +129,7 @@ TEST_F(FilterTextTest, MessagesNameTheCallersFlagsAndQuoteTheFileAsItIs) {
     std::ofstream(path) << content;
     EXPECT_TRUE(IsInvalid(ReadFilterFile(path, options), {"at --rate 8", advice})) << content;
   }
-  std::ofstream(path) << "Preamp: -3 dB\n";  // With a signal that has a rate, this would do.
+  std::ofstream(path) << "Preamp: -3 dB\n";  // An equalizer needs a sample rate.
   EXPECT_TRUE(Fails(ReadFilterFile(path, options), absl::StatusCode::kFailedPrecondition,
                     {"at --rate 8", "as in rate= 48k"}));
 
