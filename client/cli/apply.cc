@@ -16,10 +16,16 @@
 namespace faltung::cli {
 namespace {
 
+// The flag for an alignment that searches the taps for its delay, if it is given.
+const char* SearchingAlignment(const ApplyOptions& options) {
+  if (options.alignment == v1::ALIGNMENT_PEAK) return "--align peak";
+  return options.alignment == v1::ALIGNMENT_ONSET ? "--align onset" : nullptr;
+}
+
 // The first flag that has no meaning at another rate, if any.
 const char* FlagAgainstRateChange(const ApplyOptions& options) {
   if (options.mode == v1::OUTPUT_MODE_VALID) return "--mode valid";
-  if (options.alignment == v1::ALIGNMENT_PEAK) return "--align peak";
+  if (const char* flag = SearchingAlignment(options)) return flag;
   if (options.dry_gain != 0) return "--dry";
   if (!options.switches.empty()) return "--switch";
   return options.framing.window_size() > 0 ? "--window-size" : nullptr;
@@ -36,8 +42,8 @@ absl::Status CheckUsage(const ApplyOptions& options) {
   if (options.mode == v1::OUTPUT_MODE_FULL || options.mode == v1::OUTPUT_MODE_CAUSAL)
     return absl::OkStatus();
   if (!options.switches.empty()) return BadUsage("--switch needs --mode full or causal");
-  if (options.alignment == v1::ALIGNMENT_PEAK)
-    return BadUsage("--align peak needs --mode full or causal");
+  if (const char* flag = SearchingAlignment(options))
+    return BadUsage("{} needs --mode full or causal", flag);
   return absl::OkStatus();
 }
 

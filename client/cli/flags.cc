@@ -223,9 +223,11 @@ void DefineJob(CLI::App& apply, ApplyOptions& options) {
                              {"valid", v1::OUTPUT_MODE_VALID}},
                             Into(options.mode), "Which frames to keep; by default full");
   AddChoice<v1::Alignment>(
-      apply, "--align", {{"lead", v1::ALIGNMENT_LEAD}, {"peak", v1::ALIGNMENT_PEAK}},
+      apply, "--align",
+      {{"lead", v1::ALIGNMENT_LEAD}, {"onset", v1::ALIGNMENT_ONSET}, {"peak", v1::ALIGNMENT_PEAK}},
       Into(options.alignment),
-      "Remove the delay of resampling (the default), or all up to the largest tap");
+      "Remove the delay of resampling (the default), or all up to the direct sound or the largest "
+      "tap");
   AddGain(apply, "--wet", options.wet_gain,
           "Gain of the filtered signal, such as 0.5 or -6dB; by default 1");
   AddGain(apply, "--dry", options.dry_gain, "Gain of the input itself; by default 0");

@@ -33,7 +33,7 @@ absl::Status CheckUnderstood(const v1::StreamConfig& config, const v1::StreamInf
     return absl::OkStatus();
   }
   const bool moves_dry = config.mode() == v1::OUTPUT_MODE_SAME && config.dry_gain() != 0;
-  const bool moves_wet = config.alignment() == v1::ALIGNMENT_PEAK || info.lead_frame_count() > 0 ||
+  const bool moves_wet = config.alignment() != v1::ALIGNMENT_LEAD || info.lead_frame_count() > 0 ||
                          config.delay_frame_count() > 0;
   return moves_dry || moves_wet ? ServerTooOld("to align the output") : absl::OkStatus();
 }

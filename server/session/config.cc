@@ -25,10 +25,15 @@ absl::Status RequireFullOrCausal(std::string_view what, OutputMode mode) {
       what, mode == OutputMode::kSame ? "OUTPUT_MODE_SAME" : "OUTPUT_MODE_VALID");
 }
 
+// The name of an alignment that searches the taps for its delay, and null for any other.
+const char* SearchingAlignment(Alignment alignment) {
+  if (alignment == Alignment::kPeak) return "ALIGNMENT_PEAK";
+  return alignment == Alignment::kOnset ? "ALIGNMENT_ONSET" : nullptr;
+}
+
 absl::Status CheckAlignment(const StreamConfig& config, int64_t max_taps) {
-  if (config.alignment == Alignment::kPeak) {
-    RETURN_IF_ERROR(RequireFullOrCausal("ALIGNMENT_PEAK", config.mode));
-  }
+  if (const char* name = SearchingAlignment(config.alignment))
+    RETURN_IF_ERROR(RequireFullOrCausal(name, config.mode));
   if (!config.delay_frame_count) return absl::OkStatus();
   if (config.alignment == Alignment::kNone) {
     return Invalid("delay_frame_count is set, but alignment is not; set both or neither");
@@ -53,9 +58,8 @@ absl::Status CheckRateChange(const StreamConfig& config) {
   if (!config.changes_rate()) return absl::OkStatus();
   const auto refuse = std::bind_front(RefuseWithRateChange, std::cref(config));
   if (config.mode == OutputMode::kValid) return refuse("OUTPUT_MODE_VALID", "use another mode");
-  if (config.alignment == Alignment::kPeak) {
-    return refuse("ALIGNMENT_PEAK", "OUTPUT_MODE_SAME takes out the delay of a symmetric filter");
-  }
+  if (const char* name = SearchingAlignment(config.alignment))
+    return refuse(name, "OUTPUT_MODE_SAME takes out the delay of a symmetric filter");
   if (config.dry_gain != 0) return refuse("dry_gain", "leave it out");
   if (config.framing) return refuse("framing", "leave it out");
   if (config.resample_filter) {

@@ -22,7 +22,7 @@ inline constexpr int kMaxChannels = 1024;
 inline constexpr int kMaxRateFactor = 4096;
 
 enum class OutputMode { kFull, kCausal, kSame, kValid };
-enum class Alignment { kNone, kLead, kPeak };
+enum class Alignment { kNone, kLead, kPeak, kOnset };
 
 struct Framing {
   int64_t window_size = 0;

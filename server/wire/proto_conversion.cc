@@ -49,9 +49,11 @@ absl::StatusOr<session::OutputMode> FromMode(v1::OutputMode mode) {
 
 absl::StatusOr<session::Alignment> FromAlignment(v1::Alignment alignment) {
   using enum session::Alignment;
-  return FromEnum(
-      "alignment", alignment, kNone,
-      {{v1::ALIGNMENT_NONE, kNone}, {v1::ALIGNMENT_LEAD, kLead}, {v1::ALIGNMENT_PEAK, kPeak}});
+  return FromEnum("alignment", alignment, kNone,
+                  {{v1::ALIGNMENT_NONE, kNone},
+                   {v1::ALIGNMENT_LEAD, kLead},
+                   {v1::ALIGNMENT_PEAK, kPeak},
+                   {v1::ALIGNMENT_ONSET, kOnset}});
 }
 
 absl::StatusOr<session::Framing> FromFraming(const v1::Framing& framing) {

@@ -43,7 +43,8 @@ def at_one_rate(h, x, mode, wet=1, dry=0, align="lead"):
 
         middle = (length - 1) // 2 if mode == "same" else 0
         largest = np.maximum(abs(h.real), abs(h.imag)).reshape(length, -1).max(axis=1)
-        delay = {None: 0, "lead": middle, "peak": largest.argmax()}[align]
+        onset = ((largest >= largest.max() / 2) & (largest >= np.r_[largest[1:], 0])).argmax()
+        delay = {None: 0, "lead": middle, "peak": largest.argmax(), "onset": onset}[align]
         if dry:
             y[delay : delay + n] += dry * x
         first = length - 1 if mode == "valid" else max(delay, middle)
@@ -120,7 +121,8 @@ def random_case(rng):
     taps = random_array(rng, (length(pick(100, 20_000)), *filter_shape), pick(*TYPES))
 
     options = dict(mode=pick("full", "causal", "same", "valid"), wet=pick(1, 1, -0.5))
-    options["align"] = pick("lead", None, "peak" if options["mode"] in ("full", "causal") else None)
+    searching = ("peak", "onset") if options["mode"] in ("full", "causal") else ()
+    options["align"] = pick("lead", None, *searching)
     has_dry_path = len(filter_shape) < 2 and filter_shape in ((), signal_shape)
     if has_dry_path or (signal_shape == () and result_type(taps, signal)().dtype.kind == "f"):
         options["dry"] = pick(0, 0.75)

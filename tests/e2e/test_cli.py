@@ -107,11 +107,12 @@ def test_dry_and_wet_line_up_in_mode_same(server):
 
 
 @pytest.mark.parametrize("mode", ["full", "causal"])
-def test_align_peak_keeps_the_signal_and_the_switches_in_place(server, mode):
+@pytest.mark.parametrize("align", ["peak", "onset"])
+def test_align_keeps_the_signal_and_the_switches_in_place(server, mode, align):
     server.add("late", 2.0 * (np.arange(600) == 500))
     server.add("loud", 5.0 * (np.arange(600) == 500))
     x = noise(1, 3000)
-    flags = "--align", "peak", "--mode", mode, "--dry", 1, "--switch", "2900:loud", "--fade", 0
+    flags = "--align", align, "--mode", mode, "--dry", 1, "--switch", "2900:loud", "--fade", 0
     y = apply(server, "late", x, *flags)
     expected = np.concatenate([3 * x[:2900], 6 * x[2900:], np.zeros((99 * (mode == "full"), 1))])
     assert error_db(y, expected) <= -120

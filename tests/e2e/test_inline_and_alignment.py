@@ -93,6 +93,16 @@ def test_peak_takes_out_the_delay_up_to_the_first_largest_tap(server, mode):
     assert error_db(y, expected if mode == "FULL" else expected[: len(x)]) <= -120
 
 
+def test_onset_takes_out_the_delay_up_to_a_direct_sound_that_is_not_the_loudest(server):
+    x, h = noise(1, 3000), noise(2, 1000, 2) / 10
+    # The first tap that is high enough lies on the rising edge, in the other channel.
+    h[99, 0], h[100, 1], h[600, 0] = 0.55, -0.6, 1
+    y = server.run("", x, alignment=pb.ALIGNMENT_ONSET, inline_filter=inline(h))
+    assert error_db(y, convolve(x, h)[100:]) <= -120
+    with fails("INVALID_ARGUMENT", "ALIGNMENT_ONSET cannot come in mode OUTPUT_MODE_SAME"):
+        server.run("", x, alignment=pb.ALIGNMENT_ONSET, inline_filter=inline(h), mode=3)
+
+
 def test_a_switch_keeps_the_delay_of_the_first_filter(server):
     server.add("near", [0, 0, 1])
     server.add("far", [0, 0, 0, 10])

@@ -67,7 +67,7 @@ def test_a_chunk_gets_every_frame_that_it_completes(client, up, down, length):
 
 def test_python_refuses_what_does_not_combine_and_keeps_its_stream(client):
     client.register("h", [1, 1], rate=8000)
-    for options in dict(dry=1), dict(mode="valid"), dict(align="peak"):
+    for options in dict(dry=1), dict(mode="valid"), dict(align="peak"), dict(align="onset"):
         with pytest.raises(faltung.ArgumentError, match="up and down cannot"):
             client.convolve("h", [1], down=2, **options)
     for factor in 0, 4097, 1.5:
@@ -177,6 +177,7 @@ def test_times_in_the_metadata_follow_the_rate_or_are_dropped(server):
         ("--down 2 --dry 1", 2, "--dry cannot be combined"),
         ("--up 2 --mode valid", 2, "--mode valid cannot"),
         ("--up 2 --align peak", 2, "--align peak cannot"),
+        ("--up 2 --align onset", 2, "--align onset cannot"),
         ("--up 2 --switch 5:h", 2, "--switch cannot"),
         ("--up 2 --window-size 64", 2, "--window-size cannot"),
         ("--up 4097", 2, "--up"),

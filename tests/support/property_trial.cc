@@ -89,7 +89,7 @@ void Trial::DrawConfig() {
              .reproducible = random_.OneIn(4)};
   config_.alignment = random_.Pick({Alignment::kNone, Alignment::kLead});
   if ((config_.mode == kFull || config_.mode == kCausal) && random_.OneIn(3)) {
-    config_.alignment = Alignment::kPeak;
+    config_.alignment = random_.Pick({Alignment::kPeak, Alignment::kOnset});
   }
   if (config_.alignment != Alignment::kNone && random_.OneIn(6)) {
     config_.delay_frame_count = random_.LogBetween(1, 30'000) - 1;
@@ -115,7 +115,7 @@ void Trial::DrawRateChange() {
   config_.up_factor = random_.OneIn(3) ? 1 : static_cast<int>(random_.LogBetween(1, most));
   config_.down_factor = static_cast<int>(random_.LogBetween(config_.up_factor > 1 ? 1 : 2, most));
   if (config_.mode == OutputMode::kValid) config_.mode = OutputMode::kSame;
-  if (config_.alignment == Alignment::kPeak) config_.alignment = Alignment::kLead;
+  if (config_.alignment != Alignment::kNone) config_.alignment = Alignment::kLead;
   config_.resample_filter = false;
   config_.dry_gain = 0;
   config_.framing.reset();

@@ -44,11 +44,14 @@ std::optional<int64_t> DelayOf(const session::StreamConfig& config, const ModelF
   if (config.alignment == Alignment::kLead) {
     return config.mode == OutputMode::kSame ? filter.middle : filter.lead;
   }
-  int64_t peak = 0;
-  for (int64_t i = 0; i < std::ssize(filter.taps); ++i) {
-    if (std::abs(filter.taps[i]) > std::abs(filter.taps[peak])) peak = i;
-  }
-  return peak / filter.channel_count;
+  std::vector<double> m(filter.taps.size() / filter.channel_count + 1);
+  for (size_t i = 0; i < filter.taps.size(); ++i)
+    m[i / filter.channel_count] = std::max(m[i / filter.channel_count], std::abs(filter.taps[i]));
+  const auto peak = std::ranges::max_element(m);
+  if (config.alignment == Alignment::kPeak) return peak - m.begin();
+  int64_t onset = 0;
+  while (m[onset] < *peak / 2 || m[onset] < m[onset + 1]) ++onset;
+  return onset;
 }
 
 class Model {

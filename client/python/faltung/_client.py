@@ -72,14 +72,15 @@ class Client(BaseClient):
             wet: The linear gain of the filtered signal.
             dry: The linear gain of the input, which is added to it.
             align: Which delay to take out of the result. "lead" is the delay that resampling the
-                filter adds. "peak" is all delay up to the filter's largest tap, which keeps speech
-                in step with its labels, and needs the mode "full" or "causal". None keeps both.
+                filter adds. "onset" is all delay up to a room's direct sound, which keeps speech in
+                step with its labels, and "peak" all up to the largest tap. These two need the mode
+                "full" or "causal". None takes out nothing.
             match_level: Whether to scale the result so that its RMS, over all its frames and
                 channels, is that of the signal.
             up, down: Change the rate by up / down, each from 1 to 4096. In the mode "full" the
                 result is that of `scipy.signal.upfirdn`, and "causal" and "same" give n * up / down
                 frames, rounded up. The filter runs at `rate` times `up`, and is never resampled.
-                They rule out `dry`, the mode "valid", the alignment "peak" and switches.
+                They rule out `dry`, the mode "valid", "onset", "peak" and switches.
 
         Returns:
             A new array of shape (frames, channels), or (frames,) for a mono result of a 1-D signal.
@@ -104,7 +105,7 @@ class Client(BaseClient):
     ) -> Iterator[Array]:
         """Convolves each (filter, signal) as `convolve` does, and yields the results in order.
 
-            for y in client.convolve_many(zip(rooms, clips), mode="causal", align="peak"):
+            for y in client.convolve_many(zip(rooms, clips), mode="causal", align="onset"):
                 ...
 
         This is the fastest way to filter many clips, because the server works while your loop does.

@@ -9,7 +9,7 @@ from faltung._errors import invalid
 from faltung.v1 import faltung_pb2 as pb
 
 Mode = Literal["full", "causal", "same", "valid"]
-Align = Literal["lead", "peak"] | None
+Align = Literal["lead", "onset", "peak"] | None
 
 _MODES = {
     "full": pb.OUTPUT_MODE_FULL,
@@ -17,7 +17,12 @@ _MODES = {
     "same": pb.OUTPUT_MODE_SAME,
     "valid": pb.OUTPUT_MODE_VALID,
 }
-_ALIGNMENTS = {"lead": pb.ALIGNMENT_LEAD, "peak": pb.ALIGNMENT_PEAK, None: pb.ALIGNMENT_NONE}
+_ALIGNMENTS = {
+    "lead": pb.ALIGNMENT_LEAD,
+    "onset": pb.ALIGNMENT_ONSET,
+    "peak": pb.ALIGNMENT_PEAK,
+    None: pb.ALIGNMENT_NONE,
+}
 _MAX_FACTOR = 4096
 
 
@@ -66,7 +71,7 @@ def stream_config(
     if mode not in list(_MODES):
         raise invalid(f"mode is {mode!r}; use 'full', 'causal', 'same' or 'valid'")
     if align not in list(_ALIGNMENTS):
-        raise invalid(f"align is {align!r}; use 'lead', 'peak' or None")
+        raise invalid(f"align is {align!r}; use 'lead', 'onset', 'peak' or None")
     config = pb.StreamConfig(
         sample_rate_hz=check_rate(rate),
         mode=_MODES[mode],
@@ -79,8 +84,10 @@ def stream_config(
         down_factor=check_count("down", down, 1, _MAX_FACTOR),
     )
     config.resample_filter = not changes_rate(config)
-    if changes_rate(config) and (mode == "valid" or align == "peak" or config.dry_gain):
-        raise invalid("up and down cannot be combined with dry, mode='valid' or align='peak'")
+    if changes_rate(config) and (mode == "valid" or align in ("onset", "peak") or config.dry_gain):
+        raise invalid(
+            "up and down cannot be combined with dry, mode='valid', align='onset' or align='peak'"
+        )
     return config
 
 

@@ -10,6 +10,7 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 
 ALIGNMENT_LEAD: Alignment
 ALIGNMENT_NONE: Alignment
+ALIGNMENT_ONSET: Alignment
 ALIGNMENT_PEAK: Alignment
 DESCRIPTOR: _descriptor.FileDescriptor
 OUTPUT_MODE_CAUSAL: OutputMode
