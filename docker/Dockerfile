@@ -16,8 +16,9 @@ FROM ${BASE}
 RUN apt-get update \
  && apt-get install -y --no-install-recommends \
       ca-certificates libarchive13 libcpp-httplib0.11 libfftw3-double3 libfftw3-single3 libflac12 \
-      libfmt9 libgrpc++1.51 libhwy1 libmatio11 libmpg123-0 libpq5 libprometheus-cpp-core1.0 \
-      libprotobuf32 libre2-9 libsndfile1 libsoxr0 libspdlog1.10 libsqlite3-0 libtag1v5 \
+      libfmt9 libgrpc++1.51 libhwy1 libmatio11 libmpg123-0 libmuparserx4.0.11 libpq5 \
+      libprometheus-cpp-core1.0 libprotobuf32 libre2-9 libsndfile1 libsoxr0 libspdlog1.10 \
+      libsqlite3-0 libtag1v5 libyaml-cpp0.7 \
  && rm -rf /var/lib/apt/lists/* \
  && groupadd --gid 10001 faltung \
  && useradd --uid 10001 --gid 10001 --no-log-init --home-dir /var/lib/faltung \

@@ -12,6 +12,7 @@ build_libraries=(
   libfftw3-dev libhwy-dev libsoxr-dev libsqlite3-dev libpq-dev libssl-dev libspdlog-dev libfmt-dev
   libcli11-dev libsndfile1-dev nlohmann-json3-dev libkissfft-dev libutfcpp-dev
   libflac-dev libmpg123-dev libogg-dev libtag1-dev libmatio-dev libarchive-dev libre2-dev zlib1g-dev
+  libyaml-cpp-dev libmuparserx-dev
 )
 build_packages=("${build_tools[@]}" "${build_libraries[@]}")
 python_packages=(
@@ -21,7 +22,7 @@ python_packages=(
 test_libraries=(libgtest-dev libgmock-dev libbenchmark-dev)
 test_packages=(
   "${build_packages[@]}" "${python_packages[@]}" "${test_libraries[@]}"
-  libzita-convolver-dev libliquid-dev libmysofa1 sox ffmpeg flac openssl sqlite3
+  libzita-convolver-dev libliquid-dev libmysofa1 sox ffmpeg flac jconvolver openssl sqlite3
   prometheus postgresql haproxy procps git
 )
 

@@ -90,7 +90,10 @@ target_compile_definitions(client_test PRIVATE FALTUNG_ROOT="${PROJECT_SOURCE_DI
 faltung_test(common_test SOURCES client/common/archive_test.cc client/common/terminal_test.cc
   LIBRARIES faltung_common)
 
-faltung_test(audio_test SOURCES client/audio/reader_test.cc client/audio/writer_test.cc
+faltung_test(audio_test SOURCES
+  client/audio/reader_test.cc
+  client/audio/tuner_test.cc
+  client/audio/writer_test.cc
   LIBRARIES faltung_audio)
 
 faltung_test(filters_test SOURCES

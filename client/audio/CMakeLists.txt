@@ -30,6 +30,7 @@ faltung_library(faltung_audio
     reading/stream_survey.cc
     samples/quantizer.cc
     samples/sample_format.cc
+    samples/tuner.cc
     writing/audio_writer.cc
     writing/sound_file_writer.cc
     writing/wav_writer.cc

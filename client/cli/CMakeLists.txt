@@ -6,12 +6,14 @@ faltung_program(faltung
     commands.cc
     filter_source.cc
     flags.cc
+    inspect.cc
     job.cc
     job_filters.cc
     main.cc
     many_files.cc
     private_server.cc
     progress_bar.cc
+    report.cc
     switch_schedule.cc
     track_input.cc
     track_output.cc

@@ -33,10 +33,13 @@ const char* FlagAgainstRateChange(const ApplyOptions& options) {
 
 // Finds flags that contradict each other, without a server or any reading.
 absl::Status CheckUsage(const ApplyOptions& options) {
-  if (std::ranges::count(options.source.files, "-") > 0 && options.inputs.front() == "-")
+  if (std::ranges::count(options.source.all_files(), "-") > 0 && options.inputs.front() == "-")
     return BadUsage("IR and IN cannot both be standard input");
   if (const char* flag = FlagAgainstRateChange(options); flag != nullptr && options.changes_rate())
     return BadUsage("{} cannot be combined with --up or --down", flag);
+  if (!options.source.then_files.empty() && !options.switches.empty() &&
+      !options.has_private_server)
+    return BadUsage("--then cannot follow the server's own filters, which --switch names here");
   if (options.is_album && options.mode == v1::OUTPUT_MODE_VALID)
     return BadUsage("--album keeps each track's length, which --mode valid cannot");
   if (options.mode == v1::OUTPUT_MODE_FULL || options.mode == v1::OUTPUT_MODE_CAUSAL)
@@ -108,7 +111,11 @@ absl::Status Apply(const Client& client, const ApplyOptions& options) {
 absl::Status ConvolvePrivately(ApplyOptions options) {
   options.has_private_server = true;
   ASSIGN_OR_RETURN(const TrackList list, PlanJob(options));
-  return WithPrivateServer([&](const Client& client) { return RunJob(client, options, list); });
+  ASSIGN_OR_RETURN(const PrivateServer server, PrivateServer::Start());
+  absl::Status status = RunJob(server.client, options, list);
+  if (!absl::IsUnavailable(status)) return status;
+  return absl::UnknownError(
+      fmt::format("the private faltung-server has stopped ({})", std::string(status.message())));
 }
 
 }  // namespace faltung::cli

@@ -60,6 +60,7 @@ struct ApplyOptions {
   double resume_seconds = 30;
   int up_factor = 1;
   int down_factor = 1;
+  std::optional<double> tune_hz;
 
   std::optional<audio::SampleFormat> output_format;
   // Set by --output-format input, which leaves output_format unset.
@@ -84,7 +85,7 @@ struct ApplyOptions {
 
   // Those of the first filter, and those of the switches.
   std::vector<std::string> all_filter_files() const {
-    std::vector<std::string> files = source.files;
+    std::vector<std::string> files = source.all_files();
     for (const auto& [time, target] : switches) {
       if (has_private_server) files.push_back(target);
     }

@@ -10,17 +10,14 @@
 #include <chrono>
 #include <future>
 #include <map>
-#include <nlohmann/json.hpp>
 #include <utility>
 #include <vector>
 
 #include "client/common/advice.h"
 #include "client/common/errors.h"
-#include "client/common/output_file.h"
 #include "client/common/terminal.h"
 #include "client/filters/files/filter_export.h"
 #include "client/filters/frequency_response.h"
-#include "client/plot/filter_plot.h"
 #include "grpc/health/v1/health.pb.h"
 
 namespace faltung::cli {
@@ -28,76 +25,6 @@ namespace {
 
 using google::protobuf::util::TimeUtil;
 using grpc::health::v1::HealthCheckResponse;
-using Json = nlohmann::ordered_json;
-
-absl::Status Print(std::string_view text) { return WriteTextFile("-", text); }
-
-// Prints only ASCII, so that no character of a description can act on a terminal.
-absl::Status PrintJson(const Json& json) { return Print(json.dump(2, ' ', true) + "\n"); }
-
-Json ToJson(const v1::Filter& filter) {
-  return {{"name", filter.name()},
-          {"revision", filter.revision()},
-          {"tap_count", filter.tap_count()},
-          {"channel_count", filter.channel_count()},
-          {"input_count", filter.input_count()},
-          {"sample_rate_hz", filter.sample_rate_hz()},
-          {"description", filter.description()},
-          {"create_time", TimeUtil::ToString(filter.create_time())}};
-}
-
-std::string ChannelsOf(const v1::Filter& filter) {
-  if (filter.input_count() == 0) return std::to_string(filter.channel_count());
-  return fmt::format("{} ({} in, {} out)", filter.channel_count(), filter.input_count(),
-                     filter.channel_count() / filter.input_count());
-}
-
-std::string RateOf(const v1::Filter& filter) {
-  return filter.sample_rate_hz() > 0 ? fmt::format("{} Hz", filter.sample_rate_hz()) : "any";
-}
-
-std::string LengthOf(const v1::Filter& filter) {
-  if (filter.sample_rate_hz() == 0) return "-";
-  return fmt::format("{:.4g} s", static_cast<double>(filter.tap_count()) / filter.sample_rate_hz());
-}
-
-using Table = std::vector<std::vector<std::string>>;
-
-std::string Align(const Table& table) {
-  std::vector<size_t> widths(table.front().size());
-  for (const auto& row : table) {
-    for (size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], row[i].size());
-  }
-  std::string text;
-  for (const auto& row : table) {
-    for (size_t i = 0; i < row.size(); ++i) {
-      text += fmt::format("{:<{}}  ", Printable(row[i]), widths[i]);
-    }
-    text.erase(text.find_last_not_of(' ') + 1);
-    text += '\n';
-  }
-  return text;
-}
-
-Table Describe(const v1::Filter& filter) {
-  Table table = {{"name", filter.name()},
-                 {"revision", filter.revision()},
-                 {"taps", std::to_string(filter.tap_count())},
-                 {"channels", ChannelsOf(filter)},
-                 {"rate", RateOf(filter)}};
-  table.push_back(
-      {"length", filter.sample_rate_hz() > 0 ? LengthOf(filter) : "depends on the rate"});
-  if (!filter.description().empty()) table.push_back({"description", filter.description()});
-  return table;
-}
-
-absl::Status Plot(const Client& client, const v1::Filter& filter, const std::string& path) {
-  ASSIGN_OR_RETURN(const filters::FilterData data, Download(client, filter.name()));
-  std::string title = fmt::format("{}: {}", filter.name(), Count(data.tap_count(), "tap"));
-  if (data.sample_rate_hz > 0) title += " at " + RateOf(filter);
-  if (!filter.description().empty()) title += ", " + Excerpt(filter.description());
-  return WriteTextFile(path, plot::PlotFilter(title, data));
-}
 
 absl::StatusOr<v1::Filter> Register(const Client& client, const std::string& name,
                                     const filters::FilterData& data, const std::string& description,
@@ -109,7 +36,7 @@ absl::StatusOr<v1::Filter> Register(const Client& client, const std::string& nam
   return WithAdvice(filter.status(), "The flag for that is --replace.");
 }
 
-std::string DescriptionOf(const filters::DesignRequest& request) {
+std::string DescribeDesign(const filters::DesignRequest& request) {
   constexpr std::array kKinds = {"low-pass", "high-pass", "band-pass", "band-stop"};
   return fmt::format("{} at {} Hz, with a transition of {} Hz and {} dB",
                      kKinds.at(static_cast<size_t>(request.kind)),
@@ -165,10 +92,12 @@ absl::Status RegisterCopy(const Client& client, const DownloadedFilter& download
 
 absl::Status AddFilter(const Client& client, const AddOptions& options) {
   ASSIGN_OR_RETURN(const filters::FilterData data, LoadFilter(client, options.source));
+  NoteLead(data);
   auto peak_gain = std::async([&data] { return filters::PeakGain(data); });
   ASSIGN_OR_RETURN(const v1::Filter filter,
                    Register(client, options.name, data, options.description, options.replace));
-  if (data.channel_count == 4 && data.input_count == 0 && !options.source.input_count) {
+  if (data.channel_count == 4 && data.input_count == 0 && !data.is_set_up &&
+      !options.source.input_count) {
     Notify(Info(
         "these 4 channels are registered as they are, for mono or 4-channel input, as Ambisonics "
         "needs. If they are true stereo (LL LR RL RR), add them again with --inputs 2 --replace."));
@@ -176,7 +105,7 @@ absl::Status AddFilter(const Client& client, const AddOptions& options) {
   Table table = Describe(filter);
   table.push_back({"peak tap", fmt::format("{:.6g}", filters::PeakTap(data))});
   table.push_back({"peak gain", Decibels(peak_gain.get())});
-  return Print(Align(table));
+  return PrintTable(table);
 }
 
 absl::Status DesignFilter(const Client& client, const std::string& name,
@@ -188,14 +117,14 @@ absl::Status DesignFilter(const Client& client, const std::string& name,
   const filters::FilterData data = {.taps = std::move(design.taps),
                                     .sample_rate_hz = request.rate_hz};
   ASSIGN_OR_RETURN(const v1::Filter filter,
-                   Register(client, name, data, DescriptionOf(request), replace));
+                   Register(client, name, data, DescribeDesign(request), replace));
   const double delay = static_cast<double>(data.tap_count() - 1) / 2;
   Table table = Describe(filter);
   table.push_back(
       {"delay", fmt::format("{} frames ({:.3f} ms)", delay, 1000 * delay / request.rate_hz)});
   table.push_back({"ripple", fmt::format("{:.2g} dB", design.ripple_db)});
   table.push_back({"attenuation", fmt::format("{:.1f} dB", design.attenuation_db)});
-  return Print(Align(table));
+  return PrintTable(table);
 }
 
 absl::Status ListFilters(const Client& client, Style style) {
@@ -214,21 +143,22 @@ absl::Status ListFilters(const Client& client, Style style) {
     table.push_back({filter.name(), std::to_string(filter.tap_count()), ChannelsOf(filter),
                      RateOf(filter), LengthOf(filter), filter.description()});
   }
-  return Print(Align(table));
+  return PrintTable(table);
 }
 
 absl::Status ShowFilter(const Client& client, const std::string& name, Style style,
-                        const std::string& plot_path) {
+                        const std::string& plot_path, bool analyzes) {
   const absl::StatusOr<v1::Filter> filter = client.GetFilter(name);
   RETURN_IF_ERROR(SuggestNames(filter.status(), client, name));
-  if (!plot_path.empty()) {
-    RETURN_IF_ERROR(Plot(client, *filter, plot_path));
-    if (plot_path == "-") return absl::OkStatus();
-  }
-  if (style == Style::kJson) return PrintJson(ToJson(*filter));
   Table table = Describe(*filter);
   table.push_back({"created", TimeUtil::ToString(filter->create_time())});
-  return Print(Align(table));
+  if (analyzes || !plot_path.empty()) {
+    ASSIGN_OR_RETURN(const filters::FilterData data, Download(client, name));
+    if (!plot_path.empty()) RETURN_IF_ERROR(Plot(*filter, data, plot_path));
+    if (plot_path == "-") return absl::OkStatus();
+    if (analyzes) return PrintAnalysis(data, style, ToJson(*filter), table);
+  }
+  return style == Style::kJson ? PrintJson(ToJson(*filter)) : PrintTable(table);
 }
 
 absl::Status ExportFilter(const Client& client, const std::string& name, const std::string& path) {

@@ -7,12 +7,11 @@
 #include <string>
 
 #include "client/cli/filter_source.h"
+#include "client/cli/report.h"
 #include "client/filters/design/kaiser.h"
 #include "faltung/client.h"
 
 namespace faltung::cli {
-
-enum class Style { kText, kJson };
 
 struct AddOptions {
   std::string name;
@@ -27,7 +26,7 @@ absl::Status DesignFilter(const Client& client, const std::string& name,
 absl::Status ListFilters(const Client& client, Style style);
 // Also plots the filter, unless `plot_path` is empty.
 absl::Status ShowFilter(const Client& client, const std::string& name, Style style,
-                        const std::string& plot_path);
+                        const std::string& plot_path, bool analyzes);
 absl::Status ExportFilter(const Client& client, const std::string& name, const std::string& path);
 absl::Status RemoveFilter(const Client& client, const std::string& name);
 // Goes on past a filter that cannot be copied, and fails at the end if there was one. Running it

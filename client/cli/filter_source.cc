@@ -4,14 +4,19 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
+#include <iterator>
+#include <utility>
 #include <vector>
 
 #include "client/common/advice.h"
 #include "client/common/errors.h"
+#include "client/common/output_file.h"
 #include "client/common/terminal.h"
 #include "client/filters/binaural/speakers.h"
 #include "client/filters/files/filter_file.h"
 #include "client/filters/frequency_response.h"
+#include "client/filters/setups/named_files.h"
 
 namespace faltung::cli {
 namespace {
@@ -45,6 +50,11 @@ absl::StatusOr<filters::FilterData> ReadFiles(const FilterSource& source,
     channels += parts.back().channel_count;
     RETURN_IF_ERROR(reading.limits.Check(taps, taps * channels));
   }
+  if (std::ranges::count(parts, true, &filters::FilterData::is_set_up) % count != 0) {
+    NotifyOnce(Warning(
+        "an equalizer or a set-up is taken for another channel beside the other files; to put one "
+        "filter after another, give --then"));
+  }
   ASSIGN_OR_RETURN(filters::FilterData joined, filters::JoinChannels(parts, source.files));
   NotifyOnce(Info("the filter's channels are those of {}, in this order",
                   absl::StrJoin(source.files, ", ")));
@@ -69,14 +79,9 @@ absl::Status Normalize(Normalization normalization, filters::FilterData& filter)
   return absl::OkStatus();
 }
 
-}  // namespace
-
-absl::StatusOr<filters::FilterData> LoadFilter(const Client& client, const FilterSource& source) {
-  if (std::ranges::count(source.files, "-") > 1)
-    return BadUsage("only one file can be standard input");
-  ASSIGN_OR_RETURN(const v1::FilterLimits limits, client.GetFilterLimits());
+// The filter of the files that the flags describe.
+absl::StatusOr<filters::FilterData> LoadFirst(const FilterSource& source) {
   filters::FilterFileOptions reading = source.reading;
-  reading.limits = {limits.max_tap_count(), limits.max_value_count()};
   reading.design_rate_hz = source.sample_rate_hz.value_or(reading.design_rate_hz);
   if (reading.is_hesuvi && !reading.speakers) reading.speakers = filters::kSevenPointOne;
   if (reading.speakers) {
@@ -96,10 +101,130 @@ absl::StatusOr<filters::FilterData> LoadFilter(const Client& client, const Filte
   data.follows_channels |= reading.speakers.has_value();
   data.sample_rate_hz = source.sample_rate_hz.value_or(data.sample_rate_hz);
   data.input_count = source.input_count.value_or(data.input_count);
-  if (source.normalization != Normalization::kNone) {
-    RETURN_IF_ERROR(Normalize(source.normalization, data));
-  }
   return data;
+}
+
+// How to read a file of --then, after `so_far` if that is known.
+filters::FilterFileOptions ReadingAfter(const FilterSource& source,
+                                        const filters::FilterData* so_far) {
+  const filters::FilterFileOptions& first = source.reading;
+  filters::FilterFileOptions reading = {.limits = first.limits,
+                                        .flags = first.flags,
+                                        .design_rate_hz = first.design_rate_hz,
+                                        .signal = first.signal,
+                                        .device = first.device,
+                                        .files = first.files,
+                                        .resample = first.resample};
+  if (so_far == nullptr) return reading;
+  if (reading.design_rate_hz == 0) reading.design_rate_hz = so_far->sample_rate_hz;
+  const bool keeps_channels = so_far->channel_count == 1 && so_far->input_count == 0;
+  if (!keeps_channels && so_far->output_count() != reading.signal.channel_count)
+    reading.signal = {.channel_count = so_far->output_count()};
+  return reading;
+}
+
+absl::StatusOr<filters::FilterData> LoadChain(const FilterSource& source) {
+  ASSIGN_OR_RETURN(filters::FilterData chain, LoadFirst(source));
+  // A server would resample such a filter without knowing of its lead.
+  if (source.then_files.empty() && chain.lead > 0 && source.reading.design_rate_hz > 0 &&
+      chain.sample_rate_hz != source.reading.design_rate_hz)
+    return filters::InSeries(chain, {.taps = {1}}, source.reading);
+  for (const std::string& path : source.then_files) {
+    ASSIGN_OR_RETURN(const filters::FilterData next,
+                     ReadOneFile(path, ReadingAfter(source, &chain)));
+    const double chain_hz = chain.sample_rate_hz;
+    ASSIGN_OR_RETURN(chain, filters::Prefixed("--then " + path + ": ",
+                                              filters::InSeries(chain, next, source.reading)));
+    for (const auto& [name, hz] :
+         {std::pair(source.files.front(), chain_hz), {path, next.sample_rate_hz}}) {
+      if (hz > 0 && hz != chain.sample_rate_hz)
+        NotifyOnce(filters::ResamplingNotice("filter " + name, hz, chain.sample_rate_hz));
+    }
+  }
+  return chain;
+}
+
+// The rate for set-ups that have none: that of the first file of --then to state one.
+double ChooseRate(const FilterSource& source) {
+  for (const std::string& path : source.then_files) {
+    const auto next = filters::ReadFilterFile(path, ReadingAfter(source, nullptr));
+    if (next.ok() && next->sample_rate_hz > 0) return next->sample_rate_hz;
+  }
+  if (source.fallback_rate_hz > 0)
+    Notify(Info("the filter is made for {} Hz; --rate chooses another", source.fallback_rate_hz));
+  return source.fallback_rate_hz;
+}
+
+}  // namespace
+
+std::string FilterSource::name() const {
+  std::string text = absl::StrJoin(files, " + ");
+  for (const std::string& path : then_files) text += ", then " + path;
+  return text;
+}
+
+std::vector<std::string> FilterSource::all_files() const {
+  std::vector<std::string> all = files;
+  all.insert(all.end(), then_files.begin(), then_files.end());
+  return all;
+}
+
+absl::StatusOr<filters::FilterData> LoadFilter(FilterSource source) {
+  const std::vector<std::string> paths = source.all_files();
+  if (std::ranges::count(paths, "-") > 1) return BadUsage("only one file can be standard input");
+  source.reading.files = &filters::Disk();
+  absl::StatusOr<filters::FilterData> data = LoadChain(source);
+  // A pipe cannot be read again.
+  if (filters::IsInNeedOfRate(data.status()) && !source.sample_rate_hz &&
+      std::ranges::all_of(paths, IsRegularFile)) {
+    source.reading.design_rate_hz = ChooseRate(source);
+    if (source.reading.design_rate_hz > 0) data = LoadChain(source);
+  }
+  if (filters::IsInNeedOfRate(data.status()) && source.files.size() > 1)
+    return WithAdvice(
+        data.status(),
+        "Several files are the channels of one filter; to put one after another, give --then.");
+  if (data.ok() && source.normalization != Normalization::kNone)
+    RETURN_IF_ERROR(Normalize(source.normalization, *data));
+  return data;
+}
+
+absl::StatusOr<filters::FilterData> LoadFilter(const Client& client, FilterSource source) {
+  ASSIGN_OR_RETURN(const v1::FilterLimits limits, client.GetFilterLimits());
+  source.reading.limits = {limits.max_tap_count(), limits.max_value_count()};
+  source.reading.resample = std::bind_front(Resample, std::cref(client));
+  return LoadFilter(std::move(source));
+}
+
+// The resampled taps are the server's answer to an impulse.
+absl::StatusOr<filters::FilterData> Resample(const Client& client,
+                                             const filters::FilterData& filter, double to_hz) {
+  v1::StreamConfig config;
+  config.set_sample_rate_hz(to_hz);
+  config.set_resample_filter(true);
+  config.set_input_format(v1::SAMPLE_FORMAT_F64);
+  config.set_reproducible(true);
+  config.set_chunk_frames_hint(1 << 16);
+  config.mutable_inline_filter()->mutable_taps()->Add(filter.taps.begin(), filter.taps.end());
+  config.mutable_inline_filter()->set_sample_rate_hz(filter.sample_rate_hz);
+  filters::FilterData result = {.sample_rate_hz = to_hz};
+  const auto keep = [&](Samples samples) {
+    std::ranges::copy(samples.As<double>(), std::back_inserter(result.taps));
+    return absl::OkStatus();
+  };
+  ASSIGN_OR_RETURN(Stream stream, client.OpenStream(config, {.on_samples = keep}));
+  RETURN_IF_ERROR(stream.Write(std::vector{1.0}));
+  RETURN_IF_ERROR(stream.Finish().status());
+  result.lead = stream.info().lead_frame_count();
+  return result;
+}
+
+void NoteLead(const filters::FilterData& filter) {
+  if (filter.lead == 0) return;
+  Notify(
+      Info("resampling has put {0} taps before the filter, which delay its output; apply takes "
+           "them out with --skip {0}",
+           filter.lead));
 }
 
 absl::StatusOr<filters::FilterData> Download(const Client& client, const std::string& name) {

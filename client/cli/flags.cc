@@ -170,6 +170,11 @@ void DefineFraming(CLI::App& apply, ApplyOptions& options) {
 }  // namespace
 
 void DefineFilterSource(CLI::App& command, const std::string& prefix, FilterSource& source) {
+  command
+      .add_option("--then", source.then_files,
+                  "A filter file to put after the filter so far; may repeat")
+      ->type_name("FILE")
+      ->allow_extra_args(false);
   AddHertz(command, prefix + "rate", source.sample_rate_hz, 0,
            "The sample rate, in place of the file's; 0 fits any input");
   CLI::Option* inputs = AddCount(command, "--inputs", source.input_count, "N", 0, kMaxChannels,
@@ -180,10 +185,14 @@ void DefineFilterSource(CLI::App& command, const std::string& prefix, FilterSour
       command, prefix + "format", formats, Into(source.reading.raw_format),
       "The samples of a file without a header, little-endian; those that start with c are complex");
   AddCount(command, prefix + "channels", source.reading.channel_count, "N", 1, kMaxChannels,
-           "The channels of such a file, or of a table that leaves them open");
+           "The channels of such a file, or of a table or a set-up that leaves them open");
   command
       .add_option("--variable", source.reading.variable, "Which array of a .mat, .npz or JSON file")
       ->type_name("PATH");
+  command
+      .add_option("--device", source.reading.device,
+                  "Words that pick one of an Equalizer APO file's devices")
+      ->type_name("NAME");
   AddChoice<Normalization>(
       command, "--normalize", {{"peak", Normalization::kPeak}, {"energy", Normalization::kEnergy}},
       Into(source.normalization), "Scale the largest tap, or the strongest channel's energy, to 1");
@@ -235,6 +244,8 @@ void DefineJob(CLI::App& apply, ApplyOptions& options) {
            "Multiply the rate by U before the filter; --wet U keeps the level");
   AddCount(apply, "--down", options.down_factor, "D", 1, kMaxRateFactor,
            "Divide the rate by D after the filter");
+  AddHertz(apply, "--tune", options.tune_hz, -HUGE_VAL,
+           "Move this frequency of an I/Q signal, such as -250k, to 0 before the filter");
   AddTime(apply, "--skip", options.skip,
           "Drop this much from the start of the output: frames, or a time like 0.5s or 100ms");
   AddTime(apply, "--chunk", options.chunk,

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "client/audio/samples/rechunker.h"
+#include "client/audio/samples/tuner.h"
 #include "client/cli/switch_schedule.h"
 #include "client/cli/track_input.h"
 #include "client/common/errors.h"
@@ -99,6 +100,7 @@ class AlbumRun {
     audio::AudioFormat received;
     uint32_t mask = 0;
     audio::Retiming retiming;
+    std::optional<audio::Tuner> tuner;
     int64_t chunk_frames = 0;
     bool is_live = false;  // Whether each piece of input is to be answered as soon as it arrives.
   };
@@ -130,7 +132,10 @@ class AlbumRun {
     // A later track may have more bits than the first, or need more.
     if (album_.size() > 1) {
       if (options_.keeps_input_format) signal.received.format = SampleFormat::kF64;
-      signal.sent.format = signal.received.format;
+    }
+    if (album_.size() > 1 || options_.tune_hz) signal.sent.format = signal.received.format;
+    if (options_.tune_hz) {
+      ASSIGN_OR_RETURN(signal.tuner, audio::Tuner::For(signal.sent, *options_.tune_hz));
     }
     signal.chunk_frames = static_cast<int64_t>(
         std::bit_ceil<uint64_t>(kDefaultChunkBytes / signal.sent.frame_bytes()));
@@ -150,6 +155,7 @@ class AlbumRun {
     if (!signal.is_live || options_.chunk) config.set_chunk_frames_hint(signal.chunk_frames);
     config.set_reproducible(!signal.is_live);
     ASSIGN_OR_RETURN(ChosenFilters filters, job_.filters.Choose(*input_, config));
+    if (filters.centre_shift_hz) *filters.centre_shift_hz += options_.tune_hz.value_or(0);
     signal.retiming = {options_.up_factor, options_.down_factor, config.skip_frame_count(),
                        filters.centre_shift_hz};
 
@@ -221,15 +227,17 @@ class AlbumRun {
   }
 
   // Sends one track, and gives whether all of it could be read. An error is the stream's.
-  absl::StatusOr<bool> Send(TrackInput& input, const Signal& signal, SwitchSchedule& schedule) {
+  absl::StatusOr<bool> Send(TrackInput& input, Signal& signal, SwitchSchedule& schedule) {
     audio::AudioReader& reader = *input.reader;
     reader.ConvertTo(signal.sent.format);
     const int64_t first_frame = schedule.input_frames();
     audio::Rechunker chunks(signal.chunk_frames * signal.sent.frame_bytes(),
                             std::bind_front(&SwitchSchedule::Send, &schedule));
     absl::StatusOr<std::span<const std::byte>> frames;
-    while ((frames = Read(input, signal.chunk_frames)).ok() && !frames->empty())
+    while ((frames = Read(input, signal.chunk_frames)).ok() && !frames->empty()) {
+      if (signal.tuner) frames = signal.tuner->Tune(*frames);
       RETURN_IF_ERROR(signal.is_live ? schedule.Send(*frames) : chunks.Add(*frames));
+    }
     output_.EndInput(frames.status(), reader.metadata().Retimed(signal.retiming));
     RETURN_IF_ERROR(chunks.Flush());
     for (const Notice& notice : reader.notices()) Notify(notice);

@@ -1,7 +1,6 @@
 #include "client/cli/job_filters.h"
 
 #include <absl/strings/ascii.h>
-#include <absl/strings/str_join.h>
 
 #include <algorithm>
 #include <cmath>
@@ -9,6 +8,7 @@
 #include <utility>
 
 #include "client/cli/filter_source.h"
+#include "client/cli/report.h"
 #include "client/common/advice.h"
 #include "client/common/errors.h"
 #include "client/common/terminal.h"
@@ -49,11 +49,13 @@ absl::Status CheckFilterRate(const v1::Filter& filter, bool is_from_file, double
                                : "'faltung filter design' makes one for that rate.");
 }
 
-absl::Status CheckSameLead(const v1::Filter& first, const v1::Filter& next, double rate_hz) {
-  if (next.sample_rate_hz() == first.sample_rate_hz() ||
-      (!NeedsResampling(first, rate_hz) && !NeedsResampling(next, rate_hz))) {
-    return absl::OkStatus();
-  }
+// `own_leads_differ` is for the leads that the filters have before the server resamples them.
+absl::Status CheckSameLead(const v1::Filter& first, const v1::Filter& next, double rate_hz,
+                           bool own_leads_differ) {
+  const bool are_resampled_alike =
+      next.sample_rate_hz() == first.sample_rate_hz() ||
+      (!NeedsResampling(first, rate_hz) && !NeedsResampling(next, rate_hz));
+  if (are_resampled_alike && !own_leads_differ) return absl::OkStatus();
   return BadInput(
       "resampling would delay the filters {} and {} by different amounts, and shift the output at "
       "the switch. Switch between filters of one rate.",
@@ -108,7 +110,8 @@ absl::StatusOr<ChosenFilters> JobFilters::Choose(const TrackInput& input,
     // A stream can switch only to a registered filter.
     ASSIGN_OR_RETURN(const Filter* const filter, Find(std::move(wanted), /*must_register=*/true));
     RETURN_IF_ERROR(Inspect(*filter, input));
-    RETURN_IF_ERROR(CheckSameLead(first->description, filter->description, rate_hz));
+    RETURN_IF_ERROR(CheckSameLead(first->description, filter->description, rate_hz,
+                                  first->data.lead != filter->data.lead));
     if (filter->description.tap_count() > longest->description.tap_count()) longest = filter;
     scheduled.reference = filter->reference;
   }
@@ -119,6 +122,10 @@ absl::StatusOr<ChosenFilters> JobFilters::Choose(const TrackInput& input,
   }
   config.set_history_frame_count(history);
   config.set_filter(first->reference);
+  // Mode SAME takes out half of the filter, which includes the lead.
+  if (first->data.lead > 0 && config.alignment() == v1::ALIGNMENT_LEAD &&
+      config.mode() != v1::OUTPUT_MODE_SAME)
+    config.set_delay_frame_count(first->data.lead);
   if (first->reference.empty()) {
     v1::InlineFilter& sent = *config.mutable_inline_filter();
     sent.mutable_taps()->Add(first->data.taps.begin(), first->data.taps.end());
@@ -175,30 +182,25 @@ absl::Status JobFilters::LookUp(Filter& filter) const {
 }
 
 absl::Status JobFilters::Read(Filter& filter, bool must_register) {
-  for (const std::string& path : filter.files) {
+  FilterSource source = options_.source;
+  source.files = filter.files;
+  for (const std::string& path : source.all_files()) {
     if (spent_pipes_.contains(path)) {
       return filters::Misfit(
           "the filter must be made again for this input, but {} is a pipe; save it to a file",
           path == "-" ? kStandardInput : path);
     }
   }
-  for (const std::string& path : filter.files) {
+  for (const std::string& path : source.all_files()) {
     if (std::error_code error; path == "-" || !std::filesystem::is_regular_file(path, error))
       spent_pipes_.insert(path);
   }
-  FilterSource source = options_.source;
-  source.files = filter.files;
   source.reading.design_rate_hz = filter.rate_hz * options_.up_factor;
   source.reading.signal = filter.layout;
   source.reading.flags = {"--filter-format", "--filter-channels", "--filter-rate"};
   filters::FilterData& data = filter.data;
   ASSIGN_OR_RETURN(data, LoadFilter(client_, source));
-  v1::Filter& description = filter.description;
-  description.set_name(absl::StrJoin(source.files, " + "));
-  description.set_tap_count(data.tap_count());
-  description.set_channel_count(data.channel_count);
-  description.set_input_count(data.input_count);
-  description.set_sample_rate_hz(data.sample_rate_hz);
+  filter.description = DescriptionOf(source.name(), data);
   if (!must_register) return absl::OkStatus();
   filter.reference = NameAfterFile(filter.files.front(), registered_names_);
   return client_
@@ -221,12 +223,8 @@ absl::Status JobFilters::Inspect(const Filter& chosen, const TrackInput& input) 
   if (options_.changes_rate())
     return CheckFilterRate(filter, !chosen.files.empty(), audio.sample_rate_hz, options_.up_factor);
   if (!NeedsResampling(filter, audio.sample_rate_hz)) return absl::OkStatus();
-  const double filter_hz = filter.sample_rate_hz();
-  NotifyOnce(Info("resampling the filter {} from {} Hz to the input's {} Hz{}", filter.name(),
-                  filter_hz, audio.sample_rate_hz,
-                  filter_hz < audio.sample_rate_hz
-                      ? fmt::format("; it removes all above {:g} kHz", filter_hz / 2000)
-                      : ""));
+  NotifyOnce(filters::ResamplingNotice("filter " + filter.name(), filter.sample_rate_hz(),
+                                       audio.sample_rate_hz));
   return absl::OkStatus();
 }
 

@@ -11,6 +11,7 @@
 #include "client/cli/apply.h"
 #include "client/cli/commands.h"
 #include "client/cli/flags.h"
+#include "client/cli/inspect.h"
 #include "client/common/advice.h"
 #include "client/common/connection_flags.h"
 #include "client/common/input_file.h"
@@ -22,8 +23,12 @@ namespace faltung::cli {
 namespace {
 
 constexpr const char* kFilterFileHelp =
-    "Audio, SOFA, equalizer settings, text, .npy, .npz, .mat, JSON, .coe or raw samples; - for "
-    "standard input. Several files are the channels of one filter";
+    "Audio, SOFA, text, .npy, .npz, .mat, JSON, .coe, raw samples, or a set-up of Equalizer APO, "
+    "CamillaDSP, Roon or jconvolver; - for standard input. Several files are the channels of one "
+    "filter";
+
+constexpr const char* kExportHelp =
+    "Where to write the taps: .wav or .dbl for doubles; .txt, .csv or - for text";
 
 class CommandLine {
  public:
@@ -40,6 +45,7 @@ class CommandLine {
 
 Each command has its own --help.)");
     DefineConvolve();
+    DefineInspect();
     CLI::App& filter = *app_.add_subcommand("filter", "Manage the server's filters");
     filter.require_subcommand(1)->footer(
         "Examples:\n  faltung filter add hall hall.wav\n  faltung filter list");
@@ -54,6 +60,7 @@ Each command has its own --help.)");
 
   int Run(int argc, char** argv) {
     if (const std::optional<int> exit_status = Parse(app_, argc, argv)) return *exit_status;
+    if (app_.got_subcommand("inspect")) return ReportOutcome(Inspect(inspect_, style_, path_));
     const bool is_convolve = app_.got_subcommand("convolve");
     if (is_convolve || app_.got_subcommand("apply")) {
       if (const absl::Status status = SortFiles(is_convolve); !status.ok())
@@ -179,32 +186,55 @@ Each command has its own --help.)");
     design.add_flag("--replace", replace_, "Take the place of another filter of this name");
   }
 
-  void DefineQueries(CLI::App& filter) {
-    const auto add_json = [this](CLI::App& command) {
-      command.add_flag_callback(
-          "--json", [this] { style_ = Style::kJson; }, "Print JSON");
-    };
-    const auto add_name = [this](CLI::App& command) -> CLI::App& {
-      command.add_option("NAME", name_, "The filter")->required();
-      return command;
-    };
-    add_json(Define(filter, "list", "List the filters", "  faltung filter list --json",
-                    [this](const Client& client) { return ListFilters(client, style_); }));
-    CLI::App& show = add_name(
-        Define(filter, "show", "Describe a filter", "  faltung filter show hall --plot hall.svg",
-               [this](const Client& client) { return ShowFilter(client, name_, style_, path_); }));
-    add_json(show);
-    show.add_option("--plot", path_, "Draw its impulse response, decay, magnitude and phase")
+  void AddJson(CLI::App& command) {
+    command.add_flag_callback(
+        "--json", [this] { style_ = Style::kJson; }, "Print JSON");
+  }
+
+  void AddPlot(CLI::App& command) {
+    command.add_option("--plot", path_, "Draw its impulse response, decay, magnitude and phase")
         ->type_name("FILE.svg")
         ->check([](const std::string& path) {
           const std::string extension = ExtensionOf(path);
           return extension.empty() || extension == ".svg" ? ""
                                                           : "plots are SVG; end the name in .svg";
         });
+  }
+
+  void DefineInspect() {
+    CLI::App& inspect =
+        Define(app_, "inspect", "Say what a filter file or a chain is; needs no server",
+               R"(  faltung inspect hall.wav --plot hall.svg
+  faltung inspect camilla.yml --rate 96k --json
+  faltung inspect ParametricEQ.txt --then room.wav --export both.wav)",
+               nullptr);
+    inspect.add_option("FILE", inspect_.source.files, kFilterFileHelp)->required();
+    AddJson(inspect);
+    AddPlot(inspect);
+    inspect.add_option("--export", inspect_.export_path, kExportHelp)->type_name("FILE");
+    DefineFilterSource(inspect, "--", inspect_.source);
+  }
+
+  void DefineQueries(CLI::App& filter) {
+    const auto add_name = [this](CLI::App& command) -> CLI::App& {
+      command.add_option("NAME", name_, "The filter")->required();
+      return command;
+    };
+    AddJson(Define(filter, "list", "List the filters", "  faltung filter list --json",
+                   [this](const Client& client) { return ListFilters(client, style_); }));
+    CLI::App& show =
+        add_name(Define(filter, "show", "Describe a filter",
+                        "  faltung filter show hall --plot hall.svg", [this](const Client& client) {
+                          return ShowFilter(client, name_, style_, path_, analyzes_);
+                        }));
+    AddJson(show);
+    AddPlot(show);
+    show.add_flag("--analyze", analyzes_,
+                  "Add its peak gain, onset, routing, decay times and clarity");
     add_name(Define(filter, "export", "Write a filter's taps to a file, bit for bit",
                     "  faltung filter export hall hall.wav\n  faltung filter export lowpass -",
                     [this](const Client& client) { return ExportFilter(client, name_, path_); }))
-        .add_option("FILE", path_, ".wav or .dbl for doubles; .txt, .csv or - for text")
+        .add_option("FILE", path_, kExportHelp)
         ->required();
     add_name(Define(filter, "remove", "Delete a filter; running streams keep it",
                     "  faltung filter remove hall",
@@ -230,6 +260,8 @@ Each command has its own --help.)");
   faltung convolve hall.wav song.flac out.flac --normalize energy --wet -12dB --dry 1
   faltung convolve lowpass.txt in.wav out.wav --mode same --output-format input
   faltung convolve ParametricEQ.txt song.flac out.flac
+  faltung convolve room.wav --then ParametricEQ.txt song.flac out.flac
+  faltung convolve camilla.yml song.flac out.flac
   faltung convolve left.wav right.wav speech.wav out.wav
   faltung convolve left.wav --with right.wav music --out-dir corrected --album --peak -1
 
@@ -252,7 +284,7 @@ It starts a private faltung-server, unless --server or FALTUNG_SERVER names one.
     CLI::App& apply = Define(app_, "apply", "Stream files or a pipe through a registered filter",
                              R"(  faltung apply hall speech.wav out.flac --wet 0.1 --dry 1
   faltung apply lowpass in.wav out.wav --mode same
-  faltung apply channel capture.cu8 out.cf32 --rate 2.4M --down 50
+  faltung apply channel capture.cu8 out.cf32 --rate 2.4M --tune -250k --down 50
   faltung apply hall clips --out-dir wet --ext flac --skip-existing
   faltung apply left in.wav out.wav --switch 2s:right --fade 100ms
   faltung apply lowpass in.wav out.wav --window hann --window-size 1024
@@ -271,10 +303,12 @@ It starts a private faltung-server, unless --server or FALTUNG_SERVER names one.
   ConnectionFlags connection_;
   ConnectionFlags destination_{"to-"};
   bool replace_ = false;
+  bool analyzes_ = false;
   Command command_;
 
   AddOptions add_;
   ApplyOptions apply_;
+  InspectOptions inspect_;
   filters::DesignRequest design_;
   std::string first_input_;
   std::optional<std::string> second_file_;

@@ -13,7 +13,6 @@
 #include "client/common/errors.h"
 #include "client/common/input_file.h"
 #include "client/common/output_file.h"
-#include "client/common/subprocess.h"
 
 namespace faltung::cli {
 namespace {
@@ -40,7 +39,7 @@ bool SuitsPrivateServer(std::string_view variable) {
 
 }  // namespace
 
-absl::Status WithPrivateServer(absl::FunctionRef<absl::Status(const Client&)> job) {
+absl::StatusOr<PrivateServer> PrivateServer::Start() {
   const ClientOptions connection = {.address = "unix-abstract:faltung-" + RandomWord(),
                                     .token = RandomWord()};
   std::array<int, 2> ends{};
@@ -53,7 +52,7 @@ absl::Status WithPrivateServer(absl::FunctionRef<absl::Status(const Client&)> jo
 
   const std::string program = FindServerProgram();
   // The keepalive is long, because the server's one client may be paused for any time.
-  const auto server = Subprocess::Start(
+  auto server = Subprocess::Start(
       {program, "--listen=" + connection.address, "--store-in-memory", "--token-file=/dev/stdin",
        "--keepalive-seconds=1000000", "--log-level=error"},
       {.input = ends[0], .passes_variable = SuitsPrivateServer});
@@ -68,10 +67,7 @@ absl::Status WithPrivateServer(absl::FunctionRef<absl::Status(const Client&)> jo
   if (address.empty())
     return absl::UnknownError(
         fmt::format("{} did not start; it must be as new as this program", program));
-  absl::Status status = job(Client(connection));
-  if (!absl::IsUnavailable(status)) return status;
-  return absl::UnknownError(
-      fmt::format("the private faltung-server has stopped ({})", std::string(status.message())));
+  return PrivateServer{*std::move(server), Client(connection)};
 }
 
 }  // namespace faltung::cli

@@ -6,15 +6,21 @@
 
 #pragma once
 
-#include <absl/functional/function_ref.h>
-#include <absl/status/status.h>
+#include <absl/status/statusor.h>
 
+#include <memory>
+
+#include "client/common/subprocess.h"
 #include "faltung/client.h"
 
 namespace faltung::cli {
 
-// Starts the faltung-server beside this program, or else the one on the PATH, runs `job` with a
-// client of that server, and kills the server.
-absl::Status WithPrivateServer(absl::FunctionRef<absl::Status(const Client&)> job);
+struct PrivateServer {
+  // Starts the faltung-server beside this program, or else the one on the PATH.
+  static absl::StatusOr<PrivateServer> Start();
+
+  std::unique_ptr<Subprocess> process;  // Destroying it kills the server.
+  Client client;
+};
 
 }  // namespace faltung::cli

@@ -6,6 +6,8 @@ find_path(KISSFFT_INCLUDE_DIR kissfft/kissfft.hh REQUIRED)
 find_path(RE2_INCLUDE_DIR re2/re2.h REQUIRED)
 find_library(RE2_LIBRARY re2 REQUIRED)
 pkg_check_modules(zlib REQUIRED IMPORTED_TARGET GLOBAL zlib)
+pkg_check_modules(yaml REQUIRED IMPORTED_TARGET GLOBAL yaml-cpp)
+pkg_check_modules(muparserx REQUIRED IMPORTED_TARGET GLOBAL muparserx)
 
 # libmatio is loaded when a MAT-file or a SOFA set is read, by the name of the version whose header
 # was used. HDF5 comes with it.
@@ -17,6 +19,10 @@ string(REGEX MATCH "libmatio\\.so(\\.[0-9]+)?" matio_name ${matio_file})
 
 faltung_library(faltung_filters
   SOURCES
+    algebra/algebra.cc
+    algebra/biquad.cc
+    algebra/curve.cc
+    algebra/section.cc
     arrays/json.cc
     arrays/numpy.cc
     arrays/variables.cc
@@ -24,20 +30,31 @@ faltung_library(faltung_filters
     binaural/measurements.cc
     binaural/sofa.cc
     binaural/speakers.cc
+    camilla/camilla.cc
+    camilla/camilla_filters.cc
+    camilla/fields.cc
     confined/child_process.cc
     confined/hdf5_file.cc
+    convolvers/convolver_cfg.cc
+    convolvers/jconvolver.cc
     design/kaiser.cc
-    equalizer/biquad.cc
     equalizer/channels.cc
+    equalizer/devices.cc
     equalizer/equalizer.cc
+    equalizer/expressions.cc
+    equalizer/parameters.cc
     equalizer/settings.cc
     files/filter_export.cc
     files/filter_file.cc
+    files/set_up_file.cc
     frequency_response.cc
     mat/mat.cc
     mat/mat_check.cc
+    samples/sample_file.cc
     scanning/line_reader.cc
     scanning/strings.cc
+    setups/named_files.cc
+    setups/set_up.cc
     table/axes.cc
     table/iir.cc
     table/not_taps.cc
@@ -50,7 +67,7 @@ faltung_library(faltung_filters
     text/table_builder.cc
     text/text_header.cc
   LIBRARIES faltung_audio nlohmann_json::nlohmann_json ${RE2_LIBRARY} PkgConfig::zlib
-            ${CMAKE_DL_LIBS})
+            PkgConfig::yaml PkgConfig::muparserx ${CMAKE_DL_LIBS})
 target_include_directories(faltung_filters SYSTEM PRIVATE
   ${KISSFFT_INCLUDE_DIR} ${RE2_INCLUDE_DIR} ${MATIO_INCLUDE_DIR} ${hdf5_INCLUDE_DIRS})
 target_compile_definitions(faltung_filters PRIVATE FALTUNG_MATIO_LIBRARY="${matio_name}")

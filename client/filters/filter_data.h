@@ -20,14 +20,33 @@ struct FilterData {
   // Whether the file would give another filter for a signal of another rate, or of other channels.
   bool follows_rate = false;
   bool follows_channels = false;
+  bool is_set_up = false;  // Whether the file describes a system, as an equalizer's settings do.
+  // How many taps lie before time 0, because a stage was resampled. They delay the output.
+  int64_t lead = 0;
 
   int64_t tap_count() const { return std::ssize(taps) / channel_count; }
   double at(int64_t tap, int channel) const { return taps[tap * channel_count + channel]; }
 
-  // Pads all channels with zeros if `values` is longer than they are.
-  void SetChannel(int channel, const std::vector<double>& values, double gain = 1) {
-    taps.resize(std::max(taps.size(), values.size() * channel_count));
-    for (size_t n = 0; n < values.size(); ++n) taps[n * channel_count + channel] = gain * values[n];
+  int output_count() const { return channel_count / std::max(1, input_count); }
+
+  std::vector<double> TapsOf(int channel) const {
+    std::vector<double> values(tap_count());
+    for (int64_t n = 0; n < tap_count(); ++n) values[n] = at(n, channel);
+    return values;
+  }
+  bool IsSilent(int channel) const {
+    for (int64_t n = 0; n < tap_count(); ++n) {
+      if (at(n, channel) != 0) return false;
+    }
+    return true;
+  }
+
+  // Puts `values` at the taps from `start` on, and pads all channels with zeros if need be.
+  void SetChannel(int channel, const std::vector<double>& values, double gain = 1,
+                  size_t start = 0) {
+    taps.resize(std::max(taps.size(), (start + values.size()) * channel_count));
+    for (size_t n = 0; n < values.size(); ++n)
+      taps[(start + n) * channel_count + channel] = gain * values[n];
   }
 };
 

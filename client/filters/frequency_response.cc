@@ -186,6 +186,17 @@ std::optional<double> FoldedCentre(const FilterData& filter, int up, int down) {
   return centre;
 }
 
+int64_t OnsetTap(const FilterData& filter) {
+  std::vector<double> largest(filter.tap_count() + 1);
+  for (size_t i = 0; i < filter.taps.size(); ++i) {
+    double& value = largest[i / filter.channel_count];
+    value = std::max(value, std::abs(filter.taps[i]));
+  }
+  const double half = std::ranges::max(largest) / 2;
+  const auto is_onset = [half](double here, double next) { return here >= half && here >= next; };
+  return std::ranges::adjacent_find(largest, is_onset) - largest.begin();
+}
+
 double PeakTap(const FilterData& filter) {
   double peak = 0;
   for (const double tap : filter.taps) peak = std::max(peak, std::abs(tap));

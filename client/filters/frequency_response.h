@@ -45,4 +45,7 @@ std::optional<double> FoldedCentre(const FilterData& filter, int up, int down);
 
 double PeakTap(const FilterData& filter);
 
+// The tap of the direct sound, as ALIGNMENT_ONSET defines it.
+int64_t OnsetTap(const FilterData& filter);
+
 }  // namespace faltung::filters

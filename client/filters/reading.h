@@ -5,12 +5,15 @@
 
 #include <absl/status/statusor.h>
 
+#include <cmath>
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 
 #include "client/audio/metadata/metadata.h"
 #include "client/common/errors.h"
+#include "client/filters/filter_data.h"
 
 namespace faltung::filters {
 
@@ -40,6 +43,19 @@ struct FlagNames {
   std::string rate = "--rate";
 };
 
+// Converts a filter of one channel to another rate, and sets its `lead`. A server does the work.
+using Resampler = std::function<absl::StatusOr<FilterData>(const FilterData&, double to_hz)>;
+
+// For example "resampling the filter hall from 44100 Hz to 48000 Hz; it removes all above 22.05
+// kHz".
+inline Notice ResamplingNotice(const std::string& what, double from_hz, double to_hz) {
+  return Info(
+      "resampling the {} from {} Hz to {} Hz{}", what, from_hz, to_hz,
+      from_hz < to_hz ? fmt::format("; it removes all above {:g} kHz", from_hz / 2000) : "");
+}
+
+class FileSource;
+
 struct FilterFileOptions {
   std::string raw_format;  // For a file without a header: one of audio::RawTypesByName.
   int channel_count = 0;   // 0 if unstated.
@@ -47,9 +63,12 @@ struct FilterFileOptions {
   std::string variable;  // Which array of a file that has several, such as "data.ir".
   FlagNames flags;
 
-  // For an equalizer's settings: the rate to make the filter for, and the signal's channels.
+  // For a set-up: the rate to make the filter for, and the signal's channels.
   double design_rate_hz = 0;
   audio::ChannelLayout signal;  // Its channel_count is 0 if there is no signal.
+  std::string device;           // Which of an Equalizer APO file's devices; empty if unstated.
+  FileSource* files = nullptr;  // The files that a set-up may name. Null for none.
+  Resampler resample;           // If this is empty, a stage of another rate is refused.
 
   // For a SOFA set: a direction in degrees or a mask of speakers, and a distance in metres.
   std::optional<double> azimuth;
@@ -67,9 +86,28 @@ absl::Status Misfit(fmt::format_string<Args...> format, Args&&... args) {
   return absl::FailedPreconditionError(fmt::format(format, std::forward<Args>(args)...));
 }
 
+inline constexpr const char* kNeedsRate = "faltung/needs-rate";
+
+// A Misfit for a set-up that cannot be made without a rate, which a caller may go on to choose.
+inline absl::Status NeedsRate(const std::string& cause, const FlagNames& flags) {
+  absl::Status status =
+      Misfit("{}; give the sample rate to make its filter for, as in {} 48k", cause, flags.rate);
+  status.SetPayload(kNeedsRate, {});
+  return status;
+}
+
+inline bool IsInNeedOfRate(const absl::Status& status) {
+  return status.GetPayload(kNeedsRate).has_value();
+}
+
+inline double FromDecibels(double db) { return std::pow(10, db / 20); }
+
 // Puts `prefix` before the message of an error. A success passes unchanged.
 inline absl::Status Prefixed(const std::string& prefix, const absl::Status& status) {
-  return status.ok() ? status : absl::Status(status.code(), prefix + std::string(status.message()));
+  if (status.ok()) return status;
+  absl::Status prefixed(status.code(), prefix + std::string(status.message()));
+  if (IsInNeedOfRate(status)) prefixed.SetPayload(kNeedsRate, {});
+  return prefixed;
 }
 
 template <typename T>

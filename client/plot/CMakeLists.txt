@@ -5,6 +5,7 @@ faltung_library(faltung_plot
     filter_plot.cc
     frequency_charts.cc
     impulse_response.cc
+    room.cc
     spectrum.cc
     time_charts.cc
   LIBRARIES faltung_filters)

@@ -1,16 +1,16 @@
 #include "client/plot/decay.h"
 
+#include <algorithm>
 #include <cmath>
-#include <numbers>
+#include <ranges>
 
 namespace faltung::plot {
 namespace {
 
-constexpr double kFitStartDb = -5;
-constexpr double kNoiseMarginDb = 10;      // Between the end of the fit and the noise floor.
-constexpr double kMinStraightness = 0.98;  // The share of the variance that the line explains.
-constexpr double kMinSeconds = 0.05;       // Anything shorter is a filter's ringing, and no room.
-constexpr size_t kMinFittedTaps = 32;
+constexpr double kNoiseMargin = 10;  // In power, between the end of a fit and the noise floor.
+constexpr double kLateRange =
+    100;  // In power, above that margin, for the slope of the exponential.
+constexpr int64_t kMinFittedTaps = 32;
 
 struct Line {
   double start;
@@ -37,45 +37,6 @@ Line FitLine(const std::vector<double>& values) {
   return {mean - middle * xy / xx, xy / xx, yy > 0 ? xy * xy / (xx * yy) : 0};
 }
 
-std::optional<Reverberation> FitDecay(const std::vector<double>& remaining, double sample_rate_hz,
-                                      int range_db) {
-  // The noise floor is the mean power of the last tenth, not counting zeros that pad the response.
-  // The integral would add it up and flatten the slope, so it is subtracted from every tap.
-  size_t length = remaining.size() - 1;
-  while (length > 0 && remaining[length - 1] == 0) --length;
-  if (length < kMinFittedTaps) return std::nullopt;
-  const size_t tail = length / 10;
-  const double noise = remaining[length - tail] / static_cast<double>(tail);
-
-  const double end_db = kFitStartDb - range_db;
-  size_t first = 0;
-  std::vector<double> levels;
-  for (size_t n = 0; n < length; ++n) {
-    const double energy = remaining[n] - noise * static_cast<double>(length - n);
-    if (energy <= 0) return std::nullopt;
-    const double level = 10 * std::log10(energy / remaining[0]);
-    if (level < end_db) break;
-    if (levels.empty() && level > kFitStartDb) {
-      first = n + 1;
-    } else {
-      levels.push_back(level);
-    }
-  }
-  if (levels.size() < kMinFittedTaps) return std::nullopt;
-
-  const Line line = FitLine(levels);
-  if (line.straightness < kMinStraightness) return std::nullopt;
-  // A strong direct sound is a step in the curve, and leaves too little of the range to the decay.
-  if (-line.slope * static_cast<double>(levels.size()) < range_db * 2.0 / 3) return std::nullopt;
-  // The power is the rate at which the remaining energy falls.
-  const double end_power =
-      remaining[0] * std::pow(10, end_db / 10) * -line.slope * std::numbers::ln10 / 10;
-  if (end_power < noise * std::pow(10, kNoiseMarginDb / 10)) return std::nullopt;
-  const double seconds = -60 / line.slope / sample_rate_hz;
-  if (seconds < kMinSeconds) return std::nullopt;
-  return Reverberation{range_db, seconds, line.start - line.slope * static_cast<double>(first)};
-}
-
 }  // namespace
 
 std::vector<double> RemainingEnergy(const ImpulseResponse& response) {
@@ -86,11 +47,113 @@ std::vector<double> RemainingEnergy(const ImpulseResponse& response) {
   return remaining;
 }
 
+Decay::Decay(std::span<const double> remaining, int64_t start, double sample_rate_hz)
+    : remaining_(remaining), start_(start), sample_rate_hz_(sample_rate_hz) {
+  const int64_t length = std::ranges::find(remaining, 0) - remaining.begin();
+  const int64_t tenth = (length - start) / 10;
+  if (tenth < kMinFittedTaps / 10) return;
+  // The floor is where the decay first stalls, since a fade-out may follow. If the decay never
+  // does, the floor is the last tenth.
+  const auto tenth_from = [&](int64_t first) { return MeanPower(first, first + tenth); };
+  int64_t first = start;
+  while (first + 3 * tenth <= length && 2 * tenth_from(first + 2 * tenth) < tenth_from(first))
+    first += tenth;
+  first += tenth;
+  const int64_t end = std::min(length, first + 2 * tenth);
+  const double floor = MeanPower(first, end);
+
+  constexpr int kBlocks = 8;
+  const int64_t clear_end = LastAbove(kNoiseMargin * floor, first);
+  const int64_t late = std::min(LastAbove(kLateRange * kNoiseMargin * floor, first),
+                                start + (clear_end - start) * 3 / 4);
+  const int64_t block = (clear_end - late) / kBlocks;
+  if (block == 0) return;
+  // The exponential and the noise make up the floor together, so each corrects the other.
+  for (int round = 0; round < 3; ++round) {
+    std::vector<double> levels;
+    for (int64_t n = late; std::ssize(levels) < kBlocks; n += block)
+      levels.push_back(std::log(std::max(floor, MeanPower(n, n + block) - noise_)));
+    const Line line = FitLine(levels);
+    const double fall = -line.slope / static_cast<double>(block);  // In nepers a tap.
+    if (!(fall > 0)) return;
+    const auto energy_from = [&](int64_t tap) {
+      return std::exp(line.start - fall * static_cast<double>(tap - late - block / 2)) / fall;
+    };
+    noise_ = std::max(
+        0.0, floor - (energy_from(first) - energy_from(end)) / static_cast<double>(end - first));
+    const double to_floor = std::log(kNoiseMargin) / fall;
+    crossing_ = clear_end + std::llround(std::min(to_floor, static_cast<double>(end - clear_end)));
+    tail_ = energy_from(crossing_);
+  }
+  clear_end_ = clear_end;
+}
+
+std::optional<Reverberation> Decay::Fit(double from_db, int range_db) const {
+  if (clear_end_ == 0) return std::nullopt;
+  const auto level_at = [&](int64_t tap) {
+    return 10 * std::log10(EnergyFrom(tap) / EnergyFrom(0));
+  };
+  const auto first_below = [&](double db) {
+    return *std::ranges::partition_point(std::views::iota(start_, clear_end_ + 1),
+                                         [&](int64_t tap) { return level_at(tap) > db; });
+  };
+  const int64_t first = first_below(from_db);
+  const int64_t end = first_below(from_db - range_db);
+  if (end > clear_end_ || end - first < kMinFittedTaps) return std::nullopt;
+  const int64_t step = 1 + (end - first) / 1000;
+  std::vector<double> levels;
+  for (int64_t tap = first; tap < end; tap += step) levels.push_back(level_at(tap));
+  const Line line = FitLine(levels);
+  if (!(line.slope < 0)) return std::nullopt;
+  const double slope = line.slope / static_cast<double>(step);
+  return Reverberation{range_db, -60 / slope / sample_rate_hz_,
+                       line.start - slope * static_cast<double>(first),
+                       -slope * static_cast<double>(end - first), line.straightness};
+}
+
+std::optional<double> Decay::Clarity(double seconds) const {
+  const int64_t split = start_ + std::llround(seconds * sample_rate_hz_);
+  if (split >= clear_end_) return std::nullopt;
+  const double db = 10 * std::log10(EnergyFrom(0) / EnergyFrom(split) - 1);
+  return std::isfinite(db) ? std::optional(db) : std::nullopt;
+}
+
+double Decay::MeanPower(int64_t first, int64_t end) const {
+  return (remaining_[first] - remaining_[end]) / static_cast<double>(end - first);
+}
+
+// The window is a tenth of the time since the start, so it spans a few dB of a decay of any speed.
+int64_t Decay::LastAbove(double power, int64_t end) const {
+  while (true) {
+    const int64_t window = (end - start_) / 10;
+    if (window == 0) return start_;
+    if (MeanPower(end - window, end) > power) return end - window / 2;
+    end -= 1 + window / 8;
+  }
+}
+
+double Decay::EnergyFrom(int64_t tap) const {
+  const double noise = noise_ * static_cast<double>(crossing_ - std::max(tap, start_));
+  return remaining_[tap] - remaining_[crossing_] - noise + tail_;
+}
+
 std::optional<Reverberation> MeasureReverberation(const std::vector<double>& remaining,
                                                   double sample_rate_hz) {
+  constexpr double kMinStraightness = 0.98;
+  constexpr double kMinSeconds = 0.05;  // Anything shorter is a filter's ringing, and no room.
   if (sample_rate_hz == 0) return std::nullopt;
-  const std::optional<Reverberation> t30 = FitDecay(remaining, sample_rate_hz, 30);
-  return t30 ? t30 : FitDecay(remaining, sample_rate_hz, 20);
+  const auto arrival =
+      std::ranges::find_if(remaining, [&](double energy) { return energy < 0.99 * remaining[0]; });
+  const Decay decay(remaining, arrival - remaining.begin() - 1, sample_rate_hz);
+  for (const int range_db : {30, 20}) {
+    const std::optional<Reverberation> fit = decay.Fit(-5, range_db);
+    // A strong direct sound is a step in the curve, and leaves too little of the range to the
+    // decay.
+    if (fit && fit->fitted_db >= range_db * 2.0 / 3 && fit->straightness >= kMinStraightness &&
+        fit->seconds >= kMinSeconds)
+      return fit;
+  }
+  return std::nullopt;
 }
 
 }  // namespace faltung::plot

@@ -11,6 +11,7 @@ import python_package
 import rate_change
 import served
 import service
+import set_up
 import whole_file
 
 SECTIONS = {
@@ -26,6 +27,7 @@ SECTIONS = {
     "transport": service.transport,
     "file": whole_file.whole_file,
     "many-files": many_files.many_files,
+    "set-up": set_up.loading,
     "python": python_package.against_scipy,
     "real-time": service.real_time,
     "memory": service.memory,

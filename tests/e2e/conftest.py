@@ -3,7 +3,7 @@ import subprocess
 import checkout  # noqa: F401
 import pytest
 
-pytest.register_assert_rewrite("harness", "signal_files")
+pytest.register_assert_rewrite("equalizer_model", "harness", "signal_files")
 
 
 @pytest.fixture

@@ -47,3 +47,9 @@ def spectrum(h, rate):
 
 def db(response):
     return 20 * np.log10(abs(response) + 1e-300)
+
+
+def assert_close(actual, right):
+    """To 0.05 dB and the same in phase, down to 120 dB below the peak."""
+    floor = 1e-6 * abs(right).max()
+    assert (abs(actual - right) / np.maximum(abs(right), floor)).max() < 10 ** (0.05 / 20) - 1

@@ -47,6 +47,16 @@ def run_server(*flags, **variables):
     return subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT, env=environment)
 
 
+def run_alone(*arguments, status=0):
+    """Runs faltung without naming a server."""
+    command = [BIN / "faltung", *map(str, arguments)]
+    result = subprocess.run(
+        command, capture_output=True, text=True, timeout=TIMEOUT, env=ENVIRONMENT
+    )
+    assert result.returncode == status, result.stderr
+    return result
+
+
 def call_raw(channel, method, *messages):
     """Sends bytes as they are, and gives the responses' bytes."""
     return list(channel.stream_stream(f"/faltung.v1.{method}")(iter(messages), timeout=TIMEOUT))

@@ -55,6 +55,24 @@ Filter 1: ON LSC Fc 105 Hz Gain 4.5 dB Q 0.70
 Filter 2: ON PK Fc 2200 Hz Gain -3.2 dB Q 1.85
 Filter 3: ON HSC Fc 10000 Hz Gain 2.0 dB Q 0.70
 """
+CAMILLA = """devices:
+  samplerate: 44100
+  capture: {type: Stdin, channels: 2}
+filters:
+  left: {type: Conv, parameters: {type: Wav, filename: left.wav}}
+  right: {type: Conv, parameters: {type: Wav, filename: right.wav}}
+  near: {type: Delay, parameters: {delay: 1}}
+mixers:
+  blend:
+    channels: {in: 2, out: 2}
+    mapping:
+      - {dest: 0, sources: [{channel: 0}, {channel: 1, gain: -12}]}
+      - {dest: 1, sources: [{channel: 1}]}
+pipeline:
+  - {type: Mixer, name: blend}
+  - {type: Filter, channels: [0], names: [left]}
+  - {type: Filter, channels: [1], names: [right, near]}
+"""
 # The film's speakers take turns, for so many frames each.
 TURN_FRAMES = 4800
 # The capture's tones, in Hz from its centre, at 2.4 MHz. The first lies in the manual's channel.
@@ -88,6 +106,7 @@ def write_inputs(folder):
     response("drc.pcm", 65536).astype("<f4").tofile(place("drc.pcm"))
     noise("capture.cf32", 50000, 2).astype("<f4").tofile(place("capture.cf32"))
     place("ParametricEQ.txt").write_text(PRESET)
+    place("camilla.yml").write_text(CAMILLA)
     turns = np.kron(np.eye(8), np.pad(noise("film", 3000), ((0, TURN_FRAMES - 3000), (0, 0))))
     soundfile.write(place("film.wav"), turns / 4, 48000, "PCM_16")
     tones = 0.3 * np.exp(2j * np.pi * np.outer(np.arange(240_000), TONES) / 2.4e6).sum(axis=1)

@@ -267,7 +267,7 @@ def test_times_count_at_the_rate_of_the_signal(server):
         ("apply @1 in.wav o.wav", "name is missing"),
         ("convolv h.wav in.wav o.wav", "Did you mean convolve?"),
         ("filter ad h h.wav", "Did you mean add?"),
-        ("play", "convolve, filter, apply"),
+        ("play", "convolve, inspect, filter, apply"),
     ],
 )
 def test_a_usage_error_names_its_cause(server, words, cause):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from equalizer_model import autoeq, band, db, spectrum
+from equalizer_model import assert_close, autoeq, band, db, spectrum
 from filter_files import add, refusal, write
 from harness import convolve, data, error_db, noise
 from signal_files import encode
@@ -17,12 +17,6 @@ def taps_of(server, text, *flags, rate=48000):
     info, taps, _ = add(server, write(text), "--rate", rate, *flags)
     assert (info.sample_rate_hz, info.input_count) == (rate, 0)
     return taps
-
-
-def assert_close(actual, right):
-    """To 0.05 dB and the same in phase, down to 120 dB below the peak."""
-    floor = 1e-6 * abs(right).max()
-    assert (abs(actual - right) / np.maximum(abs(right), floor)).max() < 10 ** (0.05 / 20) - 1
 
 
 @pytest.mark.parametrize(
@@ -160,7 +154,7 @@ def test_a_device_may_have_another_q(server, device):
 
 def test_a_title_may_be_in_any_alphabet(server):
     assert np.array_equal(taps_of(server, "Наушники\n" + PEAK), taps_of(server, PEAK))
-    assert "not supported" in refusal(server, write("Усиление: -3 dB\n" + PEAK), "--rate", "48k")
+    assert "not a command" in refusal(server, write("Усиление: -3 dB\n" + PEAK), "--rate", "48k")
 
 
 def test_bands_above_half_the_rate(server):
@@ -231,15 +225,10 @@ def test_convolve_takes_the_rate_and_the_channels_of_the_input(server):
 @pytest.mark.parametrize(
     "line, cause",
     [
-        ("Include: other.txt", "is not supported"),
-        ("Convolution: room.wav", "is not supported"),
-        ("Delay: 10 ms", "is not supported"),
-        ("Copy: L=R", "is not supported"),
-        ("Device: Speakers", "is not supported"),
-        ("Loudness: on", "is not supported"),
-        ("Filter 2 ON PK Fc 100 Hz Gain 1 dB Q 1", "is not supported"),
-        ("50 -3; 60 -2", "is not supported"),
-        ("Filter: ON IIR Order 1 Coefficients 1 0 1 0.5", 'type "IIR"'),
+        ("Loudness: on", "is not a command"),
+        ("Filter 2 ON PK Fc 100 Hz Gain 1 dB Q 1", "is not a command"),
+        ("50 -3; 60 -2", "is not a command"),
+        ("Filter: ON Tilt Fc 100 Hz", 'type "TILT"'),
         ("Filter: ON LP1 Fc 300.0 Hz Q 2", "has no Q"),
         ("Filter: ON PK Fc 100 Hz Gain 1 dB BW/60 4", '"Oct"'),
         ("Filter: ON PK Fc 100 Hz Gain 1 dB", "neither Q nor"),
@@ -271,7 +260,7 @@ def test_files_that_are_refused_as_a_whole(server):
     assert "line 1" in refusal(server, write("Include: a.txt\n"), "--rate", "48k")
     assert "line 2" in refusal(server, write("GraphicEQ: 9 1;\n" + "20 1;\n" * 9), "--rate", "48k")
     assert "line 7" in refusal(server, write(REW.replace("2 subs", "Preamp -6 dB")), "--rate", 8000)
-    assert "more than 500 commands" in refusal(server, write(PEAK * 501), "--rate", "48k")
+    assert "more than 500 filters" in refusal(server, write(PEAK * 501), "--rate", "48k")
     assert "1 MiB" in refusal(server, write(PEAK * 50_000), "--rate", "48k")
 
 

@@ -134,7 +134,7 @@ def test_variable_needs_a_file_that_has_them(server):
 
 
 def test_other_archives_are_named(server):
-    for member, name in ("xl/workbook.xml", "workbook"), ("h.wav", "unzip h.zip"):
+    for member, name in ("xl/workbook.xml", "workbook"), ("h.wav", "no set-up, audio file or"):
         with zipfile.ZipFile("h.zip", "w") as archive:
             archive.writestr(member, "0.5")
         assert name in refusal(server, "h.zip")

@@ -245,3 +245,42 @@ def test_the_centre_follows_the_band_that_is_kept(server, offset, is_complex, sh
         spectrum = abs(np.fft.fft(np.fromfile("o.sigmf-data", "<c8")))
         heard = np.fft.fftfreq(480, 1 / 240e3)[spectrum.argmax()]
         assert centre == 100e6 + shift and centre + heard == pytest.approx(100e6 + offset, abs=1)
+
+
+def tuned(x, hz, rate=2.4e6):
+    return x * np.exp(-2j * np.pi * hz * np.arange(len(x)) / rate)
+
+
+@pytest.mark.parametrize("flags", [[], ["--chunk", 777], ["--output-format", "f64"]])
+def test_tuning_takes_a_station_out_of_a_capture(server, flags):
+    stored, values = capture("u1", 60_000)
+    h = scipy.signal.firwin(301, 50e3, fs=2.4e6)
+    np.save("h.npy", h)
+    path = record(stored, "cu8", captures=[dict(sample_start=0, frequency=100e6)])
+    server.cli("convolve", "h.npy", path, "o.sigmf-meta", "--tune", "-250.3k", "--down", 10, *flags)
+    right = scipy.signal.upfirdn(h, tuned(values.view(complex), -250_300), down=10)
+    y = np.fromfile("o.sigmf-data", "<f8" if "f64" in flags else "<f4")
+    assert error_db(y, right.view(float)) < (-220 if "f64" in flags else -120)
+    assert meta_of("o")["captures"][0]["core:frequency"] == 100e6 - 250_300
+
+
+def test_an_album_is_tuned_as_one_signal(server):
+    x = noise(1, 5000, 2).astype("<f4")
+    x[:1234].tofile("1.cf32"), x[1234:].tofile("2.cf32")
+    flags = "--out-dir", "o", "--album", "--rate", "2.4M", "--tune", "1k"
+    server.cli("apply", "one", "1.cf32", "2.cf32", *flags)
+    y = np.r_[np.fromfile("o/1.cf32", "<f4"), np.fromfile("o/2.cf32", "<f4")]
+    assert error_db(y, tuned(x.view("<c8")[:, 0], 1000).view(float)) < -120
+
+
+@pytest.mark.parametrize(
+    "flags, cause",
+    [
+        ("--format cf32 --tune 1k", "give --rate"),
+        ("--format f32 --rate 2M --tune 1k", "pairs of I and Q"),
+        ("--format cf32 --rate 2M --tune 100.1M", "from its centre"),
+    ],
+)
+def test_tuning_needs_an_iq_signal_that_has_the_frequency(server, flags, cause):
+    result = server.cli("apply", "one", "-", "-", *flags.split(), input=bytes(80), status=1)
+    assert cause in result.stderr.decode() and not result.stdout

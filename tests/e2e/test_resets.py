@@ -36,6 +36,29 @@ def test_apply_resumes_after_each_reset(server, error, ends_stream_first):
     assert error_db(np.frombuffer(output, "<f4")[:, None], convolve(x, h)) < -120
 
 
+def test_tuning_keeps_its_phase_across_a_resume(server):
+    x, h = noise(1, 6000, 2).astype("<f4"), noise(2, 3000)
+    server.add("h", h)
+    flags = "--format", "cf32", "--rate", "1M", "--tune", "12.345k"
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    with contextlib.closing(Proxy(server)) as proxy:
+        command = Client(proxy.address).command("apply", "h", "-", "-", *flags)
+        apply = subprocess.Popen(["timeout", str(TIMEOUT), *command], env=ENVIRONMENT, **pipes)
+        apply.stdin.write(x[:4000].tobytes())
+        apply.stdin.flush()
+        output = apply.stdout.read(x[:4000].nbytes)
+        proxy.reset_call("no_error", False)
+        assert b"resumed after" in apply.stderr.readline()
+        apply.stdin.write(x[4000:].tobytes())
+        apply.stdin.close()
+        output += apply.stdout.read()
+        assert apply.wait(TIMEOUT) == 0
+    tuned = x.view("<c8") * np.exp(-2j * np.pi * 0.012345 * np.arange(6000))[:, None]
+    assert (
+        error_db(np.frombuffer(output, "<f4").reshape(-1, 2), convolve(tuned.view(float), h)) < -120
+    )
+
+
 class OlderServer(services.ConvolutionServiceServicer):
     """Relays streams to a server, and drops the field that the first release does not know."""
 

@@ -1,5 +1,5 @@
-// The readers of filter files: text, an equalizer's settings, .coe, JSON, .npy, .npz, .mat and raw
-// samples. An input is a byte that picks the reader's options, and then the file.
+// The readers of filter files: text, an equalizer's settings, .coe, JSON, .npy, .npz, .mat, zip and
+// raw samples. An input is a byte that picks the reader's options, and then the file.
 
 #include <sys/mman.h>
 #include <unistd.h>
@@ -64,12 +64,12 @@ const Bytef* AsBytes(const std::string& text) {
   return reinterpret_cast<const Bytef*>(text.data());
 }
 
-// A zip archive with one stored member, h.npy.
-std::string Npz(const std::string& npy) {
-  const std::string facts =
-      "\x14\0"s + Words({0, 0, crc32(0, AsBytes(npy), npy.size()), npy.size(), npy.size(), 5});
-  const std::string member = "PK\3\4" + facts + "h.npy" + npy;
-  const std::string entry = "PK\1\2\x14\0"s + facts + std::string(14, 0) + "h.npy";
+// A zip archive with one stored member, whose name has five letters.
+std::string Zip(const std::string& name, const std::string& content) {
+  const std::string facts = "\x14\0"s + Words({0, 0, crc32(0, AsBytes(content), content.size()),
+                                               content.size(), content.size(), 5});
+  const std::string member = "PK\3\4" + facts + name + content;
+  const std::string entry = "PK\1\2\x14\0"s + facts + std::string(14, 0) + name;
   return member + entry + "PK\5\6" + Words({0, 0x10001, entry.size(), member.size()}) + "\0\0"s;
 }
 
@@ -121,7 +121,8 @@ std::vector<std::string> Seeds() {
       "* Impulse Response data saved by REW\n2 // Response length\n1.25E-4 // Sample interval "
       "(seconds)\n* Data start\n1\n2\n",
       '\0' + npy,
-      '\0' + Npz(npy),
+      '\0' + Zip("h.npy", npy),
+      '\0' + Zip("h.txt", "Copy: L=R\n"),
       '\0' + mat + MatArray(1, 1, 'c', taps),
       '\x08' + mat + MatArray(2, 1, 's', fields + taps + rate),
       '\0' + mat + MatCompressed(taps),

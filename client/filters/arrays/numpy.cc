@@ -12,7 +12,6 @@
 #include <utility>
 #include <vector>
 
-#include "client/audio/formats/file_format.h"
 #include "client/audio/io/bytes.h"
 #include "client/common/archive.h"
 #include "client/common/terminal.h"
@@ -133,15 +132,6 @@ absl::StatusOr<ByteSource> OpenMember(Archive& archive, const Archive::Member& m
       [&archive](std::span<std::byte> out) { return Prefixed("is damaged: ", archive.Read(out)); };
 }
 
-audio::FileFormat OtherArchive(const Archive& archive) {
-  const auto has = [&](const char* path) { return archive.Find(path) != nullptr; };
-  if (has("[Content_Types].xml") || has("xl/workbook.xml") || has("content.xml")) {
-    return {audio::FileKind::kZip, "a spreadsheet workbook or another office document",
-            "Save it as CSV: soffice --convert-to csv {}"};
-  }
-  return {audio::FileKind::kZip, "a zip archive without NumPy arrays", "Unpack it: unzip {}"};
-}
-
 }  // namespace
 
 double ReadElement(std::string_view bytes, const ElementType& type) {
@@ -163,15 +153,17 @@ absl::StatusOr<FilterData> ReadNpy(InputFile& file, const FilterFileOptions& opt
   return ToFilter(std::move(table), options, file.name());
 }
 
-absl::StatusOr<FilterData> ReadNpz(InputFile& file, const FilterFileOptions& options) {
-  ASSIGN_OR_RETURN(Archive archive, Archive::Open(file, Archive::Format::kZip));
+bool IsNpyMember(const Archive::Member& member) {
+  return member.path.ends_with(".npy") && !member.path.starts_with("__MACOSX/");
+}
+
+absl::StatusOr<FilterData> ReadNpz(Archive& archive, const std::string& name,
+                                   const FilterFileOptions& options) {
   std::vector<Variable> variables;
-  bool has_arrays = false;
   for (const Archive::Member& member : archive.members()) {
-    if (!member.path.ends_with(".npy") || member.path.starts_with("__MACOSX/")) continue;
-    has_arrays = true;
+    if (!IsNpyMember(member)) continue;
     const std::string path = member.path.substr(0, member.path.rfind('.'));
-    const std::string subject = fmt::format("{}: {} ", file.name(), Excerpt(path));
+    const std::string subject = fmt::format("{}: {} ", name, Excerpt(path));
     ASSIGN_OR_RETURN(const ByteSource start, Prefixed(subject, OpenMember(archive, member)));
     ASSIGN_OR_RETURN(const NpyHeader header, Prefixed(subject, ReadNpyHeader(start)));
     // Text, truth values and dates are left out. Any other type may have been meant as taps.
@@ -183,8 +175,7 @@ absl::StatusOr<FilterData> ReadNpz(InputFile& file, const FilterFileOptions& opt
     };
     variables.push_back({path, header.shape, read, header.is_column_major});
   }
-  if (!has_arrays) return audio::CannotRead(file, OtherArchive(archive));
-  return PickFilter(variables, options, file.name());
+  return PickFilter(variables, options, name);
 }
 
 }  // namespace faltung::filters

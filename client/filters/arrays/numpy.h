@@ -4,9 +4,11 @@
 
 #include <absl/status/statusor.h>
 
+#include <string>
 #include <string_view>
 
 #include "client/audio/io/bytes.h"
+#include "client/common/archive.h"
 #include "client/common/input_file.h"
 #include "client/filters/filter_data.h"
 #include "client/filters/reading.h"
@@ -26,7 +28,9 @@ double ReadElement(std::string_view bytes, const ElementType& type);
 // Reads the one array that numpy.save writes.
 absl::StatusOr<FilterData> ReadNpy(InputFile& file, const FilterFileOptions& options);
 
-// Reads the zip archive of .npy files that numpy.savez writes. Any other zip is named and refused.
-absl::StatusOr<FilterData> ReadNpz(InputFile& file, const FilterFileOptions& options);
+// Reads the zip archive of .npy files that numpy.savez writes. `name` is the archive's.
+bool IsNpyMember(const Archive::Member& member);
+absl::StatusOr<FilterData> ReadNpz(Archive& archive, const std::string& name,
+                                   const FilterFileOptions& options);
 
 }  // namespace faltung::filters

@@ -1,11 +1,7 @@
 #include "client/filters/equalizer/channels.h"
 
 #include <algorithm>
-#include <map>
-#include <optional>
-#include <string>
 
-#include "client/audio/metadata/channel_layout.h"
 #include "client/common/terminal.h"
 #include "client/filters/scanning/strings.h"
 
@@ -30,7 +26,8 @@ std::vector<audio::Speaker> SpeakersNamed(const std::string& name) {
   return kNames->contains(name) ? kNames->at(name) : std::vector<audio::Speaker>();
 }
 
-// The fewest channels of a usual layout that has the one with this name or number.
+}  // namespace
+
 int ChannelsNeededFor(const std::string& name) {
   constexpr int kMaxChannels = 64;
   if (const std::optional<int> number = ParseWhole<int>(name))
@@ -38,51 +35,84 @@ int ChannelsNeededFor(const std::string& name) {
   return Matches(name, "SL|SR") ? 8 : Matches(name, "C|LFE|SUB|RL|RR") ? 6 : 2;
 }
 
-}  // namespace
-
-audio::ChannelLayout LayoutFor(const EqualizerSettings& settings,
-                               const FilterFileOptions& options) {
-  int count = 1;
-  for (const EqualizerCommand& command : settings.commands) {
-    const auto* choice = std::get_if<ChannelChoice>(&command.what);
-    if (choice == nullptr) continue;
-    for (const std::string& name : choice->names) count = std::max(count, ChannelsNeededFor(name));
+DeviceChannels::DeviceChannels(int count, const audio::ChannelLayout& signal, SetUp& set_up)
+    : set_up_(set_up),
+      count_(count),
+      input_count_(signal.channel_count > 0 ? std::min(count, signal.channel_count) : count),
+      mask_(count == signal.channel_count && signal.is_stated() ? signal.mask
+                                                                : audio::UsualMask(count)),
+      // Any layout that is not known starts with the left and the right.
+      speakers_(audio::SpeakersIn(mask_ != 0 ? mask_ : 0x3)),
+      channels_(count) {
+  speakers_.resize(std::min<size_t>(speakers_.size(), count));
+  // A speaker's input is the one in its place, unless both layouts are known and have it elsewhere.
+  const std::vector<audio::Speaker> fed =
+      audio::SpeakersIn(signal.is_stated() ? signal.mask : audio::UsualMask(input_count_));
+  const bool goes_by_name =
+      std::ssize(fed) == input_count_ && std::ranges::includes(speakers_, fed);
+  for (int input = 0; input < input_count_; ++input) {
+    const auto index =
+        goes_by_name ? std::ranges::find(speakers_, fed[input]) - speakers_.begin() : input;
+    channels_[index][input] = {};
   }
-  const audio::ChannelLayout& signal = options.signal;
-  if (count > 1 && signal.channel_count > 1) count = signal.channel_count;
-  if (options.channel_count > 0) count = options.channel_count;
-  if (count == signal.channel_count && signal.is_stated()) return signal;
-  return {.channel_count = count, .mask = count > 1 ? audio::UsualMask(count) : 0};
+  if (input_count_ == 1) channels_.assign(count, Inputs(1).front());
 }
 
-absl::StatusOr<std::vector<bool>> ChooseChannels(const ChannelChoice& choice, int64_t line,
-                                                 const audio::ChannelLayout& layout,
-                                                 std::vector<Notice>& notices) {
-  const int count = layout.channel_count;
-  // Any layout that is not known starts with the left and the right.
-  std::vector<audio::Speaker> speakers = audio::SpeakersIn(layout.mask != 0 ? layout.mask : 0x3);
-  speakers.resize(std::min<size_t>(speakers.size(), count));
-  std::vector<bool> is_chosen(count, choice.names.empty());
-  for (const std::string& name : choice.names) {
-    const std::vector<audio::Speaker> named = SpeakersNamed(name);
-    const auto found = std::ranges::find_first_of(named, speakers);
-    const int64_t index = found != named.end()
-                              ? std::ranges::find(speakers, *found) - speakers.begin()
-                              : int64_t{ParseWhole<int>(name).value_or(0)} - 1;
-    if (index >= 0 && index < count) {
-      is_chosen[index] = true;
-    } else if (!named.empty() && layout.mask != 0) {
-      notices.push_back(
-          Warning("line {}: the layout {} has no {}, so the commands for that channel do nothing",
-                  line, audio::DescribeSpeakers(speakers), name));
-    } else {
-      return Misfit(
-          "line {}: {} is none of the {}. They have numbers from 1, and if their layout is known, "
-          "names among L, R, C, LFE, RL, RR, RC, SL and SR",
-          line, Excerpt(name), Count(count, "channel"));
+absl::StatusOr<std::optional<int>> DeviceChannels::Find(const std::string& name) {
+  if (const std::optional<int> index = IndexOf(name)) return index;
+  if (SpeakersNamed(name).empty() || mask_ == 0) {
+    return Misfit(
+        "{} is none of the {}. They have numbers from 1, and if their layout is known, names among "
+        "L, R, C, LFE, RL, RR, RC, SL and SR",
+        Excerpt(name), Count(count_, "channel"));
+  }
+  set_up_.Note(Warning("the layout {} has no {}, so the commands for that channel do nothing",
+                       audio::DescribeSpeakers(speakers_), name));
+  return std::nullopt;
+}
+
+absl::Status DeviceChannels::Copy(const std::vector<CopyAssignment>& assignments,
+                                  const std::string& path, int64_t line) {
+  std::map<std::string, Channel> sums;
+  for (const auto& [target, terms] : assignments) {
+    Channel& sum = sums[target] = {};
+    for (const auto& [factor, source] : terms) {
+      if (source.empty()) continue;
+      ASSIGN_OR_RETURN(const std::optional<int> index, Find(source));
+      if (index) RETURN_IF_ERROR(set_up_.algebra().Mix(channels_[*index], {.gain = factor}, sum));
+      if (virtual_channels_.contains(source)) virtual_channels_[source].is_read = true;
     }
   }
-  return is_chosen;
+  for (const auto& [target, terms] : assignments) {
+    const int index = IndexOf(target).value_or(channels_.size());
+    RETURN_IF_ERROR(CheckChannelCount(index + 1));
+    if (index >= count_) virtual_channels_.try_emplace(target, VirtualChannel{index, path, line});
+    if (index == std::ssize(channels_)) channels_.emplace_back();
+    channels_[index] = sums[target];
+  }
+  return absl::OkStatus();
+}
+
+void DeviceChannels::DropVirtualChannels(const FlagNames& flags) {
+  for (const auto& [name, channel] : virtual_channels_) {
+    const bool is_speaker = !SpeakersNamed(name).empty() || ParseWhole<int>(name);
+    if (!is_speaker || channel.is_read || channels_[channel.index].empty()) continue;
+    set_up_.MoveTo(channel.path, channel.line);
+    set_up_.Note(Warning("{} is none of the {}, so it is not heard; {} gives the output more", name,
+                         Count(count_, "channel"), flags.channels));
+  }
+  virtual_channels_.clear();
+  channels_.resize(count_);
+}
+
+std::optional<int> DeviceChannels::IndexOf(const std::string& name) const {
+  if (virtual_channels_.contains(name)) return virtual_channels_.at(name).index;
+  for (const audio::Speaker speaker : SpeakersNamed(name)) {
+    const auto found = std::ranges::find(speakers_, speaker);
+    if (found != speakers_.end()) return found - speakers_.begin();
+  }
+  const int number = ParseWhole<int>(name).value_or(0);
+  return number >= 1 && number <= count_ ? std::optional(number - 1) : std::nullopt;
 }
 
 }  // namespace faltung::filters

@@ -1,262 +1,341 @@
 #include "client/filters/equalizer/equalizer.h"
 
+#include <absl/strings/ascii.h>
+#include <absl/strings/str_split.h>
+
 #include <algorithm>
-#include <bit>
-#include <cmath>
-#include <complex>
-#include <cstdint>
-#include <iterator>
 #include <map>
-#include <numbers>
+#include <numeric>
 #include <optional>
-#include <span>
+#include <set>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "client/common/errors.h"
+#include "client/common/terminal.h"
 #include "client/filters/equalizer/channels.h"
+#include "client/filters/equalizer/devices.h"
+#include "client/filters/equalizer/expressions.h"
+#include "client/filters/equalizer/parameters.h"
 #include "client/filters/equalizer/settings.h"
-#include "client/filters/frequency_response.h"
+#include "client/filters/scanning/strings.h"
 
 namespace faltung::filters {
 namespace {
 
-constexpr size_t kMaxSettingsBytes = 1 << 20;
-// The filters from an equalizer's settings are accurate from this frequency up.
-constexpr double kLowestAudibleHz = 20;
-constexpr double kWantedErrorDb = 0.1;
-constexpr double kMaxErrorDb = 0.19;
-constexpr int64_t kMaxCurveTaps = 1 << 19;
-// The transform is this many times as long as the filter, or the cepstrum would wrap around.
-constexpr int64_t kCurveOversampling = 4;
-constexpr double kNepersPerDb = std::numbers::ln10 / 20;
+constexpr int kMaxCommands = 10'000;  // A file's commands count each time that it is included.
+constexpr size_t kMaxIncludeDepth = 32;
 
-double CurveAt(const Curve& curve, double hz) {
-  const auto above = curve.upper_bound(hz);
-  if (above == curve.begin()) return above->second;
-  const auto below = std::prev(above);
-  if (above == curve.end()) return below->second;
-  return std::lerp(below->second, above->second,
-                   std::log(hz / below->first) / std::log(above->first / below->first));
-}
-
-// A minimum-phase filter is the one whose cepstrum is causal. So folding the cepstrum of the wanted
-// magnitude onto positive time gives the phase.
-std::vector<double> MinimumPhase(const RealFft& fft, const std::vector<double>& gains_db) {
-  std::vector<std::complex<double>> bins(gains_db.begin(), gains_db.end());
-  std::vector<double> values;
-  fft.Invert(bins, values);
-  const size_t half = values.size() / 2;
-  for (size_t n = 0; n < values.size(); ++n) values[n] *= n % half == 0 ? 1 : n < half ? 2 : 0;
-  fft.Transform(values, bins);
-  for (std::complex<double>& bin : bins) bin = std::exp(bin * kNepersPerDb);
-  fft.Invert(bins, values);
-  return values;
-}
-
-struct CurveFit {
-  std::vector<double> taps;
-  double error_db = 0;
-  double worst_hz = 0;
-};
-
-CurveFit FitCurve(const Curve& curve, double rate_hz, int64_t length) {
-  const int64_t size = kCurveOversampling * length;
-  const double bin_hz = rate_hz / static_cast<double>(size);
-  std::vector<double> wanted_db(size / 2 + 1);
-  for (size_t k = 0; k < wanted_db.size(); ++k)
-    wanted_db[k] = CurveAt(curve, static_cast<double>(k) * bin_hz);
-  const RealFft fft(size);
-  CurveFit fit = {MinimumPhase(fft, wanted_db)};
-  // The last quarter fades out, since a sudden end would ripple through the whole response.
-  for (int64_t n = length - length / 4; n < size; ++n) {
-    const double left =
-        std::max(0.0, 4 * static_cast<double>(length - n) / static_cast<double>(length));
-    fit.taps[n] *= (1 - std::cos(std::numbers::pi * std::min(1.0, left))) / 2;
+// The If commands of one file that have not ended yet.
+class Conditions {
+ public:
+  bool are_met() const { return open_.empty() || open_.back().is_met; }
+  std::optional<int64_t> open_line() const {
+    return open_.empty() ? std::nullopt : std::optional(open_.back().line);
   }
-  std::vector<std::complex<double>> bins;
-  fft.Transform(fit.taps, bins);
-  fit.taps.resize(length);
 
-  const auto db_at = [&](size_t k) { return std::log(std::abs(bins[k])) / kNepersPerDb; };
-  const auto compare = [&](double hz, double actual_db, double right_db) {
-    const double error = std::abs(actual_db - right_db);
-    if (error <= fit.error_db) return;
-    fit.error_db = std::isnan(error) ? HUGE_VAL : error;
-    fit.worst_hz = hz;
+  // Takes If, ElseIf, Else or EndIf. A condition is evaluated only if it can matter.
+  absl::Status Take(const EqualizerCommand& command, Expressions& expressions) {
+    if (command.name == "if") open_.push_back({command.line, /*is_settled=*/!are_met()});
+    if (open_.empty()) return BadInput("no If comes before this line");
+    Block& block = open_.back();
+    if (command.name == "endif") {
+      open_.pop_back();
+      return absl::OkStatus();
+    }
+    block.is_met = !block.is_settled;
+    if (block.is_met && command.name != "else") {
+      ASSIGN_OR_RETURN(block.is_met, expressions.IsTrue(command.text));
+    }
+    block.is_settled |= block.is_met;
+    return absl::OkStatus();
+  }
+
+ private:
+  struct Block {
+    int64_t line = 0;
+    bool is_settled = false;  // Whether no later branch can be taken.
+    bool is_met = false;
   };
-  for (auto k = static_cast<size_t>(std::min(kLowestAudibleHz, rate_hz) / bin_hz); k < bins.size();
-       ++k) {
-    compare(static_cast<double>(k) * bin_hz, db_at(k), wanted_db[k]);
-  }
-  // The curve's corners lie between the bins, and are where the error is largest.
-  for (const auto& [hz, db] : curve) {
-    const double place = hz / bin_hz;
-    if (hz < kLowestAudibleHz || place >= static_cast<double>(bins.size() - 1)) continue;
-    const auto k = static_cast<size_t>(place);
-    compare(hz, std::lerp(db_at(k), db_at(k + 1), place - std::floor(place)), db);
-  }
-  return fit;
-}
 
-// Makes the minimum-phase taps for the sum of the curves. Lengthens the filter until its error is
-// within kWantedErrorDb, and fails if even the longest is not within kMaxErrorDb.
-absl::StatusOr<std::vector<double>> FollowCurves(std::span<const Curve> curves, double rate_hz,
-                                                 int64_t max_taps) {
-  Curve sum;
-  for (const Curve& curve : curves) {
-    for (const auto& point : curve) sum[point.first] = 0;
-  }
-  for (auto& [hz, db] : sum) {
-    for (const Curve& curve : curves) db += CurveAt(curve, hz);
-  }
-  const auto most =
-      static_cast<int64_t>(std::bit_floor<uint64_t>(std::min(max_taps, kMaxCurveTaps)));
-  for (int64_t length = std::min<int64_t>(most, 1024);; length *= 2) {
-    CurveFit fit = FitCurve(sum, rate_hz, length);
-    if (fit.error_db <= (length < most ? kWantedErrorDb : kMaxErrorDb)) return std::move(fit.taps);
-    if (length < most) continue;
-    return Misfit(
-        "the curve bends too sharply near {:.5g} Hz, where {} taps still miss it by {:.2g} dB; "
-        "make its steps smaller or wider there",
-        fit.worst_hz, length, fit.error_db);
-  }
-}
-
-// The commands that apply to one channel. Their order makes no difference.
-struct Chain {
-  bool IsLike(const Chain& other) const {
-    return biquads == other.biquads && curves == other.curves;
-  }
-
-  double gain_db = 0;
-  std::vector<Biquad> biquads;
-  std::vector<Curve> curves;
-  // The lines that an error names: the last curve's, and that of the biquad which rings longest.
-  int64_t curve_line = 0;
-  int64_t slowest_line = 0;
-  double slowest = 0;  // That biquad's time constant.
+  std::vector<Block> open_;
 };
 
-// A band at or above half the rate cannot be made. This gives what such a band does far below its
-// frequency, which is all that the signal would get of it.
-absl::StatusOr<Preamp> ReplaceBand(const Band& band, int64_t line, double rate_hz,
-                                   std::vector<Notice>& notices) {
-  using enum Band::Shape;
-  const std::string fault =
-      fmt::format("line {}: {:.6g} Hz is not below half the sample rate of {} Hz", line,
-                  band.centre_hz(), rate_hz);
-  if (band.shape == kHighPass || band.shape == kBandPass)
-    return Misfit("{}, so this filter would pass nothing", fault);
-  const bool is_flat = band.shape == kLowShelf;
-  notices.push_back(
-      Warning("{}, so this {}", fault,
-              is_flat ? "shelf's gain applies to all frequencies" : "filter is left out"));
-  return Preamp{is_flat ? band.gain_db : 0};
-}
+// Runs the commands as Equalizer APO does: once for the stage pre-mix, and once for post-mix.
+//
+// How many channels the filter needs shows only as the commands run. So the first try has one
+// channel, and a command that needs more ends that try and starts another.
+class Equalizer {
+ public:
+  Equalizer(const SetUpText& file, const FilterFileOptions& options)
+      : options_(options),
+        path_(file.path),
+        set_up_(file.path, options),
+        device_(options.device),
+        files_({{file.path, ParseEqualizer(file.text)}}) {}
 
-absl::Status AddToChain(const EqualizerCommand& command, double rate_hz, Chain& chain) {
-  if (const auto* preamp = std::get_if<Preamp>(&command.what)) chain.gain_db += preamp->gain_db;
-  if (const auto* curve = std::get_if<Curve>(&command.what)) {
-    chain.curves.push_back(*curve);
-    chain.curve_line = command.line;
+  absl::StatusOr<FilterData> Make() {
+    RETURN_IF_ERROR(CheckChannelCount(count_));
+    absl::Status status;
+    do status = Try();
+    while (absl::IsAborted(status));
+    RETURN_IF_ERROR(set_up_.Here(status));
+    RETURN_IF_ERROR(Prefixed(path_ + ": ", device_.CheckFound()));
+    ASSIGN_OR_RETURN(FilterData filter, set_up_.Finish(channels_->all(), channels_->input_count()));
+    filter.follows_channels = count_ > 1 || uses_channel_count_;
+    if (!has_stage_)
+      filter.notices.push_back(Warning("{}: no filter in it is on, so it changes nothing", path_));
+    return filter;
   }
-  const auto* band = std::get_if<Band>(&command.what);
-  if (band == nullptr || band->is_flat()) return absl::OkStatus();
-  ASSIGN_OR_RETURN(const Biquad biquad, Biquad::For(*band, rate_hz));
-  chain.biquads.push_back(biquad);
-  if (biquad.TimeConstant() >= chain.slowest) {
-    chain.slowest = biquad.TimeConstant();
-    chain.slowest_line = command.line;
-  }
-  return absl::OkStatus();
-}
 
-// Adds its notices to the settings.
-absl::StatusOr<std::vector<Chain>> MakeChains(EqualizerSettings& settings,
-                                              const audio::ChannelLayout& layout, double rate_hz) {
-  const int count = layout.channel_count;
-  std::vector<Chain> chains(count);
-  std::vector<bool> is_chosen(count, true);
-  for (EqualizerCommand command : settings.commands) {
-    if (const auto* choice = std::get_if<ChannelChoice>(&command.what)) {
-      ASSIGN_OR_RETURN(is_chosen, ChooseChannels(*choice, command.line, layout, settings.notices));
-    }
-    if (const auto* band = std::get_if<Band>(&command.what);
-        band != nullptr && !band->is_flat() && !(band->centre_hz() < rate_hz / 2)) {
-      ASSIGN_OR_RETURN(command.what, ReplaceBand(*band, command.line, rate_hz, settings.notices));
-    }
-    for (int c = 0; c < count; ++c) {
-      if (is_chosen[c])
-        RETURN_IF_ERROR(AtLine(command.line, AddToChain(command, rate_hz, chains[c])));
-    }
-  }
-  return chains;
-}
+ private:
+  // What the commands so far have selected. An included file starts with its includer's selection,
+  // and cannot change that.
+  struct Selection {
+    std::vector<int> channels;
+    bool has_stage = false;
+  };
 
-// The chain's impulse response, without its `gain_db`.
-absl::StatusOr<std::vector<double>> ResponseOf(const Chain& chain, double rate_hz,
-                                               int64_t max_taps) {
-  absl::StatusOr<std::vector<double>> taps = std::vector<double>{1};
-  if (!chain.curves.empty()) taps = FollowCurves(chain.curves, rate_hz, max_taps);
-  RETURN_IF_ERROR(AtLine(chain.curve_line, taps.status()));
-  double least_db = 0;
-  for (const Curve& curve : chain.curves)
-    least_db += std::ranges::min_element(curve, {}, &Curve::value_type::second)->second;
-  auto response = ApplyBiquads(chain.biquads, *taps, std::pow(10, least_db / 20),
-                               kLowestAudibleHz / rate_hz, max_taps);
-  if (response) return *std::move(response);
-  return Misfit(
-      "line {}: this filter rings for more than the {} taps that the server allows; lower its Q or "
-      "raise its frequency",
-      chain.slowest_line, max_taps);
-}
-
-absl::StatusOr<FilterData> MakeEqualizer(std::string_view text, const FilterFileOptions& options) {
-  ASSIGN_OR_RETURN(EqualizerSettings settings, ParseEqualizer(text));
-  const double rate_hz = options.design_rate_hz;
-  const audio::ChannelLayout layout = LayoutFor(settings, options);
-  const int count = layout.channel_count;
-  ASSIGN_OR_RETURN(const std::vector<Chain> chains, MakeChains(settings, layout, rate_hz));
-  const int64_t max_taps =
-      std::clamp<int64_t>(options.limits.max_values / count, 1, options.limits.max_taps);
-  std::vector<std::vector<double>> responses(count);
-  FilterData filter = {.channel_count = count,
-                       .sample_rate_hz = rate_hz,
-                       .notices = std::move(settings.notices),
-                       .follows_rate = true,
-                       .follows_channels = count > 1};
-  for (int c = 0; c < count; ++c) {
-    // Channels that differ only in their gain share one response.
-    int twin = 0;
-    while (twin < c && !chains[twin].IsLike(chains[c])) ++twin;
-    if (twin == c) {
-      ASSIGN_OR_RETURN(responses[c], ResponseOf(chains[c], rate_hz, max_taps));
+  // Gives ABORTED if it must be tried again with more channels.
+  absl::Status Try() {
+    channels_.emplace(count_, options_.signal, set_up_);
+    const int signal_count = options_.signal.channel_count;
+    for (const char* stage : {"pre-mix", "post-mix"}) {
+      stage_ = stage;
+      command_count_ = 0;
+      include_chain_.clear();
+      expressions_.emplace();
+      expressions_->Define("stage", stage_);
+      expressions_->Define("sampleRate", set_up_.rate_hz());
+      expressions_->Define("inputChannelCount", signal_count > 0 ? signal_count : count_);
+      expressions_->Define("outputChannelCount", std::max(signal_count, count_));
+      DefineDevice();
+      RETURN_IF_ERROR(RunFile(path_, {AllChannels(), stage_ == "post-mix"}));
+      channels_->DropVirtualChannels(options_.flags);
     }
-    filter.SetChannel(c, responses[twin], std::pow(10, chains[c].gain_db / 20));
+    return absl::OkStatus();
   }
-  if (settings.commands.empty())
-    filter.notices.push_back(Warning("no filter in it is on, so it changes nothing"));
-  return filter;
-}
+
+  absl::Status RunFile(const std::string& path, Selection selection) {
+    const EqualizerSettings& settings = files_.at(path);
+    include_chain_.push_back(path);
+    for (const auto& [line, notice] : settings.notices) {
+      set_up_.MoveTo(path, line);
+      set_up_.Note(notice);
+    }
+    Conditions conditions;
+    bool has_device = true;
+    for (const EqualizerCommand& command : settings.commands) {
+      set_up_.MoveTo(path, command.line);
+      if (++command_count_ > kMaxCommands)
+        return BadInput("there are more than {} commands", kMaxCommands);
+      if (command.name == "device") {
+        ASSIGN_OR_RETURN(has_device, SelectDevice(command.text, settings));
+      } else if (has_device) {
+        RETURN_IF_ERROR(Run(command, conditions, selection));
+      }
+    }
+    if (const std::optional<int64_t> line = conditions.open_line()) {
+      set_up_.MoveTo(path, *line);
+      set_up_.Note(Warning("this If has no EndIf, so it lasts to the end of the file"));
+    }
+    include_chain_.pop_back();
+    return absl::OkStatus();
+  }
+
+  absl::Status Run(const EqualizerCommand& command, Conditions& conditions, Selection& selection) {
+    const std::string& name = command.name;
+    if (command.text.find("putChannelCount") != std::string::npos) {
+      uses_channel_count_ = true;
+      if (options_.signal.channel_count == 0) RETURN_IF_ERROR(NeedChannels(2));
+    }
+    if (Matches(name, "if|elseif|else|endif")) return conditions.Take(command, *expressions_);
+    if (!conditions.are_met()) return absl::OkStatus();
+    if (name.empty()) {
+      return BadInput("{} is not a command of Equalizer APO; to leave a line out, start it with #",
+                      Excerpt(command.text));
+    }
+    ASSIGN_OR_RETURN(const std::string text, expressions_->Expand(command.text));
+    if (name == "eval") return expressions_->Evaluate(text).status();
+    if (name == "include") return Include(text, selection);
+    if (name == "stage") return SelectStage(text, selection);
+    if (!selection.has_stage) return absl::OkStatus();
+    if (name == "channel") return SelectChannels(text, selection);
+    if (name == "copy") return Copy(text, command.line);
+    if (name == "convolution") return Convolve(text, selection);
+    ASSIGN_OR_RETURN(const std::optional<Response> stage, StageFor(name, std::string(Trim(text))));
+    if (!stage) return absl::OkStatus();
+    has_stage_ = true;
+    for (const int index : selection.channels)
+      RETURN_IF_ERROR(set_up_.algebra().Apply(*stage, channels_->all()[index]));
+    return absl::OkStatus();
+  }
+
+  // Gives nothing for a filter that is off.
+  absl::StatusOr<std::optional<Response>> StageFor(const std::string& name,
+                                                   const std::string& text) {
+    if (name == "preamp") {
+      ASSIGN_OR_RETURN(const double db, ParsePreamp(text));
+      return Response{.gain = FromDecibels(db)};
+    }
+    if (name == "delay") {
+      ASSIGN_OR_RETURN(const double frames, ParseDelay(text, set_up_.rate_hz()));
+      return set_up_.algebra().Delay(frames);
+    }
+    if (name == "graphiceq") {
+      ASSIGN_OR_RETURN(Curve curve, ParseCurve(text));
+      return set_up_.CurveStage(std::move(curve));
+    }
+    if (name != "filter") {
+      return BadInput("{} is not a fixed linear filter; to leave the line out, start it with #",
+                      name == "vstplugin" ? "a VST plug-in" : "LoudnessCorrection");
+    }
+    ASSIGN_OR_RETURN(const auto iir, ParseIir(text));
+    if (iir) {
+      const auto middle = iir->begin() + std::ssize(*iir) / 2;
+      return set_up_.Recursion({iir->begin(), middle}, {middle, iir->end()});
+    }
+    ASSIGN_OR_RETURN(const std::optional<Band> band,
+                     ParseBand(text, files_.at(include_chain_.back()).decimal_mark));
+    if (!band) return std::nullopt;
+    if (!band->has_gain() && band->gain_db != 0)
+      set_up_.Note(Info("this type of filter has no gain, so its Gain has no effect"));
+    return set_up_.BandStage(*band);
+  }
+
+  absl::Status Include(const std::string& name, const Selection& selection) {
+    ASSIGN_OR_RETURN(const std::string path, FindFile(name));
+    if (std::ranges::count(include_chain_, path) > 0)
+      return BadInput("{} includes itself, in a loop", path);
+    if (include_chain_.size() == kMaxIncludeDepth)
+      return BadInput("includes are nested more than {} deep, or form a loop", kMaxIncludeDepth);
+    if (!files_.contains(path)) {
+      ASSIGN_OR_RETURN(const SetUpText file, set_up_.ReadText(path, 1));
+      files_[path] = ParseEqualizer(file.text);
+    }
+    return RunFile(path, selection);
+  }
+
+  absl::StatusOr<bool> SelectDevice(const std::string& patterns,
+                                    const EqualizerSettings& settings) {
+    if (considered_.insert(&settings).second) RETURN_IF_ERROR(device_.Consider(settings));
+    DefineDevice();
+    const bool fits = device_.Fits(patterns);
+    if (!fits) set_up_.Note(Info("the commands for the device {} are left out", Excerpt(patterns)));
+    return fits;
+  }
+
+  void DefineDevice() {
+    if (device_.name().empty()) return;
+    for (const char* name : {"deviceName", "connectionName", "deviceGuid"})
+      expressions_->Define(name, device_.name());
+  }
+
+  absl::Status SelectStage(const std::string& text, Selection& selection) {
+    if (!Matches(text, R"((?i)(\s*(pre-mix|post-mix|capture))+)"))
+      return BadInput("{} is not among the stages pre-mix, post-mix and capture", Excerpt(text));
+    if (!Contains(text, "(?i)mix"))
+      set_up_.Note(Warning("the commands for the stage capture are left out"));
+    selection.has_stage = absl::AsciiStrToLower(text).find(stage_) != std::string::npos;
+    return absl::OkStatus();
+  }
+
+  absl::Status SelectChannels(const std::string& text, Selection& selection) {
+    const std::set<std::string> names =
+        absl::StrSplit(absl::AsciiStrToUpper(text), absl::ByAnyChar(" \t,"), absl::SkipEmpty());
+    if (names.empty())
+      return BadInput("no channel is named; write \"Channel: all\" for all of them");
+    selection.channels = AllChannels();
+    if (names.contains("ALL")) return absl::OkStatus();
+    RETURN_IF_ERROR(NeedChannels(names));
+    std::set<int> indices;
+    for (const std::string& name : names) {
+      ASSIGN_OR_RETURN(const std::optional<int> index, channels_->Find(name));
+      if (index) indices.insert(*index);
+    }
+    selection.channels.assign(indices.begin(), indices.end());
+    return absl::OkStatus();
+  }
+
+  absl::Status Copy(const std::string& text, int64_t line) {
+    ASSIGN_OR_RETURN(const std::vector<CopyAssignment> assignments, ParseCopy(text));
+    std::set<std::string> names;
+    for (const CopyAssignment& assignment : assignments) {
+      names.insert(assignment.target);
+      for (const CopyTerm& term : assignment.terms) names.insert(term.source);
+    }
+    RETURN_IF_ERROR(NeedChannels(names));
+    has_stage_ = true;
+    return channels_->Copy(assignments, include_chain_.back(), line);
+  }
+
+  // Deals the file's channels round to the selected ones.
+  absl::Status Convolve(const std::string& name, const Selection& selection) {
+    ASSIGN_OR_RETURN(const std::string path, FindFile(name));
+    ASSIGN_OR_RETURN(const FilterData* const file, set_up_.ReadTaps(path));
+    if (count_ == 1 && file->channel_count > 1) RETURN_IF_ERROR(NeedChannels(file->channel_count));
+    const auto count = static_cast<int>(selection.channels.size());
+    if (count < file->channel_count)
+      set_up_.Note(Info("{} of the {} channels of {} are used", count, file->channel_count, path));
+    for (int i = 0; i < count; ++i) {
+      ASSIGN_OR_RETURN(const Response stage,
+                       set_up_.FirOf(*file, i % file->channel_count, file->sample_rate_hz));
+      RETURN_IF_ERROR(set_up_.algebra().Apply(stage, channels_->all()[selection.channels[i]]));
+    }
+    has_stage_ = true;
+    return absl::OkStatus();
+  }
+
+  absl::StatusOr<std::string> FindFile(std::string_view name) {
+    Matches(name, "\"(.*)\"", {&name});
+    return set_up_.Find(std::string(name));
+  }
+
+  // A stated count of channels never changes. Otherwise a signal of several channels sets it.
+  absl::Status NeedChannels(int count) {
+    if (options_.signal.channel_count > 1) count = options_.signal.channel_count;
+    if (options_.channel_count > 0 || count <= count_) return absl::OkStatus();
+    RETURN_IF_ERROR(CheckChannelCount(count));
+    count_ = count;
+    return absl::AbortedError("more channels are needed");
+  }
+
+  absl::Status NeedChannels(const std::set<std::string>& names) {
+    int count = 2;
+    for (const std::string& name : names) count = std::max(count, ChannelsNeededFor(name));
+    return NeedChannels(count);
+  }
+
+  std::vector<int> AllChannels() {
+    std::vector<int> indices(channels_->all().size());
+    std::iota(indices.begin(), indices.end(), 0);
+    return indices;
+  }
+
+  const FilterFileOptions& options_;
+  const std::string path_;
+  SetUp set_up_;
+  DeviceChoice device_;
+  std::map<std::string, EqualizerSettings> files_;  // By path.
+  std::set<const EqualizerSettings*> considered_;   // The files whose devices `device_` has seen.
+  int count_ = std::max(1, options_.channel_count);
+  bool uses_channel_count_ = false;
+  bool has_stage_ = false;
+
+  std::optional<DeviceChannels> channels_;  // Those of this try.
+  // These belong to one stage of a try.
+  std::string stage_;
+  std::optional<Expressions> expressions_;
+  std::vector<std::string> include_chain_;  // The file that is running comes last.
+  int command_count_ = 0;
+};
 
 }  // namespace
 
-absl::StatusOr<FilterData> ReadEqualizer(LineReader& lines, const FilterFileOptions& options) {
-  if (options.design_rate_hz <= 0) {
-    return Misfit(
-        "{} holds an equalizer's settings; give the sample rate to make its filter for, as in {} "
-        "48k",
-        lines.name(), options.flags.rate);
-  }
-  std::string text;
-  while (text.size() <= kMaxSettingsBytes) {
-    ASSIGN_OR_RETURN(const std::string more, lines.NextText());
-    if (more.empty()) return Prefixed(lines.name() + ", ", MakeEqualizer(text, options));
-    text += more;
-  }
-  return BadInput("{} is larger than the 1 MiB that an equalizer's settings may be", lines.name());
+absl::StatusOr<FilterData> ReadEqualizer(const SetUpText& file, const FilterFileOptions& options) {
+  if (options.design_rate_hz <= 0)
+    return NeedsRate(file.path + " holds an equalizer's settings", options.flags);
+  return Equalizer(file, options).Make();
 }
 
 }  // namespace faltung::filters

@@ -1,5 +1,5 @@
-// Makes the filter that an equalizer's settings describe. It has one channel, unless the settings
-// treat channels differently.
+// Makes the filter that the settings of Equalizer APO describe. It has one channel, unless the
+// settings treat channels differently.
 
 #pragma once
 
@@ -7,11 +7,11 @@
 
 #include "client/filters/filter_data.h"
 #include "client/filters/reading.h"
-#include "client/filters/scanning/line_reader.h"
+#include "client/filters/setups/set_up.h"
 
 namespace faltung::filters {
 
 // For text that has passed IsEqualizerText.
-absl::StatusOr<FilterData> ReadEqualizer(LineReader& lines, const FilterFileOptions& options);
+absl::StatusOr<FilterData> ReadEqualizer(const SetUpText& file, const FilterFileOptions& options);
 
 }  // namespace faltung::filters

@@ -22,4 +22,9 @@ absl::StatusOr<FilterData> ReadFilterFile(const std::string& path,
 absl::StatusOr<FilterData> JoinChannels(std::span<const FilterData> parts,
                                         std::span<const std::string> names);
 
+// Makes one filter that sounds like `first` and then `second`. It is for the options' rate and
+// signal, or else for the first rate that the two state.
+absl::StatusOr<FilterData> InSeries(const FilterData& first, const FilterData& second,
+                                    const FilterFileOptions& options);
+
 }  // namespace faltung::filters

@@ -3,6 +3,8 @@
 #include <utf8.h>
 
 #include <algorithm>
+#include <clocale>
+#include <cwctype>
 #include <iterator>
 #include <utility>
 
@@ -68,6 +70,24 @@ std::optional<Encoding> DetectText(std::string_view start) {
     if (!start.empty() && IsTextIn(start, encoding)) return encoding;
   }
   return std::nullopt;
+}
+
+std::optional<Encoding> DetectText(InputFile& file) {
+  return DetectText(file.Peek(4096).value_or(""));
+}
+
+std::string Folded(std::string_view text) {
+  static const locale_t kUnicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
+  std::string folded;
+  while (!text.empty()) {
+    const auto [code, length] = DecodeUtf8(text);
+    char32_t c = length > 0 ? code : static_cast<unsigned char>(text[0]);
+    if (const std::optional<char> ascii = ToAscii(c)) c = static_cast<unsigned char>(*ascii);
+    c = kUnicode != nullptr ? towlower_l(c, kUnicode) : towlower(c);
+    if (c != 0) utf8::unchecked::append(c, std::back_inserter(folded));
+    text.remove_prefix(std::max<size_t>(1, length));
+  }
+  return folded;
 }
 
 absl::StatusOr<std::string_view> LineReader::Start() {

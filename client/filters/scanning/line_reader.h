@@ -26,6 +26,12 @@ struct Encoding {
 
 // The encoding of a file that starts like this, or nothing if it is not text.
 std::optional<Encoding> DetectText(std::string_view start);
+// The same for a file, whose bytes stay unread.
+std::optional<Encoding> DetectText(InputFile& file);
+
+// The text in lower case and with LineReader's ASCII equivalents, so that a file's name can be
+// compared with a name that LineReader has read.
+std::string Folded(std::string_view text);
 
 // A line, or a piece of a very long one that was cut between two numbers.
 struct Line {

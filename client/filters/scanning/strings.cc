@@ -3,6 +3,7 @@
 #include <re2/re2.h>
 
 #include <algorithm>
+#include <cmath>
 #include <functional>
 #include <map>
 #include <string>
@@ -44,6 +45,18 @@ std::vector<std::string_view> Split(std::string_view text, std::string_view sepa
     parts.push_back(text.substr(start, text.find_first_of(separators, start) - start));
   }
   return parts;
+}
+
+std::vector<std::string_view> SplitWords(std::string_view text) {
+  std::vector<std::string_view> words = Split(text, " \t");
+  std::erase(words, "");
+  return words;
+}
+
+std::optional<double> ParseFinite(std::string_view text) {
+  if (text.starts_with('+') && !text.starts_with("+-")) text.remove_prefix(1);
+  const std::optional<double> number = ParseWhole<double>(text);
+  return number && std::isfinite(*number) ? number : std::nullopt;
 }
 
 std::string_view Trim(std::string_view text) {

@@ -22,6 +22,12 @@ bool Contains(std::string_view text, std::string_view pattern, Captures captures
 // Cuts `text` at each of the characters in `separators`. Empty parts are kept.
 std::vector<std::string_view> Split(std::string_view text, std::string_view separators);
 
+// The parts of `text` between runs of spaces and tabs.
+std::vector<std::string_view> SplitWords(std::string_view text);
+
+// Gives nothing unless all of the text is one finite number, which may start with a plus.
+std::optional<double> ParseFinite(std::string_view text);
+
 // Removes spaces and tabs from both ends.
 std::string_view Trim(std::string_view text);
 
