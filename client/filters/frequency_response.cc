@@ -27,7 +27,7 @@ class PeakFinder {
  public:
   explicit PeakFinder(const FilterData& filter)
       : filter_(filter),
-        size_(std::bit_ceil<size_t>(std::max<int64_t>(2 * filter.tap_count(), kMinSize))),
+        size_(FastFftSize(std::max<int64_t>(2 * filter.tap_count(), kMinSize))),
         unit_(PeakTap(filter)) {
     // A sinc in a Kaiser window, which is good to 90 dB.
     for (int step = 0; step < kSteps; ++step) {
@@ -51,7 +51,8 @@ class PeakFinder {
       // With the middle tap first, the response turns as slowly as it can.
       for (int64_t n = 0; n < filter_.tap_count(); ++n) {
         const bool has_second = channel + 1 < filter_.channel_count;
-        taps[(n - filter_.tap_count() / 2) & (size_ - 1)] = Bin(
+        const int64_t place = n - filter_.tap_count() / 2;
+        taps[place < 0 ? place + size_ : place] = Bin(
             Complex(filter_.at(n, channel), has_second ? filter_.at(n, channel + 1) : 0) / unit_);
       }
       fft.transform(taps.data(), &bins[kMargin]);
@@ -78,7 +79,7 @@ class PeakFinder {
     std::vector<Bin> half(size_ / 2 + 1 + 2 * kMargin);
     for (const T sign : {T{1}, T{-1}}) {
       for (size_t k = 0; k < half.size(); ++k) {
-        const size_t mirror = kMargin + ((kMargin - k) & (size_ - 1));
+        const size_t mirror = k <= 2 * kMargin ? 2 * kMargin - k : size_ + 2 * kMargin - k;
         half[k] = (bins[k] + sign * std::conj(bins[mirror])) / T{2};
       }
       Search(half);
@@ -113,6 +114,14 @@ class PeakFinder {
 };
 
 }  // namespace
+
+size_t FastFftSize(size_t least) {
+  const size_t unit = std::max<size_t>(2, std::bit_ceil(least) / 16);
+  for (const size_t factor : {9, 10, 12}) {
+    if (factor * unit >= least) return factor * unit;
+  }
+  return 16 * unit;
+}
 
 RealFft::RealFft(size_t size)
     : fft_(std::make_unique<kissfft<double>>(size / 2, /*inverse=*/false)) {}

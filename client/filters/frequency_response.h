@@ -15,7 +15,11 @@ class kissfft;
 
 namespace faltung::filters {
 
-// The discrete Fourier transform of real values. Its tables are costly, so reuse an object.
+// An even size from `least` on that has no prime factor above 5.
+size_t FastFftSize(size_t least);
+
+// The discrete Fourier transform of real values. Its tables are costly, so reuse an object. Threads
+// may share one whose size is from FastFftSize.
 class RealFft {
  public:
   // `size` must be even.

@@ -5,6 +5,7 @@
 #include <complex>
 #include <numbers>
 
+#include "client/common/parallel.h"
 #include "client/filters/algebra/biquad.h"
 #include "client/plot/decay.h"
 
@@ -20,15 +21,17 @@ void KeepOctave(double centre_cycles, std::vector<double>& taps) {
   const double low = std::tan(std::numbers::pi * centre_cycles / std::numbers::sqrt2);
   const double high = std::tan(std::numbers::pi * centre_cycles * std::numbers::sqrt2);
   const double width = high - low;
-  const auto run = [&](double k, double q) {
+  std::vector<filters::Section> sections;
+  const auto add = [&](double k, double q) {
     const auto section = filters::Section::From({width, 0, -width}, filters::Resonance(k, q));
-    if (section.ok()) section->Run(taps);
+    if (section.ok()) sections.push_back(*section);
   };
-  run(std::sqrt(low * high), std::sqrt(low * high) / width);
+  add(std::sqrt(low * high), std::sqrt(low * high) / width);
   const std::complex<double> half = std::polar(width / 2, 2 * std::numbers::pi / 3);
   const std::complex<double> root = std::sqrt(half * half - low * high);
   for (const std::complex<double> pole : {half + root, half - root})
-    run(std::abs(pole), std::abs(pole) / (-2 * pole.real()));
+    add(std::abs(pole), std::abs(pole) / (-2 * pole.real()));
+  filters::RunSections(sections, taps);
 }
 
 // The taps start with the sound's arrival.
@@ -36,7 +39,8 @@ void MeasureBand(std::vector<double> taps, double rate_hz, RoomFigures& figures)
   const double bandwidth_hz = figures.band_hz / std::numbers::sqrt2;
   KeepOctave(figures.band_hz / rate_hz, taps);
   taps.push_back(0);
-  for (size_t n = taps.size() - 1; n-- > 0;) taps[n] = taps[n] * taps[n] + taps[n + 1];
+  double remaining = 0;
+  for (size_t n = taps.size(); n-- > 0;) taps[n] = remaining += taps[n] * taps[n];
   // In the band, the sound arrives later by the filter's group delay.
   const Decay decay(taps, std::llround(2 / std::numbers::pi * rate_hz / bandwidth_hz), rate_hz);
   const auto seconds = [&](double from_db, int range_db) -> std::optional<double> {
@@ -66,16 +70,18 @@ std::vector<double> FromArrival(std::vector<double> taps) {
 std::vector<RoomFigures> MeasureRoom(const filters::FilterData& filter) {
   constexpr double kMaxRateHz =
       1e7;  // Far above it, the lowest band's filter would be too inexact.
+  constexpr int kOctaves = 7;
   const double rate_hz = filter.sample_rate_hz;
-  std::vector<RoomFigures> room;
-  for (int channel = 0; channel < filter.channel_count; ++channel) {
-    const std::vector<double> taps = FromArrival(filter.TapsOf(channel));
-    for (int band_hz = 125; band_hz <= 8000; band_hz *= 2) {
-      room.push_back({channel, band_hz});
-      if (band_hz * std::numbers::sqrt2 < rate_hz / 2 && rate_hz <= kMaxRateHz)
-        MeasureBand(taps, rate_hz, room.back());
+  std::vector<RoomFigures> room(kOctaves * filter.channel_count);
+  ForEachInParallel(filter.channel_count, [&](size_t channel) {
+    const std::vector<double> taps = FromArrival(filter.TapsOf(static_cast<int>(channel)));
+    for (int octave = 0; octave < kOctaves; ++octave) {
+      RoomFigures& band =
+          room[kOctaves * channel + octave] = {static_cast<int>(channel), 125 << octave};
+      if (band.band_hz * std::numbers::sqrt2 < rate_hz / 2 && rate_hz <= kMaxRateHz)
+        MeasureBand(taps, rate_hz, band);
     }
-  }
+  });
   return room;
 }
 

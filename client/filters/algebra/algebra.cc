@@ -1,10 +1,10 @@
 #include "client/filters/algebra/algebra.h"
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
 #include <complex>
 
+#include "client/common/parallel.h"
 #include "client/common/terminal.h"
 
 namespace faltung::filters {
@@ -163,43 +163,55 @@ absl::StatusOr<std::vector<Channel>> Algebra::Apply(const FilterData& filter,
 }
 
 absl::StatusOr<FilterData> Algebra::Finish(const std::vector<Channel>& outputs, int input_count) {
+  struct Path {
+    int input;
+    int output;
+    const Response& response;
+    size_t shape;  // An index into `shapes`.
+  };
+  std::vector<Path> paths;
+  std::vector<const Response*> shapes;  // Neighbouring paths with the same stages share one.
   const auto output_count = static_cast<int>(outputs.size());
   bool is_matrix = input_count != output_count;
   int64_t lead = 0;
+  int64_t end = 0;
   for (int output = 0; output < output_count; ++output) {
     for (const auto& [input, response] : outputs[output]) {
+      if (shapes.empty() || !HaveSameStages(response, *shapes.back())) shapes.push_back(&response);
+      paths.push_back({input, output, response, shapes.size() - 1});
       is_matrix |= input != output;
       lead = std::max(lead, -response.delay);
+      end = std::max(end, response.End());
     }
   }
   const int count = is_matrix ? input_count * output_count : output_count;
-  const int64_t max_taps = std::clamp<int64_t>(limits_.max_values / count, 1, limits_.max_taps);
-  FilterData filter = {.taps = std::vector<double>(count),
+  RETURN_IF_ERROR(limits_.Check(lead + end + 1, (lead + end + 1) * count));
+  const int64_t max_taps = std::min(limits_.max_values / count, limits_.max_taps);
+  std::vector<absl::StatusOr<std::vector<double>>> taps(shapes.size());
+  ForEachInParallel(shapes.size(), [&](size_t i) {
+    taps[i] = TapsOf(*shapes[i], rate_hz_, kTolerance, max_taps);
+  });
+  int64_t length = 1;
+  for (const Path& path : paths) {
+    RETURN_IF_ERROR(taps[path.shape].status());
+    length = std::max(length, lead + path.response.delay + std::ssize(*taps[path.shape]));
+  }
+  RETURN_IF_ERROR(limits_.Check(length, length * count));
+  FilterData filter = {.taps = std::vector<double>(length * count),
                        .channel_count = count,
                        .input_count = is_matrix ? input_count : 0,
                        .sample_rate_hz = rate_hz_,
                        .lead = lead};
-  // Neighbouring channels often have the same stages.
-  Response known;
-  std::vector<double> taps = {1};
-  for (int output = 0; output < output_count; ++output) {
-    for (const auto& [input, response] : outputs[output]) {
-      if (!HaveSameStages(response, known)) {
-        ASSIGN_OR_RETURN(taps, TapsOf(response, rate_hz_, kTolerance, max_taps));
-        known = response;
-      }
-      const int64_t length = lead + response.delay + std::ssize(taps);
-      RETURN_IF_ERROR(limits_.Check(length, length * count));
-      filter.SetChannel(is_matrix ? input * output_count + output : output, taps, response.gain,
-                        lead + response.delay);
-    }
+  for (const auto& [input, output, response, shape] : paths) {
+    filter.SetChannel(is_matrix ? input * output_count + output : output, *taps[shape],
+                      response.gain, lead + response.delay);
   }
   return filter;
 }
 
 absl::Status Algebra::Spend(int64_t value_count) {
-  spent_ += value_count;
-  if ((spent_ - kSpareWork) / kMaxWorkInFilters <= limits_.max_values) return absl::OkStatus();
+  if (((spent_ += value_count) - kSpareWork) / kMaxWorkInFilters <= limits_.max_values)
+    return absl::OkStatus();
   return BadInput("working out the filter takes more than {} times the {} values that it may have",
                   kMaxWorkInFilters, limits_.max_values);
 }
@@ -226,6 +238,7 @@ absl::Status Algebra::Add(const Response& term, Response& sum) {
 
 absl::StatusOr<std::vector<double>> Algebra::TapsOf(const Response& response, double rate_hz,
                                                     double tolerance, int64_t max_taps) {
+  RETURN_IF_ERROR(Spend(0));  // Another thread may have used up the budget.
   ASSIGN_OR_RETURN(std::vector<double> taps, Ringing(response, rate_hz, tolerance, max_taps));
   // Some 50 sections take as long as one convolution.
   RETURN_IF_ERROR(Spend(std::ssize(taps) * std::ssize(response.sections) / 50));
@@ -248,8 +261,10 @@ std::vector<double> Algebra::Convolve(std::vector<double> x, std::vector<double>
     }
     return y;
   }
-  const size_t size = std::bit_ceil(length);
+  const size_t size = FastFftSize(length);
+  std::unique_lock lock(ffts_mutex_);
   const RealFft& fft = ffts_.try_emplace(size, size).first->second;
+  lock.unlock();
   std::vector<std::complex<double>> product;
   std::vector<std::complex<double>> factor;
   x.resize(size);

@@ -15,9 +15,11 @@
 
 #include <absl/status/statusor.h>
 
+#include <atomic>
 #include <cstdint>
 #include <map>
 #include <memory>
+#include <mutex>
 #include <string>
 #include <utility>
 #include <vector>
@@ -104,7 +106,9 @@ class Algebra {
   double rate_hz_;
   TapLimits limits_;
   Resampler resample_;
-  int64_t spent_ = 0;
+  // Finish calls TapsOf on several threads.
+  std::atomic<int64_t> spent_ = 0;
+  std::mutex ffts_mutex_;
   std::map<size_t, RealFft> ffts_;  // By size.
 };
 

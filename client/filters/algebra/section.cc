@@ -1,7 +1,6 @@
 #include "client/filters/algebra/section.h"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <complex>
 #include <numbers>
@@ -41,19 +40,6 @@ double PoleRadius(const std::vector<double>& a) {
     (ArePolesWithin(middle, a) ? outside : inside) = middle;
   }
   return outside;
-}
-
-// Transposed direct form II. `state` is as long as the coefficients, and its last element stays 0.
-template <typename List>
-void RunWith(const List b, const List a, List state, std::vector<double>& samples) {
-  for (double& sample : samples) {
-    const double x = sample;
-    double y = b[0] * x + state[0];
-    // Ringing that has died away would go on in denormal numbers, which are very slow.
-    if (std::abs(y) < 1e-200) y = 0;
-    for (size_t i = 1; i < state.size(); ++i) state[i - 1] = b[i] * x - a[i] * y + state[i];
-    sample = y;
-  }
 }
 
 // The sections' lowest gain from `lowest` on, but no less than their highest one less 120 dB.
@@ -109,10 +95,39 @@ double Section::GainAt(double frequency) const {
   return std::abs(top / bottom);
 }
 
-void Section::Run(std::vector<double>& samples) const {
-  if (b.size() > 3) return RunWith(b, a, std::vector<double>(b.size()), samples);
-  // In arrays, a biquad stays in registers.
-  RunWith<std::array<double, 3>>({b[0], b[1], b[2]}, {1, a[1], a[2]}, {}, samples);
+// Both loops are in transposed direct form II.
+void RunSections(std::span<const Section> sections, std::vector<double>& samples) {
+  // Ringing that has died away would go on in denormal numbers, which are very slow.
+  const auto flushed = [](double y) { return std::abs(y) < 1e-200 ? 0 : y; };
+  struct Biquad {
+    double b0, b1, b2, a1, a2;
+    double first = 0;
+    double second = 0;
+  };
+  std::vector<Biquad> biquads;
+  for (const auto& [b, a, time_constant, centre] : sections) {
+    if (b.size() == 3) {
+      biquads.push_back({b[0], b[1], b[2], a[1], a[2]});
+      continue;
+    }
+    std::vector<double> state(b.size());  // The last one stays 0.
+    for (double& sample : samples) {
+      const double y = flushed(b[0] * sample + state[0]);
+      for (size_t i = 1; i < b.size(); ++i) state[i - 1] = b[i] * sample - a[i] * y + state[i];
+      sample = y;
+    }
+  }
+  // A sample passes all biquads before the next one starts, so the processor overlaps their work.
+  for (double& sample : samples) {
+    double x = sample;
+    for (Biquad& biquad : biquads) {
+      const double y = flushed(biquad.b0 * x + biquad.first);
+      biquad.first = biquad.b1 * x - biquad.a1 * y + biquad.second;
+      biquad.second = biquad.b2 * x - biquad.a2 * y;
+      x = y;
+    }
+    sample = x;
+  }
 }
 
 std::optional<std::vector<double>> ApplySections(std::span<const Section> sections,
@@ -132,7 +147,7 @@ std::optional<std::vector<double>> ApplySections(std::span<const Section> sectio
   for (int64_t size = std::ssize(taps) + order + 8 * std::llround(slowest + 8);; size *= 2) {
     std::vector<double> response(size);
     std::copy(taps.begin(), taps.end(), response.begin());
-    for (const Section& section : sections) section.Run(response);
+    RunSections(sections, response);
     int64_t length = size;
     for (double sum = 0; length > 1 && (sum += std::abs(response[length - 1])) <= allowed;)
       --length;

@@ -19,10 +19,6 @@ struct Section {
 
   // `frequency` is in cycles per sample.
   double GainAt(double frequency) const;
-  // Filters the samples in place.
-  void Run(std::vector<double>& samples) const;
-
-  bool operator==(const Section&) const = default;
 
   std::vector<double> b;
   std::vector<double> a;
@@ -30,6 +26,9 @@ struct Section {
   // Where the gain may have a narrow dip, in cycles per sample. If unset, that may be anywhere.
   std::optional<double> centre;
 };
+
+// Filters the samples in place.
+void RunSections(std::span<const Section> sections, std::vector<double>& samples);
 
 // Filters `taps` with the sections, and cuts the ringing where that changes the response by a share
 // of less than `tolerance` at every frequency from `lowest` up, in cycles per sample. Where the
