@@ -282,7 +282,7 @@ def test_a_signal_of_other_channels_is_refused(server):
         ("channel: 1, names: [half]}", "names: []}\n  - {type: Mixer, name: wide}", 11, "gets 4"),
         ("out: 4", "out: 99999999", 11, "from 0 to 256"),
         ("title:", "tittle:", 2, '"tittle" is not known'),
-        ("[0], names", "[0, names", 21, "flow"),
+        ("[0], names", "[0, names", 21, "not valid YAML"),
         ("All ways to choose channels", "&loop [*loop]", 2, "aliases"),
     ],
 )
@@ -304,6 +304,12 @@ def test_refusals_name_the_line(server, old, new, line, cause):
 def test_filters_that_cannot_be_made(server, kind, parameters, cause):
     error = refusal(server, one_filter(kind, **parameters))
     assert "c.yml, line 2: " in error and cause in error
+
+
+def test_json_with_keys_like_camilladsps_is_still_taps(server):
+    taps = dict(filters=dict(type="lowpass", taps=[0.25, 0.5]))
+    for value in taps, [taps]:
+        assert add(server, write(json.dumps(value, indent=2)))[1].tolist() == [[0.25], [0.5]]
 
 
 def test_aliases_that_explode_are_refused(server):

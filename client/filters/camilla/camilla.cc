@@ -166,7 +166,7 @@ absl::StatusOr<FilterData> MakeCamilla(const SetUpText& file, const FilterFileOp
 
 bool IsCamillaText(std::string_view start) {
   // JSON is YAML too, but most JSON holds taps.
-  if (Contains(start, R"(^\s*\{)"))
+  if (Contains(start, R"(^\s*[{[])"))
     return Contains(start, R"(\bdevices"?\s*:)") && Contains(start, R"(\bpipeline"?\s*:)");
   return Contains(start, R"((?m)^ *["']?(devices|filters|mixers|pipeline)["']? *:)") &&
          Contains(start, R"(\b(type|samplerate)["']? *:)");

@@ -23,7 +23,12 @@ void CountNodes(const YAML::Node& node, int depth, int& count) {
 }  // namespace
 
 YAML::Node LoadYaml(const std::string& text) {
-  YAML::Node root = YAML::Load(text);
+  YAML::Node root;
+  try {
+    root = YAML::Load(text);
+  } catch (const YAML::ParserException& error) {
+    throw YAML::Exception(error.mark, "this is not valid YAML: " + error.msg);
+  }
   int count = 0;
   CountNodes(root, 0, count);
   return root;

@@ -89,7 +89,7 @@ class CfgReader {
 
   absl::StatusOr<Response> ReadFir() {
     ASSIGN_OR_RETURN(const std::string_view name, NextLine("a file"));
-    ASSIGN_OR_RETURN(const std::string path, set_up_.Find(std::string(name)));
+    ASSIGN_OR_RETURN(const std::string path, set_up_.Find(name));
     std::optional<audio::RawSignal> raw;
     if (const std::string extension = ExtensionOf(path); extension == ".pcm" || extension == ".dbl")
       raw = {.type = audio::RawTypesByName().at(extension == ".pcm" ? "f32" : "f64")};
@@ -135,7 +135,8 @@ std::optional<CfgHeader> CfgHeaderOf(std::string_view start) {
   // A table of taps can start with four numbers too, but names no file after them.
   if (!Contains(start,
                 R"(^(?:\s*#.*\n)*\s*([1-9]\d{3,7})[ \t]+(\d{1,9})[ \t]+(\d{1,9})[ \t]+(?:0[xX])?)"
-                R"(([[:xdigit:]]{1,8})[ \t]*\n(?:[-+\d.,\s]*\n|\s*#.*\n)*.*\.[[:alpha:]]\w{1,3}\s)",
+                R"(([[:xdigit:]]{1,8})[ \t]*\n(?:[-+\d.,\s]*\n|\s*#.*\n)*)"
+                R"([ \t]*[^#\s].*\.[[:alpha:]]{2}\w{0,2}"?\s)",
                 {&rate, &inputs, &outputs, &mask})) {
     return std::nullopt;
   }

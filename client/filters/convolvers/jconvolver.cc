@@ -156,7 +156,7 @@ class JconvolverReader {
     const int length = arguments.Whole("a length");
     const int channel = arguments.Whole("a channel", 1);
     RETURN_IF_ERROR(arguments.status());
-    ASSIGN_OR_RETURN(const std::string path, set_up_.Find(folder_ / arguments.Word()));
+    ASSIGN_OR_RETURN(const std::string path, set_up_.Find((folder_ / arguments.Word()).string()));
     ASSIGN_OR_RETURN(const FilterData* const file, set_up_.ReadTaps(path));
     if (file_rate_hz_ == 0) file_rate_hz_ = file->sample_rate_hz;
     if (file->sample_rate_hz != file_rate_hz_) {

@@ -155,11 +155,11 @@ class Equalizer {
       return BadInput("{} is not a command of Equalizer APO; to leave a line out, start it with #",
                       Excerpt(command.text));
     }
+    if (!selection.has_stage && !Matches(name, "eval|include|stage")) return absl::OkStatus();
     ASSIGN_OR_RETURN(const std::string text, expressions_->Expand(command.text));
     if (name == "eval") return expressions_->Evaluate(text).status();
     if (name == "include") return Include(text, selection);
     if (name == "stage") return SelectStage(text, selection);
-    if (!selection.has_stage) return absl::OkStatus();
     if (name == "channel") return SelectChannels(text, selection);
     if (name == "copy") return Copy(text, command.line);
     if (name == "convolution") return Convolve(text, selection);
@@ -204,7 +204,7 @@ class Equalizer {
   }
 
   absl::Status Include(const std::string& name, const Selection& selection) {
-    ASSIGN_OR_RETURN(const std::string path, FindFile(name));
+    ASSIGN_OR_RETURN(const std::string path, set_up_.Find(name));
     if (std::ranges::count(include_chain_, path) > 0)
       return BadInput("{} includes itself, in a loop", path);
     if (include_chain_.size() == kMaxIncludeDepth)
@@ -271,7 +271,7 @@ class Equalizer {
 
   // Deals the file's channels round to the selected ones.
   absl::Status Convolve(const std::string& name, const Selection& selection) {
-    ASSIGN_OR_RETURN(const std::string path, FindFile(name));
+    ASSIGN_OR_RETURN(const std::string path, set_up_.Find(name));
     ASSIGN_OR_RETURN(const FilterData* const file, set_up_.ReadTaps(path));
     if (count_ == 1 && file->channel_count > 1) RETURN_IF_ERROR(NeedChannels(file->channel_count));
     const auto count = static_cast<int>(selection.channels.size());
@@ -284,11 +284,6 @@ class Equalizer {
     }
     has_stage_ = true;
     return absl::OkStatus();
-  }
-
-  absl::StatusOr<std::string> FindFile(std::string_view name) {
-    Matches(name, "\"(.*)\"", {&name});
-    return set_up_.Find(std::string(name));
   }
 
   // A stated count of channels never changes. Otherwise a signal of several channels sets it.

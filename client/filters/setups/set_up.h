@@ -10,6 +10,7 @@
 #include <optional>
 #include <set>
 #include <string>
+#include <string_view>
 #include <tuple>
 #include <utility>
 #include <vector>
@@ -55,8 +56,8 @@ class SetUp {
   // Adds a notice about the line, unless it has that notice already.
   void Note(Notice notice);
 
-  // Gives the path of a file that the line names.
-  absl::StatusOr<std::string> Find(const std::string& name);
+  // Gives the path of a file that the line names, perhaps in quotes.
+  absl::StatusOr<std::string> Find(std::string_view name);
   // These take a path from Find. The taps are those of an audio file, unless `raw` describes them.
   absl::StatusOr<SetUpText> ReadText(const std::string& path, size_t max_mib);
   absl::StatusOr<const FilterData*> ReadTaps(const std::string& path,
