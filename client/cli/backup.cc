@@ -78,12 +78,10 @@ bool MayBeOnePattern(const ApplyOptions& options) {
          (std::ranges::all_of(paths, is_like_output) || AreAllOfTheirKind(paths));
 }
 
-absl::Status KeepBackupIfInDoubt(const ApplyOptions& options) {
-  const std::string& path = options.output;
+absl::Status KeepBackupIfInDoubt(const std::string& path, const ApplyOptions& options) {
   std::error_code error;
   if (!IsRegularFile(path) || !fs::is_regular_file(path, error)) return absl::OkStatus();
-  const bool is_filter =
-      std::ranges::count(options.all_filter_files(), IdentityOf(path), IdentityOf) > 0;
+  const bool is_filter = IsFilterFile(path);
   if (!is_filter && !MayBeOnePattern(options)) return absl::OkStatus();
   std::string backup;
   for (int number = 1; backup.empty() || fs::exists(fs::symlink_status(backup, error)); ++number)
@@ -92,11 +90,11 @@ absl::Status KeepBackupIfInDoubt(const ApplyOptions& options) {
   // Not every file system has links.
   if (error) fs::copy_file(path, backup, error);
   if (error) return SystemError("write the backup", backup, error.value());
-  Notify(Warning("{} {}, so the old file is kept as {}. To filter several files, give --out-dir",
-                 path,
+  Notify(Warning("{} {}, so the old file is kept as {}{}", path,
                  is_filter ? "is both the output and a filter file"
                            : "is the output, but may be an input that a pattern has matched",
-                 backup));
+                 backup,
+                 options.has_many_files() ? "" : ". To filter several files, give --out-dir"));
   return absl::OkStatus();
 }
 

@@ -9,6 +9,8 @@
 
 #include <absl/status/status.h>
 
+#include <string>
+
 #include "client/cli/apply_options.h"
 
 namespace faltung::cli {
@@ -17,8 +19,8 @@ namespace faltung::cli {
 // the matches of one pattern.
 bool MayBeOnePattern(const ApplyOptions& options);
 
-// Call this just before OUT is replaced. If OUT may be a pattern's match or is a filter file, this
-// gives the old file a second name, such as OUT.~1~, and warns.
-absl::Status KeepBackupIfInDoubt(const ApplyOptions& options);
+// Call this just before an output is replaced. If it may be a pattern's match or is a filter file,
+// this gives the old file a second name, such as OUT.~1~, and warns.
+absl::Status KeepBackupIfInDoubt(const std::string& path, const ApplyOptions& options);
 
 }  // namespace faltung::cli

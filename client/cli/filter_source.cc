@@ -4,8 +4,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <filesystem>
 #include <functional>
 #include <iterator>
+#include <mutex>
+#include <set>
 #include <utility>
 #include <vector>
 
@@ -20,6 +23,10 @@
 
 namespace faltung::cli {
 namespace {
+
+// All files that this process has made a filter of.
+std::mutex filter_files_mutex;
+std::set<std::string> loaded_filter_files;
 
 absl::StatusOr<filters::FilterData> ReadOneFile(const std::string& path,
                                                 const filters::FilterFileOptions& reading) {
@@ -83,6 +90,9 @@ absl::Status Normalize(Normalization normalization, filters::FilterData& filter)
 absl::StatusOr<filters::FilterData> LoadFirst(const FilterSource& source) {
   filters::FilterFileOptions reading = source.reading;
   reading.design_rate_hz = source.sample_rate_hz.value_or(reading.design_rate_hz);
+  // A set-up has a routing of its own, so for one the flag stands for the signal's channels.
+  if (reading.signal.channel_count == 0)
+    reading.signal.channel_count = source.input_count.value_or(0);
   if (reading.is_hesuvi && !reading.speakers) reading.speakers = filters::kSevenPointOne;
   if (reading.speakers) {
     std::vector<Notice> notices;
@@ -100,7 +110,10 @@ absl::StatusOr<filters::FilterData> LoadFirst(const FilterSource& source) {
   data.follows_rate &= !source.sample_rate_hz;
   data.follows_channels |= reading.speakers.has_value();
   data.sample_rate_hz = source.sample_rate_hz.value_or(data.sample_rate_hz);
-  data.input_count = source.input_count.value_or(data.input_count);
+  if (!data.is_set_up) data.input_count = source.input_count.value_or(data.input_count);
+  if (source.input_count > 0 && data.input_count > 0 && data.input_count != source.input_count)
+    return BadInput("{} has {}, which --inputs cannot change", source.name(),
+                    Count(data.input_count, "input"));
   return data;
 }
 
@@ -172,7 +185,8 @@ std::vector<std::string> FilterSource::all_files() const {
 absl::StatusOr<filters::FilterData> LoadFilter(FilterSource source) {
   const std::vector<std::string> paths = source.all_files();
   if (std::ranges::count(paths, "-") > 1) return BadUsage("only one file can be standard input");
-  source.reading.files = &filters::Disk();
+  filters::DiskFiles disk;
+  source.reading.files = &disk;
   absl::StatusOr<filters::FilterData> data = LoadChain(source);
   // A pipe cannot be read again.
   if (filters::IsInNeedOfRate(data.status()) && !source.sample_rate_hz &&
@@ -184,6 +198,9 @@ absl::StatusOr<filters::FilterData> LoadFilter(FilterSource source) {
     return WithAdvice(
         data.status(),
         "Several files are the channels of one filter; to put one after another, give --then.");
+  const std::lock_guard lock(filter_files_mutex);
+  loaded_filter_files.insert(paths.begin(), paths.end());
+  loaded_filter_files.insert(disk.opened().begin(), disk.opened().end());
   if (data.ok() && source.normalization != Normalization::kNone)
     RETURN_IF_ERROR(Normalize(source.normalization, *data));
   return data;
@@ -217,6 +234,14 @@ absl::StatusOr<filters::FilterData> Resample(const Client& client,
   RETURN_IF_ERROR(stream.Finish().status());
   result.lead = stream.info().lead_frame_count();
   return result;
+}
+
+bool IsFilterFile(const std::string& path) {
+  const std::lock_guard lock(filter_files_mutex);
+  return std::ranges::any_of(loaded_filter_files, [&](const std::string& file) {
+    std::error_code error;
+    return path != "-" && std::filesystem::equivalent(file, path, error);
+  });
 }
 
 void NoteLead(const filters::FilterData& filter) {

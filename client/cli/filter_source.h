@@ -40,6 +40,9 @@ absl::StatusOr<filters::FilterData> LoadFilter(const Client& client, FilterSourc
 absl::StatusOr<filters::FilterData> Resample(const Client& client,
                                              const filters::FilterData& filter, double to_hz);
 
+// Whether LoadFilter has read this file, perhaps because a set-up names it. Any thread may ask.
+bool IsFilterFile(const std::string& path);
+
 // For a filter that is to be stored, which has no place for its lead: says what that does.
 void NoteLead(const filters::FilterData& filter);
 

@@ -178,7 +178,8 @@ void DefineFilterSource(CLI::App& command, const std::string& prefix, FilterSour
   AddHertz(command, prefix + "rate", source.sample_rate_hz, 0,
            "The sample rate, in place of the file's; 0 fits any input");
   CLI::Option* inputs = AddCount(command, "--inputs", source.input_count, "N", 0, kMaxChannels,
-                                 "The channels are a matrix for N inputs; 2 for true stereo");
+                                 "The channels are a matrix for N inputs; 2 for true stereo. For a "
+                                 "set-up, the signal's channels");
   std::map<std::string, std::string> formats;
   for (const auto& [name, type] : audio::RawTypesByName()) formats[name] = name;
   AddChoice(

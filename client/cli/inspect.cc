@@ -26,6 +26,10 @@ absl::Status Inspect(InspectOptions options, Style style, const std::string& plo
   };
   source.fallback_rate_hz = kUsualRateHz;
   ASSIGN_OR_RETURN(const filters::FilterData data, LoadFilter(source));
+  for (const std::string& path : {plot_path, options.export_path}) {
+    if (IsFilterFile(path))
+      return BadUsage("{} is one of the filter's files; write to another", path);
+  }
   NoteLead(data);
   const v1::Filter filter = DescriptionOf(source.name(), data);
   if (!plot_path.empty()) RETURN_IF_ERROR(Plot(filter, data, plot_path));

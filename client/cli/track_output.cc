@@ -60,7 +60,7 @@ absl::Status TrackOutput::Write(std::span<const std::byte> bytes) {
 absl::Status TrackOutput::Finish() {
   RETURN_IF_ERROR(Open());
   writer_->UpdateMetadata(plan_.metadata);
-  if (!options_.has_many_files()) RETURN_IF_ERROR(KeepBackupIfInDoubt(options_));
+  RETURN_IF_ERROR(KeepBackupIfInDoubt(plan_.destination.path, options_));
   RETURN_IF_ERROR(writer_->Finish());
   for (const Notice& notice : writer_->TakeNotices()) Notify(notice);
   if (!options_.has_many_files()) {

@@ -14,7 +14,7 @@ CHANNELS, TAPS, BIQUADS, RATE = 8, 65_536, 10, 48_000
 
 
 def write_set_up(folder: pathlib.Path, paths: list[tuple[int, int]]) -> pathlib.Path:
-    """Each path from an input to an output has a file, and each output its own peaks from 30 Hz up."""
+    """Each path from an input to an output has a file, and each output peaks from 30 Hz up."""
     random = np.random.default_rng(1)
     filters: dict[str, Any] = {}
     pipeline: list[Any] = [dict(type="Mixer", name="split")]

@@ -65,14 +65,15 @@ def test_a_cfg_has_weights_delays_and_raw_files(server):
     right = np.zeros((4, 2, 3))
     right[0, 0, 0], right[1, 0, 2] = -0.5, 0.25
     right[2, 1, 0], right[3, 1, 2], right[3, 1, 0] = 0.125, -0.0625, 0.25
-    assert np.array_equal(matrix(server, write(CFG), rate=8000)[0], right)
+    for text in CFG, CFG.replace("0.25\n0", "0.25 0"):
+        assert np.array_equal(matrix(server, write(text), rate=8000)[0], right)
 
 
 @pytest.mark.parametrize(
     "old, new, line, cause",
     [
         ("8000 2 3", "8000 2 999", 1, "from 1 to 256 channels"),
-        ("0 0.25", "0.25", 2, "1 delay for 2 channels"),
+        ("0 0.25", "0.25", 3, "need 5 delays, not 4"),
         ("dbl\n0", "dbl\n1", 6, "only 1 channel"),
         ("-1.25", "2.25", 7, "not one of the 2 inputs"),
         ("\n1\n0.0\n", "\n1\n", 11, "ends where a path's outputs"),

@@ -148,7 +148,20 @@ def test_several_devices_need_a_choice(server):
         assert "--device" in error and "Speakers Realtek" in error and "Headphones" in error
     for device, gain in ("speakers", 0.1), ("Benchmark File output", 0.01), ("2C3D", 0.01):
         assert gains(server, DEVICES, "--device", device) == pytest.approx(gain)
-    assert gains(server, DEVICES.split("Device: Head")[0]) == pytest.approx(0.01)
+    assert gains(server, DEVICES, "--device", "none") == pytest.approx(1)
+    h, notices = matrix(server, write(DEVICES.split("Device: Head")[0]))
+    assert h == pytest.approx(0.01) and '"Speakers Realtek {0a1b}" count' in notices
+
+
+def test_expressions_know_the_device(server):
+    text = 'If: deviceName == "USB"\nPreamp: -20 dB\nEndIf:'
+    assert gains(server, text, "--device", "USB") == pytest.approx(0.1)
+    assert "warning: h.txt: line 1: without --device" in matrix(server, "h.txt")[1]
+
+
+def test_settings_that_are_all_commented_out_change_nothing(server):
+    h, notices = matrix(server, write("# Off for now\n#Preamp: -3 dB\n\n# Include: a.txt\n"))
+    assert h.tolist() == [[[1]]] and "changes nothing" in notices
 
 
 def test_an_upmix_needs_its_outputs_stated(server):
@@ -160,6 +173,15 @@ def test_an_upmix_needs_its_outputs_stated(server):
     )
     right = np.c_[x, x.mean(axis=1), np.zeros(9), x[:, 0], np.zeros(9)]
     assert error_db(through(server, "h.txt", x, "--filter-channels", 6), right) < -120
+    h = matrix(server, "h.txt", "--channels", 6, "--inputs", 2)[0]
+    assert error_db(x @ h[0], right) < -280
+
+
+def test_a_signal_feeds_the_first_channels_and_mono_the_first_two(server):
+    write("Copy: L=L+C+0.5*5+0.25*SL RL=0 SL=0")
+    assert through(server, "h.txt", [[0, 0, 0, 0, 1, 0]], "--filter-channels", 8)[0, 0] == 0.5
+    assert through(server, "h.txt", [1]).tolist() == [[1, 1, 0, 0, 0, 0, 0, 0]]
+    assert "RL and SL are the same one" in matrix(server, "h.txt", "--channels", 6)[1]
 
 
 @pytest.mark.parametrize(
@@ -168,7 +190,7 @@ def test_an_upmix_needs_its_outputs_stated(server):
         ("Copy: L=2.0", "not linear"),
         ("Copy: L=R+0.5", "not linear"),
         ("Copy: L = R", "without spaces"),
-        ("Copy: L=L-R", '"L-R" is none of'),
+        ("Copy: L=L-R", "write L+-1*R"),
         ("LoudnessCorrection: State 1", "not a fixed linear filter"),
         ("Delay: 10", "ms or samples"),
         ("Delay: -1 ms", "negative"),
@@ -180,7 +202,6 @@ def test_an_upmix_needs_its_outputs_stated(server):
         ("Stage: mixer", "not among the stages"),
         ("EndIf:", "no If"),
         ("If: samplerate == 48000", '"samplerate" is not defined'),
-        ('If: deviceName == "x"', "--device"),
         ("Eval: 1 +", "cannot evaluate"),
         ("Eval: a = zeros(99999, 99999)", "zeros"),
         ("Eval: a = {1, 2}; a[0] = a", "element of an array"),

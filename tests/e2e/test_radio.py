@@ -278,7 +278,7 @@ def test_an_album_is_tuned_as_one_signal(server):
     [
         ("--format cf32 --tune 1k", "give --rate"),
         ("--format f32 --rate 2M --tune 1k", "pairs of I and Q"),
-        ("--format cf32 --rate 2M --tune 100.1M", "from its centre"),
+        ("--format cf32 --rate 2M --tune 100.1M", "from the input's centre"),
     ],
 )
 def test_tuning_needs_an_iq_signal_that_has_the_frequency(server, flags, cause):

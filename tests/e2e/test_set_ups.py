@@ -1,4 +1,4 @@
-"""What all set-ups share: one system in four formats, finding files, other rates, zips and limits."""
+"""What all set-ups share: one system in four formats, their files, rates, zips and limits."""
 
 import pathlib
 import struct
@@ -108,6 +108,17 @@ def test_a_set_up_is_made_for_the_rate_of_the_signal(server, name, rate):
     assert error_db(y[1000:3000], (turns @ gains).real[1000:3000]) < -100
 
 
+def test_a_file_that_a_set_up_names_is_not_lost(server):
+    before = pathlib.Path("taps.wav").read_bytes()
+    path = write(FORMATS["a.txt"])
+    for target in "taps.wav", path:
+        assert "filter's files" in server.cli("inspect", path, "--export", target, status=2).stderr
+    server.cli("convolve", path, wav("in/taps.wav", TAPS), "--out-dir", ".")
+    server.cli("convolve", path, "in/taps.wav", "taps.wav")
+    assert pathlib.Path("taps.wav.~1~").read_bytes() == before
+    assert pathlib.Path("taps.wav.~2~").exists()
+
+
 def test_a_stored_set_up_says_how_late_resampling_makes_it(server):
     x = noise(2, 2000, 2)
     right = through(server, write(FORMATS["r.cfg"], "r.cfg"), x, rate=44100)
@@ -178,6 +189,7 @@ def test_a_zip_bomb_is_refused_whatever_size_it_states(server, size, cause):
         ('{"output": {"plugins_order": ["equalizer#0"], "gains": [1, 2]}}', "EasyEffects"),
         ("pcm.!default {\n  type plug\n}", "ALSA"),
         ("BCInFile = rs.pcm\nBCSampleRate = 44100", "DRC"),
+        ("Number\tEnabled\tControl\tType\tFrequency(Hz)\n1\tTrue\tAuto\tPK\t50", "from REW"),
         ("[Frequencies]\nFrequency1=20\nFrequency2=50", "Peace"),
         ("C:\\a\\44.cfg\nC:\\a\\48.cfg\n", "a list of Convolver's"),
     ],

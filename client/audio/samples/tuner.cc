@@ -21,8 +21,8 @@ absl::StatusOr<Tuner> Tuner::For(const AudioFormat& audio, double hz) {
   if (audio.sample_rate_hz == 0) return BadInput("--tune needs the input's rate; give --rate");
   if (std::abs(hz) <= audio.sample_rate_hz / 2) return Tuner(audio, hz);
   return BadInput(
-      "--tune {} is beyond the {} Hz that the input reaches from its centre, where HZ is 0", hz,
-      audio.sample_rate_hz / 2);
+      "--tune is {} Hz, but counts from the input's centre, and so can be at most {} Hz up or down",
+      hz, audio.sample_rate_hz / 2);
 }
 
 Tuner::Tuner(const AudioFormat& audio, double hz) : audio_(audio), hz_(hz) {

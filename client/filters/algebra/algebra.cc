@@ -240,8 +240,10 @@ absl::StatusOr<std::vector<double>> Algebra::TapsOf(const Response& response, do
                                                     double tolerance, int64_t max_taps) {
   RETURN_IF_ERROR(Spend(0));  // Another thread may have used up the budget.
   ASSIGN_OR_RETURN(std::vector<double> taps, Ringing(response, rate_hz, tolerance, max_taps));
-  // Some 50 sections take as long as one convolution.
-  RETURN_IF_ERROR(Spend(std::ssize(taps) * std::ssize(response.sections) / 50));
+  // Some 50 sections take as long as one convolution, and a curve as long as several.
+  const int64_t convolutions =
+      std::ssize(response.sections) / 50 + (response.curves.empty() ? 0 : 8);
+  RETURN_IF_ERROR(Spend(std::ssize(taps) * convolutions));
   for (const auto& fir : response.firs) {
     if (taps.size() > 1) RETURN_IF_ERROR(Spend(std::ssize(taps) + std::ssize(fir->first)));
     taps = Convolve(std::move(taps), fir->first);

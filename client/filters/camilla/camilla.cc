@@ -123,11 +123,12 @@ class CamillaPipeline {
 // first mixer tells them, or else the signal, or else the highest channel that a step names.
 int64_t GuessInputCount(Fields root, const FilterFileOptions& options) {
   int64_t count = 2;
+  Fields mixers = root.Mapping("mixers");
   for (const YAML::Node& node : root.List("pipeline")) {
     Fields step(node);
     if (step.Flag("bypassed")) continue;
-    if (const std::string name = step.Text("name", ""); root.Mapping("mixers").Has(name))
-      return root.Mapping("mixers").Mapping(name).Mapping("channels").Index("in", kChannelCountEnd);
+    if (const std::string name = step.Text("name", ""); mixers.Has(name))
+      return mixers.Mapping(name).Mapping("channels").Index("in", kChannelCountEnd);
     count = std::max(count, step.Index("channel", Algebra::kMaxChannels, 0) + 1);
     for (const YAML::Node& channel : step.List("channels"))
       count = std::max(count, IndexIn(channel, Algebra::kMaxChannels) + 1);

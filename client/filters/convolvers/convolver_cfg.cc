@@ -35,13 +35,12 @@ class CfgReader {
       set_up_.Note(Info("the outputs keep their order, but lose the mask {:x}", header_.mask));
     inputs_ = Inputs(header_.input_count);
     outputs_.resize(header_.output_count);
-    ASSIGN_OR_RETURN(const std::vector<Response> input_delays, ReadDelays(inputs_.size()));
-    ASSIGN_OR_RETURN(const std::vector<Response> output_delays, ReadDelays(outputs_.size()));
+    ASSIGN_OR_RETURN(const std::vector<Response> delays, ReadDelays());
     for (size_t i = 0; i < inputs_.size(); ++i)
-      RETURN_IF_ERROR(set_up_.algebra().Apply(input_delays[i], inputs_[i]));
+      RETURN_IF_ERROR(set_up_.algebra().Apply(delays[i], inputs_[i]));
     while (next_ < lines_.size()) RETURN_IF_ERROR(ReadPath());
     for (size_t i = 0; i < outputs_.size(); ++i)
-      RETURN_IF_ERROR(set_up_.algebra().Apply(output_delays[i], outputs_[i]));
+      RETURN_IF_ERROR(set_up_.algebra().Apply(delays[inputs_.size() + i], outputs_[i]));
     return absl::OkStatus();
   }
 
@@ -51,19 +50,23 @@ class CfgReader {
     return lines_[next_++].text;
   }
 
-  absl::StatusOr<std::vector<Response>> ReadDelays(size_t count) {
-    ASSIGN_OR_RETURN(const std::string_view line, NextLine("the delays"));
+  // Those of the inputs and then those of the outputs, on any number of lines.
+  absl::StatusOr<std::vector<Response>> ReadDelays() {
     std::vector<Response> delays;
-    for (const std::string_view word : SplitWords(line)) {
-      const std::optional<double> ms = ParseFinite(word);
-      if (!ms) return BadInput("{} is not a delay in milliseconds", Excerpt(word));
-      ASSIGN_OR_RETURN(delays.emplace_back(),
-                       set_up_.algebra().Delay(*ms * set_up_.rate_hz() / 1000));
+    while (next_ < lines_.size() && Matches(lines_[next_].text, R"([-+\d.,\s]+)")) {
+      ASSIGN_OR_RETURN(const std::string_view line, NextLine("the delays"));
+      for (const std::string_view word : SplitWords(line)) {
+        const std::optional<double> ms = ParseFinite(word);
+        if (!ms) return BadInput("{} is not a delay in milliseconds", Excerpt(word));
+        ASSIGN_OR_RETURN(delays.emplace_back(),
+                         set_up_.algebra().Delay(*ms * set_up_.rate_hz() / 1000));
+      }
     }
-    // Files that were made from another often have too few zeros, or too many.
-    if (delays.size() != count && !Matches(line, R"([0.\s]+)"))
-      return BadInput("there are {} for {}", Count(std::ssize(delays), "delay"),
-                      Count(static_cast<int64_t>(count), "channel"));
+    // Old files have no delays, and those that were made from another often have too few zeros.
+    const size_t count = inputs_.size() + outputs_.size();
+    if (delays.size() != count && std::ranges::any_of(delays, &Response::delay)) {
+      return BadInput("the inputs and the outputs need {} delays, not {}", count, delays.size());
+    }
     delays.resize(count);
     return delays;
   }

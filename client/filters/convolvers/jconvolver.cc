@@ -120,7 +120,9 @@ class JconvolverReader {
     }
     if (!Matches(command, "/impulse/(read|dirac|hilbert|copy)"))
       return BadInput("{} is not a command of jconvolver", Excerpt(command));
-    if (max_length_ == 0) return BadInput("/convolver/new must come before this line");
+    if (max_length_ == 0)
+      return BadInput(
+          "/convolver/new must come first; the files of mcfx_convolver lack it, and are not read");
     const Pair pair = TakePair(arguments);
     if (command == "/impulse/copy") return Copy(TakePair(arguments), pair, arguments);
     const double gain = arguments.Gain();

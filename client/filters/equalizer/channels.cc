@@ -38,35 +38,27 @@ int ChannelsNeededFor(const std::string& name) {
 DeviceChannels::DeviceChannels(int count, const audio::ChannelLayout& signal, SetUp& set_up)
     : set_up_(set_up),
       count_(count),
-      input_count_(signal.channel_count > 0 ? std::min(count, signal.channel_count) : count),
+      input_count_(signal.channel_count > 1 ? std::min(count, signal.channel_count) : count),
       mask_(count == signal.channel_count && signal.is_stated() ? signal.mask
                                                                 : audio::UsualMask(count)),
       // Any layout that is not known starts with the left and the right.
       speakers_(audio::SpeakersIn(mask_ != 0 ? mask_ : 0x3)),
-      channels_(count) {
+      channels_(Inputs(input_count_)) {
   speakers_.resize(std::min<size_t>(speakers_.size(), count));
-  // A speaker's input is the one in its place, unless both layouts are known and have it elsewhere.
-  const std::vector<audio::Speaker> fed =
-      audio::SpeakersIn(signal.is_stated() ? signal.mask : audio::UsualMask(input_count_));
-  const bool goes_by_name =
-      std::ssize(fed) == input_count_ && std::ranges::includes(speakers_, fed);
-  for (int input = 0; input < input_count_; ++input) {
-    const auto index =
-        goes_by_name ? std::ranges::find(speakers_, fed[input]) - speakers_.begin() : input;
-    channels_[index][input] = {};
-  }
-  if (input_count_ == 1) channels_.assign(count, Inputs(1).front());
+  channels_.resize(count);
 }
 
 absl::StatusOr<std::optional<int>> DeviceChannels::Find(const std::string& name) {
   if (const std::optional<int> index = IndexOf(name)) return index;
+  if (Matches(name, R"(\w+-.*)"))
+    return BadInput("{} is no channel; to subtract, write L+-1*R", Excerpt(name));
   if (SpeakersNamed(name).empty() || mask_ == 0) {
     return Misfit(
         "{} is none of the {}. They have numbers from 1, and if their layout is known, names among "
         "L, R, C, LFE, RL, RR, RC, SL and SR",
         Excerpt(name), Count(count_, "channel"));
   }
-  set_up_.Note(Warning("the layout {} has no {}, so the commands for that channel do nothing",
+  set_up_.Note(Warning("the layout {} has no {}, so that channel is silent and is not heard",
                        audio::DescribeSpeakers(speakers_), name));
   return std::nullopt;
 }
@@ -83,13 +75,31 @@ absl::Status DeviceChannels::Copy(const std::vector<CopyAssignment>& assignments
       if (virtual_channels_.contains(source)) virtual_channels_[source].is_read = true;
     }
   }
+  std::map<int, std::string> assigned;
   for (const auto& [target, terms] : assignments) {
     const int index = IndexOf(target).value_or(channels_.size());
     RETURN_IF_ERROR(CheckChannelCount(index + 1));
+    if (const std::string& other = assigned.try_emplace(index, target).first->second;
+        other != target) {
+      set_up_.Note(Warning("{} and {} are the same one of the {}, so only {} counts", other, target,
+                           Count(count_, "channel"), target));
+    }
     if (index >= count_) virtual_channels_.try_emplace(target, VirtualChannel{index, path, line});
     if (index == std::ssize(channels_)) channels_.emplace_back();
     channels_[index] = sums[target];
   }
+  return absl::OkStatus();
+}
+
+absl::Status DeviceChannels::FeedWithMono() {
+  for (Channel& channel : channels_) {
+    Channel mono;
+    for (const auto& [input, response] : channel) {
+      if (input < 2) RETURN_IF_ERROR(set_up_.algebra().Mix({{0, response}}, {}, mono));
+    }
+    channel = std::move(mono);
+  }
+  input_count_ = 1;
   return absl::OkStatus();
 }
 

@@ -21,8 +21,8 @@ int ChannelsNeededFor(const std::string& name);
 
 class DeviceChannels {
  public:
-  // A signal of fewer channels than `count` feeds the speakers that it has, and a mono signal feeds
-  // all. `set_up` must outlive this object.
+  // A signal of several channels, but fewer than `count`, feeds the first ones. `set_up` must
+  // outlive this object.
   DeviceChannels(int count, const audio::ChannelLayout& signal, SetUp& set_up);
 
   int input_count() const { return input_count_; }
@@ -36,6 +36,8 @@ class DeviceChannels {
                     int64_t line);
   // Ends a stage. Warns of a speaker that was made as a virtual channel, and so is never heard.
   void DropVirtualChannels(const FlagNames& flags);
+  // Call this last. It makes one input feed the left and the right, as a mono signal does.
+  absl::Status FeedWithMono();
 
  private:
   struct VirtualChannel {

@@ -56,7 +56,8 @@ absl::Status DeviceChoice::Consider(const EqualizerSettings& settings) {
 }
 
 absl::Status DeviceChoice::CheckFound() const {
-  if (lines_.empty() || std::ranges::any_of(lines_, std::bind_front(&DeviceChoice::Fits, this)))
+  if (lines_.empty() || wanted_ == "none" ||
+      std::ranges::any_of(lines_, std::bind_front(&DeviceChoice::Fits, this)))
     return absl::OkStatus();
   return AskForChoice("none of its devices fits " + wanted_);
 }
@@ -67,8 +68,8 @@ bool DeviceChoice::Fits(std::string_view patterns) const {
 }
 
 absl::Status DeviceChoice::AskForChoice(const std::string& cause) const {
-  return BadInput("{}; give --device with words from one of these: \"{:.1000}\"", cause,
-                  absl::StrJoin(lines_, "\", \""));
+  return BadInput("{}; give --device none, or --device with words from one of these: \"{:.1000}\"",
+                  cause, absl::StrJoin(lines_, "\", \""));
 }
 
 }  // namespace faltung::filters

@@ -16,8 +16,8 @@ namespace faltung::filters {
 
 class DeviceChoice {
  public:
-  // `wanted` is the user's name for the device, or some words of one pattern. It may be empty if
-  // the settings have only one device.
+  // `wanted` is the user's name for the device, or some words of one pattern. It may be "none", or
+  // empty if the settings have only one device.
   explicit DeviceChoice(std::string wanted) : wanted_(std::move(wanted)), name_(wanted_) {}
 
   // Call this for each file, before its commands are run.

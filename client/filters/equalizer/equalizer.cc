@@ -81,9 +81,12 @@ class Equalizer {
     while (absl::IsAborted(status));
     RETURN_IF_ERROR(set_up_.Here(status));
     RETURN_IF_ERROR(Prefixed(path_ + ": ", device_.CheckFound()));
+    // Without routing, a mono signal goes through each of the filter's channels, as in any stream.
+    if (has_routing_ && options_.signal.channel_count == 1)
+      RETURN_IF_ERROR(set_up_.Here(channels_->FeedWithMono()));
     ASSIGN_OR_RETURN(FilterData filter, set_up_.Finish(channels_->all(), channels_->input_count()));
     filter.follows_channels = count_ > 1 || uses_channel_count_;
-    if (!has_stage_)
+    if (!has_effect_)
       filter.notices.push_back(Warning("{}: no filter in it is on, so it changes nothing", path_));
     return filter;
   }
@@ -93,7 +96,7 @@ class Equalizer {
   // and cannot change that.
   struct Selection {
     std::vector<int> channels;
-    bool has_stage = false;
+    bool is_in_stage = false;
   };
 
   // Gives ABORTED if it must be tried again with more channels.
@@ -149,13 +152,15 @@ class Equalizer {
       uses_channel_count_ = true;
       if (options_.signal.channel_count == 0) RETURN_IF_ERROR(NeedChannels(2));
     }
+    if (device_.name().empty() && Contains(command.text, "deviceName|connectionName|deviceGuid"))
+      set_up_.Note(Warning("without --device, the device's name is empty"));
     if (Matches(name, "if|elseif|else|endif")) return conditions.Take(command, *expressions_);
     if (!conditions.are_met()) return absl::OkStatus();
     if (name.empty()) {
       return BadInput("{} is not a command of Equalizer APO; to leave a line out, start it with #",
                       Excerpt(command.text));
     }
-    if (!selection.has_stage && !Matches(name, "eval|include|stage")) return absl::OkStatus();
+    if (!selection.is_in_stage && !Matches(name, "eval|include|stage")) return absl::OkStatus();
     ASSIGN_OR_RETURN(const std::string text, expressions_->Expand(command.text));
     if (name == "eval") return expressions_->Evaluate(text).status();
     if (name == "include") return Include(text, selection);
@@ -165,7 +170,7 @@ class Equalizer {
     if (name == "convolution") return Convolve(text, selection);
     ASSIGN_OR_RETURN(const std::optional<Response> stage, StageFor(name, std::string(Trim(text))));
     if (!stage) return absl::OkStatus();
-    has_stage_ = true;
+    has_effect_ = true;
     for (const int index : selection.channels)
       RETURN_IF_ERROR(set_up_.algebra().Apply(*stage, channels_->all()[index]));
     return absl::OkStatus();
@@ -221,12 +226,14 @@ class Equalizer {
     if (considered_.insert(&settings).second) RETURN_IF_ERROR(device_.Consider(settings));
     DefineDevice();
     const bool fits = device_.Fits(patterns);
-    if (!fits) set_up_.Note(Info("the commands for the device {} are left out", Excerpt(patterns)));
+    if (!Matches(patterns, "(?i)all")) {
+      set_up_.Note(Info("the commands for the device {} {}", Excerpt(patterns),
+                        fits ? "count" : "are left out"));
+    }
     return fits;
   }
 
   void DefineDevice() {
-    if (device_.name().empty()) return;
     for (const char* name : {"deviceName", "connectionName", "deviceGuid"})
       expressions_->Define(name, device_.name());
   }
@@ -236,7 +243,7 @@ class Equalizer {
       return BadInput("{} is not among the stages pre-mix, post-mix and capture", Excerpt(text));
     if (!Contains(text, "(?i)mix"))
       set_up_.Note(Warning("the commands for the stage capture are left out"));
-    selection.has_stage = absl::AsciiStrToLower(text).find(stage_) != std::string::npos;
+    selection.is_in_stage = absl::AsciiStrToLower(text).find(stage_) != std::string::npos;
     return absl::OkStatus();
   }
 
@@ -265,7 +272,7 @@ class Equalizer {
       for (const CopyTerm& term : assignment.terms) names.insert(term.source);
     }
     RETURN_IF_ERROR(NeedChannels(names));
-    has_stage_ = true;
+    has_effect_ = has_routing_ = true;
     return channels_->Copy(assignments, include_chain_.back(), line);
   }
 
@@ -282,7 +289,7 @@ class Equalizer {
                        set_up_.FirOf(*file, i % file->channel_count, file->sample_rate_hz));
       RETURN_IF_ERROR(set_up_.algebra().Apply(stage, channels_->all()[selection.channels[i]]));
     }
-    has_stage_ = true;
+    has_effect_ = true;
     return absl::OkStatus();
   }
 
@@ -315,7 +322,8 @@ class Equalizer {
   std::set<const EqualizerSettings*> considered_;   // The files whose devices `device_` has seen.
   int count_ = std::max(1, options_.channel_count);
   bool uses_channel_count_ = false;
-  bool has_stage_ = false;
+  bool has_effect_ = false;
+  bool has_routing_ = false;
 
   std::optional<DeviceChannels> channels_;  // Those of this try.
   // These belong to one stage of a try.

@@ -105,8 +105,8 @@ absl::Status CheckAllDefined(const mup::ParserX& parser, const std::string& stat
     if (variable->AsIValue()->GetType() != 'v') continue;
     // An error has kept this variable from being assigned to.
     if (RE2::PartialMatch(statements, "\\b" + RE2::QuoteMeta(name) + R"(\s*=[^=])")) continue;
-    const bool is_device = Matches(name, "deviceName|connectionName|deviceGuid");
-    return BadInput("{} is not defined{}", Excerpt(name), is_device ? "; give --device" : "");
+    return BadInput("{} is not defined; an Eval before this line can give it a value",
+                    Excerpt(name));
   }
   return absl::OkStatus();
 }

@@ -137,7 +137,10 @@ bool IsEqualizerText(std::string_view start) {
       if (++rows > kMaxRows) return false;
     }
   }
-  return has_command && rows == 0;
+  // A file whose commands are all turned off has nothing but comments.
+  return (has_command && rows == 0) ||
+         (Matches(start, R"((\s*#.*)+\s*)") &&
+          Contains(start, R"(#\s*(Preamp|Filter[ \d]*|Include|Convolution|Copy):)"));
 }
 
 EqualizerSettings ParseEqualizer(std::string_view text) { return SettingsParser().Parse(text); }

@@ -27,7 +27,9 @@ constexpr size_t kMaxYamlMib = 4;
 
 // What a text is, if it is a set-up that has no reader. Otherwise null.
 const char* UnreadableSetUp(std::string_view start) {
-  static constexpr std::array<std::pair<const char*, const char*>, 7> kPatterns = {{
+  static constexpr std::array<std::pair<const char*, const char*>, 8> kPatterns = {{
+      {R"((?m)^Number\s+Enabled\s+Control\s+Type\s)",
+       "a table from REW; export its filter settings as text instead"},
       {R"((?m)^\s*(coeff|filter)\s+("[^"\n]*"|\d+)\s*\{|^\s*filter_length:\s*[\d, ]+;)",
        "a configuration of BruteFIR"},
       {R"(\bfilter\.graph"?\s*[=:]?\s*\{)", "a filter chain of PipeWire"},

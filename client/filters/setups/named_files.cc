@@ -6,8 +6,6 @@
 #include <algorithm>
 #include <cerrno>
 #include <filesystem>
-#include <map>
-#include <set>
 #include <span>
 
 #include "client/common/errors.h"
@@ -22,66 +20,27 @@ namespace fs = std::filesystem;
 
 constexpr int64_t kMaxUnpackedMib = 512;
 
-class DiskFiles : public FileSource {
- public:
-  // A pipe or a device could keep its reader waiting for ever.
-  bool Has(const std::string& path) const override {
-    std::error_code error;
-    return fs::is_regular_file(path, error);
-  }
-  std::vector<std::string> List(const std::string& folder) const override {
-    std::vector<std::string> names;
-    std::error_code error;
-    for (fs::directory_iterator entry(folder.empty() ? "." : folder, error), end;
-         !error && entry != end; entry.increment(error)) {
-      names.push_back(entry->path().filename());
-    }
-    return names;
-  }
-  absl::StatusOr<std::unique_ptr<InputFile>> Open(const std::string& path) override {
-    return InputFile::Open(path == "-" ? "./-" : path);
-  }
-};
-
-// Follows paths in any letter case, and lists each folder only once.
-class LooseFinder {
- public:
-  explicit LooseFinder(const FileSource& files) : files_(files) {}
-
-  std::optional<std::string> Find(fs::path path, const fs::path& rest) {
-    for (const fs::path& part : rest) {
-      const std::optional<std::string> name =
-          part == "." || part == ".." ? part.string() : FindIn(path, part);
-      if (!name) return std::nullopt;
-      path = (path / *name).lexically_normal();
-      if (path == ".") path.clear();
-    }
-    return files_.Has(path) ? std::optional(path) : std::nullopt;
-  }
-
- private:
-  // Gives nothing if several names are equally like the wanted one.
-  std::optional<std::string> FindIn(const std::string& folder, const std::string& wanted) {
-    const auto [listing, is_new] = listings_.try_emplace(folder);
-    if (is_new) {
-      for (const std::string& name : files_.List(folder))
-        listing->second[Folded(name)].insert(name);
-    }
-    const std::set<std::string>& like = listing->second[Folded(wanted)];
-    if (like.contains(wanted)) return wanted;
-    return like.size() == 1 ? std::optional(*like.begin()) : std::nullopt;
-  }
-
-  const FileSource& files_;
-  // For each folder, its names by their folded form.
-  std::map<std::string, std::map<std::string, std::set<std::string>>> listings_;
-};
-
 }  // namespace
 
-FileSource& Disk() {
-  static DiskFiles disk;
-  return disk;
+// A pipe or a device could keep its reader waiting for ever.
+bool DiskFiles::Has(const std::string& path) const {
+  std::error_code error;
+  return fs::is_regular_file(path, error);
+}
+
+std::vector<std::string> DiskFiles::List(const std::string& folder) const {
+  std::vector<std::string> names;
+  std::error_code error;
+  for (fs::directory_iterator entry(folder.empty() ? "." : folder, error), end;
+       !error && entry != end; entry.increment(error)) {
+    names.push_back(entry->path().filename());
+  }
+  return names;
+}
+
+absl::StatusOr<std::unique_ptr<InputFile>> DiskFiles::Open(const std::string& path) {
+  opened_.insert(path);
+  return InputFile::Open(path == "-" ? "./-" : path);
 }
 
 std::vector<std::string> ArchiveFiles::List(const std::string& folder) const {
@@ -117,28 +76,51 @@ absl::StatusOr<std::unique_ptr<InputFile>> ArchiveFiles::Open(const std::string&
   return file;
 }
 
-std::optional<FoundFile> FindNamedFile(const FileSource& files, const std::string& folder,
-                                       std::string name) {
+std::optional<FoundFile> FileFinder::Find(const std::string& folder, std::string name) {
   constexpr size_t kMaxNameBytes = 4096;
+  constexpr int64_t kMaxParts = 8;  // Of a name that is not there, only so many are tried.
   if (name.size() > kMaxNameBytes || name.find('\0') != std::string::npos) return std::nullopt;
   std::ranges::replace(name, '\\', '/');
   const fs::path stated = fs::path(folder) / name;
   // The first form follows links to folders, and the second suits an archive.
   for (const fs::path& path : {stated, stated.lexically_normal()}) {
-    if (files.Has(path)) return FoundFile{path};
+    if (files_->Has(path)) return FoundFile{path};
   }
-  LooseFinder finder(files);
-  for (fs::path rest = fs::path(name).relative_path(); !rest.empty();
-       rest = rest.string().substr(rest.begin()->string().size()), rest = rest.relative_path()) {
-    for (const char* parent : {"", ".."}) {
-      for (const char* usual : {"", "coeffs", "coefficients", "config", "configs", "filters", "fir",
-                                "impulses", "ir", "irs"}) {
-        if (const auto path = finder.Find(folder, fs::path(parent) / usual / rest))
-          return FoundFile{*path, true};
+  std::vector<std::string_view> parts = Split(name, "/");
+  std::erase(parts, "");
+  for (int64_t count = std::min(kMaxParts, std::ssize(parts)); count > 0; --count) {
+    for (const char* parent : {".", ".."}) {
+      for (const char* usual : {".", "coeffs", "coefficients", "config", "configs", "filters",
+                                "fir", "impulses", "ir", "irs"}) {
+        std::vector<std::string_view> steps = {parent, usual};
+        steps.insert(steps.end(), parts.end() - count, parts.end());
+        if (const auto path = Follow(folder, steps)) return FoundFile{*path, true};
       }
     }
   }
   return std::nullopt;
+}
+
+std::optional<std::string> FileFinder::Follow(std::string path,
+                                              const std::vector<std::string_view>& steps) {
+  for (const std::string_view step : steps) {
+    if (step == ".") continue;
+    std::string name(step);
+    if (step != "..") {
+      const auto [listing, is_new] = listings_.try_emplace(path);
+      if (is_new) {
+        for (const std::string& entry : files_->List(path))
+          listing->second[Folded(entry)].insert(entry);
+      }
+      // Of several names that differ only in case, none is likelier than the others.
+      const std::set<std::string>& like = listing->second[Folded(step)];
+      if (like.size() != 1 && !like.contains(name)) return std::nullopt;
+      if (like.size() == 1) name = *like.begin();
+    }
+    path = (fs::path(path) / name).lexically_normal();
+    if (path == ".") path.clear();
+  }
+  return files_->Has(path) ? std::optional(path) : std::nullopt;
 }
 
 }  // namespace faltung::filters

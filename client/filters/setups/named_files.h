@@ -5,9 +5,12 @@
 
 #include <absl/status/statusor.h>
 
+#include <map>
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "client/common/archive.h"
@@ -28,8 +31,18 @@ class FileSource {
   virtual absl::StatusOr<std::unique_ptr<InputFile>> Open(const std::string& path) = 0;
 };
 
-// All files that this process can read. Any thread may use it.
-FileSource& Disk();
+// All files that this process can read.
+class DiskFiles : public FileSource {
+ public:
+  bool Has(const std::string& path) const override;
+  std::vector<std::string> List(const std::string& folder) const override;
+  absl::StatusOr<std::unique_ptr<InputFile>> Open(const std::string& path) override;
+
+  const std::set<std::string>& opened() const { return opened_; }
+
+ private:
+  std::set<std::string> opened_;
+};
 
 // The files in an archive, which must outlive this object. It unpacks at most 512 MiB in all.
 class ArchiveFiles : public FileSource {
@@ -50,10 +63,23 @@ struct FoundFile {
   bool is_elsewhere = false;  // Whether the path is another than the name says.
 };
 
-// Finds the file that a set-up in `folder` means by `name`. For C:\DSP\48k\Left.wav that is the
-// first of DSP/48k/Left.wav, 48k/Left.wav and Left.wav that exists, in any letter case: in the
+// Finds the files that a set-up means. For C:\DSP\48k\Left.wav that is the first of
+// DSP/48k/Left.wav, 48k/Left.wav and Left.wav that exists, in any letter case: in the set-up's
 // folder, in its parent, or in a folder of either that has a usual name such as "coeffs".
-std::optional<FoundFile> FindNamedFile(const FileSource& files, const std::string& folder,
-                                       std::string name);
+class FileFinder {
+ public:
+  // `files` must outlive this object, and may be null if Find is never called.
+  explicit FileFinder(const FileSource* files) : files_(files) {}
+
+  std::optional<FoundFile> Find(const std::string& folder, std::string name);
+
+ private:
+  // Follows the steps from a folder, in any letter case, and gives the file at their end.
+  std::optional<std::string> Follow(std::string path, const std::vector<std::string_view>& steps);
+
+  const FileSource* files_;
+  // For each folder that has been listed, its names by their folded form.
+  std::map<std::string, std::map<std::string, std::set<std::string>>> listings_;
+};
 
 }  // namespace faltung::filters

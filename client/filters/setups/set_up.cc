@@ -47,10 +47,11 @@ void SetUp::Note(Notice notice) {
 
 absl::StatusOr<std::string> SetUp::Find(std::string_view name) {
   Matches(name, "\"(.*)\"", {&name});
+  if (name.empty()) return BadInput("the name of the file is missing");
   if (options_.files == nullptr)
     return BadInput("no other file can be named here; put the set-up and its files into a zip");
   const std::optional<FoundFile> found =
-      FindNamedFile(*options_.files, std::filesystem::path(path_).parent_path(), std::string(name));
+      finder_.Find(std::filesystem::path(path_).parent_path(), std::string(name));
   // The name may depend on the signal's rate.
   if (!found)
     return Misfit("there is no file {:.200}, nor one of that name beside the set-up", name);

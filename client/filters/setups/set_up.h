@@ -80,6 +80,7 @@ class SetUp {
 
   const FilterFileOptions& options_;
   Algebra algebra_;
+  FileFinder finder_{options_.files};
   std::string main_path_;
   std::string path_ = main_path_;
   int64_t line_ = 1;
