@@ -71,5 +71,3 @@ faltung_library(faltung_filters
 target_include_directories(faltung_filters SYSTEM PRIVATE
   ${KISSFFT_INCLUDE_DIR} ${RE2_INCLUDE_DIR} ${MATIO_INCLUDE_DIR} ${hdf5_INCLUDE_DIRS})
 target_compile_definitions(faltung_filters PRIVATE FALTUNG_MATIO_LIBRARY="${matio_name}")
-# Otherwise each complex product in a transform is checked for NaN.
-target_compile_options(faltung_filters PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)

@@ -48,9 +48,10 @@ class PeakFinder {
     const bool is_complex = IsComplex(filter_);
     // Two real channels share a transform.
     for (int channel = 0; channel < (is_complex ? 1 : filter_.channel_count); channel += 2) {
+      const bool has_second = channel + 1 < filter_.channel_count;
+      if (filter_.IsSilent(channel) && (!has_second || filter_.IsSilent(channel + 1))) continue;
       // With the middle tap first, the response turns as slowly as it can.
       for (int64_t n = 0; n < filter_.tap_count(); ++n) {
-        const bool has_second = channel + 1 < filter_.channel_count;
         const int64_t place = n - filter_.tap_count() / 2;
         taps[place < 0 ? place + size_ : place] = Bin(
             Complex(filter_.at(n, channel), has_second ? filter_.at(n, channel + 1) : 0) / unit_);

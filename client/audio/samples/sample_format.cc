@@ -3,22 +3,27 @@
 #include <algorithm>
 #include <bit>
 #include <cstring>
+#include <type_traits>
 
 namespace faltung::audio {
 namespace {
 
 static_assert(std::endian::native == std::endian::little);
 
-double Decode(SampleFormat format, const std::byte* bytes, int size) {
-  if (format == SampleFormat::kF64) {
-    double value = 0;
-    std::memcpy(&value, bytes, sizeof(value));
-    return value;
+// An integer is shifted to the top of 32 bits, so all sizes have one scale.
+template <typename T, size_t Size = sizeof(T)>
+void AppendAs(std::span<const std::byte> bytes, std::vector<double>& out) {
+  const size_t first = out.size();
+  out.resize(first + bytes.size() / Size);
+  for (size_t i = 0; i < bytes.size() / Size; ++i) {
+    T value = 0;
+    std::memcpy(&value, &bytes[i * Size], Size);
+    if constexpr (std::is_floating_point_v<T>) {
+      out[first + i] = value;
+    } else {
+      out[first + i] = static_cast<int32_t>(value << (32 - 8 * Size)) * 0x1p-31;
+    }
   }
-  uint32_t bits = 0;
-  std::memcpy(&bits, bytes, size);
-  if (format == SampleFormat::kF32) return std::bit_cast<float>(bits);
-  return static_cast<int32_t>(bits << (32 - 8 * size)) * 0x1p-31;
 }
 
 }  // namespace
@@ -45,9 +50,17 @@ int BytesPerSample(SampleFormat format) {
 
 void AppendSamples(SampleFormat format, std::span<const std::byte> bytes,
                    std::vector<double>& out) {
-  const int size = BytesPerSample(format);
-  for (size_t at = 0; at + size <= bytes.size(); at += size) {
-    out.push_back(Decode(format, &bytes[at], size));
+  switch (format) {
+    case SampleFormat::kF32:
+      return AppendAs<float>(bytes, out);
+    case SampleFormat::kF64:
+      return AppendAs<double>(bytes, out);
+    case SampleFormat::kS16:
+      return AppendAs<uint16_t>(bytes, out);
+    case SampleFormat::kS24:
+      return AppendAs<uint32_t, 3>(bytes, out);
+    case SampleFormat::kS32:
+      return AppendAs<uint32_t>(bytes, out);
   }
 }
 
