@@ -47,6 +47,7 @@ faltung_library(faltung_filters
     files/filter_export.cc
     files/filter_file.cc
     files/set_up_file.cc
+    files/set_up_zip.cc
     frequency_response.cc
     mat/mat.cc
     mat/mat_check.cc

@@ -76,9 +76,8 @@ class Equalizer {
 
   absl::StatusOr<FilterData> Make() {
     RETURN_IF_ERROR(CheckChannelCount(count_));
-    absl::Status status;
-    do status = Try();
-    while (absl::IsAborted(status));
+    absl::Status status = Try();
+    while (absl::IsAborted(status)) status = Try();
     RETURN_IF_ERROR(set_up_.Here(status));
     RETURN_IF_ERROR(Prefixed(path_ + ": ", device_.CheckFound()));
     // Without routing, a mono signal goes through each of the filter's channels, as in any stream.
@@ -148,7 +147,7 @@ class Equalizer {
 
   absl::Status Run(const EqualizerCommand& command, Conditions& conditions, Selection& selection) {
     const std::string& name = command.name;
-    if (command.text.find("putChannelCount") != std::string::npos) {
+    if (Contains(command.text, "inputChannelCount|outputChannelCount")) {
       uses_channel_count_ = true;
       if (options_.signal.channel_count == 0) RETURN_IF_ERROR(NeedChannels(2));
     }

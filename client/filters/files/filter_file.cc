@@ -15,6 +15,7 @@
 #include "client/filters/arrays/numpy.h"
 #include "client/filters/binaural/sofa.h"
 #include "client/filters/files/set_up_file.h"
+#include "client/filters/files/set_up_zip.h"
 #include "client/filters/mat/mat.h"
 #include "client/filters/mat/mat_check.h"
 #include "client/filters/samples/sample_file.h"

@@ -1,5 +1,5 @@
-// Reads a filter from a file of any kind, which it tells by the content. Where a file could be
-// read in two ways, it fails and names the flag that settles it.
+// Reads a filter from a file of any kind, which it tells by the content, and makes one of several.
+// Where a file could be read in two ways, it fails and names the flag that settles it.
 
 #pragma once
 

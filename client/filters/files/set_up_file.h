@@ -6,7 +6,6 @@
 
 #include <string_view>
 
-#include "client/common/archive.h"
 #include "client/filters/filter_data.h"
 #include "client/filters/reading.h"
 #include "client/filters/scanning/line_reader.h"
@@ -15,14 +14,10 @@ namespace faltung::filters {
 
 // Whether a text that begins with `start` is a set-up, even if only one that is refused by name.
 bool IsSetUpText(std::string_view start);
+// The same, but false for those.
+bool IsReadableSetUp(std::string_view start);
 
 // For a text that has passed IsSetUpText. Each notice names its file.
 absl::StatusOr<FilterData> ReadSetUp(LineReader& lines, const FilterFileOptions& options);
-
-// Reads a zip archive with a .cfg or an audio file for each rate and count of channels, as Roon
-// takes it, or with one set-up of another format. A set-up can name only files of the archive.
-// `name` is the archive's.
-absl::StatusOr<FilterData> ReadSetUpZip(Archive& archive, const std::string& name,
-                                        const FilterFileOptions& options);
 
 }  // namespace faltung::filters
