@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <ranges>
 
 namespace faltung::plot {
 namespace {
@@ -77,7 +76,8 @@ Decay::Decay(std::span<const double> remaining, int64_t start, double sample_rat
     const double fall = -line.slope / static_cast<double>(block);  // In nepers a tap.
     if (!(fall > 0)) return;
     const auto energy_from = [&](int64_t tap) {
-      return std::exp(line.start - fall * static_cast<double>(tap - late - block / 2)) / fall;
+      const double taps = static_cast<double>(tap - late) - static_cast<double>(block) / 2;
+      return std::exp(line.start - fall * taps) / fall;
     };
     noise_ = std::max(
         0.0, floor - (energy_from(first) - energy_from(end)) / static_cast<double>(end - first));
@@ -94,8 +94,13 @@ std::optional<Reverberation> Decay::Fit(double from_db, int range_db) const {
     return 10 * std::log10(EnergyFrom(tap) / EnergyFrom(0));
   };
   const auto first_below = [&](double db) {
-    return *std::ranges::partition_point(std::views::iota(start_, clear_end_ + 1),
-                                         [&](int64_t tap) { return level_at(tap) > db; });
+    int64_t above = start_ - 1;
+    int64_t below = clear_end_ + 1;
+    while (below - above > 1) {
+      const int64_t middle = (above + below) / 2;
+      (level_at(middle) > db ? above : below) = middle;
+    }
+    return below;
   };
   const int64_t first = first_below(from_db);
   const int64_t end = first_below(from_db - range_db);

@@ -60,38 +60,50 @@ absl::StatusOr<filters::FilterData> PretendToResample(filters::FilterData filter
 }  // namespace
 
 std::vector<std::string> Seeds() {
-  const std::string camilla =
-      "devices: {samplerate: 2000, capture: {channels: 2}}\npipeline:\n"
-      "- {type: Filter, channels: [0], names: [a, b]}\nfilters:\n";
+  const auto camilla = [](char signal, const std::string& a, const std::string& b) {
+    return signal + R"(devices: {samplerate: 2000, capture: {channels: 2}}
+pipeline:
+- {type: Filter, channels: [0], names: [a, b]}
+filters:
+  a: {type: )"s +
+           a + "}\n  b: {type: " + b + "}\n";
+  };
   return {
-      "\1Convolution: a.wav\nCopy: X=L+0.5*R R=-6dB*2\nChannel: X\nDelay: 2 ms\nCopy: L=X+L\n",
-      "\2Stage: pre-mix\nInclude: sub\\b.txt\nFilter: ON IIR Order 3 Coefficients 1 0 0 1 1 0.5 0 "
-      "0.1\n",
-      "\0Device: A b; c\nEval: g = {1, 2}; s = \"x\" + deviceName\nIf: sampleRate > 9 and not(g[0] == 2)\n"s
-      "Preamp: `-sizeof(regexSearch(\"(x)\", s))` dB\nElseIf: 1\nInclude: a.self\nElse:\nEndIf:\n",
-      "\1" + camilla +
-          "  a: {type: Conv, parameters: {type: Wav, filename: /x/$samplerate$.wav, channel: 1}}\n"
-          "  b: {type: Delay, parameters: {delay: 2.3, unit: samples, subsample: true}}\n",
-      "\5" + camilla +
-          "  a: {type: Conv, parameters: {type: Raw, filename: t, format: TEXT, read_bytes_lines: "
-          "3}}\n"
-          "  b: {type: DiffEq, parameters: {a: [1, 0.5], b: [1, 2, 3]}}\n",
-      "\1" + camilla +
-          "  a: {type: Conv, parameters: {type: File, filename: t, format: S16LE, "
-          "skip_bytes_lines: 2}}\n"
-          "  b: {type: BiquadCombo, parameters: {type: ButterworthLowpass, freq: 500, order: 3}}\n",
-      "\1" + camilla +
-          "  a: {type: Biquad, parameters: {type: GeneralNotch, freq_z: 500, freq_p: 400, q_p: "
-          "1}}\n"
-          "  b: {type: BiquadCombo, parameters: {type: GraphicEqualizer, gains: [0, 1]}}\n",
-      "\1mixers:\n  m:\n    channels: {in: 2, out: 1}\n    mapping:\n    - dest: 0\n      "
-      "sources:\n"
-      "      - &s {channel: 1, gain: -6, inverted: true}\n      - *s\npipeline:\n- type: Mixer\n  "
-      "name: m\n",
-      "\5"
-      "2000 2 2 3\n0 1\n0 2.5\nC:\\IR\\a.wav\n1\n0.0 -1.5\n1.0\nb.pcm\n0\n1.0\n0.25 1.0\n",
-      "\5/convolver/new 2 2 64 300\n/cd \"a b\"\n/impulse/read 1 1 0.5 3 1 2 2 a.wav\n"
-      "/impulse/copy 2 2 1 1\n/impulse/dirac 1 1 1 9\n/impulse/hilbert 1 2 1 40 64\n"};
+      '\1' + "Convolution: a.wav\nCopy: X=L+0.5*R R=-6dB*2\nChannel: X\nDelay: 2 ms\nCopy: L=X\n"s,
+      '\2' + R"(Stage: pre-mix
+Include: sub\b.txt
+Filter: ON IIR Order 3 Coefficients 1 0 0 1 1 0.5 0 0.1)"s,
+      '\0' + R"seed(Device: A b; c
+Eval: g = {1, 2}; s = "x" + deviceName
+If: sampleRate > 9 and not(g[0] == 2)
+Preamp: `-sizeof(regexSearch("(x)", s))` dB
+ElseIf: 1
+Include: a.self
+Else:
+EndIf:)seed"s,
+      camilla(1, "Conv, parameters: {type: Wav, filename: /x/$samplerate$.wav, channel: 1}",
+              "Delay, parameters: {delay: 2.3, unit: samples, subsample: true}"),
+      camilla(5, "Conv, parameters: {type: Raw, filename: t, format: TEXT, read_bytes_lines: 3}",
+              "DiffEq, parameters: {a: [1, 0.5], b: [1, 2, 3]}"),
+      camilla(1, "Conv, parameters: {type: File, filename: t, format: S16LE, skip_bytes_lines: 2}",
+              "BiquadCombo, parameters: {type: ButterworthLowpass, freq: 500, order: 3}"),
+      camilla(1, "Biquad, parameters: {type: GeneralNotch, freq_z: 500, freq_p: 400, q_p: 1}",
+              "BiquadCombo, parameters: {type: GraphicEqualizer, gains: [0, 1]}"),
+      '\1' + R"(mixers:
+  m:
+    channels: {in: 2, out: 1}
+    mapping:
+    - {dest: 0, sources: [&s {channel: 1, gain: -6, inverted: true}, *s]}
+pipeline:
+- type: Mixer
+  name: m)"s,
+      '\5' + "2000 2 2 3\n0 1\n0 2.5\nC:\\IR\\a.wav\n1\n0.0 -1.5\n1.0\nb.pcm\n0\n1.0\n0.25 1.0\n"s,
+      '\5' + R"(/convolver/new 2 2 64 300
+/cd "a b"
+/impulse/read 1 1 0.5 3 1 2 2 a.wav
+/impulse/copy 2 2 1 1
+/impulse/dirac 1 1 1 9
+/impulse/hilbert 1 2 1 40 64)"s};
 }
 
 bool Try(const std::string& input) {
