@@ -21,8 +21,9 @@
 namespace faltung {
 namespace {
 
-// More than there are cores, so that a short job shares them with long ones rather than waiting.
-constexpr int kMaxLargeThreads = 64;
+// A large job may take seconds, so a short one shares the cores with it rather than waiting. More
+// threads would together outweigh the event loop, in spite of their low priority.
+constexpr int kLargeJobsPerThread = 4;
 
 absl::Status CheckAccess(const Options& options) {
   const ServerOptions& server = options.server;
@@ -80,7 +81,8 @@ absl::Status Serve(const Options& options) {
                                                     ? store::OpenMemoryDatabase()
                                                     : store::OpenDatabase(options.store));
   MemoryBudget memory(options.max_memory_bytes);
-  WorkerPool large_pool("faltung-large", kMaxLargeThreads, Priority::kLow);
+  WorkerPool large_pool("faltung-large", kLargeJobsPerThread * options.server.threads,
+                        Priority::kLow);
   filter::Cache cache(options.cache_bytes, memory, large_pool);
   catalog::Catalog catalog(std::move(store.database), options.store_limits, cache);
   ASSIGN_OR_RETURN(const auto server, Server::Start(options.server, catalog));

@@ -8,6 +8,7 @@
 
 #include <CLI/CLI.hpp>
 #include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <cstdlib>
 #include <utility>
@@ -21,6 +22,8 @@ namespace faltung {
 namespace {
 
 constexpr int kUsageError = 2;
+// The rest is for the kernel, for other work, and for the errors of the estimates.
+constexpr double kRealTimeShare = 0.6;
 constexpr int64_t kMostBytes = int64_t{1} << 56;
 
 constexpr const char* kFooter = R"(Examples:
@@ -91,14 +94,19 @@ struct Flags {
         ->check(CLI::IsMember(words).description(""));
   }
 
-  void AddSeconds(const std::string& flag, double& value, double least,
-                  const std::string& help) const {
+  CLI::Option* AddNumber(const std::string& flag, double& value, const std::string& type,
+                         double least, const std::string& help) const {
     const auto check = [least](const std::string& text) -> std::string {
-      double seconds = 0;
-      if (absl::SimpleAtod(text, &seconds) && seconds >= least && seconds <= 1e6) return "";
+      double number = 0;
+      if (absl::SimpleAtod(text, &number) && number >= least && number <= 1e6) return "";
       return fmt::format("{} is not from {:g} to 1000000", text, least);
     };
-    Add(flag, value, "SECONDS", help)->check(check);
+    return Add(flag, value, type, help)->check(check);
+  }
+
+  void AddSeconds(const std::string& flag, double& value, double least,
+                  const std::string& help) const {
+    AddNumber(flag, value, "SECONDS", least, help);
   }
 
   template <typename T>
@@ -121,7 +129,7 @@ void AddAccess(const Flags& flags, Options& options) {
   access::TlsFiles& tls = options.server.tls;
   flags.AddFile("token-file", options.server.token_file,
                 "Lines of 'admin TOKEN' or 'stream TOKEN', which may go on with name=NAME, "
-                "max-streams=N and max-memory-bytes=BYTES");
+                "max-streams=N, max-memory-bytes=BYTES and real-time-cores=N");
   CLI::Option* certificate =
       flags.AddFile("tls-cert", tls.certificate, "Use TLS, with this PEM certificate chain");
   certificate->needs(flags.AddFile("tls-key", tls.key, "Its PEM private key")->needs(certificate));
@@ -150,6 +158,10 @@ void AddLimits(const Flags& flags, Options& options) {
                  "Open calls about filters");
   flags.AddBytes("max-memory-bytes", options.max_memory_bytes, kMostBytes,
                  "Streams, uploads and spectra; by default half of the container or machine");
+  flags
+      .AddNumber("real-time-cores", options.server.real_time_cores, "N", 0,
+                 "CPU that real-time streams can reserve; by default 0.6 of the usable cores")
+      ->default_str("");
   flags.AddSeconds("idle-seconds", options.server.idle_seconds, 0.01,
                    "A call with nothing read or written");
   flags.AddCount("max-channels", filter.max_channels, session::kMaxChannels,
@@ -174,7 +186,8 @@ std::variant<Options, int> ParseOptions(int argc, const char* const* argv) {
   constexpr int kMaxThreads = 1024;
   Options options;
   options.server.version = Version();
-  options.server.threads = CoreLimit();
+  const double cores = CoreLimit();
+  options.server.threads = static_cast<int>(std::ceil(cores));
   options.max_memory_bytes = MemoryLimit() / 2;
 
   CLI::App app("Keeps FIR filters, and convolves gRPC streams with them.", "faltung-server");
@@ -221,6 +234,10 @@ std::variant<Options, int> ParseOptions(int argc, const char* const* argv) {
     }
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : kUsageError;
+  }
+  if (app.count("--real-time-cores") == 0) {
+    options.server.real_time_cores =
+        kRealTimeShare * std::min<double>(cores, options.server.threads);
   }
   return options;
 }

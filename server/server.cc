@@ -27,10 +27,6 @@
 namespace faltung {
 namespace {
 
-// Enough that a short job seldom waits for a long one. A suspended job takes no thread.
-constexpr int kMaxPoolThreads = 16;
-// More than one, so that the kernel shares out the cores even if a step cannot be sliced.
-constexpr int kBulkThreadsPerCore = 16;
 constexpr int64_t kMaxAuxiliaryCalls = 256;
 
 // Time for the last answers to reach their clients before the connections close.
@@ -69,17 +65,14 @@ class GrpcServer final : public Server {
         context_{catalog.cache(), options.filter_limits, options.stream_limits,
                  std::bind_front(&catalog::Catalog::Resolve, &catalog),
                  [this](std::function<void()> job) { background_pool_.Post(std::move(job)); }},
-        background_pool_("faltung-tidy", kMaxPoolThreads, Priority::kLow),
-        opening_pool_("faltung-open", kMaxPoolThreads, Priority::kNormal),
-        switch_pool_("faltung-switch", kMaxPoolThreads, Priority::kNormal),
-        bulk_pool_("faltung-bulk", kBulkThreadsPerCore * options.threads, Priority::kLow),
-        reading_pool_("faltung-read", kMaxPoolThreads, Priority::kLow),
-        writing_pool_("faltung-write", kMaxPoolThreads, Priority::kLow),
+        background_pool_("faltung-tidy", (options.threads + 1) / 2, Priority::kLow),
+        real_time_pool_("faltung-live", options.threads, Priority::kNormal),
+        work_pool_("faltung-work", options.threads, Priority::kLow),
         supervisor_(rpc::Supervisor::Seconds(options.idle_seconds), message_memory_),
         admission_(supervisor_, memory_, message_memory_),
-        filters_(catalog, options.filter_limits, reading_pool_, writing_pool_),
-        stream_handler_(context_, metrics_,
-                        {opening_pool_, switch_pool_, bulk_pool_, background_pool_},
+        filters_(catalog, options.filter_limits, work_pool_, catalog.cache().large_pool()),
+        stream_handler_(context_, metrics_, real_time_,
+                        {real_time_pool_, work_pool_, catalog.cache().large_pool()},
                         std::bind_front(&rpc::Supervisor::NoteStatus, &supervisor_)),
         convolution_({stream_handler_, admission_, stream_policy_, supervisor_, metrics_}),
         health_(supervisor_, FullNames({&filters_api_, &convolution_api_})),
@@ -126,6 +119,7 @@ class GrpcServer final : public Server {
                             .tenants = tokens_.tenants(),
                             .memory = {memory_.used(), memory_.limit()},
                             .message_memory = {message_memory_.used(), message_memory_.limit()},
+                            .real_time = {real_time_.cpu().used(), real_time_.cpu().limit()},
                             .cache = catalog_.cache().counts(),
                             .store = totals,
                             .store_limits = catalog_.store_limits()});
@@ -207,6 +201,7 @@ class GrpcServer final : public Server {
   access::Certificates certificates_;
   rpc::MessageMemory message_memory_;
   monitoring::Metrics metrics_;
+  handler::RealTimeBudget real_time_{options_.real_time_cores, !options_.tls.certificate.empty()};
   rpc::CallLimit stream_limit_;
   rpc::CallLimit batch_limit_;
   rpc::CallLimit filter_limit_;
@@ -229,11 +224,8 @@ class GrpcServer final : public Server {
   std::optional<rpc::EventLoop> loop_;
   session::Context context_;
   WorkerPool background_pool_;  // The other pools post to it.
-  WorkerPool opening_pool_;
-  WorkerPool switch_pool_;
-  WorkerPool bulk_pool_;
-  WorkerPool reading_pool_;
-  WorkerPool writing_pool_;
+  WorkerPool real_time_pool_;
+  WorkerPool work_pool_;
   rpc::Supervisor supervisor_;
   rpc::Admission admission_;
   services::FilterService filters_;

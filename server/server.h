@@ -20,8 +20,9 @@ namespace faltung {
 struct ServerOptions {
   std::string listen = "127.0.0.1:50051";  // HOST:PORT or unix:PATH. Port 0 picks a free one.
   std::optional<mode_t> socket_mode;       // For unix:PATH. By default the umask decides.
-  int threads = 1;                         // The most threads that serve the event loop.
-  std::string token_file;                  // Empty for no tokens.
+  int threads = 1;                         // Of the event loop, and of each pool.
+  double real_time_cores = 0.6;
+  std::string token_file;  // Empty for no tokens.
   access::TlsFiles tls;
   int64_t max_message_bytes = 16 << 20;
   int64_t max_streams = 4096;

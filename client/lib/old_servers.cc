@@ -29,6 +29,7 @@ absl::Status CheckUnderstood(const v1::StreamConfig& config, const v1::StreamInf
   if (std::max(config.up_factor(), config.down_factor()) > 1 && info.up_factor() == 0) {
     return ServerTooOld("to change the rate");
   }
+  if (config.real_time() && !info.real_time()) return ServerTooOld("to reserve real time");
   if (config.alignment() == v1::ALIGNMENT_NONE || info.has_delay_frame_count()) {
     return absl::OkStatus();
   }

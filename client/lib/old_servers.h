@@ -16,7 +16,8 @@ namespace faltung {
 // An error for which IsServerTooOld holds. `purpose` follows "the server is too old".
 absl::Status ServerTooOld(const std::string& purpose);
 
-// Fails if the info shows that the server has ignored an option that would change the output.
+// Fails if the info shows that the server has ignored real_time, or an option that would change the
+// output.
 absl::Status CheckUnderstood(const v1::StreamConfig& config, const v1::StreamInfo& info);
 
 // Fills in the info's timeline, unless the server has. `first_tap_count` is that of the stream's

@@ -10,6 +10,7 @@
 #include <tuple>
 #include <utility>
 
+#include "client/lib/old_servers.h"
 #include "client/lib/status.h"
 
 namespace faltung::load {
@@ -169,8 +170,8 @@ void LoadCall::OnWritten(bool ok) {
 
 void LoadCall::OnRead(bool ok) {
   attempt_->is_reading = ok;
-  if (ok && !broke_protocol_ && !TakeMessage()) {
-    broke_protocol_ = true;
+  if (ok && breach_.ok() && !TakeMessage()) {
+    breach_.Update(OutOfOrder());
     Cancel();
   }
   response_.Clear();
@@ -194,7 +195,7 @@ void LoadCall::OnFinished(bool /*ok*/) {
     }
   }
   has_ended_ = true;
-  if (broke_protocol_) status = OutOfOrder();
+  if (!breach_.ok()) status = breach_;
   for (LoadStream& stream : streams_) stream.End(status, is_closing_);
 }
 
@@ -280,6 +281,10 @@ bool LoadCall::TakeResponse(CodedInputStream& in) {
     });
   }
   if (response.info) {
+    if (load_.is_real_time && !response.info->real_time()) {
+      breach_ = ServerTooOld("to reserve real time");
+      return false;
+    }
     if (--attempt_->opening_count == 0) resume_policy_.NoteOpen(ResumePolicy::Clock::now());
     return stream.TakeInfo(*response.info);
   }

@@ -95,7 +95,7 @@ class LoadCall {
   bool has_ended_ = false;
   bool is_cancelled_ = false;
   bool is_closing_ = false;
-  bool broke_protocol_ = false;
+  absl::Status breach_;  // What was wrong with a response, after which the call was cancelled.
 };
 
 }  // namespace faltung::load

@@ -44,6 +44,8 @@ v1::StreamConfig LoadStream::Restart() {
   config.set_channel_count(load_.channels);
   config.set_mode(v1::OUTPUT_MODE_CAUSAL);
   config.set_chunk_frames_hint(load_.chunk_frames);
+  config.set_real_time(load_.is_real_time);
+  if (load_.is_real_time) config.set_sample_rate_hz(load_.rate_hz);
   config.set_skip_frame_count(frames_received_ - chunks_sent_ * load_.chunk_frames);
   return config;
 }
@@ -106,6 +108,10 @@ void LoadStream::End(absl::Status status, bool was_closed) {
   --board_.running_streams;
   if (was_opened_) --board_.open_streams;
   while (!unanswered_.empty()) RetireChunk(Clock::now());
+  if (load_.is_real_time && !was_opened_ && absl::IsResourceExhausted(status)) {
+    ++board_.tally.refused;
+    return;
+  }
   if (status.ok() && !has_summary_) status = OutOfOrder();
   if (status.ok() && (!was_closed || frames_received_ != chunks_due_ * load_.chunk_frames)) {
     ++board_.tally.mismatches;

@@ -60,6 +60,8 @@ void DefineFlags(CLI::App& app, Options& options) {
   AddNumber(app, "--duration", load.seconds, "SECONDS", 0.01,
             "The measured time, once the streams are open")
       ->check(CLI::Range(0.0, 1e8).description(""));
+  app.add_flag("--real-time", load.is_real_time,
+               "Reserve CPU for each stream, and count those that the server refuses");
   CLI::Option* unpaced =
       app.add_flag("--unpaced", load.is_unpaced, "Measure throughput: send as answers come");
   AddCount(app, "--in-flight", load.in_flight, "N", 1, 1024,
@@ -89,7 +91,8 @@ Verdict Judge(const Trial& trial) {
   if (const absl::Status& error = trial.tally.first_error; !error.ok()) {
     return absl::IsResourceExhausted(error) ? Verdict::kFellBehind : Verdict::kEndSearch;
   }
-  const bool is_overloaded = trial.tally.latency.Percentile(0.5) > trial.load.chunk_duration();
+  const bool is_overloaded =
+      trial.tally.refused > 0 || trial.tally.latency.Percentile(0.5) > trial.load.chunk_duration();
   return is_overloaded ? Verdict::kFellBehind : Verdict::kNarrowlyMissed;
 }
 
@@ -135,6 +138,11 @@ absl::StatusOr<Report> Measure(const Client& client, const Options& options) {
   load.filter = name + "@" + filter->filter.revision();
   load.tap_count = filter->filter.tap_count();
   RETURN_IF_ERROR(CheckChannels(filter->filter, "each stream (--channels)", load.channels));
+  if (const double hz = filter->filter.sample_rate_hz();
+      load.is_real_time && hz != 0 && hz != load.rate_hz) {
+    return absl::FailedPreconditionError(fmt::format(
+        "a real-time stream states its rate, which must be the filter's; add --rate {}", hz));
+  }
 
   const Signal signal(*filter, load.channels, load.chunk_frames);
   if (options.find_capacity) return Search(load, signal);

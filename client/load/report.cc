@@ -63,6 +63,7 @@ Rows Summarize(const Report& report) {
   rows.emplace_back("errors",
                     std::to_string(tally.errors) +
                         (tally.errors > 0 ? "; the first: " + tally.first_error.ToString() : ""));
+  if (load.is_real_time) rows.emplace_back("refused", Count(tally.refused, "stream"));
   if (load.resume_seconds > 0) rows.emplace_back("resumes", std::to_string(tally.resumes));
   rows.emplace_back("tester", fmt::format("used {:.2f} cores", TesterCores(tally)));
   if (IsTesterLimited(report)) {
@@ -83,6 +84,7 @@ Json ToJson(const Trial& trial) {
           {"seconds", Seconds(tally.elapsed)},
           {"chunks", tally.chunks},
           {"errors", tally.errors},
+          {"refused", tally.refused},
           {"resumes", tally.resumes},
           {"mismatches", tally.mismatches},
           {"checked_samples", tally.checks},
@@ -164,6 +166,7 @@ std::string HtmlTable(const Rows& rows) {
 std::string Outcome(const Trial& trial) {
   if (trial.tally.errors > 0) return trial.tally.first_error.ToString();
   if (trial.tally.mismatches > 0) return "wrong output";
+  if (trial.tally.refused > 0) return fmt::format("{} refused", trial.tally.refused);
   return fmt::format("p99 {:.2f} ms, {}", LatencyMs(trial.tally.latency, 0.99),
                      trial.kept_up() ? "kept up" : "fell behind");
 }

@@ -40,6 +40,7 @@ void Tally::Merge(const Tally& other) {
   chunks += other.chunks;
   late_chunks += other.late_chunks;
   errors += other.errors;
+  refused += other.refused;
   resumes += other.resumes;
   mismatches += other.mismatches;
   first_error.Update(other.first_error);
@@ -57,7 +58,7 @@ double Trial::frames_per_second() const {
 }
 
 bool Trial::kept_up() const {
-  return tally.errors == 0 && tally.mismatches == 0 && tally.chunks > 0 &&
+  return tally.errors == 0 && tally.refused == 0 && tally.mismatches == 0 && tally.chunks > 0 &&
          tally.latency.Percentile(0.99) <= load.chunk_duration();
 }
 

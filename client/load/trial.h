@@ -25,6 +25,7 @@ struct Load {
   double rate_hz = 48000;
   int64_t chunk_frames = 480;
   double seconds = 10;
+  bool is_real_time = false;  // Whether the streams reserve CPU.
   bool is_unpaced = false;
   int in_flight = 4;  // Chunks that an unpaced stream keeps under way.
   int batch = 0;      // Streams in a ConvolveMany call, or 0 for a Convolve call each.
@@ -47,7 +48,8 @@ struct Load {
 struct Tally {
   int64_t chunks = 0;  // Answered chunks.
   int64_t late_chunks = 0;
-  int64_t errors = 0;  // Streams that failed.
+  int64_t errors = 0;   // Streams that failed.
+  int64_t refused = 0;  // Real-time streams that the server did not admit. They have not failed.
   int64_t resumes = 0;
   int64_t checks = 0;
   int64_t mismatches = 0;
@@ -70,7 +72,7 @@ struct Trial {
   Tally tally;
 
   double frames_per_second() const;
-  // Whether nothing went wrong, and p99 is within a chunk's duration.
+  // Whether nothing went wrong or was refused, and p99 is within a chunk's duration.
   bool kept_up() const;
   // Whether the figures may say more about the tester than about the server.
   bool is_tester_limited() const;

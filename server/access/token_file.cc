@@ -40,6 +40,12 @@ std::optional<int64_t> ParseBytes(absl::string_view text) {
   return ParseAmount(text);
 }
 
+std::optional<int64_t> ParseMicrocores(absl::string_view text) {
+  double cores = 0;
+  if (!absl::SimpleAtod(text, &cores) || !(cores >= 0 && cores <= kMaxCores)) return {};
+  return InMicrocores(cores);
+}
+
 struct Settings {
   std::string name;
   TenantLimits limits;
@@ -65,10 +71,14 @@ absl::StatusOr<Settings> ParseSettings(std::span<const std::string> words) {
       const std::optional<int64_t> bytes = ParseBytes(value);
       if (!bytes) return Invalid("has a max-memory-bytes that is not a size, such as 512MiB");
       settings.limits.max_memory_bytes = *bytes;
+    } else if (key == "real-time-cores") {
+      const std::optional<int64_t> microcores = ParseMicrocores(value);
+      if (!microcores) return Invalid("has a real-time-cores that is not a number, such as 0.5");
+      settings.limits.real_time_microcores = *microcores;
     } else {
       return Invalid(
-          "has a word after its token that is not name=NAME, max-streams=N or "
-          "max-memory-bytes=BYTES");
+          "has a word after its token that is not name=NAME, max-streams=N, "
+          "max-memory-bytes=BYTES or real-time-cores=N");
     }
     if (!keys.insert(key).second) return Invalid("sets {} twice", key);
   }
@@ -80,7 +90,8 @@ absl::StatusOr<Settings> ParseSettings(std::span<const std::string> words) {
 
 // A limit may stand on any of a tenant's lines, but must not differ between them.
 absl::Status MergeLimits(const TenantLimits& from, TenantLimits& into) {
-  for (const auto limit : {&TenantLimits::max_streams, &TenantLimits::max_memory_bytes}) {
+  for (const auto limit : {&TenantLimits::max_streams, &TenantLimits::max_memory_bytes,
+                           &TenantLimits::real_time_microcores}) {
     if (from.*limit == TenantLimits::kNone) continue;
     if (into.*limit != TenantLimits::kNone && into.*limit != from.*limit) {
       return Invalid("has another limit than an earlier line with the same name");
@@ -97,8 +108,9 @@ absl::Status AddLine(std::span<const std::string> words, TokenFile& file) {
   }
   const std::string& token = words[1];
   // If a line's token were missing, its first setting would become a token that anyone could guess.
-  if ((token.starts_with("name=") || token.starts_with("max-")) && words.size() > 2)
-    return Invalid("has no token before its name and limits");
+  const bool is_setting = token.starts_with("name=") || token.starts_with("max-") ||
+                          token.starts_with("real-time-cores=");
+  if (is_setting && words.size() > 2) return Invalid("has no token before its name and limits");
   ASSIGN_OR_RETURN(const Settings settings, ParseSettings(words.subspan(2)));
   const auto [entry, is_new] = file.tokens.try_emplace(token);
   TokenFile::Grant& grant = entry->second;

@@ -5,6 +5,7 @@ find_package(spdlog CONFIG REQUIRED)
 faltung_library(faltung_base
   SOURCES
     budget.cc
+    cpu_budget.cc
     log.cc
     memory_budget.cc
     process_limits.cc

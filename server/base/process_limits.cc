@@ -52,20 +52,20 @@ int64_t MemoryLimit(const fs::path& root) {
   return static_cast<int64_t>(limit);
 }
 
-int CoreLimit(const fs::path& root) {
+double CoreLimit(const fs::path& root) {
   cpu_set_t cores;
-  int64_t limit = sched_getaffinity(0, sizeof(cores), &cores) == 0 ? CPU_COUNT(&cores) : 1;
+  double limit = sched_getaffinity(0, sizeof(cores), &cores) == 0 ? CPU_COUNT(&cores) : 1;
   for (const fs::path& folder : GroupFolders(root, "cpu")) {
     // Without a quota, version 2 has "max" and version 1 has -1.
-    int64_t quota = 0;
-    int64_t period = 0;
+    double quota = 0;
+    double period = 0;
     if (!(std::ifstream(folder / "cpu.max") >> quota >> period)) {
       std::ifstream(folder / "cpu.cfs_quota_us") >> quota;
       std::ifstream(folder / "cpu.cfs_period_us") >> period;
     }
-    if (quota > 0 && period > 0) limit = std::min(limit, (quota - 1) / period + 1);
+    if (quota > 0 && period > 0) limit = std::min(limit, quota / period);
   }
-  return static_cast<int>(limit);
+  return limit;
 }
 
 }  // namespace faltung

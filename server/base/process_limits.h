@@ -11,7 +11,7 @@ namespace faltung {
 // The least of the machine's memory, the process's resource limits, and the cgroups' limits.
 int64_t MemoryLimit(const std::filesystem::path& root = "/");
 
-// The cores that the process may run on, or fewer if a CPU quota, rounded up, allows fewer.
-int CoreLimit(const std::filesystem::path& root = "/");
+// The cores that the process may run on, or fewer if a CPU quota allows fewer, such as 0.5.
+double CoreLimit(const std::filesystem::path& root = "/");
 
 }  // namespace faltung

@@ -19,13 +19,25 @@ class Strand {
  public:
   using Duration = std::chrono::system_clock::duration;
 
-  // Resumes the coroutine on the loop, after the events that are ready. Any thread may call this.
+  // A coroutine that has worked on the loop for this long lets the Scheduler choose again.
+  static constexpr std::chrono::microseconds kSlice{500};
+
+  // Resumes the coroutine on the loop, when the Scheduler next chooses it. Any thread may call
+  // this.
   virtual void Post(std::coroutine_handle<> coroutine) = 0;
   virtual void PostAfter(Duration delay, std::coroutine_handle<> coroutine) = 0;
   // Starts any output that the coroutine has put off, because the coroutine is about to be busy.
   virtual void Flush() = 0;
 
-  // Lets the loop handle the events that are ready.
+  // Sets whether the coroutine's work from now on may draw on its call's reservation.
+  virtual void set_real_time(bool is_real_time) = 0;
+  // The claim for work that the coroutine hands to a pool now.
+  virtual Claim MakeClaim() const = 0;
+  // Whether the coroutine must yield before it does more: its turn has lasted a whole slice, or was
+  // given to real-time work, which this is not.
+  virtual bool MustYield(Clock::time_point now) const = 0;
+
+  // Lets the Scheduler choose again.
   auto Yield() {
     return Awaitable{false, [this](std::coroutine_handle<> coroutine) { Post(coroutine); }, [] {}};
   }
@@ -55,7 +67,7 @@ class Strand {
   Task<T> RunOn(WorkerPool& pool, Task<T> task) {
     co_await Awaitable{false,
                        [this, &pool](std::coroutine_handle<> coroutine) {
-                         pool.Post(coroutine);
+                         pool.Post(coroutine, MakeClaim());
                          Flush();
                        },
                        [] {}};

@@ -12,11 +12,13 @@ namespace faltung {
 Tenant::Tenant(std::string name)
     : name_(std::move(name)),
       memory_("the tenant " + Quote(name_), TenantLimits::kNone,
-              "(max-memory-bytes in --token-file)") {}
+              "(max-memory-bytes in --token-file)"),
+      real_time_(memory_.owner(), TenantLimits::kNone, "(real-time-cores in --token-file)") {}
 
 void Tenant::set_limits(const TenantLimits& limits) {
   max_streams_ = limits.max_streams;
   memory_.set_limit(limits.max_memory_bytes);
+  real_time_.set_limit(limits.real_time_microcores);
 }
 
 absl::StatusOr<Reservation> Tenant::Admit(CallKind kind, int64_t server_limit) {

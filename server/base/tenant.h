@@ -14,6 +14,7 @@
 #include <unordered_map>
 
 #include "server/base/budget.h"
+#include "server/base/cpu_budget.h"
 
 namespace faltung {
 
@@ -22,6 +23,7 @@ struct TenantLimits {
 
   int64_t max_streams = kNone;
   int64_t max_memory_bytes = kNone;
+  int64_t real_time_microcores = kNone;
 };
 
 enum class CallKind { kStream, kBatch, kOther };
@@ -31,7 +33,7 @@ class Tenant {
   explicit Tenant(std::string name);
 
   const std::string& name() const { return name_; }
-  TenantLimits limits() const { return {max_streams_, memory_.limit()}; }
+  TenantLimits limits() const { return {max_streams_, memory_.limit(), real_time_.limit()}; }
   // Open calls go on, even if they exceed the new limits.
   void set_limits(const TenantLimits& limits);
 
@@ -43,6 +45,10 @@ class Tenant {
   // Everything that the tenant holds of the server's budgets.
   Budget& memory() { return memory_; }
   const Budget& memory() const { return memory_; }
+
+  // What the tenant's real-time streams have reserved.
+  CpuBudget& real_time() { return real_time_; }
+  const CpuBudget& real_time() const { return real_time_; }
 
   // Charges for a cached value once, however many of the tenant's streams use it. The charge lasts
   // for as long as any result for this key lives.
@@ -62,6 +68,7 @@ class Tenant {
   const std::string name_;
   std::atomic<int64_t> max_streams_ = TenantLimits::kNone;
   Budget memory_;
+  CpuBudget real_time_;
   Counter streams_;
   Counter batches_;
   Counter other_calls_;

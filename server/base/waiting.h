@@ -13,12 +13,14 @@
 
 namespace faltung {
 
-// Runs `task` on another pool, and comes back.
+// Runs `task` on another pool, without any deadline, and comes back.
 template <typename T>
 Task<T> RunOn(WorkerPool& pool, Task<T> task) {
   const Continuation home;
-  co_await Awaitable{false, [&pool](std::coroutine_handle<> coroutine) { pool.Post(coroutine); },
-                     [] {}};
+  const auto leave = [&pool, &home](std::coroutine_handle<> coroutine) {
+    pool.Post(coroutine, {home.claim().account, home.claim().tenant});
+  };
+  co_await Awaitable{false, leave, [] {}};
   co_await task.Complete();
   co_await Awaitable{false, [&home](std::coroutine_handle<> coroutine) { home.Resume(coroutine); },
                      [] {}};

@@ -10,11 +10,13 @@
 #include <utility>
 
 #include "server/base/log.h"
+#include "server/base/process_usage.h"
 
 namespace faltung {
 namespace {
 
 thread_local WorkerPool* current_pool = nullptr;
+thread_local const Claim* current_claim = nullptr;
 
 // Applies to the calling thread. It cannot be undone, because raising a priority needs privileges.
 void LowerPriority() {
@@ -24,8 +26,20 @@ void LowerPriority() {
 
 }  // namespace
 
-WorkerPool::WorkerPool(std::string name, int max_threads, Priority priority)
-    : name_(std::move(name)), max_threads_(max_threads), priority_(priority) {
+WorkerPool::Blocking::Blocking() {
+  const std::lock_guard lock(current_pool->mutex_);
+  ++current_pool->blocked_threads_;
+  current_pool->KeepOneIdle();
+  current_pool->WakeOne();
+}
+
+WorkerPool::Blocking::~Blocking() {
+  const std::lock_guard lock(current_pool->mutex_);
+  --current_pool->blocked_threads_;
+}
+
+WorkerPool::WorkerPool(std::string name, int width, Priority priority)
+    : name_(std::move(name)), width_(width), priority_(priority) {
   const std::lock_guard lock(mutex_);
   AddThread();
 }
@@ -34,23 +48,21 @@ WorkerPool::~WorkerPool() {
   {
     const std::lock_guard lock(mutex_);
     is_closing_ = true;
+    WakeOne();
   }
-  posted_.notify_all();
   threads_.clear();
 }
 
-void WorkerPool::Post(std::function<void()> job) {
-  {
-    const std::lock_guard lock(mutex_);
-    jobs_.push_back(std::move(job));
-  }
-  posted_.notify_one();
+void WorkerPool::Post(std::function<void()> job, Claim claim) {
+  const std::lock_guard lock(mutex_);
+  jobs_.Push(std::move(claim), std::move(job));
+  WakeOne();
 }
 
 void WorkerPool::RunHere(std::function<void()> job) {
   WorkerPool pool;
   pool.is_closing_ = true;
-  pool.jobs_.push_back(std::move(job));
+  pool.jobs_.Push({}, std::move(job));
   pool.Run();
 }
 
@@ -63,7 +75,7 @@ void WorkerPool::AddThread() {
 }
 
 void WorkerPool::KeepOneIdle() {
-  if (is_closing_ || busy_threads_ < threads_.size() || threads_.size() == max_threads_) return;
+  if (is_closing_ || busy_threads_ < threads_.size() || !has_room()) return;
   try {
     AddThread();
   } catch (const std::exception& error) {
@@ -72,33 +84,50 @@ void WorkerPool::KeepOneIdle() {
   }
 }
 
+void WorkerPool::WakeOne() {
+  const bool has_work = !jobs_.empty() && has_room();
+  if (sleeping_threads_ == 0 || !(has_work || is_finished())) return;
+  --sleeping_threads_;
+  wake_ups_.WakeOne();
+}
+
 void WorkerPool::Run() {
   WorkerPool* const outer_pool = std::exchange(current_pool, this);
+  const Claim* const outer_claim = current_claim;
   std::unique_lock lock(mutex_);
-  while (true) {
-    posted_.wait(lock,
-                 [this] { return !jobs_.empty() || (is_closing_ && suspended_coroutines_ == 0); });
-    if (jobs_.empty()) break;
-    std::function<void()> job = std::move(jobs_.front());
-    jobs_.pop_front();
+  while (!is_finished()) {
+    if (jobs_.empty() || !has_room()) {
+      ++sleeping_threads_;
+      lock.unlock();
+      wake_ups_.Sleep();
+      lock.lock();
+      continue;
+    }
+    auto [claim, job] = jobs_.Pop();
     ++busy_threads_;
     KeepOneIdle();
     lock.unlock();
+    current_claim = &claim;
+    const auto start = ThreadCpuTime();
     try {
       job();
     } catch (const std::exception& error) {
       Log(LogLevel::kError, fmt::format("a {} job failed: {}", name_, error.what()));
     }
     job = nullptr;
+    const auto time = ThreadCpuTime() - start;
     lock.lock();
+    jobs_.Charge(claim, time, Clock::now());
     --busy_threads_;
   }
-  posted_.notify_all();
+  WakeOne();  // The next thread then ends too.
+  current_claim = outer_claim;
   current_pool = outer_pool;
 }
 
 Continuation::Continuation() : pool_(current_pool) {
   if (pool_ == nullptr) throw std::logic_error("a coroutine waits outside of any pool");
+  claim_ = *current_claim;
   const std::lock_guard lock(pool_->mutex_);
   ++pool_->suspended_coroutines_;
 }
@@ -107,9 +136,9 @@ void Continuation::Resume(std::coroutine_handle<> coroutine) const {
   // Once the lock is released, the coroutine may destroy this object, and the pool may end.
   WorkerPool& pool = *pool_;
   const std::lock_guard lock(pool.mutex_);
-  pool.jobs_.emplace_back(coroutine);
+  pool.jobs_.Push(claim_, coroutine);
   --pool.suspended_coroutines_;
-  pool.posted_.notify_one();
+  pool.WakeOne();
 }
 
 }  // namespace faltung

@@ -13,8 +13,6 @@
 namespace faltung::batch {
 namespace {
 
-// After this much work on one message, the answers so far go out and other calls get a turn.
-constexpr std::chrono::microseconds kTurn(1000);
 // A stream is sure to be recognised as a clip if at most this many requests follow its config.
 constexpr int kMaxClipRequests = 8;
 // What a stream that has ended takes while its last response waits for the client.
@@ -61,8 +59,7 @@ Task<> Batch::ReadMessages() {
 }
 
 Task<> Batch::DispatchAll(Reservation memory) {
-  wire::BatchReader reader(call_.request(), std::move(memory));
-  Clock::time_point turn_start = Clock::now();
+  wire::BatchReader reader(call_.request(), std::move(memory), call_.request_arrival());
   uint64_t new_id = 0;
   int clip_requests_left = 0;
   while (failure_.ok()) {
@@ -76,10 +73,10 @@ Task<> Batch::DispatchAll(Reservation memory) {
       reads_since_ = Clock::time_point::max();
       Update();
       while (backlog_.is_full() && failure_.ok()) co_await call_.strand().Wait();
-      turn_start = reads_since_ = Clock::now();
-    } else if (request && (Clock::now() - turn_start > kTurn || outbox_.can_send_plenty())) {
+      reads_since_ = Clock::now();
+    } else if (request && (call_.strand().MustYield(Clock::now()) || outbox_.can_send_plenty())) {
+      // The answers so far go out meanwhile.
       co_await call_.strand().Yield();
-      turn_start = Clock::now();
     }
     if (!request || !failure_.ok()) break;
     if (IsConfig(*request)) {
@@ -125,6 +122,7 @@ void Batch::CloseQueues(const absl::Status& status) {
 Task<> Batch::ServeId(wire::Request config) {
   const uint64_t id = config.stream_id();
   rpc::LoopStrand strand = call_.strand().Sibling();
+  strand.set_real_time(false);
   RequestQueue queue(strand, backlog_);
   queue.Push(std::move(config), /*can_answer=*/false);
   queues_[id] = &queue;

@@ -38,8 +38,6 @@ class Batch {
   Task<> Run();
 
  private:
-  using Clock = RequestQueue::Clock;
-
   Task<> ReadMessages();
   Task<> DispatchAll(Reservation memory);
   absl::Status Dispatch(wire::Request request);

@@ -10,8 +10,6 @@ using Kind = wire::Request::Kind;
 // What a waiting request takes beside its bytes. A config may have a new queue waiting with it.
 constexpr int64_t kRequestBytes = 512;
 constexpr int64_t kConfigBytes = 4096;
-// A stream that works off its queue lets the others have a turn after this many requests.
-constexpr int kMaxRequestsInARow = 8;
 
 absl::Status Cancelled() { return absl::CancelledError("the client cancelled the stream"); }
 
@@ -69,12 +67,7 @@ bool RequestQueue::StartStream() {
 }
 
 Task<wire::Request> RequestQueue::Next() {
-  if (!entries_.empty() && ++requests_in_a_row_ > kMaxRequestsInARow) {
-    requests_in_a_row_ = 0;
-    co_await strand_.Yield();
-  }
   while (entries_.empty() && !is_closed_ && timeout_.ok()) {
-    requests_in_a_row_ = 0;
     waits_since_ = Clock::now();
     co_await strand_.Wait();
     waits_since_.reset();

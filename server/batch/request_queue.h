@@ -44,8 +44,6 @@ class Backlog {
 
 class RequestQueue {
  public:
-  using Clock = std::chrono::steady_clock;
-
   // `strand` is that of the coroutine that takes the requests.
   RequestQueue(Strand& strand, Backlog& backlog) : strand_(strand), backlog_(backlog) {}
 
@@ -95,7 +93,6 @@ class RequestQueue {
   bool is_closed_ = false;
   absl::Status call_failure_;
   std::optional<Clock::time_point> waits_since_;  // Set while Next waits.
-  int requests_in_a_row_ = 0;
 
   // These three are about the current stream.
   absl::Status timeout_;

@@ -1,1 +1,3 @@
-faltung_library(faltung_handler SOURCES config_reader.cc stream_handler.cc LIBRARIES faltung_wire)
+faltung_library(faltung_handler
+  SOURCES config_reader.cc cost_model.cc real_time.cc stream_handler.cc
+  LIBRARIES faltung_wire)

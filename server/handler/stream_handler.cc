@@ -8,7 +8,6 @@
 
 #include "server/base/errors.h"
 #include "server/base/retry.h"
-#include "server/dsp/kernels/format_kernels.h"
 #include "server/wire/proto_conversion.h"
 
 namespace faltung::handler {
@@ -16,11 +15,13 @@ namespace {
 
 using Kind = wire::Request::Kind;
 
-// A config up to this size may be parsed on the event loop. Any config without taps fits.
-constexpr int64_t kMaxQuickConfigBytes = 1024;
+// A request up to this size may be parsed on the event loop. Any request without taps fits.
+constexpr int64_t kMaxQuickRequestBytes = 1024;
+// Parsing and hashing an inline filter of this size takes about a millisecond.
+constexpr int64_t kLargeConfigBytes = 1 << 20;
 
 // Output that takes this many slices of heavy work is sent, however little it is.
-constexpr int kSlicesPerResponse = 16;
+constexpr int kSlicesPerResponse = 50;
 
 // A switch that finds no memory tries again and again. At first it keeps new work out, so that what
 // is freed stays free, but it must not close the server for long.
@@ -37,19 +38,24 @@ std::string NameForLog(const v1::StreamConfig& config) {
 
 }  // namespace
 
+// The estimate may be far too low on a slow machine. But one slow step may only mean that the
+// kernel has run another thread meanwhile.
+bool StreamHandler::Running::is_heavy() const { return stream.is_heavy() || slow_steps >= 3; }
+
 Task<session::StreamSummary> StreamHandler::Serve(StreamPort& port) {
+  port.strand().set_real_time(false);
   CO_ASSIGN_OR_RETURN(StreamPort::Received first, co_await port.Read());
   // A small clip runs from start to end on the loop, in memory that is still warm. Other streams
   // would gain little, and mapping or unmapping their memory can hold up the loop.
   const bool is_clip = first.is_clip;
   CO_ASSIGN_OR_RETURN(std::unique_ptr<session::Stream> stream, co_await Open(port, first));
-  Running running = {port, *stream, metrics_.FramesOf(port.tenant())};
-  const absl::Status status = co_await Run(running);
+  const absl::Status status = co_await Run(port, *stream);
+  port.strand().set_real_time(false);
   const session::StreamSummary summary = stream->summary();
   port.notes().frames = {summary.input_frame_count, summary.output_frame_count};
   // The stream is freed before the client gets its status, so that the client can reuse the memory.
   if (!is_clip || !stream->is_small()) {
-    WorkerPool& pool = stream->is_large() ? pools_.background : pools_.switching;
+    WorkerPool& pool = stream->is_large() ? pools_.large : pools_.ordinary;
     CO_RETURN_IF_ERROR(co_await port.strand().RunOn(pool, [&] {
       stream.reset();
       return absl::OkStatus();
@@ -62,7 +68,7 @@ Task<session::StreamSummary> StreamHandler::Serve(StreamPort& port) {
 
 Task<std::unique_ptr<session::Stream>> StreamHandler::Open(StreamPort& port,
                                                            StreamPort::Received& part) {
-  if (part.is_clip && part.request.size() <= kMaxQuickConfigBytes) {
+  if (part.is_clip && part.request.size() <= kMaxQuickRequestBytes) {
     ConfigReader reader(context_, {.tenant = &port.tenant(), .fetch = Fetch::kCacheOnly});
     auto take = TakeConfig(port, reader,
                            {.request = part.request, .next_chunk_bytes = part.next_chunk_bytes});
@@ -74,9 +80,11 @@ Task<std::unique_ptr<session::Stream>> StreamHandler::Open(StreamPort& port,
     }
   }
   ConfigReader reader(context_, {.tenant = &port.tenant()});
-  while (true) {
+  for (int64_t bytes = 0;;) {
+    bytes += part.request.size();
+    WorkerPool& pool = bytes < kLargeConfigBytes ? pools_.ordinary : pools_.large;
     auto take = TakeConfig(port, reader, std::exchange(part, {}));
-    CO_ASSIGN_OR_RETURN(auto stream, co_await port.strand().RunOn(pools_.opening, std::move(take)));
+    CO_ASSIGN_OR_RETURN(auto stream, co_await port.strand().RunOn(pool, std::move(take)));
     if (reader.keeps_open()) port.KeepOpen();
     if (stream != nullptr) co_return std::move(stream);
     CO_ASSIGN_OR_RETURN(part, co_await port.Read());
@@ -96,42 +104,62 @@ Task<std::unique_ptr<session::Stream>> StreamHandler::TakeConfig(StreamPort& por
   const int64_t chunk_bytes = std::exchange(part, {}).next_chunk_bytes;
   CO_ASSIGN_OR_RETURN(session::StreamConfig config, reader.Finish());
   // Whether the first chunk came in the config's message may differ from one run to the next.
-  if (config.chunk_frames_hint == 0 && config.channel_count > 0 && !config.reproducible) {
-    config.chunk_frames_hint =
-        chunk_bytes / config.channel_count / dsp::BytesPerSample(config.input_format);
+  if (config.chunk_frames_hint == 0 && config.channel_count > 0 && !config.reproducible &&
+      !config.real_time) {
+    config.chunk_frames_hint = chunk_bytes / config.input_frame_bytes();
   }
   co_return co_await session::Stream::Open(std::move(config), context_, opened_streams_++,
                                            reader.payer().fetch);
 }
 
-Task<> StreamHandler::Run(Running& running) {
-  StreamPort& port = running.port;
-  session::Stream& stream = running.stream;
+Task<> StreamHandler::Run(StreamPort& port, session::Stream& stream) {
+  Strand& strand = port.strand();
+  Running running = {port, stream, metrics_.FramesOf(port.tenant())};
+  std::unique_ptr<RealTime>& real_time = running.real_time;
+  if (stream.config().real_time) {
+    const auto get_costs = [this] { return &real_time_.costs(); };
+    CO_ASSIGN_OR_RETURN(const CostModel* costs,
+                        co_await strand.RunOn(pools_.large, Defer<const CostModel*>(get_costs)));
+    CO_ASSIGN_OR_RETURN(real_time, RealTime::Reserve(stream, *costs, real_time_.cpu(),
+                                                     port.tenant(), *strand.MakeClaim().account));
+  }
   CO_RETURN_IF_ERROR(co_await port.SendInfo(stream.info()));
   while (true) {
     CO_ASSIGN_OR_RETURN(const StreamPort::Received received, co_await port.Read());
     const wire::Request& request = received.request;
+    const bool is_chunk = request.kind() == Kind::kSamples;
+    const Clock::time_point start = Clock::now();
+    const bool is_covered = real_time != nullptr && real_time->Take(request, start);
+    strand.set_real_time(is_covered);
+    if (strand.MustYield(start)) co_await strand.Yield();
     if (request.kind() == Kind::kEnd) break;
     const wire::Pieces pieces = request.pieces();
-    const bool is_chunk = request.kind() == Kind::kSamples;
-    const auto start = std::chrono::steady_clock::now();
     if (is_chunk) {
       stream.Push(pieces);
-      if (stream.is_heavy()) port.ReadAhead();
+      if (running.is_heavy()) port.ReadAhead();
     } else {
       CO_RETURN_IF_ERROR(co_await Switch(running, request));
     }
     CO_RETURN_IF_ERROR(co_await Answer(running));
-    if (is_chunk) metrics_.CountChunk(std::chrono::steady_clock::now() - start);
+    if (!is_chunk) continue;
+    const Clock::time_point end = Clock::now();
+    metrics_.CountChunk(end - start);
+    if (is_covered && end - request.arrival() > real_time->chunk_duration()) {
+      metrics_.CountLateChunk();
+    }
   }
   CO_RETURN_IF_ERROR(stream.EndInput());
   co_return co_await Answer(running);
 }
 
 Task<> StreamHandler::Switch(Running& running, const wire::Request& request) {
-  CO_ASSIGN_OR_RETURN(const v1::ConvolveRequest parsed, request.Parse());
-  if (!parsed.has_filter_switch()) co_return OutOfOrder(parsed);
   StreamPort& port = running.port;
+  Task<v1::ConvolveRequest> parse = Defer<v1::ConvolveRequest>([&] { return request.Parse(); });
+  Task<v1::ConvolveRequest> placed = request.size() <= kMaxQuickRequestBytes
+                                         ? std::move(parse)
+                                         : port.strand().RunOn(pools_.large, std::move(parse));
+  CO_ASSIGN_OR_RETURN(const v1::ConvolveRequest parsed, co_await placed);
+  if (!parsed.has_filter_switch()) co_return OutOfOrder(parsed);
   const session::FilterSwitch filter_switch = wire::FromProto(parsed.filter_switch());
   // Head tracking switches before every chunk, and a hand-over would cost more than that chunk.
   const absl::Status at_once =
@@ -142,7 +170,7 @@ Task<> StreamHandler::Switch(Running& running, const wire::Request& request) {
   Reservation waiter;
   while (true) {
     const absl::Status status = co_await port.strand().RunOn(
-        pools_.switching, running.stream.QueueSwitch(filter_switch, Fetch::kMayWait));
+        PoolFor(running), running.stream.QueueSwitch(filter_switch, Fetch::kMayWait));
     if (!RetrySource(status)) co_return status;
     Budget& main = context_.cache.memory();
     Budget& budget = main.HasDeferred(status) ? main : port.tenant().memory();
@@ -166,16 +194,18 @@ Task<> StreamHandler::Answer(Running& running) {
     const session::StreamSummary before = stream.summary();
     std::optional<session::StreamInfo> info;
     const auto work = [&] {
+      const Clock::time_point start = Clock::now();
       ASSIGN_OR_RETURN(session::Progress progress, stream.Work(room.subspan(size)));
+      running.slow_steps = Clock::now() - start > Strand::kSlice ? running.slow_steps + 1 : 0;
       size += progress.bytes;
       info = std::move(progress.info);
       return absl::OkStatus();
     };
     int slices = 0;
     do {
-      if (stream.is_heavy()) {
+      if (running.is_heavy()) {
         CO_RETURN_IF_ERROR(port.CheckWanted());
-        CO_RETURN_IF_ERROR(co_await port.strand().RunOn(pools_.bulk, work));
+        CO_RETURN_IF_ERROR(co_await port.strand().RunOn(PoolFor(running), work));
         ++slices;
       } else {
         port.strand().Flush();
@@ -189,10 +219,16 @@ Task<> StreamHandler::Answer(Running& running) {
     frames.out += after.output_frame_count - before.output_frame_count;
     CO_RETURN_IF_ERROR(co_await port.SendSamples(size));
     if (info) {
+      if (running.real_time) running.real_time->NoteNewFilter();
       CO_RETURN_IF_ERROR(co_await port.SendInfo(*info));
     }
   }
   co_return absl::OkStatus();
+}
+
+WorkerPool& StreamHandler::PoolFor(const Running& running) const {
+  if (running.port.strand().MakeClaim().deadline) return pools_.real_time;
+  return running.stream.is_large() ? pools_.large : pools_.ordinary;
 }
 
 }  // namespace faltung::handler

@@ -12,6 +12,7 @@
 #include "server/base/task.h"
 #include "server/base/worker_pool.h"
 #include "server/handler/config_reader.h"
+#include "server/handler/real_time.h"
 #include "server/handler/stream_port.h"
 #include "server/monitoring/metrics.h"
 #include "server/session/context.h"
@@ -22,17 +23,20 @@ namespace faltung::handler {
 class StreamHandler {
  public:
   struct Pools {
-    WorkerPool& opening;     // Separate, so that running streams never wait behind new ones.
-    WorkerPool& switching;   // For switches, and for freeing streams.
-    WorkerPool& bulk;        // For heavy chunks.
-    WorkerPool& background;  // For freeing large streams.
+    WorkerPool& real_time;  // For what a reservation covers.
+    WorkerPool& ordinary;
+    WorkerPool& large;  // For work whose steps may take long, so that it holds up no other.
   };
   // Is told each time that a running stream is refused memory, and waits for it.
   using OnRefusal = std::function<void(const absl::Status&, const Tenant&)>;
 
-  StreamHandler(const session::Context& context, monitoring::Metrics& metrics, const Pools& pools,
-                OnRefusal on_refusal)
-      : context_(context), metrics_(metrics), pools_(pools), on_refusal_(std::move(on_refusal)) {}
+  StreamHandler(const session::Context& context, monitoring::Metrics& metrics,
+                RealTimeBudget& real_time, const Pools& pools, OnRefusal on_refusal)
+      : context_(context),
+        metrics_(metrics),
+        real_time_(real_time),
+        pools_(pools),
+        on_refusal_(std::move(on_refusal)) {}
 
   // Sends all but the summary. The stream's memory is free when this returns.
   Task<session::StreamSummary> Serve(StreamPort& port);
@@ -42,6 +46,11 @@ class StreamHandler {
     StreamPort& port;
     session::Stream& stream;
     monitoring::Sharded<monitoring::FrameCounts>& frames;
+    std::unique_ptr<RealTime> real_time;  // Null unless the stream has a reservation.
+    int64_t slow_steps = 0;  // How many steps of work in a row have taken longer than a slice.
+
+    // Whether the pending work belongs on a pool.
+    bool is_heavy() const;
   };
 
   // Takes the first request out of `part`, and reads any further parts of the config.
@@ -49,14 +58,17 @@ class StreamHandler {
   // Gives the stream once the config is complete, and null before.
   Task<std::unique_ptr<session::Stream>> TakeConfig(StreamPort& port, ConfigReader& reader,
                                                     StreamPort::Received part);
-  Task<> Run(Running& running);
+  Task<> Run(StreamPort& port, session::Stream& stream);
   // Takes any request other than samples, and refuses all but a switch.
   Task<> Switch(Running& running, const wire::Request& request);
   // Does the stream's pending work, and sends the output.
   Task<> Answer(Running& running);
+  // The pool for the work on the stream's current request.
+  WorkerPool& PoolFor(const Running& running) const;
 
   const session::Context& context_;
   monitoring::Metrics& metrics_;
+  RealTimeBudget& real_time_;
   const Pools pools_;
   const OnRefusal on_refusal_;
   std::atomic<int64_t> opened_streams_ = 0;

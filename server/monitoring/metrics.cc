@@ -46,7 +46,8 @@ MetricFamily Durations(std::string name, std::string help, const Sharded<Histogr
 }
 
 // The tenant without a name has no label.
-ClientMetric SampleOf(const Tenant& tenant, int64_t value,
+template <typename Number>
+ClientMetric SampleOf(const Tenant& tenant, Number value,
                       std::vector<ClientMetric::Label> labels = {}) {
   if (!tenant.name().empty()) labels.push_back({"tenant", tenant.name()});
   return Sample(value, std::move(labels));
@@ -62,6 +63,10 @@ std::vector<MetricFamily> TenantFamilies(const std::vector<const Tenant*>& tenan
   MetricFamily used = Gauge("faltung_tenant_memory_used_bytes", "Memory that a tenant holds.", {});
   MetricFamily limit =
       Gauge("faltung_tenant_memory_limit_bytes", "A tenant's limit on memory.", {});
+  MetricFamily reserved_cores = Gauge("faltung_tenant_real_time_reserved_cores",
+                                      "CPU that a tenant's real-time streams have reserved.", {});
+  MetricFamily limit_cores =
+      Gauge("faltung_tenant_real_time_limit_cores", "A tenant's limit on reserved CPU.", {});
   for (const Tenant* tenant : tenants) {
     streams.metric.push_back(SampleOf(*tenant, tenant->open_streams()));
     int64_t in = 0;
@@ -74,7 +79,11 @@ std::vector<MetricFamily> TenantFamilies(const std::vector<const Tenant*>& tenan
     frames.metric.push_back(SampleOf(*tenant, out, {{"direction", "out"}}));
     if (tenant->name().empty()) continue;
     used.metric.push_back(SampleOf(*tenant, tenant->memory().used()));
+    reserved_cores.metric.push_back(SampleOf(*tenant, InCores(tenant->real_time().used())));
     const TenantLimits limits = tenant->limits();
+    if (limits.real_time_microcores != TenantLimits::kNone) {
+      limit_cores.metric.push_back(SampleOf(*tenant, InCores(limits.real_time_microcores)));
+    }
     if (limits.max_streams != TenantLimits::kNone) {
       max_streams.metric.push_back(SampleOf(*tenant, limits.max_streams));
     }
@@ -82,7 +91,7 @@ std::vector<MetricFamily> TenantFamilies(const std::vector<const Tenant*>& tenan
       limit.metric.push_back(SampleOf(*tenant, limits.max_memory_bytes));
     }
   }
-  return {streams, frames, max_streams, used, limit};
+  return {streams, frames, max_streams, used, limit, reserved_cores, limit_cores};
 }
 
 std::vector<MetricFamily> StoreFamilies(const Gauges& gauges) {
@@ -133,6 +142,13 @@ std::string Metrics::ToText(const Gauges& gauges) {
                 "From reading a chunk to handing over the last of its answer.", chunks_),
       Durations("faltung_loop_lag_seconds", "How long an event has waited for the event loop.",
                 loop_lags_),
+      Gauge("faltung_real_time_reserved_cores", "CPU that real-time streams have reserved.",
+            {Sample(InCores(gauges.real_time.used))}),
+      Gauge("faltung_real_time_limit_cores", "CPU that real-time streams can reserve.",
+            {Sample(InCores(gauges.real_time.limit))}),
+      Total("faltung_late_chunks_total",
+            "Chunks within a reservation whose answer took longer than the stream's chunk lasts.",
+            {Sample(late_chunks_.load())}),
       Gauge("faltung_memory_used_bytes", "Memory that is reserved in a budget.",
             {Sample(gauges.memory.used, {{"budget", "main"}}),
              Sample(gauges.message_memory.used, {{"budget", "messages"}})}),

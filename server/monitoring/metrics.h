@@ -24,7 +24,7 @@ namespace faltung::monitoring {
 
 // The server's state at the moment of a scrape.
 struct Gauges {
-  struct Memory {
+  struct Use {
     int64_t used;
     int64_t limit;
   };
@@ -33,8 +33,9 @@ struct Gauges {
   bool is_ready;
   int64_t max_streams;
   std::vector<const Tenant*> tenants;
-  Memory memory;
-  Memory message_memory;
+  Use memory;
+  Use message_memory;
+  Use real_time;  // In microcores.
   filter::CacheCounts cache;
   std::optional<store::StoreTotals> store;  // Empty if the store did not answer.
   store::StoreLimits store_limits;
@@ -70,6 +71,7 @@ class Metrics {
 
   void CountCall(const std::string& method, absl::StatusCode code);
   void CountChunk(std::chrono::nanoseconds time) { chunks_.own().Count(time); }
+  void CountLateChunk() { ++late_chunks_; }
   void CountLoopLag(std::chrono::nanoseconds time) { loop_lags_.own().Count(time); }
 
   // Returns a tenant's counters. This takes a lock, so a stream asks once and keeps the reference.
@@ -83,6 +85,7 @@ class Metrics {
   std::map<std::string, std::array<std::atomic<int64_t>, kCodeCount>> calls_;
   Sharded<Histogram> chunks_;
   Sharded<Histogram> loop_lags_;
+  std::atomic<int64_t> late_chunks_ = 0;
   std::mutex mutex_;
   std::map<std::string, Sharded<FrameCounts>> frames_;
 };

@@ -14,18 +14,18 @@ namespace faltung::rpc {
 // Gives a slice of the same bytes, which keeps `attachment` for as long as any copy of it lives.
 template <typename T>
 grpc::Slice Attach(grpc::Slice slice, T attachment) {
-  struct Owner {
+  struct Holder {
     T attachment;
     grpc::Slice slice;
   };
-  auto* owner = new Owner{std::move(attachment), std::move(slice)};
+  auto* holder = new Holder{std::move(attachment), std::move(slice)};
   const auto destroy = [](void* done) {
     AnnotateTakeFromGrpc(done);
-    delete static_cast<Owner*>(done);
+    delete static_cast<Holder*>(done);
   };
-  grpc::Slice attached(const_cast<uint8_t*>(owner->slice.begin()), owner->slice.size(), destroy,
-                       owner);
-  AnnotateHandToGrpc(owner);
+  grpc::Slice attached(const_cast<uint8_t*>(holder->slice.begin()), holder->slice.size(), destroy,
+                       holder);
+  AnnotateHandToGrpc(holder);
   return attached;
 }
 

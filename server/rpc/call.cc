@@ -13,7 +13,7 @@ constexpr std::chrono::milliseconds kDeadlineMargin(20);
 }  // namespace
 
 Call::Call(EventLoop& loop, MessageMemory& memory)
-    : strand_(loop, this, [this] { Flush(); }), memory_(memory), transport_(&context_) {
+    : strand_(loop, *owner_, [this] { Flush(); }), memory_(memory), transport_(&context_) {
   // This operation never completes if no client arrives for the call.
   context_.AsyncNotifyWhenDone(done_.Start());
 }
@@ -27,6 +27,7 @@ std::string_view Call::authorization() const {
 void Call::Begin(Tenant& tenant) {
   start_ = std::chrono::steady_clock::now();
   tenant_ = &tenant;
+  owner_->set_tenant(&tenant);
   notes_.tenant = tenant.name();
 }
 

@@ -13,6 +13,7 @@
 #include <atomic>
 #include <chrono>
 #include <cstdint>
+#include <memory>
 #include <mutex>
 #include <optional>
 #include <string>
@@ -74,6 +75,8 @@ class Call final : public SupervisedCall {
 
   // The one request of a unary or server-streaming call, or else the one last read.
   grpc::ByteBuffer& request() { return request_; }
+  // When the event loop learned of that request.
+  Clock::time_point request_arrival() const { return read_.arrival; }
   // For example "/faltung.v1.FilterService/GetFilter".
   const std::string& path() const { return context_.method(); }
   std::string peer() const { return context_.peer(); }
@@ -187,6 +190,7 @@ class Call final : public SupervisedCall {
   Party NoteCancelledBy(Party party);
   Task<Reservation> Reserve(int64_t bytes, bool holds_request, Strand& strand);
 
+  const std::shared_ptr<Owner> owner_ = std::make_shared<Owner>();
   LoopStrand strand_;
   MessageMemory& memory_;
   grpc::GenericServerContext context_;
@@ -207,10 +211,10 @@ class Call final : public SupervisedCall {
   std::atomic<Party> cancelled_by_ = Party::kNeither;
   absl::Status interruption_;  // Valid only if the server has cancelled the call.
 
-  Operation done_{this};
-  Operation read_{this};
+  Operation done_{*owner_};
+  Operation read_{*owner_};
   bool is_reading_ahead_ = false;
-  Operation write_{this};
+  Operation write_{*owner_};
   grpc::ByteBuffer unsent_;
   WriteAndRead write_and_read_;
 };

@@ -16,8 +16,8 @@ namespace faltung::rpc {
 
 class LoopStrand final : public Strand {
  public:
-  // `owner` is as in Operation. `flush` is what Flush does, if anything.
-  LoopStrand(EventLoop& loop, const void* owner, std::function<void()> flush = {})
+  // `flush` is what Flush does, if anything.
+  LoopStrand(EventLoop& loop, Owner& owner, std::function<void()> flush = {})
       : loop_(loop), operation_{owner}, flush_(std::move(flush)) {}
 
   // A strand for another coroutine of the same call.
@@ -33,6 +33,15 @@ class LoopStrand final : public Strand {
   void Flush() override {
     if (flush_) flush_();
   }
+  void set_real_time(bool is_real_time) override { operation_.is_real_time = is_real_time; }
+  Claim MakeClaim() const override {
+    return operation_.owner.MakeClaim(operation_.is_real_time, Clock::now());
+  }
+  bool MustYield(Clock::time_point now) const override {
+    const EventLoop::Turn& turn = EventLoop::turn();
+    return now - turn.start > kSlice || (turn.has_deadline && !operation_.is_real_time);
+  }
+
   void CutSleepShort() { alarm_.Cancel(); }
 
   // Calls `start(tag)`, and waits until gRPC completes that tag. Gives whether it succeeded.

@@ -32,11 +32,13 @@ Supervisor::Seconds Overdue(Supervisor::Seconds waited, int64_t taken_bytes) {
 // A client has stopped reading once a response is overdue by this much.
 constexpr Supervisor::Seconds kMaxOverdue(10);
 
+// The probe uses no CPU, so it overtakes any backlog. The event before it shows that backlog.
 Detached MeasureLag(EventLoop& loop, monitoring::Metrics& metrics) {
-  const auto start = std::chrono::steady_clock::now();
-  Operation operation{&metrics};
+  const auto start = Clock::now();
+  const auto owner = std::make_shared<Owner>();
+  Operation operation{*owner};
   co_await loop.Enter(operation);
-  metrics.CountLoopLag(std::chrono::steady_clock::now() - start);
+  metrics.CountLoopLag(std::max(Clock::now() - start, EventLoop::turn().previous_wait));
 }
 
 }  // namespace

@@ -24,7 +24,6 @@ namespace faltung::rpc {
 
 class Supervisor {
  public:
-  using Clock = std::chrono::steady_clock;
   using Seconds = std::chrono::duration<double>;
 
   Supervisor(Seconds idle_limit, MessageMemory& memory)

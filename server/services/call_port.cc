@@ -25,7 +25,8 @@ Task<CallPort::Received> CallPort::Read() {
   Received received;
   if (!has_request) co_return std::move(received);
   CO_ASSIGN_OR_RETURN(Reservation memory, call_.ChargeRequest());
-  CO_ASSIGN_OR_RETURN(received.request, wire::Request::Read(call_.request(), std::move(memory)));
+  CO_ASSIGN_OR_RETURN(received.request, wire::Request::Read(call_.request(), std::move(memory),
+                                                            call_.request_arrival()));
   const bool is_chunk = received.request.kind() == wire::Request::Kind::kSamples;
   chunk_bytes_ = is_chunk ? received.request.size() : 0;
   if (!is_chunk && rpc::NeedsMemoryToParse(received.request.size())) {

@@ -11,7 +11,7 @@ namespace faltung::services {
 
 class FilterService {
  public:
-  // Calls that only read have a pool to themselves, so that they wait for no registration.
+  // Registering may take seconds in one step, so it has another pool than the calls that only read.
   FilterService(catalog::Catalog& catalog, const filter::FilterLimits& limits, WorkerPool& reading,
                 WorkerPool& writing)
       : catalog_(catalog), limits_(limits), reading_(reading), writing_(writing) {}

@@ -81,6 +81,12 @@ absl::Status Check(const StreamConfig& config, const StreamLimits& limits,
   RETURN_IF_ERROR(CheckGain("dry_gain", config.dry_gain, config));
   RETURN_IF_ERROR(CheckNotNegative("skip_frame_count", config.skip_frame_count));
   RETURN_IF_ERROR(CheckNotNegative("chunk_frames_hint", config.chunk_frames_hint));
+  if (config.real_time && (config.sample_rate_hz == 0 || config.chunk_frames_hint == 0)) {
+    return Invalid(
+        "real_time is set, but {} is 0; the reservation needs both sample_rate_hz and "
+        "chunk_frames_hint",
+        config.sample_rate_hz == 0 ? "sample_rate_hz" : "chunk_frames_hint");
+  }
   return CheckCount("history_frame_count", config.history_frame_count, limits.max_history_frames,
                     "--max-history-frames");
 }

@@ -51,12 +51,15 @@ struct StreamConfig {
   int up_factor = 1;
   int down_factor = 1;
   bool reproducible = false;
+  bool real_time = false;
   // Not in the proto. The tenant must outlive the stream's background work.
   Tenant* tenant = nullptr;
 
   // The phase is left at 0, because it depends on the filter; see Trim::rate.
   dsp::RateChange rate_change() const { return {up_factor, down_factor}; }
   bool changes_rate() const { return !rate_change().is_identity(); }
+
+  int64_t input_frame_bytes() const { return channel_count * dsp::BytesPerSample(input_format); }
 
   bool needs_double() const {
     return input_format == dsp::SampleFormat::kF64 || output_format == dsp::SampleFormat::kF64;
@@ -86,6 +89,7 @@ struct StreamInfo {
   int up_factor = 0;  // These two are 0 without a rate change.
   int down_factor = 0;
   StreamTimeline timeline;
+  bool real_time = false;
 };
 
 struct StreamSummary {

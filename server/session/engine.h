@@ -15,6 +15,7 @@
 
 #include "server/base/task.h"
 #include "server/dsp/memory/buffer.h"
+#include "server/dsp/partitioned/plan.h"
 #include "server/session/bound_filter.h"
 #include "server/session/config.h"
 
@@ -69,6 +70,8 @@ class Engine {
 
   // Roughly how long the switch that is due takes, or else the next `frames` frames of input.
   virtual double EstimateNanoseconds(int64_t frames) const = 0;
+  // The average nanoseconds for a frame of input in such chunks, with the newest filter alone.
+  virtual double EstimateFrame(dsp::Chunking chunking) const = 0;
 };
 
 }  // namespace faltung::session

@@ -136,11 +136,20 @@ template <typename T>
 double FramedEngine<T>::EstimateNanoseconds(int64_t frames) const {
   const int64_t beyond = history_.end() + frames - processor_.next_segment().end;
   const int64_t segments = switch_is_due() || beyond < 0 ? 0 : 1 + beyond / hop_;
-  int64_t points = 0;
-  for (const FilterSpan& span : spans_) {
-    points = std::max(points, span.spectrum->fft().size() * std::ssize(span.routing.paths));
-  }
-  return kNanosecondsPerFftPoint * static_cast<double>(segments) * static_cast<double>(points);
+  double costliest = 0;
+  for (const FilterSpan& span : spans_) costliest = std::max(costliest, SegmentNanoseconds(span));
+  return static_cast<double>(segments) * costliest;
+}
+
+template <typename T>
+double FramedEngine<T>::EstimateFrame(dsp::Chunking /*chunking*/) const {
+  return SegmentNanoseconds(spans_.back()) / static_cast<double>(hop_);
+}
+
+template <typename T>
+double FramedEngine<T>::SegmentNanoseconds(const FilterSpan& span) {
+  const int64_t points = span.spectrum->fft().size() * std::ssize(span.routing.paths);
+  return kNanosecondsPerFftPoint * static_cast<double>(points);
 }
 
 template class FramedEngine<float>;

@@ -35,6 +35,7 @@ class FramedEngine final : public Engine<T> {
   AppliedSwitch Switch() override;
   int64_t EndInput() override;
   double EstimateNanoseconds(int64_t frames) const override;
+  double EstimateFrame(dsp::Chunking chunking) const override;
 
  private:
   // The filter for the segments from `start` up to the next span's start.
@@ -49,6 +50,7 @@ class FramedEngine final : public Engine<T> {
 
   Task<> AddSpan(const BoundFilter& filter, int64_t start);
   void RetireFinishedSpan();
+  static double SegmentNanoseconds(const FilterSpan& span);
 
   const Context& context_;
   dsp::History<T>& history_;

@@ -36,6 +36,9 @@ class PartitionedEngine final : public Engine<T> {
   AppliedSwitch Switch() override;
   int64_t EndInput() override;
   double EstimateNanoseconds(int64_t frames) const override;
+  double EstimateFrame(dsp::Chunking chunking) const override {
+    return voice_->EstimateFrame(chunking);
+  }
 
  private:
   PartitionedEngine(const StreamConfig& config, int64_t tap_count, double stagger,

@@ -155,6 +155,13 @@ double PhaseVoice<T>::EstimateNanoseconds(int64_t frames) const {
          dsp::PhaseOverhead(voice_->filter().routing, periods);
 }
 
+template <typename T>
+double PhaseVoice<T>::EstimatePeriod(dsp::Chunking periods) const {
+  return voice_->EstimateFrame(periods) +
+         dsp::PhaseOverhead(voice_->filter().routing, periods.frames) /
+             static_cast<double>(periods.frames);
+}
+
 template class PhaseVoice<float>;
 template class PhaseVoice<double>;
 

@@ -33,6 +33,8 @@ class PhaseVoice {
   void EndRun();
   void Render(const dsp::Planar<T>& out);
   double EstimateNanoseconds(int64_t frames) const;
+  // The average nanoseconds for a period, in chunks of `periods`.
+  double EstimatePeriod(dsp::Chunking periods) const;
 
  private:
   PhaseVoice(std::unique_ptr<Voice<T>> voice, int output_count, dsp::RateChange rate,

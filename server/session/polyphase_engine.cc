@@ -109,6 +109,14 @@ double PolyphaseEngine<T>::EstimateNanoseconds(int64_t frames) const {
          (voice_ != nullptr ? voice_->EstimateNanoseconds(frames) : 0);
 }
 
+template <typename T>
+double PolyphaseEngine<T>::EstimateFrame(dsp::Chunking chunking) const {
+  return branch_nanoseconds_ * rate_.up / rate_.down +
+         (voice_ != nullptr ? voice_->EstimatePeriod(dsp::InPeriods(chunking, rate_)) /
+                                  static_cast<double>(rate_.period_inputs())
+                            : 0);
+}
+
 template class PolyphaseEngine<float>;
 template class PolyphaseEngine<double>;
 

@@ -35,6 +35,7 @@ class PolyphaseEngine final : public Engine<T> {
   void Render(const dsp::Planar<T>& out) override;
   int64_t EndInput() override { return filter_.tap_count() - 1; }
   double EstimateNanoseconds(int64_t frames) const override;
+  double EstimateFrame(dsp::Chunking chunking) const override;
 
  private:
   PolyphaseEngine(BoundFilter filter, dsp::RateChange rate, const dsp::History<T>& history);

@@ -24,7 +24,7 @@ namespace {
 // Work that takes longer than this is heavy: a hand-over to another thread costs far less.
 constexpr double kLightNanoseconds = 300'000;
 // Heavy work stops after about this long, so that streams can take turns.
-constexpr double kSliceNanoseconds = 10'000'000;
+constexpr double kSliceNanoseconds = 3'000'000;
 constexpr double kCodingNanosecondsPerSample = 0.3;
 
 // The small objects of a stream and of its call, and room for small messages.
@@ -121,6 +121,7 @@ class Pipeline final : public Stream {
         piece_frames_(Piece<T>::FramesFor(info_.output_channel_count)),
         trim_(config, info_.tap_count),
         encoder_(config.output_format, info_.output_channel_count) {
+    info_.real_time = config.real_time;
     info_.delay_frame_count = config.delay_frame_count;
     info_.timeline = trim_.Timeline(info_.tap_count, HistoryFrames(config, info_.tap_count));
     if (config.changes_rate()) {
@@ -132,6 +133,7 @@ class Pipeline final : public Stream {
     }
   }
 
+  const StreamConfig& config() const override { return config_; }
   const StreamInfo& info() const override { return info_; }
 
   StreamSummary summary() const override {
@@ -182,6 +184,16 @@ class Pipeline final : public Stream {
 
   bool is_small() const override { return IsSmall(config_, buffer_samples_); }
   bool is_large() const override { return buffer_samples_ >= kLargeSamples; }
+
+  ChunkEstimate EstimateChunk() const override {
+    const auto in = static_cast<double>(config_.chunk_frames_hint);
+    const double out = in * config_.up_factor / config_.down_factor;
+    const double samples = in * config_.channel_count + out * info_.output_channel_count;
+    return {in * engine_->EstimateFrame(ChunkingFor(config_.chunk_frames_hint)) +
+                kCodingNanosecondsPerSample * samples,
+            in * static_cast<double>(config_.input_frame_bytes()) +
+                out * static_cast<double>(encoder_.frame_bytes())};
+  }
 
   int64_t output_frame_bytes() const override { return encoder_.frame_bytes(); }
 
@@ -264,6 +276,7 @@ class Pipeline final : public Stream {
 
   StreamInfo Switch() {
     AppliedSwitch applied = engine_->Switch();
+    applied.info.real_time = info_.real_time;
     applied.info.hop_size = info_.hop_size;
     applied.info.delay_frame_count = info_.delay_frame_count;
     applied.info.timeline =

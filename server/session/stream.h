@@ -27,6 +27,12 @@ struct Progress {
   std::optional<StreamInfo> info;
 };
 
+// What a chunk of `chunk_frames_hint` frames takes on average, with the stream's current filter.
+struct ChunkEstimate {
+  double nanoseconds;  // By the engine's cost model.
+  double bytes;        // Of the chunk and its answer together.
+};
+
 class Stream {
  public:
   // Streams with consecutive values of `number` spread their large transforms over time. With
@@ -36,6 +42,7 @@ class Stream {
 
   virtual ~Stream() = default;
 
+  virtual const StreamConfig& config() const = 0;
   // The info with which the stream opened.
   virtual const StreamInfo& info() const = 0;
   // The counts so far.
@@ -54,6 +61,8 @@ class Stream {
   // milliseconds.
   virtual bool is_small() const = 0;
   virtual bool is_large() const = 0;
+
+  virtual ChunkEstimate EstimateChunk() const = 0;
 
   virtual int64_t output_frame_bytes() const = 0;
   // The most output frames that the input so far can still give.

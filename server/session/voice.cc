@@ -146,7 +146,8 @@ double Voice<T>::EstimateNanoseconds(int64_t first_frame, int64_t frames) const 
   const dsp::Chunking chunking = {frames, running_->convolver.IsAlignedWith(first_frame)};
   if (estimated_chunking_ != chunking) {
     estimated_chunking_ = chunking;
-    estimate_ = running_->convolver.EstimateCost(chunking) * static_cast<double>(frames);
+    estimate_ = std::max(EstimateFrame(chunking) * static_cast<double>(frames),
+                         running_->convolver.EstimatePeak());
   }
   return estimate_;
 }

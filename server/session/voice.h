@@ -53,6 +53,11 @@ class Voice {
     running_->convolver.Render(history, out);
   }
 
+  // By the cost model, in nanoseconds: a frame on average, a chunk, and Enter. Any chunk may
+  // complete a block, so a chunk's estimate is at least that of the costliest block.
+  double EstimateFrame(dsp::Chunking chunking) const {
+    return running_->convolver.EstimateCost(chunking);
+  }
   double EstimateNanoseconds(int64_t first_frame, int64_t frames) const;
   double EstimateEntry(int64_t frame) const { return running_->convolver.EstimateCatchUp(frame); }
 

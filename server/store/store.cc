@@ -161,6 +161,7 @@ Store::Store(std::unique_ptr<Database> database, const StoreLimits& limits)
 
 Task<> Store::Outage::UnlessFailedSince(int64_t seen, absl::FunctionRef<absl::Status()> use) {
   if (const std::lock_guard lock(mutex_); failure_count_ != seen) co_return last_failure_;
+  const WorkerPool::Blocking blocking;
   const absl::Status status = use();
   if (absl::IsUnavailable(status)) {
     const std::lock_guard lock(mutex_);

@@ -93,7 +93,8 @@ absl::StatusOr<session::StreamConfig> FromProto(const v1::StreamConfig& config) 
                                   .skip_frame_count = config.skip_frame_count(),
                                   .history_frame_count = config.history_frame_count(),
                                   .chunk_frames_hint = config.chunk_frames_hint(),
-                                  .reproducible = config.reproducible()};
+                                  .reproducible = config.reproducible(),
+                                  .real_time = config.real_time()};
   if (config.channel_count() != 0) result.channel_count = config.channel_count();
   if (config.up_factor() != 0) result.up_factor = config.up_factor();
   if (config.down_factor() != 0) result.down_factor = config.down_factor();
@@ -146,6 +147,7 @@ v1::ConvolveResponse ToProto(const session::StreamInfo& info) {
   out.set_hop_size(info.hop_size);
   out.set_up_factor(info.up_factor);
   out.set_down_factor(info.down_factor);
+  out.set_real_time(info.real_time);
   if (info.delay_frame_count) out.set_delay_frame_count(*info.delay_frame_count);
   v1::StreamTimeline& timeline = *out.mutable_timeline();
   timeline.set_first_frame_index(info.timeline.first_frame_index);

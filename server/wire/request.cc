@@ -17,21 +17,24 @@ constexpr int64_t kMaxSkippedBytes = rpc::kSmallMessageBytes;
 
 struct Request::Message {
   // Empties `source`.
-  Message(grpc::ByteBuffer& source, Reservation reservation) : memory(std::move(reservation)) {
+  Message(grpc::ByteBuffer& source, Reservation reservation, Clock::time_point time)
+      : memory(std::move(reservation)), arrival(time) {
     bytes.Swap(&source);
     pieces = PiecesOf(bytes);
     whole = ByteRange(pieces);
   }
 
   Reservation memory;
+  Clock::time_point arrival;
   grpc::ByteBuffer bytes;
   Pieces pieces;
   ByteRange whole;
 };
 
-absl::StatusOr<Request> Request::Read(grpc::ByteBuffer& bytes, Reservation memory) {
+absl::StatusOr<Request> Request::Read(grpc::ByteBuffer& bytes, Reservation memory,
+                                      Clock::time_point arrival) {
   Request request;
-  request.message_ = std::make_shared<Message>(bytes, std::move(memory));
+  request.message_ = std::make_shared<Message>(bytes, std::move(memory), arrival);
   const ByteRange whole = request.message_->whole;
   if (!request.Scan(whole)) return Malformed(whole.size(), *v1::ConvolveRequest::descriptor());
   return request;
@@ -90,16 +93,18 @@ int64_t Request::Isolate() {
     auto* out = reinterpret_cast<std::byte*>(WritableBytes(copy));
     for (const Piece piece : pieces()) out = std::ranges::copy(piece, out).out;
     grpc::ByteBuffer bytes(&copy, 1);
-    message_ = std::make_shared<Message>(bytes, Reservation());
+    message_ = std::make_shared<Message>(bytes, Reservation(), arrival());
     bytes_ = message_->whole;
   }
   return message_->whole.size();
 }
 
+Clock::time_point Request::arrival() const { return message_->arrival; }
+
 int64_t Request::charged_bytes() const { return message_->memory.bytes(); }
 
-BatchReader::BatchReader(grpc::ByteBuffer& bytes, Reservation memory)
-    : message_(std::make_shared<Request::Message>(bytes, std::move(memory))),
+BatchReader::BatchReader(grpc::ByteBuffer& bytes, Reservation memory, Clock::time_point arrival)
+    : message_(std::make_shared<Request::Message>(bytes, std::move(memory), arrival)),
       fields_(message_->whole) {}
 
 absl::StatusOr<std::optional<Request>> BatchReader::Next() {

@@ -11,6 +11,7 @@
 #include <optional>
 
 #include "faltung/v1/faltung.pb.h"
+#include "server/base/account.h"
 #include "server/base/budget.h"
 #include "server/wire/fields.h"
 
@@ -30,10 +31,13 @@ class Request {
   Request() = default;
 
   // Reads the one request of a Convolve message. Empties `bytes`. `memory` stays with the message.
-  static absl::StatusOr<Request> Read(grpc::ByteBuffer& bytes, Reservation memory);
+  static absl::StatusOr<Request> Read(grpc::ByteBuffer& bytes, Reservation memory,
+                                      Clock::time_point arrival = {});
 
   Kind kind() const { return kind_; }
   uint64_t stream_id() const { return stream_id_; }
+  // When the event loop learned of the request's message.
+  Clock::time_point arrival() const;
   // The size of the samples, or for other kinds that of the whole request.
   int64_t size() const { return bytes_.size(); }
 
@@ -67,7 +71,7 @@ class Request {
 class BatchReader {
  public:
   // Empties `bytes`. `memory` stays with the message.
-  BatchReader(grpc::ByteBuffer& bytes, Reservation memory);
+  BatchReader(grpc::ByteBuffer& bytes, Reservation memory, Clock::time_point arrival = {});
 
   // Gives nothing after the last request.
   absl::StatusOr<std::optional<Request>> Next();

@@ -17,6 +17,9 @@ class ManualStrand final : public Strand {
     Post(coroutine);
   }
   void Flush() override {}
+  void set_real_time(bool /*is_real_time*/) override {}
+  Claim MakeClaim() const override { return {}; }
+  bool MustYield(Clock::time_point /*now*/) const override { return false; }
 
   // Resumes the coroutine if it has been posted, and returns whether it was.
   bool RunPosted() {

@@ -149,6 +149,8 @@ class Client(BaseClient):
         history: int = 0,
         up: int = 1,
         down: int = 1,
+        real_time: bool = False,
+        chunk: int | None = None,
     ) -> "Stream":
         """Opens a stream, which filters a signal chunk by chunk.
 
@@ -164,10 +166,14 @@ class Client(BaseClient):
             history: How many frames of past input to keep for `Stream.switch`. The server keeps at
                 least 8192, and at least as many as the first filter has taps. A longer filter comes
                 in without the older input, so give the length of the longest.
+            real_time: Whether the server reserves the CPU to answer each chunk within the time that
+                the chunk lasts. This needs `rate` and `chunk`. A server without room is tried again
+                for `resume_seconds`, and then the error is RESOURCE_EXHAUSTED.
+            chunk: The usual number of frames in a chunk, for which the server then plans.
 
         The other arguments are those of `convolve`.
         """
-        config = stream_config(rate, mode, wet, dry, align, up, down, history)
+        config = stream_config(rate, mode, wet, dry, align, up, down, history, real_time, chunk)
         steps = StreamSteps(self._lease, config, filter, channels, dtype)
         run(steps.open())
         return Stream(steps)

@@ -66,12 +66,16 @@ def stream_config(
     up: int,
     down: int,
     history: int = 0,
+    real_time: bool = False,
+    chunk: int | None = None,
 ) -> pb.StreamConfig:
     """Returns a config that lacks only the filter, the channels and the sample format."""
     if mode not in list(_MODES):
         raise invalid(f"mode is {mode!r}; use 'full', 'causal', 'same' or 'valid'")
     if align not in list(_ALIGNMENTS):
         raise invalid(f"align is {align!r}; use 'lead', 'onset', 'peak' or None")
+    if real_time and (rate is None or chunk is None):
+        raise invalid("real_time needs the rate and the chunk size, as in rate=48000, chunk=480")
     config = pb.StreamConfig(
         sample_rate_hz=check_rate(rate),
         mode=_MODES[mode],
@@ -79,6 +83,8 @@ def stream_config(
         dry_gain=check_number("dry", dry),
         alignment=_ALIGNMENTS[align],
         history_frame_count=check_count("history", history),
+        chunk_frames_hint=0 if chunk is None else check_count("chunk", chunk, least=1),
+        real_time=bool(real_time),
         keep_open=True,
         up_factor=check_count("up", up, 1, _MAX_FACTOR),
         down_factor=check_count("down", down, 1, _MAX_FACTOR),

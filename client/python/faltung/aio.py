@@ -134,9 +134,11 @@ class Client(BaseClient):
         history: int = 0,
         up: int = 1,
         down: int = 1,
+        real_time: bool = False,
+        chunk: int | None = None,
     ) -> "Stream":
         """See `faltung.Client.stream`. It opens in `async with`, or else at its first call."""
-        config = stream_config(rate, mode, wet, dry, align, up, down, history)
+        config = stream_config(rate, mode, wet, dry, align, up, down, history, real_time, chunk)
         return Stream(StreamSteps(self._lease, config, filter, channels, dtype))
 
     async def register(

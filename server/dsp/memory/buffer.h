@@ -20,7 +20,7 @@ constexpr int64_t RoundUp(int64_t value, int64_t multiple) {
 }
 
 // From this size on, the kernel's work on a buffer's pages takes long enough to disturb other
-// streams. Making or freeing such a buffer may wait for other threads that do so.
+// streams.
 inline constexpr size_t kLargeBufferBytes = 512 << 10;
 
 // Starts to load these values into the cache.

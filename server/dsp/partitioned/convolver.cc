@@ -165,6 +165,15 @@ double Convolver<T>::EstimateCost(Chunking chunking) const {
 }
 
 template <typename T>
+double Convolver<T>::EstimatePeak() const {
+  double cost = 0;
+  for (const Level<T>& level : levels_) {
+    if (level.plan().offset <= level.plan().block) cost += level.EstimateBlock();
+  }
+  return cost;
+}
+
+template <typename T>
 double Convolver<T>::EstimateCatchUp(int64_t frame) const {
   double cost = 0;
   for (const Level<T>& level : levels_) cost += level.EstimateCatchUp(frame);

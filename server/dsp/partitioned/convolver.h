@@ -87,6 +87,8 @@ class Convolver {
   // By the cost model: nanoseconds for a frame, and for catching up with the input before `frame`.
   double EstimateCost(Chunking chunking) const;
   double EstimateCatchUp(int64_t frame) const;
+  // The nanoseconds for the blocks that a single frame can complete, and that are not spread.
+  double EstimatePeak() const;
 
  private:
   // Returns a delay line of this convolver that another's `level` can share, or null.

@@ -18,6 +18,10 @@ constexpr int64_t kPrefetchBytes = 6 << 10;
 // The start of a run that the kernels' own prefetching leaves out.
 constexpr int64_t kRunStartBytes = 256;
 
+// Nanoseconds for reaching the spectra of one path, which have usually left the cache. They matter
+// in a large matrix, but do not change which plan is the cheapest.
+constexpr double kPerPath = 80;
+
 void SortAndDropRepeats(std::vector<int>& channels) {
   std::sort(channels.begin(), channels.end());
   channels.erase(std::unique(channels.begin(), channels.end()), channels.end());
@@ -44,6 +48,7 @@ Level<T>::Level(const LevelPlan& plan, const Partitions<T>& partitions, const Le
     : plan_(plan),
       transform_(&BlockTransform<T>::OfSize(plan.transform_size())),
       delay_line_(std::move(delay_line)),
+      path_count_(std::ssize(paths.paths)),
       step_count_(delay_line_->step_count() + std::ssize(paths.outputs) * transform_->step_count()),
       sums_per_pass_(plan.sums_per_pass()),
       phase_(phase),
@@ -225,14 +230,18 @@ void Level<T>::MergeStrip(int channel, Rows<T> rows, int64_t strip, Overlap<T>& 
 template <typename T>
 double Level<T>::OutputCost() const {
   return TransformCost(plan_) * static_cast<double>(outputs_.size()) +
-         ProductCost(plan_) * static_cast<double>(product_count_);
+         ProductCost(plan_) * static_cast<double>(product_count_) +
+         kPerPath * static_cast<double>(path_count_);
+}
+
+template <typename T>
+double Level<T>::EstimateBlock() const {
+  return TransformCost(plan_) * static_cast<double>(delay_line_->channel_count()) + OutputCost();
 }
 
 template <typename T>
 double Level<T>::EstimateCost(Chunking chunking) const {
-  const double per_block =
-      TransformCost(plan_) * static_cast<double>(delay_line_->channel_count()) + OutputCost();
-  return per_block *
+  return EstimateBlock() *
          (1 / static_cast<double>(plan_.block) + UnfinishedBlocksPerFrame(plan_, chunking));
 }
 

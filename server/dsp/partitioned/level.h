@@ -68,7 +68,9 @@ class Level {
   // that the next block will need.
   void PrefetchShort(Overlap<T>& overlap) const;
 
-  // By the cost model: nanoseconds for a frame, and for catching up with the input before `frame`.
+  // By the cost model: nanoseconds for a block, for a frame, and for catching up with the input
+  // before `frame`.
+  double EstimateBlock() const;
   double EstimateCost(Chunking chunking) const;
   double EstimateCatchUp(int64_t frame) const;
 
@@ -105,6 +107,7 @@ class Level {
   std::shared_ptr<DelayLine<T>> delay_line_;
   std::vector<Output> outputs_;
   int64_t product_count_ = 0;  // In partitions, over all paths.
+  int64_t path_count_;
   int64_t step_count_;
   int sums_per_pass_;
   int64_t phase_;

@@ -43,18 +43,18 @@ TEST_F(ProcessLimitsTest, FindsAContainersGroupAtTheTopInVersion1) {
 }
 
 TEST_F(ProcessLimitsTest, CoresFollowTheQuotaInVersion2) {
-  const int all = CoreLimit(root_ / "");
+  const double all = CoreLimit(root_ / "");
   Write("proc/self/cgroup", "0::/pod/box");
   Write("sys/fs/cgroup/pod/box/cpu.max", "max 100000");
   EXPECT_EQ(CoreLimit(root_ / ""), all);
-  Write("sys/fs/cgroup/pod/cpu.max", "100001 100000");
-  EXPECT_EQ(CoreLimit(root_ / ""), std::min(all, 2));
+  Write("sys/fs/cgroup/pod/cpu.max", "150000 100000");
+  EXPECT_EQ(CoreLimit(root_ / ""), std::min(all, 1.5));
   Write("sys/fs/cgroup/pod/cpu.max", "5000 100000");
-  EXPECT_EQ(CoreLimit(root_ / ""), 1);
+  EXPECT_EQ(CoreLimit(root_ / ""), 0.05);
 }
 
 TEST_F(ProcessLimitsTest, CoresFollowTheQuotaInVersion1) {
-  const int all = CoreLimit(root_ / "");
+  const double all = CoreLimit(root_ / "");
   Write("proc/self/cgroup", "6:cpuset:/\n5:cpu,cpuacct:/docker/0123");
   for (const std::string mount : {"sys/fs/cgroup/cpu,cpuacct/", "sys/fs/cgroup/cpu/"}) {
     Write(mount + "cpu.cfs_period_us", "100000");

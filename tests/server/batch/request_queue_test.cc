@@ -101,20 +101,10 @@ TEST_F(RequestQueueTest, ACancelOvertakesOnlyTheRequestsOfItsOwnStream) {
   EXPECT_TRUE(absl::IsCancelled(queue_.CheckWanted()));
 }
 
-TEST_F(RequestQueueTest, AStreamWithABacklogLetsOthersHaveATurn) {
-  for (int i = 0; i < 27; ++i) Push({Chunk(4)});
-  int turns = 0;
-  for (int i = 0; i < 27; ++i) {
-    StartNext();
-    turns += static_cast<int>(stream_.RunPosted());
-  }
-  EXPECT_EQ(turns, 3);
-}
-
 TEST_F(RequestQueueTest, OnlyAWaitingStreamThatIsNotKeptOpenTimesOut) {
   const absl::Status idle = absl::DeadlineExceededError("idle");
-  const auto long_ago = RequestQueue::Clock::time_point::min();
-  const auto far_ahead = RequestQueue::Clock::time_point::max();
+  const auto long_ago = Clock::time_point::min();
+  const auto far_ahead = Clock::time_point::max();
   queue_.TimeOut(far_ahead, idle);
   StartNext();
   queue_.TimeOut(long_ago, idle);

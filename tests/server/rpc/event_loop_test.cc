@@ -21,7 +21,8 @@ namespace {
 // Like a stream with a backlog: whenever one event is done with, the next is on the queue.
 Detached KeepBusy(EventLoop& loop, const std::atomic<bool>& should_stop, std::latch& stopped) {
   grpc::Alarm alarm;
-  Operation operation{&alarm};
+  const auto owner = std::make_shared<Owner>();
+  Operation operation{*owner};
   const auto start = [&](std::coroutine_handle<> coroutine) {
     alarm.Set(loop.queue(), gpr_inf_past(GPR_CLOCK_MONOTONIC), operation.Start(coroutine));
   };
@@ -76,6 +77,7 @@ TEST_F(EventLoopTest, ReadsSocketsThoughItsQueueIsNeverEmpty) {
 struct Overlaps {
   static constexpr int kOwners = 4;
 
+  std::array<std::shared_ptr<Owner>, kOwners> owners;
   std::array<std::atomic<int>, kOwners> running{};
   std::atomic<int> between_owners = 0;
   std::atomic<int> within_an_owner = 0;
@@ -84,7 +86,7 @@ struct Overlaps {
 // Has events of a millisecond's work, until other threads have often run beside it.
 Detached Work(EventLoop& loop, Overlaps& overlaps, int owner, std::latch& stopped) {
   std::atomic<int>& running = overlaps.running[owner];
-  Operation operation{&running};
+  Operation operation{*overlaps.owners[owner]};
   while (overlaps.between_owners < 100) {
     co_await loop.Enter(operation);
     if (running++ > 0) ++overlaps.within_an_owner;
@@ -101,6 +103,7 @@ Detached Work(EventLoop& loop, Overlaps& overlaps, int owner, std::latch& stoppe
 TEST_F(EventLoopTest, SharesABacklogAmongItsThreadsButNotTheEventsOfOneOwner) {
   Start(3);
   Overlaps overlaps;
+  std::ranges::generate(overlaps.owners, std::make_shared<Owner>);
   constexpr int kCoroutines = 3 * Overlaps::kOwners;
   std::latch stopped(kCoroutines);
   for (int i = 0; i < kCoroutines; ++i) Work(*loop_, overlaps, i / 3, stopped);

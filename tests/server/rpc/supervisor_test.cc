@@ -55,7 +55,7 @@ class SupervisorTest : public ::testing::Test {
   MessageMemory memory_{4 * kMebibyte, main_};
   Supervisor supervisor_{Supervisor::Seconds(600), memory_};
   Tenant tenant_{"a"};
-  Supervisor::Clock::time_point time_;
+  Clock::time_point time_;
   std::deque<FakeCall> calls_;
   std::deque<decltype(supervisor_.Watch(calls_.front(), true))> watches_;
 };

@@ -204,7 +204,7 @@ class StreamCancel(_message.Message):
     def __init__(self) -> None: ...
 
 class StreamConfig(_message.Message):
-    __slots__ = ["alignment", "channel_count", "chunk_frames_hint", "delay_frame_count", "down_factor", "dry_gain", "filter", "framing", "history_frame_count", "inline_filter", "input_format", "keep_open", "mode", "output_format", "reproducible", "resample_filter", "sample_rate_hz", "skip_frame_count", "up_factor", "wet_gain"]
+    __slots__ = ["alignment", "channel_count", "chunk_frames_hint", "delay_frame_count", "down_factor", "dry_gain", "filter", "framing", "history_frame_count", "inline_filter", "input_format", "keep_open", "mode", "output_format", "real_time", "reproducible", "resample_filter", "sample_rate_hz", "skip_frame_count", "up_factor", "wet_gain"]
     ALIGNMENT_FIELD_NUMBER: _ClassVar[int]
     CHANNEL_COUNT_FIELD_NUMBER: _ClassVar[int]
     CHUNK_FRAMES_HINT_FIELD_NUMBER: _ClassVar[int]
@@ -219,6 +219,7 @@ class StreamConfig(_message.Message):
     KEEP_OPEN_FIELD_NUMBER: _ClassVar[int]
     MODE_FIELD_NUMBER: _ClassVar[int]
     OUTPUT_FORMAT_FIELD_NUMBER: _ClassVar[int]
+    REAL_TIME_FIELD_NUMBER: _ClassVar[int]
     REPRODUCIBLE_FIELD_NUMBER: _ClassVar[int]
     RESAMPLE_FILTER_FIELD_NUMBER: _ClassVar[int]
     SAMPLE_RATE_HZ_FIELD_NUMBER: _ClassVar[int]
@@ -239,13 +240,14 @@ class StreamConfig(_message.Message):
     keep_open: bool
     mode: OutputMode
     output_format: SampleFormat
+    real_time: bool
     reproducible: bool
     resample_filter: bool
     sample_rate_hz: float
     skip_frame_count: int
     up_factor: int
     wet_gain: float
-    def __init__(self, filter: _Optional[str] = ..., channel_count: _Optional[int] = ..., sample_rate_hz: _Optional[float] = ..., resample_filter: bool = ..., input_format: _Optional[_Union[SampleFormat, str]] = ..., output_format: _Optional[_Union[SampleFormat, str]] = ..., mode: _Optional[_Union[OutputMode, str]] = ..., wet_gain: _Optional[float] = ..., dry_gain: _Optional[float] = ..., skip_frame_count: _Optional[int] = ..., history_frame_count: _Optional[int] = ..., chunk_frames_hint: _Optional[int] = ..., framing: _Optional[_Union[Framing, _Mapping]] = ..., inline_filter: _Optional[_Union[InlineFilter, _Mapping]] = ..., alignment: _Optional[_Union[Alignment, str]] = ..., delay_frame_count: _Optional[int] = ..., keep_open: bool = ..., up_factor: _Optional[int] = ..., down_factor: _Optional[int] = ..., reproducible: bool = ...) -> None: ...
+    def __init__(self, filter: _Optional[str] = ..., channel_count: _Optional[int] = ..., sample_rate_hz: _Optional[float] = ..., resample_filter: bool = ..., input_format: _Optional[_Union[SampleFormat, str]] = ..., output_format: _Optional[_Union[SampleFormat, str]] = ..., mode: _Optional[_Union[OutputMode, str]] = ..., wet_gain: _Optional[float] = ..., dry_gain: _Optional[float] = ..., skip_frame_count: _Optional[int] = ..., history_frame_count: _Optional[int] = ..., chunk_frames_hint: _Optional[int] = ..., framing: _Optional[_Union[Framing, _Mapping]] = ..., inline_filter: _Optional[_Union[InlineFilter, _Mapping]] = ..., alignment: _Optional[_Union[Alignment, str]] = ..., delay_frame_count: _Optional[int] = ..., keep_open: bool = ..., up_factor: _Optional[int] = ..., down_factor: _Optional[int] = ..., reproducible: bool = ..., real_time: bool = ...) -> None: ...
 
 class StreamEnd(_message.Message):
     __slots__ = []
@@ -262,13 +264,14 @@ class StreamError(_message.Message):
     def __init__(self, code: _Optional[int] = ..., message: _Optional[str] = ..., retry_delay_ms: _Optional[int] = ...) -> None: ...
 
 class StreamInfo(_message.Message):
-    __slots__ = ["delay_frame_count", "down_factor", "filter", "hop_size", "lead_frame_count", "output_channel_count", "start_frame_index", "tap_count", "timeline", "up_factor"]
+    __slots__ = ["delay_frame_count", "down_factor", "filter", "hop_size", "lead_frame_count", "output_channel_count", "real_time", "start_frame_index", "tap_count", "timeline", "up_factor"]
     DELAY_FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
     DOWN_FACTOR_FIELD_NUMBER: _ClassVar[int]
     FILTER_FIELD_NUMBER: _ClassVar[int]
     HOP_SIZE_FIELD_NUMBER: _ClassVar[int]
     LEAD_FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
     OUTPUT_CHANNEL_COUNT_FIELD_NUMBER: _ClassVar[int]
+    REAL_TIME_FIELD_NUMBER: _ClassVar[int]
     START_FRAME_INDEX_FIELD_NUMBER: _ClassVar[int]
     TAP_COUNT_FIELD_NUMBER: _ClassVar[int]
     TIMELINE_FIELD_NUMBER: _ClassVar[int]
@@ -279,11 +282,12 @@ class StreamInfo(_message.Message):
     hop_size: int
     lead_frame_count: int
     output_channel_count: int
+    real_time: bool
     start_frame_index: int
     tap_count: int
     timeline: StreamTimeline
     up_factor: int
-    def __init__(self, filter: _Optional[_Union[Filter, _Mapping]] = ..., output_channel_count: _Optional[int] = ..., tap_count: _Optional[int] = ..., lead_frame_count: _Optional[int] = ..., start_frame_index: _Optional[int] = ..., hop_size: _Optional[int] = ..., delay_frame_count: _Optional[int] = ..., up_factor: _Optional[int] = ..., down_factor: _Optional[int] = ..., timeline: _Optional[_Union[StreamTimeline, _Mapping]] = ...) -> None: ...
+    def __init__(self, filter: _Optional[_Union[Filter, _Mapping]] = ..., output_channel_count: _Optional[int] = ..., tap_count: _Optional[int] = ..., lead_frame_count: _Optional[int] = ..., start_frame_index: _Optional[int] = ..., hop_size: _Optional[int] = ..., delay_frame_count: _Optional[int] = ..., up_factor: _Optional[int] = ..., down_factor: _Optional[int] = ..., timeline: _Optional[_Union[StreamTimeline, _Mapping]] = ..., real_time: bool = ...) -> None: ...
 
 class StreamRequest(_message.Message):
     __slots__ = ["cancel", "config", "end", "filter_switch", "inline_taps", "samples", "stream_id"]
