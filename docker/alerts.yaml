@@ -9,14 +9,38 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} does not answer scrapes."
 
+      # A server that has left service discovery has no series, so FaltungDown misses it.
+      - alert: FaltungAllGone
+        expr: absent(up{job="faltung"} == 1)
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: No server answers scrapes.
+
+      - alert: FaltungLateChunks
+        expr: rate(faltung_late_chunks_total[2m]) > 1
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: >-
+            Real-time streams on {{ $labels.instance }} are late in spite of their reservations.
+            Look for CPU throttling or other programs on its cores, or lower --real-time-cores.
+
+      - alert: FaltungRealTimeNearLimit
+        expr: faltung_real_time_reserved_cores > 0.9 * faltung_real_time_limit_cores
+        for: 10m
+        labels: {severity: ticket}
+        annotations:
+          summary: "{{ $labels.instance }} is near --real-time-cores. Add cores or replicas."
+
       - alert: FaltungLoopsLag
         expr: histogram_quantile(0.9, rate(faltung_loop_lag_seconds_bucket[2m])) > 0.01
         for: 5m
         labels: {severity: page}
         annotations:
           summary: >-
-            Chunks wait more than 10 ms for the event loop of {{ $labels.instance }}.
-            Add cores or replicas, or lower --max-streams.
+            Work without a reservation waits more than 10 ms for the event loop of
+            {{ $labels.instance }}. Add cores or replicas.
 
       - alert: FaltungStoreAway
         expr: faltung_store_up == 0
@@ -65,6 +89,7 @@ groups:
         expr: |
           faltung_open_streams > 0.9 * faltung_tenant_max_streams
             or faltung_tenant_memory_used_bytes > 0.75 * faltung_tenant_memory_limit_bytes
+            or faltung_tenant_real_time_reserved_cores > 0.9 * faltung_tenant_real_time_limit_cores
         for: 10m
         labels: {severity: ticket}
         annotations:

@@ -37,6 +37,8 @@ if(FALTUNG_BUILD_PROGRAMS)
   find_path(GRPC_PROTO_FOLDER grpc/health/v1/health.proto
             PATHS ${CMAKE_SYSTEM_PREFIX_PATH} PATH_SUFFIXES share/grpc-proto REQUIRED)
   faltung_proto_library(faltung_health_proto ${GRPC_PROTO_FOLDER} grpc/health/v1/health)
-  faltung_proto_library(faltung_reflection_proto ${GRPC_PROTO_FOLDER}
-                        grpc/reflection/v1alpha/reflection)
+  foreach(version v1 v1alpha)
+    faltung_proto_library(faltung_reflection_${version} ${GRPC_PROTO_FOLDER}
+                          grpc/reflection/${version}/reflection)
+  endforeach()
 endif()

@@ -23,7 +23,7 @@ test_libraries=(libgtest-dev libgmock-dev libbenchmark-dev)
 test_packages=(
   "${build_packages[@]}" "${python_packages[@]}" "${test_libraries[@]}"
   libzita-convolver-dev libliquid-dev libmysofa1 sox ffmpeg flac jconvolver openssl sqlite3
-  prometheus postgresql haproxy procps git
+  prometheus postgresql pgbouncer haproxy procps git
 )
 
 say() { printf '%s\n' "$*" >&2; }
@@ -99,6 +99,40 @@ configure_programs() {
   else
     configure_release -DFALTUNG_BUILD_TESTS=OFF
   fi
+}
+
+# Runs micromamba, or else mamba or conda.
+conda_program() {
+  local program
+  if ! program=$(type -P micromamba || type -P mamba || type -P conda); then
+    say "This needs micromamba, mamba or conda on the PATH; see https://conda-forge.org/download/"
+    return 1
+  fi
+  "$program" "$@"
+}
+
+# conda_create FOLDER PACKAGE...
+conda_create() {
+  rm -rf "$1"
+  conda_program create --yes --quiet --override-channels --channel conda-forge --prefix "$@" >&2
+}
+
+# install_current_libraries FOLDER: installs the libraries of docker/libraries.lock.
+install_current_libraries() {
+  local fields=1-3 packages
+  # The lock names builds for x86-64. Other processors get the same versions.
+  [[ $(uname -m) == x86_64 ]] || fields=1-2
+  mapfile -t packages < <(grep -v '^#' "$root/docker/libraries.lock" | cut -d= -f"$fields")
+  conda_create "$1" "${packages[@]}"
+}
+
+# configure_current FOLDER LIBRARIES [CMAKE-OPTION...]: sets up a Release build on those libraries.
+#
+# The linker flag picks conda-forge's libstdc++, which is newer than Debian's. CMake then takes that
+# folder for one of the system's, and adds no run path by itself.
+configure_current() {
+  configure "$1" Release -DCMAKE_PREFIX_PATH="$2" -DCMAKE_EXE_LINKER_FLAGS="-L$2/lib" \
+    -DCMAKE_BUILD_RPATH="$2/lib" -DCMAKE_INSTALL_RPATH="$2/lib" "${@:3}"
 }
 
 # build TARGET...

@@ -13,6 +13,7 @@
 
 #include "faltung/v1/faltung.pb.h"
 #include "grpc/health/v1/health.pb.h"
+#include "grpc/reflection/v1/reflection.pb.h"
 #include "grpc/reflection/v1alpha/reflection.pb.h"
 #include "server/access/address.h"
 #include "server/base/errors.h"
@@ -76,7 +77,8 @@ class GrpcServer final : public Server {
                         std::bind_front(&rpc::Supervisor::NoteStatus, &supervisor_)),
         convolution_({stream_handler_, admission_, stream_policy_, supervisor_, metrics_}),
         health_(supervisor_, FullNames({&filters_api_, &convolution_api_})),
-        reflection_(FullNames({&convolution_api_, &filters_api_, &health_api_, &reflection_api_})),
+        reflection_(FullNames({&convolution_api_, &filters_api_, &health_api_, &reflection_api_,
+                               &old_reflection_api_})),
         dispatcher_({service_, tokens_, supervisor_, metrics_, admission_, message_memory_}) {}
 
   ~GrpcServer() override {
@@ -168,6 +170,11 @@ class GrpcServer final : public Server {
     const auto health = [this](const char* name, auto member, rpc::CallLimit* limit) {
       return rpc::Route(health_api_, name, health_, member, {Role::kAnyone, limit});
     };
+    const auto reflection = [this](const ServiceDescriptor& api) {
+      return rpc::Route(api, "ServerReflectionInfo", reflection_,
+                        &services::ReflectionService::ServerReflectionInfo,
+                        {Role::kAnyone, &reflection_limit_});
+    };
     return {taps("RegisterFilter", &FilterService::RegisterFilter, Role::kAdmin),
             taps("UploadFilter", &FilterService::UploadFilter, Role::kAdmin),
             filters("DeleteFilter", &FilterService::DeleteFilter, Role::kAdmin),
@@ -182,9 +189,8 @@ class GrpcServer final : public Server {
                        {.role = Role::kStream, .limit = &batch_limit_, .kind = CallKind::kBatch}),
             health("Check", &HealthService::Check, &check_limit_),
             health("Watch", &HealthService::Watch, &watch_limit_),
-            rpc::Route(reflection_api_, "ServerReflectionInfo", reflection_,
-                       &services::ReflectionService::ServerReflectionInfo,
-                       {Role::kAnyone, &reflection_limit_})};
+            reflection(reflection_api_),
+            reflection(old_reflection_api_)};
   }
 
   const ServiceDescriptor& filters_api_ = FindService<v1::Filter>("FilterService");
@@ -192,6 +198,8 @@ class GrpcServer final : public Server {
   const ServiceDescriptor& health_api_ =
       FindService<grpc::health::v1::HealthCheckRequest>("Health");
   const ServiceDescriptor& reflection_api_ =
+      FindService<grpc::reflection::v1::ServerReflectionRequest>("ServerReflection");
+  const ServiceDescriptor& old_reflection_api_ =
       FindService<grpc::reflection::v1alpha::ServerReflectionRequest>("ServerReflection");
 
   const ServerOptions options_;

@@ -31,7 +31,10 @@ faltung_test(dsp_test SOURCES
   server/dsp/resample_test.cc
   server/dsp/textbook_test.cc)
 
-faltung_test(base_test SOURCES server/base/process_limits_test.cc server/base/worker_pool_test.cc)
+faltung_test(base_test SOURCES
+  server/base/process_limits_test.cc
+  server/base/scheduler_test.cc
+  server/base/worker_pool_test.cc)
 
 faltung_test(filter_test SOURCES
   server/filter/builder_test.cc

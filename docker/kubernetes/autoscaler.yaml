@@ -1,3 +1,4 @@
+# The two metrics of the type Pods need an adapter for custom metrics; see docs/deployment.md.
 apiVersion: autoscaling/v2
 kind: HorizontalPodAutoscaler
 metadata:
@@ -8,7 +9,18 @@ spec:
   minReplicas: 3
   maxReplicas: 16
   metrics:
-    # Two of three replicas can then take over the third's streams, and still keep time.
+    # A replica of 2 cores can reserve 1.2. At two thirds of that, two of three replicas have room
+    # for the third's streams.
+    - type: Pods
+      pods:
+        metric: {name: faltung_real_time_reserved_cores}
+        target: {type: AverageValue, averageValue: 800m}
+    # This is the rate per second of faltung_late_chunks_total.
+    - type: Pods
+      pods:
+        metric: {name: faltung_late_chunks}
+        target: {type: AverageValue, averageValue: "10"}
+    # Streams without real_time reserve nothing, so only the CPU in use shows them.
     - type: Resource
       resource:
         name: cpu

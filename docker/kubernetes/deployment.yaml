@@ -42,10 +42,6 @@ spec:
             - name: FALTUNG_STORE
               valueFrom:
                 secretKeyRef: {name: faltung, key: store}
-            # The server would count the node's cores.
-            - name: FALTUNG_THREADS
-              valueFrom:
-                resourceFieldRef: {resource: limits.cpu}
             - {name: FALTUNG_TOKEN_FILE, value: /run/faltung/tokens}
             - {name: FALTUNG_DRAIN_SECONDS, value: "30"}
             - {name: FALTUNG_LOG_FORMAT, value: json}

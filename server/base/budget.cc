@@ -1,5 +1,6 @@
 #include "server/base/budget.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "server/base/errors.h"
@@ -29,7 +30,7 @@ void Reservation::Join(Reservation other) {
   other.bytes_ = 0;
 }
 
-Reservation Counter::Add(int64_t amount) {
+Reservation Counter::Add(int64_t amount) const {
   *total_ += amount;
   return {total_, amount};
 }
@@ -52,14 +53,16 @@ int64_t Budget::Ceiling(Need need) const {
   return has_several_users() ? all - all / 8 : all;
 }
 
-absl::StatusOr<Reservation> Budget::Reserve(int64_t bytes, std::string_view purpose, Need need) {
+absl::StatusOr<Reservation> Budget::Reserve(const Demand& demand) {
+  const auto& [bytes, purpose, need, held] = demand;
   if (std::optional<Reservation> memory = used_.TryAdd(bytes, Ceiling(need)))
     return *std::move(memory);
   const std::string facts = fmt::format(
-      "{} would take {} bytes of memory; {} has {} {}, of which {} are in use{}", purpose, bytes,
-      owner_, limit(), description_, used(),
+      "{} would take {} bytes of memory{}; {} has {} {}, of which {} are in use{}", purpose, bytes,
+      held > 0 ? fmt::format(", beside the {} that the request holds", held) : "", owner_, limit(),
+      description_, std::max<int64_t>(0, used() - held),
       bytes <= available(Need::kRunningStream) ? " and the rest is kept for running streams" : "");
-  if (bytes > limit_) return absl::ResourceExhaustedError(facts + ", so ask for less");
+  if (bytes > limit_ - held) return absl::ResourceExhaustedError(facts + ", so ask for less");
   return RetryLater(facts + ", so ask for less or try later", owner_);
 }
 

@@ -43,23 +43,32 @@ class Reservation {
   // `bytes` must have been added to the total.
   Reservation(Total total, int64_t bytes) : totals_{std::move(total)}, bytes_(bytes) {}
 
-  absl::InlinedVector<Total, 2> totals_;
+  absl::InlinedVector<Total, 3> totals_;
   int64_t bytes_ = 0;
 };
 
-// A total of bytes or of calls. Each addition counts for as long as its Reservation lives.
+// A total of bytes or of calls. Each addition counts for as long as its Reservation lives. Copies
+// share the total.
 class Counter {
  public:
   int64_t value() const { return *total_; }
-  Reservation Add(int64_t amount);
+  Reservation Add(int64_t amount) const;
   // Gives nothing if the total would exceed `limit`.
   std::optional<Reservation> TryAdd(int64_t amount, int64_t limit);
 
  private:
-  const Reservation::Total total_ = std::make_shared<std::atomic<int64_t>>(0);
+  Reservation::Total total_ = std::make_shared<std::atomic<int64_t>>(0);
 };
 
 enum class Need { kNewWork, kRunningStream };
+
+struct Demand {
+  int64_t bytes;
+  std::string_view purpose;  // For error messages, as in "the filter's spectra".
+  Need need = Need::kNewWork;
+  int64_t held_bytes =
+      0;  // What the same request has reserved already, and needs at the same time.
+};
 
 class Budget {
  public:
@@ -74,9 +83,9 @@ class Budget {
   // How much could be reserved now. It is negative if the budget is overdrawn.
   int64_t available(Need need) const { return Ceiling(need) - used(); }
 
-  // Fails with RESOURCE_EXHAUSTED, in words that begin with `purpose`. Unless `bytes` can never
-  // fit, the status is one of RetryLater.
-  absl::StatusOr<Reservation> Reserve(int64_t bytes, std::string_view purpose, Need need);
+  // Fails with RESOURCE_EXHAUSTED, in words that begin with the purpose. Unless the request can
+  // never fit, the status is one of RetryLater.
+  absl::StatusOr<Reservation> Reserve(const Demand& demand);
   // Whether `status` is a RetryLater from this budget.
   bool HasDeferred(const absl::Status& status) const;
 

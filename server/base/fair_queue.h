@@ -42,7 +42,9 @@ class FairQueue {
       line_.insert(std::move(place));
     }
     Member& first = *line_.begin()->second;
-    fair_use_ = std::max(fair_use_, first.used);
+    const Duration advance = std::max(first.used - served_use_, Duration(0));
+    served_use_ += advance;
+    fair_use_ = std::max(served_use_, fair_use_ - advance);
     auto taken = take(first.queue);
     if (first.queue.empty()) line_.erase(line_.begin());
     return taken;
@@ -75,7 +77,10 @@ class FairQueue {
 
   std::unordered_map<const void*, Member> members_;
   std::multimap<Duration, Member*> line_;  // The members whose queues are not empty.
-  // What a member would have used by now if it had always been in the line.
+  // The most that any member had used when its turn came.
+  Duration served_use_ = kCredit;
+  // Where newcomers enter, before their credit. It runs ahead while they alone get turns, so that
+  // an endless series of them starves nobody, and falls back once the others get turns again.
   Duration fair_use_ = kCredit;
   size_t members_after_sweep_ = 0;
 };

@@ -8,20 +8,21 @@ namespace faltung {
 
 absl::StatusOr<Reservation> MemoryRequest::ChargeTenant() const {
   if (payer.tenant == nullptr) return Reservation();
-  return payer.tenant->memory().Reserve(bytes, purpose, payer.need);
+  return payer.tenant->memory().Reserve(demand());
 }
 
 absl::StatusOr<Reservation> MemoryBudget::ReserveOwn(const MemoryRequest& request) {
   ASSIGN_OR_RETURN(Reservation charge, request.ChargeTenant());
   ASSIGN_OR_RETURN(Reservation memory, ReserveShared(request));
   memory.Join(std::move(charge));
+  memory.Join(request.payer.held_bytes.Add(request.bytes));
   return memory;
 }
 
 absl::StatusOr<Reservation> MemoryBudget::ReserveShared(const MemoryRequest& request) {
   const Need need = request.payer.need;
   while (true) {
-    absl::StatusOr<Reservation> memory = Reserve(request.bytes, request.purpose, need);
+    absl::StatusOr<Reservation> memory = Reserve(request.demand());
     if (memory.ok() || request.payer.fetch == Fetch::kCacheOnly) return memory;
     // A request that cannot fit anyway must not empty the cache.
     const int64_t missing = request.bytes - available(need);

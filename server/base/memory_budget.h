@@ -21,11 +21,12 @@ enum class Fetch { kMayWait, kCacheOnly };
 
 inline absl::Status WouldWait() { return absl::AbortedError("this would have to wait"); }
 
-// For whom memory is reserved, and on what terms.
+// For whom memory is reserved, and on what terms. Make one for each request, and pass on copies.
 struct Payer {
   Tenant* tenant = nullptr;
   Need need = Need::kNewWork;
   Fetch fetch = Fetch::kMayWait;
+  Counter held_bytes;  // What the request holds, of its own memory and of cached values.
 };
 
 struct MemoryRequest {
@@ -33,6 +34,7 @@ struct MemoryRequest {
   std::string_view purpose;  // For error messages, as in "the filter's spectra".
   Payer payer;
 
+  Demand demand() const { return {bytes, purpose, payer.need, payer.held_bytes.value()}; }
   // Reserves the bytes in the tenant's budget alone, if there is a tenant.
   absl::StatusOr<Reservation> ChargeTenant() const;
 };

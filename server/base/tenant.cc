@@ -41,9 +41,7 @@ absl::StatusOr<Reservation> Tenant::Admit(CallKind kind, int64_t server_limit) {
 }
 
 absl::StatusOr<std::shared_ptr<const Reservation>> Tenant::ChargeOnce(const std::string& key,
-                                                                      int64_t bytes,
-                                                                      std::string_view purpose,
-                                                                      Need need) {
+                                                                      const Demand& demand) {
   const std::lock_guard lock(mutex_);
   // Only when the table has doubled, which makes the cost constant per entry.
   if (shared_.size() > 2 * shared_after_sweep_) {
@@ -52,7 +50,7 @@ absl::StatusOr<std::shared_ptr<const Reservation>> Tenant::ChargeOnce(const std:
   }
   std::weak_ptr<const Reservation>& known = shared_[key];
   if (auto held = known.lock()) return held;
-  ASSIGN_OR_RETURN(Reservation memory, memory_.Reserve(bytes, purpose, need));
+  ASSIGN_OR_RETURN(Reservation memory, memory_.Reserve(demand));
   auto held = std::make_shared<const Reservation>(std::move(memory));
   known = held;
   return held;

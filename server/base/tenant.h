@@ -53,9 +53,7 @@ class Tenant {
   // Charges for a cached value once, however many of the tenant's streams use it. The charge lasts
   // for as long as any result for this key lives.
   absl::StatusOr<std::shared_ptr<const Reservation>> ChargeOnce(const std::string& key,
-                                                                int64_t bytes,
-                                                                std::string_view purpose,
-                                                                Need need);
+                                                                const Demand& demand);
 
   int64_t message_bytes() const { return message_bytes_.value(); }
   Reservation ChargeMessage(int64_t bytes);

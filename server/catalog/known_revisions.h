@@ -1,6 +1,6 @@
 // What each name stood for when this server last heard from the store. With this table, the server
 // can serve a cached "name@revision" while the store is away, and can switch filters without a
-// query while the store has not changed. Any thread may call it.
+// query. Any thread may call it.
 
 #pragma once
 

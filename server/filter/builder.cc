@@ -40,7 +40,7 @@ absl::StatusOr<FilterBuilder> FilterBuilder::Start(FilterInfo fields, const Filt
     return Invalid("description has {} bytes; at most {} are allowed", fields.description.size(),
                    kMaxDescriptionBytes);
   }
-  FilterBuilder builder(std::move(fields), limits, cache, payer);
+  FilterBuilder builder(std::move(fields), limits, cache, std::move(payer));
   RETURN_IF_ERROR(builder.CheckSize(builder.info_.tap_count));
   RETURN_IF_ERROR(builder.MakeRoom(builder.info_.value_count()));
   return builder;
@@ -48,7 +48,7 @@ absl::StatusOr<FilterBuilder> FilterBuilder::Start(FilterInfo fields, const Filt
 
 FilterBuilder::FilterBuilder(FilterInfo fields, const FilterLimits& limits, Cache& cache,
                              Payer payer)
-    : info_(std::move(fields)), limits_(limits), cache_(&cache), payer_(payer) {
+    : info_(std::move(fields)), limits_(limits), cache_(&cache), payer_(std::move(payer)) {
   taps_.channel_count = info_.channel_count;
 }
 
@@ -65,7 +65,8 @@ absl::Status FilterBuilder::MakeRoom(int64_t value_count) {
   ASSIGN_OR_RETURN(Reservation charge, request.ChargeTenant());
   ASSIGN_OR_RETURN(Reservation memory, cache_->memory().ReserveShared(request));
   taps_.values.reserve(value_count);
-  charge_ = std::move(charge);
+  charge_ = payer_.held_bytes.Add(bytes);
+  charge_.Join(std::move(charge));
   memory_ = std::move(memory);
   return absl::OkStatus();
 }

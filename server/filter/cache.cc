@@ -21,8 +21,7 @@ Task<Cache::Pointer> Cache::GetCharged(const std::string& key, const MemoryReque
   const Payer& payer = request.payer;
   std::shared_ptr<const Reservation> charge;
   if (payer.tenant != nullptr) {
-    CO_ASSIGN_OR_RETURN(charge,
-                        payer.tenant->ChargeOnce(key, request.bytes, request.purpose, payer.need));
+    CO_ASSIGN_OR_RETURN(charge, payer.tenant->ChargeOnce(key, request.demand()));
   }
   Pointer value;
   if (payer.fetch == Fetch::kCacheOnly) {

@@ -64,7 +64,8 @@ class Cache {
     Task<Item> make_item = MakeItem(key, request, std::move(make));
     CO_ASSIGN_OR_RETURN(const Pointer value,
                         co_await GetCharged(key, request, retention, std::move(make_item)));
-    co_return std::static_pointer_cast<const V>(value);
+    const auto typed = std::static_pointer_cast<const V>(value);
+    co_return WithCharge(typed, request.payer.held_bytes.Add(typed->bytes()));
   }
 
   // Gives null if there is no value for `key`. This does not count as a use.

@@ -7,6 +7,7 @@
 #include <absl/status/statusor.h>
 
 #include <optional>
+#include <utility>
 
 #include "faltung/v1/faltung.pb.h"
 #include "server/filter/builder.h"
@@ -18,7 +19,7 @@ namespace faltung::handler {
 class ConfigReader {
  public:
   explicit ConfigReader(const session::Context& context, Payer payer = {})
-      : context_(context), payer_(payer) {}
+      : context_(context), payer_(std::move(payer)) {}
 
   // Takes the next request of a config that is not complete.
   absl::Status Take(const v1::ConvolveRequest& request);

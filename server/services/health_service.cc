@@ -5,6 +5,7 @@
 
 #include "grpc/health/v1/health.pb.h"
 #include "server/base/errors.h"
+#include "server/services/question.h"
 #include "server/wire/messages.h"
 
 namespace faltung::services {
@@ -26,9 +27,8 @@ Task<> Send(rpc::Call& call, HealthCheckResponse::ServingStatus status) {
 
 // The empty name stands for the whole server.
 Task<> HealthService::CheckService(rpc::Call& call) const {
-  CO_ASSIGN_OR_RETURN(const Reservation memory, co_await call.ReserveToParse());
   HealthCheckRequest request;
-  CO_RETURN_IF_ERROR(wire::Parse(call.request(), request));
+  CO_RETURN_IF_ERROR(ParseQuestion(call, request));
   const std::string& name = request.service();
   if (name.empty() || std::ranges::count(services_, name) > 0) co_return absl::OkStatus();
   co_return Error(absl::StatusCode::kNotFound, "there is no service named {}", Quote(name));

@@ -2,16 +2,17 @@
 
 #include <google/protobuf/descriptor.pb.h>
 
-#include "grpc/reflection/v1alpha/reflection.pb.h"
+#include "grpc/reflection/v1/reflection.pb.h"
 #include "server/base/errors.h"
+#include "server/services/question.h"
 #include "server/wire/messages.h"
 
 namespace faltung::services {
 namespace {
 
 using google::protobuf::FileDescriptor;
-using grpc::reflection::v1alpha::ServerReflectionRequest;
-using grpc::reflection::v1alpha::ServerReflectionResponse;
+using grpc::reflection::v1::ServerReflectionRequest;
+using grpc::reflection::v1::ServerReflectionResponse;
 
 void AddWithImports(const FileDescriptor& file, ServerReflectionResponse& response) {
   google::protobuf::FileDescriptorProto description;
@@ -53,11 +54,8 @@ ServerReflectionResponse Answer(const ServerReflectionRequest& request,
 
 Task<> ReflectionService::ServerReflectionInfo(rpc::Call& call) {
   while (co_await call.Read()) {
-    if (const size_t size = call.request().Length(); size > rpc::kSmallMessageBytes / 4) {
-      co_return Invalid("a question of {} bytes is longer than any name", size);
-    }
     ServerReflectionRequest request;
-    CO_RETURN_IF_ERROR(wire::Parse(call.request(), request));
+    CO_RETURN_IF_ERROR(ParseQuestion(call, request));
     grpc::ByteBuffer response = wire::Serialize(Answer(request, services_));
     CO_RETURN_IF_ERROR(co_await call.Write(response));
   }

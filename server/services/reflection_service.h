@@ -1,5 +1,5 @@
-// The handler of grpc.reflection.v1alpha.ServerReflection. gRPC's own would parse messages of any
-// size, on a thread for each call, and outside all limits.
+// The handler of gRPC's ServerReflection, whose versions v1 and v1alpha have the same messages.
+// gRPC's own would parse messages of any size, on a thread for each call, and outside all limits.
 
 #pragma once
 

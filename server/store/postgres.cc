@@ -58,11 +58,25 @@ constexpr const char* kBeginWriting = R"sql(
 )sql";
 constexpr int kLockAttempts = 60;
 
+// Behind a pooler, a read needs a transaction to carry its settings.
+constexpr const char* kBeginPooledReading = R"sql(
+  BEGIN ISOLATION LEVEL READ COMMITTED;
+  SET LOCAL idle_in_transaction_session_timeout = '20s';
+  SET LOCAL lock_timeout = '4s';
+)sql";
+
+// Commits the transaction if `status` is OK, and otherwise rolls it back.
+absl::Status EndTransaction(PostgresConnection& db, const absl::Status& status) {
+  if (status.ok()) return db.ExecuteScript("COMMIT");
+  if (!db.is_lost()) db.ExecuteScript("ROLLBACK").IgnoreError();
+  return status;
+}
+
 absl::Status BeginWriting(PostgresConnection& db) {
   for (int attempt = 0; attempt < kLockAttempts; ++attempt) {
     absl::Status status = db.ExecuteScript(kBeginWriting);
     const bool is_busy = db.has_missed_a_lock();
-    if (!status.ok() && !db.is_lost()) db.ExecuteScript("ROLLBACK").IgnoreError();
+    if (!status.ok()) status = EndTransaction(db, status);
     if (!is_busy || db.is_lost()) return status;
   }
   return absl::UnavailableError("the filter store is busy with other servers' changes");
@@ -89,8 +103,12 @@ class PostgresDatabase final : public Database {
   explicit PostgresDatabase(const std::string& url) : pool_(url) {}
 
   absl::Status Read(Body body) override {
-    return pool_.Lend([&](PostgresConnection& db, bool& /*is_final*/) { return body(db); },
-                      Clock::now() + kPatience);
+    const auto read = [&](PostgresConnection& db, bool& /*is_final*/) {
+      if (!db.is_pooled()) return body(db);
+      const absl::Status begun = db.ExecuteScript(kBeginPooledReading);
+      return EndTransaction(db, begun.ok() ? body(db) : begun);
+    };
+    return pool_.Lend(read, Clock::now() + kPatience);
   }
 
   absl::Status Write(Body body) override {
@@ -101,11 +119,9 @@ class PostgresDatabase final : public Database {
                         Clock::duration patience) {
     const auto transact = [&](PostgresConnection& db, bool& is_final) {
       RETURN_IF_ERROR(BeginWriting(db));
-      absl::Status status = body(db);
+      const absl::Status status = body(db);
       is_final = status.ok();
-      if (status.ok()) return db.ExecuteScript("COMMIT");
-      if (!db.is_lost()) db.ExecuteScript("ROLLBACK").IgnoreError();
-      return status;
+      return EndTransaction(db, status);
     };
     return pool_.Lend(transact, Clock::now() + patience);
   }

@@ -107,6 +107,10 @@ absl::StatusOr<PostgresConnection> PostgresConnection::Open(const std::string& u
   PQsetNoticeProcessor(
       connection, [](void*, const char*) {}, nullptr);
   opened.began_read_only_ = opened.is_read_only();
+  // A pooler makes up a process id of its own.
+  ASSIGN_OR_RETURN(const int64_t backend, opened.QueryInteger("SELECT pg_backend_pid()::bigint"));
+  opened.is_pooled_ = backend != PQbackendPID(connection);
+  if (opened.is_pooled_) return opened;
   RETURN_IF_ERROR(opened.ExecuteScript(kSessionSettings));
   // Older versions and some platforms refuse this setting, so only a lost connection is an error.
   if (absl::Status status = opened.ExecuteScript(kWatchSocket); opened.is_lost()) return status;

@@ -31,6 +31,9 @@ class PostgresConnection final : public Statements {
   // Whether the connection is unusable, because PostgreSQL has closed it, has not answered in time,
   // or has stopped being the primary.
   bool is_lost() const;
+  // Whether the connection leads to a pooler such as PgBouncer. The session may then serve other
+  // programs between our transactions, so it has none of our settings.
+  bool is_pooled() const { return is_pooled_; }
   // Whether the last statement failed because it had waited too long for a lock.
   bool has_missed_a_lock() const { return error_state_ == "55P03"; }
 
@@ -45,6 +48,7 @@ class PostgresConnection final : public Statements {
   absl::Status Lose(const std::string& cause);
 
   std::unique_ptr<pg_conn, void (*)(pg_conn*)> connection_;
+  bool is_pooled_ = false;
   bool began_read_only_ = false;  // Possible only if the URL overrides target_session_attrs.
   std::string error_state_;       // The last statement's SQLSTATE, or empty.
   std::optional<std::chrono::steady_clock::time_point> deadline_;

@@ -40,6 +40,14 @@ tests:
       - {series: 'faltung_store_bytes{instance="well"}', values: 50x40}
       - {series: 'faltung_max_filters{instance="ill"}', values: 100x40}
       - {series: 'faltung_filters{instance="ill"}', values: 95x40}
+      - {series: 'faltung_late_chunks_total{instance="well"}', values: 0+10x40}
+      - {series: 'faltung_late_chunks_total{instance="ill"}', values: 0+100x40}
+      - {series: 'faltung_real_time_limit_cores{instance="well"}', values: 10x40}
+      - {series: 'faltung_real_time_reserved_cores{instance="well"}', values: 8x40}
+      - {series: 'faltung_real_time_limit_cores{instance="ill"}', values: 10x40}
+      - {series: 'faltung_real_time_reserved_cores{instance="ill"}', values: 10x40}
+      - {series: 'faltung_tenant_real_time_limit_cores{instance="ill",tenant="c"}', values: 2x40}
+      - {series: 'faltung_tenant_real_time_reserved_cores{instance="ill",tenant="c"}', values: 2x40}
     promql_expr_test:
       - expr: count by (instance, alertname) (ALERTS{alertstate="firing"})
         eval_time: 20m
@@ -51,5 +59,17 @@ tests:
           - {labels: '{instance="ill",alertname="FaltungInternalErrors"}', value: 1}
           - {labels: '{instance="ill",alertname="FaltungStreamsNearLimit"}', value: 1}
           - {labels: '{instance="ill",alertname="FaltungMemoryNearLimit"}', value: 1}
-          - {labels: '{instance="ill",alertname="FaltungTenantNearLimit"}', value: 2}
+          - {labels: '{instance="ill",alertname="FaltungTenantNearLimit"}', value: 3}
           - {labels: '{instance="ill",alertname="FaltungStoreNearLimit"}', value: 1}
+          - {labels: '{instance="ill",alertname="FaltungLateChunks"}', value: 1}
+          - {labels: '{instance="ill",alertname="FaltungRealTimeNearLimit"}', value: 1}
+
+  - name: The last server leaves service discovery.
+    interval: 30s
+    input_series:
+      - {series: 'up{job="faltung",instance="last"}', values: 1x10 stale}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="FaltungAllGone"}', value: 1}

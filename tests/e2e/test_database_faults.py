@@ -1,12 +1,15 @@
 """A PostgreSQL that stops, hangs, is locked, or hands over to another."""
 
 import contextlib
+import os
 import socket
+import subprocess
+import urllib.parse
 
 import numpy as np
 import pytest
 
-from harness import Server, Stream, fails, pb, postgres, until
+from harness import TIMEOUT, Server, Stream, fails, pb, postgres, until
 
 # The manual promises ten seconds. The rest is for a busy machine.
 PROMISE = 12
@@ -58,6 +61,49 @@ def test_streams_and_cached_revisions_go_on_while_the_database_is_away(tmp_path,
         with fails("FAILED_PRECONDITION"):
             Stream(server, f"h@{old}")
         assert (database.folder / "password").read_text() not in server.stop()
+
+
+def test_a_switch_to_a_cached_revision_asks_no_database(tmp_path, database):
+    with Server(tmp_path, "--store", database.url) as server:
+        server.add("h", [2])
+        # The second filter is too large for a switch to stay on the event loop.
+        references = [f"g{n}@" + server.add(f"g{n}", np.ones(n)).revision for n in (1, 50_000)]
+        stream = Stream(server, "h", input_format=pb.SAMPLE_FORMAT_F64)
+        with database.locked("faltung_filters"):
+            for reference in references:
+                stream.switch(reference, fade_frame_count=0)
+                assert stream.read("info").filter.name == reference.split("@")[0]
+            assert "lock timeout" not in (database.folder / "log").read_text()
+
+
+@contextlib.contextmanager
+def pgbouncer(database):
+    """Gives a URL whose clients all take turns with one session."""
+    url, folder = urllib.parse.urlsplit(database.url), database.folder
+    (folder / "pgbouncer.ini").write_text(
+        f"[databases]\npostgres = host=127.0.0.1 port={url.port} user=faltung "
+        f"password={url.password}\n[pgbouncer]\nunix_socket_dir = {folder}\nauth_type = any\n"
+        "pool_mode = transaction\ndefault_pool_size = 1\n"
+    )
+    user = ["--user", "nobody"] if os.geteuid() == 0 else []
+    command = ["/usr/sbin/pgbouncer", *user, folder / "pgbouncer.ini"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert any("process up" in line for line in process.stderr)
+            yield f"postgresql://faltung@/postgres?host={folder}&port=6432"
+        finally:
+            process.kill()
+
+
+def test_behind_a_pooler_no_setting_outlives_a_transaction(tmp_path, database):
+    changed = "SELECT name FROM pg_settings WHERE source = 'session' AND name <> 'application_name'"
+    with pgbouncer(database) as url, Server(tmp_path, "--store", url) as server:
+        server.add("h", [2])
+        assert Stream(server, "h").exchange([1]) == 2
+        with database.locked("faltung_filters"), fails("UNAVAILABLE", "lock timeout"):
+            Stream(server, "h")
+        assert Stream(server, "h").exchange([1]) == 2
+        assert subprocess.check_output(["psql", "-XAtc", changed, url], timeout=TIMEOUT) == b""
 
 
 def test_three_hosts_that_hang_count_as_away_in_time(tmp_path, database):

@@ -90,6 +90,10 @@ def test_rates_take_prefixes_and_the_default_is_80_db(server):
         (("lowpass", 48000, [1000, 2000], 100, 80), "one frequency for a lowpass"),
         (("lowpass", 48000, [1000], 0, 80), "--transition must be above 0"),
         (("lowpass", 48000, [1000], 1e-300, 80), "widen --transition to 0.14"),
+        (
+            ("lowpass", "1M", ["1k"], 8.1, 250),
+            "2097153 taps or more, and a design has at most 2097152",
+        ),
         (("lowpass", 48000, [1000], 100, 400), "from 10 to 250"),
         (("lowpass", 48000, [1000], 100, 12), "raise --attenuation"),
         (("lowpass", "fast", [1000], 100, 80), "fast is not a finite number"),

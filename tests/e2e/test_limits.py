@@ -10,7 +10,7 @@ import grpc
 import numpy as np
 import pytest
 
-from harness import TIMEOUT, Client, Server, Stream, call_raw, fails, flood, pb, until
+from harness import TIMEOUT, Client, Server, Stream, call_raw, fails, flood, pb, retry_delay, until
 
 NOTHING = 0, 0
 
@@ -139,6 +139,25 @@ def test_the_memory_budget(tmp_path):
         assert bystander.exchange(np.ones(500_000))[-1] == pytest.approx(200_000)
         assert len(bystander.finish()) == 199_999
         assert Stream(server, "h").exchange([2]) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("limit", ["server", "tenant"])
+@pytest.mark.parametrize("is_inline", [False, True])
+def test_a_request_whose_parts_can_never_fit_together_gets_no_retry_delay(
+    tmp_path, limit, is_inline
+):
+    """Each part would fit: the taps, the spectra, the history and the convolver."""
+    setting = "name=lab max-memory-bytes=32MiB" if limit == "tenant" else ""
+    (tmp_path / "tokens").write_text(f"admin secret {setting}")
+    flags = ["--max-memory-bytes", "32MiB"] if limit == "server" else []
+    with Server(tmp_path, "--token-file", tmp_path / "tokens", *flags) as server:
+        client, taps = Client(server.address, token="secret"), np.ones(400_000)
+        client.add("h", taps)
+        name, config = ("", dict(inline_filter=dict(taps=taps))) if is_inline else ("h", {})
+        with pytest.raises(grpc.RpcError, match="that the request holds") as refusal:
+            for channels in range(1, 65):
+                Stream(client, name, channel_count=channels, **config).finish()
+        assert channels > 1 and retry_delay(refusal.value) is None
 
 
 def test_a_client_that_never_reads_holds_up_only_itself(tmp_path):

@@ -8,13 +8,14 @@ import grpc
 import numpy as np
 import pytest
 from faltung._options import stream_config
+from faltung._replay import Replay
 from faltung._timeline import add_timeline
 
-from harness import Client, Stream, pb, services
+from harness import Client, Stream, fails, pb, services
 
 
 class FirstRelease(services.ConvolutionServiceServicer):
-    """Relays streams to a server, without their inline filters and their timelines."""
+    """Relays streams to a server, without their inline filters, real_time and timelines."""
 
     def __init__(self, server):
         self.server = server
@@ -22,6 +23,7 @@ class FirstRelease(services.ConvolutionServiceServicer):
     def Convolve(self, requests, context):
         config = next(requests)
         config.config.ClearField("inline_filter")
+        config.config.ClearField("real_time")
         try:
             for response in self.server.convolution.Convolve(itertools.chain([config], requests)):
                 if response.HasField("info"):
@@ -38,6 +40,7 @@ def old(server):
     filters = services.FilterServiceServicer()
     filters.GetFilter = lambda request, _: server.filters.GetFilter(request)
     filters.GetFilterLimits = lambda request, _: server.filters.GetFilterLimits(request)
+    filters.DownloadFilter = lambda request, _: server.filters.DownloadFilter(request)
     services.add_FilterServiceServicer_to_server(filters, relay)
     client = Client(f"127.0.0.1:{relay.add_insecure_port('127.0.0.1:0')}")
     relay.start()
@@ -52,6 +55,17 @@ def test_only_a_server_without_inline_filters_is_called_too_old(server, old):
     assert "too old for inline filters" in old.cli(*arguments, status=1).stderr
     refused = server.cli(*arguments, "--window-size", 8, "--hop-size", 3, status=1)
     assert "hop" in refused.stderr and "too old" not in refused.stderr
+
+
+def test_clients_notice_a_server_that_reserves_no_real_time(server, old):
+    server.add("h", [1])
+    info = old.cli("--filter", "h", "--real-time", program="faltung-load", status=1)
+    assert "too old to reserve real time" in info.stdout + info.stderr
+    replay = Replay(
+        stream_config(8000, "full", 1, 0, None, 1, 1, 0, True, 80), "h", np.dtype("f4"), 1
+    )
+    with fails("UNIMPLEMENTED", "too old"):
+        replay.note_info(Stream(server, "h").info)
 
 
 def test_a_header_in_a_pipe_has_the_right_length_without_a_timeline(server, old):

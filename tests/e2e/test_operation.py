@@ -103,10 +103,11 @@ def test_health_watches_have_a_limit_of_their_own(tmp_path, standard):
         assert Stream(server, "h").exchange([1]) == 2
 
 
-def test_reflection(server, standard):
+@pytest.mark.parametrize("version", ["v1", "v1alpha"])
+def test_reflection(server, standard, version):
     reflection = standard[1]
     ask = server.channel.stream_stream(
-        "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo",
+        f"/grpc.reflection.{version}.ServerReflection/ServerReflectionInfo",
         reflection.ServerReflectionRequest.SerializeToString,
         reflection.ServerReflectionResponse.FromString,
     )
@@ -117,7 +118,10 @@ def test_reflection(server, standard):
         "faltung.v1.FilterService",
         "faltung.v1.ConvolutionService",
         "grpc.health.v1.Health",
+        f"grpc.reflection.{version}.ServerReflection",
     }
+    described = ask(reflection.ServerReflectionRequest(file_containing_symbol=x) for x in names)
+    assert [x.HasField("file_descriptor_response") for x in described] == [True] * len(names)
     assert b"chunk_frames_hint" in file.file_descriptor_response.file_descriptor_proto[0]
     (missing,) = ask(iter([reflection.ServerReflectionRequest(file_by_filename="none.proto")]))
     assert missing.error_response.error_code == 5
@@ -156,7 +160,8 @@ def test_metrics(server):
 
 
 def test_the_example_alerts_name_only_metrics_that_exist(tmp_path):
-    (tmp_path / "tokens").write_text("admin key name=studio max-streams=1 max-memory-bytes=1GiB")
+    limits = "max-streams=1 max-memory-bytes=1GiB real-time-cores=1"
+    (tmp_path / "tokens").write_text(f"admin key name=studio {limits}")
     with Server(tmp_path, "--token-file", tmp_path / "tokens") as server:
         served = {name.split("{")[0] for name in server.metrics()}
     used = set(re.findall(r"\bfaltung_(\w+)", (ROOT / "docker/alerts.yaml").read_text()))

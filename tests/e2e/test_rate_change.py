@@ -95,6 +95,16 @@ def test_the_server_names_a_wrong_factor(server):
         Stream(server, "h", down_factor=4097)
 
 
+@pytest.mark.parametrize(
+    "up, channels, taps", [(4096, 64, 65536), (4096, 2, 200_000), (500, 64, 9000)]
+)
+def test_memory_stays_in_proportion_to_the_filter(server, up, channels, taps):
+    server.add("h", np.ones(taps))
+    stream = Stream(server, "h", up_factor=up, channel_count=channels)
+    assert server.held()[1] < (1 << 20) + 32 * taps * channels
+    assert np.allclose(stream.exchange(np.ones((1, channels))), 1)
+
+
 def test_output_that_nobody_reads_is_not_made(tmp_path):
     """Each MiB of input stands for 4 GiB of output."""
     with Server(tmp_path, launcher=NO_QUARANTINE) as server:

@@ -87,6 +87,7 @@ absl::Status Run(std::string_view input, Server& server) {
       if (!reader.is_complete()) continue;
       ASSIGN_OR_RETURN(config, reader.Finish());
       ASSIGN_OR_RETURN(stream, RunBlocking(session::Stream::Open(config, server.context)));
+      Require(!config.real_time || stream->EstimateChunk().nanoseconds > 0, "a chunk has a cost");
     } else if (request.kind() == wire::Request::Kind::kSamples) {
       for (const auto piece : pieces) bytes_in += std::ssize(piece);
       stream->Push(pieces);
@@ -137,7 +138,7 @@ std::vector<std::string> Seeds() {
   return {Script({"config { filter: 'a' mode: 2 history_frame_count: 9000 chunk_frames_hint: 12 }",
                   chunk, to_d, to_a, chunk}),
           Script({"config { filter: 'b' sample_rate_hz: 9000 resample_filter: true dry_gain: 1 "
-                  "wet_gain: 2 }",
+                  "wet_gain: 2 real_time: true chunk_frames_hint: 6 }",
                   chunk, chunk}),
           Script({"config { filter: 'c' channel_count: 2 input_format: 4 output_format: 2 mode: 3 "
                   "skip_frame_count: 3 }",

@@ -87,6 +87,8 @@ void Trial::DrawConfig() {
              .history_frame_count = random_.OneIn(4) ? random_.Between(0, 15'000) : 0,
              .chunk_frames_hint = random_.OneIn(2) ? random_.LogBetween(1, 50'000) : 0,
              .reproducible = random_.OneIn(4)};
+  // A long chunk takes a small reservation, for which even a slow build has room.
+  config_.real_time = config_.chunk_frames_hint > 500 && config_.chunk_frames_hint % 2 == 0;
   config_.alignment = random_.Pick({Alignment::kNone, Alignment::kLead});
   if ((config_.mode == kFull || config_.mode == kCausal) && random_.OneIn(3)) {
     config_.alignment = random_.Pick({Alignment::kPeak, Alignment::kOnset});

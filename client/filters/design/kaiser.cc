@@ -262,10 +262,12 @@ absl::StatusOr<Design> DesignFilter(const DesignRequest& request, int64_t max_ta
               : "few taps; narrow --transition");
     }
   }
+  // The formula's length may be within the limit, and yet too short.
   return BadUsage(
-      "this filter needs {:.6g} taps or more, and {} has at most {}; widen --transition to {:.3g} "
+      "this filter needs {:.10g} taps or more, and {} has at most {}; widen --transition to {:.3g} "
       "Hz, or lower --attenuation",
-      length, max_taps < kMaxDesignTaps ? "one on this server" : "a design", max_taps,
+      std::max(std::ceil(length), static_cast<double>(max_taps + 1)),
+      max_taps < kMaxDesignTaps ? "one on this server" : "a design", max_taps,
       request.transition_hz * kMaxLengthRatio * length / static_cast<double>(max_taps));
 }
 

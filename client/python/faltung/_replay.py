@@ -139,6 +139,8 @@ class Replay:
         return None
 
     def note_info(self, info: pb.StreamInfo) -> None:
+        if self._config.real_time and not info.real_time:
+            raise Error(Code.UNIMPLEMENTED, "the server is too old to reserve real time")
         add_timeline(self._config, (self.info or info).tap_count, info)
         if self._is_open:
             self._switches[self._announced_switches].filter.identify(info)

@@ -11,6 +11,10 @@ namespace {
 // No FFT pays for shorter filters.
 constexpr int64_t kMinPhaseTaps = 16;
 constexpr int64_t kMaxPathsPerSum = 32;
+// Each channel of the matrix has buffers of a whole block, however short its filter is. Beyond this
+// many samples, they may be only a few times as large as the history of an ordinary stream.
+constexpr int64_t kFreeBufferSamples = int64_t{1} << 20;
+constexpr int64_t kMaxBuffersPerHistory = 4;
 
 // Nanoseconds, fitted to the benchmark of rate changes.
 constexpr double kPerDealtSample = 0.4;
@@ -102,6 +106,10 @@ bool IsPhaseMatrixCheaper(int64_t tap_count, const Routing& routing, const RateC
   const int64_t channels =
       routing.input_count * rate.period_inputs() +
       routing.output_count * SumsPerOutput(routing, rate) * rate.period_outputs();
+  const int64_t history = tap_count * std::max(routing.input_count, routing.output_count);
+  if (channels * MaxBlock(length) > std::max(kFreeBufferSamples, kMaxBuffersPerHistory * history)) {
+    return false;
+  }
   const Chunking periods = InPeriods(chunking, rate);
   // All of these are for one period.
   const auto dots = static_cast<double>(std::ssize(routing.paths) * rate.period_outputs());

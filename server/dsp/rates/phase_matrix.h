@@ -34,7 +34,8 @@ int64_t CountPhasePaths(const Routing& routing, const RateChange& rate);
 // The same chunks, counted in periods.
 Chunking InPeriods(Chunking chunking, const RateChange& rate);
 
-// By the cost model, compared with dot products.
+// By the cost model, compared with dot products. A matrix whose memory would be out of proportion
+// to the taps never is.
 bool IsPhaseMatrixCheaper(int64_t tap_count, const Routing& routing, const RateChange& rate,
                           Chunking chunking);
 

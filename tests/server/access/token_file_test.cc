@@ -15,7 +15,7 @@ TEST(TokenFile, LinesWithOneNameShareTheirLimits) {
                           "stream name=b\n"
                           "stream c\tmax-streams=3 name=studio\r\n"
                           "admin d name=studio max-memory-bytes=2MiB max-streams=3\n"
-                          "stream e name=lab\n",
+                          "stream e name=lab real-time-cores=0.25\n",
                           "f"));
   EXPECT_EQ(file.tokens.size(), 5);
   EXPECT_EQ(file.tokens.at("a").role, Role::kAdmin);
@@ -25,6 +25,7 @@ TEST(TokenFile, LinesWithOneNameShareTheirLimits) {
   EXPECT_EQ(file.tenants.at("studio").max_streams, 3);
   EXPECT_EQ(file.tenants.at("studio").max_memory_bytes, 2 << 20);
   EXPECT_EQ(file.tenants.at("lab").max_streams, TenantLimits::kNone);
+  EXPECT_EQ(file.tenants.at("lab").real_time_microcores, 250'000);
 }
 
 TEST(TokenFile, NamesTheLineAndTheFaultButNoWordOfIt) {
@@ -40,6 +41,9 @@ TEST(TokenFile, NamesTheLineAndTheFaultButNoWordOfIt) {
            {"admin t name=b max-streams=", "max-streams"},
            {"admin t name=b max-memory-bytes=1MB", "max-memory-bytes"},
            {"admin t name=b max-memory-bytes=9999999999GiB", "max-memory-bytes"},
+           {"admin t name=b real-time-cores=-1", "real-time-cores"},
+           {"admin t name=b real-time-cores=nan", "real-time-cores"},
+           {"admin real-time-cores=1 name=b", "no token"},
            {"admin t name=a max-streams=2", "another limit"},
            {"admin s3cret name=b", "another name"},
            {"admin t name=s3cret", "a name too"},

@@ -43,6 +43,19 @@ TEST(WorkerPoolTest, ATaskComesBackFromAnotherPoolWithItsResultOrItsException) {
   EXPECT_THROW(RunBlocking(RunOn(low, Defer<int>(fail))).IgnoreError(), std::range_error);
 }
 
+TEST(WorkerPoolTest, AJobThatBlocksLeavesItsPlaceToAnother) {
+  std::latch other_done(1);
+  std::latch both_done(1);
+  WorkerPool pool("test", 1, Priority::kNormal);
+  pool.Post([&] {
+    const WorkerPool::Blocking blocking;
+    other_done.wait();
+    both_done.count_down();
+  });
+  pool.Post([&] { other_done.count_down(); });
+  both_done.wait();
+}
+
 Detached Start(Task<> task) { EXPECT_TRUE((co_await task).ok()); }
 
 TEST(WorkerPoolTest, ThoseWhoWaitForASemaphoreTakeNoThreadAndKeepTheirOrder) {

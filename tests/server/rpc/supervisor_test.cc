@@ -127,7 +127,7 @@ TEST_F(SupervisorTest, ATenantsRefusalEndsOnlyItsOwnCallsWithLargeMessages) {
   const FakeCall& own = Add({.is_writing = true, .held_bytes = kMebibyte});
   const FakeCall& small = Add({.is_writing = true});
   const FakeCall& foreign = Add({.tenant = &other, .is_writing = true, .held_bytes = kMebibyte});
-  Pass(100, tenant_.memory().Reserve(1, "a stream", Need::kNewWork).status());
+  Pass(100, tenant_.memory().Reserve({1, "a stream"}).status());
   EXPECT_TRUE(!own.end.ok() && small.end.ok() && foreign.end.ok());
 }
 

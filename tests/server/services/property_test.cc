@@ -44,6 +44,7 @@ v1::StreamConfig ConfigOf(const session::StreamConfig& own) {
   config.set_up_factor(own.up_factor);
   config.set_down_factor(own.down_factor);
   config.set_reproducible(own.reproducible);
+  config.set_real_time(own.real_time);
   if (own.delay_frame_count) config.set_delay_frame_count(*own.delay_frame_count);
   if (own.framing) {
     v1::Framing& framing = *config.mutable_framing();
@@ -126,8 +127,8 @@ class ServedPropertyTest : public ::testing::Test {
   ServedPropertyTest() { spdlog::set_level(spdlog::level::warn); }
 
   testing::CatalogHarness harness_{{.cache_bytes = 8 << 20}};
-  std::unique_ptr<Server> server_ =
-      Must(Server::Start({.listen = "127.0.0.1:0", .threads = 2}, harness_.catalog()));
+  std::unique_ptr<Server> server_ = Must(Server::Start(
+      {.listen = "127.0.0.1:0", .threads = 2, .real_time_cores = 100}, harness_.catalog()));
   v1::ConvolutionService::Stub stub_ =
       v1::ConvolutionService::Stub(Client({.address = server_->address()}).channel());
 };
