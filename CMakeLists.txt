@@ -11,6 +11,7 @@ project(faltung VERSION ${version} LANGUAGES CXX
 
 option(FALTUNG_BUILD_PROGRAMS "Build the server and the command-line clients" ${PROJECT_IS_TOP_LEVEL})
 option(FALTUNG_BUILD_TESTS "Build the tests and the benchmarks" ${PROJECT_IS_TOP_LEVEL})
+option(FALTUNG_STATIC_GRPC "Link Debian's gRPC statically, to start sooner" ${PROJECT_IS_TOP_LEVEL})
 option(FALTUNG_FUZZ "Build the libFuzzer programs, as scripts/fuzz does" OFF)
 option(FALTUNG_WERROR "Treat compiler warnings as errors" OFF)
 

@@ -49,11 +49,11 @@ set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_SECTION sound)
 set(CPACK_DEBIAN_UNSPECIFIED_DESCRIPTION "\
 A gRPC server that keeps FIR filters and convolves streams with them, with its
 command-line client, its load tester, its proto file and its C++ library.")
-# What the programs need is read from them. These are what find_package(faltung) needs, and what the
-# client loads only on demand: libarchive for an archive, and libmatio for a MAT-file or a SOFA set.
+# What the programs need is read from them. These are what find_package(faltung) needs, and what is
+# loaded only on demand: libarchive, libmatio and libpq.
 set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_DEPENDS
-    "libabsl-dev, libgrpc++-dev, libprotobuf-dev, pkg-config, libarchive13, libmatio11")
+    "libabsl-dev, libgrpc++-dev, libprotobuf-dev, pkg-config, libarchive13, libmatio11, libpq5")
 set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_SUGGESTS
     "bash-completion, ffmpeg, protobuf-compiler-grpc, python3-faltung")
 

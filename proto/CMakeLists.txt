@@ -1,4 +1,8 @@
 include(../cmake/find_grpc.cmake)
+# Sanitizers tell gRPC's code from ours by its shared libraries.
+if(FALTUNG_STATIC_GRPC AND CMAKE_BUILD_TYPE STREQUAL Release)
+  include(../cmake/static_grpc.cmake)
+endif()
 get_target_property(protobuf_includes protobuf::libprotobuf INTERFACE_INCLUDE_DIRECTORIES)
 find_program(GRPC_CPP_PLUGIN grpc_cpp_plugin REQUIRED)
 

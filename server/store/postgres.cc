@@ -1,11 +1,10 @@
 #include "server/store/postgres.h"
 
-#include <libpq-fe.h>
-
 #include <chrono>
 #include <map>
 
 #include "server/base/errors.h"
+#include "server/store/libpq.h"
 #include "server/store/postgres_connection.h"
 #include "server/store/postgres_pool.h"
 
@@ -133,8 +132,11 @@ class PostgresDatabase final : public Database {
 }  // namespace
 
 absl::StatusOr<std::string> DescribePostgres(const std::string& url) {
+  if (Libpq() == nullptr) {
+    return absl::FailedPreconditionError("a PostgreSQL store needs libpq.so.5; install libpq5");
+  }
   const std::unique_ptr<PQconninfoOption, void (*)(PQconninfoOption*)> options(
-      PQconninfoParse(url.c_str(), nullptr), PQconninfoFree);
+      FALTUNG_PQ(conninfoParse)(url.c_str(), nullptr), FALTUNG_PQ(conninfoFree));
   std::map<std::string, std::string> values;
   for (const auto* option = options.get(); option != nullptr && option->keyword != nullptr;
        ++option) {

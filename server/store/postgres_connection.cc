@@ -3,7 +3,6 @@
 #include <absl/strings/str_join.h>
 #include <absl/strings/str_split.h>
 #include <endian.h>
-#include <libpq-fe.h>
 #include <poll.h>
 
 #include <algorithm>
@@ -14,6 +13,7 @@
 #include <vector>
 
 #include "server/base/errors.h"
+#include "server/store/libpq.h"
 
 namespace faltung::store {
 namespace {
@@ -66,8 +66,8 @@ class PostgresRow final : public Row {
   }
   double Real(int column) const override { return std::bit_cast<double>(Integer(column)); }
   Blob Bytes(int column) const override {
-    return {reinterpret_cast<const std::byte*>(PQgetvalue(result_, 0, column)),
-            static_cast<size_t>(PQgetlength(result_, 0, column))};
+    return {reinterpret_cast<const std::byte*>(FALTUNG_PQ(getvalue)(result_, 0, column)),
+            static_cast<size_t>(FALTUNG_PQ(getlength)(result_, 0, column))};
   }
 
  private:
@@ -89,7 +89,8 @@ struct Encode {
 
 }  // namespace
 
-PostgresConnection::PostgresConnection(pg_conn* connection) : connection_(connection, PQfinish) {}
+PostgresConnection::PostgresConnection(pg_conn* connection)
+    : connection_(connection, FALTUNG_PQ(finish)) {}
 
 absl::StatusOr<PostgresConnection> PostgresConnection::Open(const std::string& url) {
   // The URL comes last, so it may override the other settings. We ask for the primary, because a
@@ -98,18 +99,20 @@ absl::StatusOr<PostgresConnection> PostgresConnection::Open(const std::string& u
                                            "target_session_attrs", "dbname", nullptr};
   const std::array<const char*, 5> values = {"3", "faltung-server", "read-write", url.c_str(),
                                              nullptr};
-  PostgresConnection opened(PQconnectdbParams(keys.data(), values.data(), /*expand_dbname=*/1));
+  PostgresConnection opened(
+      FALTUNG_PQ(connectdbParams)(keys.data(), values.data(), /*expand_dbname=*/1));
   PGconn* connection = opened.connection_.get();
-  if (opened.is_lost() || PQsetnonblocking(connection, 1) != 0) {
-    return opened.Lose(PQerrorMessage(connection));
+  if (opened.is_lost() || FALTUNG_PQ(setnonblocking)(connection, 1) != 0) {
+    return opened.Lose(FALTUNG_PQ(errorMessage)(connection));
   }
   // Discard notices, which libpq would print to standard error, bypassing the log.
-  PQsetNoticeProcessor(
+  FALTUNG_PQ(setNoticeProcessor)
+  (
       connection, [](void*, const char*) {}, nullptr);
   opened.began_read_only_ = opened.is_read_only();
   // A pooler makes up a process id of its own.
   ASSIGN_OR_RETURN(const int64_t backend, opened.QueryInteger("SELECT pg_backend_pid()::bigint"));
-  opened.is_pooled_ = backend != PQbackendPID(connection);
+  opened.is_pooled_ = backend != FALTUNG_PQ(backendPID)(connection);
   if (opened.is_pooled_) return opened;
   RETURN_IF_ERROR(opened.ExecuteScript(kSessionSettings));
   // Older versions and some platforms refuse this setting, so only a lost connection is an error.
@@ -117,7 +120,9 @@ absl::StatusOr<PostgresConnection> PostgresConnection::Open(const std::string& u
   return opened;
 }
 
-bool PostgresConnection::is_lost() const { return PQstatus(connection_.get()) != CONNECTION_OK; }
+bool PostgresConnection::is_lost() const {
+  return FALTUNG_PQ(status)(connection_.get()) != CONNECTION_OK;
+}
 
 absl::Status PostgresConnection::Query(const std::string& sql, Parameters parameters, Visit visit) {
   std::vector<uint64_t> numbers(parameters.size());
@@ -131,38 +136,40 @@ absl::Status PostgresConnection::Query(const std::string& sql, Parameters parame
     sizes.push_back(static_cast<int>(bytes.size()));
   }
   const std::vector<int> formats(parameters.size(), kBinary);
-  if (PQsendQueryParams(connection_.get(), sql.c_str(), static_cast<int>(types.size()),
-                        types.data(), values.data(), sizes.data(), formats.data(), kBinary) == 0) {
-    return Lose(PQerrorMessage(connection_.get()));
+  if (FALTUNG_PQ(sendQueryParams)(connection_.get(), sql.c_str(), static_cast<int>(types.size()),
+                                  types.data(), values.data(), sizes.data(), formats.data(),
+                                  kBinary) == 0) {
+    return Lose(FALTUNG_PQ(errorMessage)(connection_.get()));
   }
-  PQsetSingleRowMode(connection_.get());
+  FALTUNG_PQ(setSingleRowMode)(connection_.get());
   return Collect(visit);
 }
 
 absl::Status PostgresConnection::ExecuteScript(const std::string& sql) {
-  if (PQsendQuery(connection_.get(), sql.c_str()) == 0)
-    return Lose(PQerrorMessage(connection_.get()));
+  if (FALTUNG_PQ(sendQuery)(connection_.get(), sql.c_str()) == 0)
+    return Lose(FALTUNG_PQ(errorMessage)(connection_.get()));
   return Collect([](const Row&) {});
 }
 
 absl::Status PostgresConnection::Collect(Visit visit) {
   error_state_.clear();
-  for (int unsent = 0; (unsent = PQflush(connection_.get())) != 0;) {
-    RETURN_IF_ERROR(unsent < 0 ? Lose(PQerrorMessage(connection_.get())) : Await(POLLIN | POLLOUT));
+  for (int unsent = 0; (unsent = FALTUNG_PQ(flush)(connection_.get())) != 0;) {
+    RETURN_IF_ERROR(unsent < 0 ? Lose(FALTUNG_PQ(errorMessage)(connection_.get()))
+                               : Await(POLLIN | POLLOUT));
   }
   absl::Status status;
   while (true) {
-    while (PQisBusy(connection_.get()) != 0) RETURN_IF_ERROR(Await(POLLIN));
-    const std::unique_ptr<PGresult, void (*)(PGresult*)> result(PQgetResult(connection_.get()),
-                                                                PQclear);
+    while (FALTUNG_PQ(isBusy)(connection_.get()) != 0) RETURN_IF_ERROR(Await(POLLIN));
+    const std::unique_ptr<PGresult, void (*)(PGresult*)> result(
+        FALTUNG_PQ(getResult)(connection_.get()), FALTUNG_PQ(clear));
     if (result == nullptr) break;
-    const ExecStatusType kind = PQresultStatus(result.get());
+    const ExecStatusType kind = FALTUNG_PQ(resultStatus)(result.get());
     if (kind == PGRES_SINGLE_TUPLE) {
       visit(PostgresRow(result.get()));
     } else if (kind != PGRES_COMMAND_OK && kind != PGRES_TUPLES_OK) {
-      const char* state = PQresultErrorField(result.get(), PG_DIAG_SQLSTATE);
+      const char* state = FALTUNG_PQ(resultErrorField)(result.get(), PG_DIAG_SQLSTATE);
       error_state_ = state != nullptr ? state : "08";
-      status.Update(Failure(CodeOf(error_state_), PQresultErrorMessage(result.get())));
+      status.Update(Failure(CodeOf(error_state_), FALTUNG_PQ(resultErrorMessage)(result.get())));
     }
   }
   // libpq looks for the primary only when it connects, and a former primary's answer may be stale.
@@ -173,7 +180,7 @@ absl::Status PostgresConnection::Collect(Visit visit) {
 // From version 14 on, a server reports these settings with each answer if they have changed.
 bool PostgresConnection::is_read_only() const {
   const auto is_on = [this](const char* name) {
-    const char* value = PQparameterStatus(connection_.get(), name);
+    const char* value = FALTUNG_PQ(parameterStatus)(connection_.get(), name);
     return value != nullptr && std::string_view(value) == "on";
   };
   return is_on("default_transaction_read_only") || is_on("in_hot_standby") ||
@@ -181,7 +188,7 @@ bool PostgresConnection::is_read_only() const {
 }
 
 absl::Status PostgresConnection::Await(short events) {
-  pollfd socket = {.fd = PQsocket(connection_.get()), .events = events};
+  pollfd socket = {.fd = FALTUNG_PQ(socket)(connection_.get()), .events = events};
   std::chrono::milliseconds limit = kSilence;
   if (const auto deadline = std::exchange(deadline_, std::nullopt)) {
     const auto left = *deadline - std::chrono::steady_clock::now();
@@ -191,8 +198,9 @@ absl::Status PostgresConnection::Await(short events) {
     return Lose(fmt::format("the database gave no answer for {} seconds",
                             std::chrono::duration<double>(limit).count()));
   }
-  return PQconsumeInput(connection_.get()) != 0 ? absl::OkStatus()
-                                                : Lose(PQerrorMessage(connection_.get()));
+  return FALTUNG_PQ(consumeInput)(connection_.get()) != 0
+             ? absl::OkStatus()
+             : Lose(FALTUNG_PQ(errorMessage)(connection_.get()));
 }
 
 absl::Status PostgresConnection::Lose(const std::string& cause) {
