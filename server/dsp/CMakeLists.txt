@@ -4,6 +4,7 @@ pkg_check_modules(soxr REQUIRED IMPORTED_TARGET soxr)
 
 faltung_library(faltung_dsp
   SOURCES
+    kernels/band_kernels.cc
     kernels/branch_kernels.cc
     kernels/fft.cc
     kernels/format_kernels.cc
@@ -36,6 +37,6 @@ endif()
 
 # Highway compiles each of these several times, by having it include itself.
 set_source_files_properties(
-  kernels/branch_kernels.cc kernels/format_kernels.cc kernels/signal_kernels.cc
-  kernels/spectrum_kernels.cc
+  kernels/band_kernels.cc kernels/branch_kernels.cc kernels/format_kernels.cc
+  kernels/signal_kernels.cc kernels/spectrum_kernels.cc
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -128,8 +128,6 @@ ZitaSettings BestZitaSettings(const std::vector<float>& taps, int64_t chunk, int
 
 Json AgainstZita(int64_t tap_count, int64_t chunk, int channels) {
   const Signal taps = BenchTaps(tap_count);
-  // Faltung comes first, or its FFTs would be planned with the wisdom of zita's measurements.
-  dsp::ComplexFft<float>::OfSize(dsp::ComplexFft<float>::kMinSize);
   StreamHarness harness;
   harness.Add({.name = "h"}, taps);
   StreamRig faltung(harness, "h", channels, chunk);

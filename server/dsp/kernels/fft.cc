@@ -3,7 +3,6 @@
 #include <fftw3.h>
 
 #include <algorithm>
-#include <bit>
 #include <condition_variable>
 #include <limits>
 #include <mutex>
@@ -25,10 +24,8 @@ template <>
 struct Fftw<float> {
   using Plan = fftwf_plan;
   using Complex = fftwf_complex;
-  static constexpr auto kPlanComplex = fftwf_plan_dft_1d;
   static constexpr auto kPlanFromReal = fftwf_plan_dft_r2c_1d;
   static constexpr auto kPlanToReal = fftwf_plan_dft_c2r_1d;
-  static constexpr auto kRunComplex = fftwf_execute_dft;
   static constexpr auto kRunFromReal = fftwf_execute_dft_r2c;
   static constexpr auto kRunToReal = fftwf_execute_dft_c2r;
   static constexpr auto kDestroy = fftwf_destroy_plan;
@@ -38,10 +35,8 @@ template <>
 struct Fftw<double> {
   using Plan = fftw_plan;
   using Complex = fftw_complex;
-  static constexpr auto kPlanComplex = fftw_plan_dft_1d;
   static constexpr auto kPlanFromReal = fftw_plan_dft_r2c_1d;
   static constexpr auto kPlanToReal = fftw_plan_dft_c2r_1d;
-  static constexpr auto kRunComplex = fftw_execute_dft;
   static constexpr auto kRunFromReal = fftw_execute_dft_r2c;
   static constexpr auto kRunToReal = fftw_execute_dft_c2r;
   static constexpr auto kDestroy = fftw_destroy_plan;
@@ -117,14 +112,6 @@ FftPlan MakePlan(int64_t size, Make make) {
           destroy};
 }
 
-// Planning a large real transform holds the lock for long. So the complex transforms are planned
-// first, and the partitioned engine never waits for that lock.
-int64_t AfterComplexPlans(int64_t size) {
-  ComplexFft<float>::OfSize(ComplexFft<float>::kMinSize);
-  ComplexFft<double>::OfSize(ComplexFft<double>::kMinSize);
-  return size;
-}
-
 int64_t LargestPrimeFactor(int64_t n) {
   for (int64_t factor = 2; factor * factor <= n; ++factor) {
     while (n % factor == 0 && n > factor) n /= factor;
@@ -135,29 +122,8 @@ int64_t LargestPrimeFactor(int64_t n) {
 }  // namespace
 
 template <typename T>
-ComplexFft<T>::ComplexFft(int64_t size)
-    : forward_(MakePlan<T>(size, [](int n, T* in, T* out) {
-        return Fftw<T>::kPlanComplex(n, AsComplex(in), AsComplex(out), FFTW_FORWARD, kFlags);
-      })) {}
-
-template <typename T>
-const ComplexFft<T>& ComplexFft<T>::OfSize(int64_t size) {
-  static const auto* const kTransforms = [] {
-    auto* transforms = new std::vector<ComplexFft>;
-    for (int64_t n = kMinSize; n <= kMaxSize; n *= 2) transforms->push_back(ComplexFft(n));
-    return transforms;
-  }();
-  return kTransforms->at(std::countr_zero(static_cast<uint64_t>(size / kMinSize)));
-}
-
-template <typename T>
-void ComplexFft<T>::Forward(T* in, T* out) const {
-  Fftw<T>::kRunComplex(AsPlan<T>(forward_), AsComplex(in), AsComplex(out));
-}
-
-template <typename T>
 RealFft<T>::RealFft(int64_t size)
-    : size_(AfterComplexPlans(size)),
+    : size_(size),
       forward_(MakePlan<T>(size,
                            [](int n, T* samples, T* bins) {
                              return Fftw<T>::kPlanFromReal(n, samples, AsComplex(bins), kFlags);
@@ -202,8 +168,6 @@ int64_t FastFftSize(int64_t minimum) {
 
 bool IsSlowToPlan(int64_t size) { return LargestPrimeFactor(size) > 10'000; }
 
-template class ComplexFft<float>;
-template class ComplexFft<double>;
 template class RealFft<float>;
 template class RealFft<double>;
 

@@ -1,4 +1,5 @@
-// Fourier transforms, unscaled in both directions. fft.cc is the only file that knows FFTW.
+// Fourier transforms of any size for the textbook processor, unscaled in both directions. fft.cc is
+// the only file that knows FFTW.
 //
 // Making a transform takes a process-wide lock. Running or destroying one waits for none, and any
 // number of threads may run the same one. Complex values are pairs of real and imaginary part.
@@ -12,27 +13,6 @@
 namespace faltung::dsp {
 
 using FftPlan = std::unique_ptr<void, void (*)(void*)>;
-
-// From `size` complex values to as many.
-template <typename T>
-class ComplexFft {
- public:
-  static constexpr int64_t kMinSize = 64;
-  static constexpr int64_t kMaxSize = 512;
-
-  // The transform of a power of two from kMinSize to kMaxSize. The first call plans them all.
-  static const ComplexFft& OfSize(int64_t size);
-
-  // This also serves as the inverse, if the real and imaginary parts of the input and the output
-  // are swapped. With a single direction, half as much code and as many tables compete for the
-  // cache.
-  void Forward(T* in, T* out) const;
-
- private:
-  explicit ComplexFft(int64_t size);
-
-  FftPlan forward_;
-};
 
 // From `size` real values, any number of them, to size / 2 + 1 complex bins and back.
 template <typename T>

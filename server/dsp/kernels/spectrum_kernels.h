@@ -1,9 +1,10 @@
 // Vector loops over complex values. Stateless, so any thread may call them. Unless stated
 // otherwise, pointers are aligned like a Buffer, and complex values come in multiples of 64.
 //
-// They have two layouts:
-//   pairs  real and imaginary part in turn, as the FFT has them and as spectra are kept;
-//   a row  all real parts, and at a fixed distance all imaginary parts.
+// They have three layouts:
+//   a row  all real parts, and at a fixed distance all imaginary parts;
+//   bins   as BandKernels gives them, and as spectra are kept;
+//   pairs  real and imaginary part in turn, as RealFft has them.
 
 #pragma once
 
@@ -52,6 +53,10 @@ struct SumRange {
   int64_t newest_slot;
 };
 
+// Each partition is another run of memory to read, and memory delivers far less if many runs are
+// read side by side. So SumAhead takes at most this many partitions at a time.
+inline constexpr int64_t kMaxGroup = 11;
+
 template <typename T>
 class SpectrumKernels {
  public:
@@ -67,35 +72,20 @@ class SpectrumKernels {
   virtual void Merge(std::span<const Butterfly<T>> butterflies, Rows<T> rows,
                      int64_t width) const = 0;
 
-  // pairs = (real + i imag) * weights, which are a row without a gap
-  virtual void Weight(const T* real, const T* imag, const T* weights, int64_t count,
-                      T* pairs) const = 0;
-
-  // The same for real samples, with zeros after them up to `count`. They need no alignment, and a
-  // vector's width past them may be loaded. As many pairs at `next` are prefetched.
-  virtual void WeightReal(std::span<const T> samples, const T* weights, int64_t count, T* pairs,
-                          const T* next) const = 0;
-
-  // real + i imag = pairs, with their parts swapped, * the conjugate of weights
-  virtual void Unweight(const T* pairs, const T* weights, int64_t count, T* real,
-                        T* imag) const = 0;
-
   // With X_0 for the newest input, X_1 for the one before, and H_p for the partitions:
   //
-  //   pairs = the sum over products and p of X_p H_p
-  //
-  // This and the sums below have their two parts swapped.
+  //   bins = the sum over products and p of X_p H_p
   virtual void SumProducts(std::span<const Product<T>> products, const SumRange& range,
-                           T* pairs) const = 0;
+                           T* bins) const = 0;
 
   // SumProducts, and in the same pass what is known of the next `count` - 1 sums, where `count` is
   // 3 or 6. The sum over X_p H_(p+k) goes to `later` + (k - 1) * range.stride.
   virtual void SumAhead(std::span<const Product<T>> products, const SumRange& range, int count,
-                        T* pairs, T* later) const = 0;
+                        T* bins, T* later) const = 0;
 
-  // pairs = start + the sum over products and p < `partition_count` of X_p H_p
+  // bins = start + the sum over products and p < `partition_count` of X_p H_p
   virtual void FinishSum(std::span<const Product<T>> products, const SumRange& range,
-                         int64_t partition_count, const T* start, T* pairs) const = 0;
+                         int64_t partition_count, const T* start, T* bins) const = 0;
 
   // sum += a * b, all three as pairs, for any count.
   virtual void AddProduct(const T* a, const T* b, int64_t count, T* sum) const = 0;

@@ -32,7 +32,6 @@ BlockTransform<T>::BlockTransform(int64_t size)
       strip_width_(std::clamp(kStripValues / band_count_, kMinTransformSize, band_size_)),
       strip_count_(band_count_ == 1 ? 0 : band_size_ / strip_width_),
       spectrum_size_(SpectrumSize(size)),
-      fft_(ComplexFft<T>::OfSize(band_size_)),
       weights_(2 * size) {
   Factor(0, band_count_, std::numbers::pi / 2);
 }
@@ -67,25 +66,17 @@ void BlockTransform<T>::Split(Rows<T> rows, int64_t strip) const {
 
 template <typename T>
 void BlockTransform<T>::Forward(Rows<T> rows, int64_t band) const {
-  BandBins<T> weighted;
-  SpectrumKernels<T>::Best().Weight(rows.real(band), rows.imag(band), weights(band), band_size_,
-                                    weighted.data());
-  fft_.Forward(weighted.data(), rows.real(band));
+  BandKernels<T>::Best().Forward(rows.real(band), weights(band), band_size_);
 }
 
 template <typename T>
 void BlockTransform<T>::ForwardWhole(std::span<const T> samples, T* spectrum) const {
-  BandBins<T> weighted;
-  SpectrumKernels<T>::Best().WeightReal(samples, weights(0), band_size_, weighted.data(), spectrum);
-  fft_.Forward(weighted.data(), spectrum);
+  BandKernels<T>::Best().ForwardReal(samples, weights(0), band_size_, spectrum);
 }
 
 template <typename T>
 void BlockTransform<T>::Inverse(BandBins<T>& bins, int64_t band, Rows<T> rows) const {
-  BandBins<T> weighted;
-  fft_.Forward(bins.data(), weighted.data());
-  SpectrumKernels<T>::Best().Unweight(weighted.data(), weights(band), band_size_, rows.real(band),
-                                      rows.imag(band));
+  BandKernels<T>::Best().Inverse(bins.data(), weights(band), band_size_, rows.real(band));
 }
 
 template <typename T>

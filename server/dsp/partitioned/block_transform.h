@@ -8,8 +8,8 @@
 // A large block is first split into bands: z^n - w^4 has the factors z^(n/4) - w i^k, and a
 // butterfly takes the remainder by each. A band, modulo z^S - v^S, becomes a cyclic convolution
 // when its coefficient c is weighted by v^c, and that is a job for an FFT of S points. Bands are
-// small enough for the first-level cache, where FFTW is several times faster than on a whole block,
-// and they are independent, so the work on one block can be spread over many chunks.
+// small enough for the first-level cache, where an FFT is several times faster than on a whole
+// block, and they are independent, so the work on one block can be spread over many chunks.
 //
 //   samples -> Split -> Forward (each band) -> multiply -> Inverse (each band) -> Merge -> result
 //
@@ -23,17 +23,16 @@
 #include <span>
 #include <vector>
 
-#include "server/dsp/kernels/fft.h"
+#include "server/dsp/kernels/band_kernels.h"
 #include "server/dsp/kernels/spectrum_kernels.h"
 #include "server/dsp/memory/buffer.h"
 
 namespace faltung::dsp {
 
-inline constexpr int64_t kMinTransformSize = ComplexFft<float>::kMinSize;
+inline constexpr int64_t kMinTransformSize = kMinBandSize;
 inline constexpr int64_t kMaxTransformSize = int64_t{1} << 19;
-inline constexpr int64_t kMaxBandSize = ComplexFft<float>::kMaxSize;
 
-// Room for one band's bins, as pairs. It belongs on the stack, which is warm whatever the stream.
+// Room for one band's bins. It belongs on the stack, which is warm whatever the stream.
 template <typename T>
 struct alignas(kAlignment) BandBins : std::array<T, 2 * kMaxBandSize> {};
 
@@ -80,12 +79,11 @@ class BlockTransform {
   Rows<T> RowsIn(T* spectrum) const { return {spectrum, band_size_, row_size()}; }
 
   void Split(Rows<T> rows, int64_t strip) const;
-  // Turns a row into the pairs of its band.
+  // Turns a row into the bins of its band.
   void Forward(Rows<T> rows, int64_t band) const;
   // Split and Forward in one, for a transform of a single band. Samples past the end of `samples`
   // count as zero.
   void ForwardWhole(std::span<const T> samples, T* spectrum) const;
-  // Takes bins with their real and imaginary parts swapped, as SumProducts gives them.
   void Inverse(BandBins<T>& bins, int64_t band, Rows<T> rows) const;
   void Merge(Rows<T> rows, int64_t strip) const;
 
@@ -102,7 +100,6 @@ class BlockTransform {
   int64_t strip_width_;
   int64_t strip_count_;
   int64_t spectrum_size_;
-  const ComplexFft<T>& fft_;
   std::vector<Butterfly<T>> butterflies_;
   Buffer<T> weights_;
 };

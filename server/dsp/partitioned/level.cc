@@ -13,8 +13,6 @@ bool HasOwnRows(const LevelPlan& plan) {
   return plan.transform_size() > kMaxPromptBlock || plan.offset > plan.block;
 }
 
-// About as much as memory delivers during one FFT.
-constexpr int64_t kPrefetchBytes = 6 << 10;
 // The start of a run that the kernels' own prefetching leaves out.
 constexpr int64_t kRunStartBytes = 256;
 
@@ -199,13 +197,12 @@ void Level<T>::PrefetchSum(int64_t output, int64_t band, int64_t slot) {
   const int64_t offset = band * transform_->row_size();
   const Product<T>& product = outputs_[output].products.front();
   const int64_t since_pass = BlocksSincePass(output, band);
-  const int64_t runs = std::min(product.partition_count, since_pass > 0 ? since_pass : INT64_MAX);
-  const int64_t run_size = std::min<int64_t>(
-      2 * transform_->band_size(), std::max(kRunStartBytes, kPrefetchBytes / runs) / sizeof(T));
+  const int64_t runs = std::min(product.partition_count, since_pass > 0 ? since_pass : kMaxGroup);
+  const int64_t run_size = kRunStartBytes / sizeof(T);
   if (since_pass > 0) Prefetch(later_sums(output) + (since_pass - 1) * size + offset, run_size);
   for (int64_t p = 0; p < runs; ++p) {
     if (p > 0) Prefetch(product.input + slot * size + offset, run_size);
-    Prefetch(product.filter + p * size + offset, kRunStartBytes / sizeof(T));
+    Prefetch(product.filter + p * size + offset, run_size);
     slot = (slot == 0 ? delay_line_->slot_count() : slot) - 1;
   }
 }
