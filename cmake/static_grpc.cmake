@@ -19,5 +19,8 @@ file(GLOB abseil ${folder}/libabsl_*.a)
 set(archives grpc++ grpc gpr upb address_sorting protobuf)
 list(TRANSFORM archives REPLACE ".+" "${folder}/lib\\0.a")
 string(JOIN , group ${archives} ${abseil})
+# These leave the loader less to read and to relocate.
+set_property(TARGET faltung::grpc PROPERTY INTERFACE_LINK_OPTIONS
+             "LINKER:--gc-sections,-z,pack-relative-relocs")
 set_property(TARGET faltung::grpc PROPERTY INTERFACE_LINK_LIBRARIES
              "$<LINK_GROUP:RESCAN,${group}>" re2 cares ssl crypto z atomic)

@@ -62,12 +62,13 @@ absl::StatusOr<PrivateServer> PrivateServer::Start() {
         "with --server");
   }
   RETURN_IF_ERROR(server.status());
+  Client client(connection);  // gRPC starts up meanwhile, but does not connect yet.
   // The server prints its address once it listens.
   ASSIGN_OR_RETURN(const std::string_view address, (*server)->output().Peek(1));
   if (address.empty())
     return absl::UnknownError(
         fmt::format("{} did not start; it must be as new as this program", program));
-  return PrivateServer{*std::move(server), Client(connection)};
+  return PrivateServer{*std::move(server), std::move(client)};
 }
 
 }  // namespace faltung::cli

@@ -63,6 +63,8 @@ void WriteJson(LogLevel level, const Json& fields) {
 
 LogWriter::LogWriter(LogLevel level, LogFormat format) {
   current_format = format;
+  // Making the queue takes milliseconds, which a private server that logs only errors can save.
+  spdlog::init_thread_pool(level >= LogLevel::kError ? 256 : 8192, 1);
   spdlog::set_default_logger(spdlog::create_async_nb<spdlog::sinks::stderr_sink_mt>("faltung"));
   spdlog::set_pattern(format == LogFormat::kJson
                           ? R"({"time":"%Y-%m-%dT%H:%M:%S.%eZ","level":"%l",%v)"
