@@ -57,10 +57,10 @@ def running(*command: Word) -> Iterator[Server]:
 
 
 @contextlib.contextmanager
-def faltung_server(program: Word = BIN / "faltung-server") -> Iterator[Server]:
+def faltung_server(*more: Word, program: Word = BIN / "faltung-server") -> Iterator[Server]:
     with tempfile.TemporaryDirectory() as folder:
         flags = "--listen", "127.0.0.1:0", "--store", f"{folder}/db", "--log-level", "warning"
-        with running(program, *flags) as server:
+        with running(program, *flags, *more) as server:
             yield server
 
 

@@ -9,6 +9,7 @@ import engine
 import many_files
 import python_package
 import rate_change
+import scheduling
 import served
 import service
 import set_up
@@ -30,6 +31,9 @@ SECTIONS = {
     "set-up": set_up.loading,
     "python": python_package.against_scipy,
     "real-time": service.real_time,
+    "reservations": scheduling.reservations,
+    "neighbours": scheduling.beside_neighbours,
+    "threads": scheduling.threads,
     "memory": service.memory,
     "baseline": baseline.against_baseline,
 }

@@ -25,7 +25,7 @@ def servers() -> Iterator[list[Server]]:
     with contextlib.ExitStack() as stack:
         running = [stack.enter_context(faltung_server())]
         if baseline := os.environ.get("FALTUNG_BASELINE"):
-            running.append(stack.enter_context(faltung_server(baseline)))
+            running.append(stack.enter_context(faltung_server(program=baseline)))
         yield running
 
 

@@ -27,6 +27,7 @@ from harness import (
     pb,
     until,
 )
+from neighbours import neighbours, reservations
 from steady_load import check_load, start_load
 
 MIB = 1 << 20
@@ -240,7 +241,8 @@ def faults(folder, seconds):
 
 
 if __name__ == "__main__":
-    trials = dict(crowd=crowd, faults=faults)
+    trials = dict(crowd=crowd, faults=faults, neighbours=neighbours, reservations=reservations)
     for trial in [trials[name] for name in sys.argv[2:] or trials]:
         with tempfile.TemporaryDirectory() as name:
-            trial(pathlib.Path(name), float(sys.argv[1]))
+            misses = trial(pathlib.Path(name), float(sys.argv[1]))
+            assert not misses, misses
