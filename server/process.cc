@@ -14,6 +14,8 @@ namespace faltung {
 namespace {
 
 constexpr int kTrimBytes = 32 << 20;
+// Trimming locks the allocator for milliseconds, which real-time streams can bear only rarely.
+constexpr std::chrono::seconds kTrimInterval(2);
 // The default is 8 MiB, which a hundred threads would take from a limit on address space.
 constexpr size_t kStackBytes = size_t{1} << 20;
 
@@ -75,7 +77,9 @@ std::optional<int> WaitForSignal(std::chrono::milliseconds at_most) {
 void MemoryTrimmer::Update(int64_t reserved_bytes) {
   const int64_t excess = ResidentBytes() - reserved_bytes;
   least_excess_ = std::min(least_excess_, excess);
-  if (excess - least_excess_ < kTrimBytes) return;
+  const auto now = std::chrono::steady_clock::now();
+  if (excess - least_excess_ < kTrimBytes || now < next_trim_) return;
+  next_trim_ = now + kTrimInterval;
   malloc_trim(0);
   least_excess_ = ResidentBytes() - reserved_bytes;
 }

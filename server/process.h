@@ -24,6 +24,7 @@ class MemoryTrimmer {
  private:
   // The least by which resident memory has exceeded the reserved bytes since the last trim.
   int64_t least_excess_ = INT64_MAX;
+  std::chrono::steady_clock::time_point next_trim_;
 };
 
 }  // namespace faltung

@@ -17,12 +17,12 @@
 namespace faltung::handler {
 namespace {
 
-// Nanoseconds on a Zen 3 in a virtual machine, fitted to `scripts/bench reservations` and then
-// raised by a tenth.
+// Nanoseconds on a Zen 3 in a virtual machine, fitted so that the admitted streams take about 0.85
+// of a core in `scripts/bench reservations`.
 constexpr double kPerChunk = 1800;
 constexpr double kPerByte = 0.9;
 constexpr double kPerTlsByte = 0.6;
-constexpr double kPerMessage = 52'000;
+constexpr double kPerMessage = 40'000;
 // The engine's own estimate is for warm caches, and for a faster processor.
 constexpr double kEngineFactor = 4.2;
 
