@@ -141,13 +141,18 @@ class Stream::Impl {
   }
 
   absl::StatusOr<v1::StreamSummary> RunCalls() {
+    absl::Status first_failure;
     for (Connection connection = *connection_;;) {
       const Failure end = RunCall(connection);
       Lock lock(mutex_);
       RETURN_IF_ERROR(abort_);
       if (summary_) return *summary_;
-      if (opened_calls_ == 0 && !connection.options().retries_opening) return end.status;
       ASSIGN_OR_RETURN(const Retry retry, driver_.Fail(end));
+      if (opened_calls_ == 0 && !connection.options().retries_opening) {
+        // Trying the other endpoints after a refusal takes no waiting.
+        first_failure.Update(end.status);
+        if (retry.endpoint.empty()) return first_failure;
+      }
       if (changed_.wait_until(lock, retry.time, [this] { return !abort_.ok(); })) return abort_;
       connection = connection.Reconnect(retry.endpoint);
     }

@@ -11,7 +11,10 @@ import struct
 import subprocess
 import tempfile
 import threading
+import time
 
+import checkout  # noqa: F401
+import faltung
 import grpc
 import numpy as np
 
@@ -22,6 +25,7 @@ from harness import (
     Client,
     Server,
     Stream,
+    admitted,
     convolve,
     error_db,
     fails,
@@ -86,6 +90,7 @@ class Cluster:
     def start_replica(self, host):
         flags = "--listen", f"{host}:{self.port}", "--metrics-listen", f"{host}:{self.http_port}"
         flags += "--store", self.database.url, "--drain-seconds", "1", "--threads", "1"
+        flags += "--max-streams", "64", "--real-time-cores", "0.02"
         return self.stack.enter_context(Server(self.folder, *flags))
 
     def spawn(self, command, env=ENVIRONMENT, **options):
@@ -181,12 +186,44 @@ def check_the_proxy(cluster):
     print("Errors, cancels and backpressure pass the proxy.")
 
 
+def check_refusals(cluster):
+    """With all replicas but one full, a client that knows them all finds that one at once."""
+    address = "ipv4:" + ",".join(replica.address for replica in cluster.replicas)
+    live = dict(real_time=True, sample_rate_hz=48000, chunk_frames_hint=480)
+
+    def open_in_python():
+        with faltung.Client(address) as client:
+            with client.stream("short", rate=48000, real_time=True, chunk=480) as stream:
+                stream.process(np.ones(480, "f4"))
+
+    def open_in_cpp():
+        Client(address).cli("apply", "short", "-", "-", "--format", "f32", input=bytes(1920))
+
+    for name, open_stream, config in ("Python", open_in_python, live), ("C++", open_in_cpp, {}):
+        for free in cluster.replicas:
+            held = []
+            for full in set(cluster.replicas) - {free}:
+                while stream := admitted(lambda: Stream(full, "short", **config)):
+                    held.append(stream)
+            frames = 'frames_total{direction="in"}'
+            before, start = free.metrics()[frames], time.monotonic()
+            open_stream()
+            seconds = time.monotonic() - start
+            # A refusal asks the client to wait for a second.
+            assert free.metrics()[frames] == before + 480 and seconds < 1, seconds
+            print(f"{name} found the only replica with room, {free.address}, in {seconds:.2f} s.")
+            for stream in held:
+                stream.call.cancel()
+            until(lambda: sum(cluster.streams()) == 0)
+
+
 def main(stack):
     cluster = Cluster(stack)
     taps = {"room": noise(1, 48000, 2) / 100, "short": noise(2, 20000, 2) / 100}
     for name, values in taps.items():
         cluster.client.add(name, values)
     check_the_proxy(cluster)
+    check_refusals(cluster)
 
     flags = "--filter", "room", "--streams", STREAMS, "--duration", 3600, "--resume-seconds", 60
     flags += "--connections", STREAMS

@@ -71,6 +71,17 @@ def test_apply_tries_the_other_endpoints(replicas):
     assert full.log_path.read_text().count("Convolve RESOURCE_EXHAUSTED") == 1
 
 
+def test_apply_tries_the_other_endpoints_when_it_opens(replicas):
+    first, full, free, _ = replicas
+    first.kill()
+    words = "apply", "h", "-", "-", "--format", "f32"
+    client = Client(f"ipv4:{full.address},{first.address},{free.address}")
+    output = client.cli(*words, input=np.float32(3).tobytes()).stdout
+    assert np.allclose(np.frombuffer(output, "<f4"), [3, 6])
+    client = Client(f"ipv4:{full.address},{first.address}")
+    assert b"--max-streams" in client.cli(*words, input=bytes(4), status=1).stderr
+
+
 @pytest.mark.parametrize("batch", [(), ("--batch", 2)])
 def test_the_load_tester_tries_the_other_endpoints(replicas, batch):
     first, full, free, address = replicas

@@ -53,7 +53,8 @@ struct ClientOptions {
   // Receives a warning, before any call, if the token would be sent to another host without TLS.
   // If this is empty, the warning goes to standard error.
   std::function<void(const std::string&)> on_warning;
-  // Whether OpenStream too tries for `resume_seconds`, while the server is busy or away.
+  // Whether OpenStream too tries for `resume_seconds`, while the server is busy or away. Without
+  // this, a stream that is refused only tries the server's other addresses, once each.
   bool retries_opening = false;
 };
 
