@@ -1,29 +1,42 @@
 # From the repository's root: docker build -f docker/Dockerfile -t faltung .
 ARG BASE=debian:12-slim
+ARG MICROMAMBA=docker.io/mambaorg/micromamba:2
+
+FROM ${MICROMAMBA} AS micromamba
 
 FROM ${BASE} AS build
 WORKDIR /source
-# The list of packages comes first, so that a change to the code does not install them again.
+# The lists of packages come first, so that a change to the code does not install them again.
 COPY scripts/common.sh scripts/
-RUN bash -ec 'source scripts/common.sh; install_packages "${build_packages[@]}"'
+RUN bash -ec 'source scripts/common.sh; install_packages "${build_packages[@]}" ca-certificates'
+COPY --from=micromamba /bin/micromamba /usr/local/bin/
+COPY docker/libraries.lock docker/
+RUN bash -ec 'source scripts/common.sh; install_current_libraries /opt/faltung'
 COPY . .
-RUN cmake -S . -B build -G Ninja -DFALTUNG_BUILD_TESTS=OFF -DCMAKE_UNITY_BUILD=ON \
-      -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 \
- && cmake --build build --parallel "$(nproc)" --target faltung faltung-server faltung-load \
+RUN bash -ec 'source scripts/common.sh; \
+      configure_current build /opt/faltung -DFALTUNG_BUILD_TESTS=OFF; \
+      build faltung faltung-server faltung-load' \
  && strip build/bin/*
+# Of conda-forge's packages, the image gets only the libraries that the programs load. The client
+# loads libarchive on demand.
+RUN mkdir /loaded \
+ && cp /opt/faltung/lib/libarchive.so.13 /loaded \
+ && ldd build/bin/* /opt/faltung/lib/libarchive.so.13 \
+      | grep -o '=> /opt/faltung/[^ ]*' | cut -c4- | xargs -I{} cp {} /loaded \
+ && strip --strip-unneeded /loaded/*
 
 FROM ${BASE}
 RUN apt-get update \
  && apt-get install -y --no-install-recommends \
-      ca-certificates libarchive13 libcpp-httplib0.11 libfftw3-double3 libfftw3-single3 libflac12 \
-      libfmt9 libgrpc++1.51 libhwy1 libmatio11 libmpg123-0 libmuparserx4.0.11 libpq5 \
-      libprometheus-cpp-core1.0 libprotobuf32 libre2-9 libsndfile1 libsoxr0 libspdlog1.10 \
-      libsqlite3-0 libtag1v5 libyaml-cpp0.7 \
+      ca-certificates libfftw3-double3 libfftw3-single3 libflac12 libhwy1 libmatio11 libmpg123-0 \
+      libmuparserx4.0.11 libpq5 libprometheus-cpp-core1.0 libsndfile1 libsoxr0 libsqlite3-0 \
+      libtag1v5 libyaml-cpp0.7 \
  && rm -rf /var/lib/apt/lists/* \
  && groupadd --gid 10001 faltung \
  && useradd --uid 10001 --gid 10001 --no-log-init --home-dir /var/lib/faltung \
       --shell /usr/sbin/nologin faltung \
  && install -d -o faltung -g faltung -m 700 /var/lib/faltung
+COPY --from=build /loaded/ /opt/faltung/lib/
 COPY --from=build /source/build/bin/ /usr/local/bin/
 COPY docker/healthcheck /usr/local/bin/faltung-healthcheck
 

@@ -52,11 +52,12 @@ build_image() {
 # provide_image NAME COMMAND...: makes sure that there is an image of this name from Docker Hub. If
 # it cannot be pulled, it runs the command with the full name appended, which builds a stand-in.
 provide_image() {
-  local image=docker.io/library/$1
+  local image=docker.io/$1
+  [[ $1 == */* ]] || image=docker.io/library/$1
   "$engine" image inspect "$image" >/dev/null 2>&1 || "$engine" pull --quiet "$image" >/dev/null 2>&1 ||
     "${@:2}" "$image"
   if [[ $("$engine" image inspect --format '{{index .Config.Labels "faltung.stand-in"}}' "$image") == yes ]]; then
-    say "$1 could not be pulled. A stand-in, built from Debian's packages, takes its place."
+    say "$1 could not be pulled. A stand-in, built on this machine, takes its place."
     stand_ins+=("$image")
   fi
 }
@@ -80,15 +81,30 @@ bootstrap_debian() {
   mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Codename: bookworm' 'Origin: Debian' | sed -n 1p)
   debootstrap --variant=minbase --include=ca-certificates bookworm "$base" "$mirror" >/dev/null
   rm -rf "$base"/var/cache/apt/* "$base"/var/lib/apt/lists/* "$base"/usr/share/{doc,info,locale,man}/*
-  # The image reaches the mirror as this machine does.
+  # The image reaches the mirrors as this machine does, and trusts the same authorities.
+  cp -rT /usr/local/share/ca-certificates "$base/usr/local/share/ca-certificates"
+  chroot "$base" update-ca-certificates >/dev/null
   for file in /etc/apt/apt.conf.d/*; do
     if grep -qs '^ *Acquire::' "$file"; then cp "$file" "$base$file"; fi
   done
   tar -C "$base" -c . | "$engine" import --change 'LABEL faltung.stand-in=yes' - "$1" >/dev/null
 }
 
+# wrap_micromamba TAG
+wrap_micromamba() {
+  local program
+  if ! program=$(type -P micromamba); then
+    say "$1 could not be pulled, and a stand-in for it needs micromamba on the PATH."
+    exit 1
+  fi
+  install -D "$program" "$work/micromamba/bin/micromamba"
+  tar -C "$work/micromamba" -c . |
+    "$engine" import --change 'LABEL faltung.stand-in=yes' - "$1" >/dev/null
+}
+
 # build_faltung_image TAG
 build_faltung_image() {
   provide_image debian:12-slim bootstrap_debian
+  provide_image mambaorg/micromamba:2 wrap_micromamba
   build_image "$1" --file "$root/docker/Dockerfile" "$root"
 }
