@@ -40,7 +40,7 @@ class Allowance {
   std::atomic<Clock::time_point> paid_at_;
 };
 
-// Only the call's own events may change an account, but any thread may use it.
+// Any thread may use an account.
 class Account {
  public:
   // The calls of one tenant share its part of the CPU. The pointer only serves as a name.

@@ -22,7 +22,7 @@ namespace {
 constexpr double kPerChunk = 1800;
 constexpr double kPerByte = 0.9;
 constexpr double kPerTlsByte = 0.6;
-constexpr double kPerMessage = 40'000;
+constexpr double kPerMessage = 31'000;
 // The engine's own estimate is for warm caches, and for a faster processor.
 constexpr double kEngineFactor = 4.2;
 

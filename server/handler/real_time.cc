@@ -26,18 +26,18 @@ RealTime::RealTime(const session::Stream& stream, const CostModel& costs,
       chunk_bytes_(static_cast<double>(stream.config().chunk_frames_hint) *
                    static_cast<double>(stream.config().input_frame_bytes())) {}
 
-absl::StatusOr<std::unique_ptr<RealTime>> RealTime::Reserve(const session::Stream& stream,
-                                                            const CostModel& costs,
-                                                            CpuBudget& server, Tenant& tenant,
-                                                            Account& call) {
+absl::StatusOr<std::unique_ptr<RealTime>> RealTimeBudget::Reserve(const session::Stream& stream,
+                                                                  Tenant& tenant, Account& call) {
+  const std::lock_guard lock(mutex_);
+  if (!costs_) costs_.emplace(has_tls_);
   // The tenant comes first, so that one who is past its limit takes nothing from the others.
   std::unique_ptr<RealTime> self(
-      new RealTime(stream, costs, {&tenant.real_time(), &server, &call.reserved()}));
+      new RealTime(stream, *costs_, {&tenant.real_time(), &cpu_, &call.reserved()}));
   self->pays_for_messages_ = call.reserved().used() == 0;
   self->needed_ = self->EstimateMicrocores();
   for (const CpuBudget* cpu : self->budgets_) RETURN_IF_ERROR(cpu->CheckPossible(self->needed_));
   call.NoteChunkDuration(std::chrono::duration_cast<Clock::duration>(
-      std::min<Seconds>(self->chunk_duration_, Allowance::kBurst)));
+      std::min<RealTime::Seconds>(self->chunk_duration_, Allowance::kBurst)));
   RETURN_IF_ERROR(self->Enlarge(self->needed_));
   return self;
 }

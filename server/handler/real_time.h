@@ -22,6 +22,8 @@
 
 namespace faltung::handler {
 
+class RealTime;
+
 // The server's part. Any thread may call it.
 class RealTimeBudget {
  public:
@@ -29,12 +31,12 @@ class RealTimeBudget {
       : cpu_("this server", InMicrocores(cores), "(--real-time-cores)"), has_tls_(has_tls) {}
 
   CpuBudget& cpu() { return cpu_; }
-  // The first call takes the model's measurements, so make it on a pool. They are not taken at
-  // startup, because most private servers have no real-time stream.
-  const CostModel& costs() {
-    const std::lock_guard lock(mutex_);
-    return costs_ ? *costs_ : costs_.emplace(has_tls_);
-  }
+
+  // Reserves with the server, the tenant and the call, or with none. The stream must state its rate
+  // and its chunk size. Call this on a pool, because the first call takes the cost model's
+  // measurements. They are not taken at startup, since most private servers never need them.
+  absl::StatusOr<std::unique_ptr<RealTime>> Reserve(const session::Stream& stream, Tenant& tenant,
+                                                    Account& call);
 
  private:
   CpuBudget cpu_;
@@ -48,13 +50,6 @@ class RealTime {
  public:
   using Seconds = std::chrono::duration<double>;
 
-  // Reserves with the server, the tenant and the call, or with none. The stream must state its
-  // rate and its chunk size.
-  static absl::StatusOr<std::unique_ptr<RealTime>> Reserve(const session::Stream& stream,
-                                                           const CostModel& costs,
-                                                           CpuBudget& server, Tenant& tenant,
-                                                           Account& call);
-
   // How long a chunk of the stated size lasts.
   Seconds chunk_duration() const { return chunk_duration_; }
 
@@ -65,6 +60,8 @@ class RealTime {
   void NoteNewFilter();
 
  private:
+  friend class RealTimeBudget;
+
   RealTime(const session::Stream& stream, const CostModel& costs,
            std::array<CpuBudget*, 3> budgets);
 

@@ -48,8 +48,10 @@ Task<session::StreamSummary> StreamHandler::Serve(StreamPort& port) {
   // A small clip runs from start to end on the loop, in memory that is still warm. Other streams
   // would gain little, and mapping or unmapping their memory can hold up the loop.
   const bool is_clip = first.is_clip;
-  CO_ASSIGN_OR_RETURN(std::unique_ptr<session::Stream> stream, co_await Open(port, first));
-  const absl::Status status = co_await Run(port, *stream);
+  CO_ASSIGN_OR_RETURN(Opened opened, co_await Open(port, first));
+  std::unique_ptr<session::Stream>& stream = opened.stream;
+  const absl::Status status = co_await Run(port, *stream, opened.real_time.get());
+  opened.real_time.reset();
   port.strand().set_real_time(false);
   const session::StreamSummary summary = stream->summary();
   port.notes().frames = {summary.input_frame_count, summary.output_frame_count};
@@ -66,8 +68,7 @@ Task<session::StreamSummary> StreamHandler::Serve(StreamPort& port) {
   co_return summary;
 }
 
-Task<std::unique_ptr<session::Stream>> StreamHandler::Open(StreamPort& port,
-                                                           StreamPort::Received& part) {
+Task<StreamHandler::Opened> StreamHandler::Open(StreamPort& port, StreamPort::Received& part) {
   if (part.is_clip && part.request.size() <= kMaxQuickRequestBytes) {
     ConfigReader reader(context_, {.tenant = &port.tenant(), .fetch = Fetch::kCacheOnly});
     auto take = TakeConfig(port, reader,
@@ -84,21 +85,20 @@ Task<std::unique_ptr<session::Stream>> StreamHandler::Open(StreamPort& port,
     bytes += part.request.size();
     WorkerPool& pool = bytes < kLargeConfigBytes ? pools_.ordinary : pools_.large;
     auto take = TakeConfig(port, reader, std::exchange(part, {}));
-    CO_ASSIGN_OR_RETURN(auto stream, co_await port.strand().RunOn(pool, std::move(take)));
+    CO_ASSIGN_OR_RETURN(Opened opened, co_await port.strand().RunOn(pool, std::move(take)));
     if (reader.keeps_open()) port.KeepOpen();
-    if (stream != nullptr) co_return std::move(stream);
+    if (opened.stream != nullptr) co_return std::move(opened);
     CO_ASSIGN_OR_RETURN(part, co_await port.Read());
   }
 }
 
-Task<std::unique_ptr<session::Stream>> StreamHandler::TakeConfig(StreamPort& port,
-                                                                 ConfigReader& reader,
-                                                                 StreamPort::Received part) {
+Task<StreamHandler::Opened> StreamHandler::TakeConfig(StreamPort& port, ConfigReader& reader,
+                                                      StreamPort::Received part) {
   if (part.request.kind() != Kind::kEnd) {
     CO_ASSIGN_OR_RETURN(const v1::ConvolveRequest request, part.request.Parse());
     if (request.has_config()) port.notes().NoteFilter(NameForLog(request.config()));
     CO_RETURN_IF_ERROR(reader.Take(request));
-    if (!reader.is_complete()) co_return nullptr;
+    if (!reader.is_complete()) co_return Opened();
   }
   // Opening may take long, so the request is freed first.
   const int64_t chunk_bytes = std::exchange(part, {}).next_chunk_bytes;
@@ -108,21 +108,21 @@ Task<std::unique_ptr<session::Stream>> StreamHandler::TakeConfig(StreamPort& por
       !config.real_time) {
     config.chunk_frames_hint = chunk_bytes / config.input_frame_bytes();
   }
-  co_return co_await session::Stream::Open(std::move(config), context_, opened_streams_++,
-                                           reader.payer().fetch);
+  const Fetch fetch = reader.payer().fetch;
+  if (config.real_time && fetch == Fetch::kCacheOnly) co_return WouldWait();
+  CO_ASSIGN_OR_RETURN(auto stream, co_await session::Stream::Open(std::move(config), context_,
+                                                                  opened_streams_++, fetch));
+  if (!stream->config().real_time) co_return Opened{std::move(stream)};
+  // A refused stream is freed here and now, so that a crowd of them takes no more memory than one.
+  auto real_time = real_time_.Reserve(*stream, port.tenant(), *port.strand().MakeClaim().account);
+  if (real_time.ok()) co_return Opened{std::move(stream), *std::move(real_time)};
+  if (stream->is_large()) context_.Discard(std::move(stream));
+  co_return real_time.status();
 }
 
-Task<> StreamHandler::Run(StreamPort& port, session::Stream& stream) {
+Task<> StreamHandler::Run(StreamPort& port, session::Stream& stream, RealTime* real_time) {
   Strand& strand = port.strand();
-  Running running = {port, stream, metrics_.FramesOf(port.tenant())};
-  std::unique_ptr<RealTime>& real_time = running.real_time;
-  if (stream.config().real_time) {
-    const auto get_costs = [this] { return &real_time_.costs(); };
-    CO_ASSIGN_OR_RETURN(const CostModel* costs,
-                        co_await strand.RunOn(pools_.large, Defer<const CostModel*>(get_costs)));
-    CO_ASSIGN_OR_RETURN(real_time, RealTime::Reserve(stream, *costs, real_time_.cpu(),
-                                                     port.tenant(), *strand.MakeClaim().account));
-  }
+  Running running = {port, stream, metrics_.FramesOf(port.tenant()), real_time};
   CO_RETURN_IF_ERROR(co_await port.SendInfo(stream.info()));
   while (true) {
     CO_ASSIGN_OR_RETURN(const StreamPort::Received received, co_await port.Read());

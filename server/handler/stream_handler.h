@@ -42,11 +42,15 @@ class StreamHandler {
   Task<session::StreamSummary> Serve(StreamPort& port);
 
  private:
+  struct Opened {
+    std::unique_ptr<session::Stream> stream;
+    std::unique_ptr<RealTime> real_time;  // Null unless the stream has a reservation.
+  };
   struct Running {
     StreamPort& port;
     session::Stream& stream;
     monitoring::Sharded<monitoring::FrameCounts>& frames;
-    std::unique_ptr<RealTime> real_time;  // Null unless the stream has a reservation.
+    RealTime* real_time;
     int64_t slow_steps = 0;  // How many steps of work in a row have taken longer than a slice.
 
     // Whether the pending work belongs on a pool.
@@ -54,11 +58,10 @@ class StreamHandler {
   };
 
   // Takes the first request out of `part`, and reads any further parts of the config.
-  Task<std::unique_ptr<session::Stream>> Open(StreamPort& port, StreamPort::Received& part);
-  // Gives the stream once the config is complete, and null before.
-  Task<std::unique_ptr<session::Stream>> TakeConfig(StreamPort& port, ConfigReader& reader,
-                                                    StreamPort::Received part);
-  Task<> Run(StreamPort& port, session::Stream& stream);
+  Task<Opened> Open(StreamPort& port, StreamPort::Received& part);
+  // Gives the stream once the config is complete, and no stream before.
+  Task<Opened> TakeConfig(StreamPort& port, ConfigReader& reader, StreamPort::Received part);
+  Task<> Run(StreamPort& port, session::Stream& stream, RealTime* real_time);
   // Takes any request other than samples, and refuses all but a switch.
   Task<> Switch(Running& running, const wire::Request& request);
   // Does the stream's pending work, and sends the output.
