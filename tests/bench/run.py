@@ -3,6 +3,7 @@
 import argparse
 import os
 import pathlib
+from typing import Callable
 
 import baseline
 import engine
@@ -15,7 +16,7 @@ import service
 import set_up
 import whole_file
 
-SECTIONS = {
+SECTIONS: dict[str, Callable[[], None]] = {
     "served": served.per_chunk,
     "switching": served.switching,
     "turns": engine.turns,

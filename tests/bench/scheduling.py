@@ -37,13 +37,14 @@ def threads() -> None:
     rows: list[list[Word]] = []
     with faltung_server("--threads", 1) as one, faltung_server("--threads", 2) as two:
         for where, size, taps, chunk, batch in CASES:
-            fields = dict(name="matrix", tap_count=taps, channel_count=size**2, input_count=size)
+            first = pb.RegisterFilterRequest(
+                name="matrix", tap_count=taps, channel_count=size**2, input_count=size, replace=True
+            )
             parts = np.array_split(RANDOM.standard_normal(taps * size**2), 64)
             for server in one, two:
                 with connect(server) as channel:
-                    services.FilterServiceStub(channel).UploadFilter(
-                        pb.RegisterFilterRequest(taps=x, replace=True, **fields) for x in parts
-                    )
+                    messages = first, *(pb.RegisterFilterRequest(taps=x) for x in parts)
+                    services.FilterServiceStub(channel).UploadFilter(iter(messages))
             flags = "--channels", size, "--chunk", chunk, "--streams", 6 * batch, "--batch", batch
             slow, fast = in_turns(
                 5, *(functools.partial(chunks_per_second, x, *flags) for x in (one, two))

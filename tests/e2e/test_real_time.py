@@ -38,6 +38,13 @@ def cost_of_a_stream(server, client, **config):
     return cores
 
 
+def cores_for(count, folder, taps, **config):
+    """Gives about the cores that so many streams reserve in this build, with the filter "h"."""
+    with Server(folder) as server:
+        server.add("h", taps)
+        return round(count * cost_of_a_stream(server, server, **config), 6)
+
+
 def test_a_reservation_is_confirmed_and_lasts_until_the_stream_ends(server):
     taps, x = noise(1, 9000), noise(2, 4000)
     server.add("h", taps)
@@ -55,15 +62,16 @@ def test_a_reservation_is_confirmed_and_lasts_until_the_stream_ends(server):
 
 def test_the_estimate_grows_with_all_that_costs_time(server):
     server.add("h", noise(1, 9000))
-    plain = cost_of_a_stream(server, server)
+    slow = dict(sample_rate_hz=800)
+    plain = cost_of_a_stream(server, server, **slow)
     for more in (
-        dict(sample_rate_hz=16000),
+        dict(sample_rate_hz=1600),
         dict(chunk_frames_hint=400),
         dict(channel_count=4),
         dict(up_factor=4),
         dict(framing=dict(window_size=64, hop_size=64)),
     ):
-        assert cost_of_a_stream(server, server, **more) > 1.2 * plain, more
+        assert cost_of_a_stream(server, server, **slow | more) > 1.2 * plain, more
 
 
 @pytest.mark.parametrize("missing", ["sample_rate_hz", "chunk_frames_hint"])
@@ -74,13 +82,13 @@ def test_the_rate_and_the_chunk_size_are_needed(server, missing):
 
 
 def test_a_full_server_refuses_only_real_time_and_says_when_to_retry(tmp_path):
-    with Server(tmp_path, "--real-time-cores", "0.05") as server:
-        server.add("h", noise(1, 100_000))
+    limit = cores_for(8, tmp_path, noise(1, 9000), channel_count=8)
+    with Server(tmp_path, "--real-time-cores", str(limit)) as server:
         streams = []
         while stream := admitted(lambda: Stream(server, "h", channel_count=8, **LIVE)):
             streams.append(stream)
-        assert server.metrics()["real_time_limit_cores"] == 0.05
-        assert 0.025 < reserved(server) <= 0.05
+        assert server.metrics()["real_time_limit_cores"] == pytest.approx(limit)
+        assert limit / 2 < reserved(server) <= limit
         assert Stream(server, "h", channel_count=8)
         many = Many(server)
         many.send((1, dict(config=dict(filter="h", channel_count=8, **LIVE))), (2, "h"))
@@ -165,9 +173,10 @@ def test_python_reserves(server, client):
 
 @pytest.mark.parametrize("batch", [[], ["--batch", 10]])
 def test_the_load_tester_counts_refusals_apart_from_errors(tmp_path, batch):
-    with Server(tmp_path, "--real-time-cores", "0.02") as server:
-        flags = "--real-time", "--streams", 200, "--chunk", 9600, "--duration", 0.4, "--json"
-        result = server.cli(*flags, *batch, "--taps", 20000, program="faltung-load")
+    limit = cores_for(10, tmp_path, noise(1, 2000), channel_count=2)
+    with Server(tmp_path, "--real-time-cores", str(limit)) as server:
+        flags = "--real-time", "--streams", 200, "--rate", 8000, "--chunk", 4000, "--duration", 1
+        result = server.cli(*flags, *batch, "--filter", "h", "--json", program="faltung-load")
     report = json.loads(result.stdout)
     assert 0 < report["refused"] < 200 and report["checked_samples"] > 0
     assert report["errors"] == report["mismatches"] == 0

@@ -122,8 +122,7 @@ class Spectrum final : public SpectrumKernels<T> {
         const T* input = ring + first_slot * range.stride;
         const T* filter = product.filter + range.offset + at + first * range.stride;
         const int64_t ahead = kPrefetchDistance + (end < product.partition_count ? next_group : 0);
-        int64_t p = first;
-        // Multiplies input p with `count` partitions, from p on.
+        // Multiplies the next older input with the next `count` partitions.
         const auto add = [&](int64_t count) HWY_ATTR {
           if constexpr (kPrefetch) {
             PrefetchLines<kWidth>(input + ahead);
@@ -140,13 +139,15 @@ class Spectrum final : public SpectrumKernels<T> {
           }
           input = (input == ring ? input + ring_size : input) - range.stride;
           filter += range.stride;
-          ++p;
         };
+        int64_t p = first;
         const int64_t full_end = std::min(end, product.partition_count - kSums + 1);
-        while (p < full_end) add(kSums);
+        for (; p < full_end; ++p) add(kSums);
 #pragma GCC unroll 5
         for (int count = kSums - 1; count > 0; --count) {
-          if (p < end && p + count == product.partition_count) add(count);
+          if (p >= end || p + count != product.partition_count) continue;
+          add(count);
+          ++p;
         }
       }
 #pragma GCC unroll 12
