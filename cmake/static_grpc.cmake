@@ -3,7 +3,8 @@
 # only imported targets, so a project that uses the installed library still makes its own choice.
 
 find_library(GRPC_ARCHIVE libgrpc++.a)
-if(NOT faltung_grpc_VERSION MATCHES "^1\\.51\\." OR NOT GRPC_ARCHIVE)
+if(NOT faltung_grpc_VERSION MATCHES "^1\\.51\\." OR NOT GRPC_ARCHIVE
+   OR NOT CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
   return()
 endif()
 cmake_path(GET GRPC_ARCHIVE PARENT_PATH folder)

@@ -10,6 +10,9 @@ using Kind = wire::Request::Kind;
 // What a waiting request takes beside its bytes. A config may have a new queue waiting with it.
 constexpr int64_t kRequestBytes = 512;
 constexpr int64_t kConfigBytes = 4096;
+// In a build without tail calls, such as one with sanitizers, a coroutine's stack grows until the
+// coroutine suspends. So a stream yields after this many requests that it did not wait for.
+constexpr int64_t kMaxRequestsInARow = 16;
 
 absl::Status Cancelled() { return absl::CancelledError("the client cancelled the stream"); }
 
@@ -67,6 +70,8 @@ bool RequestQueue::StartStream() {
 }
 
 Task<wire::Request> RequestQueue::Next() {
+  requests_in_a_row_ = entries_.empty() ? 0 : requests_in_a_row_ + 1;
+  if (requests_in_a_row_ % kMaxRequestsInARow == kMaxRequestsInARow - 1) co_await strand_.Yield();
   while (entries_.empty() && !is_closed_ && timeout_.ok()) {
     waits_since_ = Clock::now();
     co_await strand_.Wait();

@@ -90,6 +90,7 @@ class RequestQueue {
   std::list<Entry> entries_;
   Entry* last_config_ = nullptr;  // The last config among the entries, if there is one.
   int64_t end_count_ = 0;         // How many of the entries are a stream's end.
+  int64_t requests_in_a_row_ = 0;
   bool is_closed_ = false;
   absl::Status call_failure_;
   std::optional<Clock::time_point> waits_since_;  // Set while Next waits.
