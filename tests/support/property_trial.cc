@@ -15,7 +15,7 @@ using session::Framing;
 using session::OutputMode;
 
 // So low a rate takes a small reservation, for which even a build with sanitizers has room.
-constexpr double kStreamRate = 480;
+constexpr double kStreamRate = 48;
 
 }  // namespace
 
@@ -88,7 +88,7 @@ void Trial::DrawConfig() {
              .history_frame_count = random_.OneIn(4) ? random_.Between(0, 15'000) : 0,
              .chunk_frames_hint = random_.OneIn(2) ? random_.LogBetween(1, 50'000) : 0,
              .reproducible = random_.OneIn(4)};
-  config_.real_time = config_.chunk_frames_hint > 50 && config_.chunk_frames_hint % 2 == 0;
+  config_.real_time = config_.chunk_frames_hint > 2 && config_.chunk_frames_hint % 2 == 0;
   config_.alignment = random_.Pick({Alignment::kNone, Alignment::kLead});
   if ((config_.mode == kFull || config_.mode == kCausal) && random_.OneIn(3)) {
     config_.alignment = random_.Pick({Alignment::kPeak, Alignment::kOnset});
@@ -133,7 +133,7 @@ void Trial::DrawFilter(int64_t frame, int64_t fade) {
     fields.channel_count = inputs == outputs_ && random_.OneIn(2) ? 1 : outputs_;
   }
   const bool is_resampled = config_.resample_filter && random_.OneIn(6);
-  fields.sample_rate_hz = is_resampled ? random_.Pick({441.0, 960.0})
+  fields.sample_rate_hz = is_resampled ? random_.Pick({44.1, 96.0})
                                        : random_.Pick({0.0, kStreamRate * config_.up_factor});
 
   // Long filters have few taps other than zero, which keeps the model quick.
