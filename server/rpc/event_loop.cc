@@ -22,6 +22,9 @@ constexpr std::chrono::microseconds kUrgentWorkBetweenPolls(2000);
 // A poll ends after this long even if the sockets have more, and sooner if real-time work waits.
 constexpr std::chrono::microseconds kMaxPoll(1000);
 constexpr std::chrono::microseconds kMaxUrgentPoll(250);
+// With fewer, hundreds of busy connections are read too slowly, and a real-time one waits among
+// them.
+constexpr int kQuickAnswersInARow = 4;
 // A thread asks for help when this many checks in a row have found several calls competing for it.
 constexpr int kCrowdedChecks = 3;
 
@@ -126,8 +129,8 @@ class EventLoop::Thread {
   // Takes the events from the queue, and makes gRPC read its sockets.
   //
   // An empty answer does not mean that all sockets have been read. gRPC reads one socket for each
-  // question, and that may complete no operation. So only a quick answer counts, and only the
-  // second, because the first may have used up the wake-up that an earlier event left behind.
+  // question, and that may complete no operation. Such a read usually takes longer than finding
+  // nothing, so the poll goes on until several answers in a row have been both empty and quick.
   // What is quick depends on how long a system call takes on this machine.
   void Poll(Clock::duration system_call) {
     work_since_poll_ = {};
@@ -135,18 +138,16 @@ class EventLoop::Thread {
     const Clock::time_point start = Clock::now();
     const gpr_timespec no_wait = gpr_inf_past(GPR_CLOCK_MONOTONIC);
     Clock::time_point now = start;
-    for (int quick_answers = 0;
-         quick_answers < 2 && now - start < (events_.has_urgent() ? kMaxUrgentPoll : kMaxPoll);) {
+    for (int quick_answers = 0; quick_answers < kQuickAnswersInARow;) {
       void* tag = nullptr;
       bool ok = false;
-      const auto answer = loop_.queue_->AsyncNext(&tag, &ok, no_wait);
+      const bool has_event =
+          loop_.queue_->AsyncNext(&tag, &ok, no_wait) == grpc::CompletionQueue::GOT_EVENT;
       const Clock::duration time = Clock::now() - now;
       now += time;
-      if (answer == grpc::CompletionQueue::GOT_EVENT) {
-        Take(tag, ok, now);
-      } else if (time < quick) {
-        ++quick_answers;
-      }
+      if (has_event) Take(tag, ok, now);
+      if (now - start >= (events_.has_urgent() ? kMaxUrgentPoll : kMaxPoll)) return;
+      quick_answers = !has_event && time < quick ? quick_answers + 1 : 0;
     }
   }
 
