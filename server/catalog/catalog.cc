@@ -123,18 +123,16 @@ Task<LoadedFilter> Catalog::Resolve(std::string reference, Payer payer) {
   const bool has_revision = at != std::string::npos;
   const std::string name = reference.substr(0, at);
   const std::string revision = has_revision ? reference.substr(at + 1) : "";
-  if (const std::optional<int64_t> generation = store_.Generation()) {
-    const std::optional<FilterInfo> current = known_.FindCurrent(name, *generation);
-    if (payer.fetch == Fetch::kCacheOnly && current &&
-        (!has_revision || revision == current->revision)) {
-      co_return co_await LoadRevision(*current, payer);
-    }
-  } else if (payer.need == Need::kRunningStream) {
+  if (store_.is_remote() && payer.need == Need::kRunningStream) {
     // A switch cannot wait for a database on another machine, and a revision's taps never change.
-    if (const auto known = known_.Find(name, revision))
-      co_return co_await LoadRevision(*known, payer);
+    const std::optional<FilterInfo> known = known_.Find(name, revision);
+    if (known) co_return co_await LoadRevision(*known, payer);
   }
-  if (payer.fetch == Fetch::kCacheOnly) co_return WouldWait();
+  if (payer.fetch == Fetch::kCacheOnly) {
+    const std::optional<FilterInfo> current = known_.FindCurrent(name, store_.Generation());
+    if (!current || (has_revision && revision != current->revision)) co_return WouldWait();
+    co_return co_await LoadRevision(*current, payer);
+  }
   if (!has_revision) co_return co_await Load(name, payer);
   if (revision.empty()) {
     co_return Invalid("filter is {}; give a revision after the '@', or the name alone",

@@ -48,8 +48,10 @@ class KnownRevisions {
     return known->second.info;
   }
 
-  // Gives the filter if the store has not changed since the name was looked up.
-  std::optional<filter::FilterInfo> FindCurrent(const std::string& name, int64_t generation) const {
+  // Gives the filter if the store is known not to have changed since the name was looked up.
+  std::optional<filter::FilterInfo> FindCurrent(const std::string& name,
+                                                std::optional<int64_t> generation) const {
+    if (!generation) return std::nullopt;
     const std::lock_guard lock(mutex_);
     const auto known = filters_.find(name);
     if (known == filters_.end() || known->second.generation != generation) return std::nullopt;

@@ -77,8 +77,11 @@ class Database {
   // fails. Writers take turns, those of other processes too.
   virtual absl::Status Write(Body body) = 0;
 
+  // Whether a query goes over a network.
+  virtual bool is_remote() const = 0;
+
   // Returns a number that changes whenever any process has written. Returns nothing if finding out
-  // would mean waiting, as for a database on another machine.
+  // would mean waiting, which a remote database always would.
   virtual std::optional<int64_t> Generation() { return std::nullopt; }
 };
 

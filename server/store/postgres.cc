@@ -101,6 +101,8 @@ class PostgresDatabase final : public Database {
 
   explicit PostgresDatabase(const std::string& url) : pool_(url) {}
 
+  bool is_remote() const override { return true; }
+
   absl::Status Read(Body body) override {
     const auto read = [&](PostgresConnection& db, bool& /*is_final*/) {
       if (!db.is_pooled()) return body(db);

@@ -120,6 +120,8 @@ class SqliteDatabase final : public Database {
     return status;
   }
 
+  bool is_remote() const override { return false; }
+
   std::optional<int64_t> Generation() override {
     const std::unique_lock lock(watcher_mutex_, std::try_to_lock);
     if (!lock.owns_lock()) return std::nullopt;

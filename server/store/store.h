@@ -62,6 +62,7 @@ class Store {
 
   Task<StoreTotals> Totals();
 
+  bool is_remote() const { return database_->is_remote(); }
   // See Database::Generation. While this number stays the same, so do all of the store's answers.
   std::optional<int64_t> Generation() { return database_->Generation(); }
 
