@@ -6,8 +6,6 @@
 #include <cmath>
 #include <numbers>
 
-#include "server/dsp/memory/buffer.h"
-
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "server/dsp/kernels/band_kernels.cc"
 #include <hwy/foreach_target.h>
@@ -67,8 +65,7 @@ class Band final : public BandKernels<T> {
   void ForwardReal(std::span<const T> samples, const T* weights, int64_t size,
                    T* bins) const override {
     ForwardFrom(size, bins, [=](int64_t i) HWY_ATTR {
-      __builtin_prefetch(bins + 2 * i);
-      if constexpr (2 * kN * sizeof(T) > kAlignment) __builtin_prefetch(bins + 2 * i + kN);
+      PrefetchLines<2 * kN>(bins + 2 * i);
       const Tag<T> d;
       const int64_t left = std::ssize(samples) - i;
       Vector<T> x = left > 0 ? hn::LoadU(d, &samples[i]) : hn::Zero(d);
@@ -79,7 +76,7 @@ class Band final : public BandKernels<T> {
   }
 
   void Inverse(T* bins, const T* weights, int64_t size, T* row) const override {
-    Pass<4, kBackward | kWithinVectors>(size, 4 * kN, From(bins), To(bins));
+    Pass<4, kBackward, /*kIsInnermost=*/true>(size, 4 * kN, From(bins), To(bins));
     for (int64_t n = 16 * kN; n < size; n *= 4) Pass<4, kBackward>(size, n, From(bins), To(bins));
     OuterPass<kBackward>(size, From(bins), [=](int64_t i, C x) HWY_ATTR {
       x.TimesConjugate(C::Load(weights + i, size)).Store(row + i, size);
@@ -90,7 +87,7 @@ class Band final : public BandKernels<T> {
   using C = Complex<T>;
 
   static constexpr int64_t kN = kLanes<T>;
-  enum PassKind { kForward = 0, kBackward = 1, kWithinVectors = 2 };
+  enum Direction { kForward, kBackward };
 
   static auto From(const T* bins) {
     return [=](int64_t i) HWY_ATTR { return C::Load(bins + 2 * i); };
@@ -111,50 +108,56 @@ class Band final : public BandKernels<T> {
 
   template <typename Load>
   HWY_INLINE void ForwardFrom(int64_t size, T* bins, Load load) const {
-    alignas(kAlignment) std::array<T, 2 * kMaxBandSize> values;
+    BandBins<T> values;
     T* const work = values.data();
-    for (int64_t n = size / OuterPass<kForward>(size, load, To(work)); n > 4 * kN; n /= 4) {
+    OuterPass<kForward>(size, load, To(work));
+    for (int64_t n = size / OuterRadix(size); n > 4 * kN; n /= 4) {
       Pass<4, kForward>(size, n, From(work), To(work));
     }
-    Pass<4, kWithinVectors>(size, 4 * kN, From(work), To(bins));
+    Pass<4, kForward, /*kIsInnermost=*/true>(size, 4 * kN, From(work), To(bins));
   }
 
-  // The pass over the whole band, whose radix leaves runs of 4, 16, 64... vectors. Gives the radix.
-  template <int kKind, typename Load, typename Store>
-  HWY_INLINE int OuterPass(int64_t size, Load load, Store store) const {
+  // The radix of the pass over the whole band. That pass leaves runs of 4, 16, 64... vectors.
+  static int OuterRadix(int64_t size) {
     const int octaves = std::countr_zero(static_cast<uint64_t>(size / kN));
-    if (octaves == 2) return Pass<1, kKind>(size, size, load, store);
-    if (octaves % 2 == 1) return Pass<2, kKind>(size, size, load, store);
-    return Pass<4, kKind>(size, size, load, store);
+    if (octaves == 2) return 1;
+    return octaves % 2 == 1 ? 2 : 4;
   }
 
-  // Works on each run of n values. Gives the radix.
-  template <int kRadix, int kKind, typename Load, typename Store>
-  HWY_INLINE int Pass(int64_t size, int64_t n, Load load, Store store) const {
+  template <Direction kDirection, typename Load, typename Store>
+  HWY_INLINE void OuterPass(int64_t size, Load load, Store store) const {
+    const int radix = OuterRadix(size);
+    if (radix == 1) return Pass<1, kDirection>(size, size, load, store);
+    if (radix == 2) return Pass<2, kDirection>(size, size, load, store);
+    Pass<4, kDirection>(size, size, load, store);
+  }
+
+  // Works on each run of n values. The innermost pass goes on within the vectors.
+  template <int kRadix, Direction kDirection, bool kIsInnermost = false, typename Load,
+            typename Store>
+  HWY_INLINE void Pass(int64_t size, int64_t n, Load load, Store store) const {
     const int64_t part = n / kRadix;
     for (int64_t run = 0; run < size; run += n) {
       for (int64_t j = 0; j < part; j += kN) {
         std::array<C, kRadix> x;
 #pragma GCC unroll 4
         for (int k = 0; k < kRadix; ++k) x[k] = load(run + j + k * part);
-        if constexpr ((kKind & kBackward) == 0) MixAndUntwiddle(Twiddles(n, j), x);
-        if constexpr ((kKind & kWithinVectors) != 0)
-          WithinVectors<kN / 2, (kKind & kBackward) != 0>(x);
-        if constexpr ((kKind & kBackward) != 0) TwiddleAndMix(Twiddles(n, j), x);
+        if constexpr (kDirection == kForward) MixAndUntwiddle(Twiddles(n, j), x);
+        if constexpr (kIsInnermost) WithinVectors<kN / 2, kDirection>(x);
+        if constexpr (kDirection == kBackward) TwiddleAndMix(Twiddles(n, j), x);
 #pragma GCC unroll 4
         for (int k = 0; k < kRadix; ++k) store(run + j + k * part, x[k]);
       }
     }
-    return kRadix;
   }
 
   // The passes of radix 2 for the runs of 2 * kHalf lanes, and for all shorter runs.
-  template <int64_t kHalf, bool kIsBackward>
+  template <int64_t kHalf, Direction kDirection>
   HWY_INLINE void WithinVectors(std::array<C, 4>& x) const {
     if constexpr (kHalf > 0) {
       C w = Twiddles(2 * kHalf, 0)[0];
-      if constexpr (kIsBackward) {
-        WithinVectors<kHalf / 2, true>(x);
+      if constexpr (kDirection == kBackward) {
+        WithinVectors<kHalf / 2, kBackward>(x);
         if constexpr (kHalf > 1) x = {x[0], x[1] * w, x[2], x[3] * w};
         x = {x[0] + x[1], x[0] - x[1], x[2] + x[3], x[2] - x[3]};
       }
@@ -162,10 +165,10 @@ class Band final : public BandKernels<T> {
       SwapHalves<T, kHalf>(x[0].im, x[1].im);
       SwapHalves<T, kHalf>(x[2].re, x[3].re);
       SwapHalves<T, kHalf>(x[2].im, x[3].im);
-      if constexpr (!kIsBackward) {
+      if constexpr (kDirection == kForward) {
         x = {x[0] + x[1], x[0] - x[1], x[2] + x[3], x[2] - x[3]};
         if constexpr (kHalf > 1) x = {x[0], x[1].TimesConjugate(w), x[2], x[3].TimesConjugate(w)};
-        WithinVectors<kHalf / 2, false>(x);
+        WithinVectors<kHalf / 2, kForward>(x);
       }
     }
   }
@@ -174,34 +177,13 @@ class Band final : public BandKernels<T> {
   alignas(kAlignment) std::array<T, 6 * (16 * kN + kMaxBandSize)> twiddles_{};
 };
 
-const BandKernels<float>* FloatBandKernels() {
-  static const Band<float> kKernels;
-  return &kKernels;
-}
-
-const BandKernels<double>* DoubleBandKernels() {
-  static const Band<double> kKernels;
-  return &kKernels;
-}
+FALTUNG_DEFINE_KERNELS(Band)
 
 }  // namespace faltung::dsp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace faltung::dsp {
-
-HWY_EXPORT(FloatBandKernels);
-HWY_EXPORT(DoubleBandKernels);
-
-template <>
-const BandKernels<float>& BandKernels<float>::Best() {
-  return *HWY_DYNAMIC_DISPATCH(FloatBandKernels)();
-}
-
-template <>
-const BandKernels<double>& BandKernels<double>::Best() {
-  return *HWY_DYNAMIC_DISPATCH(DoubleBandKernels)();
-}
-
+FALTUNG_DISPATCH_KERNELS(Band)
 }  // namespace faltung::dsp
 #endif  // HWY_ONCE

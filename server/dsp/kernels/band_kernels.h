@@ -9,13 +9,20 @@
 
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <span>
+
+#include "server/dsp/memory/buffer.h"
 
 namespace faltung::dsp {
 
 inline constexpr int64_t kMinBandSize = 64;
 inline constexpr int64_t kMaxBandSize = 512;
+
+// Room for one band's bins. It belongs on the stack, which is warm whatever the stream.
+template <typename T>
+struct alignas(kAlignment) BandBins : std::array<T, 2 * kMaxBandSize> {};
 
 template <typename T>
 class BandKernels {

@@ -146,34 +146,13 @@ class Branch final : public BranchKernels<T> {
   }
 };
 
-const BranchKernels<float>* FloatBranchKernels() {
-  static const Branch<float> kKernels;
-  return &kKernels;
-}
-
-const BranchKernels<double>* DoubleBranchKernels() {
-  static const Branch<double> kKernels;
-  return &kKernels;
-}
+FALTUNG_DEFINE_KERNELS(Branch)
 
 }  // namespace faltung::dsp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace faltung::dsp {
-
-HWY_EXPORT(FloatBranchKernels);
-HWY_EXPORT(DoubleBranchKernels);
-
-template <>
-const BranchKernels<float>& BranchKernels<float>::Best() {
-  return *HWY_DYNAMIC_DISPATCH(FloatBranchKernels)();
-}
-
-template <>
-const BranchKernels<double>& BranchKernels<double>::Best() {
-  return *HWY_DYNAMIC_DISPATCH(DoubleBranchKernels)();
-}
-
+FALTUNG_DISPATCH_KERNELS(Branch)
 }  // namespace faltung::dsp
 #endif  // HWY_ONCE

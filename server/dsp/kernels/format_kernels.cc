@@ -306,34 +306,13 @@ class Format final : public FormatKernels<T> {
   }
 };
 
-const FormatKernels<float>* FloatFormatKernels() {
-  static const Format<float> kKernels;
-  return &kKernels;
-}
-
-const FormatKernels<double>* DoubleFormatKernels() {
-  static const Format<double> kKernels;
-  return &kKernels;
-}
+FALTUNG_DEFINE_KERNELS(Format)
 
 }  // namespace faltung::dsp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace faltung::dsp {
-
-HWY_EXPORT(FloatFormatKernels);
-HWY_EXPORT(DoubleFormatKernels);
-
-template <>
-const FormatKernels<float>& FormatKernels<float>::Best() {
-  return *HWY_DYNAMIC_DISPATCH(FloatFormatKernels)();
-}
-
-template <>
-const FormatKernels<double>& FormatKernels<double>::Best() {
-  return *HWY_DYNAMIC_DISPATCH(DoubleFormatKernels)();
-}
-
+FALTUNG_DISPATCH_KERNELS(Format)
 }  // namespace faltung::dsp
 #endif  // HWY_ONCE

@@ -106,34 +106,13 @@ class Signal final : public SignalKernels<T> {
   }
 };
 
-const SignalKernels<float>* FloatSignalKernels() {
-  static const Signal<float> kKernels;
-  return &kKernels;
-}
-
-const SignalKernels<double>* DoubleSignalKernels() {
-  static const Signal<double> kKernels;
-  return &kKernels;
-}
+FALTUNG_DEFINE_KERNELS(Signal)
 
 }  // namespace faltung::dsp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace faltung::dsp {
-
-HWY_EXPORT(FloatSignalKernels);
-HWY_EXPORT(DoubleSignalKernels);
-
-template <>
-const SignalKernels<float>& SignalKernels<float>::Best() {
-  return *HWY_DYNAMIC_DISPATCH(FloatSignalKernels)();
-}
-
-template <>
-const SignalKernels<double>& SignalKernels<double>::Best() {
-  return *HWY_DYNAMIC_DISPATCH(DoubleSignalKernels)();
-}
-
+FALTUNG_DISPATCH_KERNELS(Signal)
 }  // namespace faltung::dsp
 #endif  // HWY_ONCE

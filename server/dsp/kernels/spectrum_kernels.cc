@@ -7,7 +7,6 @@
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "server/dsp/kernels/spectrum_kernels.cc"
-#include <hwy/cache_control.h>
 #include <hwy/foreach_target.h>
 
 #include "server/dsp/kernels/complex-inl.h"
@@ -76,7 +75,6 @@ class Spectrum final : public SpectrumKernels<T> {
   using C = Complex<T>;
 
   static constexpr int64_t kN = kLanes<T>;
-  static constexpr int64_t kLine = 64 / sizeof(T);
   // A sum reads more runs of memory side by side than the processor's own prefetching can follow.
   static constexpr int64_t kPrefetchDistance = 256 / sizeof(T);
   static constexpr int kRegisters = HWY_ARCH_X86 && HWY_TARGET > HWY_AVX3 ? 16 : 32;
@@ -85,11 +83,6 @@ class Spectrum final : public SpectrumKernels<T> {
     C value;
     hn::LoadInterleaved2(D(), pairs, value.re, value.im);
     return value;
-  }
-
-  template <int64_t kValues>
-  static HWY_INLINE void PrefetchLines(const T* values) {
-    for (int64_t i = 0; i < kValues; i += kLine) hwy::Prefetch(values + i);
   }
 
   // Makes kSums sums over the inputs from `first` up to `end`, of as many vectors at a time as stay
@@ -184,34 +177,13 @@ class Spectrum final : public SpectrumKernels<T> {
   }
 };
 
-const SpectrumKernels<float>* FloatSpectrumKernels() {
-  static const Spectrum<float> kKernels;
-  return &kKernels;
-}
-
-const SpectrumKernels<double>* DoubleSpectrumKernels() {
-  static const Spectrum<double> kKernels;
-  return &kKernels;
-}
+FALTUNG_DEFINE_KERNELS(Spectrum)
 
 }  // namespace faltung::dsp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace faltung::dsp {
-
-HWY_EXPORT(FloatSpectrumKernels);
-HWY_EXPORT(DoubleSpectrumKernels);
-
-template <>
-const SpectrumKernels<float>& SpectrumKernels<float>::Best() {
-  return *HWY_DYNAMIC_DISPATCH(FloatSpectrumKernels)();
-}
-
-template <>
-const SpectrumKernels<double>& SpectrumKernels<double>::Best() {
-  return *HWY_DYNAMIC_DISPATCH(DoubleSpectrumKernels)();
-}
-
+FALTUNG_DISPATCH_KERNELS(Spectrum)
 }  // namespace faltung::dsp
 #endif  // HWY_ONCE

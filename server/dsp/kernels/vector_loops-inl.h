@@ -12,6 +12,8 @@
 
 #include <cstdint>
 
+#include "server/dsp/kernels/dispatch.h"
+
 HWY_BEFORE_NAMESPACE();
 namespace faltung::dsp::HWY_NAMESPACE {
 
@@ -26,6 +28,12 @@ using Vector = hn::Vec<Tag<T>>;
 // A constant, because the build leaves out the instruction sets with vectors of unknown length.
 template <typename T>
 constexpr int64_t kLanes = hn::MaxLanes(Tag<T>());
+
+// Asks for the cache lines of kValues values.
+template <int64_t kValues, typename T>
+HWY_INLINE void PrefetchLines(const T* values) {
+  for (int64_t i = 0; i < kValues; i += 64 / sizeof(T)) __builtin_prefetch(values + i);
+}
 
 // Covers `count` values with calls of `body(tag, index)`: whole vectors, then single lanes.
 template <typename T, typename Body>

@@ -32,10 +32,6 @@ namespace faltung::dsp {
 inline constexpr int64_t kMinTransformSize = kMinBandSize;
 inline constexpr int64_t kMaxTransformSize = int64_t{1} << 19;
 
-// Room for one band's bins. It belongs on the stack, which is warm whatever the stream.
-template <typename T>
-struct alignas(kAlignment) BandBins : std::array<T, 2 * kMaxBandSize> {};
-
 template <typename T>
 class BlockTransform {
  public:
