@@ -4,6 +4,7 @@
 
 #include <absl/status/statusor.h>
 
+#include <array>
 #include <cstdio>
 #include <memory>
 #include <string>
@@ -17,15 +18,15 @@ namespace faltung::access {
 // `flag` is the command-line flag that named the file, for error messages.
 inline absl::StatusOr<std::string> ReadSecretFile(const std::string& path, std::string_view flag) {
   constexpr size_t kMaxBytes = size_t{4} << 20;
-  std::string text(kMaxBytes + 1, '\0');
+  // Filling the buffer with zeros would take a tenth of the server's time to start.
+  const auto buffer = std::make_unique_for_overwrite<std::array<char, kMaxBytes + 1>>();
   const std::unique_ptr<FILE, int (*)(FILE*)> file(std::fopen(path.c_str(), "rbe"), std::fclose);
-  if (file != nullptr) text.resize(std::fread(text.data(), 1, text.size(), file.get()));
+  const size_t size = file ? std::fread(buffer->data(), 1, buffer->size(), file.get()) : 0;
   if (file == nullptr || std::ferror(file.get()) != 0) {
     return Invalid("cannot read {} {}: {}", flag, path, std::system_category().message(errno));
   }
-  if (text.size() > kMaxBytes) return Invalid("{} {} is larger than 4 MiB", flag, path);
-  text.shrink_to_fit();
-  return text;
+  if (size > kMaxBytes) return Invalid("{} {} is larger than 4 MiB", flag, path);
+  return std::string(buffer->data(), size);
 }
 
 }  // namespace faltung::access
