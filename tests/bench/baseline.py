@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 from measure import BIN, Server, Word, in_turns, print_table, time_program
 from python_package import seconds
-from served import paced, servers, tracking
+from served import paced, register_four, servers, tracking
 from service import RANDOM, register, room
 from whole_file import RATE, hall
 
@@ -22,17 +22,18 @@ def compare(work: str, rounds: int, measure: Callable[[Any], float], both: list[
 
 
 def compare_streams(taps: int) -> list[list[Word]]:
-    filters = [room(taps) for _ in range(4)]
     with servers() as both:
         for server in both:
-            register(server, str(taps), filters[0])
-            for number, values in enumerate(filters):
-                register(server, str(number), values)
+            register(server, str(taps), room(taps))
         rows = []
         for calls, batch in ("25 streams in a call", 25), ("a call each", 0):
             chunk = functools.partial(paced, taps=taps, streams=100, batch=batch)
             rows.append(compare(f"CPU µs per chunk, {taps} taps, {calls}", 5, chunk, both))
-        switch = functools.partial(tracking, filters=filters, switches=True)
+        filters = {server.pid: register_four(server, taps) for server in both}
+
+        def switch(server: Server) -> float:
+            return tracking(server, filters[server.pid], switches=True)
+
         return [*rows, compare(f"CPU µs per switch and chunk, {taps} taps", 7, switch, both)]
 
 

@@ -59,8 +59,9 @@ def running(*command: Word) -> Iterator[Server]:
 @contextlib.contextmanager
 def faltung_server(*more: Word, program: Word = BIN / "faltung-server") -> Iterator[Server]:
     with tempfile.TemporaryDirectory() as folder:
-        flags = "--listen", "127.0.0.1:0", "--store", f"{folder}/db", "--log-level", "warning"
-        with running(program, *flags, *more) as server:
+        flags = "--listen", "127.0.0.1:0", "--log-level", "warning"
+        store = [] if "--store" in more else ["--store", f"{folder}/db"]
+        with running(program, *flags, *store, *more) as server:
             yield server
 
 

@@ -23,8 +23,8 @@ def print_trial(title: str, trial: Callable[[pathlib.Path, float], Any], seconds
     print()
 
 
-reservations = functools.partial(print_trial, "Reservations", neighbours.reservations, 30)
-beside_neighbours = functools.partial(print_trial, "Busy neighbours", neighbours.neighbours, 100)
+reservations = functools.partial(print_trial, "Reservations", neighbours.reservations, 50)
+beside_neighbours = functools.partial(print_trial, "Busy neighbours", neighbours.neighbours, 200)
 
 
 def chunks_per_second(server: Server, *flags: Word) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.signal
 from faltung.v1 import faltung_pb2 as pb
 from faltung.v1 import faltung_pb2_grpc as services
+from harness import postgres
 from measure import Server, Word, faltung_server, in_turns, print_table, require_agreement
 from service import RANDOM, config, connect, register, room
 
@@ -20,12 +21,12 @@ CHUNKS_PER_SECOND = 48000 / CHUNK
 
 
 @contextlib.contextmanager
-def servers() -> Iterator[list[Server]]:
+def servers(*flags: Word) -> Iterator[list[Server]]:
     """This build's, and then the program that FALTUNG_BASELINE names, if any."""
     with contextlib.ExitStack() as stack:
-        running = [stack.enter_context(faltung_server())]
+        running = [stack.enter_context(faltung_server(*flags))]
         if baseline := os.environ.get("FALTUNG_BASELINE"):
-            running.append(stack.enter_context(faltung_server(program=baseline)))
+            running.append(stack.enter_context(faltung_server(*flags, program=baseline)))
         yield running
 
 
@@ -64,11 +65,12 @@ def per_chunk() -> None:
     print_table("CPU per chunk", header + ["Relative to the baseline"] * len(baselines), rows)
 
 
-def tracking(server: Server, filters: list[Any], switches: bool) -> float:
+def tracking(server: Server, filters: dict[str, Any], switches: bool) -> float:
     """Gives CPU microseconds per chunk of one stream, which waits for each answer."""
+    names = list(filters)
     chunks = RANDOM.uniform(-1, 1, (1500, CHUNK)).astype("<f4")
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    requests.put(config(filter="0", chunk_frames_hint=CHUNK))
+    requests.put(config(filter=names[0], chunk_frames_hint=CHUNK))
     with connect(server) as channel:
         call = services.ConvolutionServiceStub(channel).Convolve(iter(requests.get, None))
         next(call)
@@ -76,7 +78,7 @@ def tracking(server: Server, filters: list[Any], switches: bool) -> float:
         for chunk in chunks:
             if switches:
                 number = (number + 1) % len(filters)
-                switch = pb.FilterSwitch(filter=str(number), fade_frame_count=CHUNK)
+                switch = pb.FilterSwitch(filter=names[number], fade_frame_count=CHUNK)
                 requests.put(pb.ConvolveRequest(filter_switch=switch))
             requests.put(pb.ConvolveRequest(samples=chunk.tobytes()))
             next(response for response in call if response.HasField("samples"))
@@ -85,24 +87,33 @@ def tracking(server: Server, filters: list[Any], switches: bool) -> float:
         requests.put(None)
         last = np.frombuffer(b"".join(response.samples for response in call), "<f4")
     x = np.concatenate([*chunks, chunks[0]]).astype(float)[:, np.newaxis]
-    expected = scipy.signal.oaconvolve(x, filters[number], axes=0)[: len(x)][-CHUNK:].ravel()
+    expected = scipy.signal.oaconvolve(x, filters[names[number]], axes=0)[: len(x)][-CHUNK:].ravel()
     difference = 20 * np.log10(np.linalg.norm(last - expected) / np.linalg.norm(expected))
     require_agreement(difference, -120, "Faltung and scipy")
     return 1e6 * spent / len(chunks)
 
 
+def register_four(server: Server, taps: int) -> dict[str, Any]:
+    """Gives the taps of each new filter by its name@revision."""
+    filters = [room(taps) for _ in range(4)]
+    return {register(server, f"{server.pid}-{i}", x): x for i, x in enumerate(filters)}
+
+
+def switch_costs(taps: int, *flags: Word) -> list[str]:
+    with servers(*flags) as running:
+        measures: list[Callable[[], float]] = []
+        for server in running:
+            filters = register_four(server, taps)
+            measures += [functools.partial(tracking, server, filters, x) for x in (False, True)]
+        plain, switched, *theirs = in_turns(7, *measures)
+    baseline = [f"{theirs[1]:.0f} ({theirs[1] / theirs[0]:.1f}x)"] if theirs else []
+    return [f"{plain:.0f}", f"{switched:.0f} ({switched / plain:.1f}x)", *baseline]
+
+
 def switching() -> None:
-    rows: list[list[Word]] = []
-    for taps in 512, 48000:
-        filters = [room(taps) for _ in range(4)]
-        with servers() as running:
-            measures: list[Callable[[], float]] = []
-            for server in running:
-                for number, values in enumerate(filters):
-                    register(server, str(number), values)
-                measures += [functools.partial(tracking, server, filters, x) for x in (False, True)]
-            plain, switched, *theirs = in_turns(7, *measures)
-        baseline = [f"{theirs[1]:.0f} ({theirs[1] / theirs[0]:.1f}x)"] if theirs else []
-        rows.append([taps, f"{plain:.0f}", f"{switched:.0f} ({switched / plain:.1f}x)", *baseline])
-    header = ["Taps", "Without switches, µs", "With switches, µs"]
-    print_table("Switching filters", header + ["The baseline with switches"] * len(baseline), rows)
+    rows = [[str(taps), "SQLite", *switch_costs(taps)] for taps in (512, 48000)]
+    with postgres() as database:
+        rows.append(["48000", "PostgreSQL", *switch_costs(48000, "--store", database.url)])
+    header = ["Taps", "Store", "Without switches, µs", "With switches, µs"]
+    header += ["The baseline with switches"] * (len(rows[0]) - len(header))
+    print_table("Switching filters", header, rows)

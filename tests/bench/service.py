@@ -32,14 +32,17 @@ def connect(server: Server) -> Any:
     return grpc.insecure_channel(server.address, [("grpc.enable_http_proxy", 0)])
 
 
-def register(server: Server, name: str, taps: Any) -> None:
+def register(server: Server, name: str, taps: Any) -> str:
+    """Gives the filter's name@revision."""
+
     def messages() -> Iterator[Any]:
         yield pb.RegisterFilterRequest(name=name, tap_count=len(taps), channel_count=taps.shape[1])
         for part in np.array_split(taps.ravel(), taps.size // 100_000 + 1):
             yield pb.RegisterFilterRequest(taps=part)
 
     with connect(server) as channel:
-        services.FilterServiceStub(channel).UploadFilter(messages())
+        info = services.FilterServiceStub(channel).UploadFilter(messages())
+    return f"{name}@{info.revision}"
 
 
 def room(taps: int) -> Any:

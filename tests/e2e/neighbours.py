@@ -5,7 +5,6 @@ import contextlib
 import functools
 import json
 import subprocess
-import sys
 import threading
 import time
 
@@ -170,13 +169,9 @@ def beside(start_neighbour, server, seconds, *flags):
     return result["latency_ms"]["p99"], min(progress)
 
 
-def best_of_three(measure, is_good):
-    """A virtual machine may stall for longer than a chunk, so a bad result is measured again."""
-    for _ in range(3):
-        if is_good(result := measure()):
-            break
-        print(f"A result was out of bounds: {result}", file=sys.stderr)
-    return result, is_good(result)
+def median_of_three(measure, *arguments):
+    """A virtual machine may stall for longer than a chunk. Results must start with their p99."""
+    return sorted(measure(*arguments) for _ in range(3))[1]
 
 
 def print_row(*cells):
@@ -185,7 +180,7 @@ def print_row(*cells):
 
 def neighbours(folder, seconds):
     """Prints a table, and gives the neighbours beside which a target was missed."""
-    seconds, misses = max(2, seconds / (2 * len(BUSY) + len(CROWDS))), []
+    seconds, misses = max(2, seconds / 3 / (2 * len(BUSY) + len(CROWDS))), []
     print_row("Neighbour", "p99 ms with `real_time`", "p99 ms without")
     print_row(*["---"] * 3)
     with prepared_server(folder) as server:
@@ -193,18 +188,15 @@ def neighbours(folder, seconds):
             cells = ["", ""]
             for column, (chunks, *flags) in enumerate([(1, "--real-time"), (3,)]):
                 if flags or name in BUSY:
-                    (p99, _), is_good = best_of_three(
-                        functools.partial(beside, start, server, seconds, *flags),
-                        lambda x: x[0] <= chunks * CHUNK_MS and x[1] >= 1,
-                    )
+                    p99, progress = median_of_three(beside, start, server, seconds, *flags)
                     cells[column] = f"{p99:.1f}"
-                    misses += [] if is_good else [name]
+                    misses += [] if p99 <= chunks * CHUNK_MS and progress >= 1 else [name]
             print_row(name, *cells)
     return misses
 
 
 def offer(server, seconds, streams, *flags):
-    """Gives how many streams were admitted, the cores that they really took, and their p99."""
+    """Gives the admitted streams' p99, their number, and the cores that they really took."""
     process = load(server, "--real-time", "--streams", streams, "--duration", seconds + 3, *flags)
     until(lambda: server.metrics()["real_time_reserved_cores"] > 0.9)
     time.sleep(1.5)  # The last streams are still being refused.
@@ -213,24 +205,22 @@ def offer(server, seconds, streams, *flags):
     cores = (server.metrics()["process_cpu_seconds_total"] - cpu) / (time.monotonic() - start)
     result = report(process)
     until(lambda: server.held()[0] == 0)
-    return streams - result["refused"], cores, result["latency_ms"]["p99"]
+    return result["latency_ms"]["p99"], streams - result["refused"], cores
 
 
 def reservations(folder, seconds):
     """Offers one core three times what it can serve. Prints a table, and gives the misses."""
     cases, misses = [(taps, batch) for taps in (144000, 48000, 512) for batch in (25, 0)], []
+    seconds = max(2, seconds / 3 / len(cases))
     print_row("Taps", "Streams in a call", "Offered", "Admitted", "Cores used", "p99 ms")
     print_row(*["---"] * 6)
     with prepared_server(folder, "--real-time-cores", "1", "--max-streams", "20000") as server:
         for taps, batch in cases:
             Client(server.address, token="victim").add(str(taps), noise(5, taps, 2), replace=True)
             flags = "--filter", taps, *(["--batch", batch] if batch else [])
-            admitted, cores, _ = offer(server, 1, 1500 if batch else 500, *flags)
+            _, admitted, cores = offer(server, 1, 1500 if batch else 500, *flags)
             streams = round(3 * admitted / cores)
-            (admitted, cores, p99), is_good = best_of_three(
-                functools.partial(offer, server, max(2, seconds / len(cases)), streams, *flags),
-                lambda x: 0.7 <= x[1] <= 1.3 and x[2] <= CHUNK_MS,
-            )
+            p99, admitted, cores = median_of_three(offer, server, seconds, streams, *flags)
             print_row(taps, batch or 1, streams, admitted, f"{cores:.2f}", f"{p99:.1f}")
-            misses += [] if is_good else [(taps, batch)]
+            misses += [] if 0.7 <= cores <= 1.3 and p99 <= CHUNK_MS else [(taps, batch)]
     return misses
