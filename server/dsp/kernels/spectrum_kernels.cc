@@ -44,7 +44,9 @@ class Spectrum final : public SpectrumKernels<T> {
     const int64_t group = CeilDiv(total, CeilDiv(total, kMaxGroup));
     for (int64_t first = 0; first < total; first += group) {
       const T* const start = first > 0 ? bins : nullptr;
-      if (count == 3) {
+      if (count == 2) {
+        Sum<2>(products, range, first, first + group, start, bins, later);
+      } else if (count == 3) {
         Sum<3>(products, range, first, first + group, start, bins, later);
       } else {
         Sum<6>(products, range, first, first + group, start, bins, later);

@@ -79,7 +79,7 @@ class SpectrumKernels {
                            T* bins) const = 0;
 
   // SumProducts, and in the same pass what is known of the next `count` - 1 sums, where `count` is
-  // 3 or 6. The sum over X_p H_(p+k) goes to `later` + (k - 1) * range.stride.
+  // 2, 3 or 6. The sum over X_p H_(p+k) goes to `later` + (k - 1) * range.stride.
   virtual void SumAhead(std::span<const Product<T>> products, const SumRange& range, int count,
                         T* bins, T* later) const = 0;
 

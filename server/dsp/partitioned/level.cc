@@ -148,11 +148,8 @@ void Level<T>::OutputSteps(int64_t first_step, int64_t end_step, Overlap<T>& ove
 template <typename T>
 int64_t Level<T>::BlocksSincePass(int64_t output, int64_t band) const {
   const int64_t since_first = block_ - first_summed_block_;
-  const int64_t since_turn = (block_ + band + output + phase_) % sums_per_pass_;
-  // A filter that enters mid-stream needs two blocks at once, so no band has its turn in the
-  // second.
-  if (since_first - since_turn == 1) return since_first % sums_per_pass_;
-  return std::min(since_first, since_turn);
+  if (since_first < entry_blocks()) return since_first;
+  return std::min(since_first - entry_blocks(), (block_ + band + output + phase_) % sums_per_pass_);
 }
 
 template <typename T>
@@ -170,7 +167,8 @@ void Level<T>::Sum(int64_t output, int64_t band, int64_t slot, bool is_finished,
   if (since_pass > 0) {
     kernels.FinishSum(products, range, since_pass, later + (since_pass - 1) * size, bins.data());
   } else if (is_finished) {
-    kernels.SumAhead(products, range, sums_per_pass_, bins.data(), later);
+    const int count = block_ == first_summed_block_ ? entry_blocks() : sums_per_pass_;
+    kernels.SumAhead(products, range, count, bins.data(), later);
   } else {
     kernels.SumProducts(products, range, bins.data());
   }
