@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 from measure import BIN, Server, Word, in_turns, print_table, time_program
 from python_package import seconds
-from served import paced, register_four, servers, tracking
+from served import paced, servers
 from service import RANDOM, register, room
 from whole_file import RATE, hall
 
@@ -29,12 +29,7 @@ def compare_streams(taps: int) -> list[list[Word]]:
         for calls, batch in ("25 streams in a call", 25), ("a call each", 0):
             chunk = functools.partial(paced, taps=taps, streams=100, batch=batch)
             rows.append(compare(f"CPU µs per chunk, {taps} taps, {calls}", 5, chunk, both))
-        filters = {server.pid: register_four(server, taps) for server in both}
-
-        def switch(server: Server) -> float:
-            return tracking(server, filters[server.pid], switches=True)
-
-        return [*rows, compare(f"CPU µs per switch and chunk, {taps} taps", 7, switch, both)]
+        return rows
 
 
 def compare_clips() -> list[Word]:

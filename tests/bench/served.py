@@ -48,21 +48,17 @@ def paced(server: Server, taps: int, streams: int, batch: int) -> float:
 
 def per_chunk() -> None:
     rows: list[list[Word]] = []
-    with servers() as (server, *baselines):
+    with faltung_server() as server:
         for taps in 144000, 512:
-            for each in server, *baselines:
-                register(each, str(taps), room(taps))
+            register(server, str(taps), room(taps))
             cases = [(100, 25), (100, 0), (10, 0)]
-            measures = [functools.partial(paced, server, taps, *case) for case in cases]
-            measures += [functools.partial(paced, each, taps, 100, 0) for each in baselines]
-            costs = in_turns(5, *measures)
+            costs = in_turns(5, *(functools.partial(paced, server, taps, *case) for case in cases))
             for (streams, batch), cost in zip(cases, costs):
                 calls = f"`ConvolveMany`, {batch} in each" if batch else "`Convolve`"
-                ratios = [f"{cost / x:.2f}" if streams == 100 else "" for x in costs[len(cases):]]
                 per_core = f"{1e6 / CHUNKS_PER_SECOND / cost:.0f}"
-                rows.append([taps, streams, calls, f"{cost:.0f}", per_core, *ratios])
-    header = ["Taps", "Streams", "Calls", "CPU µs per chunk", "Streams per core"]
-    print_table("CPU per chunk", header + ["Relative to the baseline"] * len(baselines), rows)
+                rows.append([taps, streams, calls, f"{cost:.0f}", per_core])
+    header = "Taps", "Streams", "Calls", "CPU µs per chunk", "Streams per core"
+    print_table("CPU per chunk", header, rows)
 
 
 def tracking(server: Server, filters: dict[str, Any], switches: bool) -> float:
@@ -93,17 +89,12 @@ def tracking(server: Server, filters: dict[str, Any], switches: bool) -> float:
     return 1e6 * spent / len(chunks)
 
 
-def register_four(server: Server, taps: int) -> dict[str, Any]:
-    """Gives the taps of each new filter by its name@revision."""
-    filters = [room(taps) for _ in range(4)]
-    return {register(server, f"{server.pid}-{i}", x): x for i, x in enumerate(filters)}
-
-
 def switch_costs(taps: int, *flags: Word) -> list[str]:
+    rooms = [room(taps) for _ in range(4)]
     with servers(*flags) as running:
         measures: list[Callable[[], float]] = []
         for server in running:
-            filters = register_four(server, taps)
+            filters = {register(server, f"{server.pid}-{i}", x): x for i, x in enumerate(rooms)}
             measures += [functools.partial(tracking, server, filters, x) for x in (False, True)]
         plain, switched, *theirs = in_turns(7, *measures)
     baseline = [f"{theirs[1]:.0f} ({theirs[1] / theirs[0]:.1f}x)"] if theirs else []
@@ -111,7 +102,7 @@ def switch_costs(taps: int, *flags: Word) -> list[str]:
 
 
 def switching() -> None:
-    rows = [[str(taps), "SQLite", *switch_costs(taps)] for taps in (512, 48000)]
+    rows = [[str(taps), "SQLite", *switch_costs(taps)] for taps in (512, 48000, 144000)]
     with postgres() as database:
         rows.append(["48000", "PostgreSQL", *switch_costs(48000, "--store", database.url)])
     header = ["Taps", "Store", "Without switches, µs", "With switches, µs"]
