@@ -6,11 +6,8 @@ import tempfile
 from typing import Any, Callable
 
 import neighbours
-import numpy as np
-from faltung.v1 import faltung_pb2 as pb
-from faltung.v1 import faltung_pb2_grpc as services
 from measure import Server, Word, faltung_server, in_turns, print_table
-from service import RANDOM, connect
+from service import RANDOM, register
 
 # Where the chunks run, the size and the taps of the matrix, frames in a chunk, streams in a call.
 CASES = [("The event loop", 16, 1024, 64, 8), ("A pool", 32, 4096, 256, 1)]
@@ -27,8 +24,8 @@ reservations = functools.partial(print_trial, "Reservations", neighbours.reserva
 beside_neighbours = functools.partial(print_trial, "Busy neighbours", neighbours.neighbours, 200)
 
 
-def chunks_per_second(server: Server, *flags: Word) -> float:
-    result = server.load("--filter", "matrix", "--unpaced", "--duration", 3, *flags)
+def chunks_per_second(server: Server, name: str, *flags: Word) -> float:
+    result = server.load("--filter", name, "--unpaced", "--duration", 3, *flags)
     return result["chunks"] / result["seconds"]
 
 
@@ -37,17 +34,12 @@ def threads() -> None:
     rows: list[list[Word]] = []
     with faltung_server("--threads", 1) as one, faltung_server("--threads", 2) as two:
         for where, size, taps, chunk, batch in CASES:
-            first = pb.RegisterFilterRequest(
-                name="matrix", tap_count=taps, channel_count=size**2, input_count=size, replace=True
-            )
-            parts = np.array_split(RANDOM.standard_normal(taps * size**2), 64)
+            name, matrix = f"matrix{size}", RANDOM.standard_normal((taps, size**2))
             for server in one, two:
-                with connect(server) as channel:
-                    messages = first, *(pb.RegisterFilterRequest(taps=x) for x in parts)
-                    services.FilterServiceStub(channel).UploadFilter(iter(messages))
+                register(server, name, matrix, input_count=size)
             flags = "--channels", size, "--chunk", chunk, "--streams", 6 * batch, "--batch", batch
             slow, fast = in_turns(
-                5, *(functools.partial(chunks_per_second, x, *flags) for x in (one, two))
+                5, *(functools.partial(chunks_per_second, x, name, *flags) for x in (one, two))
             )
             work = f"{size} x {size}, {taps} taps, {chunk} frames"
             rows.append([where, work, f"{slow:.0f}", f"{fast:.0f}", f"{fast / slow:.2f}"])

@@ -32,11 +32,14 @@ def connect(server: Server) -> Any:
     return grpc.insecure_channel(server.address, [("grpc.enable_http_proxy", 0)])
 
 
-def register(server: Server, name: str, taps: Any) -> str:
+def register(server: Server, name: str, taps: Any, **fields: Any) -> str:
     """Gives the filter's name@revision."""
 
     def messages() -> Iterator[Any]:
-        yield pb.RegisterFilterRequest(name=name, tap_count=len(taps), channel_count=taps.shape[1])
+        frames, channels = taps.shape
+        yield pb.RegisterFilterRequest(
+            name=name, tap_count=frames, channel_count=channels, **fields
+        )
         for part in np.array_split(taps.ravel(), taps.size // 100_000 + 1):
             yield pb.RegisterFilterRequest(taps=part)
 
