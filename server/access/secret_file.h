@@ -18,7 +18,7 @@ namespace faltung::access {
 // `flag` is the command-line flag that named the file, for error messages.
 inline absl::StatusOr<std::string> ReadSecretFile(const std::string& path, std::string_view flag) {
   constexpr size_t kMaxBytes = size_t{4} << 20;
-  // Filling the buffer with zeros would take a tenth of the server's time to start.
+  // Filling the buffer with zeros would slow the server's start by about a tenth.
   const auto buffer = std::make_unique_for_overwrite<std::array<char, kMaxBytes + 1>>();
   const std::unique_ptr<FILE, int (*)(FILE*)> file(std::fopen(path.c_str(), "rbe"), std::fclose);
   const size_t size = file ? std::fread(buffer->data(), 1, buffer->size(), file.get()) : 0;

@@ -22,8 +22,8 @@ constexpr std::chrono::microseconds kUrgentWorkBetweenPolls(2000);
 // A poll ends after this long even if the sockets have more, and sooner if real-time work waits.
 constexpr std::chrono::microseconds kMaxPoll(1000);
 constexpr std::chrono::microseconds kMaxUrgentPoll(250);
-// With fewer, hundreds of busy connections are read too slowly, and a real-time one waits among
-// them.
+// A poll also ends after this many empty, quick answers in a row. With fewer, a poll may end while
+// sockets still have data, and real-time chunks then wait behind hundreds of busy connections.
 constexpr int kQuickAnswersInARow = 4;
 // A thread asks for help when this many checks in a row have found several calls competing for it.
 constexpr int kCrowdedChecks = 3;

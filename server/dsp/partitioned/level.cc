@@ -10,7 +10,7 @@ namespace {
 // A small block that is not spread is worked off in one go, so its rows can be on the stack, which
 // is warm.
 bool HasOwnRows(const LevelPlan& plan) {
-  return plan.transform_size() > kMaxPromptBlock || plan.offset > plan.block;
+  return plan.transform_size() > kMaxPromptBlock || plan.is_spread();
 }
 
 // The start of a run that the kernels' own prefetching leaves out.

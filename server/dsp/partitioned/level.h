@@ -83,9 +83,9 @@ class Level {
   int64_t block_start() const { return delay_line_->origin() + block_ * plan_.block; }
   // Whether it has enough partitions to gain from sums made ahead, and from prefetching.
   bool is_long() const { return sums_per_pass_ > 1; }
-  // A filter that enters mid-stream needs two blocks at once, and part of a third if their work is
-  // spread. Its first pass makes only those sums, because the next switch may follow at once.
-  int entry_blocks() const { return plan_.offset > plan_.block ? 3 : 2; }
+  // A filter that enters mid-stream needs two blocks at once, and part of a third if the level is
+  // spread. The first pass makes only those blocks' sums, because another switch may follow.
+  int entry_blocks() const { return plan_.is_spread() ? 3 : 2; }
   int64_t BlocksSincePass(int64_t output, int64_t band) const;
   T* later_sums(int64_t output) {
     return later_sums_.data() + output * (sums_per_pass_ - 1) * transform_->spectrum_size();

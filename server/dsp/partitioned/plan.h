@@ -41,6 +41,8 @@ struct LevelPlan {
   int64_t first_partition() const { return offset / block; }
   int64_t partition_count() const { return CeilDiv(end - offset, block); }
   int64_t transform_size() const;
+  // Whether a block's work is spread over the chunks that follow the block.
+  bool is_spread() const { return offset > block; }
   // For how many blocks one pass over the delay line makes the sums: 1, 3 or 6.
   int sums_per_pass() const;
 
