@@ -72,6 +72,13 @@ Client::Client(const ClientOptions& options) : connection_(std::make_shared<Conn
   WarnOfClearToken(options);
 }
 
+Client Client::WithToken(const std::string& token) const {
+  Client other = *this;
+  other.connection_ = std::make_shared<Connection>(connection_->WithToken(token));
+  WarnOfClearToken(other.connection_->options());
+  return other;
+}
+
 const std::shared_ptr<grpc::Channel>& Client::channel() const { return connection_->channel(); }
 
 absl::Status Client::Authorize(grpc::ClientContext& context) const {

@@ -1,6 +1,7 @@
 #include "client/lib/connection.h"
 
 #include <absl/strings/ascii.h>
+#include <absl/strings/cord.h>
 #include <absl/strings/numbers.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/security/credentials.h>
@@ -82,6 +83,7 @@ Failure Connection::FailureOf(const grpc::Status& status,
                       absl::SimpleAtoi({delay->second.data(), delay->second.size()}, &ms) &&
                       ms > 0) {
     failure.retry_delay = std::chrono::milliseconds(ms);
+    failure.status.SetPayload(kRetryDelayPayload, absl::Cord(std::to_string(ms)));
     failure.other_endpoints = OtherEndpoints(context);
   }
   return failure;

@@ -31,6 +31,12 @@ class Connection {
   // a server that is leaving.
   Connection Reconnect(const std::string& endpoint) const { return Connection(options_, endpoint); }
 
+  Connection WithToken(const std::string& token) const {
+    Connection copy = *this;
+    copy.options_.token = token;
+    return copy;
+  }
+
   // Adds the token to a call. Fails if the token or the TLS options cannot be used.
   absl::Status Authorize(grpc::ClientContext& context) const;
 

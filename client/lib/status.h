@@ -20,6 +20,9 @@
 
 namespace faltung {
 
+// The payload in which a refusal for overload keeps its retry delay, as milliseconds in decimal.
+inline constexpr const char* kRetryDelayPayload = "faltung/retry-delay-ms";
+
 // Converts a grpc::Status, which has the same codes.
 template <typename GrpcStatus>
 absl::Status FromGrpc(const GrpcStatus& status) {

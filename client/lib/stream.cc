@@ -135,6 +135,7 @@ class Stream::Impl {
 
   void RunReader() {
     absl::StatusOr<v1::StreamSummary> result = RunCalls();
+    if (!result.ok() && driver_.info()) Invoke(handlers_.on_error, result.status()).IgnoreError();
     const Lock lock(mutex_);
     result_ = std::move(result);
     changed_.notify_all();

@@ -60,6 +60,26 @@ TEST_F(ClientTest, ConvolvesAWholeSignal) {
   EXPECT_TRUE(Must(client_.Convolve(Using("ramp"), Signal())).empty());
 }
 
+TEST_F(ClientTest, AnIdleWriterIsToldOfAnError) {
+  absl::Status error;
+  const auto note = [&](const absl::Status& status) {
+    error = status;
+    answered_.release();
+  };
+  Stream stream = Must(client_.OpenStream(Using("ramp"), {.on_error = note}));
+  Must(stream.Switch("absent"));
+  answered_.acquire();
+  EXPECT_TRUE(Fails(error, StatusCode::kNotFound));
+  EXPECT_EQ(stream.Finish().status(), error);
+}
+
+TEST_F(ClientTest, AnotherTokenSharesTheConnection) {
+  const Client other = client_.WithToken("not one word");
+  EXPECT_EQ(other.channel(), client_.channel());
+  EXPECT_TRUE(IsInvalid(other.GetFilter("ramp"), {"token"}));
+  EXPECT_EQ(Must(other.WithToken("").GetFilter("ramp")).name(), "ramp");
+}
+
 TEST_F(ClientTest, ManagesFiltersOfAnySize) {
   const Signal taps = testing::Random(1).Noise(3'000'000);  // More than a message holds.
   const v1::Filter filter = Must(client_.RegisterFilter(

@@ -81,6 +81,9 @@ class Client {
   // Connects at the first call. Each Client that is made this way has a connection of its own.
   explicit Client(const ClientOptions& options = {});
 
+  // Returns a client that shares this one's connection, but sends another token, or none.
+  Client WithToken(const std::string& token) const;
+
   // Takes any number of interleaved taps.
   absl::StatusOr<v1::Filter> RegisterFilter(const std::string& name, std::span<const double> taps,
                                             const FilterOptions& options = {}) const;

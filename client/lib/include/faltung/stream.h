@@ -51,6 +51,8 @@ struct StreamHandlers {
   std::function<absl::Status(const v1::StreamInfo&)> on_switch;
   // Called after the stream has resumed in a new call, with the error that ended the previous one.
   std::function<absl::Status(const absl::Status&)> on_resume;
+  // Called last if a stream that has opened fails, so that a writer who is idle learns of it too.
+  std::function<void(const absl::Status&)> on_error;
 };
 
 class Stream {
