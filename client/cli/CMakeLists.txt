@@ -4,6 +4,7 @@ faltung_program(faltung
     apply.cc
     backup.cc
     commands.cc
+    confinement.cc
     filter_source.cc
     flags.cc
     inspect.cc
@@ -11,7 +12,6 @@ faltung_program(faltung
     job_filters.cc
     main.cc
     many_files.cc
-    private_server.cc
     progress_bar.cc
     report.cc
     switch_schedule.cc

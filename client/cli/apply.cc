@@ -6,12 +6,12 @@
 #include "client/cli/backup.h"
 #include "client/cli/job.h"
 #include "client/cli/many_files.h"
-#include "client/cli/private_server.h"
 #include "client/cli/progress_bar.h"
 #include "client/cli/track_input.h"
 #include "client/cli/tracks.h"
 #include "client/common/advice.h"
 #include "client/common/errors.h"
+#include "client/common/private_server.h"
 
 namespace faltung::cli {
 namespace {

@@ -18,6 +18,7 @@
 #include "client/common/terminal.h"
 #include "client/filters/files/filter_export.h"
 #include "client/filters/frequency_response.h"
+#include "client/plot/curves.h"
 #include "grpc/health/v1/health.pb.h"
 
 namespace faltung::cli {
@@ -90,7 +91,7 @@ absl::Status RegisterCopy(const Client& client, const DownloadedFilter& download
 
 }  // namespace
 
-absl::Status AddFilter(const Client& client, const AddOptions& options) {
+absl::Status AddFilter(const Client& client, const AddOptions& options, Style style) {
   ASSIGN_OR_RETURN(const filters::FilterData data, LoadFilter(client, options.source));
   NoteLead(data);
   auto peak_gain = std::async([&data] { return filters::PeakGain(data); });
@@ -102,6 +103,7 @@ absl::Status AddFilter(const Client& client, const AddOptions& options) {
         "these 4 channels are registered as they are, for mono or 4-channel input, as Ambisonics "
         "needs. If they are true stereo (LL LR RL RR), add them again with --inputs 2 --replace."));
   }
+  if (style == Style::kJson) return PrintJson(ToJson(filter));
   Table table = Describe(filter);
   table.push_back({"peak tap", fmt::format("{:.6g}", filters::PeakTap(data))});
   table.push_back({"peak gain", Decibels(peak_gain.get())});
@@ -109,7 +111,7 @@ absl::Status AddFilter(const Client& client, const AddOptions& options) {
 }
 
 absl::Status DesignFilter(const Client& client, const std::string& name,
-                          const filters::DesignRequest& request, bool replace) {
+                          const filters::DesignRequest& request, bool replace, Style style) {
   ASSIGN_OR_RETURN(const v1::FilterLimits limits, client.GetFilterLimits());
   ASSIGN_OR_RETURN(
       filters::Design design,
@@ -118,6 +120,7 @@ absl::Status DesignFilter(const Client& client, const std::string& name,
                                     .sample_rate_hz = request.rate_hz};
   ASSIGN_OR_RETURN(const v1::Filter filter,
                    Register(client, name, data, DescribeDesign(request), replace));
+  if (style == Style::kJson) return PrintJson(ToJson(filter));
   const double delay = static_cast<double>(data.tap_count() - 1) / 2;
   Table table = Describe(filter);
   table.push_back(
@@ -159,6 +162,15 @@ absl::Status ShowFilter(const Client& client, const std::string& name, Style sty
     if (analyzes) return PrintAnalysis(data, style, ToJson(*filter), table);
   }
   return style == Style::kJson ? PrintJson(ToJson(*filter)) : PrintTable(table);
+}
+
+absl::Status ShowCurves(const Client& client, const std::string& name, int channel) {
+  ASSIGN_OR_RETURN(const filters::FilterData data, Download(client, name));
+  const std::vector<plot::ImpulseResponse> responses = plot::ImpulseResponse::AllOf(data);
+  if (channel >= data.channel_count)
+    return BadInput("{} has {}, which count from 0", name, Count(data.channel_count, "channel"));
+  // The four channels of a complex filter are one response.
+  return Print(plot::CurvesOf(responses[channel % responses.size()]) + "\n");
 }
 
 absl::Status ExportFilter(const Client& client, const std::string& name, const std::string& path) {

@@ -20,13 +20,15 @@ struct AddOptions {
   bool replace = false;
 };
 
-absl::Status AddFilter(const Client& client, const AddOptions& options);
+absl::Status AddFilter(const Client& client, const AddOptions& options, Style style);
 absl::Status DesignFilter(const Client& client, const std::string& name,
-                          const filters::DesignRequest& request, bool replace);
+                          const filters::DesignRequest& request, bool replace, Style style);
 absl::Status ListFilters(const Client& client, Style style);
 // Also plots the filter, unless `plot_path` is empty.
 absl::Status ShowFilter(const Client& client, const std::string& name, Style style,
                         const std::string& plot_path, bool analyzes);
+// Prints the data of one channel's charts as JSON; see plot::CurvesOf.
+absl::Status ShowCurves(const Client& client, const std::string& name, int channel);
 absl::Status ExportFilter(const Client& client, const std::string& name, const std::string& path);
 absl::Status RemoveFilter(const Client& client, const std::string& name);
 // Goes on past a filter that cannot be copied, and fails at the end if there was one. Running it

@@ -186,7 +186,7 @@ absl::StatusOr<filters::FilterData> LoadFilter(FilterSource source) {
   const std::vector<std::string> paths = source.all_files();
   if (std::ranges::count(paths, "-") > 1) return BadUsage("only one file can be standard input");
   filters::DiskFiles disk;
-  source.reading.files = &disk;
+  if (source.may_name_files) source.reading.files = &disk;
   absl::StatusOr<filters::FilterData> data = LoadChain(source);
   // A pipe cannot be read again.
   if (filters::IsInNeedOfRate(data.status()) && !source.sample_rate_hz &&

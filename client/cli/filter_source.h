@@ -29,6 +29,7 @@ struct FilterSource {
   std::optional<int> input_count;
   Normalization normalization = Normalization::kNone;
   double fallback_rate_hz = 0;  // For a set-up, if no flag, signal or other file gives a rate.
+  bool may_name_files = true;   // Whether a set-up may name files outside its own zip.
 };
 
 // Reads the files, and prints the readers' notices.

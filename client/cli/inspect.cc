@@ -4,8 +4,8 @@
 
 #include <optional>
 
-#include "client/cli/private_server.h"
 #include "client/common/errors.h"
+#include "client/common/private_server.h"
 #include "client/filters/files/filter_export.h"
 
 namespace faltung::cli {

@@ -63,8 +63,9 @@ int64_t OutputFramesFor(int64_t input_frames, const ApplyOptions& options, int64
 
 // Whether a stream's error is about the server or the filter, rather than about the signal.
 bool HitsAllTracks(const absl::Status& status) {
-  return IsFilterFault(status) || !(absl::IsInvalidArgument(status) || absl::IsUnknown(status) ||
-                                    absl::IsResourceExhausted(status));
+  return IsFilterFault(status) ||
+         !(absl::IsInvalidArgument(status) || absl::IsUnknown(status) ||
+           absl::IsOutOfRange(status) || absl::IsResourceExhausted(status));
 }
 
 class AlbumRun {

@@ -10,6 +10,7 @@
 
 #include "client/cli/apply.h"
 #include "client/cli/commands.h"
+#include "client/cli/confinement.h"
 #include "client/cli/flags.h"
 #include "client/cli/inspect.h"
 #include "client/common/advice.h"
@@ -36,6 +37,7 @@ class CommandLine {
       : app_("Filters audio with FIR filters, on its own or through a Faltung server.", "faltung") {
     app_.set_version_flag("--version", VersionLine("faltung"));
     connection_.AddTo(app_);
+    app_.add_option("--confine", confined_file_bytes_)->group("");
     app_.failure_message(DescribeFailure);
     app_.require_subcommand(1)->fallthrough()->footer(R"(Examples:
   faltung convolve hall.wav speech.wav out.wav --peak -1
@@ -59,6 +61,8 @@ Each command has its own --help.)");
   }
 
   int Run(int argc, char** argv) {
+    // Wrong usage is found while parsing, and the gateway needs its code too.
+    if (argc > 1 && std::string_view(argv[1]).starts_with("--confine=")) PrintCodes();
     if (const std::optional<int> exit_status = Parse(app_, argc, argv)) return *exit_status;
     if (app_.got_subcommand("inspect")) return ReportOutcome(Inspect(inspect_, style_, path_));
     const bool is_convolve = app_.got_subcommand("convolve");
@@ -69,10 +73,17 @@ Each command has its own --help.)");
     if (is_convolve && !connection_.names_server()) return ReportOutcome(ConvolvePrivately(apply_));
     absl::StatusOr<ClientOptions> options = connection_.Read();
     if (!options.ok()) return ReportOutcome(options.status());
+    if (confined_file_bytes_) {
+      add_.source.may_name_files = false;
+      Confine(*confined_file_bytes_);
+    }
     options->resume_seconds = apply_.resume_seconds;
     options->retries_opening = apply_.has_many_files();
     const Client client(*options);
-    return ReportOutcome(AdviseOnConnection(command_(client), client, *options));
+    const absl::Status status = command_(client);
+    // A visitor of the gateway has no use for advice on the gateway's connection.
+    return ReportOutcome(confined_file_bytes_ ? status
+                                              : AdviseOnConnection(status, client, *options));
   }
 
  private:
@@ -135,28 +146,32 @@ Each command has its own --help.)");
   }
 
   void DefineAdd(CLI::App& filter) {
-    CLI::App& add = Define(filter, "add", "Register the filter in a file",
-                           R"(  faltung filter add hall hall.wav --normalize energy
+    CLI::App& add =
+        Define(filter, "add", "Register the filter in a file",
+               R"(  faltung filter add hall hall.wav --normalize energy
   faltung filter add room true-stereo.wav --inputs 2
   faltung filter add phones left.txt right.txt --rate 44100
   faltung filter add phones ParametricEQ.txt --rate 48k
   faltung filter add cinema kemar.sofa --speakers 7.1
   faltung filter add correction drc.pcm --format f32 --rate 48000)",
-                           [this](const Client& client) { return AddFilter(client, add_); });
+               [this](const Client& client) { return AddFilter(client, add_, style_); });
     add.add_option("NAME", add_.name, "Letters, digits, '.', '_' and '-'")->required();
     add.add_option("FILE", add_.source.files, kFilterFileHelp)->required();
     add.add_flag("--replace", add_.replace, "Take the place of another filter of this name");
     add.add_option("--description", add_.description, "A note to keep with the filter");
+    AddJson(add);
     DefineFilterSource(add, "--", add_.source);
   }
 
   void DefineDesign(CLI::App& filter) {
-    CLI::App& design = Define(
-        filter, "design", "Design and register a filter of linear phase",
-        R"(  faltung filter design rumble highpass --rate 48k --cutoff 40 --transition 20
+    CLI::App& design =
+        Define(filter, "design", "Design and register a filter of linear phase",
+               R"(  faltung filter design rumble highpass --rate 48k --cutoff 40 --transition 20
   faltung filter design phone bandpass --rate 16k --cutoff 300,3400 --transition 200
   faltung filter design channel lowpass --rate 2.4M --cutoff 20k --transition 8k --attenuation 60)",
-        [this](const Client& client) { return DesignFilter(client, name_, design_, replace_); });
+               [this](const Client& client) {
+                 return DesignFilter(client, name_, design_, replace_, style_);
+               });
     design.add_option("NAME", name_, "Letters, digits, '.', '_' and '-'")->required();
     using enum filters::FilterKind;
     AddChoice<filters::FilterKind>(design, "KIND",
@@ -184,6 +199,7 @@ Each command has its own --help.)");
           return text;
         });
     design.add_flag("--replace", replace_, "Take the place of another filter of this name");
+    AddJson(design);
   }
 
   void AddJson(CLI::App& command) {
@@ -225,10 +241,13 @@ Each command has its own --help.)");
     CLI::App& show =
         add_name(Define(filter, "show", "Describe a filter",
                         "  faltung filter show hall --plot hall.svg", [this](const Client& client) {
+                          if (curves_channel_) return ShowCurves(client, name_, *curves_channel_);
                           return ShowFilter(client, name_, style_, path_, analyzes_);
                         }));
     AddJson(show);
     AddPlot(show);
+    AddCount(show, "--curves", curves_channel_, "CHANNEL", 0, kMaxChannels,
+             "Print the points of this channel's charts as JSON");
     show.add_flag("--analyze", analyzes_,
                   "Add its peak gain, onset, routing, decay times and clarity");
     add_name(Define(filter, "export", "Write a filter's taps to a file, bit for bit",
@@ -304,6 +323,8 @@ It starts a private faltung-server, unless --server or FALTUNG_SERVER names one.
   ConnectionFlags destination_{"to-"};
   bool replace_ = false;
   bool analyzes_ = false;
+  std::optional<int> curves_channel_;
+  std::optional<int64_t> confined_file_bytes_;
   Command command_;
 
   AddOptions add_;

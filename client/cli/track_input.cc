@@ -56,7 +56,7 @@ absl::StatusOr<std::unique_ptr<audio::AudioReader>> OpenReader(const ApplyOption
             : "Give it the extension of its format");
   }
   auto reader = audio::AudioReader::Open(*file, {precision, Notify});
-  if (!absl::IsUnimplemented(reader.status())) return reader;
+  if (!HasMark(reader.status(), audio::kUnknownFormat)) return reader;
   return WithAdvice(reader.status(),
                     "If it has no header, describe it with --format, --channels and --rate.");
 }

@@ -14,6 +14,7 @@ faltung_library(faltung_common
     connection_flags.cc
     input_file.cc
     output_file.cc
+    private_server.cc
     subprocess.cc
     terminal.cc
   LIBRARIES faltung_client absl::synchronization CLI11::CLI11 fmt::fmt ${CMAKE_DL_LIBS})

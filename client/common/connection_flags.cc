@@ -6,6 +6,7 @@
 
 #include <CLI/CLI.hpp>
 #include <cstdlib>
+#include <filesystem>
 #include <fstream>
 
 #include "client/common/errors.h"
@@ -34,8 +35,9 @@ std::string ConnectionFlags::VariableFor(const std::string& flag) const {
   return "FALTUNG_" + absl::StrReplaceAll(absl::AsciiStrToUpper(prefix_ + flag), {{"-", "_"}});
 }
 
-void ConnectionFlags::AddTo(CLI::App& app) {
-  const std::string group = "The connection (its token comes from " + VariableFor("token") + ")";
+void ConnectionFlags::AddTo(CLI::App& app, const std::string& token_source) {
+  const std::string group = fmt::format("The connection (its token comes from {})",
+                                        token_source.empty() ? VariableFor("token") : token_source);
   const auto add = [&](const std::string& flag, std::string& value, const std::string& help) {
     return app.add_option("--" + prefix_ + flag, value, help)
         ->envname(VariableFor(flag))
@@ -71,6 +73,17 @@ absl::StatusOr<ClientOptions> ConnectionFlags::Read() const {
   ASSIGN_OR_RETURN(tls.client_cert_pem, ReadPem(client_cert_, "CERTIFICATE"));
   ASSIGN_OR_RETURN(tls.client_key_pem, ReadPem(client_key_, "PRIVATE KEY"));
   return options;
+}
+
+std::vector<std::string> ConnectionFlags::TlsArguments() const {
+  std::vector<std::string> arguments;
+  if (tls_) arguments.emplace_back("--tls");
+  for (const auto& [flag, path] : {std::pair("--ca-file=", ca_file_),
+                                   {"--client-cert=", client_cert_},
+                                   {"--client-key=", client_key_}}) {
+    if (!path.empty()) arguments.push_back(flag + std::filesystem::absolute(path).string());
+  }
+  return arguments;
 }
 
 }  // namespace faltung

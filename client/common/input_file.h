@@ -30,6 +30,8 @@ class InputFile {
 
   // The path, or "standard input", for use in messages.
   const std::string& name() const { return name_; }
+  // For poll. Reading from it would miss the bytes that have been peeked at.
+  int descriptor() const { return descriptor_; }
 
   // How many bytes are still to be read. Unknown for a pipe.
   std::optional<int64_t> bytes_left() const;

@@ -34,9 +34,9 @@ int Main(Run run) {
   try {
     return run();
   } catch (const std::bad_alloc&) {
-    Complain("out of memory");
+    Complain(absl::OutOfRangeError("out of memory"));
   } catch (const std::exception& error) {
-    Complain(error.what());
+    Complain(absl::UnknownError(error.what()));
   }
   return 1;
 }
@@ -44,8 +44,7 @@ int Main(Run run) {
 // Prints what went wrong, if anything did. Gives 0 for success, 2 for wrong usage, and otherwise 1.
 inline int ReportOutcome(const absl::Status& status) {
   if (status.ok() || IsClosedPipe(status)) return 0;
-  const std::string message(status.message());
-  Complain(message.empty() ? absl::StatusCodeToString(status.code()) : message);
+  Complain(status);
   return IsBadUsage(status) ? 2 : 1;
 }
 
@@ -102,7 +101,8 @@ inline std::optional<int> Parse(CLI::App& app, int argc, char** argv) {
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
-    return app.exit(error) == 0 ? 0 : 2;
+    if (error.get_exit_code() == 0 || !PrintsCodes()) return app.exit(error) == 0 ? 0 : 2;
+    return ReportOutcome(BadUsage("{}", error.what()));
   }
   return std::nullopt;
 }

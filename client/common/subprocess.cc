@@ -10,6 +10,7 @@
 #include <cerrno>
 #include <csignal>
 #include <cstdlib>
+#include <filesystem>
 #include <utility>
 
 #include "client/common/errors.h"
@@ -43,7 +44,11 @@ absl::StatusOr<std::unique_ptr<Subprocess>> Subprocess::Start(std::vector<std::s
     if (options.passes_variable == nullptr || options.passes_variable(*variable))
       variables.push_back(*variable);
   }
+  std::vector<std::string> more = options.more_variables;
+  for (std::string& variable : more) variables.push_back(variable.data());
   variables.push_back(nullptr);
+  sigset_t no_signals;
+  sigemptyset(&no_signals);
 
   std::array<int, 2> ends{};
   if (pipe2(ends.data(), O_CLOEXEC) != 0) return SystemError("start", name, errno);
@@ -55,8 +60,10 @@ absl::StatusOr<std::unique_ptr<Subprocess>> Subprocess::Start(std::vector<std::s
   if (process->pid_ > 0) return process;
 
   prctl(PR_SET_PDEATHSIG, SIGKILL);
+  sigprocmask(SIG_SETMASK, &no_signals, nullptr);
   if (getppid() == parent && setsid() >= 0 && dup2(options.input, STDIN_FILENO) >= 0 &&
-      dup2(ends[1], STDOUT_FILENO) >= 0) {
+      dup2(ends[1], STDOUT_FILENO) >= 0 &&
+      (options.folder.empty() || chdir(options.folder.c_str()) == 0)) {
     dup2(options.errors, STDERR_FILENO);
     execve(program.c_str(), arguments.data(), variables.data());
   }
@@ -75,6 +82,13 @@ bool Subprocess::Wait() {
   while (waitpid(pid, &status, 0) < 0 && errno == EINTR) {
   }
   return status == 0;
+}
+
+std::string FindOwnProgram(const std::string& name) {
+  std::error_code error;
+  const std::string beside =
+      std::filesystem::read_symlink("/proc/self/exe", error).replace_filename(name);
+  return !error && access(beside.c_str(), X_OK) == 0 ? beside : name;
 }
 
 }  // namespace faltung

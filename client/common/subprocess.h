@@ -9,6 +9,7 @@
 #include <sys/types.h>
 #include <unistd.h>
 
+#include <csignal>
 #include <memory>
 #include <string>
 #include <vector>
@@ -25,6 +26,8 @@ class Subprocess {
     int errors = STDERR_FILENO;
     // If set, the program gets only the variables, written "NAME=value", that this accepts.
     bool (*passes_variable)(std::string_view variable) = nullptr;
+    std::vector<std::string> more_variables;
+    std::string folder;  // The program's working folder, unless this is empty.
   };
 
   // The first word of `command` is a path, or a name on the PATH. NOT_FOUND means that there is no
@@ -39,6 +42,7 @@ class Subprocess {
 
   // Waits for the program's end, and gives whether its exit status was 0. Call it at most once.
   bool Wait();
+  void Signal(int number) const { kill(pid_, number); }
 
  private:
   Subprocess(int output, const std::string& name) : output_(output, "the output of " + name) {}
@@ -46,5 +50,8 @@ class Subprocess {
   InputFile output_;
   pid_t pid_ = -1;
 };
+
+// The path of the program of this name that is beside the running one, or else the bare name.
+std::string FindOwnProgram(const std::string& name);
 
 }  // namespace faltung

@@ -17,6 +17,7 @@ namespace faltung {
 namespace {
 
 bool is_quiet = false;
+bool prints_codes = false;
 
 std::mutex terminal_mutex;
 bool has_status_line = false;  // Whether the cursor stands at the end of one. Guarded by the mutex.
@@ -27,6 +28,14 @@ size_t PrintableLength(std::string_view text) {
   const bool is_control = code < 0x20 || (code >= 0x7f && code < 0xa0);
   const bool reorders = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
   return is_control || reorders || code == 0xfffe || code == 0xffff ? 0 : length;
+}
+
+void PrintLine(absl::StatusCode code, std::string_view line) {
+  const std::string prefix =
+      prints_codes ? std::to_string(static_cast<int>(code)) : program_invocation_short_name;
+  const std::lock_guard lock(terminal_mutex);
+  const char* erase_line = std::exchange(has_status_line, false) ? "\r\x1b[K" : "";
+  std::fputs(fmt::format("{}{}: {}\n", erase_line, prefix, Printable(line)).c_str(), stderr);
 }
 
 }  // namespace
@@ -45,13 +54,15 @@ std::string Printable(std::string_view text) {
   return printable;
 }
 
-void Complain(std::string_view line) {
-  const std::lock_guard lock(terminal_mutex);
-  const char* erase_line = std::exchange(has_status_line, false) ? "\r\x1b[K" : "";
-  std::fputs(
-      fmt::format("{}{}: {}\n", erase_line, program_invocation_short_name, Printable(line)).c_str(),
-      stderr);
+void Complain(std::string_view line) { PrintLine(absl::StatusCode::kOk, line); }
+
+void Complain(const absl::Status& error) {
+  const std::string message(error.message());
+  PrintLine(error.code(), message.empty() ? absl::StatusCodeToString(error.code()) : message);
 }
+
+void PrintCodes() { prints_codes = true; }
+bool PrintsCodes() { return prints_codes; }
 
 void Notify(const Notice& notice) {
   if (notice.level == Notice::Level::kWarning) {

@@ -2,6 +2,8 @@
 
 #pragma once
 
+#include <absl/status/status.h>
+
 #include <cstdint>
 #include <string>
 #include <string_view>
@@ -16,6 +18,15 @@ std::string Printable(std::string_view text);
 
 // Writes a line to standard error, after the program's name and through Printable.
 void Complain(std::string_view line);
+
+// Prints the error that ends the program, as Complain does.
+void Complain(const absl::Status& error);
+
+// For a program that reads these lines: from now on they start with the number of a gRPC code in
+// place of the program's name, as in "5: there is no such filter". A notice has the code 0. Call
+// this before there are other threads.
+void PrintCodes();
+bool PrintsCodes();
 
 // Prints a notice as Complain does, with "warning: " before a warning.
 void Notify(const Notice& notice);

@@ -1,6 +1,7 @@
 faltung_library(faltung_plot
   SOURCES
     chart.cc
+    curves.cc
     decay.cc
     filter_plot.cc
     frequency_charts.cc

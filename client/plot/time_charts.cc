@@ -6,13 +6,13 @@
 #include <cmath>
 #include <utility>
 
+#include "client/plot/curves.h"
 #include "client/plot/decay.h"
 #include "client/plot/filter_plot.h"
 
 namespace faltung::plot {
 namespace {
 
-constexpr int64_t kMaxSlices = 500;  // About the width of a chart, in pixels.
 constexpr int64_t kMaxStems = 96;
 constexpr double kMinDepthDb = 60;
 constexpr double kMaxDepthDb = 120;
@@ -31,27 +31,13 @@ Timeline TimelineOf(const ImpulseResponse& response) {
   const TimeUnit unit =
       TimeUnit::For(static_cast<double>(taps), taps > kMaxStems ? response.sample_rate_hz() : 0);
   const double length = unit.per_tap * static_cast<double>(std::max<int64_t>(taps - 1, 7));
-  return {Axis::Linear(unit.name, -0.02 * length, 1.02 * length), unit.per_tap,
-          (taps + kMaxSlices - 1) / kMaxSlices};
+  return {Axis::Linear(unit.name, -0.02 * length, 1.02 * length), unit.per_tap, SliceTapsFor(taps)};
 }
 
-// The least and the greatest tap of each slice, so that no peak is lost.
-std::vector<Point> Envelope(const ImpulseResponse& response, Part part, double gain,
-                            const Timeline& timeline) {
-  const auto value = [&](int64_t n) { return response.at(n, part); };
-  std::vector<Point> points;
-  for (int64_t start = 0; start < response.tap_count(); start += timeline.slice_taps) {
-    int64_t least = start;
-    int64_t greatest = start;
-    for (int64_t n = start; n < std::min(response.tap_count(), start + timeline.slice_taps); ++n) {
-      if (value(n) < value(least)) least = n;
-      if (value(n) > value(greatest)) greatest = n;
-    }
-    for (const int64_t n : {std::min(least, greatest), std::max(least, greatest)}) {
-      points.push_back({timeline.TimeOf(n), gain * value(n)});
-      if (least == greatest) break;
-    }
-  }
+// Converts taps to the timeline's unit, and multiplies the values by `gain`.
+std::vector<Point> OnTimeline(std::vector<Point> points, const Timeline& timeline,
+                              double gain = 1) {
+  for (Point& point : points) point = {point.x * timeline.per_tap, point.y * gain};
   return points;
 }
 
@@ -65,11 +51,12 @@ Chart ImpulseChart(const ImpulseResponse& response, double peak, const Timeline&
   Chart chart = {response.Title("Impulse response"), timeline.axis,
                  Axis::Linear(exponent == 0 ? "value" : fmt::format("value / 1e{}", exponent),
                               -1.1 * height, 1.1 * height)};
-  std::vector<Point> real = Envelope(response, Part::kReal, gain, timeline);
+  std::vector<Point> real = OnTimeline(EnvelopeOf(response, Part::kReal), timeline, gain);
   if (response.is_complex()) {
     chart.note = "Complex taps";
     chart.series.push_back({"real", std::move(real)});
-    chart.series.push_back({"imaginary", Envelope(response, Part::kImaginary, gain, timeline), 1});
+    chart.series.push_back(
+        {"imaginary", OnTimeline(EnvelopeOf(response, Part::kImaginary), timeline, gain), 1});
   } else {
     chart.series.push_back({"", std::move(real), 0,
                             response.tap_count() > kMaxStems ? Stroke::kLine : Stroke::kStems});
@@ -111,12 +98,8 @@ Chart DecayChart(const ImpulseResponse& response, const Timeline& timeline) {
   Chart chart = {response.Title("Decay"), timeline.axis};
   if (response.is_silent()) return chart;
   const std::vector<double> remaining = RemainingEnergy(response);
-  Series schroeder = {"Schroeder curve", {}, 1};
-  for (int64_t n = 0; n < response.tap_count(); n += timeline.slice_taps) {
-    schroeder.points.push_back({timeline.TimeOf(n), 10 * std::log10(remaining[n] / remaining[0])});
-  }
   chart.series.push_back({"level", Levels(response, timeline)});
-  chart.series.push_back(std::move(schroeder));
+  chart.series.push_back({"Schroeder curve", OnTimeline(SchroederCurveOf(remaining), timeline), 1});
   if (const auto fit = MeasureReverberation(remaining, response.sample_rate_hz())) {
     chart.note = fmt::format("T{} = {:.2f} s", fit->range_db, fit->seconds);
     chart.series.push_back(FittedLine(*fit, response, timeline));

@@ -41,9 +41,10 @@ absl::StatusOr<FfmpegRun> FfmpegRun::Start(const FileRange& range, const FileFor
   auto process = Subprocess::Start(absl::StrSplit(words, ' ', absl::SkipEmpty()),
                                    {range.descriptor(), log, passes_variable});
   if (absl::IsNotFound(process.status())) {
-    return absl::NotFoundError(
-        fmt::format("{} is {} that only ffmpeg can read, with ffprobe. Install the package ffmpeg",
-                    range.name(), format.name));
+    return Marked(
+        kNeedsFfmpeg,
+        BadInput("{} is {} that only ffmpeg can read, with ffprobe. Install the package ffmpeg",
+                 range.name(), format.name));
   }
   ASSIGN_OR_RETURN(run.process_, std::move(process));
   return run;

@@ -19,11 +19,13 @@
 
 namespace faltung::audio {
 
+// The mark of the error that ffmpeg is not installed.
+inline constexpr const char* kNeedsFfmpeg = "faltung/needs-ffmpeg";
+
 class FfmpegRun {
  public:
   // Runs "COMMAND -i FILE OUTPUT", where both texts are words with spaces between them. The file
-  // reaches from the start of `range` to the end, and `format` must have a demuxer. NOT_FOUND means
-  // that the program is not installed.
+  // reaches from the start of `range` to the end, and `format` must have a demuxer.
   static absl::StatusOr<FfmpegRun> Start(const FileRange& range, const FileFormat& format,
                                          const std::string& command, const std::string& output);
 

@@ -25,7 +25,7 @@ absl::StatusOr<std::unique_ptr<AudioReader>> AudioReader::Open(InputFile& file,
   if (start.empty()) return BadInput("{} is empty", file.name());
   ASSIGN_OR_RETURN(const FileFormat format, IdentifyFormat(file));
   if (format.kind == FileKind::kUnknown) {
-    return absl::UnimplementedError(fmt::format("{} is not in a known audio format", file.name()));
+    return Marked(kUnknownFormat, BadInput("{} is not in a known audio format", file.name()));
   }
   if (format.container == Container::kSigmf) {
     ASSIGN_OR_RETURN(std::optional<RawSignal> signal, OpenSigmfArchive(file));

@@ -24,9 +24,12 @@
 
 namespace faltung::audio {
 
+// The mark of the error for a file in no known format, which may be samples without a header.
+inline constexpr const char* kUnknownFormat = "faltung/unknown-format";
+
 class AudioReader {
  public:
-  // The file must outlive the reader. UNIMPLEMENTED means that the file is in no known format.
+  // The file must outlive the reader.
   static absl::StatusOr<std::unique_ptr<AudioReader>> Open(InputFile& file, ReadOptions options);
   // With `advice`, a file in a known format is refused, and the error ends with that advice. For a
   // pipe the refusal comes from the first Read. Without advice, any bytes count as samples.

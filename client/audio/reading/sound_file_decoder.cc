@@ -2,6 +2,7 @@
 #include <map>
 #include <utility>
 
+#include "client/audio/ffmpeg/ffmpeg_run.h"
 #include "client/audio/io/sound_file.h"
 #include "client/audio/metadata/channel_layout.h"
 #include "client/audio/reading/decoder.h"
@@ -122,7 +123,7 @@ DecoderOr OpenWithLibsndfile(const FileRange& range, Precision precision, Part& 
   DecoderOr other = OpenWithFfmpeg(range, precision, part);
   if (other.ok()) return other;
   // If ffmpeg is there and fails too, libsndfile's reason is the more exact one.
-  if (!absl::IsNotFound(other.status())) return status;
+  if (!HasMark(other.status(), kNeedsFfmpeg)) return status;
   return BadInput("{} That needs the package ffmpeg.", std::string(status.message()));
 }
 

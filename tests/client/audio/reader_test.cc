@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "client/common/errors.h"
 #include "tests/client/audio/test_files.h"
 
 namespace faltung::audio {
@@ -137,7 +138,7 @@ TEST_P(ReaderTest, NamesAFormatThatItCannotRead) {
   EXPECT_THAT(Refusal("MThd" + Be(6, 4)), HasSubstr("a MIDI file"));
   EXPECT_THAT(Refusal(Wav{.codec = 0x7777}.Bytes()), HasSubstr("an unusual codec"));
   EXPECT_THAT(Refusal(""), HasSubstr("is empty"));
-  EXPECT_TRUE(absl::IsUnimplemented(Hear(kShorts, GetParam()).status()));
+  EXPECT_TRUE(HasMark(Hear(kShorts, GetParam()).status(), kUnknownFormat));
 }
 
 TEST_P(ReaderTest, ScalesRawSamples) {
