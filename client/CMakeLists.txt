@@ -11,8 +11,9 @@ add_subdirectory(filters)
 add_subdirectory(plot)
 add_subdirectory(load)
 add_subdirectory(cli)
+add_subdirectory(web)
 
-# Only the three programs belong into bin/.
+# Only the four programs belong into bin/.
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 faltung_program(faltung-demo-sounds
   SOURCES ${PROJECT_SOURCE_DIR}/scripts/demo_sounds.cc

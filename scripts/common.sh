@@ -12,18 +12,18 @@ build_libraries=(
   libfftw3-dev libhwy-dev libsoxr-dev libsqlite3-dev libpq-dev libssl-dev libspdlog-dev libfmt-dev
   libcli11-dev libsndfile1-dev nlohmann-json3-dev libkissfft-dev libutfcpp-dev
   libflac-dev libmpg123-dev libogg-dev libtag1-dev libmatio-dev libarchive-dev libre2-dev zlib1g-dev
-  libyaml-cpp-dev libmuparserx-dev
+  libyaml-cpp-dev libmuparserx-dev libboost-dev
 )
 build_packages=("${build_tools[@]}" "${build_libraries[@]}")
 python_packages=(
   python3 python3-grpcio python3-protobuf python3-numpy python3-pytest python3-scipy python3-soundfile
-  python3-h5py python3-netcdf4
+  python3-h5py python3-netcdf4 python3-websocket python3-cryptography python3-jsonschema
 )
 test_libraries=(libgtest-dev libgmock-dev libbenchmark-dev)
 test_packages=(
   "${build_packages[@]}" "${python_packages[@]}" "${test_libraries[@]}"
   libzita-convolver-dev libliquid-dev libmysofa1 sox ffmpeg flac jconvolver openssl sqlite3
-  prometheus postgresql pgbouncer haproxy procps git
+  prometheus postgresql pgbouncer haproxy procps git curl chromium fonts-dejavu-core
 )
 
 say() { printf '%s\n' "$*" >&2; }
@@ -46,6 +46,8 @@ install_packages() {
   fi
   local package missing=() as_root=()
   for package in "$@"; do
+    # A newer Boost will do, and apt cannot install two.
+    [[ $package == libboost-dev && -e /usr/include/boost/beast.hpp ]] && continue
     if [[ $(dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null) != installed* ]]; then
       missing+=("$package")
     fi
@@ -65,11 +67,20 @@ install_packages() {
     apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
 }
 
+# Node.js often comes from elsewhere than Debian.
+install_node() { command -v npm >/dev/null || install_packages nodejs npm; }
+
+install_node_packages() {
+  install_node
+  if [[ ! $root/node_modules/.package-lock.json -nt $root/package-lock.json ]]; then
+    npm --prefix "$root" ci --silent --ignore-scripts --no-audit --no-fund >&2
+  fi
+}
+
 # Also makes FALTUNG_TEST_DATA a full path.
 install_test_packages() {
   install_packages "${test_packages[@]}"
-  # Node.js often comes from elsewhere than Debian.
-  command -v npm >/dev/null || install_packages nodejs npm
+  install_node_packages
   if [[ -z ${FALTUNG_TEST_DATA:-} ]]; then
     say "FALTUNG_TEST_DATA is not set, so the tests on real recordings will skip."
   else
@@ -146,17 +157,18 @@ run_trial() {
   PYTHONDONTWRITEBYTECODE=1 exec /usr/bin/python3 "$root/tests/e2e/$1" "${@:2}"
 }
 
-# Sets $work to a folder that is removed at the script's end, when the server stops too.
+# Sets $work to a folder that is removed at the script's end, when the server and the gateway stop too.
 make_work_folder() {
   work=$(mktemp -d)
   trap clean_up EXIT
 }
 
 clean_up() {
-  if [[ -n ${server_pid:-} ]]; then
-    kill "$server_pid" 2>/dev/null || true
-    wait "$server_pid" || true
-  fi
+  local pid
+  for pid in ${gateway_pid:-} ${server_pid:-}; do
+    kill "$pid" 2>/dev/null || true
+    wait "$pid" || true
+  done
   rm -rf "$work"
 }
 
@@ -167,4 +179,13 @@ start_server() {
   server_pid=$!
   # shellcheck disable=SC2034
   read -r address <"$work/address"
+}
+
+# start_gateway PROGRAM: runs it on a free port for that server, and sets $url.
+start_gateway() {
+  mkfifo "$work/url"
+  "$1" --listen 127.0.0.1:0 --server "$address" >"$work/url" &
+  gateway_pid=$!
+  # shellcheck disable=SC2034
+  read -r url <"$work/url"
 }

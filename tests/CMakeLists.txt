@@ -120,6 +120,15 @@ foreach(file IN LISTS e2e_tests)
     "FALTUNG_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};PYTHONDONTWRITEBYTECODE=1")
 endforeach()
 
+# The JavaScript package and the console, in Node and in Chromium.
+file(GLOB web_tests CONFIGURE_DEPENDS web/*.test.js)
+foreach(file IN LISTS web_tests)
+  cmake_path(GET file STEM name)
+  add_test(NAME web.${name} COMMAND node ${file})
+  set_tests_properties(web.${name} PROPERTIES TIMEOUT 900
+                       ENVIRONMENT FALTUNG_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
+endforeach()
+
 # The manual's C++ examples, as a program that test_docs.py runs.
 file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/docs/*.md)
 set(examples ${CMAKE_CURRENT_BINARY_DIR}/manual/examples.inc)

@@ -14,6 +14,7 @@ import scheduling
 import served
 import service
 import set_up
+import web
 import whole_file
 
 SECTIONS: dict[str, Callable[[], None]] = {
@@ -35,6 +36,8 @@ SECTIONS: dict[str, Callable[[], None]] = {
     "reservations": scheduling.reservations,
     "neighbours": scheduling.beside_neighbours,
     "threads": scheduling.threads,
+    "web-sockets": web.sockets,
+    "web-file": web.posted_file,
     "memory": service.memory,
     "baseline": baseline.against_baseline,
 }

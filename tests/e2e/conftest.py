@@ -3,7 +3,7 @@ import subprocess
 import checkout  # noqa: F401
 import pytest
 
-pytest.register_assert_rewrite("equalizer_model", "harness", "signal_files")
+pytest.register_assert_rewrite("equalizer_model", "harness", "signal_files", "web_harness")
 
 
 @pytest.fixture
@@ -68,3 +68,21 @@ def keys(tmp_path_factory):
             command += " -CA ca.crt -CAkey ca.key -addext subjectAltName=IP:127.0.0.1"
         subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
     return folder
+
+
+@pytest.fixture
+def gateway(server, tmp_path_factory):
+    """Starts gateways for that server."""
+    from web_harness import Gateway
+
+    def start(*flags, **options):
+        folder = tmp_path_factory.mktemp("gateway")
+        return Gateway(folder, "--server", server.address, *flags, **options)
+
+    return start
+
+
+@pytest.fixture
+def web(gateway):
+    with gateway() as running:
+        yield running

@@ -35,6 +35,19 @@ faltung-server() {
   export FALTUNG_SERVER=$own_address
 }
 
+# The same for a gateway, which gets the test's server.
+faltung-web() {
+  mkfifo "$state/gateway"
+  "$programs/faltung-web" "$@" --listen 127.0.0.1:0 >"$state/gateway" 2>"$state/gateway.log" &
+  server_pids+=("$!")
+  read -r gateway_url <"$state/gateway"
+}
+
+curl() {
+  [[ $* == *localhost:8080/* && $* != *://* ]] || refuse "a URL that is not the gateway's" || return
+  command curl --fail --silent --show-error "${@/localhost:8080/${gateway_url:?}}"
+}
+
 stop_servers() {
   local status=$? pid
   for pid in "${server_pids[@]}"; do

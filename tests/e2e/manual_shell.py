@@ -20,8 +20,8 @@ PRELUDE = pathlib.Path(__file__).with_name("manual_prelude.bash")
 # All that is on the examples' PATH. So a block that should have been opted out fails, and does not
 # install, build or download anything.
 TOOLS = """
-    bash cat chmod cp dirname ffmpeg ffprobe grep grpc_python_plugin head ls mkdir mkfifo mv openssl
-    protoc rm sox sqlite3
+    bash cat chmod cp curl dirname ffmpeg ffprobe grep grpc_python_plugin head ls mkdir mkfifo mv
+    openssl protoc rm sox sqlite3
 """.split()
 
 
@@ -33,8 +33,8 @@ class Step:
 
 
 def wait_for_servers(command):
-    """Drops the & after faltung-server, because the prelude puts it in the background itself."""
-    return re.sub(r"(\bfaltung-server\b(?:\\\n|.)*?) &(?=\s)", r"\1;", command + "\n")
+    """Drops the & after a server or a gateway, which the prelude puts in the background."""
+    return re.sub(r"(\bfaltung-(?:server|web)\b(?:\\\n|.)*?) &(?=\s)", r"\1;", command + "\n")
 
 
 def console_steps(block):

@@ -1,7 +1,7 @@
 """The manual: its examples run and print what it shows, and its links resolve.
 
 Every sh, console and python block runs, unless the line before it is <!-- not run: REASON -->.
-The build compiles the cpp blocks into manual_examples.cc.
+The build compiles the cpp blocks into manual_examples.cc, and tests/web/ runs the js blocks.
 """
 
 import re
@@ -19,7 +19,7 @@ from harness import BIN, ENVIRONMENT, ROOT, TIMEOUT, Server, error_db
 from manual_inputs import PRESET, TONES, TURN_FRAMES, write_inputs
 
 # Any other language is an error, so that a block cannot escape by being called "bash".
-NOT_COMMANDS = {"cmake", "cpp", "json", "text", "yaml"}
+NOT_COMMANDS = {"cmake", "cpp", "js", "json", "text", "yaml"}
 
 VARYING = [
     r"\d{4}-\d\d-\d\dT[\d:.]+Z",  # A time.

@@ -13,7 +13,7 @@ from harness import BIN, ROOT
 
 # From the highest to the lowest.
 SERVER = "services batch handler wire rpc monitoring access catalog store session filter dsp base"
-CLIENT = "cli load plot filters audio common lib"
+CLIENT = "web cli load plot filters audio common lib"
 SIDES = {"server": SERVER.split(), "client": CLIENT.split()}
 FOLDERS = [f"{side}/{name}" for side, names in SIDES.items() for name in names]
 SOURCES = [x for folder in FOLDERS for x in (ROOT / folder).rglob("*") if x.suffix in (".cc", ".h")]

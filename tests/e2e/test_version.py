@@ -67,7 +67,7 @@ def source(tmp_path):
     return folder
 
 
-@pytest.mark.parametrize("program", ["faltung-server", "faltung", "faltung-load"])
+@pytest.mark.parametrize("program", ["faltung-server", "faltung", "faltung-load", "faltung-web"])
 def test_a_program_prints_its_name_and_then_the_version(program):
     pattern = rf"{program} {re.escape(VERSION)}( \(commit [0-9a-f]{{12}}\))?\n"
     assert re.fullmatch(pattern, run(BIN / program, "--version"))
