@@ -15,7 +15,7 @@ RUN bash -ec 'source scripts/common.sh; install_current_libraries /opt/faltung'
 COPY . .
 RUN bash -ec 'source scripts/common.sh; \
       configure_current build /opt/faltung -DFALTUNG_BUILD_TESTS=OFF; \
-      build faltung faltung-server faltung-load' \
+      build faltung faltung-server faltung-load faltung-web' \
  && strip build/bin/*
 # Of conda-forge's packages, the image gets only the libraries that the programs load. The client
 # loads libarchive on demand.
@@ -26,8 +26,10 @@ RUN mkdir /loaded \
  && strip --strip-unneeded /loaded/*
 
 FROM ${BASE}
+# With ffmpeg here, the gateway also reads M4A and the WebM of a browser's recorder.
+ARG MORE_PACKAGES=""
 RUN apt-get update \
- && apt-get install -y --no-install-recommends \
+ && apt-get install -y --no-install-recommends $MORE_PACKAGES \
       ca-certificates libfftw3-double3 libfftw3-single3 libflac12 libhwy1 libmatio11 libmpg123-0 \
       libmuparserx4.0.11 libpq5 libprometheus-cpp-core1.0 libsndfile1 libsoxr0 libsqlite3-0 \
       libtag1v5 libyaml-cpp0.7 \
@@ -43,12 +45,13 @@ COPY docker/healthcheck /usr/local/bin/faltung-healthcheck
 # The server will not start like this until it has FALTUNG_TOKEN_FILE or FALTUNG_TLS_CLIENT_CA.
 ENV FALTUNG_LISTEN=0.0.0.0:50051 \
     FALTUNG_METRICS_LISTEN=0.0.0.0:9464 \
-    FALTUNG_STORE=/var/lib/faltung/filters.db
+    FALTUNG_STORE=/var/lib/faltung/filters.db \
+    FALTUNG_WEB_LISTEN=0.0.0.0:8080
 # By number, which is how Kubernetes can tell that it is not root.
 USER 10001:10001
 WORKDIR /var/lib/faltung
 VOLUME /var/lib/faltung
-EXPOSE 50051 9464
+EXPOSE 8080 9464 50051
 HEALTHCHECK --interval=10s --timeout=3s --start-period=5s CMD ["faltung-healthcheck"]
 # No shell is in between, so SIGTERM reaches the server.
 ENTRYPOINT ["faltung-server"]

@@ -1,5 +1,5 @@
-# Replicas behind HAProxy, with their filters in PostgreSQL. docs/deployment.md says how to make the
-# two secrets, ./tokens and POSTGRES_PASSWORD in ./.env.
+# Replicas behind HAProxy, with their filters in PostgreSQL, and the web gateway. docs/deployment.md
+# says how to make the two secrets, ./tokens and POSTGRES_PASSWORD in ./.env.
 #
 #   docker compose up --build --scale faltung=3
 #   docker compose --profile metrics up
@@ -21,6 +21,8 @@ services:
     build:
       context: ..
       dockerfile: docker/Dockerfile
+      args:
+        MORE_PACKAGES: ${FALTUNG_MORE_PACKAGES:-}
     environment:
       FALTUNG_STORE: postgresql://faltung@postgres/faltung
       PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in docker/.env}
@@ -33,6 +35,24 @@ services:
     # Each replica takes half of this as its budget. Without it, each would take half of the host.
     mem_limit: ${FALTUNG_REPLICA_MEMORY:-2g}
     # Above --drain-seconds.
+    stop_grace_period: 40s
+    read_only: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    restart: unless-stopped
+
+  web:
+    image: faltung
+    entrypoint: [faltung-web]
+    ports:
+      - "${FALTUNG_WEB_PUBLISH:-127.0.0.1:8080}:8080"
+    environment:
+      FALTUNG_SERVER: haproxy:50051
+      FALTUNG_WEB_ALLOW_ORIGIN: ${FALTUNG_WEB_ALLOW_ORIGIN:-}
+      # Uploads and results can be larger than memory, so they go to the image's volume.
+      TMPDIR: /var/lib/faltung
+    depends_on: [haproxy]
+    mem_limit: 4g
     stop_grace_period: 40s
     read_only: true
     cap_drop: [ALL]

@@ -16,7 +16,7 @@ if(NOT FALTUNG_BUILD_PROGRAMS)
   return()
 endif()
 
-foreach(program faltung faltung-server faltung-load)
+foreach(program faltung faltung-server faltung-load faltung-web)
   install(TARGETS ${program})
   install(FILES completion.bash RENAME ${program}
           DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
@@ -25,13 +25,14 @@ install(FILES ../README.md TYPE DOC)
 install(FILES ../docker/alerts.yaml DESTINATION ${CMAKE_INSTALL_DOCDIR}/docker)
 install(DIRECTORY ../docs TYPE DOC)
 
-# The unit names the server by its full path, and the prefix is known only when installing.
-install(CODE "
-  cmake_path(APPEND CMAKE_INSTALL_PREFIX [[${CMAKE_INSTALL_BINDIR}]]
-             OUTPUT_VARIABLE CMAKE_INSTALL_FULL_BINDIR)
-  configure_file([[${CMAKE_CURRENT_SOURCE_DIR}/faltung.service]]
-                 [[${CMAKE_CURRENT_BINARY_DIR}/faltung.service]] @ONLY)")
-install(FILES ${CMAKE_CURRENT_BINARY_DIR}/faltung.service DESTINATION lib/systemd/system)
+# A unit names its program by the full path, and the prefix is known only when installing.
+foreach(unit faltung.service faltung-web.service)
+  install(CODE "
+    cmake_path(APPEND CMAKE_INSTALL_PREFIX [[${CMAKE_INSTALL_BINDIR}]]
+               OUTPUT_VARIABLE CMAKE_INSTALL_FULL_BINDIR)
+    configure_file([[${CMAKE_CURRENT_SOURCE_DIR}/${unit}]] [[${CMAKE_CURRENT_BINARY_DIR}/${unit}]] @ONLY)")
+  install(FILES ${CMAKE_CURRENT_BINARY_DIR}/${unit} DESTINATION lib/systemd/system)
+endforeach()
 
 # The Python package goes into a Debian package of its own. Everywhere else, pip installs it.
 install(DIRECTORY ../client/python/faltung DESTINATION lib/python3/dist-packages
@@ -48,7 +49,8 @@ set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_NAME faltung)
 set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_SECTION sound)
 set(CPACK_DEBIAN_UNSPECIFIED_DESCRIPTION "\
 A gRPC server that keeps FIR filters and convolves streams with them, with its
-command-line client, its load tester, its proto file and its C++ library.")
+command-line client, its web gateway and console, its load tester, its proto
+file and its C++ library.")
 # What the programs need is read from them. These are what find_package(faltung) needs, and what is
 # loaded only on demand: libarchive, libmatio and libpq.
 set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_SHLIBDEPS ON)

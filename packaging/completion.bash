@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Completion for faltung, faltung-server and faltung-load. Commands, flags and choices come from
+# Completion for all four programs. Commands, flags and choices come from
 # --help, and the names of filters from the server.
 
 _faltung() {
@@ -41,4 +41,4 @@ _faltung() {
   mapfile -t COMPREPLY < <(compgen -W "$choices" -- "$word")
 }
 
-complete -o default -F _faltung faltung faltung-server faltung-load
+complete -o default -F _faltung faltung faltung-server faltung-load faltung-web

@@ -10,9 +10,11 @@ import sys
 import tempfile
 import threading
 
+import numpy as np
 from cluster import Listener, free_port
-from harness import ENVIRONMENT, ROOT, TIMEOUT, Client, noise, until
+from harness import ENVIRONMENT, ROOT, TIMEOUT, Client, convolve, error_db, noise, until
 from one_file import filter_a_file
+from web_harness import Visitor, wav
 
 REPLICAS = 3
 GET_METRICS = r"exec <>/dev/tcp/127.0.0.1/9464; printf 'GET /metrics HTTP/1.0\r\n\r\n' >&0; cat"
@@ -26,7 +28,9 @@ class Deployment:
         self.folder = pathlib.Path(stack.enter_context(tempfile.TemporaryDirectory()))
         self.client = Client(f"127.0.0.1:{free_port()}")
         self.token = {"FALTUNG_TOKEN": secrets.token_hex()}
+        self.web = Visitor(f"http://127.0.0.1:{free_port()}")
         self.variables = ENVIRONMENT | {"FALTUNG_PUBLISH": self.client.address}
+        self.variables["FALTUNG_WEB_PUBLISH"] = f"127.0.0.1:{self.web.port}"
         self.compose_command = *compose_command, "--project-name", f"faltung-test-{os.getpid()}"
 
         for name in "compose.yaml", "haproxy.cfg", "prometheus.yaml":
@@ -95,6 +99,23 @@ class Deployment:
         return replica
 
 
+def use_gateway(deployment, replicas, taps):
+    """Posts a file, and kills the replica under a WebSocket. The other replicas must be idle."""
+    web, token, x = deployment.web, deployment.token["FALTUNG_TOKEN"], noise(3, 96000, 2)
+    (container,) = deployment.compose("ps", "-q", "web").split()
+    check = [deployment.engine, "exec", container, "faltung-healthcheck"]
+    until(lambda: subprocess.run(check).returncode == 0)
+    assert b"<title>Faltung" in web("GET", "/").ok().body
+    assert web("GET", "/v1/filters").status == 401
+    posted = web("POST", "/v1/convolve?filter=room", wav(x), token).audio()
+    stream = web.stream(web.ticket(token)).open("room", channel_count=2)
+    start = stream.exchange(x[:48000])
+    (replica,) = (name for name in replicas if deployment.metric(name, "open_streams") == 1)
+    deployment.run("kill", replica)
+    streamed = np.concatenate([start, stream.send(x[48000:]).send(end={}).rest()[0]])
+    assert all(error_db(y, convolve(x, taps)) < -120 for y in (posted, streamed))
+
+
 def main(stack, engine, *compose_command):
     deployment = Deployment(stack, engine, compose_command)
     client, token = deployment.client, deployment.token
@@ -113,9 +134,10 @@ def main(stack, engine, *compose_command):
     deployment.run("kill", first)
     second = deployment.await_stream([x for x in replicas if x != first])
     frames = listener.finish()
+    use_gateway(deployment, [x for x in replicas if x != first], taps["room"])
     stack.close()
     print(f"Under {engine}, a stream moved from the killed replica {first[:12]} to {second[:12]}.")
-    print(f"All its {frames} frames are right.")
+    print(f"All its {frames} frames are right, and so are a posted file and a WebSocket's.")
 
 
 if __name__ == "__main__":

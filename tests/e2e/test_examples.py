@@ -12,23 +12,16 @@ from harness import BIN, ENVIRONMENT, ROOT, TIMEOUT, convolve, error_db, fails, 
 EXAMPLES = ROOT / "client/examples"
 
 
-@pytest.fixture(params=["cpp", "python", "node"])
+@pytest.fixture(params=["cpp", "python"])
 def example(request, tmp_path):
     """A function that runs one of the programs against a server."""
     environment = {**ENVIRONMENT, "no_proxy": "127.0.0.1", "no_grpc_proxy": "127.0.0.1"}
     if request.param == "cpp":
         command = [BIN.parent / "client/examples/cpp/convolve"]
-    elif request.param == "python":
+    else:
         subprocess.run([ROOT / "scripts/python-stubs", tmp_path / "stubs"], check=True)
         environment["PYTHONPATH"] = str(tmp_path / "stubs")
         command = [sys.executable, EXAMPLES / "python/convolve.py"]
-    else:
-        folder = tmp_path / "node"
-        shutil.copytree(EXAMPLES / "node", folder, ignore=shutil.ignore_patterns("node_modules"))
-        install = ["npm", "ci", "--prefer-offline", "--no-audit", "--no-fund", "--ignore-scripts"]
-        subprocess.run(install, cwd=folder, timeout=TIMEOUT, check=True)
-        environment["FALTUNG_PROTO"] = str(ROOT / "proto/faltung/v1/faltung.proto")
-        command = ["node", folder / "convolve.js"]
 
     def run(address):
         return subprocess.run(
@@ -56,6 +49,21 @@ def test_an_example_prints_the_convolution_or_says_why_not(server, example, tmp_
     result = example(f"unix:{tmp_path}/absent")
     assert (result.returncode, result.stdout) == (1, "")
     assert "UNAVAILABLE" in result.stderr
+
+
+def test_the_node_example_uses_the_package(gateway, server, tmp_path):
+    for name in "examples/node", "js":
+        ignored = shutil.ignore_patterns("node_modules")
+        shutil.copytree(ROOT / "client" / name, tmp_path / name, ignore=ignored)
+    options = dict(cwd=tmp_path / "examples/node", capture_output=True, text=True, timeout=TIMEOUT)
+    subprocess.run("npm install --prefer-offline --no-audit".split(), check=True, **options)
+    server.add("example", [7])
+    with gateway() as web:
+        options["env"] = ENVIRONMENT | {"FALTUNG_URL": web.url}
+        result = subprocess.run(["node", "convolve.js"], **options)
+    assert (result.returncode, result.stdout) == (0, "3 10 22 28 32 32 23 12\n"), result.stderr
+    result = subprocess.run(["node", "convolve.js"], **options)
+    assert (result.returncode, result.stdout) == (1, "") and "code 14" in result.stderr
 
 
 def test_the_python_function_takes_more_than_fits_one_message(server, python_convolve):
