@@ -10,7 +10,7 @@
  */
 export function defineProcessor() {
   const { AudioWorkletProcessor, registerProcessor, sampleRate } = /** @type {any} */ (globalThis);
-  const CALM_FRAMES = 5 * sampleRate;
+  const CALM_FRAMES = 10 * sampleRate;
 
   class JitterBuffer extends AudioWorkletProcessor {
     static get parameterDescriptors() {

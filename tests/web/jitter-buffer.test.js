@@ -56,12 +56,12 @@ test("a stall is one dropout that loses no frame, and the latency comes back", (
   assert.ok(played.filter(Boolean).every((y, k) => y === 2 * (k + 1)));
   assert.deepEqual(reports.at(-1), { latency: latency / RATE, dropouts: 1 });
   assert.ok(latency > 10000 && latency < 14000);
-  const later = simulate(12, stall);
+  const later = simulate(22, stall);
   assert.deepEqual([later.latency, later.reports.at(-1).dropouts], [LEAST, 1]);
 });
 
 test("a slow network keeps the latency that it needs", () => {
-  const { reports, latency } = simulate(20, () => 6000);
+  const { reports, latency } = simulate(25, () => 6000);
   assert.ok(reports.at(-1).dropouts === 1 && latency > 6000 && latency < 9000);
 });
 

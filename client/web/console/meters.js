@@ -6,7 +6,7 @@ import { byId, decibels, hertz, seconds, showFacts } from "./dom.js";
 /** @import { Player } from "./player.js" */
 /** @import { Curve } from "../js/types.js" */
 
-const INTERVAL_MS = 50;
+const INTERVAL_MS = 70;
 /** An analyser holds more than an interval of samples, so that no peak is missed. */
 const FFT_SIZE = 8192;
 const BANDS = 160;
@@ -73,7 +73,7 @@ export function watchMeters(player) {
       const db =
         20 * Math.log10(samples.reduce((peak, sample) => Math.max(peak, Math.abs(sample)), 0));
       if (db > 0 && analyser !== input) setLamp(true);
-      meters[i].value = Math.max(db, meters[i].value - 1.5);
+      meters[i].value = Math.max(db, meters[i].value - 2);
       meters[i].nextElementSibling?.replaceChildren(db > meters[i].min ? decibels(db, 0) : "");
     });
     showTiming(player);

@@ -87,7 +87,9 @@ export class Player {
   async #open(filter) {
     const { wet, dry } = this.#gains;
     // With this history, a long room starts as if it had been sounding all along.
-    const options = { channels: inputsOf(filter), wet, dry, history: 6 * this.context.sampleRate };
+    const history = 6 * this.context.sampleRate;
+    // The page's drawing shares a thread with the chunks, so they get more time than by default.
+    const options = { channels: inputsOf(filter), wet, dry, history, latency: 0.06 };
     const node = await session.client.audioNode(this.context, filter.name, options);
     node.addEventListener("error", () => node.error && this.#onError(node.error));
     const fader = new GainNode(this.context, { gain: 0 });
