@@ -90,6 +90,6 @@ def require_agreement(difference_db: float | None, limit_db: float, what: str) -
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[Word]]) -> None:
     print(f"### {title}\n")
-    for row in header, ["---"] * len(header), *rows:
-        print("|", " | ".join(map(str, row)), "|")
+    first, *others = ("| " + " | ".join(map(str, row)) + " |" for row in (header, *rows))
+    print(first, "|---" * len(header) + "|", *others, sep="\n")
     print(flush=True)
