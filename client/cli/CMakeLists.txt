@@ -18,5 +18,5 @@ faltung_program(faltung
     track_input.cc
     track_output.cc
     tracks.cc
-  LIBRARIES faltung_version faltung_plot faltung_health_proto nlohmann_json::nlohmann_json)
+  LIBRARIES faltung_version faltung_plot nlohmann_json::nlohmann_json)
 faltung_optimize_less(faltung)

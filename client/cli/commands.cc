@@ -2,12 +2,9 @@
 
 #include <fmt/ranges.h>
 #include <google/protobuf/util/time_util.h>
-#include <grpcpp/channel.h>
-#include <grpcpp/generic/generic_stub.h>
 
 #include <algorithm>
 #include <array>
-#include <chrono>
 #include <future>
 #include <map>
 #include <utility>
@@ -15,17 +12,16 @@
 
 #include "client/common/advice.h"
 #include "client/common/errors.h"
+#include "client/common/health.h"
 #include "client/common/terminal.h"
 #include "client/filters/files/filter_export.h"
 #include "client/filters/frequency_response.h"
 #include "client/plot/curves.h"
-#include "grpc/health/v1/health.pb.h"
 
 namespace faltung::cli {
 namespace {
 
 using google::protobuf::util::TimeUtil;
-using grpc::health::v1::HealthCheckResponse;
 
 absl::StatusOr<v1::Filter> Register(const Client& client, const std::string& name,
                                     const filters::FilterData& data, const std::string& description,
@@ -43,29 +39,6 @@ std::string DescribeDesign(const filters::DesignRequest& request) {
                      kKinds.at(static_cast<size_t>(request.kind)),
                      fmt::join(request.cutoffs_hz, " and "), request.transition_hz,
                      request.attenuation_db);
-}
-
-// Uses a generic stub, because the generated one takes long to compile for this one call.
-absl::Status AskForHealth(const Client& client, HealthCheckResponse& response) {
-  constexpr std::chrono::seconds kHealthTimeout(5);
-  grpc::CompletionQueue queue;
-  grpc::ClientContext context;
-  context.set_deadline(std::chrono::system_clock::now() + kHealthTimeout);
-  grpc::Slice bytes;  // An empty request asks about the whole server.
-  const auto call = grpc::GenericStub(client.channel())
-                        .PrepareUnaryCall(&context, "/grpc.health.v1.Health/Check",
-                                          grpc::ByteBuffer(&bytes, 1), &queue);
-  call->StartCall();
-  grpc::ByteBuffer answer;
-  grpc::Status status;
-  void* tag = &status;
-  call->Finish(&answer, &status, tag);
-  bool ok = false;
-  queue.Next(&tag, &ok);
-  RETURN_IF_ERROR(FromGrpc(status));
-  const bool is_valid = answer.DumpToSingleSlice(&bytes).ok() &&
-                        response.ParseFromArray(bytes.begin(), static_cast<int>(bytes.size()));
-  return is_valid ? absl::OkStatus() : absl::InternalError("the server's answer does not parse");
 }
 
 // Gives an UNKNOWN status, so that AdviseOnConnection adds no advice about the source server.
@@ -183,12 +156,9 @@ absl::Status RemoveFilter(const Client& client, const std::string& name) {
 }
 
 absl::Status CheckHealth(const Client& client) {
-  HealthCheckResponse response;
-  const absl::Status status = AskForHealth(client, response);
-  if (absl::IsDeadlineExceeded(status)) return absl::UnavailableError("no answer within 5 seconds");
-  RETURN_IF_ERROR(status);
-  RETURN_IF_ERROR(Print(HealthCheckResponse::ServingStatus_Name(response.status()) + "\n"));
-  if (response.status() == HealthCheckResponse::SERVING) return absl::OkStatus();
+  ASSIGN_OR_RETURN(const std::string health, AskForHealth(client));
+  RETURN_IF_ERROR(Print(health + "\n"));
+  if (health == kServing) return absl::OkStatus();
   return absl::UnknownError("the server takes no new calls");
 }
 

@@ -12,12 +12,13 @@ faltung_library(faltung_common
     advice.cc
     archive.cc
     connection_flags.cc
+    health.cc
     input_file.cc
     output_file.cc
     private_server.cc
     subprocess.cc
     terminal.cc
-  LIBRARIES faltung_client absl::synchronization CLI11::CLI11 fmt::fmt ${CMAKE_DL_LIBS})
+  LIBRARIES faltung_client faltung_health_proto absl::synchronization CLI11::CLI11 fmt::fmt ${CMAKE_DL_LIBS})
 target_include_directories(faltung_common SYSTEM PUBLIC ${UTFCPP_INCLUDE_DIR}
                                          PRIVATE ${libarchive_INCLUDE_DIRS})
 faltung_optimize_less(faltung_common)

@@ -77,8 +77,8 @@ export class FaltungNode extends AudioWorkletNode {
           inputs: channels,
           outputs,
           chunk: CHUNK_FRAMES,
-          minLatency: Math.ceil(latency * rate),
-          maxLatency: Math.ceil(maxLatency * rate),
+          minLatency: Math.ceil(latency * rate) + stream.info.delay_frame_count,
+          maxLatency: Math.ceil(maxLatency * rate) + stream.info.delay_frame_count,
         },
       });
     } catch (error) {
@@ -151,10 +151,11 @@ export class FaltungNode extends AudioWorkletNode {
     if (!stream) return;
     if (this.#nextFrame < 0) this.#nextFrame = start;
     try {
-      if (start - this.#nextFrame > MAX_BACKLOG_SECONDS * this.context.sampleRate) {
+      const info = stream.info;
+      const backlog = start - this.#nextFrame - info.delay_frame_count;
+      if (backlog > MAX_BACKLOG_SECONDS * this.context.sampleRate) {
         throw new FaltungError(Code.UNAVAILABLE, "the gateway does not answer");
       }
-      const info = stream.info;
       const samples = await stream.process(chunk);
       const next = this.#nextFrame + samples.length / this.#outputs;
       this.port.postMessage({ start: this.#nextFrame, samples }, [samples.buffer]);

@@ -1,6 +1,6 @@
 // The Client. types.d.ts describes its methods.
 
-import { Code, FaltungError, checkFrames, refuseUnknown } from "./errors.js";
+import { Code, FaltungError, checkFrames, invalid, refuseUnknown } from "./errors.js";
 import { concatenate, configOf, filterOf, wavOf } from "./messages.js";
 import { Stream } from "./stream.js";
 
@@ -19,6 +19,9 @@ export class Client {
     const { token, ticket, ...unknown } =
       typeof credentials === "function" ? { ticket: credentials, token: "" } : credentials;
     refuseUnknown(unknown);
+    if (!/^(https?:\/)?\//i.test(String(url)))
+      throw invalid(`${url} is not a URL like http://host`);
+    if (/[^!-~]/.test(token?.trim() ?? "")) throw invalid("a token is ASCII, without spaces");
     this.#url = new URL(url, globalThis.location?.href).href.replace(/\/$/, "");
     this.#ticket = ticket;
     this.#headers = token ? { Authorization: `Bearer ${token.trim()}` } : {};

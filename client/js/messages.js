@@ -22,6 +22,7 @@ export function infoOf(json) {
     output_channel_count: json.output_channel_count,
     tap_count: Number(json.tap_count),
     start_frame_index: Number(json.start_frame_index ?? 0),
+    delay_frame_count: Number(json.delay_frame_count ?? 0),
   };
 }
 

@@ -126,6 +126,8 @@ export interface StreamInfo {
   tap_count: number;
   /** The input frame at which this filter took effect. */
   start_frame_index: number;
+  /** The delay that `align` takes out. The output waits for as many frames of input. */
+  delay_frame_count: number;
 }
 
 /** One running convolution. It survives the loss of a server, but not that of its gateway. */
@@ -148,7 +150,7 @@ export interface Stream {
 export interface NodeOptions extends Pick<StreamOptions, "wet" | "dry" | "align" | "history"> {
   /** 2 by default. The browser mixes the node's input up or down to this. */
   channels?: number;
-  /** The least and the greatest latency in seconds: 0.04 and 0.5 by default. */
+  /** The jitter buffer's least and greatest length in seconds: 0.04 and 0.5 by default. */
   latency?: number;
   maxLatency?: number;
   /** True by default. */

@@ -34,9 +34,18 @@ absl::Status StoreUpload(Exchange& exchange, const std::string& path, int64_t ma
     return BadInput("the body must be the file itself, as with curl --data-binary, and not a form");
   const InputFile file(open(path.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, 0600), "the upload");
   if (file.descriptor() < 0) return SystemError("store", file.name(), errno);
-  return exchange.ReadBody(max_bytes, [&](std::string_view piece) {
+  bool has_line_ends = false;
+  RETURN_IF_ERROR(exchange.ReadBody(max_bytes, [&](std::string_view piece) {
+    has_line_ends = has_line_ends || piece.find_first_of("\r\n") != std::string_view::npos;
     return WriteAll(file.descriptor(), file.name(), std::as_bytes(std::span(piece)));
-  });
+  }));
+  // With curl -d, the lines 1, 2 and 3 arrive as the one tap 123.
+  if (!has_line_ends && exchange.header("Content-Type") == "application/x-www-form-urlencoded") {
+    exchange.response_headers().insert(
+        "Faltung-Notice",
+        R"("warning: the upload has no line ends; curl -d removes them, unlike --data-binary")");
+  }
+  return absl::OkStatus();
 }
 
 // Reads the command's output until that ends, the time is up or the visitor leaves.
@@ -60,13 +69,16 @@ absl::StatusOr<std::string> ReadPrinted(InputFile& output, Socket& visitor, doub
 // One of the limited places for a job, with its folder.
 class FileJobs::Place {
  public:
-  explicit Place(FileJobs& jobs) : jobs_(jobs), is_taken_(jobs.free_places_.try_acquire()) {}
+  Place(FileJobs& jobs, const FileJob& job)
+      : jobs_(jobs),
+        places_(job.has_upload ? jobs.upload_places_ : jobs.other_places_),
+        is_taken_(places_.try_acquire()) {}
   Place(const Place&) = delete;
   Place& operator=(const Place&) = delete;
 
   ~Place() {
     RemoveFolder();
-    if (is_taken_) jobs_.free_places_.release();
+    if (is_taken_) places_.release();
   }
 
   absl::Status MakeFolder() {
@@ -88,18 +100,19 @@ class FileJobs::Place {
 
  private:
   FileJobs& jobs_;
+  std::counting_semaphore<>& places_;
   const bool is_taken_;
   std::filesystem::path folder_;
 };
 
 absl::StatusOr<std::string> FileJobs::Run(Exchange& exchange, const FileJob& job) {
-  Place place(*this);
+  Place place(*this, job);
   return RunIn(place, exchange, job);
 }
 
 absl::Status FileJobs::RunAndSend(Exchange& exchange, const FileJob& job,
                                   const std::string& result) {
-  Place place(*this);
+  Place place(*this, job);
   RETURN_IF_ERROR(RunIn(place, exchange, job).status());
   const auto keep = [&](const std::string& name) {
     constexpr int kFlags = O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
@@ -124,7 +137,7 @@ absl::StatusOr<std::string> FileJobs::RunIn(Place& place, Exchange& exchange, co
   command.insert(command.end(), connection_.begin(), connection_.end());
   command.insert(command.end(), job.arguments.begin(), job.arguments.end());
   ASSIGN_OR_RETURN(const int errors, CreateScratchFile(place.folder()));
-  InputFile messages(errors, "the job's messages");
+  InputFile messages(errors, "the job's messages");  // While empty, also its standard input.
   const auto process =
       Subprocess::Start(command, {.input = errors,
                                   .errors = errors,

@@ -31,7 +31,10 @@ class FileJobs {
  public:
   // `connection` are the command's flags for reaching the server.
   FileJobs(std::vector<std::string> connection, const Limits& limits)
-      : connection_(std::move(connection)), limits_(limits), free_places_(limits.max_jobs) {}
+      : connection_(std::move(connection)),
+        limits_(limits),
+        upload_places_(limits.max_jobs),
+        other_places_(limits.max_jobs) {}
 
   // Returns what the command has printed, and adds its notices to the response's headers.
   absl::StatusOr<std::string> Run(Exchange& exchange, const FileJob& job);
@@ -46,7 +49,9 @@ class FileJobs {
 
   const std::vector<std::string> connection_;
   const Limits& limits_;
-  std::counting_semaphore<> free_places_;
+  // Uploads can be slow, so they cannot take the places of plots and downloads.
+  std::counting_semaphore<> upload_places_;
+  std::counting_semaphore<> other_places_;
 };
 
 }  // namespace faltung::web

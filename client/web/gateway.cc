@@ -63,11 +63,12 @@ absl::StatusOr<const Route*> FindRoute(Request& request) {
 
 absl::Status CheckQuery(const Route& route, Target& target) {
   const std::set<std::string> allowed = absl::StrSplit(route.parameters, ' ', absl::SkipEmpty());
-  // These two are empty by default.
+  // These say no more than their absence does.
   std::erase_if(target.query, [&](const auto& parameter) {
     const auto& [name, value] = parameter;
-    return value.empty() && allowed.contains(name) &&
-           (name == "description" || name.starts_with("page"));
+    const bool may_be_empty = name == "description" || name.starts_with("page");
+    return allowed.contains(name) &&
+           (IsBoolean(name) ? value == "false" : may_be_empty && value.empty());
   });
   for (const auto& [name, value] : target.query) {
     if (!allowed.contains(name)) {

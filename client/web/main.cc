@@ -65,7 +65,8 @@ void DefineFlags(CLI::App& app, Options& options) {
   Limits& limits = options.limits;
   add_limit("max-connections", limits.max_connections, "N", 1e6,
             "Requests and WebSockets at a time");
-  add_limit("max-jobs", limits.max_jobs, "N", 1e6, "Requests at a time that read or write a file");
+  add_limit("max-jobs", limits.max_jobs, "N", 1e6,
+            "Uploads at a time, and as many downloads and plots");
   add_limit("max-body-bytes", limits.max_body_bytes, "SIZE", 1e15, "Of an upload, such as 100MiB")
       ->transform(size);
   add_limit("max-output-bytes", limits.max_output_bytes, "SIZE", 1e15, "Of a job's result")

@@ -92,7 +92,7 @@ Schema DescribeParameter(const std::string& name, const std::string& command) {
       {"channel", "Counted from 0"},
       {"ticket", "In place of a token"}};
   Schema schema = {{"type", "string"}};
-  if (name == "replace" || name == "hesuvi" || name == "dither") schema["type"] = "boolean";
+  if (IsBoolean(name)) schema["type"] = "boolean";
   if (name == "switch") schema = {{"type", "array"}, {"items", schema}};
   return {{"name", name},
           {"in", "query"},

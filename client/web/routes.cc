@@ -45,7 +45,11 @@ FileJob JobFor(const Request& request, Arguments command, const Arguments& other
   return {command, request.token};
 }
 
-// This checks the token, before a job starts or a body is read.
+// One of these three comes before any body or message is read, and before any job.
+absl::StatusOr<v1::FilterLimits> CheckToken(Request& request) {
+  return request.upstream.Call(request.token, &Stub::GetFilterLimits);
+}
+
 absl::Status CheckReadable(Request& request, const std::string& name) {
   return request.upstream.GetFilter(request.token, name).status();
 }
@@ -59,7 +63,7 @@ absl::Status CheckWritable(Request& request) {
 absl::StatusOr<std::string> NameResult(Request& request, const std::string& stem) {
   const std::string extension = absl::AsciiStrToLower(Take(request, "ext", "wav"));
   if (extension.size() > 8 || !std::ranges::all_of(extension, absl::ascii_isalnum))
-    return BadInput("ext must be an extension such as wav or flac, without its dot");
+    return BadInput("ext must be letters and digits, such as wav or flac");
   return stem + "." + extension;
 }
 
@@ -121,7 +125,7 @@ absl::Status PutFilter(Request& request) {
 }
 
 absl::Status DesignFilter(Request& request) {
-  const std::string kind = Take(request, "kind");
+  const std::string kind = Take(request, "kind", "(none)");
   return Register(request, JobFor(request, {"filter", "design", "--json"}, {request.name, kind}));
 }
 
@@ -156,7 +160,7 @@ absl::Status GetCurves(Request& request) {
 
 absl::Status Convolve(Request& request) {
   const std::string filter = Take(request, "filter");
-  RETURN_IF_ERROR(request.upstream.Call(request.token, &Stub::GetFilterLimits).status());
+  RETURN_IF_ERROR(CheckToken(request).status());
   if (filter.empty()) return BadInput("the query must name a filter, as in ?filter=hall");
   // While its store is away, the server can still serve a revision from its cache.
   const absl::Status found = CheckReadable(request, filter.substr(0, filter.find('@')));
@@ -169,7 +173,7 @@ absl::Status Convolve(Request& request) {
 
 absl::Status MakeTicket(Request& request) {
   constexpr int kMaxBodyBytes = 16 << 10;  // So that the ticket fits a URL.
-  RETURN_IF_ERROR(request.upstream.Call(request.token, &Stub::GetFilterLimits).status());
+  RETURN_IF_ERROR(CheckToken(request).status());
   std::string body;
   RETURN_IF_ERROR(request.exchange.ReadBody(kMaxBodyBytes, [&](std::string_view piece) {
     body += piece;
@@ -190,9 +194,11 @@ absl::StatusOr<v1::StreamSummary> RunStream(Request& request, WebSocket& socket)
   if (request.target.query.contains("ticket")) {
     ASSIGN_OR_RETURN(ticket, request.tickets.Redeem(request.target.Get("ticket"), absl::Now()));
   }
-  const Client client = request.upstream.ClientForStream(ticket ? ticket->token : request.token);
+  if (ticket) request.token = ticket->token;
+  ASSIGN_OR_RETURN(const v1::FilterLimits filter_limits, CheckToken(request));
+  const Client client = request.upstream.ClientForStream(request.token);
   absl::StatusOr<v1::StreamSummary> result =
-      RelayStream(socket, client, ticket.get(), request.limits);
+      RelayStream(socket, client, ticket.get(), request.limits, filter_limits.max_value_count());
   if (absl::IsUnavailable(result.status()) || absl::IsResourceExhausted(result.status()))
     request.upstream.LeaveConnection();
   return result;

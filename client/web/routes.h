@@ -57,4 +57,9 @@ struct Route {
 
 const std::vector<Route>& Routes();
 
+// Whether a parameter stands for a flag without a value.
+inline bool IsBoolean(const std::string& name) {
+  return name == "replace" || name == "hesuvi" || name == "dither";
+}
+
 }  // namespace faltung::web

@@ -16,10 +16,8 @@ class Relay {
   Relay(WebSocket& socket, const Client& client, const Ticket* ticket, const Limits& limits)
       : socket_(socket), client_(client), ticket_(ticket), limits_(limits) {}
 
-  absl::StatusOr<v1::StreamSummary> Run() {
-    // This call checks the token, before any message is read.
-    ASSIGN_OR_RETURN(const v1::FilterLimits filter_limits, client_.GetFilterLimits());
-    ASSIGN_OR_RETURN(Stream stream, Open(filter_limits));
+  absl::StatusOr<v1::StreamSummary> Run(int64_t max_inline_values) {
+    ASSIGN_OR_RETURN(Stream stream, Open(max_inline_values));
     RETURN_IF_ERROR(SendInfo(stream.info()));
     while (true) {
       ASSIGN_OR_RETURN(const WebSocket::Message message, socket_.Receive(limits_.idle_seconds));
@@ -56,7 +54,7 @@ class Relay {
     return Parse(message);
   }
 
-  absl::StatusOr<Stream> Open(const v1::FilterLimits& filter_limits) {
+  absl::StatusOr<Stream> Open(int64_t max_inline_values) {
     ASSIGN_OR_RETURN(v1::StreamRequest first, ReceiveOpening());
     if (!first.has_config())
       return BadInput(R"(the first message must be like {{"config": {{"filter": "hall"}}}})");
@@ -67,7 +65,7 @@ class Relay {
       RETURN_IF_ERROR(ticket_->CheckFilter(config.filter()));
     }
     if (config.has_inline_filter())
-      RETURN_IF_ERROR(GatherTaps(*config.mutable_inline_filter(), filter_limits.max_value_count()));
+      RETURN_IF_ERROR(GatherTaps(*config.mutable_inline_filter(), max_inline_values));
     frame_bytes_ = InputFrameBytes(config);
     const auto send = [this](Samples samples) {
       const auto* bytes = reinterpret_cast<const char*>(samples.bytes.data());
@@ -125,8 +123,9 @@ class Relay {
 }  // namespace
 
 absl::StatusOr<v1::StreamSummary> RelayStream(WebSocket& socket, const Client& client,
-                                              const Ticket* ticket, const Limits& limits) {
-  return Relay(socket, client, ticket, limits).Run();
+                                              const Ticket* ticket, const Limits& limits,
+                                              int64_t max_inline_values) {
+  return Relay(socket, client, ticket, limits).Run(max_inline_values);
 }
 
 void EndStream(WebSocket& socket, const absl::StatusOr<v1::StreamSummary>& result) {

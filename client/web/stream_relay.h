@@ -16,10 +16,11 @@
 
 namespace faltung::web {
 
-// Runs until the stream's end, and returns its summary. `ticket` is null for a visitor with a
-// token.
+// Runs until the stream's end, and returns its summary. The caller has checked the token. `ticket`
+// is null for a visitor with a token.
 absl::StatusOr<v1::StreamSummary> RelayStream(WebSocket& socket, const Client& client,
-                                              const Ticket* ticket, const Limits& limits);
+                                              const Ticket* ticket, const Limits& limits,
+                                              int64_t max_inline_values);
 
 // Sends a stream's summary or its error, and closes.
 void EndStream(WebSocket& socket, const absl::StatusOr<v1::StreamSummary>& result);

@@ -2,13 +2,15 @@
 // server alone decides what a visitor may do.
 //
 // That is safe only if the server asks for tokens. One that trusts its network, or the gateway's
-// client certificate, would let every visitor in. So a thread calls the server without a token
-// after each connection, and a gateway that needs a refusal serves nothing until it has had one.
+// client certificate, would let every visitor in. So each visitor's token is first tried with Call,
+// on a connection that a thread has probed without a token. The thread then watches that
+// connection, and makes a new one when it is lost or its replica drains.
 //
 // Any thread may call the methods. The object lasts until the process ends.
 
 #pragma once
 
+#include <absl/functional/function_ref.h>
 #include <absl/status/statusor.h>
 #include <grpcpp/client_context.h>
 
@@ -32,7 +34,7 @@ class Upstream {
   Upstream(ClientOptions options, std::string why_tokens);
 
   // Fails while no server is there, or only one that is too trusting.
-  absl::Status CheckHealth();
+  absl::Status CheckHealth() { return ProbedClient().status(); }
   // The same, but only for a gateway that needs a refusal.
   absl::Status CheckSafety() { return why_tokens_.empty() ? absl::OkStatus() : CheckHealth(); }
 
@@ -47,11 +49,10 @@ class Upstream {
                                 grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&,
                                                              Response*),
                                 const Request& request = {}) {
-    grpc::ClientContext context;
-    context.set_deadline(std::chrono::system_clock::now() + std::chrono::seconds(30));
-    if (!token.empty()) context.AddMetadata("authorization", "Bearer " + token);
     Response response;
-    RETURN_IF_ERROR(FromGrpc((stub_.*method)(&context, request, &response)));
+    RETURN_IF_ERROR(CallWith(token, [&](Stub& stub, grpc::ClientContext& context) {
+      return (stub.*method)(&context, request, &response);
+    }));
     return response;
   }
 
@@ -64,20 +65,25 @@ class Upstream {
   void ExpectLoss() { expects_loss_ = true; }
 
  private:
+  using Method = absl::FunctionRef<grpc::Status(Stub&, grpc::ClientContext&)>;
+
+  // Waits briefly if the thread is between connections, or still has the one that has `failed`.
+  absl::StatusOr<Client> ProbedClient(const Client* failed = nullptr);
+  absl::Status CallWith(const std::string& token, Method method);
   void Watch();
-  absl::Status Probe();
+  absl::Status Probe(const Client& client) const;
+  void Publish(std::optional<absl::StatusOr<Client>> probed);
 
   const ClientOptions options_;
   const std::string why_tokens_;
-  const Client client_;
-  Stub stub_;
   std::atomic<bool> expects_loss_ = false;
 
   std::mutex mutex_;  // Guards the members below.
   std::optional<Client> stream_client_;
   int streams_left_ = 0;  // How many more may open on that client.
-  std::condition_variable probed_;
-  std::optional<absl::Status> health_;  // Unset from the loss of a connection to the next probe.
+  std::condition_variable published_;
+  std::optional<absl::StatusOr<Client>>
+      probed_;  // Unset from a connection's loss to the next probe.
 };
 
 }  // namespace faltung::web

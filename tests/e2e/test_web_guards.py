@@ -1,6 +1,7 @@
 """Who may use the gateway: tokens, tickets, origins, hosts and TLS."""
 
 import base64
+import contextlib
 import datetime
 import hashlib
 import json
@@ -15,6 +16,7 @@ import pytest
 import websocket
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from harness import BIN, ENVIRONMENT, Client, Server, convolve, error_db, noise, until
+from proxy import Proxy
 from web_harness import TOKENS, Answer, Gateway, wav
 
 KEY = b"a key of more than sixteen bytes"
@@ -190,6 +192,16 @@ def test_its_certificate_gives_no_visitor_a_role(keys, tmp_path, has_tokens):
         assert anonymous.is_error(401, 16) and admin.ok()
     else:
         assert anonymous.is_error(503, 14, "--client-cert") and admin.is_error(503, 14)
+
+
+def test_a_stream_is_checked_even_if_its_connection_leads_to_an_open_replica(server, tmp_path):
+    with Server(tmp_path) as trusting, contextlib.closing(Proxy(server)) as balancer:
+        with Gateway(tmp_path, "--listen", "0.0.0.0:0", "--server", balancer.address) as web:
+            web("GET", "/healthz").ok()
+            balancer.lead_to(trusting)
+            for token in None, "made-up":
+                web.stream(token=token).fails(16)
+                assert web("POST", "/v1/convolve?filter=one", wav([1.0]), token).is_error(401, 16)
 
 
 def test_https_carries_files_and_streams_and_sighup_reloads_it(gateway, keys, tmp_path):

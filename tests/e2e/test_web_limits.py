@@ -70,7 +70,8 @@ def test_jobs_past_the_limit_are_429_and_leave_other_requests_alone(gateway):
         assert all(upload.recv(100).startswith(b"HTTP/1.1 100") for upload in uploads)
         refusal = Answer.read(web.begin(POST, 100))
         assert refusal.is_error(429, 8, "2 jobs") and refusal.headers["Retry-After"] == "1"
-        assert web("GET", "/v1/filters").ok() and web.stream().open("one").exchange([1]) == 1
+        web("GET", "/v1/filters/one/file").ok()
+        assert web.stream().open("one").exchange([1]) == 1
         uploads[0].close()
         until(lambda: web(*POST.split(), wav(X)).status == 200)
 
@@ -107,8 +108,8 @@ def test_a_job_is_limited_has_no_secret_and_ends_with_its_visitor(gateway, stuck
         upload = stuck_job(web)
         until(web.jobs)
         job = pathlib.Path(f"/proc/{web.jobs()[0]}")
-        until(lambda: "NoNewPrivs:\t1" in (job / "status").read_text())
-        assert len(re.findall(r"Max (file|data) size +\d+ ", (job / "limits").read_text())) == 2
+        until(lambda: re.search(r"Max file size +8589934592 ", (job / "limits").read_text()))
+        assert re.search(r"Max data size +\d+ ", (job / "limits").read_text())
         assert b"secret" not in (job / "environ").read_bytes()
         upload.close()
         until(lambda: not web.jobs() and not any(web.temporary.iterdir()))

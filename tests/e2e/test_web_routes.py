@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import re
+import signal
 import subprocess
 import xml.etree.ElementTree
 import zipfile
@@ -15,7 +16,8 @@ import pytest
 import scipy.signal
 import soundfile
 from google.protobuf import json_format
-from harness import TIMEOUT, convolve, error_db, noise, pb, run_alone, until
+from harness import TIMEOUT, Server, convolve, error_db, noise, pb, run_alone, until
+from proxy import Proxy
 from web_harness import Answer, Gateway, wav
 
 H, X = noise(1, 3000, 2) / 64, noise(2, 40000, 2) / 2
@@ -183,6 +185,8 @@ def test_a_file_that_cannot_be_read_is_400(web, server):
         assert web("PUT", "/v1/filters/x", body).is_error(400, 3)
     form = web("PUT", "/v1/filters/x", "1 2", Content_Type="multipart/form-data; boundary=x")
     assert form.is_error(400, 3, "--data-binary")
+    joined = web("PUT", "/v1/filters/x", "123", Content_Type="application/x-www-form-urlencoded")
+    assert "curl -d removes them" in joined.ok().notices()[0]
 
 
 def test_notices_stay_text_and_fit_the_headers(web):
@@ -269,3 +273,27 @@ def test_health_follows_the_server(start, tmp_path):
             until(lambda: web("GET", "/healthz").status == 200)
             assert web("GET", "/v1/filters").json() == {}
         until(lambda: web("GET", "/healthz").status == 503)
+
+
+def test_a_frozen_server_is_not_healthy(web, server):
+    web("GET", "/healthz").ok()
+    server.process.send_signal(signal.SIGSTOP)
+    try:
+        until(lambda: web("GET", "/healthz").status == 503)
+    finally:
+        server.process.send_signal(signal.SIGCONT)
+    until(lambda: web("GET", "/healthz").status == 200)
+
+
+def test_requests_move_on_from_a_draining_replica(tmp_path):
+    with Server(tmp_path, "--drain-seconds", "100") as old, Server(tmp_path) as new:
+        old.add("one", [1])
+        with contextlib.closing(Proxy(old)) as balancer:
+            with Gateway(tmp_path, "--server", balancer.address) as web:
+                running = web.stream().open("one")
+                balancer.lead_to(new)
+                old.process.terminate()
+                until(lambda: old.get("/readyz")[0] == 503)
+                web("GET", "/v1/filters/one").ok()
+                assert web.stream().open("one").exchange([2]) == running.exchange([2]) == 2
+        assert old.process.wait(TIMEOUT) == 0

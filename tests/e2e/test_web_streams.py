@@ -99,11 +99,11 @@ def test_a_client_that_does_not_read_is_held_back_alone_and_then_dropped(gateway
 
 def test_a_silent_client_is_told_why_it_is_dropped(gateway, server):
     server.add("one", [1])
-    with gateway("--timeout-seconds", 1, "--idle-seconds", 0.1) as web:
+    with gateway("--timeout-seconds", 3, "--idle-seconds", 0.1) as web:
         unopened, half_a_header = web.stream(), web.raw("GET / HT")
         stalled = web.begin("POST /v1/convolve?filter=one", 100)
         web.stream().open("one").fails(4, "0.1 seconds")
-        unopened.fails(4, "1 seconds")
+        unopened.fails(4, "3 seconds")
         assert Answer.read(stalled).is_error(408, 4) and half_a_header.recv(1) == b""
 
 

@@ -82,6 +82,16 @@ test("the speakers get the direct convolution, from its first frame to its tail"
   assert.deepEqual([latency, dropouts], [3, 0]);
 });
 
+test("a delay that is taken out adds to the latency", async (t) => {
+  const { page, gateway } = await openSite(t);
+  await gateway.client.register("h", [...Array(30000).fill(0), 2], { replace: true });
+  await page.evaluate((x) => play(x, true, { align: "peak", dry: 1 }), [...X]);
+  await awaitSound(
+    page,
+    X.map((x) => 3 * x),
+  );
+});
+
 test("a node switches, outlives a refused switch, and reconnects to a new gateway", async (t) => {
   const { page, gateway } = await openSite(t);
   await page.evaluate((x) => play(x, true, {}), [...X]);

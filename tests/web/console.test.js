@@ -123,7 +123,7 @@ test("a file plays as its direct convolution, mixed, bypassed and switched", asy
   await sees("No clipping");
   await choose("loud");
   await sees("the volume is turned down");
-  assert.equal(await page.getByLabel("Volume").inputValue(), "-48");
+  assert.equal(await page.getByLabel("Volume").inputValue(), "-54");
   await page.getByLabel("Volume").fill("0");
   await sees("Clipped");
 });
@@ -162,6 +162,23 @@ test("rendering, and each of its snippets, gives the convolution", async (t) => 
     execFileSync(program, flags, { input, cwd: folder, env, stdio: "pipe" });
     assert.deepEqual(readFileSync(output), bytes);
   }
+});
+
+test("a mono file is rendered through true stereo, as it plays", async (t) => {
+  const filters = { matrix: [[1, 0, 0.5, -1], { channels: 4, inputs: 2 }] };
+  const { page, button, sees } = await openConsole(t, { path: "#/listen", filters });
+  await page.getByLabel("File", { exact: true }).check();
+  const buffer = ffmpeg(await bytesOf(wavOf(X, 1)), "wav");
+  await page.getByLabel("The file to play").setInputFiles({ name: "x.wav", mimeType: "", buffer });
+  await page.getByLabel("Peak at").uncheck();
+  const { bytes } = await download(page, button("Render and download"));
+  assertClose(
+    samplesOf(bytes),
+    [...X].flatMap((x) => [1.5 * x, -x]),
+  );
+  await sees("has mixed the file");
+  await page.getByLabel("Drums").check();
+  assert.equal((await download(page, button("Render and download"))).name, "drums-matrix.wav");
 });
 
 test("a dropped file gets the choices that it needs, and its text stays text", async (t) => {

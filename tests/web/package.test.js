@@ -113,6 +113,8 @@ test("errors carry the gRPC code, and a mistake is never a result", async (t) =>
       failsWith(Code.INVALID_ARGUMENT, part),
     );
   }
+  assert.throws(() => new Client("localhost:8080"), failsWith(Code.INVALID_ARGUMENT, /http/));
+  assert.throws(() => new Client(gateway.url, { token: "€" }), { code: Code.INVALID_ARGUMENT });
   const stream = await client.stream("one");
   await gateway.stop();
   for (const call of [

@@ -54,7 +54,7 @@ function handleForm(dialog, register) {
     try {
       const { notices } = await whileBusy(form, () => register(name, fields, { replace }));
       Object.assign(lastAdded, { name, notices });
-      byId("change-choices").onclick = () => dialog.showModal();
+      Object.assign(byId("change-choices"), { hidden: false, onclick: () => dialog.showModal() });
       await session.refresh();
       location.hash = `#/filters/${name}`;
       dialog.close();
@@ -72,7 +72,9 @@ function handleForm(dialog, register) {
     fields.delete("name");
     if (!form.ariaBusy) submit(name, fields, session.filters.has(name));
   };
-  form.querySelector(".cancel")?.addEventListener("click", () => dialog.close());
+  // A request that is under way cannot be taken back.
+  form.querySelector(".cancel")?.addEventListener("click", () => form.ariaBusy || dialog.close());
+  dialog.oncancel = (event) => form.ariaBusy && event.preventDefault();
   dialog.addEventListener("close", () => showError(""));
   return form;
 }
@@ -96,6 +98,10 @@ const addForm = handleForm(addDialog, (name, fields, flags) =>
 async function addFiles(files) {
   for (chosenFile of files) {
     addForm.reset();
+    byId("change-choices").hidden = true; // The dialog no longer has the last filter's choices.
+    // The gateway does not learn the file's name, from which the command line takes this format.
+    const [format = ""] = chosenFile.name.toLowerCase().match(/(?<=\.)c(f32|s16|s8|u8)$/) ?? [];
+    byId("add-format", HTMLSelectElement).value = /\.dbl$/i.test(chosenFile.name) ? "f64" : format;
     const stem = chosenFile.name
       .replace(/\.\w+$/, "")
       .normalize("NFD")

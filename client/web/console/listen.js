@@ -1,7 +1,6 @@
 // The Listen screen: its controls, and rendering. Leaving the screen stops the sound.
 
 import { Code } from "../js/index.js";
-import { wavOf } from "../js/messages.js";
 import {
   ask,
   byId,
@@ -13,11 +12,12 @@ import {
   toast,
   whileBusy,
 } from "./dom.js";
+import { fileFor } from "./mixing.js";
 import { watchMeters } from "./meters.js";
-import { Player, inputsOf } from "./player.js";
+import { Player } from "./player.js";
 import { GATEWAY, session } from "./session.js";
 import { snippetOf } from "./snippets.js";
-import { RATE, builtInSounds, isBuiltIn } from "./sounds.js";
+import { builtInSounds, isBuiltIn } from "./sounds.js";
 
 /** @import { FaltungError, Filter } from "../js/types.js" */
 
@@ -95,7 +95,7 @@ async function useFilter(player) {
   const filter = current;
   if (!filter || filter.revision === player.path?.filter.revision) return;
   const gain = (await session.analyze(filter)).peak_gain_db ?? 0;
-  const safeVolume = Math.floor(SAFE_GAIN_DB - gain - wet.valueAsNumber);
+  const safeVolume = Math.floor(SAFE_GAIN_DB - gain - Math.max(0, wet.valueAsNumber));
   if (gain > SAFE_GAIN_DB && volume.valueAsNumber > safeVolume) {
     volume.valueAsNumber = safeVolume;
     toast(`${filter.name} amplifies by up to ${decibels(gain, 0)}, so the volume is turned down.`);
@@ -118,10 +118,7 @@ async function useSound(player) {
     player.play(await navigator.mediaDevices.getUserMedia({ audio: untouched }));
     byId("feedback").hidden = false;
   } else if (source !== "file") {
-    const samples = builtInSounds()[source];
-    const buffer = new AudioBuffer({ length: samples.length, sampleRate: RATE });
-    buffer.copyToChannel(samples, 0);
-    player.play(buffer);
+    player.play(builtInSounds()[source]);
   } else if (file) {
     const decoding = player.context.decodeAudioData(await file.arrayBuffer());
     const cause = `This browser cannot play ${file.name}. The server may still be able to render it.`;
@@ -180,29 +177,15 @@ function showControls() {
   if (current) byId("snippet").textContent = snippetOf(choiceIn("languages"), renderingOf(current));
 }
 
-/**
- * A built-in sound as a file, in the first two of the filter's inputs.
- * @param {string} name
- * @param {Filter} filter
- */
-function soundFile(name, filter) {
-  const [mono, channels] = [builtInSounds()[name], inputsOf(filter)];
-  const frames = new Float32Array(mono.length * channels);
-  return wavOf(
-    frames.map((_, i) => (i % channels < 2 ? mono[Math.floor(i / channels)] : 0)),
-    channels,
-    RATE,
-  );
-}
-
 async function render() {
   const source = choiceIn("sources");
-  const file = current && (isBuiltIn(source) ? soundFile(source, current) : picker.files?.[0]);
-  if (!current || !file) return;
+  const sound = isBuiltIn(source) ? builtInSounds()[source] : picker.files?.[0];
+  if (!current || !sound) return;
   const { filter, flags, output } = renderingOf(current);
+  const { file, notices } = await fileFor(current, sound);
   const result = await session.client.apply(filter, file, flags);
   save(result, output);
-  showNotices(byId("render-notices"), result.notices);
+  showNotices(byId("render-notices"), [...notices, ...result.notices]);
 }
 
 byId("listen").oninput = showControls;

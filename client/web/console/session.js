@@ -22,9 +22,9 @@ class Session extends EventTarget {
 
   /** @param {string} token */
   async signIn(token) {
-    sessionStorage.setItem("faltung-token", token);
-    this.token = token;
     this.client = new Client(GATEWAY, { token });
+    this.token = token;
+    sessionStorage.setItem("faltung-token", token);
     await this.refresh();
   }
 

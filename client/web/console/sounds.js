@@ -106,13 +106,22 @@ const RECIPES = {
   },
 };
 
-/** @type {Record<string, Float32Array<ArrayBuffer>> | undefined} */
+/** @type {Record<string, AudioBuffer> | undefined} */
 let sounds;
 
 /** All are made at the first call, because making one while another plays would cause a dropout. */
 export function builtInSounds() {
-  sounds ??= Object.fromEntries(Object.entries(RECIPES).map(([name, make]) => [name, make()]));
+  sounds ??= Object.fromEntries(
+    Object.entries(RECIPES).map(([name, make]) => [name, bufferOf(make())]),
+  );
   return sounds;
+}
+
+/** @param {Float32Array<ArrayBuffer>} samples */
+function bufferOf(samples) {
+  const buffer = new AudioBuffer({ length: samples.length, sampleRate: RATE });
+  buffer.copyToChannel(samples, 0);
+  return buffer;
 }
 
 /** @param {string} name */
