@@ -29,8 +29,8 @@ JobReport ParseJobReport(const std::string& lines) {
       report.error = absl::Status(static_cast<absl::StatusCode>(code), text);
     }
   }
-  std::ranges::stable_partition(
-      notices, [](const std::string& text) { return text.starts_with("warning: "); });
+  std::stable_partition(notices.begin(), notices.end(),
+                        [](const std::string& text) { return text.starts_with("warning: "); });
   for (size_t total = 0; const std::string& text : notices) {
     const std::string value = nlohmann::json(Printable(text)).dump(-1, ' ', /*ensure_ascii=*/true);
     total += kBytesPerHeader + value.size();

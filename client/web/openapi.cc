@@ -59,7 +59,7 @@ Schema DescribeValue(const FieldDescriptor& field, Schema& schemas) {
 }
 
 Schema DescribeMessage(const Descriptor& message, Schema& schemas) {
-  const std::string name(message.name());
+  std::string name(message.name());
   if (name == "Timestamp") return {{"type", "string"}, {"format", "date-time"}};
   Schema schema = {{"type", "object"}};
   for (int i = 0; i < message.field_count(); ++i) {
