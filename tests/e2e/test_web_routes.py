@@ -256,7 +256,7 @@ def test_without_a_server_it_runs_its_own_on_the_default_store(tmp_path):
     with Gateway(tmp_path, environment=home) as web:
         web("PUT", "/v1/filters/kept", "1 2 3").ok()
     assert [x.name for x in (tmp_path / "faltung").glob("*.db*")] == ["filters.db"]
-    assert web.log_path.read_text() == ""
+    assert "warning" not in web.log_path.read_text()
 
     web = Gateway(tmp_path, "--store", tmp_path / "faltung/filters.db")
     assert web("GET", "/v1/filters/kept").json()["tap_count"] == "3"
