@@ -59,7 +59,7 @@ Schema DescribeValue(const FieldDescriptor& field, Schema& schemas) {
 }
 
 Schema DescribeMessage(const Descriptor& message, Schema& schemas) {
-  std::string name(message.name());
+  const std::string name = std::string(message.name());  // A view, in newer Protobuf.
   if (name == "Timestamp") return {{"type", "string"}, {"format", "date-time"}};
   Schema schema = {{"type", "object"}};
   for (int i = 0; i < message.field_count(); ++i) {
