@@ -67,7 +67,9 @@ absl::Status RegisterCopy(const Client& client, const DownloadedFilter& download
 absl::Status AddFilter(const Client& client, const AddOptions& options, Style style) {
   ASSIGN_OR_RETURN(const filters::FilterData data, LoadFilter(client, options.source));
   NoteLead(data);
-  auto peak_gain = std::async([&data] { return filters::PeakGain(data); });
+  // The JSON has no peak gain, and a deferred task that nobody asks for never runs.
+  auto peak_gain = std::async(style == Style::kJson ? std::launch::deferred : std::launch::async,
+                              [&data] { return filters::PeakGain(data); });
   ASSIGN_OR_RETURN(const v1::Filter filter,
                    Register(client, options.name, data, options.description, options.replace));
   if (data.channel_count == 4 && data.input_count == 0 && !data.is_set_up &&

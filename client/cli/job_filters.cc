@@ -82,9 +82,7 @@ absl::StatusOr<std::vector<ScheduledSwitch>> ScheduleSwitches(const ApplyOptions
 
 }  // namespace
 
-bool IsFilterFault(const absl::Status& status) {
-  return status.GetPayload(kFilterFault).has_value();
-}
+bool IsFilterFault(const absl::Status& status) { return HasMark(status, kFilterFault); }
 
 absl::StatusOr<ChosenFilters> JobFilters::Choose(const TrackInput& input,
                                                  v1::StreamConfig& config) {
@@ -156,8 +154,7 @@ absl::StatusOr<const JobFilters::Filter*> JobFilters::Find(Filter wanted, bool m
     wanted.data.follows_rate = wanted.data.follows_channels = true;
     return found_.emplace_back(std::move(wanted)).misfit;
   }
-  fault_ = status;
-  fault_.SetPayload(kFilterFault, {});
+  fault_ = Marked(kFilterFault, status);
   return fault_;
 }
 

@@ -43,8 +43,7 @@ inline absl::Status SystemError(std::string_view verb, std::string_view name, in
   absl::Status status(
       error == EFBIG ? absl::StatusCode::kOutOfRange : absl::StatusCode::kUnknown,
       fmt::format("cannot {} {}: {}", verb, name, std::generic_category().message(error)));
-  if (error == EPIPE) status.SetPayload("faltung/closed-pipe", {});
-  return status;
+  return error == EPIPE ? Marked("faltung/closed-pipe", status) : status;
 }
 
 // Whether the reader of our output has gone, which is its right and no failure.

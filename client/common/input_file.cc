@@ -126,8 +126,7 @@ absl::StatusOr<int> InputFile::MakeSeekable() {
     SeekTo(position());
     return descriptor_;
   }
-  const char* folder = std::getenv("TMPDIR");
-  ASSIGN_OR_RETURN(const int scratch, CreateScratchFile(folder != nullptr ? folder : "/tmp"));
+  ASSIGN_OR_RETURN(const int scratch, CreateScratchFile(FolderForTemporaryFiles()));
   InputFile copy(scratch, "a temporary copy of " + name_);
   std::vector<std::byte> buffer(kStep);
   while (true) {

@@ -30,7 +30,7 @@ class InputFile {
 
   // The path, or "standard input", for use in messages.
   const std::string& name() const { return name_; }
-  // For poll. Reading from it would miss the bytes that have been peeked at.
+  // For system calls such as poll. A read from the descriptor would miss any bytes that Peek holds.
   int descriptor() const { return descriptor_; }
 
   // How many bytes are still to be read. Unknown for a pipe.

@@ -180,6 +180,11 @@ absl::StatusOr<int> CreateScratchFile(const std::string& folder) {
   return descriptor;
 }
 
+std::string FolderForTemporaryFiles() {
+  const char* folder = std::getenv("TMPDIR");
+  return folder != nullptr ? folder : "/tmp";
+}
+
 std::string FolderOf(const std::string& path) {
   const size_t slash = path.rfind('/');
   return slash == std::string::npos ? "." : path.substr(0, slash + 1);

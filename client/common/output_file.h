@@ -58,6 +58,9 @@ class OutputFile {
 // Gives a descriptor for reading and writing, which the caller closes.
 absl::StatusOr<int> CreateScratchFile(const std::string& folder);
 
+// TMPDIR, or else /tmp.
+std::string FolderForTemporaryFiles();
+
 // The folder that holds a path, or "." if the path names none.
 std::string FolderOf(const std::string& path);
 

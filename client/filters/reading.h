@@ -90,15 +90,11 @@ inline constexpr const char* kNeedsRate = "faltung/needs-rate";
 
 // A Misfit for a set-up that cannot be made without a rate, which a caller may go on to choose.
 inline absl::Status NeedsRate(const std::string& cause, const FlagNames& flags) {
-  absl::Status status =
-      Misfit("{}; give the sample rate to make its filter for, as in {} 48k", cause, flags.rate);
-  status.SetPayload(kNeedsRate, {});
-  return status;
+  return Marked(kNeedsRate, Misfit("{}; give the sample rate to make its filter for, as in {} 48k",
+                                   cause, flags.rate));
 }
 
-inline bool IsInNeedOfRate(const absl::Status& status) {
-  return status.GetPayload(kNeedsRate).has_value();
-}
+inline bool IsInNeedOfRate(const absl::Status& status) { return HasMark(status, kNeedsRate); }
 
 inline double FromDecibels(double db) { return std::pow(10, db / 20); }
 
@@ -106,8 +102,7 @@ inline double FromDecibels(double db) { return std::pow(10, db / 20); }
 inline absl::Status Prefixed(const std::string& prefix, const absl::Status& status) {
   if (status.ok()) return status;
   absl::Status prefixed(status.code(), prefix + std::string(status.message()));
-  if (IsInNeedOfRate(status)) prefixed.SetPayload(kNeedsRate, {});
-  return prefixed;
+  return IsInNeedOfRate(status) ? Marked(kNeedsRate, prefixed) : prefixed;
 }
 
 template <typename T>

@@ -19,7 +19,7 @@
 namespace faltung::web {
 namespace {
 
-// Of what a command prints on either output.
+// The most that is read of a command's standard output, and of its standard error.
 constexpr size_t kMaxPrintedBytes = 16 << 20;
 
 // The gateway's environment may hold secrets, so a job gets only what programs and gRPC need.
@@ -34,13 +34,13 @@ absl::Status StoreUpload(Exchange& exchange, const std::string& path, int64_t ma
     return BadInput("the body must be the file itself, as with curl --data-binary, and not a form");
   const InputFile file(open(path.c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, 0600), "the upload");
   if (file.descriptor() < 0) return SystemError("store", file.name(), errno);
-  bool has_line_ends = false;
+  // curl -d sends this type and removes line ends, so the lines 1, 2 and 3 become the one tap 123.
+  bool may_be_joined = exchange.header("Content-Type") == "application/x-www-form-urlencoded";
   RETURN_IF_ERROR(exchange.ReadBody(max_bytes, [&](std::string_view piece) {
-    has_line_ends = has_line_ends || piece.find_first_of("\r\n") != std::string_view::npos;
+    may_be_joined = may_be_joined && piece.find_first_of("\r\n") == std::string_view::npos;
     return WriteAll(file.descriptor(), file.name(), std::as_bytes(std::span(piece)));
   }));
-  // With curl -d, the lines 1, 2 and 3 arrive as the one tap 123.
-  if (!has_line_ends && exchange.header("Content-Type") == "application/x-www-form-urlencoded") {
+  if (may_be_joined) {
     exchange.response_headers().insert(
         "Faltung-Notice",
         R"("warning: the upload has no line ends; curl -d removes them, unlike --data-binary")");
@@ -84,8 +84,7 @@ class FileJobs::Place {
   absl::Status MakeFolder() {
     if (!is_taken_)
       return Overloaded("the gateway has its " + Count(jobs_.limits_.max_jobs, "job"));
-    const char* parent = std::getenv("TMPDIR");
-    std::string path = fmt::format("{}/faltung-web-XXXXXX", parent != nullptr ? parent : "/tmp");
+    std::string path = FolderForTemporaryFiles() + "/faltung-web-XXXXXX";
     if (mkdtemp(path.data()) == nullptr) return SystemError("create", "a temporary folder", errno);
     folder_ = path;
     return absl::OkStatus();
@@ -118,7 +117,7 @@ absl::Status FileJobs::RunAndSend(Exchange& exchange, const FileJob& job,
     constexpr int kFlags = O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
     return InputFile(open((place.folder() / name).c_str(), kFlags), name);
   };
-  // Freeing a large upload takes a while, so that waits until its descriptor is closed.
+  // Freeing a large upload takes a while. Keeping it open puts that off until after the response.
   const InputFile upload = keep(kUpload);
   const InputFile file = keep(result);
   place.RemoveFolder();
@@ -137,7 +136,8 @@ absl::StatusOr<std::string> FileJobs::RunIn(Place& place, Exchange& exchange, co
   command.insert(command.end(), connection_.begin(), connection_.end());
   command.insert(command.end(), job.arguments.begin(), job.arguments.end());
   ASSIGN_OR_RETURN(const int errors, CreateScratchFile(place.folder()));
-  InputFile messages(errors, "the job's messages");  // While empty, also its standard input.
+  InputFile messages(errors, "the job's messages");
+  // The job reads no standard input, so this empty file replaces the gateway's.
   const auto process =
       Subprocess::Start(command, {.input = errors,
                                   .errors = errors,

@@ -63,7 +63,7 @@ absl::StatusOr<const Route*> FindRoute(Request& request) {
 
 absl::Status CheckQuery(const Route& route, Target& target) {
   const std::set<std::string> allowed = absl::StrSplit(route.parameters, ' ', absl::SkipEmpty());
-  // These say no more than their absence does.
+  // A parameter such as replace=false or an empty page_token counts as absent.
   std::erase_if(target.query, [&](const auto& parameter) {
     const auto& [name, value] = parameter;
     const bool may_be_empty = name == "description" || name.starts_with("page");

@@ -45,7 +45,8 @@ FileJob JobFor(const Request& request, Arguments command, const Arguments& other
   return {command, request.token};
 }
 
-// One of these three comes before any body or message is read, and before any job.
+// A handler calls CheckToken, CheckReadable or CheckWritable before it reads a body or a message,
+// and before it starts a job.
 absl::StatusOr<v1::FilterLimits> CheckToken(Request& request) {
   return request.upstream.Call(request.token, &Stub::GetFilterLimits);
 }
@@ -193,8 +194,8 @@ absl::StatusOr<v1::StreamSummary> RunStream(Request& request, WebSocket& socket)
   std::shared_ptr<const Ticket> ticket;
   if (request.target.query.contains("ticket")) {
     ASSIGN_OR_RETURN(ticket, request.tickets.Redeem(request.target.Get("ticket"), absl::Now()));
+    request.token = ticket->token;
   }
-  if (ticket) request.token = ticket->token;
   ASSIGN_OR_RETURN(const v1::FilterLimits filter_limits, CheckToken(request));
   const Client client = request.upstream.ClientForStream(request.token);
   absl::StatusOr<v1::StreamSummary> result =

@@ -33,9 +33,9 @@ class Upstream {
   // Unless `why_tokens` is empty, the server must ask for tokens, and that text says why.
   Upstream(ClientOptions options, std::string why_tokens);
 
-  // Fails while no server is there, or only one that is too trusting.
+  // Fails while no server is there, or only one that should ask for tokens and does not.
   absl::Status CheckHealth() { return ProbedClient().status(); }
-  // The same, but only for a gateway that needs a refusal.
+  // CheckHealth if the server must ask for tokens, and otherwise OK.
   absl::Status CheckSafety() { return why_tokens_.empty() ? absl::OkStatus() : CheckHealth(); }
 
   // A client for one stream. A few dozen streams share a connection: under load their messages then
@@ -67,7 +67,7 @@ class Upstream {
  private:
   using Method = absl::FunctionRef<grpc::Status(Stub&, grpc::ClientContext&)>;
 
-  // Waits briefly if the thread is between connections, or still has the one that has `failed`.
+  // Waits up to 5 seconds while Watch has no connection, or only that of the client `failed`.
   absl::StatusOr<Client> ProbedClient(const Client* failed = nullptr);
   absl::Status CallWith(const std::string& token, Method method);
   void Watch();

@@ -69,7 +69,7 @@ export class Player {
     const old = this.path;
     if (old && filter && shapeOf(old.filter) === shapeOf(filter)) {
       const fade = Math.round(FADE_SECONDS * this.context.sampleRate);
-      if (filter.revision !== old.filter.revision) await old.node.switch(filter.name, { fade });
+      await old.node.switch(filter.name, { fade });
       old.filter = filter;
       return;
     }
