@@ -31,8 +31,8 @@ ARG MORE_PACKAGES=""
 RUN apt-get update \
  && apt-get install -y --no-install-recommends $MORE_PACKAGES \
       ca-certificates libfftw3-double3 libfftw3-single3 libflac12 libhwy1 libmatio11 libmpg123-0 \
-      libmuparserx4.0.11 libpq5 libprometheus-cpp-core1.0 libsndfile1 libsoxr0 libsqlite3-0 \
-      libtag1v5 libyaml-cpp0.7 \
+      libmuparserx4.0.11 libmysofa1 libpq5 libprometheus-cpp-core1.0 libsndfile1 libsoxr0 \
+      libsqlite3-0 libtag1v5 libyaml-cpp0.7 \
  && rm -rf /var/lib/apt/lists/* \
  && groupadd --gid 10001 faltung \
  && useradd --uid 10001 --gid 10001 --no-log-init --home-dir /var/lib/faltung \

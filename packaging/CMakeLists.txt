@@ -56,6 +56,8 @@ file and its C++ library.")
 set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_DEPENDS
     "libabsl-dev, libgrpc++-dev, libprotobuf-dev, pkg-config, libarchive13, libmatio11, libpq5")
+# Its KEMAR set is the console's first bank.
+set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_RECOMMENDS libmysofa1)
 set(CPACK_DEBIAN_UNSPECIFIED_PACKAGE_SUGGESTS
     "bash-completion, ffmpeg, protobuf-compiler-grpc, python3-faltung")
 

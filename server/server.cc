@@ -72,10 +72,16 @@ class GrpcServer final : public Server {
         supervisor_(rpc::Supervisor::Seconds(options.idle_seconds), message_memory_),
         admission_(supervisor_, memory_, message_memory_),
         filters_(catalog, options.filter_limits, work_pool_, catalog.cache().large_pool()),
-        stream_handler_(context_, metrics_, real_time_,
-                        {real_time_pool_, work_pool_, catalog.cache().large_pool()},
-                        std::bind_front(&rpc::Supervisor::NoteStatus, &supervisor_)),
-        convolution_({stream_handler_, admission_, stream_policy_, supervisor_, metrics_}),
+        resources_{context_,
+                   metrics_,
+                   real_time_,
+                   real_time_pool_,
+                   work_pool_,
+                   catalog.cache().large_pool(),
+                   std::bind_front(&rpc::Supervisor::NoteStatus, &supervisor_)},
+        stream_handler_(resources_),
+        convolution_(resources_,
+                     {stream_handler_, admission_, stream_policy_, supervisor_, metrics_}),
         health_(supervisor_, FullNames({&filters_api_, &convolution_api_})),
         reflection_(FullNames({&convolution_api_, &filters_api_, &health_api_, &reflection_api_,
                                &old_reflection_api_})),
@@ -187,6 +193,8 @@ class GrpcServer final : public Server {
             rpc::Route(convolution_api_, "ConvolveMany", convolution_,
                        &services::ConvolutionService::ConvolveMany,
                        {.role = Role::kStream, .limit = &batch_limit_, .kind = CallKind::kBatch}),
+            rpc::Route(convolution_api_, "Mix", convolution_, &services::ConvolutionService::Mix,
+                       stream_policy_),
             health("Check", &HealthService::Check, &check_limit_),
             health("Watch", &HealthService::Watch, &watch_limit_),
             reflection(reflection_api_),
@@ -237,6 +245,7 @@ class GrpcServer final : public Server {
   rpc::Supervisor supervisor_;
   rpc::Admission admission_;
   services::FilterService filters_;
+  handler::Resources resources_;
   handler::StreamHandler stream_handler_;
   services::ConvolutionService convolution_;
   services::HealthService health_;

@@ -3,7 +3,8 @@ find_package(benchmark CONFIG REQUIRED)
 include(GoogleTest)
 
 faltung_library(faltung_test_support
-  SOURCES support/property_trial.cc support/reference.cc support/stream_harness.cc support/stream_model.cc
+  SOURCES support/property_trial.cc support/reference.cc support/scene_model.cc
+          support/stream_harness.cc support/stream_model.cc
   LIBRARIES faltung_session GTest::gmock_main)
 
 function(faltung_test_program name)
@@ -29,6 +30,7 @@ faltung_test(dsp_test SOURCES
   server/dsp/format_kernels_test.cc
   server/dsp/plan_test.cc
   server/dsp/resample_test.cc
+  server/dsp/spatial_test.cc
   server/dsp/textbook_test.cc)
 
 faltung_test(base_test SOURCES
@@ -55,6 +57,7 @@ faltung_test(session_test SOURCES
   server/session/planning_test.cc
   server/session/property_test.cc
   server/session/rate_change_test.cc
+  server/session/scene_test.cc
   server/session/stages_test.cc
   server/session/switch_test.cc)
 
@@ -86,6 +89,7 @@ faltung_test(client_test SOURCES
   client/lib/batch_test.cc
   client/lib/client_test.cc
   client/lib/replay_test.cc
+  client/lib/scene_driver_test.cc
   client/lib/shared_cases_test.cc
   LIBRARIES faltung_client faltung_server)
 target_compile_definitions(client_test PRIVATE FALTUNG_ROOT="${PROJECT_SOURCE_DIR}")

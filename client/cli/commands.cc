@@ -26,9 +26,14 @@ using google::protobuf::util::TimeUtil;
 absl::StatusOr<v1::Filter> Register(const Client& client, const std::string& name,
                                     const filters::FilterData& data, const std::string& description,
                                     bool replace) {
-  absl::StatusOr<v1::Filter> filter = client.RegisterFilter(
-      name, data.taps,
-      {data.channel_count, data.input_count, data.sample_rate_hz, description, replace});
+  FilterOptions options = {data.channel_count, data.input_count, data.sample_rate_hz, description,
+                           replace};
+  for (int64_t i = 0; i < data.direction_count(); ++i) {
+    v1::Direction& direction = options.directions.emplace_back();
+    direction.set_azimuth_degrees(data.angles[2 * i]);
+    direction.set_elevation_degrees(data.angles[2 * i + 1]);
+  }
+  absl::StatusOr<v1::Filter> filter = client.RegisterFilter(name, data.taps, options);
   if (!absl::IsAlreadyExists(filter.status())) return filter;
   return WithAdvice(filter.status(), "The flag for that is --replace.");
 }
@@ -54,10 +59,11 @@ bool IsFatal(const absl::Status& status) {
 
 absl::Status RegisterCopy(const Client& client, const DownloadedFilter& download, bool replace) {
   const v1::Filter& filter = download.filter;
-  ASSIGN_OR_RETURN(const v1::Filter copy,
-                   client.RegisterFilter(filter.name(), download.taps,
-                                         {filter.channel_count(), filter.input_count(),
-                                          filter.sample_rate_hz(), filter.description(), replace}));
+  ASSIGN_OR_RETURN(
+      const v1::Filter copy,
+      client.RegisterFilter(filter.name(), download.taps,
+                            {filter.channel_count(), filter.input_count(), filter.sample_rate_hz(),
+                             filter.description(), replace, download.directions}));
   if (copy.revision() == filter.revision()) return absl::OkStatus();
   return absl::DataLossError("the copy has another revision");
 }
@@ -67,8 +73,9 @@ absl::Status RegisterCopy(const Client& client, const DownloadedFilter& download
 absl::Status AddFilter(const Client& client, const AddOptions& options, Style style) {
   ASSIGN_OR_RETURN(const filters::FilterData data, LoadFilter(client, options.source));
   NoteLead(data);
-  // The JSON has no peak gain, and a deferred task that nobody asks for never runs.
-  auto peak_gain = std::async(style == Style::kJson ? std::launch::deferred : std::launch::async,
+  // A deferred task that nobody asks for never runs.
+  const bool shows_gain = style != Style::kJson && data.direction_count() == 0;
+  auto peak_gain = std::async(shows_gain ? std::launch::async : std::launch::deferred,
                               [&data] { return filters::PeakGain(data); });
   ASSIGN_OR_RETURN(const v1::Filter filter,
                    Register(client, options.name, data, options.description, options.replace));
@@ -81,7 +88,7 @@ absl::Status AddFilter(const Client& client, const AddOptions& options, Style st
   if (style == Style::kJson) return PrintJson(ToJson(filter));
   Table table = Describe(filter);
   table.push_back({"peak tap", fmt::format("{:.6g}", filters::PeakTap(data))});
-  table.push_back({"peak gain", Decibels(peak_gain.get())});
+  if (shows_gain) table.push_back({"peak gain", Decibels(peak_gain.get())});
   return PrintTable(table);
 }
 
@@ -106,7 +113,7 @@ absl::Status DesignFilter(const Client& client, const std::string& name,
 }
 
 absl::Status ListFilters(const Client& client, Style style) {
-  ASSIGN_OR_RETURN(const std::vector<v1::Filter> filters, client.ListFilters());
+  ASSIGN_OR_RETURN(const std::vector<v1::Filter> filters, client.ListFilters(Banks::kInclude));
   if (style == Style::kJson) {
     Json list = Json::array();
     for (const v1::Filter& filter : filters) list.push_back(ToJson(filter));
@@ -149,7 +156,7 @@ absl::Status ShowCurves(const Client& client, const std::string& name, int chann
 }
 
 absl::Status ExportFilter(const Client& client, const std::string& name, const std::string& path) {
-  ASSIGN_OR_RETURN(const filters::FilterData data, Download(client, name));
+  ASSIGN_OR_RETURN(const filters::FilterData data, Download(client, name, Banks::kInclude));
   return filters::ExportFilter(data, path);
 }
 
@@ -166,8 +173,8 @@ absl::Status CheckHealth(const Client& client) {
 
 absl::Status CopyFilters(const Client& from, const ClientOptions& to, bool replace) {
   const Client destination(to);
-  ASSIGN_OR_RETURN(const std::vector<v1::Filter> filters, from.ListFilters());
-  const absl::StatusOr<std::vector<v1::Filter>> present = destination.ListFilters();
+  ASSIGN_OR_RETURN(const std::vector<v1::Filter> filters, from.ListFilters(Banks::kInclude));
+  const absl::StatusOr<std::vector<v1::Filter>> present = destination.ListFilters(Banks::kInclude);
   if (!present.ok()) return AtDestination(present.status(), to);
   std::map<std::string, std::string> revisions;
   for (const v1::Filter& filter : *present) revisions[filter.name()] = filter.revision();
@@ -178,7 +185,8 @@ absl::Status CopyFilters(const Client& from, const ClientOptions& to, bool repla
   for (const v1::Filter& filter : filters) {
     if (!filter.revision().empty() && revisions[filter.name()] == filter.revision()) continue;
     line.Show("copying " + Printable(filter.name()));
-    const absl::StatusOr<DownloadedFilter> download = from.DownloadFilter(filter.name());
+    const absl::StatusOr<DownloadedFilter> download =
+        from.DownloadFilter(filter.name(), Banks::kInclude);
     const absl::Status status =
         download.ok() ? RegisterCopy(destination, *download, replace) : download.status();
     if (IsFatal(status)) return download.ok() ? AtDestination(status, to) : status;

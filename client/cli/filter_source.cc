@@ -39,6 +39,8 @@ absl::StatusOr<filters::FilterData> ReadFiles(const FilterSource& source,
                                               filters::FilterFileOptions reading) {
   const auto count = static_cast<int>(source.files.size());
   if (count == 1) return ReadOneFile(source.files.front(), reading);
+  if (reading.is_bank)
+    return BadUsage("a bank comes from a single SOFA set, but there are {} files", count);
   // The flag counts the channels of the whole filter, but 1 can only mean those of each file.
   if (reading.channel_count > 1) {
     if (reading.channel_count % count != 0) {
@@ -79,7 +81,9 @@ absl::Status Normalize(Normalization normalization, filters::FilterData& filter)
     for (size_t i = 0; i < filter.taps.size(); ++i) {
       energies[i % energies.size()] += std::pow(filter.taps[i] / peak, 2);
     }
-    level *= std::sqrt(*std::max_element(energies.begin(), energies.end()));
+    // For a bank, the mean of the directions counts.
+    level *= std::sqrt(std::ranges::max(energies) /
+                       static_cast<double>(std::max<int64_t>(1, filter.direction_count())));
   }
   for (double& tap : filter.taps) tap /= level;
   NotifyOnce(Info("normalized by {}", Decibels(1 / level)));
@@ -252,12 +256,18 @@ void NoteLead(const filters::FilterData& filter) {
            filter.lead));
 }
 
-absl::StatusOr<filters::FilterData> Download(const Client& client, const std::string& name) {
-  absl::StatusOr<DownloadedFilter> download = client.DownloadFilter(name);
+absl::StatusOr<filters::FilterData> Download(const Client& client, const std::string& name,
+                                             Banks banks) {
+  absl::StatusOr<DownloadedFilter> download = client.DownloadFilter(name, Banks::kInclude);
   RETURN_IF_ERROR(SuggestNames(download.status(), client, name));
   const v1::Filter& filter = download->filter;
-  return filters::FilterData{std::move(download->taps), filter.channel_count(),
-                             filter.input_count(), filter.sample_rate_hz()};
+  if (filter.direction_count() > 0 && banks == Banks::kLeaveOut) return IsABank(filter);
+  filters::FilterData data = {std::move(download->taps), filter.channel_count(),
+                              filter.input_count(), filter.sample_rate_hz()};
+  for (const v1::Direction& direction : download->directions)
+    data.angles.insert(data.angles.end(),
+                       {direction.azimuth_degrees(), direction.elevation_degrees()});
+  return data;
 }
 
 }  // namespace faltung::cli

@@ -47,6 +47,7 @@ bool IsFilterFile(const std::string& path);
 // For a filter that is to be stored, which has no place for its lead: says what that does.
 void NoteLead(const filters::FilterData& filter);
 
-absl::StatusOr<filters::FilterData> Download(const Client& client, const std::string& name);
+absl::StatusOr<filters::FilterData> Download(const Client& client, const std::string& name,
+                                             Banks banks = Banks::kLeaveOut);
 
 }  // namespace faltung::cli

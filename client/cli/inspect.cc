@@ -37,7 +37,8 @@ absl::Status Inspect(InspectOptions options, Style style, const std::string& plo
     RETURN_IF_ERROR(filters::ExportFilter(data, options.export_path));
   if (outputs_to_pipe > 0) return absl::OkStatus();
   Json json = ToJson(filter);
-  for (const char* key : {"name", "revision", "description", "create_time"}) json.erase(key);
+  for (const char* key : {"name", "revision", "direction_count", "description", "create_time"})
+    json.erase(key);
   return PrintAnalysis(data, style, json, Describe(filter));
 }
 

@@ -29,7 +29,7 @@ constexpr const char* kFilterFileHelp =
     "filter";
 
 constexpr const char* kExportHelp =
-    "Where to write the taps: .wav or .dbl for doubles; .txt, .csv or - for text";
+    "Where to write the taps: .wav or .dbl for doubles; .txt, .csv or - for text; .sofa for a bank";
 
 class CommandLine {
  public:
@@ -153,6 +153,7 @@ Each command has its own --help.)");
   faltung filter add phones left.txt right.txt --rate 44100
   faltung filter add phones ParametricEQ.txt --rate 48k
   faltung filter add cinema kemar.sofa --speakers 7.1
+  faltung filter add kemar kemar.sofa --bank
   faltung filter add correction drc.pcm --format f32 --rate 48000)",
                [this](const Client& client) { return AddFilter(client, add_, style_); });
     add.add_option("NAME", add_.name, "Letters, digits, '.', '_' and '-'")->required();
@@ -161,6 +162,10 @@ Each command has its own --help.)");
     add.add_option("--description", add_.description, "A note to keep with the filter");
     AddJson(add);
     DefineFilterSource(add, "--", add_.source);
+    add.add_flag("--bank", add_.source.reading.is_bank,
+                 "Take all directions of a SOFA set, for scenes")
+        ->excludes("--then", "--inputs", "--speakers", "--hesuvi", "--measurement", "--azimuth",
+                   "--elevation");
   }
 
   void DefineDesign(CLI::App& filter) {

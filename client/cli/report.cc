@@ -77,12 +77,15 @@ Json ToJson(const v1::Filter& filter) {
           {"tap_count", filter.tap_count()},
           {"channel_count", filter.channel_count()},
           {"input_count", filter.input_count()},
+          {"direction_count", filter.direction_count()},
           {"sample_rate_hz", filter.sample_rate_hz()},
           {"description", filter.description()},
           {"create_time", google::protobuf::util::TimeUtil::ToString(filter.create_time())}};
 }
 
 std::string ChannelsOf(const v1::Filter& filter) {
+  if (filter.direction_count() > 0)
+    return fmt::format("2 (a bank of {})", Count(filter.direction_count(), "direction"));
   if (filter.input_count() == 0) return std::to_string(filter.channel_count());
   return fmt::format("{} ({} in, {} out)", filter.channel_count(), filter.input_count(),
                      filter.channel_count() / filter.input_count());

@@ -87,7 +87,7 @@ absl::Status AdviseOnConnection(const absl::Status& status, const Client& client
 absl::Status SuggestNames(const absl::Status& status, const Client& client,
                           const std::string& name) {
   if (!absl::IsNotFound(status)) return status;
-  const absl::StatusOr<std::vector<v1::Filter>> filters = client.ListFilters();
+  const absl::StatusOr<std::vector<v1::Filter>> filters = client.ListFilters(Banks::kInclude);
   if (!filters.ok()) return status;
   std::vector<std::string> names;
   for (const v1::Filter& filter : *filters) names.push_back(filter.name());
@@ -100,8 +100,16 @@ absl::Status SuggestNames(const absl::Status& status, const Client& client,
                                 : "'faltung filter list' shows those that there are.");
 }
 
+absl::Status IsABank(const v1::Filter& filter) {
+  return BadInput(
+      "{} is a bank of {}, which only a scene can use: Mix, or faltung-load --scene. To get one "
+      "direction as a filter, export the bank, and give that file with --azimuth.",
+      filter.name(), Count(filter.direction_count(), "direction"));
+}
+
 absl::Status CheckChannels(const v1::Filter& filter, std::string_view input, int channels,
                            bool is_registered) {
+  if (filter.direction_count() > 0) return IsABank(filter);
   const std::string has = fmt::format("{} has {}", input, Count(channels, "channel"));
   if (filter.input_count() > 0) {
     if (channels == filter.input_count()) return absl::OkStatus();

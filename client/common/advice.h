@@ -34,4 +34,7 @@ absl::Status SuggestNames(const absl::Status& status, const Client& client,
 absl::Status CheckChannels(const v1::Filter& filter, std::string_view input, int channels,
                            bool is_registered = true);
 
+// The error for a bank where a plain filter is needed.
+absl::Status IsABank(const v1::Filter& filter);
+
 }  // namespace faltung

@@ -29,6 +29,7 @@ faltung_library(faltung_filters
     binaural/geometry.cc
     binaural/measurements.cc
     binaural/sofa.cc
+    binaural/sofa_export.cc
     binaural/speakers.cc
     camilla/camilla.cc
     camilla/camilla_filters.cc

@@ -24,7 +24,14 @@ struct FilterData {
   // How many taps lie before time 0, because a stage was resampled. They delay the output.
   int64_t lead = 0;
 
-  int64_t tap_count() const { return std::ssize(taps) / channel_count; }
+  // Only a bank has these: the azimuth and the elevation in degrees for each of its responses,
+  // which follow each other in `taps`.
+  std::vector<double> angles;
+
+  int64_t direction_count() const { return std::ssize(angles) / 2; }
+  int64_t tap_count() const {
+    return std::ssize(taps) / channel_count / std::max<int64_t>(1, direction_count());
+  }
   double at(int64_t tap, int channel) const { return taps[tap * channel_count + channel]; }
 
   int output_count() const { return channel_count / std::max(1, input_count); }

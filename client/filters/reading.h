@@ -76,6 +76,7 @@ struct FilterFileOptions {
   std::optional<uint32_t> speakers;
   std::optional<double> distance;
   int64_t measurement = 0;  // If not 0, the number of the one to take, whatever its direction.
+  bool is_bank = false;     // Whether to take all directions.
   // Whether the caller will pass the file's channels to FromHesuvi, which applies `speakers`.
   bool is_hesuvi = false;
 };

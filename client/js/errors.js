@@ -37,6 +37,16 @@ export function refuseUnknown(unknown) {
   if (name !== undefined) throw invalid(`there is no option ${name}`);
 }
 
+/**
+ * JSON would turn NaN into null, which the server takes for the default.
+ * @param {Record<string, number>} numbers By their names.
+ */
+export function checkFinite(numbers) {
+  for (const [name, value] of Object.entries(numbers)) {
+    if (!Number.isFinite(value)) throw invalid(`${name} is ${value}; give a finite number`);
+  }
+}
+
 /** @param {ArrayLike<number>} values @param {number} channels */
 export function checkFrames(values, channels) {
   const isFlat = typeof values?.length === "number" && typeof (values[0] ?? 0) === "number";

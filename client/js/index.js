@@ -2,6 +2,8 @@
 
 import { Code, FaltungError, checkFrames, invalid, refuseUnknown } from "./errors.js";
 import { concatenate, configOf, filterOf, wavOf } from "./messages.js";
+import { Scene, sceneConfigOf } from "./scene.js";
+import { handshake } from "./socket.js";
 import { Stream } from "./stream.js";
 
 /** @import * as api from "./types.js" */
@@ -105,16 +107,15 @@ export class Client {
   /** @param {string} filter @param {api.StreamOptions} options */
   async stream(filter, options = {}) {
     const config = configOf(filter, options);
-    const isNode = !("location" in globalThis);
-    let ticket = await (typeof this.#ticket === "function" ? this.#ticket() : this.#ticket);
-    // A browser cannot set headers on a WebSocket.
-    if (!isNode && this.#headers.Authorization) ticket ??= await this.ticket();
-    if (typeof ticket === "object") ticket = ticket.ticket;
-    const url = this.#urlOf("stream", { ticket }).replace(/^http/, "ws");
-    if (!isNode) return Stream.open(new WebSocket(url), config);
-    const { default: NodeSocket } = await import("ws");
-    const socket = /** @type {any} */ (new NodeSocket(url, { headers: this.#headers }));
-    return Stream.open(socket, config);
+    const socket = await this.#connect("stream");
+    return handshake(socket, config, (info) => new Stream(socket, config, info));
+  }
+
+  /** @param {string} bank @param {api.SceneOptions} options */
+  async scene(bank, options = {}) {
+    const config = sceneConfigOf(bank, options);
+    const socket = await this.#connect("scene");
+    return handshake(socket, config, (info) => new Scene(socket, config.chunk_frames_hint, info));
   }
 
   /** @param {AudioContext} context @param {string} filter @param {api.NodeOptions} options */
@@ -125,6 +126,19 @@ export class Client {
     // That module extends a class which Node lacks.
     const { FaltungNode } = await import("./audio-node.js");
     return FaltungNode.open(this.stream.bind(this), context, filter, options);
+  }
+
+  /** @param {string} path @returns {Promise<WebSocket>} */
+  async #connect(path) {
+    const isNode = !("location" in globalThis);
+    let ticket = await (typeof this.#ticket === "function" ? this.#ticket() : this.#ticket);
+    // A browser cannot set headers on a WebSocket.
+    if (!isNode && this.#headers.Authorization) ticket ??= await this.ticket();
+    if (typeof ticket === "object") ticket = ticket.ticket;
+    const url = this.#urlOf(path, { ticket }).replace(/^http/, "ws");
+    if (!isNode) return new WebSocket(url);
+    const { default: NodeSocket } = await import("ws");
+    return /** @type {any} */ (new NodeSocket(url, { headers: this.#headers }));
   }
 
   /** @param {string} path @param {api.Flags} flags */

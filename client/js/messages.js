@@ -1,6 +1,6 @@
 // Between this package's values and the gateway's JSON and files.
 
-import { checkFrames, invalid, refuseUnknown } from "./errors.js";
+import { checkFinite, checkFrames, invalid, refuseUnknown } from "./errors.js";
 
 /** @import { Filter, StreamInfo, StreamOptions } from "./types.js" */
 
@@ -12,7 +12,7 @@ import { checkFrames, invalid, refuseUnknown } from "./errors.js";
 export function filterOf(json) {
   const zeros = { revision: "", channel_count: 0, input_count: 0, sample_rate_hz: 0 };
   const tap_count = Number(json.tap_count ?? 0);
-  return { ...zeros, description: "", create_time: "", ...json, tap_count };
+  return { ...zeros, direction_count: 0, description: "", create_time: "", ...json, tap_count };
 }
 
 /** @param {any} json @returns {StreamInfo} */
@@ -39,19 +39,7 @@ export function configOf(filter, options) {
   } = options;
   const { up = 1, down = 1, history = 0, chunk = 0, realTime = false, ...unknown } = rest;
   refuseUnknown(unknown);
-  // JSON would turn NaN into null, which the server takes for the default.
-  for (const [name, value] of Object.entries({
-    rate,
-    channels,
-    wet,
-    dry,
-    up,
-    down,
-    history,
-    chunk,
-  })) {
-    if (!Number.isFinite(value)) throw invalid(`${name} is ${value}; give a finite number`);
-  }
+  checkFinite({ rate, channels, wet, dry, up, down, history, chunk });
   if (Math.min(channels, up, down) < 1) throw invalid("channels, up and down must be at least 1");
   return {
     filter,

@@ -2,11 +2,11 @@
 
 import { Code, FaltungError, checkFrames, refuseUnknown } from "./errors.js";
 import { concatenate, infoOf } from "./messages.js";
+import { KEEPALIVE_MS, errorOf } from "./socket.js";
 
 /** @typedef {ReturnType<typeof import("./messages.js").configOf>} Config */
 
 const MAX_MESSAGE_SAMPLES = 1 << 18;
-const KEEPALIVE_MS = 20_000;
 
 export class Stream {
   /** @type {import("./types.js").StreamInfo} */
@@ -26,28 +26,6 @@ export class Stream {
   #end = null;
   #keepalive;
 
-  /**
-   * @param {WebSocket} socket One that is still connecting.
-   * @param {Config} config
-   * @returns {Promise<Stream>}
-   */
-  static open(socket, config) {
-    return new Promise((resolve, reject) => {
-      socket.binaryType = "arraybuffer";
-      socket.onerror = () => {}; // The close follows. Without a handler, Node would throw.
-      socket.onclose = () => {
-        const cause = "the gateway cannot be reached, or does not allow this page's origin";
-        reject(new FaltungError(Code.UNAVAILABLE, cause));
-      };
-      socket.onopen = () => socket.send(JSON.stringify({ config }));
-      socket.onmessage = ({ data }) => {
-        const { info, error } = JSON.parse(data);
-        if (error) reject(errorOf(error));
-        else resolve(new Stream(socket, config, info));
-      };
-    });
-  }
-
   /** @param {WebSocket} socket @param {Config} config @param {any} info */
   constructor(socket, config, info) {
     this.info = infoOf(info);
@@ -57,7 +35,6 @@ export class Stream {
     this.#lag = Math.max(Number(first_frame_index), -Number(extra_frame_count));
     socket.onmessage = ({ data }) => this.#receive(data);
     socket.onclose = () => this.#fail(new FaltungError(Code.UNAVAILABLE, "the gateway was lost"));
-    // The gateway and proxies end a silent connection, and an empty chunk is not silence.
     this.#keepalive = setInterval(() => this.#end ?? socket.send(new Uint8Array()), KEEPALIVE_MS);
   }
 
@@ -143,9 +120,4 @@ export class Stream {
     this.#socket.close();
     for (const call of this.#calls.splice(0)) call.reject(error);
   }
-}
-
-/** @param {any} json The proto's StreamError. */
-function errorOf({ code, message, retry_delay_ms = 0 }) {
-  return new FaltungError(code, message, Number(retry_delay_ms));
 }

@@ -34,6 +34,8 @@ export interface Filter {
   channel_count: number;
   /** 0 unless the channels are a matrix. */
   input_count: number;
+  /** 0 unless the filter is a bank, for scenes. */
+  direction_count: number;
   /** 0 fits any signal. */
   sample_rate_hz: number;
   description: string;
@@ -77,12 +79,12 @@ export interface Ticket {
   expire_time: string;
 }
 
-/** It is called for each stream, because a ticket lasts only a minute. */
+/** It is called for each stream or scene, because a ticket lasts only a minute. */
 export type TicketSource = () => string | Ticket | Promise<string | Ticket>;
 
 export interface Credentials {
   token?: string;
-  /** For a page, which should hold no token. A ticket opens streams, and does nothing else. */
+  /** For a page, which should hold no token. A ticket opens streams and scenes, and does nothing else. */
   ticket?: string | Ticket | TicketSource;
 }
 
@@ -147,6 +149,70 @@ export interface Stream {
   close(): void;
 }
 
+export interface SceneOptions {
+  /** By default the bank's. The bank and the room are converted to it. */
+  rate?: number;
+  /** The length of a response; by default as long as 128 taps at 48 kHz. */
+  taps?: number;
+  /** Up to so many metres a source has its full level; 1 by default. */
+  referenceDistance?: number;
+  /** A filter of one or two channels, through which each listener also hears the others. */
+  room?: string;
+  roomGain?: number;
+  /** The usual number of frames in a chunk. */
+  chunk?: number;
+  /** Reserves CPU on the server. It needs `rate`, `chunk` and `maxPairs`. */
+  realTime?: boolean;
+  maxPairs?: number;
+}
+
+export interface Source {
+  /** Mono. Without samples the source is silent. */
+  samples?: ArrayLike<number> | null;
+  /** [x, y, z] in metres: ahead, left and up. */
+  position?: ArrayLike<number>;
+  gain?: number;
+}
+
+/** A listener hears all sources but the one with its own id. */
+export interface Listener {
+  position?: ArrayLike<number>;
+  /** A quaternion [w, x, y, z]. Without one, the head looks along x. */
+  orientation?: ArrayLike<number>;
+  /** By the ids of sources; 1 for any other. */
+  gains?: Record<string, number>;
+}
+
+/** Interleaved stereo, by the listeners' ids. */
+export type Mixes = Record<string, Float32Array>;
+
+export interface SceneInfo {
+  bank: Filter;
+  room: Filter | null;
+  sample_rate_hz: number;
+  tap_count: number;
+  tail_frame_count: number;
+}
+
+/** One running scene. Like a stream, it survives the loss of a server, but not of its gateway. */
+export interface Scene {
+  readonly info: SceneInfo;
+  /**
+   * Mixes one chunk. Each call lists the whole scene, by ids that are whole numbers, and changes are
+   * ramped over the chunk. If no source has samples, the chunk has `frames` frames, or else as many
+   * as the last. You may send the next chunk before the answer has come.
+   */
+  process(
+    sources: Record<string, Source>,
+    listeners: Record<string, Listener>,
+    options?: { frames?: number },
+  ): Promise<Mixes>;
+  /** Ends the input, and gives the tails of the last chunk's listeners. */
+  finish(): Promise<Mixes>;
+  /** Abandons the scene. */
+  close(): void;
+}
+
 export interface NodeOptions extends Pick<StreamOptions, "wet" | "dry" | "align" | "history"> {
   /** 2 by default. The browser mixes the node's input up or down to this. */
   channels?: number;
@@ -199,7 +265,7 @@ export class Client {
   add(name: string, file: FileData, flags?: Flags): Promise<WithNotices<Filter>>;
   /** As `faltung filter design`, with `kind` among the flags. */
   design(name: string, flags: Flags): Promise<WithNotices<Filter>>;
-  /** As `faltung filter export`; by default a WAV file. */
+  /** As `faltung filter export`; by default a WAV file, or for a bank a SOFA set. */
   download(name: string, flags?: { ext?: string }): Promise<WithNotices<Blob>>;
   analyze(name: string): Promise<Analysis>;
   curves(name: string, channel?: number): Promise<Curves>;
@@ -218,6 +284,8 @@ export class Client {
   /** As `faltung apply`, with `ext` among the flags. */
   apply(filter: string, file: FileData, flags?: Flags): Promise<WithNotices<Blob>>;
   stream(filter: string, options?: StreamOptions): Promise<Stream>;
+  /** `bank` is a SOFA set that was added with `{ bank: true }`. */
+  scene(bank: string, options?: SceneOptions): Promise<Scene>;
   /** Needs a page on https or on localhost. */
   audioNode(context: AudioContext, filter: string, options?: NodeOptions): Promise<FaltungNode>;
 }

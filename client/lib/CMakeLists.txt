@@ -8,6 +8,8 @@ faltung_library(faltung_client
     old_servers.cc
     replay.cc
     resume_policy.cc
+    scene.cc
+    scene_driver.cc
     stream.cc
     stream_driver.cc
   LIBRARIES faltung_proto absl::cord absl::statusor absl::strings Threads::Threads)

@@ -108,10 +108,10 @@ int64_t Batch::Impl::AddRequests(BatchStream& stream, int64_t room) {
     EndAttempt(stream);
     return 0;
   }
-  using enum StreamDriver::Step;
+  using enum Step;
   int64_t size = 0;
   for (v1::ConvolveRequest next; size < room;) {
-    StreamDriver::Step step = kRequest;
+    Step step = kRequest;
     if (stream.opening.empty()) {
       step = stream.driver.Next(next);
     } else {

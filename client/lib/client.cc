@@ -8,6 +8,7 @@
 
 #include "client/lib/address.h"
 #include "client/lib/connection.h"
+#include "client/lib/old_servers.h"
 #include "client/lib/status.h"
 #include "faltung/v1/faltung.grpc.pb.h"
 
@@ -42,6 +43,31 @@ Request Naming(const std::string& name) {
   Request request;
   request.set_name(name);
   return request;
+}
+
+// `request` has all fields but the taps.
+absl::StatusOr<v1::Filter> Register(const Client& client, v1::RegisterFilterRequest request,
+                                    std::span<const double> taps) {
+  if (std::ssize(taps) <= kValuesPerMessage) {
+    request.mutable_taps()->Add(taps.begin(), taps.end());
+    return CallUnary(client, &v1::FilterService::Stub::RegisterFilter, request);
+  }
+  grpc::ClientContext context;
+  RETURN_IF_ERROR(client.Authorize(context));
+  v1::Filter filter;
+  v1::FilterService::Stub stub(client.channel());
+  const auto upload = stub.UploadFilter(&context, &filter);
+  while (!taps.empty()) {
+    const std::span<const double> part =
+        taps.first(std::min<size_t>(taps.size(), kValuesPerMessage));
+    request.mutable_taps()->Add(part.begin(), part.end());
+    if (!upload->Write(request)) break;
+    request.Clear();
+    taps = taps.subspan(part.size());
+  }
+  upload->WritesDone();
+  RETURN_IF_ERROR(FromGrpc(upload->Finish()));
+  return filter;
 }
 
 template <typename T>
@@ -89,59 +115,60 @@ absl::StatusOr<v1::Filter> Client::RegisterFilter(const std::string& name,
                                                   std::span<const double> taps,
                                                   const FilterOptions& options) const {
   auto request = Naming<v1::RegisterFilterRequest>(name);
-  request.set_channel_count(options.channel_count);
   request.set_input_count(options.input_count);
   request.set_sample_rate_hz(options.sample_rate_hz);
   request.set_description(options.description);
   request.set_replace(options.replace);
-  if (std::ssize(taps) <= kValuesPerMessage) {
-    request.mutable_taps()->Add(taps.begin(), taps.end());
-    return CallUnary(*this, &v1::FilterService::Stub::RegisterFilter, request);
+  if (options.directions.empty()) {
+    request.set_channel_count(options.channel_count);
+    if (std::ssize(taps) > kValuesPerMessage) {
+      request.set_tap_count(std::ssize(taps) / std::max(1, options.channel_count));
+    }
+    return Register(*this, request, taps);
   }
 
-  request.set_tap_count(std::ssize(taps) / std::max(1, options.channel_count));
-  grpc::ClientContext context;
-  RETURN_IF_ERROR(Authorize(context));
-  v1::Filter filter;
-  v1::FilterService::Stub stub(channel());
-  const auto upload = stub.UploadFilter(&context, &filter);
-  while (!taps.empty()) {
-    const std::span<const double> part =
-        taps.first(std::min<size_t>(taps.size(), kValuesPerMessage));
-    request.mutable_taps()->Add(part.begin(), part.end());
-    if (!upload->Write(request)) break;
-    request.Clear();
-    taps = taps.subspan(part.size());
-  }
-  upload->WritesDone();
-  RETURN_IF_ERROR(FromGrpc(upload->Finish()));
-  return filter;
+  // Without a channel_count, a server that knows no banks refuses even one of a single direction.
+  request.mutable_directions()->Add(options.directions.begin(), options.directions.end());
+  request.set_tap_count(
+      std::max<int64_t>(1, std::ssize(taps) / 2 / std::ssize(options.directions)));
+  absl::StatusOr<v1::Filter> bank = Register(*this, request, taps);
+  if (!absl::IsInvalidArgument(bank.status())) return bank;
+  const absl::StatusOr<v1::FilterLimits> limits = GetFilterLimits();
+  return limits.ok() && limits->max_direction_count() == 0 ? ServerTooOld("for banks") : bank;
 }
 
 absl::StatusOr<v1::Filter> Client::GetFilter(const std::string& name) const {
   return CallUnary(*this, &v1::FilterService::Stub::GetFilter, Naming<v1::GetFilterRequest>(name));
 }
 
-absl::StatusOr<DownloadedFilter> Client::DownloadFilter(const std::string& name) const {
+absl::StatusOr<DownloadedFilter> Client::DownloadFilter(const std::string& name,
+                                                        Banks banks) const {
   grpc::ClientContext context;
   RETURN_IF_ERROR(Authorize(context));
   v1::FilterService::Stub stub(channel());
-  const auto download = stub.DownloadFilter(&context, Naming<v1::DownloadFilterRequest>(name));
+  auto request = Naming<v1::DownloadFilterRequest>(name);
+  request.set_with_banks(banks == Banks::kInclude);
+  const auto download = stub.DownloadFilter(&context, request);
   DownloadedFilter result;
   for (v1::DownloadFilterResponse response; download->Read(&response);) {
     if (response.has_filter()) result.filter = response.filter();
     result.taps.insert(result.taps.end(), response.taps().begin(), response.taps().end());
+    std::ranges::copy(response.directions(), std::back_inserter(result.directions));
   }
   RETURN_IF_ERROR(FromGrpc(download->Finish()));
-  if (std::ssize(result.taps) != result.filter.tap_count() * result.filter.channel_count()) {
+  const v1::Filter& filter = result.filter;
+  if (std::ssize(result.directions) != filter.direction_count() ||
+      std::ssize(result.taps) !=
+          filter.tap_count() * filter.channel_count() * std::max(1, filter.direction_count())) {
     return absl::DataLossError("the download does not have as many taps as its filter");
   }
   return result;
 }
 
-absl::StatusOr<std::vector<v1::Filter>> Client::ListFilters() const {
+absl::StatusOr<std::vector<v1::Filter>> Client::ListFilters(Banks banks) const {
   std::vector<v1::Filter> filters;
   v1::ListFiltersRequest request;
+  request.set_with_banks(banks == Banks::kInclude);
   do {
     ASSIGN_OR_RETURN(const v1::ListFiltersResponse page,
                      CallUnary(*this, &v1::FilterService::Stub::ListFilters, request));

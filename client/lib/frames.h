@@ -3,7 +3,9 @@
 #pragma once
 
 #include <algorithm>
+#include <cstddef>
 #include <cstdint>
+#include <span>
 
 #include "faltung/v1/faltung.pb.h"
 
@@ -15,9 +17,27 @@ inline int64_t BytesPerSample(v1::SampleFormat format) {
   return format == v1::SAMPLE_FORMAT_S16 ? 2 : 4;
 }
 
-inline v1::SampleFormat OutputFormat(const v1::StreamConfig& config) {
+template <typename Config>
+v1::SampleFormat OutputFormat(const Config& config) {
   return config.output_format() != v1::SAMPLE_FORMAT_UNSPECIFIED ? config.output_format()
                                                                  : config.input_format();
+}
+
+// Counts the samples that are the largest or the smallest integer of their format.
+inline int64_t CountFullScale(std::span<const std::byte> bytes, v1::SampleFormat format) {
+  if (format != v1::SAMPLE_FORMAT_S16 && format != v1::SAMPLE_FORMAT_S24 &&
+      format != v1::SAMPLE_FORMAT_S32) {
+    return 0;
+  }
+  const auto size = static_cast<size_t>(BytesPerSample(format));
+  int64_t count = 0;
+  for (; bytes.size() >= size; bytes = bytes.subspan(size)) {
+    const std::byte top = bytes[size - 1];
+    if (top != std::byte{0x7f} && top != std::byte{0x80}) continue;
+    const std::byte low = top == std::byte{0x7f} ? std::byte{0xff} : std::byte{0};
+    count += std::ranges::all_of(bytes.first(size - 1), [low](std::byte b) { return b == low; });
+  }
+  return count;
 }
 
 inline int64_t InputFrameBytes(const v1::StreamConfig& config) {

@@ -11,23 +11,6 @@ namespace {
 // As FilterSwitch defines it.
 constexpr int64_t kDefaultFadeFrames = 1024;
 
-// Counts the samples that are the largest or the smallest integer of their format.
-int64_t CountFullScale(std::span<const std::byte> bytes, v1::SampleFormat format) {
-  if (format != v1::SAMPLE_FORMAT_S16 && format != v1::SAMPLE_FORMAT_S24 &&
-      format != v1::SAMPLE_FORMAT_S32) {
-    return 0;
-  }
-  const auto size = static_cast<size_t>(BytesPerSample(format));
-  int64_t count = 0;
-  for (; bytes.size() >= size; bytes = bytes.subspan(size)) {
-    const std::byte top = bytes[size - 1];
-    if (top != std::byte{0x7f} && top != std::byte{0x80}) continue;
-    const std::byte low = top == std::byte{0x7f} ? std::byte{0xff} : std::byte{0};
-    count += std::ranges::all_of(bytes.first(size - 1), [low](std::byte b) { return b == low; });
-  }
-  return count;
-}
-
 }  // namespace
 
 Replay::Filter::Filter(const v1::StreamInfo& info)

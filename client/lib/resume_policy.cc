@@ -22,6 +22,19 @@ Failure FailureOf(const v1::StreamError& error) {
           .retry_delay = std::chrono::milliseconds(error.retry_delay_ms())};
 }
 
+absl::Status ExplainAfterResuming(const char* subject, bool was_open, const char* unit,
+                                  int64_t call_start, const absl::Status& status) {
+  if (was_open && absl::IsInvalidArgument(status) && call_start > 0) {
+    return Explain(
+        absl::StrCat("counting from ", unit, " ", call_start, ", where the ", subject, " resumed"),
+        status);
+  }
+  if (was_open || !(absl::IsNotFound(status) || absl::IsFailedPrecondition(status))) return status;
+  return Explain(absl::StrCat("the ", subject,
+                              " was lost, and cannot resume because its filter's revision is gone"),
+                 status);
+}
+
 void ResumePolicy::NoteOpen(Clock::time_point time) {
   is_open_ = true;
   if (last_failure_) time_spent_ += time - *last_failure_;

@@ -38,6 +38,12 @@ struct Failure {
 // Unlike the status of a call, a StreamError is surely the server's own answer.
 Failure FailureOf(const v1::StreamError& error);
 
+// Adds context to the error with which a stream or scene, the `subject`, ends after it has once
+// been open. The last call had started at `call_start`, counted in `unit`s, and had opened if
+// `was_open`.
+absl::Status ExplainAfterResuming(const char* subject, bool was_open, const char* unit,
+                                  int64_t call_start, const absl::Status& status);
+
 struct Retry {
   std::chrono::steady_clock::time_point time;
   std::string endpoint;  // Empty for the client's own address.

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "client/lib/connection.h"
+#include "client/lib/frames.h"
 #include "client/lib/old_servers.h"
 #include "client/lib/status.h"
 
@@ -57,7 +58,16 @@ absl::Status StreamDriver::CheckFormat(v1::SampleFormat format) const {
                    ", but the stream's input_format is ", v1::SampleFormat_Name(input_format)));
 }
 
+int64_t StreamDriver::unanswered_bytes() const {
+  const int64_t output_frames = output_bytes_ / OutputFrameBytes(config_, *info_);
+  const int64_t answered =
+      NewestInputFor(output_frames, config_, *info_) + config_.framing().window_size();
+  const int64_t frame_bytes = InputFrameBytes(config_);
+  return std::max<int64_t>(0, input_bytes_ / frame_bytes - answered) * frame_bytes;
+}
+
 void StreamDriver::AddInput(std::span<const std::byte> bytes) {
+  input_bytes_ += std::ssize(bytes);
   // An empty chunk is sent too, because it keeps a stream from being idle.
   if (replay_ && !bytes.empty()) return replay_->AddInput(bytes);
   queue_.emplace_back().mutable_samples()->assign(reinterpret_cast<const char*>(bytes.data()),
@@ -78,7 +88,7 @@ std::deque<v1::ConvolveRequest> StreamDriver::StartCall() {
   return OpeningRequests(std::move(config));
 }
 
-StreamDriver::Step StreamDriver::Next(v1::ConvolveRequest& request) {
+Step StreamDriver::Next(v1::ConvolveRequest& request) {
   if (!queue_.empty()) {
     request = std::move(queue_.front());
     queue_.pop_front();
@@ -105,6 +115,7 @@ absl::StatusOr<StreamEvent> StreamDriver::TakeInfo(v1::StreamInfo info) {
 absl::StatusOr<StreamEvent> StreamDriver::TakeSamples(const std::string& bytes) {
   if (!policy_.is_open()) return OutOfOrder();
   const Samples samples = {std::as_bytes(std::span(bytes))};
+  output_bytes_ += std::ssize(bytes);
   if (replay_) replay_->NoteSamples(samples.bytes);
   policy_.NoteOutput();
   return StreamEvent{.samples = samples};
@@ -119,17 +130,7 @@ absl::StatusOr<Retry> StreamDriver::Fail(const Failure& failure) {
   const bool was_open = policy_.is_open();
   absl::StatusOr<Retry> retry = policy_.Decide(failure);
   if (retry.ok() || !replay_ || !info_) return retry;
-  const absl::Status& status = retry.status();
-  if (was_open && absl::IsInvalidArgument(status) && replay_->call_start() > 0) {
-    return Explain(
-        absl::StrCat("counting from frame ", replay_->call_start(), ", where the stream resumed"),
-        status);
-  }
-  if (!was_open && (absl::IsNotFound(status) || absl::IsFailedPrecondition(status))) {
-    return Explain("the stream was lost, and cannot resume because its filter's revision is gone",
-                   status);
-  }
-  return status;
+  return ExplainAfterResuming("stream", was_open, "frame", replay_->call_start(), retry.status());
 }
 
 }  // namespace faltung

@@ -5,21 +5,19 @@
 #pragma once
 
 #include <absl/status/statusor.h>
-#include <absl/strings/str_cat.h>
 
 #include <cstddef>
 #include <cstdint>
 #include <deque>
-#include <exception>
 #include <optional>
 #include <span>
 #include <string>
-#include <type_traits>
 
+#include "client/lib/driver.h"
 #include "client/lib/replay.h"
 #include "client/lib/resume_policy.h"
 #include "faltung/stream.h"
-#include "faltung/v1/faltung.pb.h"
+#include "faltung/v1/faltung.grpc.pb.h"
 
 namespace faltung {
 
@@ -35,21 +33,6 @@ struct StreamEvent {
   std::optional<v1::StreamSummary> finished;
 };
 
-// Calls a handler unless it is empty, and turns an exception into a status.
-template <typename Handler, typename Argument>
-absl::Status Invoke(const Handler& handler, const Argument& argument) {
-  try {
-    if constexpr (std::is_void_v<typename Handler::result_type>) {
-      if (handler) handler(argument);
-      return absl::OkStatus();
-    } else {
-      return handler ? handler(argument) : absl::OkStatus();
-    }
-  } catch (const std::exception& error) {
-    return absl::UnknownError(absl::StrCat("a handler threw: ", error.what()));
-  }
-}
-
 // Calls the event's handler, if it is one that StreamHandlers and BatchHandlers both have.
 template <typename Handlers>
 absl::Status Dispatch(const StreamEvent& event, const Handlers& handlers) {
@@ -60,6 +43,10 @@ absl::Status Dispatch(const StreamEvent& event, const Handlers& handlers) {
 
 class StreamDriver {
  public:
+  using Request = v1::ConvolveRequest;
+  using Response = v1::ConvolveResponse;
+  static constexpr auto kMethod = &v1::ConvolutionService::Stub::Convolve;
+
   // With 0 seconds the stream has only one call, and keeps no input that it has sent.
   StreamDriver(v1::StreamConfig config, double resume_seconds);
   StreamDriver(const StreamDriver&) = delete;
@@ -70,6 +57,9 @@ class StreamDriver {
   const std::optional<v1::StreamInfo>& info() const { return info_; }
   const std::optional<Replay>& replay() const { return replay_; }
   bool has_input_ended() const { return has_input_ended_; }
+  // Frames that a server may drop or hold back count as answered, so a writer who goes by this only
+  // ever waits for output that is due.
+  int64_t unanswered_bytes() const;
 
   // Fails if the inline taps do not fit their counts. A server would wait for the rest.
   absl::Status CheckConfig() const;
@@ -84,14 +74,12 @@ class StreamDriver {
   // filter. The others come from Next.
   std::deque<v1::ConvolveRequest> StartCall();
 
-  // What the call is to send next. Only kRequest sets `request`.
-  enum class Step { kNothing, kRequest, kEndOfInput };
   Step Next(v1::ConvolveRequest& request);
 
   // Takes a ConvolveResponse, or a StreamResponse other than an error. The event may point into the
   // response. An error means that the stream cannot go on.
-  template <typename Response>
-  absl::StatusOr<StreamEvent> Take(const Response& response) {
+  template <typename AnyResponse>
+  absl::StatusOr<StreamEvent> Take(const AnyResponse& response) {
     if (response.has_info()) return TakeInfo(response.info());
     if (response.has_samples()) return TakeSamples(response.samples());
     if (response.has_summary()) return TakeSummary(response.summary());
@@ -111,6 +99,8 @@ class StreamDriver {
   ResumePolicy policy_;
   std::optional<Replay> replay_;           // Unset if the stream does not resume.
   std::deque<v1::ConvolveRequest> queue_;  // Unsent requests that no later call will repeat.
+  int64_t input_bytes_ = 0;
+  int64_t output_bytes_ = 0;
   bool has_input_ended_ = false;
   bool has_sent_end_ = false;  // In the current call.
 };

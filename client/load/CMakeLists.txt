@@ -5,6 +5,7 @@ faltung_program(faltung-load
     load_stream.cc
     main.cc
     report.cc
+    scene_signal.cc
     signal.cc
     trial.cc
     verifier.cc

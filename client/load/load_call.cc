@@ -12,42 +12,24 @@
 
 #include "client/lib/old_servers.h"
 #include "client/lib/status.h"
+#include "client/load/framing.h"
 
 namespace faltung::load {
 namespace {
 
 using google::protobuf::internal::WireFormatLite;
 using google::protobuf::io::CodedInputStream;
-using google::protobuf::io::CodedOutputStream;
 
 // Well within a server's limit on requests.
 constexpr size_t kFullMessageBytes = 1 << 20;
 
-// Samples are framed by hand, so that the tester neither copies nor parses them.
-constexpr uint32_t TagOfVarint(int field_number) { return field_number << 3; }
-constexpr uint32_t TagOfBytes(int field_number) { return field_number << 3 | 2; }
+// A scene's chunk has the same number in its request as a stream's samples.
+static_assert(int{v1::MixRequest::kChunk} == int{v1::ConvolveRequest::kSamples});
 
-uint8_t* WriteField(uint32_t tag, uint64_t value, uint8_t* out) {
-  return CodedOutputStream::WriteVarint64ToArray(value,
-                                                 CodedOutputStream::WriteTagToArray(tag, out));
-}
-
-grpc::Slice SamplesHeader(size_t size) {
-  std::array<uint8_t, 16> header{};
-  const uint8_t* end =
-      WriteField(TagOfBytes(v1::ConvolveRequest::kSamplesFieldNumber), size, header.data());
-  return {header.data(), static_cast<size_t>(end - header.data())};
-}
-
-grpc::Slice BatchedSamplesHeader(uint64_t id, size_t size) {
-  const size_t inner_size =
-      2 + CodedOutputStream::VarintSize64(id) + CodedOutputStream::VarintSize64(size) + size;
-  std::array<uint8_t, 48> header{};
-  uint8_t* end = header.data();
-  end = WriteField(TagOfBytes(v1::ConvolveManyRequest::kRequestsFieldNumber), inner_size, end);
-  end = WriteField(TagOfVarint(v1::StreamRequest::kStreamIdFieldNumber), id, end);
-  end = WriteField(TagOfBytes(v1::StreamRequest::kSamplesFieldNumber), size, end);
-  return {header.data(), static_cast<size_t>(end - header.data())};
+std::string BatchedSamplesHeader(uint64_t id, size_t size) {
+  const std::string fields = FieldStart(TagOfVarint(v1::StreamRequest::kStreamIdFieldNumber), id) +
+                             BytesHeader(v1::StreamRequest::kSamplesFieldNumber, size);
+  return BytesHeader(v1::ConvolveManyRequest::kRequestsFieldNumber, fields.size() + size) + fields;
 }
 
 float SampleAt(const grpc::ByteBuffer& message, size_t offset) {
@@ -145,8 +127,10 @@ void LoadCall::Start(bool /*ok*/) {
   connection_.Authorize(attempt_->context).IgnoreError();
   if (is_cancelled_) attempt_->context.TryCancel();
   PrepareConfigs();
-  const char* const method = is_batch() ? "/faltung.v1.ConvolutionService/ConvolveMany"
-                                        : "/faltung.v1.ConvolutionService/Convolve";
+  const std::string method =
+      std::string("/faltung.v1.ConvolutionService/") + (load_.is_scene() ? "Mix"
+                                                        : is_batch()     ? "ConvolveMany"
+                                                                         : "Convolve");
   attempt_->messages =
       grpc::GenericStub(connection_.channel()).PrepareCall(&attempt_->context, method, &queue_);
   attempt_->messages->StartCall(&started_);
@@ -206,6 +190,12 @@ void LoadCall::Write() {
 }
 
 void LoadCall::PrepareConfigs() {
+  if (load_.is_scene()) {
+    v1::MixRequest request;
+    *request.mutable_config() = streams_.front().RestartScene();
+    slices_.assign({grpc::Slice(request.SerializeAsString())});
+    return;
+  }
   v1::ConvolveRequest plain;
   v1::ConvolveManyRequest batched;
   for (size_t id = 0; id < streams_.size(); ++id) {
@@ -229,7 +219,9 @@ void LoadCall::WriteChunks() {
     const size_t header = slices_.size();
     slices_.emplace_back();
     const size_t size = streams_[id].TakeUnsent(slices_);
-    slices_[header] = is_batch() ? BatchedSamplesHeader(id, size) : SamplesHeader(size);
+    slices_[header] =
+        grpc::Slice(is_batch() ? BatchedSamplesHeader(id, size)
+                               : BytesHeader(v1::ConvolveRequest::kSamplesFieldNumber, size));
     message_size += size;
     if (!is_batch()) break;
   }
@@ -256,6 +248,7 @@ bool LoadCall::TakeMessage() {
   grpc::ProtoBufferReader reader(&response_);
   CodedInputStream in(&reader);
   std::ignore = in.PushLimit(static_cast<int>(response_.Length()));
+  if (load_.is_scene()) return TakeSceneResponse(in);
   if (!is_batch()) return TakeResponse(in);
   while (in.BytesUntilLimit() > 0) {
     if (in.ReadTag() != TagOfBytes(v1::ConvolveManyResponse::kResponsesFieldNumber)) return false;
@@ -286,10 +279,22 @@ bool LoadCall::TakeResponse(CodedInputStream& in) {
       return false;
     }
     if (--attempt_->opening_count == 0) resume_policy_.NoteOpen(ResumePolicy::Clock::now());
-    return stream.TakeInfo(*response.info);
+    return stream.TakeInfo(response.info->output_channel_count());
   }
   if (response.error) TakeError(stream, *response.error);
   return response.error || (response.is_summary && stream.TakeSummary());
+}
+
+bool LoadCall::TakeSceneResponse(CodedInputStream& in) {
+  LoadStream& scene = streams_.front();
+  if (!mix_response_.ParseFromCodedStream(&in)) return false;
+  if (mix_response_.has_info()) {
+    resume_policy_.NoteOpen(ResumePolicy::Clock::now());
+    return scene.TakeInfo(2 * load_.people);
+  }
+  if (mix_response_.has_summary()) return scene.TakeSummary();
+  if (!scene.is_replay(mix_response_.mixes())) resume_policy_.NoteOutput();
+  return scene.TakeMixes(mix_response_.mixes());
 }
 
 void LoadCall::TakeError(LoadStream& stream, const v1::StreamError& error) {

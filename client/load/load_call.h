@@ -1,6 +1,7 @@
-// The call that carries one stream of a load test with Convolve, or several with ConvolveMany. It
-// sends their chunks as fast as gRPC takes them, and belongs to the thread of its completion queue.
-// With --resume-seconds, a lost gRPC call is replaced by a new one, which replays the recent input.
+// The call that carries one stream of a load test with Convolve, several with ConvolveMany, or a
+// scene with Mix. It sends their chunks as fast as gRPC takes them, and belongs to the thread of
+// its completion queue. With --resume-seconds, a lost gRPC call is replaced by a new one, which
+// replays the recent input.
 
 #pragma once
 
@@ -68,9 +69,10 @@ class LoadCall {
   void WriteChunks();
   // Unless a write is in flight, starts the next step: sending chunks, half-closing or finishing.
   void Proceed();
-  // These two return false if a response is malformed or out of order.
+  // These three return false if a response is malformed or out of order.
   bool TakeMessage();
   bool TakeResponse(google::protobuf::io::CodedInputStream& in);
+  bool TakeSceneResponse(google::protobuf::io::CodedInputStream& in);
   void TakeError(LoadStream& stream, const v1::StreamError& error);
 
   std::vector<LoadStream> streams_;
@@ -88,6 +90,7 @@ class LoadCall {
   Event read_ = {this, &LoadCall::OnRead};
   Event finished_ = {this, &LoadCall::OnFinished};
   grpc::ByteBuffer response_;
+  v1::MixResponse mix_response_;
   std::vector<grpc::Slice> slices_;
   grpc::Status status_;
 

@@ -50,21 +50,29 @@ v1::StreamConfig LoadStream::Restart() {
   return config;
 }
 
+v1::SceneConfig LoadStream::RestartScene() {
+  Restart();
+  // The ramps of the first chunk that still rings start from the chunk before.
+  first_chunk_ = chunks_sent_ = std::max<int64_t>(0, chunks_sent_ - 1);
+  answer_frames_ = 0;
+  v1::SceneConfig config = load_.scene_config();
+  config.set_real_time(load_.is_real_time);
+  config.set_max_pair_count(load_.pair_count());
+  return config;
+}
+
 size_t LoadStream::TakeUnsent(std::vector<grpc::Slice>& slices) {
   // Chunks that are only replayed after a lost call go several to a request.
   const int64_t answered = frames_received_ / load_.chunk_frames;
   size_t size = 0;
   do {
-    const std::span<const float> chunk =
-        board_.signal.Chunk(index_, chunks_sent_++ * load_.chunk_frames);
-    slices.emplace_back(chunk.data(), chunk.size_bytes(), grpc::Slice::STATIC_SLICE);
-    size += chunk.size_bytes();
-  } while (chunks_sent_ < answered && size < kReplayBytes);
+    size += board_.signal.AppendChunk(index_, chunks_sent_++, slices);
+  } while (!load_.is_scene() && chunks_sent_ < answered && size < kReplayBytes);
   return size;
 }
 
-bool LoadStream::TakeInfo(const v1::StreamInfo& info) {
-  if (is_open_ || info.output_channel_count() != board_.signal.output_count()) return false;
+bool LoadStream::TakeInfo(int output_count) {
+  if (is_open_ || output_count != board_.signal.output_count()) return false;
   is_open_ = true;
   if (std::exchange(was_opened_, true)) {
     ++board_.tally.resumes;
@@ -83,12 +91,54 @@ bool LoadStream::TakeSamples(size_t size, absl::FunctionRef<float(size_t)> sampl
   if (size % frame_bytes != 0) ++board_.tally.mismatches;
   if (frames > 0 && now >= next_check_) {
     const int64_t i = std::uniform_int_distribution<int64_t>(0, frames * outputs - 1)(random_);
-    board_.verifier.Submit({index_, frames_received_ + i / outputs, static_cast<int>(i % outputs),
-                            sample_at(i * sizeof(float))});
-    // At random, so that the checks cannot fall in step with a fault.
-    next_check_ = now + board_.verifier.interval() * load_.streams *
-                            std::uniform_int_distribution(1, 199)(random_) / 100;
+    Check({index_, frames_received_ + i / outputs, static_cast<int>(i % outputs),
+           sample_at(i * sizeof(float))},
+          now);
   }
+  AddFrames(frames, now);
+  return true;
+}
+
+bool LoadStream::TakeMixes(const v1::Mixes& mixes) {
+  if (!is_open_ || has_summary_) return false;
+  const int64_t chunk = first_chunk_ + mixes.chunk_index();
+  const int64_t length = load_.chunk_frames;
+  if (is_replay(mixes)) return true;
+  if (chunk * length > frames_received_) return false;
+  if (chunk == chunks_sent_) return true;  // The tails.
+
+  const Clock::time_point now = Clock::now();
+  // The check takes the first listener that can be checked, from a random one on.
+  const int64_t chosen = std::uniform_int_distribution(0, load_.people - 1)(random_);
+  for (const v1::ListenerMix& mix : mixes.listeners()) {
+    const auto samples = Samples{std::as_bytes(std::span(mix.samples()))}.As<float>();
+    const auto listener = static_cast<int>(answer_frames_ / length);
+    const int64_t first = answer_frames_ % length;
+    answer_frames_ += std::ssize(samples) / 2;
+    if (mix.id() != static_cast<uint64_t>(listener) || listener >= load_.people ||
+        samples.empty() || first + std::ssize(samples) / 2 > length) {
+      ++board_.tally.mismatches;
+    } else if (now >= next_check_ && listener >= chosen && board_.signal.CanCheck(2 * listener)) {
+      const int64_t i = std::uniform_int_distribution<int64_t>(0, std::ssize(samples) - 1)(random_);
+      Check({index_, frames_received_ + first + i / 2, 2 * listener + static_cast<int>(i % 2),
+             samples[i]},
+            now);
+    }
+  }
+  if (mixes.continues()) return true;
+  if (std::exchange(answer_frames_, 0) != load_.people * length) ++board_.tally.mismatches;
+  AddFrames(length, now);
+  return true;
+}
+
+void LoadStream::Check(const OutputSample& sample, Clock::time_point now) {
+  board_.verifier.Submit(sample);
+  // At random, so that the checks cannot fall in step with a fault.
+  next_check_ = now + board_.verifier.interval() * load_.streams *
+                          std::uniform_int_distribution(1, 199)(random_) / 100;
+}
+
+void LoadStream::AddFrames(int64_t frames, Clock::time_point now) {
   frames_received_ += frames;
   for (int64_t answered = chunks_due_ - std::ssize(unanswered_);
        answered < chunks_sent_ && (answered + 1) * load_.chunk_frames <= frames_received_;
@@ -98,7 +148,6 @@ bool LoadStream::TakeSamples(size_t size, absl::FunctionRef<float(size_t)> sampl
     board_.tally.elapsed = now - board_.start;
     if (load_.is_unpaced && now < board_.end) AddChunk(now);
   }
-  return true;
 }
 
 bool LoadStream::TakeSummary() { return is_open_ && !std::exchange(has_summary_, true); }

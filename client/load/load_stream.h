@@ -1,5 +1,5 @@
-// One stream of a load test: which chunks are due, which have been sent, and what has come back.
-// Its LoadCall does the sending. It belongs to the thread of that call's queue.
+// One stream or scene of a load test: which chunks are due, which have been sent, and what has come
+// back. Its LoadCall does the sending. It belongs to the thread of that call's queue.
 
 #pragma once
 
@@ -55,21 +55,31 @@ class LoadStream {
   // Prepares the stream for a new gRPC call, and returns the config to send. After a lost call,
   // this rewinds the input by the filter's length.
   v1::StreamConfig Restart();
+  v1::SceneConfig RestartScene();
   bool has_unsent() const { return !has_ended_ && chunks_sent_ < chunks_due_; }
   // Appends the samples of the next request to `slices`, and returns their size in bytes.
   size_t TakeUnsent(std::vector<grpc::Slice>& slices);
 
-  // These three return false if the response is out of order. `sample_at` reads the sample at a
+  // These four return false if the response is out of order. `sample_at` reads the sample at a
   // byte offset into the response's samples.
-  bool TakeInfo(const v1::StreamInfo& info);
+  bool TakeInfo(int output_count);
   bool TakeSamples(size_t size, absl::FunctionRef<float(size_t)> sample_at);
+  bool TakeMixes(const v1::Mixes& mixes);
   bool TakeSummary();
+
+  // Whether these answer a chunk that an earlier call has answered.
+  bool is_replay(const v1::Mixes& mixes) const {
+    return first_chunk_ + mixes.chunk_index() < frames_received_ / load_.chunk_frames;
+  }
   // Ends the stream. `was_closed` says whether the tester had ended its input.
   void End(absl::Status status, bool was_closed);
 
  private:
   // Removes the oldest unanswered chunk, and records its latency.
   void RetireChunk(Clock::time_point now);
+  // Counts more frames of output, and retires the chunks that they complete.
+  void AddFrames(int64_t frames, Clock::time_point now);
+  void Check(const OutputSample& sample, Clock::time_point now);
 
   const int index_;
   const Load& load_;
@@ -84,6 +94,8 @@ class LoadStream {
   int64_t chunks_due_ = 0;
   int64_t chunks_sent_ = 0;
   int64_t frames_received_ = 0;
+  int64_t first_chunk_ = 0;    // Of a scene's current call.
+  int64_t answer_frames_ = 0;  // What a scene's unfinished answer has had, over all listeners.
   Clock::time_point next_check_;
   std::minstd_rand random_;
 };

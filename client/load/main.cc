@@ -15,18 +15,20 @@
 #include "client/common/terminal.h"
 #include "client/load/capacity.h"
 #include "client/load/report.h"
+#include "client/load/scene_signal.h"
 #include "version/version.h"
 
 namespace faltung::load {
 namespace {
 
 constexpr int kMaxStreams = 100'000;
+constexpr int64_t kDefaultTaps = 48000;
 
 struct Options {
   ConnectionFlags connection;
   Load load;
   std::string filter;
-  int64_t tap_count = 48000;
+  std::optional<int64_t> tap_count;
   bool find_capacity = false;
   bool json = false;
   std::string html;
@@ -44,17 +46,22 @@ void DefineFlags(CLI::App& app, Options& options) {
   load.threads = std::max(1, static_cast<int>(std::thread::hardware_concurrency()) / 4);
   app.set_version_flag("--version", VersionLine("faltung-load"));
   options.connection.AddTo(app);
-  CLI::Option* filter =
-      app.add_option("--filter", options.filter, "Use a registered filter")->type_name("NAME");
+  app.add_option("--filter", options.filter, "Use a registered filter, or with --scene a bank")
+      ->type_name("NAME");
   app.option_defaults()->always_capture_default();
   AddCount(app, "--taps", options.tap_count, "N", 1, 1 << 25,
-           "Or register one of this length, and remove it afterwards")
-      ->excludes(filter);
+           "Or register one of this length, by default 48000, and remove it afterwards. With "
+           "--scene, the length of a response")
+      ->default_str("");
   AddCount(app, "--streams", load.streams, "N", 1, kMaxStreams, "Streams at a time");
+  CLI::Option* scene = AddCount(app, "--scene", load.people, "PEOPLE", 2, 4096,
+                                "Make each a scene in which so many talk, listen and move")
+                           ->default_str("");
   AddCount(app, "--batch", load.batch, "STREAMS", 1, kMaxStreams,
            "Carry so many in each ConvolveMany call, rather than one in each Convolve call")
-      ->default_str("");
-  AddCount(app, "--channels", load.channels, "N", 1, 1024, "Channels of each");
+      ->default_str("")
+      ->excludes(scene);
+  AddCount(app, "--channels", load.channels, "N", 1, 1024, "Channels of each")->excludes(scene);
   AddHertz(app, "--rate", load.rate_hz, 1, "Frames a second of each");
   AddCount(app, "--chunk", load.chunk_frames, "FRAMES", 1, 1 << 22, "Frames in a message");
   AddNumber(app, "--duration", load.seconds, "SECONDS", 0.01,
@@ -79,6 +86,7 @@ void DefineFlags(CLI::App& app, Options& options) {
   app.footer(R"(Examples:
   faltung-load --taps 144000 --streams 100 --html report.html
   faltung-load --filter hall --streams 50 --batch 25 --find-capacity --duration 5
+  faltung-load --scene 50 --filter kemar --real-time
   faltung-load --taps 4096 --streams 4 --chunk 32768 --unpaced --json
 
 The exit status is 1 if a stream failed or any output was wrong.)");
@@ -115,41 +123,72 @@ Report Search(const Load& first, const Signal& signal) {
   return report;
 }
 
+absl::Status RegisterOwnFilter(const Client& client, const std::string& name,
+                               const Options& options) {
+  const Load& load = options.load;
+  std::vector<double> taps;
+  FilterOptions filter = {.channel_count = load.channels};
+  if (load.is_scene()) {
+    filter = MakeBank(taps);
+  } else {
+    taps = MakeRoomResponse(options.tap_count.value_or(kDefaultTaps), load.channels);
+  }
+  filter.description = "Temporary, for a load test";
+  return client.RegisterFilter(name, taps, filter).status();
+}
+
+// Also sets the load's tap_count.
+absl::StatusOr<std::unique_ptr<Signal>> MakeSignal(const Client& client,
+                                                   const DownloadedFilter& download, bool is_own,
+                                                   Load& load) {
+  const v1::Filter& filter = download.filter;
+  if (load.is_scene()) {
+    ASSIGN_OR_RETURN(auto signal, SceneSignal::Make(client, load.scene_config(), load.people,
+                                                    load.chunk_frames));
+    load.tap_count = signal->tap_count();
+    if (!signal->IsPlausible(is_own && load.rate_hz == filter.sample_rate_hz()))
+      return absl::DataLossError("the server's output was wrong: its responses are not the bank's");
+    return signal;
+  }
+  load.tap_count = filter.tap_count();
+  RETURN_IF_ERROR(CheckChannels(filter, "each stream (--channels)", load.channels));
+  if (const double hz = filter.sample_rate_hz();
+      load.is_real_time && hz != 0 && hz != load.rate_hz) {
+    return absl::FailedPreconditionError(fmt::format(
+        "a real-time stream states its rate, which must be the filter's; add --rate {}", hz));
+  }
+  return std::make_unique<FilterSignal>(download, load.channels, load.chunk_frames);
+}
+
 absl::StatusOr<Report> Measure(const Client& client, const Options& options) {
   Load load = options.load;
   // `client` has already given any warning.
   load.connection.on_warning = [](const std::string&) {};
+
   std::string name = options.filter;
   if (name.empty()) {
     name = fmt::format("faltung-load-{}-{:08x}", getpid(), std::random_device()());
-    RETURN_IF_ERROR(client
-                        .RegisterFilter(name, MakeRoomResponse(options.tap_count, load.channels),
-                                        {.channel_count = load.channels,
-                                         .description = "Temporary, for a load test"})
-                        .status());
+    RETURN_IF_ERROR(RegisterOwnFilter(client, name, options));
   }
   const absl::Cleanup remove_own_filter = [&] {
     if (options.filter.empty() && !client.DeleteFilter(name).ok()) {
       Notify(Warning("could not remove the filter {}", name));
     }
   };
-  const absl::StatusOr<DownloadedFilter> filter = client.DownloadFilter(name);
+
+  const absl::StatusOr<DownloadedFilter> filter = client.DownloadFilter(name, Banks::kInclude);
   RETURN_IF_ERROR(SuggestNames(filter.status(), client, name));
   load.filter = name + "@" + filter->filter.revision();
-  load.tap_count = filter->filter.tap_count();
-  RETURN_IF_ERROR(CheckChannels(filter->filter, "each stream (--channels)", load.channels));
-  if (const double hz = filter->filter.sample_rate_hz();
-      load.is_real_time && hz != 0 && hz != load.rate_hz) {
-    return absl::FailedPreconditionError(fmt::format(
-        "a real-time stream states its rate, which must be the filter's; add --rate {}", hz));
-  }
-
-  const Signal signal(*filter, load.channels, load.chunk_frames);
-  if (options.find_capacity) return Search(load, signal);
-  return Report{RunTrial(load, signal, stop_requested)};
+  load.tap_count = options.tap_count.value_or(0);
+  ASSIGN_OR_RETURN(const std::unique_ptr<Signal> signal,
+                   MakeSignal(client, *filter, options.filter.empty(), load));
+  if (options.find_capacity) return Search(load, *signal);
+  return Report{RunTrial(load, *signal, stop_requested)};
 }
 
 absl::Status Run(const Client& client, const Options& options) {
+  if (options.tap_count && !options.filter.empty() && !options.load.is_scene())
+    return BadUsage("--filter excludes --taps");
   // A path that cannot be written should not cost a whole run.
   if (!options.html.empty()) {
     RETURN_IF_ERROR(OutputFile::Create(options.html).status());

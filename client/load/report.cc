@@ -16,6 +16,8 @@ namespace {
 using Json = nlohmann::ordered_json;
 using Rows = std::vector<std::pair<std::string, std::string>>;
 
+const char* NounOf(const Load& load) { return load.is_scene() ? "scene" : "stream"; }
+
 double LatencyMs(const Histogram& latency, double share) {
   return Milliseconds(latency.Percentile(share));
 }
@@ -39,14 +41,17 @@ Rows Summarize(const Report& report) {
   Rows rows;
   if (report.capacity) {
     rows.emplace_back("capacity", fmt::format("{} with p99 within a chunk's duration",
-                                              Count(*report.capacity, "stream")));
+                                              Count(*report.capacity, NounOf(load))));
   }
   rows.emplace_back("filter", fmt::format("{}, {}", load.filter.substr(0, load.filter.find('@')),
                                           Count(load.tap_count, "tap")));
   rows.emplace_back(
-      "load", fmt::format("{} of {} at {} Hz, {}, for {:.1f} s", Count(load.streams, "stream"),
-                          Count(load.channels, "channel"), load.rate_hz,
-                          load.is_unpaced ? "unpaced" : "in real time", Seconds(tally.elapsed)));
+      "load", fmt::format("{} of {} at {} Hz, {}, for {:.1f} s", Count(load.streams, NounOf(load)),
+                          load.is_scene()
+                              ? fmt::format("{} people ({} pairs)", load.people, load.pair_count())
+                              : Count(load.channels, "channel"),
+                          load.rate_hz, load.is_unpaced ? "unpaced" : "in real time",
+                          Seconds(tally.elapsed)));
   if (load.batch > 0) rows.back().second += fmt::format(", in batches of {}", load.batch);
   rows.emplace_back(
       "chunks", fmt::format("{} of {} frames ({:.3g} ms); {} late", tally.chunks, load.chunk_frames,
@@ -63,7 +68,7 @@ Rows Summarize(const Report& report) {
   rows.emplace_back("errors",
                     std::to_string(tally.errors) +
                         (tally.errors > 0 ? "; the first: " + tally.first_error.ToString() : ""));
-  if (load.is_real_time) rows.emplace_back("refused", Count(tally.refused, "stream"));
+  if (load.is_real_time) rows.emplace_back("refused", Count(tally.refused, NounOf(load)));
   if (load.resume_seconds > 0) rows.emplace_back("resumes", std::to_string(tally.resumes));
   rows.emplace_back("tester", fmt::format("used {:.2f} cores", TesterCores(tally)));
   if (IsTesterLimited(report)) {
@@ -78,6 +83,7 @@ Json ToJson(const Trial& trial) {
   const auto& [load, tally] = trial;
   return {{"streams", load.streams},
           {"batch", load.batch},
+          {"people", load.people},
           {"channel_count", load.channels},
           {"chunk_frames", load.chunk_frames},
           {"tap_count", load.tap_count},
@@ -174,7 +180,7 @@ std::string Outcome(const Trial& trial) {
 }  // namespace
 
 std::string DescribeAttempt(const Trial& trial) {
-  return fmt::format("{}: {}", Count(trial.load.streams, "stream"), Outcome(trial));
+  return fmt::format("{}: {}", Count(trial.load.streams, NounOf(trial.load)), Outcome(trial));
 }
 
 std::string ToText(const Report& report) {
@@ -214,7 +220,7 @@ svg { max-width: 100%; height: auto }
       report.trial.load.is_unpaced ? "queued" : "due to be sent");
   Rows search;
   for (const Trial& trial : report.search) {
-    search.emplace_back(Count(trial.load.streams, "stream"), Outcome(trial));
+    search.emplace_back(Count(trial.load.streams, NounOf(trial.load)), Outcome(trial));
   }
   if (!search.empty()) html += "<h2>The search</h2>\n" + HtmlTable(search);
   return html + "</html>\n";

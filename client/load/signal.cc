@@ -20,7 +20,7 @@ int64_t PlaceOf(int stream, int64_t frame) { return (stream * kStreamStep + fram
 
 }  // namespace
 
-Signal::Signal(const DownloadedFilter& filter, int channel_count, int64_t chunk_frames)
+Signal::Signal(int channel_count, int64_t chunk_frames)
     : channel_count_(channel_count),
       chunk_frames_(chunk_frames),
       interleaved_((kLoopFrames + chunk_frames) * channel_count),
@@ -32,7 +32,23 @@ Signal::Signal(const DownloadedFilter& filter, int channel_count, int64_t chunk_
     interleaved_[i] =
         i < loop ? planar_[i % channel_count].emplace_back(noise(random)) : interleaved_[i - loop];
   }
+}
 
+size_t Signal::AppendChunk(int stream, int64_t chunk, std::vector<grpc::Slice>& slices) const {
+  const size_t size = chunk_frames_ * channel_count_ * sizeof(float);
+  slices.emplace_back(&interleaved_[PlaceOf(stream, chunk * chunk_frames_) * channel_count_], size,
+                      grpc::Slice::STATIC_SLICE);
+  return size;
+}
+
+std::span<const float> Signal::Noise(int stream, int64_t frame, int channel) const {
+  return std::span(planar_[channel]).subspan(PlaceOf(stream, frame));
+}
+
+double Signal::ToleranceFor(double energy) { return kTolerance * std::sqrt(energy / 3); }
+
+FilterSignal::FilterSignal(const DownloadedFilter& filter, int channel_count, int64_t chunk_frames)
+    : Signal(channel_count, chunk_frames) {
   const int channels = filter.filter.channel_count();
   reverse_taps_.resize(channels);
   for (size_t i = filter.taps.size(); i-- > 0;)
@@ -49,25 +65,20 @@ Signal::Signal(const DownloadedFilter& filter, int channel_count, int64_t chunk_
       const std::vector<double>& taps = reverse_taps_[path.filter_channel];
       energy = std::inner_product(taps.begin(), taps.end(), taps.begin(), energy);
     }
-    output.tolerance = kTolerance * std::sqrt(energy / 3);
+    output.tolerance = ToleranceFor(energy);
   }
   products_per_check_ = filter.filter.tap_count() * std::max(1, inputs);
 }
 
-std::span<const float> Signal::Chunk(int stream, int64_t frame) const {
-  return std::span(interleaved_)
-      .subspan(PlaceOf(stream, frame) * channel_count_, chunk_frames_ * channel_count_);
-}
-
-bool Signal::IsRight(int stream, int64_t frame, int output, float actual) const {
+bool FilterSignal::IsRight(int stream, int64_t frame, int output, float actual) const {
   double expected = 0;
   for (const Path& path : outputs_[output].paths) {
     const std::vector<double>& taps = reverse_taps_[path.filter_channel];
     for (int64_t left = std::min(std::ssize(taps), frame + 1); left > 0;) {
-      const int64_t place = PlaceOf(stream, frame + 1 - left);
-      const int64_t count = std::min(left, kLoopFrames - place);
-      expected += std::transform_reduce(taps.end() - left, taps.end() - left + count,
-                                        planar_[path.input].begin() + place, 0.0);
+      const std::span<const float> noise = Noise(stream, frame + 1 - left, path.input);
+      const int64_t count = std::min(left, std::ssize(noise));
+      expected +=
+          std::transform_reduce(taps.end() - left, taps.end() - left + count, noise.begin(), 0.0);
       left -= count;
     }
   }

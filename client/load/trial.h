@@ -21,6 +21,7 @@ struct Load {
   std::string filter;  // As name@revision.
   int64_t tap_count = 0;
   int streams = 1;
+  int people = 0;  // If not 0, each stream is a scene of so many, and `filter` is its bank.
   int channels = 2;
   double rate_hz = 48000;
   int64_t chunk_frames = 480;
@@ -35,6 +36,17 @@ struct Load {
   // How long after the last chunk was due to stop waiting for answers, which is then no error. If
   // unset, the tester waits for as long as answers keep arriving.
   std::optional<Duration> grace_period;
+
+  bool is_scene() const { return people > 0; }
+  int64_t pair_count() const { return int64_t{people} * (people - 1); }
+  v1::SceneConfig scene_config() const {
+    v1::SceneConfig config;
+    config.set_bank(filter);
+    config.set_sample_rate_hz(rate_hz);
+    config.set_tap_count(tap_count);
+    config.set_chunk_frames_hint(chunk_frames);
+    return config;
+  }
 
   int streams_per_call() const { return std::max(1, batch); }
   int call_count() const { return (streams + streams_per_call() - 1) / streams_per_call(); }

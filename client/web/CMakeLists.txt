@@ -24,6 +24,7 @@ faltung_library(faltung_web
     openapi.cc
     origins.cc
     routes.cc
+    scene_relay.cc
     stream_relay.cc
     tickets.cc
     upstream.cc

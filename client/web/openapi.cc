@@ -21,7 +21,7 @@ using google::protobuf::FieldDescriptor;
 // All but the paths, the version and the proto's schemas.
 constexpr const char* kFrame = R"({
   "openapi": "3.0.3",
-  "info": {"title": "Faltung", "description": "Applies FIR filters to files and to streams."},
+  "info": {"title": "Faltung", "description": "Applies FIR filters to files and to streams, and mixes scenes."},
   "security": [{}, {"token": []}],
   "components": {
     "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
@@ -64,9 +64,12 @@ Schema DescribeMessage(const Descriptor& message, Schema& schemas) {
   Schema schema = {{"type", "object"}};
   for (int i = 0; i < message.field_count(); ++i) {
     const FieldDescriptor& field = *message.field(i);
-    const Schema value = DescribeValue(field, schemas);
+    const Schema value =
+        DescribeValue(field.is_map() ? *field.message_type()->map_value() : field, schemas);
     schema["properties"][std::string(field.name())] =
-        field.is_repeated() ? Schema{{"type", "array"}, {"items", value}} : value;
+        field.is_map()        ? Schema{{"type", "object"}, {"additionalProperties", value}}
+        : field.is_repeated() ? Schema{{"type", "array"}, {"items", value}}
+                              : value;
   }
   schemas[name] = schema;
   return Reference(name);
@@ -87,7 +90,7 @@ Schema DescribeParameter(const std::string& name, const std::string& command) {
       {"page-size", "Another spelling of page_size"},
       {"page-token", "Another spelling of page_token"},
       {"filter", "NAME or NAME@REVISION"},
-      {"ext", "The extension of the file to give; by default wav"},
+      {"ext", "The extension of the file to give; by default wav, or sofa for a bank"},
       {"kind", "lowpass, highpass, bandpass or bandstop"},
       {"channel", "Counted from 0"},
       {"ticket", "In place of a token"}};
@@ -134,7 +137,8 @@ std::string DescribeApi(const std::vector<Route>& routes) {
   api["info"]["version"] = Version();
   for (const Descriptor* message :
        {v1::ListFiltersResponse::descriptor(), v1::StreamRequest::descriptor(),
-        v1::StreamResponse::descriptor()})
+        v1::StreamResponse::descriptor(), v1::MixRequest::descriptor(),
+        v1::MixResponse::descriptor()})
     DescribeMessage(*message, api["components"]["schemas"]);
   for (const Route& route : routes)
     api["paths"][route.path][absl::AsciiStrToLower(route.method)] = DescribeRoute(route);

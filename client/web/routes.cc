@@ -3,14 +3,17 @@
 #include <absl/strings/ascii.h>
 #include <absl/strings/numbers.h>
 #include <absl/time/clock.h>
+#include <fcntl.h>
 
 #include <nlohmann/json.hpp>
 
 #include "client/common/errors.h"
+#include "client/common/input_file.h"
 #include "client/web/assets.h"
 #include "client/web/http/web_socket.h"
 #include "client/web/json.h"
 #include "client/web/openapi.h"
+#include "client/web/scene_relay.h"
 #include "client/web/stream_relay.h"
 
 namespace faltung::web {
@@ -61,8 +64,9 @@ absl::Status CheckWritable(Request& request) {
   return absl::IsInvalidArgument(status) ? status : absl::OkStatus();
 }
 
-absl::StatusOr<std::string> NameResult(Request& request, const std::string& stem) {
-  const std::string extension = absl::AsciiStrToLower(Take(request, "ext", "wav"));
+absl::StatusOr<std::string> NameResult(Request& request, const std::string& stem,
+                                       const char* usual_extension) {
+  const std::string extension = absl::AsciiStrToLower(Take(request, "ext", usual_extension));
   if (extension.size() > 8 || !std::ranges::all_of(extension, absl::ascii_isalnum))
     return BadInput("ext must be letters and digits, such as wav or flac");
   return stem + "." + extension;
@@ -76,7 +80,20 @@ absl::Status SendAsset(Request& request, const std::string& path) {
 
 absl::Status GetConsole(Request& request) { return SendAsset(request, "/console/index.html"); }
 
+// The console offers this set as a first bank.
+absl::Status SendKemar(Request& request) {
+  constexpr const char* kPath = "/usr/share/libmysofa/MIT_KEMAR_normal_pinna.sofa";
+  const InputFile file(open(kPath, O_RDONLY | O_CLOEXEC), kPath);
+  if (file.descriptor() < 0 || !file.bytes_left())
+    return absl::NotFoundError(
+        "the gateway's machine lacks the KEMAR set; install libmysofa1, or add a SOFA file");
+  return request.exchange.RespondWithFile(MediaTypeOf(kPath), file.descriptor(),
+                                          *file.bytes_left());
+}
+
 absl::Status GetAsset(Request& request) {
+  if (request.target.segments[0] == "console" && request.name == "kemar.sofa")
+    return SendKemar(request);
   return SendAsset(request, fmt::format("/{}/{}", request.target.segments[0], request.name));
 }
 
@@ -100,6 +117,7 @@ absl::Status ListFilters(Request& request) {
   if (!absl::SimpleAtoi(Take(request, "page_size", Take(request, "page-size", "0")), &size))
     return BadInput("page_size must be a whole number");
   page.set_page_size(size);
+  page.set_with_banks(true);
   page.set_page_token(Take(request, "page_token", Take(request, "page-token")));
   return SendMessage(request, request.upstream.Call(request.token, &Stub::ListFilters, page));
 }
@@ -131,8 +149,11 @@ absl::Status DesignFilter(Request& request) {
 }
 
 absl::Status GetFile(Request& request) {
-  RETURN_IF_ERROR(CheckReadable(request, request.name));
-  ASSIGN_OR_RETURN(const std::string file, NameResult(request, request.name));
+  ASSIGN_OR_RETURN(const v1::Filter filter,
+                   request.upstream.GetFilter(request.token, request.name));
+  ASSIGN_OR_RETURN(
+      const std::string file,
+      NameResult(request, request.name, filter.direction_count() > 0 ? "sofa" : "wav"));
   // The server has accepted the name, so it needs no escaping.
   request.exchange.response_headers().set("Content-Disposition",
                                           fmt::format(R"(inline; filename="{}")", file));
@@ -166,7 +187,7 @@ absl::Status Convolve(Request& request) {
   // While its store is away, the server can still serve a revision from its cache.
   const absl::Status found = CheckReadable(request, filter.substr(0, filter.find('@')));
   if (!absl::IsUnavailable(found)) RETURN_IF_ERROR(found);
-  ASSIGN_OR_RETURN(const std::string file, NameResult(request, "result"));
+  ASSIGN_OR_RETURN(const std::string file, NameResult(request, "result", "wav"));
   FileJob job = JobFor(request, {"apply"}, {filter, kUpload, file});
   job.has_upload = true;
   return request.jobs.RunAndSend(request.exchange, job, file);
@@ -189,7 +210,7 @@ absl::Status MakeTicket(Request& request) {
   return SendJson(request, answer.dump());
 }
 
-absl::StatusOr<v1::StreamSummary> RunStream(Request& request, WebSocket& socket) {
+absl::StatusOr<v1::StreamSummary> RunSocket(Request& request, WebSocket& socket) {
   RETURN_IF_ERROR(request.admission);
   std::shared_ptr<const Ticket> ticket;
   if (request.target.query.contains("ticket")) {
@@ -199,16 +220,19 @@ absl::StatusOr<v1::StreamSummary> RunStream(Request& request, WebSocket& socket)
   ASSIGN_OR_RETURN(const v1::FilterLimits filter_limits, CheckToken(request));
   const Client client = request.upstream.ClientForStream(request.token);
   absl::StatusOr<v1::StreamSummary> result =
-      RelayStream(socket, client, ticket.get(), request.limits, filter_limits.max_value_count());
+      request.target.segments.back() == "scene"
+          ? RelayScene(socket, client, ticket.get(), request.limits)
+          : RelayStream(socket, client, ticket.get(), request.limits,
+                        filter_limits.max_value_count());
   if (absl::IsUnavailable(result.status()) || absl::IsResourceExhausted(result.status()))
     request.upstream.LeaveConnection();
   return result;
 }
 
-absl::Status OpenStream(Request& request) {
+absl::Status OpenSocket(Request& request) {
   WebSocket socket(request.exchange);
   RETURN_IF_ERROR(socket.Accept());
-  EndStream(socket, RunStream(request, socket));
+  EndStream(socket, RunSocket(request, socket));
   return absl::OkStatus();
 }
 
@@ -223,7 +247,7 @@ const std::vector<Route>& Routes() {
       {"GET", "/v1/filters/{name}", "Describes a filter", "", "", "", "Filter", GetFilter},
       {"PUT", "/v1/filters/{name}", "Registers the filter in a file",
        "replace description normalize rate inputs format channels variable device speakers hesuvi "
-       "measurement azimuth elevation distance",
+       "measurement azimuth elevation distance bank",
        "filter add", kFile, "Filter", PutFilter},
       {"DELETE", "/v1/filters/{name}", "Deletes a filter", "", "", "", "", DeleteFilter},
       {"POST", "/v1/filters/{name}/design", "Designs and registers a filter of linear phase",
@@ -243,8 +267,11 @@ const std::vector<Route>& Routes() {
        "apply", kFile, kFile, Convolve},
       {"GET", "/v1/stream", "Filters a stream. A binary message is samples. A text message is a "
        "StreamRequest or a StreamResponse without its id.",
-       "ticket", "", "", kWebSocket, OpenStream},
-      {"POST", "/v1/tickets", "Trades the token for a ticket, which opens streams for a minute",
+       "ticket", "", "", kWebSocket, OpenSocket},
+      {"GET", "/v1/scene", "Mixes a scene. Each message is a MixRequest or a MixResponse as text, "
+       "or else end or error as on a stream.",
+       "ticket", "", "", kWebSocket, OpenSocket},
+      {"POST", "/v1/tickets", "Trades the token for a ticket, which opens sockets for a minute",
        "", "", "TicketRequest", "Ticket", MakeTicket},
       {"GET", "/v1/access", "Says what the token may do", "", "", "", "Access", GetAccess},
       {"GET", "/", "The console", "", "", "", "text/html", GetConsole},

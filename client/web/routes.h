@@ -59,7 +59,7 @@ const std::vector<Route>& Routes();
 
 // Whether a parameter stands for a flag without a value.
 inline bool IsBoolean(const std::string& name) {
-  return name == "replace" || name == "hesuvi" || name == "dither";
+  return name == "replace" || name == "hesuvi" || name == "bank" || name == "dither";
 }
 
 }  // namespace faltung::web

@@ -9,7 +9,7 @@
 #include "server/batch/request_queue.h"
 #include "server/handler/stream_port.h"
 #include "server/rpc/call.h"
-#include "server/wire/samples_response.h"
+#include "server/wire/response_buffer.h"
 
 namespace faltung::batch {
 
@@ -34,7 +34,8 @@ class BatchStream final : public handler::StreamPort {
 
   Task<Received> Read() override;
   std::span<std::byte> StartSamples(int64_t frame_count, int64_t frame_bytes) override {
-    return samples_.emplace(call_, frame_count, frame_bytes).room();
+    return samples_.emplace(call_, frame_count, frame_bytes, call_.pace().max_response_bytes())
+        .room();
   }
   Task<> SendSamples(int64_t size) override;
   Task<> SendInfo(const session::StreamInfo& info) override;
@@ -51,7 +52,7 @@ class BatchStream final : public handler::StreamPort {
   CallNotes notes_;
   bool has_read_ = false;
   std::optional<wire::Request> config_;  // Kept for StartOver, until the stream opens or reads on.
-  std::optional<wire::SamplesResponse> samples_;
+  std::optional<wire::ResponseBuffer> samples_;
 };
 
 }  // namespace faltung::batch

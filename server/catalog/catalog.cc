@@ -77,12 +77,12 @@ Task<FilterInfo> Catalog::Find(std::string name) {
   co_return info;
 }
 
-Task<FilterPage> Catalog::List(int64_t page_size, std::string page_token) {
+Task<FilterPage> Catalog::List(int64_t page_size, std::string page_token, store::Banks banks) {
   CO_RETURN_IF_ERROR(CheckNotNegative("page_size", page_size));
   if (page_size == 0 || page_size > kMaxPageSize) page_size = kMaxPageSize;
   CO_ASSIGN_OR_RETURN(const std::string after, ReadPageToken(page_token));
   FilterPage page;
-  CO_ASSIGN_OR_RETURN(page.filters, co_await store_.List(after, page_size + 1));
+  CO_ASSIGN_OR_RETURN(page.filters, co_await store_.List(after, page_size + 1, banks));
   if (std::ssize(page.filters) > page_size) {
     page.filters.pop_back();
     page.next_page_token = MakePageToken(page.filters.back().name);

@@ -42,7 +42,7 @@ class Catalog {
   // Computes the usual spectra of a filter whose name has been checked, and stores the filter.
   Task<filter::FilterInfo> Register(filter::LoadedFilter filter, store::IfTaken if_taken);
   Task<filter::FilterInfo> Find(std::string name);
-  Task<FilterPage> List(int64_t page_size, std::string page_token);
+  Task<FilterPage> List(int64_t page_size, std::string page_token, store::Banks banks);
   Task<> Delete(std::string name);
 
   Task<filter::LoadedFilter> Load(std::string name, Payer payer = {});

@@ -8,6 +8,7 @@ faltung_library(faltung_dsp
     kernels/branch_kernels.cc
     kernels/fft.cc
     kernels/format_kernels.cc
+    kernels/mix_kernels.cc
     kernels/signal_kernels.cc
     kernels/spectrum_kernels.cc
     memory/arena.cc
@@ -22,6 +23,11 @@ faltung_library(faltung_dsp
     rates/phase_matrix.cc
     rates/resample.cc
     signal/routing.cc
+    spatial/bank_spectra.cc
+    spatial/interpolator.cc
+    spatial/mixer.cc
+    spatial/splitter.cc
+    spatial/triangulation.cc
     textbook/textbook.cc
     textbook/window.cc
   LIBRARIES absl::statusor absl::strings hwy::hwy PkgConfig::fftw PkgConfig::soxr Threads::Threads)
@@ -38,5 +44,5 @@ endif()
 # Highway compiles each of these several times, by having it include itself.
 set_source_files_properties(
   kernels/band_kernels.cc kernels/branch_kernels.cc kernels/format_kernels.cc
-  kernels/signal_kernels.cc kernels/spectrum_kernels.cc
+  kernels/mix_kernels.cc kernels/signal_kernels.cc kernels/spectrum_kernels.cc
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -18,8 +18,16 @@ class FilterBuilder {
   static absl::StatusOr<FilterBuilder> Start(FilterInfo fields, const FilterLimits& limits,
                                              Cache& cache, Payer payer = {});
 
+  // For a bank, call this first, for each of its direction_count directions.
+  absl::Status AddDirection(double azimuth_degrees, double elevation_degrees);
+
   // Adds interleaved values. They need not end with a whole tap.
   absl::Status Append(std::span<const double> values);
+
+  int channel_count() const { return info_.channel_count; }
+  std::span<const double> angles() const {
+    return std::span(taps_.values).first(info_.angle_count());
+  }
 
   // Whether the stated tap_count calls for more values.
   bool lacks_values() const { return std::ssize(taps_.values) < info_.value_count(); }
@@ -31,6 +39,8 @@ class FilterBuilder {
   FilterBuilder(FilterInfo fields, const FilterLimits& limits, Cache& cache, Payer payer);
 
   absl::Status CheckSize(int64_t tap_count) const;
+  // The error for `count` values, where tap_count calls for another number.
+  absl::Status WrongCount(int64_t count, std::string_view suffix) const;
   absl::Status MakeRoom(int64_t value_count);
 
   FilterInfo info_;

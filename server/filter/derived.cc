@@ -90,6 +90,7 @@ Task<dsp::Spectra<T>> SpectraOf(const LoadedFilter& filter, const dsp::Plan& pla
 }
 
 Task<> PrepareUsualSpectra(const LoadedFilter& filter) {
+  if (filter.info.is_bank()) co_return absl::OkStatus();  // They depend on the scene's rate.
   const dsp::Plan default_plan = dsp::ChoosePlan(filter.tap_count(), {});
   CO_ASSIGN_OR_RETURN(const auto spectra, co_await SpectraOf<float>(filter, default_plan));
   if (filter.tap_count() < kMinPreparedTaps || filter.info.value_count() > kMaxPreparedValues) {
@@ -134,6 +135,20 @@ Task<std::shared_ptr<const dsp::Branches<T>>> BranchesOf(const LoadedFilter& fil
                                   cut);
 }
 
+template <typename T>
+Task<std::shared_ptr<const dsp::BankSpectra<T>>> BankSpectraOf(const LoadedFilter& bank,
+                                                               const dsp::ResponseFormat& format) {
+  using Spectra = dsp::BankSpectra<T>;
+  return bank.Derive<Spectra>(
+      fmt::format("f{} {} taps at {} Hz", 8 * sizeof(T), format.tap_count, format.sample_rate_hz),
+      Spectra::BytesFor(bank.AsBank(), format), "the bank's spectra",
+      [&] { return Spectra(bank.AsBank(), format); });
+}
+
+template Task<std::shared_ptr<const dsp::BankSpectra<float>>> BankSpectraOf(
+    const LoadedFilter&, const dsp::ResponseFormat&);
+template Task<std::shared_ptr<const dsp::BankSpectra<double>>> BankSpectraOf(
+    const LoadedFilter&, const dsp::ResponseFormat&);
 template Task<dsp::Spectra<float>> SpectraOf(const LoadedFilter&, const dsp::Plan&);
 template Task<dsp::Spectra<double>> SpectraOf(const LoadedFilter&, const dsp::Plan&);
 template Task<std::shared_ptr<const dsp::WholeSpectrum<float>>> WholeSpectrumOf(const LoadedFilter&,

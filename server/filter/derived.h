@@ -11,6 +11,7 @@
 #include "server/dsp/partitioned/spectra.h"
 #include "server/dsp/rates/branches.h"
 #include "server/dsp/rates/rate_change.h"
+#include "server/dsp/spatial/bank_spectra.h"
 #include "server/dsp/textbook/textbook.h"
 #include "server/filter/loaded_filter.h"
 
@@ -36,5 +37,10 @@ Task<LoadedFilter> SplitIntoPhases(const LoadedFilter& filter, const dsp::RateCh
 template <typename T>
 Task<std::shared_ptr<const dsp::Branches<T>>> BranchesOf(const LoadedFilter& filter,
                                                          const dsp::BranchCut& cut);
+
+// A bank's responses for all directions.
+template <typename T>
+Task<std::shared_ptr<const dsp::BankSpectra<T>>> BankSpectraOf(const LoadedFilter& bank,
+                                                               const dsp::ResponseFormat& format);
 
 }  // namespace faltung::filter

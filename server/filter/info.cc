@@ -37,13 +37,15 @@ std::string Hash(std::initializer_list<std::span<const std::byte>> parts) {
 }  // namespace
 
 std::string Mention(const FilterInfo& info) {
-  return info.name.empty() ? "the inline filter" : "the filter " + Quote(info.name);
+  if (info.name.empty()) return "the inline filter";
+  return (info.is_bank() ? "the bank " : "the filter ") + Quote(info.name);
 }
 
 std::string ComputeRevision(const FilterInfo& info, const dsp::Taps& taps) {
-  constexpr std::string_view kDomain = "faltung.v1.Filter";
-  const std::array<int64_t, 2> layout = {info.channel_count, info.input_count};
-  return Hash({BytesOf(kDomain), BytesOf(layout), BytesOf(std::array{info.sample_rate_hz}),
+  const std::string_view domain = info.is_bank() ? "faltung.v1.Bank" : "faltung.v1.Filter";
+  std::array<int64_t, 2> layout = {info.channel_count, info.input_count};
+  if (info.is_bank()) layout = {info.direction_count, info.tap_count};
+  return Hash({BytesOf(domain), BytesOf(layout), BytesOf(std::array{info.sample_rate_hz}),
                BytesOf(taps.values)});
 }
 
@@ -53,7 +55,8 @@ std::string ComputeChecksum(const FilterInfo& info) {
       info.tap_count,        info.channel_count,
       info.input_count,      info.create_time.time_since_epoch().count()};
   return Hash({BytesOf(numbers), BytesOf(std::array{info.sample_rate_hz}), BytesOf(info.name),
-               BytesOf(info.revision), BytesOf(info.description)});
+               BytesOf(info.revision), BytesOf(info.description),
+               BytesOf(std::span(&info.direction_count, info.direction_count == 0 ? 0 : 1))});
 }
 
 }  // namespace faltung::filter

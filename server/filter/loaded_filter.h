@@ -7,6 +7,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -14,6 +15,7 @@
 #include "server/base/memory_budget.h"
 #include "server/base/task.h"
 #include "server/dsp/signal/taps.h"
+#include "server/dsp/spatial/bank.h"
 #include "server/filter/cache.h"
 #include "server/filter/info.h"
 
@@ -27,6 +29,13 @@ struct FilterLimits {
 
 struct LoadedFilter {
   int64_t tap_count() const { return taps->tap_count(); }
+
+  // The two parts of the values. Any filter but a bank has no angles.
+  dsp::Bank AsBank() const {
+    const std::span<const double> values = taps->values;
+    return {values.first(info.angle_count()), values.subspan(info.angle_count()),
+            info.sample_rate_hz};
+  }
 
   // Gives the cached value called `name` for these taps, and calls `make` if there is none. `bytes`
   // is the most that `make` allocates. The name must tell apart all that the value depends on

@@ -97,8 +97,7 @@ CostModel::CostModel(bool has_tls)
       // Much of a message's cost is gRPC's code, which is as slow as any other.
       messages_((filtering_ + MeasureMessage() / kMessageNanoseconds) / 2) {}
 
-double CostModel::ChunkCost(const session::Stream& stream) const {
-  const session::ChunkEstimate chunk = stream.EstimateChunk();
+double CostModel::ChunkCost(const session::ChunkEstimate& chunk) const {
   const double per_byte = kPerByte + (has_tls_ ? kPerTlsByte : 0);
   return 1e-9 * filtering_ *
          (kPerChunk + per_byte * chunk.bytes + kEngineFactor * chunk.nanoseconds);

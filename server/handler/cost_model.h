@@ -4,7 +4,7 @@
 
 #pragma once
 
-#include "server/session/stream.h"
+#include "server/session/work.h"
 
 namespace faltung::handler {
 
@@ -13,9 +13,9 @@ class CostModel {
   // Takes the measurements, which need up to 0.1 seconds and 50 MiB.
   explicit CostModel(bool has_tls);
 
-  // Both are in seconds. The first is for a chunk of the stream's stated size, with its current
-  // filter and with moving its bytes. The second is for receiving a message and sending one.
-  double ChunkCost(const session::Stream& stream) const;
+  // Both are in seconds. The first is for a chunk, with moving its bytes. The second is for
+  // receiving a message and sending one.
+  double ChunkCost(const session::ChunkEstimate& chunk) const;
   double MessageCost() const;
 
  private:

@@ -11,30 +11,21 @@ namespace {
 // A stream may be this much faster than it has stated. That covers the drift between two clocks and
 // chunks whose sizes vary, and lets the stream catch up after a stall.
 constexpr double kMaxSpeed = 1.1;
-// A switch and the fade that follows it take about as long as this many chunks.
-constexpr double kChunksPerSwitch = 1.5;
 
 }  // namespace
 
-RealTime::RealTime(const session::Stream& stream, const CostModel& costs,
-                   std::array<CpuBudget*, 3> budgets)
-    : stream_(stream),
-      costs_(costs),
-      budgets_(budgets),
-      chunk_duration_(static_cast<double>(stream.config().chunk_frames_hint) /
-                      stream.config().sample_rate_hz),
-      chunk_bytes_(static_cast<double>(stream.config().chunk_frames_hint) *
-                   static_cast<double>(stream.config().input_frame_bytes())) {}
-
-absl::StatusOr<std::unique_ptr<RealTime>> RealTimeBudget::Reserve(const session::Stream& stream,
-                                                                  Tenant& tenant, Account& call) {
+absl::StatusOr<std::unique_ptr<RealTime>> RealTimeBudget::Reserve(
+    const session::ChunkEstimate& chunk, int64_t frames, double sample_rate_hz,
+    const StreamPort& port) {
+  Account& call = *port.strand().MakeClaim().account;
   const std::lock_guard lock(mutex_);
   if (!costs_) costs_.emplace(has_tls_);
   // The tenant comes first, so that one who is past its limit takes nothing from the others.
   std::unique_ptr<RealTime> self(
-      new RealTime(stream, *costs_, {&tenant.real_time(), &cpu_, &call.reserved()}));
+      new RealTime(*costs_, {&port.tenant().real_time(), &cpu_, &call.reserved()},
+                   RealTime::Seconds(static_cast<double>(frames) / sample_rate_hz)));
   self->pays_for_messages_ = call.reserved().used() == 0;
-  self->needed_ = self->EstimateMicrocores();
+  self->Estimate(chunk);
   for (const CpuBudget* cpu : self->budgets_) RETURN_IF_ERROR(cpu->CheckPossible(self->needed_));
   call.NoteChunkDuration(std::chrono::duration_cast<Clock::duration>(
       std::min<RealTime::Seconds>(self->chunk_duration_, Allowance::kBurst)));
@@ -42,10 +33,10 @@ absl::StatusOr<std::unique_ptr<RealTime>> RealTimeBudget::Reserve(const session:
   return self;
 }
 
-int64_t RealTime::EstimateMicrocores() const {
-  const double seconds =
-      costs_.ChunkCost(stream_) + (pays_for_messages_ ? costs_.MessageCost() : 0);
-  return std::max<int64_t>(1, InMicrocores(seconds / chunk_duration_.count()));
+void RealTime::Estimate(const session::ChunkEstimate& chunk) {
+  chunk_cost_ = costs_.ChunkCost(chunk);
+  const double seconds = chunk_cost_ + (pays_for_messages_ ? costs_.MessageCost() : 0);
+  needed_ = std::max<int64_t>(1, InMicrocores(seconds / chunk_duration_.count()));
 }
 
 absl::Status RealTime::Enlarge(int64_t microcores) {
@@ -60,19 +51,14 @@ absl::Status RealTime::Enlarge(int64_t microcores) {
   return absl::OkStatus();
 }
 
-void RealTime::NoteNewFilter() {
-  needed_ = EstimateMicrocores();
+void RealTime::Restate(const session::ChunkEstimate& chunk) {
+  Estimate(chunk);
   if (needed_ > reserved_) Enlarge(needed_).IgnoreError();
 }
 
-bool RealTime::Take(const wire::Request& request, Clock::time_point now) {
-  using enum wire::Request::Kind;
-  if (request.kind() != kSamples && request.kind() != kSwitch) return false;
+bool RealTime::Take(double chunks, Clock::time_point now) {
   // A smaller chunk costs nearly as much as one of the stated size.
-  const double chunks = request.kind() == kSwitch
-                            ? kChunksPerSwitch
-                            : std::max(1.0, static_cast<double>(request.size()) / chunk_bytes_);
-  const Seconds cost = chunks * chunk_duration_ * needed_ / reserved_ / kMaxSpeed;
+  const Seconds cost = std::max(1.0, chunks) * chunk_duration_ * needed_ / reserved_ / kMaxSpeed;
   if (!allowance_.Covers(cost, now)) return false;
   allowance_.Spend(cost, now);
   return true;

@@ -17,8 +17,8 @@
 #include "server/base/cpu_budget.h"
 #include "server/base/tenant.h"
 #include "server/handler/cost_model.h"
-#include "server/session/stream.h"
-#include "server/wire/request.h"
+#include "server/handler/stream_port.h"
+#include "server/session/work.h"
 
 namespace faltung::handler {
 
@@ -32,11 +32,12 @@ class RealTimeBudget {
 
   CpuBudget& cpu() { return cpu_; }
 
-  // Reserves with the server, the tenant and the call, or with none. The stream must state its rate
-  // and its chunk size. Call this on a pool, because the first call takes the cost model's
-  // measurements. They are not taken at startup, since most private servers never need them.
-  absl::StatusOr<std::unique_ptr<RealTime>> Reserve(const session::Stream& stream, Tenant& tenant,
-                                                    Account& call);
+  // Reserves with the server, the tenant and the call, or with none, for chunks of so many frames
+  // at this rate. Call this on a pool, because the first call takes the cost model's measurements.
+  // They are not taken at startup, since most private servers never need them.
+  absl::StatusOr<std::unique_ptr<RealTime>> Reserve(const session::ChunkEstimate& chunk,
+                                                    int64_t frames, double sample_rate_hz,
+                                                    const StreamPort& port);
 
  private:
   CpuBudget cpu_;
@@ -45,7 +46,8 @@ class RealTimeBudget {
   std::optional<CostModel> costs_;
 };
 
-// One stream's reservation, which lasts for as long as this object. It belongs to the event loop.
+// The reservation of one stream or scene, which lasts for as long as this object. It belongs to the
+// event loop.
 class RealTime {
  public:
   using Seconds = std::chrono::duration<double>;
@@ -53,26 +55,31 @@ class RealTime {
   // How long a chunk of the stated size lasts.
   Seconds chunk_duration() const { return chunk_duration_; }
 
-  // Gives whether the reservation covers the request, and if so charges for the request.
-  bool Take(const wire::Request& request, Clock::time_point now);
+  // How many of the stated chunks cost as much as this one.
+  double InChunks(const session::ChunkEstimate& chunk) const {
+    return costs_.ChunkCost(chunk) / chunk_cost_;
+  }
 
-  // Call this when a switch has taken effect. It enlarges the reservation if it can.
-  void NoteNewFilter();
+  // Gives whether the reservation covers a request that costs as much as so many chunks, and if so
+  // charges for the request.
+  bool Take(double chunks, Clock::time_point now);
+
+  // Changes what the stated chunk takes, as after a switch. It enlarges the reservation if it can.
+  void Restate(const session::ChunkEstimate& chunk);
 
  private:
   friend class RealTimeBudget;
 
-  RealTime(const session::Stream& stream, const CostModel& costs,
-           std::array<CpuBudget*, 3> budgets);
+  RealTime(const CostModel& costs, std::array<CpuBudget*, 3> budgets, Seconds chunk_duration)
+      : costs_(costs), budgets_(budgets), chunk_duration_(chunk_duration) {}
 
-  int64_t EstimateMicrocores() const;
+  void Estimate(const session::ChunkEstimate& chunk);
   absl::Status Enlarge(int64_t microcores);
 
-  const session::Stream& stream_;
   const CostModel& costs_;
   const std::array<CpuBudget*, 3> budgets_;
   const Seconds chunk_duration_;
-  const double chunk_bytes_;
+  double chunk_cost_ = 0;  // In seconds of CPU.
   // The streams of a call can share its messages, so only the first reserves their cost.
   bool pays_for_messages_ = false;
 

@@ -7,7 +7,6 @@
 #include <utility>
 
 #include "server/base/errors.h"
-#include "server/base/retry.h"
 #include "server/wire/proto_conversion.h"
 
 namespace faltung::handler {
@@ -23,13 +22,18 @@ constexpr int64_t kLargeConfigBytes = 1 << 20;
 // Output that takes this many slices of heavy work is sent, however little it is.
 constexpr int kSlicesPerResponse = 50;
 
-// A switch that finds no memory tries again and again. At first it keeps new work out, so that what
-// is freed stays free, but it must not close the server for long.
-constexpr std::chrono::milliseconds kSwitchInterval(50);
-constexpr std::chrono::seconds kSwitchPrecedence(30);
-constexpr std::chrono::minutes kMaxSwitchWait(10);
-// If no other call is open, only background work can still free memory, and that ends soon.
-constexpr std::chrono::seconds kMaxSwitchWaitAlone(2);
+// A switch and the fade that follows it take about as long as this many chunks.
+constexpr double kChunksPerSwitch = 1.5;
+
+// Gives whether the stream's reservation covers the request, and if so charges for the request.
+bool TakeFromReservation(RealTime& real_time, const session::StreamConfig& config,
+                         const wire::Request& request, Clock::time_point now) {
+  if (request.kind() == Kind::kSwitch) return real_time.Take(kChunksPerSwitch, now);
+  const double frames =
+      static_cast<double>(request.size()) / static_cast<double>(config.input_frame_bytes());
+  return request.kind() == Kind::kSamples &&
+         real_time.Take(frames / static_cast<double>(config.chunk_frames_hint), now);
+}
 
 // No registered filter can be named "(inline)".
 std::string NameForLog(const v1::StreamConfig& config) {
@@ -57,7 +61,7 @@ Task<session::StreamSummary> StreamHandler::Serve(StreamPort& port) {
   port.notes().frames = {summary.input_frame_count, summary.output_frame_count};
   // The stream is freed before the client gets its status, so that the client can reuse the memory.
   if (!is_clip || !stream->is_small()) {
-    WorkerPool& pool = stream->is_large() ? pools_.large : pools_.ordinary;
+    WorkerPool& pool = resources_.PoolFor(port, stream->is_large());
     CO_RETURN_IF_ERROR(co_await port.strand().RunOn(pool, [&] {
       stream.reset();
       return absl::OkStatus();
@@ -70,7 +74,7 @@ Task<session::StreamSummary> StreamHandler::Serve(StreamPort& port) {
 
 Task<StreamHandler::Opened> StreamHandler::Open(StreamPort& port, StreamPort::Received& part) {
   if (part.is_clip && part.request.size() <= kMaxQuickRequestBytes) {
-    ConfigReader reader(context_, {.tenant = &port.tenant(), .fetch = Fetch::kCacheOnly});
+    ConfigReader reader(resources_.context, {.tenant = &port.tenant(), .fetch = Fetch::kCacheOnly});
     auto take = TakeConfig(port, reader,
                            {.request = part.request, .next_chunk_bytes = part.next_chunk_bytes});
     auto at_once = co_await take;
@@ -80,10 +84,10 @@ Task<StreamHandler::Opened> StreamHandler::Open(StreamPort& port, StreamPort::Re
       co_return at_once;
     }
   }
-  ConfigReader reader(context_, {.tenant = &port.tenant()});
+  ConfigReader reader(resources_.context, {.tenant = &port.tenant()});
   for (int64_t bytes = 0;;) {
     bytes += part.request.size();
-    WorkerPool& pool = bytes < kLargeConfigBytes ? pools_.ordinary : pools_.large;
+    WorkerPool& pool = bytes < kLargeConfigBytes ? resources_.ordinary_pool : resources_.large_pool;
     auto take = TakeConfig(port, reader, std::exchange(part, {}));
     CO_ASSIGN_OR_RETURN(Opened opened, co_await port.strand().RunOn(pool, std::move(take)));
     if (reader.keeps_open()) port.KeepOpen();
@@ -110,26 +114,30 @@ Task<StreamHandler::Opened> StreamHandler::TakeConfig(StreamPort& port, ConfigRe
   }
   const Fetch fetch = reader.payer().fetch;
   if (config.real_time && fetch == Fetch::kCacheOnly) co_return WouldWait();
-  CO_ASSIGN_OR_RETURN(auto stream, co_await session::Stream::Open(std::move(config), context_,
-                                                                  opened_streams_++, fetch));
+  CO_ASSIGN_OR_RETURN(auto stream,
+                      co_await session::Stream::Open(std::move(config), resources_.context,
+                                                     resources_.opened_count++, fetch));
   if (!stream->config().real_time) co_return Opened{std::move(stream)};
   // A refused stream is freed here and now, so that a crowd of them takes no more memory than one.
-  auto real_time = real_time_.Reserve(*stream, port.tenant(), *port.strand().MakeClaim().account);
+  auto real_time =
+      resources_.real_time.Reserve(stream->EstimateChunk(), stream->config().chunk_frames_hint,
+                                   stream->config().sample_rate_hz, port);
   if (real_time.ok()) co_return Opened{std::move(stream), *std::move(real_time)};
-  if (stream->is_large()) context_.Discard(std::move(stream));
+  if (stream->is_large()) resources_.context.Discard(std::move(stream));
   co_return real_time.status();
 }
 
 Task<> StreamHandler::Run(StreamPort& port, session::Stream& stream, RealTime* real_time) {
   Strand& strand = port.strand();
-  Running running = {port, stream, metrics_.FramesOf(port.tenant()), real_time};
+  Running running = {port, stream, resources_.metrics.FramesOf(port.tenant()), real_time};
   CO_RETURN_IF_ERROR(co_await port.SendInfo(stream.info()));
   while (true) {
     CO_ASSIGN_OR_RETURN(const StreamPort::Received received, co_await port.Read());
     const wire::Request& request = received.request;
     const bool is_chunk = request.kind() == Kind::kSamples;
     const Clock::time_point start = Clock::now();
-    const bool is_covered = real_time != nullptr && real_time->Take(request, start);
+    const bool is_covered =
+        real_time != nullptr && TakeFromReservation(*real_time, stream.config(), request, start);
     strand.set_real_time(is_covered);
     if (strand.MustYield(start)) co_await strand.Yield();
     if (request.kind() == Kind::kEnd) break;
@@ -141,12 +149,7 @@ Task<> StreamHandler::Run(StreamPort& port, session::Stream& stream, RealTime* r
       CO_RETURN_IF_ERROR(co_await Switch(running, request));
     }
     CO_RETURN_IF_ERROR(co_await Answer(running));
-    if (!is_chunk) continue;
-    const Clock::time_point end = Clock::now();
-    metrics_.CountChunk(end - start);
-    if (is_covered && end - request.arrival() > real_time->chunk_duration()) {
-      metrics_.CountLateChunk();
-    }
+    if (is_chunk) resources_.CountChunk(request, start, is_covered ? real_time : nullptr);
   }
   CO_RETURN_IF_ERROR(stream.EndInput());
   co_return co_await Answer(running);
@@ -155,9 +158,10 @@ Task<> StreamHandler::Run(StreamPort& port, session::Stream& stream, RealTime* r
 Task<> StreamHandler::Switch(Running& running, const wire::Request& request) {
   StreamPort& port = running.port;
   Task<v1::ConvolveRequest> parse = Defer<v1::ConvolveRequest>([&] { return request.Parse(); });
-  Task<v1::ConvolveRequest> placed = request.size() <= kMaxQuickRequestBytes
-                                         ? std::move(parse)
-                                         : port.strand().RunOn(pools_.large, std::move(parse));
+  Task<v1::ConvolveRequest> placed =
+      request.size() <= kMaxQuickRequestBytes
+          ? std::move(parse)
+          : port.strand().RunOn(resources_.large_pool, std::move(parse));
   CO_ASSIGN_OR_RETURN(const v1::ConvolveRequest parsed, co_await placed);
   if (!parsed.has_filter_switch()) co_return OutOfOrder(parsed);
   const session::FilterSwitch filter_switch = wire::FromProto(parsed.filter_switch());
@@ -165,23 +169,11 @@ Task<> StreamHandler::Switch(Running& running, const wire::Request& request) {
   const absl::Status at_once =
       co_await running.stream.QueueSwitch(filter_switch, Fetch::kCacheOnly);
   if (at_once.ok()) co_return at_once;
-  const auto start = std::chrono::steady_clock::now();
-  std::chrono::nanoseconds last_shared(0);
-  Reservation waiter;
-  while (true) {
-    const absl::Status status = co_await port.strand().RunOn(
-        PoolFor(running), running.stream.QueueSwitch(filter_switch, Fetch::kMayWait));
-    if (!RetrySource(status)) co_return status;
-    Budget& main = context_.cache.memory();
-    Budget& budget = main.HasDeferred(status) ? main : port.tenant().memory();
-    const auto waited = std::chrono::steady_clock::now() - start;
-    if (budget.has_several_users()) last_shared = waited;
-    if (waited > kMaxSwitchWait || waited - last_shared > kMaxSwitchWaitAlone) co_return status;
-    on_refusal_(status, port.tenant());
-    waiter = waited < kSwitchPrecedence ? budget.CountWaiter() : Reservation();
-    co_await port.strand().Sleep(kSwitchInterval);
-    CO_RETURN_IF_ERROR(port.CheckWanted());
-  }
+  const auto attempt = [&] {
+    return port.strand().RunOn(resources_.PoolFor(port, running.stream.is_large()),
+                               running.stream.QueueSwitch(filter_switch, Fetch::kMayWait));
+  };
+  co_return co_await resources_.RetryForMemory(port, attempt);
 }
 
 Task<> StreamHandler::Answer(Running& running) {
@@ -205,7 +197,8 @@ Task<> StreamHandler::Answer(Running& running) {
     do {
       if (running.is_heavy()) {
         CO_RETURN_IF_ERROR(port.CheckWanted());
-        CO_RETURN_IF_ERROR(co_await port.strand().RunOn(PoolFor(running), work));
+        CO_RETURN_IF_ERROR(
+            co_await port.strand().RunOn(resources_.PoolFor(port, stream.is_large()), work));
         ++slices;
       } else {
         port.strand().Flush();
@@ -219,16 +212,11 @@ Task<> StreamHandler::Answer(Running& running) {
     frames.out += after.output_frame_count - before.output_frame_count;
     CO_RETURN_IF_ERROR(co_await port.SendSamples(size));
     if (info) {
-      if (running.real_time) running.real_time->NoteNewFilter();
+      if (running.real_time) running.real_time->Restate(stream.EstimateChunk());
       CO_RETURN_IF_ERROR(co_await port.SendInfo(*info));
     }
   }
   co_return absl::OkStatus();
-}
-
-WorkerPool& StreamHandler::PoolFor(const Running& running) const {
-  if (running.port.strand().MakeClaim().deadline) return pools_.real_time;
-  return running.stream.is_large() ? pools_.large : pools_.ordinary;
 }
 
 }  // namespace faltung::handler

@@ -3,40 +3,22 @@
 
 #pragma once
 
-#include <atomic>
 #include <cstdint>
-#include <functional>
 #include <memory>
-#include <utility>
 
 #include "server/base/task.h"
-#include "server/base/worker_pool.h"
 #include "server/handler/config_reader.h"
 #include "server/handler/real_time.h"
+#include "server/handler/resources.h"
 #include "server/handler/stream_port.h"
 #include "server/monitoring/metrics.h"
-#include "server/session/context.h"
 #include "server/session/stream.h"
 
 namespace faltung::handler {
 
 class StreamHandler {
  public:
-  struct Pools {
-    WorkerPool& real_time;  // For what a reservation covers.
-    WorkerPool& ordinary;
-    WorkerPool& large;  // For work whose steps may take long, so that it holds up no other.
-  };
-  // Is told each time that a running stream is refused memory, and waits for it.
-  using OnRefusal = std::function<void(const absl::Status&, const Tenant&)>;
-
-  StreamHandler(const session::Context& context, monitoring::Metrics& metrics,
-                RealTimeBudget& real_time, const Pools& pools, OnRefusal on_refusal)
-      : context_(context),
-        metrics_(metrics),
-        real_time_(real_time),
-        pools_(pools),
-        on_refusal_(std::move(on_refusal)) {}
+  explicit StreamHandler(Resources& resources) : resources_(resources) {}
 
   // Sends all but the summary. The stream's memory is free when this returns.
   Task<session::StreamSummary> Serve(StreamPort& port);
@@ -66,15 +48,7 @@ class StreamHandler {
   Task<> Switch(Running& running, const wire::Request& request);
   // Does the stream's pending work, and sends the output.
   Task<> Answer(Running& running);
-  // The pool for the work on the stream's current request.
-  WorkerPool& PoolFor(const Running& running) const;
-
-  const session::Context& context_;
-  monitoring::Metrics& metrics_;
-  RealTimeBudget& real_time_;
-  const Pools pools_;
-  const OnRefusal on_refusal_;
-  std::atomic<int64_t> opened_streams_ = 0;
+  Resources& resources_;
 };
 
 }  // namespace faltung::handler

@@ -26,7 +26,7 @@ Task<CallPort::Received> CallPort::Read() {
   if (!has_request) co_return std::move(received);
   CO_ASSIGN_OR_RETURN(Reservation memory, call_.ChargeRequest());
   CO_ASSIGN_OR_RETURN(received.request, wire::Request::Read(call_.request(), std::move(memory),
-                                                            call_.request_arrival()));
+                                                            call_.request_arrival(), type_));
   const bool is_chunk = received.request.kind() == wire::Request::Kind::kSamples;
   chunk_bytes_ = is_chunk ? received.request.size() : 0;
   if (!is_chunk && rpc::NeedsMemoryToParse(received.request.size())) {

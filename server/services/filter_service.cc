@@ -15,7 +15,10 @@ namespace faltung::services {
 namespace {
 
 // Leaves room for the Filter in the first message.
-constexpr size_t kValuesPerDownload = (rpc::kMaxResponseBytes - 4096) / sizeof(double);
+constexpr size_t kBytesPerDownload = rpc::kMaxResponseBytes - 4096;
+constexpr size_t kValuesPerDownload = kBytesPerDownload / sizeof(double);
+constexpr size_t kDirectionBytes = 20;
+constexpr size_t kDirectionsPerDownload = kBytesPerDownload / kDirectionBytes;
 
 // Parses the call's request on the pool, and gives it to `use` there.
 template <typename Request, typename Use>
@@ -29,16 +32,24 @@ Task<> WithRequest(rpc::Call& call, WorkerPool& pool, const Use& use) {
   });
 }
 
-// For a request that has only a name.
+// For a request whose only text is a name.
 template <typename Request>
-Task<std::string> ReadName(rpc::Call& call, WorkerPool& pool) {
-  std::string name;
+Task<Request> ReadNamed(rpc::Call& call, WorkerPool& pool) {
+  Request named;
   CO_RETURN_IF_ERROR(co_await WithRequest<Request>(call, pool, [&](const Request& request) {
     RETURN_IF_ERROR(catalog::CheckName(request.name()));
-    name = request.name();
+    named = request;
+    named.DiscardUnknownFields();
     return absl::OkStatus();
   }));
-  co_return name;
+  co_return named;
+}
+
+// Removes up to `count` values from the start, and gives them.
+std::span<const double> TakeFirst(std::span<const double>& values, size_t count) {
+  const auto first = values.first(std::min(count, values.size()));
+  values = values.subspan(first.size());
+  return first;
 }
 
 // For a message that is always small.
@@ -51,7 +62,9 @@ Task<grpc::ByteBuffer> MakePage(rpc::Call& call, catalog::Catalog& catalog) {
   v1::ListFiltersRequest request;
   CO_RETURN_IF_ERROR(wire::Parse(call.request(), request));
   CO_ASSIGN_OR_RETURN(const catalog::FilterPage page,
-                      co_await catalog.List(request.page_size(), request.page_token()));
+                      co_await catalog.List(
+                          request.page_size(), request.page_token(),
+                          request.with_banks() ? store::Banks::kInclude : store::Banks::kLeaveOut));
   v1::ListFiltersResponse response;
   for (const filter::FilterInfo& info : page.filters) *response.add_filters() = wire::ToProto(info);
   response.set_next_page_token(page.next_page_token);
@@ -76,6 +89,10 @@ class Registration {
       RETURN_IF_ERROR(catalog::CheckName(fields_.name));
       ASSIGN_OR_RETURN(
           builder_, filter::FilterBuilder::Start(fields_, limits_, catalog_.cache(), {&tenant_}));
+      for (const v1::Direction& direction : request.directions()) {
+        RETURN_IF_ERROR(
+            builder_->AddDirection(direction.azimuth_degrees(), direction.elevation_degrees()));
+      }
     }
     return builder_->Append({request.taps().data(), static_cast<size_t>(request.taps_size())});
   }
@@ -93,18 +110,27 @@ class Registration {
   }
 
  private:
+  bool HasSameDirections(const v1::RegisterFilterRequest& later) const {
+    std::vector<double> angles;
+    for (const v1::Direction& direction : later.directions()) {
+      angles.insert(angles.end(), {direction.azimuth_degrees(), direction.elevation_degrees()});
+    }
+    return std::ranges::equal(angles, builder_->angles());
+  }
+
   absl::Status CheckUnchanged(const v1::RegisterFilterRequest& later) const {
     const auto differs = [](const auto& value, const auto& first) {
       return value != std::decay_t<decltype(value)>{} && value != first;
     };
     const std::initializer_list<std::pair<const char*, bool>> changes = {
         {"name", differs(later.name(), fields_.name)},
-        {"channel_count", differs(later.channel_count(), std::max(1, fields_.channel_count))},
+        {"channel_count", differs(later.channel_count(), builder_->channel_count())},
         {"input_count", differs(later.input_count(), fields_.input_count)},
         {"tap_count", differs(later.tap_count(), fields_.tap_count)},
         {"sample_rate_hz", differs(later.sample_rate_hz(), fields_.sample_rate_hz)},
         {"description", differs(later.description(), fields_.description)},
-        {"replace", differs(later.replace(), replace_)}};
+        {"replace", differs(later.replace(), replace_)},
+        {"directions", !later.directions().empty() && !HasSameDirections(later)}};
     for (const auto& [field, is_changed] : changes) {
       if (is_changed) {
         return Invalid("a later message of the upload changes {}; set it in the first", field);
@@ -152,37 +178,50 @@ Task<> FilterService::UploadFilter(rpc::Call& call) {
 }
 
 Task<> FilterService::DeleteFilter(rpc::Call& call) {
-  CO_ASSIGN_OR_RETURN(const std::string name,
-                      co_await ReadName<v1::DeleteFilterRequest>(call, writing_));
-  CO_RETURN_IF_ERROR(co_await call.strand().RunOn(writing_, catalog_.Delete(name)));
+  CO_ASSIGN_OR_RETURN(const auto request,
+                      co_await ReadNamed<v1::DeleteFilterRequest>(call, writing_));
+  CO_RETURN_IF_ERROR(co_await call.strand().RunOn(writing_, catalog_.Delete(request.name())));
   co_return co_await Respond(call, google::protobuf::Empty::default_instance());
 }
 
 Task<> FilterService::GetFilter(rpc::Call& call) {
-  CO_ASSIGN_OR_RETURN(const std::string name,
-                      co_await ReadName<v1::GetFilterRequest>(call, reading_));
+  CO_ASSIGN_OR_RETURN(const auto request, co_await ReadNamed<v1::GetFilterRequest>(call, reading_));
   CO_ASSIGN_OR_RETURN(const filter::FilterInfo info,
-                      co_await call.strand().RunOn(reading_, catalog_.Find(name)));
+                      co_await call.strand().RunOn(reading_, catalog_.Find(request.name())));
   const v1::Filter filter = wire::ToProto(info);
   co_return co_await Respond(call, filter);
 }
 
 Task<> FilterService::DownloadFilter(rpc::Call& call) {
-  CO_ASSIGN_OR_RETURN(const std::string name,
-                      co_await ReadName<v1::DownloadFilterRequest>(call, reading_));
+  CO_ASSIGN_OR_RETURN(const auto request,
+                      co_await ReadNamed<v1::DownloadFilterRequest>(call, reading_));
   const Payer payer = {&call.tenant()};
   CO_ASSIGN_OR_RETURN(const filter::LoadedFilter filter,
-                      co_await call.strand().RunOn(reading_, catalog_.Load(name, payer)));
-  const std::span<const double> values = filter.taps->values;
-  for (size_t sent = 0; sent < values.size(); sent += kValuesPerDownload) {
-    const auto part = values.subspan(sent, std::min(kValuesPerDownload, values.size() - sent));
+                      co_await call.strand().RunOn(reading_, catalog_.Load(request.name(), payer)));
+  if (filter.info.is_bank() && !request.with_banks()) {
+    co_return Error(absl::StatusCode::kFailedPrecondition,
+                    "{} is a bank, which has directions; set with_banks, or use a newer client",
+                    Quote(request.name()));
+  }
+
+  // The directions go first, in messages of their own.
+  dsp::Bank rest = filter.AsBank();
+  for (bool is_first = true; !rest.taps.empty(); is_first = false) {
+    const auto angles = TakeFirst(rest.angles, 2 * kDirectionsPerDownload);
+    const auto taps = TakeFirst(rest.taps, angles.empty() ? kValuesPerDownload : 0);
+    const size_t bytes = angles.size() / 2 * kDirectionBytes + taps.size_bytes();
     CO_ASSIGN_OR_RETURN(Reservation memory,
-                        co_await call.ReserveInTurn(static_cast<int64_t>(part.size_bytes())));
+                        co_await call.ReserveInTurn(static_cast<int64_t>(bytes)));
     grpc::ByteBuffer message;
     CO_RETURN_IF_ERROR(co_await call.strand().RunOn(reading_, [&] {
       v1::DownloadFilterResponse response;
-      if (sent == 0) *response.mutable_filter() = wire::ToProto(filter.info);
-      response.mutable_taps()->Add(part.begin(), part.end());
+      if (is_first) *response.mutable_filter() = wire::ToProto(filter.info);
+      for (size_t i = 0; i < angles.size(); i += 2) {
+        v1::Direction& direction = *response.add_directions();
+        direction.set_azimuth_degrees(angles[i]);
+        direction.set_elevation_degrees(angles[i + 1]);
+      }
+      response.mutable_taps()->Add(taps.begin(), taps.end());
       message = wire::Serialize(response, std::move(memory));
       return absl::OkStatus();
     }));
@@ -205,6 +244,7 @@ Task<> FilterService::GetFilterLimits(rpc::Call& call) {
   v1::FilterLimits limits;
   limits.set_max_tap_count(limits_.max_taps);
   limits.set_max_value_count(limits_.max_values);
+  limits.set_max_direction_count(wire::kMaxNestedMessages);
   co_return co_await Respond(call, limits);
 }
 

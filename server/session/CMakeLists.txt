@@ -9,9 +9,13 @@ faltung_library(faltung_session
     framed_engine.cc
     framing.cc
     gains.cc
+    pairs.cc
     partitioned_engine.cc
     phase_voice.cc
     polyphase_engine.cc
+    scene.cc
+    scene_config.cc
+    scene_room.cc
     stream.cc
     voice.cc
-  LIBRARIES faltung_filter)
+  LIBRARIES faltung_filter absl::flat_hash_map absl::flat_hash_set)

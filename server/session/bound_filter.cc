@@ -56,6 +56,12 @@ absl::StatusOr<Reservation> BoundFilter::Grow(Reservation& memory, int64_t bytes
 
 Task<BoundFilter> BindFilter(filter::LoadedFilter loaded, const StreamConfig& config,
                              const filter::FilterLimits& limits) {
+  if (loaded.info.is_bank()) {
+    co_return Invalid(
+        "{} is a bank, which has a response for each direction; use it as the bank of a scene, "
+        "with Mix",
+        Quote(loaded.info.name));
+  }
   BoundFilter filter = {std::move(loaded)};
   CO_ASSIGN_OR_RETURN(filter.routing, RouteStream(config, filter.loaded.info));
   // The limit may have been higher when the filter was stored.

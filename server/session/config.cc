@@ -9,11 +9,11 @@ namespace faltung::session {
 namespace {
 
 absl::Status CheckGain(std::string_view field, double gain, const StreamConfig& config) {
-  if (std::isfinite(config.needs_double() ? gain : static_cast<float>(gain))) {
+  if (std::isfinite(NeedsDouble(config) ? gain : static_cast<float>(gain))) {
     return absl::OkStatus();
   }
   return Invalid("{} is {}; it must be finite as a {}", field, gain,
-                 config.needs_double() ? "double" : "float");
+                 NeedsDouble(config) ? "double" : "float");
 }
 
 // For what cannot be combined with a mode that cuts the output by the filter's length.

@@ -60,11 +60,14 @@ struct StreamConfig {
   bool changes_rate() const { return !rate_change().is_identity(); }
 
   int64_t input_frame_bytes() const { return channel_count * dsp::BytesPerSample(input_format); }
-
-  bool needs_double() const {
-    return input_format == dsp::SampleFormat::kF64 || output_format == dsp::SampleFormat::kF64;
-  }
 };
+
+// Whether a stream or a scene is computed in double.
+template <typename Config>
+bool NeedsDouble(const Config& config) {
+  return config.input_format == dsp::SampleFormat::kF64 ||
+         config.output_format == dsp::SampleFormat::kF64;
+}
 
 struct FilterSwitch {
   std::string filter;

@@ -4,7 +4,6 @@
 #include <array>
 #include <bit>
 #include <cmath>
-#include <numbers>
 #include <utility>
 
 #include "server/base/errors.h"
@@ -20,15 +19,6 @@
 
 namespace faltung::session {
 namespace {
-
-// Work that takes longer than this is heavy: a hand-over to another thread costs far less.
-constexpr double kLightNanoseconds = 300'000;
-// Heavy work stops after about this long, so that streams can take turns.
-constexpr double kSliceNanoseconds = 3'000'000;
-constexpr double kCodingNanosecondsPerSample = 0.3;
-
-// The small objects of a stream and of its call, and room for small messages.
-constexpr int64_t kFixedBytes = 96 << 10;
 
 // Output goes through the stages in pieces that stay in the first-level cache. They are on the
 // stack, which is warm whatever the stream.
@@ -53,11 +43,6 @@ class Piece {
 
   alignas(dsp::kAlignment) std::array<T, kValues> values_;
 };
-
-// Multiples of the golden ratio are evenly spread, modulo 1, however many there are.
-double Stagger(int64_t number) {
-  return std::fmod(static_cast<double>(number) * std::numbers::phi, 1);
-}
 
 // Making or freeing a small stream's buffers takes some tens of microseconds, and a large stream's
 // several milliseconds.
@@ -322,7 +307,7 @@ Task<std::unique_ptr<Stream>> Stream::Open(StreamConfig config, const Context& c
   const int64_t buffer_samples = BufferSamples(config, filter);
   if (fetch == Fetch::kCacheOnly && !IsSmall(config, buffer_samples)) co_return WouldWait();
   const bool is_large = buffer_samples >= kLargeSamples;
-  const auto make = config.needs_double() ? Pipeline<double>::Make : Pipeline<float>::Make;
+  const auto make = NeedsDouble(config) ? Pipeline<double>::Make : Pipeline<float>::Make;
   const double stagger = config.reproducible ? 0 : Stagger(number);
   auto stream = make(std::move(config), std::move(filter), stagger, context);
   if (is_large) co_return co_await RunOn(context.cache.large_pool(), std::move(stream));

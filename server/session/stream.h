@@ -18,6 +18,7 @@
 #include "server/session/config.h"
 #include "server/session/context.h"
 #include "server/session/decoder.h"
+#include "server/session/work.h"
 
 namespace faltung::session {
 
@@ -25,12 +26,6 @@ namespace faltung::session {
 struct Progress {
   int64_t bytes = 0;
   std::optional<StreamInfo> info;
-};
-
-// What a chunk of `chunk_frames_hint` frames takes on average, with the stream's current filter.
-struct ChunkEstimate {
-  double nanoseconds;  // By the engine's cost model.
-  double bytes;        // Of the chunk and its answer together.
 };
 
 class Stream {
@@ -62,6 +57,7 @@ class Stream {
   virtual bool is_small() const = 0;
   virtual bool is_large() const = 0;
 
+  // For a chunk of `chunk_frames_hint` frames, with the current filter.
   virtual ChunkEstimate EstimateChunk() const = 0;
 
   virtual int64_t output_frame_bytes() const = 0;

@@ -8,6 +8,7 @@
 #include <absl/functional/function_ref.h>
 #include <absl/status/statusor.h>
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <initializer_list>
@@ -86,14 +87,25 @@ class Database {
 };
 
 // The version of the tables' layout, which docs/architecture.md describes.
-inline constexpr int64_t kFormatVersion = 1;
+inline constexpr int64_t kFormatVersion = 2;
 
-// Fails unless this release can use a store of that version.
-inline absl::Status CheckFormatVersion(int64_t version) {
-  if (version == kFormatVersion) return absl::OkStatus();
-  return Error(absl::StatusCode::kFailedPrecondition,
-               "it has format version {}, and this release knows only {}; use a newer release",
-               version, kFormatVersion);
+// Script v takes a store from version v to the next, and a new store has version 0.
+using Migrations = std::array<const char*, kFormatVersion>;
+
+// Brings a store of that version up to date. Call it within one transaction, so that a crash leaves
+// the store as it was.
+template <typename Connection>
+absl::Status Migrate(Connection& db, int64_t version, const Migrations& migrations) {
+  if (version < 0 || version > kFormatVersion) {
+    return Error(absl::StatusCode::kFailedPrecondition,
+                 "it has format version {}, and this release knows only up to {}; use a newer "
+                 "release",
+                 version, kFormatVersion);
+  }
+  for (const char* script : std::span(migrations).subspan(version)) {
+    RETURN_IF_ERROR(db.ExecuteScript(script));
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace faltung::store

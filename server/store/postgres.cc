@@ -17,7 +17,7 @@ constexpr std::chrono::seconds kPatienceAtStartup(120);
 
 // The schema makes names sort by their bytes, and turns compression off for taps, which do not
 // compress.
-constexpr const char* kPostgresSchema = R"sql(
+constexpr Migrations kPostgresMigrations = {R"sql(
   CREATE TABLE faltung_filters (
     name text COLLATE "C" PRIMARY KEY,
     revision text NOT NULL,
@@ -42,7 +42,15 @@ constexpr const char* kPostgresSchema = R"sql(
   INSERT INTO faltung_totals VALUES (0, 0);
 
   CREATE TABLE faltung_format (version bigint NOT NULL);
-)sql";
+  INSERT INTO faltung_format VALUES (1);
+)sql",
+                                            R"sql(
+  CREATE TABLE faltung_banks (
+    LIKE faltung_filters INCLUDING ALL,
+    direction_count bigint NOT NULL DEFAULT 0
+  );
+  UPDATE faltung_format SET version = 2;
+)sql"};
 
 // Writers take turns by an advisory lock, whose number spells "FLTG". A writer waits for the lock
 // in several short attempts, because a long silence would count as the database being down. A
@@ -87,12 +95,9 @@ absl::Status CreateOrCheckPostgresSchema(PostgresConnection& db) {
       const int64_t tables,
       db.QueryInteger("SELECT count(*) FROM pg_tables WHERE tablename = "
                       "'faltung_format' AND schemaname = ANY (current_schemas(false))"));
-  if (tables == 0) {
-    RETURN_IF_ERROR(db.ExecuteScript(kPostgresSchema));
-    return db.Execute("INSERT INTO faltung_format VALUES ($1)", {kFormatVersion});
-  }
+  if (tables == 0) return Migrate(db, 0, kPostgresMigrations);
   ASSIGN_OR_RETURN(const int64_t version, db.QueryInteger("SELECT version FROM faltung_format"));
-  return CheckFormatVersion(version);
+  return Migrate(db, version, kPostgresMigrations);
 }
 
 class PostgresDatabase final : public Database {

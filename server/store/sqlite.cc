@@ -16,7 +16,7 @@ namespace {
 
 constexpr int64_t kApplicationId = 0x464c5447;  // "FLTG"
 
-constexpr const char* kSqliteSchema = R"sql(
+constexpr Migrations kSqliteMigrations = {R"sql(
   CREATE TABLE faltung_filters (
     name TEXT PRIMARY KEY,
     revision TEXT NOT NULL,
@@ -38,7 +38,23 @@ constexpr const char* kSqliteSchema = R"sql(
 
   CREATE TABLE faltung_totals (filter_count INTEGER NOT NULL, tap_bytes INTEGER NOT NULL) STRICT;
   INSERT INTO faltung_totals VALUES (0, 0);
-)sql";
+  PRAGMA user_version = 1;
+)sql",
+                                          R"sql(
+  CREATE TABLE faltung_banks (
+    name TEXT PRIMARY KEY,
+    revision TEXT NOT NULL,
+    tap_count INTEGER NOT NULL,
+    channel_count INTEGER NOT NULL,
+    input_count INTEGER NOT NULL,
+    sample_rate_hz REAL NOT NULL,
+    description BLOB NOT NULL,
+    create_time_us INTEGER NOT NULL,
+    checksum TEXT NOT NULL,
+    direction_count INTEGER NOT NULL DEFAULT 0
+  ) STRICT, WITHOUT ROWID;
+  PRAGMA user_version = 2;
+)sql"};
 
 // FULL syncs the write-ahead log at every commit. Wiping freed pages would make deleting a filter
 // as expensive as storing it.
@@ -64,18 +80,18 @@ absl::Status CreateOrCheckSqliteSchema(SqliteConnection& db) {
   ASSIGN_OR_RETURN(const int64_t version, db.QueryInteger("PRAGMA user_version"));
   ASSIGN_OR_RETURN(const int64_t objects, db.QueryInteger("SELECT count(*) FROM sqlite_schema"));
   if (id == 0 && objects == 0) {
-    return db.ExecuteScript(fmt::format("{} PRAGMA application_id = {}; PRAGMA user_version = {};",
-                                        kSqliteSchema, kApplicationId, kFormatVersion));
+    RETURN_IF_ERROR(db.ExecuteScript(fmt::format("PRAGMA application_id = {}", kApplicationId)));
+    return Migrate(db, 0, kSqliteMigrations);
   }
   if (id != kApplicationId) {
     return absl::FailedPreconditionError("it is the database of another program");
   }
-  RETURN_IF_ERROR(CheckFormatVersion(version));
+  RETURN_IF_ERROR(Migrate(db, version, kSqliteMigrations));
   // Read each table's first row. Every call needs the tables' root pages, so damage there must fail
   // the whole store rather than one filter.
   return db.ExecuteScript(
       "SELECT checksum FROM faltung_filters LIMIT 1; SELECT part FROM faltung_tap_parts LIMIT 1; "
-      "SELECT tap_bytes FROM faltung_totals");
+      "SELECT checksum FROM faltung_banks LIMIT 1; SELECT tap_bytes FROM faltung_totals");
 }
 
 // With a write-ahead log, readers need not wait for a writer. Changing to that mode fails at once

@@ -22,6 +22,20 @@ constexpr std::string_view kColumns =
     "name, revision, tap_count, channel_count, input_count, sample_rate_hz, description, "
     "create_time_us, checksum";
 
+// Selects the rows that meet a condition, with a direction_count after the other columns. Banks
+// have a table of their own, so that a running server of format version 1 never sees one.
+std::string Select(std::string_view condition, Banks banks) {
+  const std::string filters = fmt::format(
+      "SELECT {}, CAST(0 AS bigint) FROM faltung_filters WHERE {}", kColumns, condition);
+  if (banks == Banks::kLeaveOut) return filters;
+  return fmt::format("{} UNION ALL SELECT {}, direction_count FROM faltung_banks WHERE {}", filters,
+                     kColumns, condition);
+}
+
+std::string_view TableOf(const FilterInfo& info) {
+  return info.is_bank() ? "faltung_banks" : "faltung_filters";
+}
+
 absl::Status NoSuchFilter(const std::string& name) {
   return Error(absl::StatusCode::kNotFound, "there is no filter named {}", Quote(name));
 }
@@ -39,14 +53,14 @@ absl::StatusOr<FilterInfo> InfoOf(const Row& row) {
                      .input_count = static_cast<int>(row.Integer(4)),
                      .sample_rate_hz = row.Real(5),
                      .description = row.Text(6),
-                     .create_time = filter::Timestamp(filter::Timestamp::duration(row.Integer(7)))};
+                     .create_time = filter::Timestamp(filter::Timestamp::duration(row.Integer(7))),
+                     .direction_count = row.Integer(9)};
   if (ComputeChecksum(info) != row.Text(8)) return Damaged(info.name);
   return info;
 }
 
 absl::StatusOr<FilterInfo> FindIn(Statements& db, const std::string& name) {
-  static const std::string kSql =
-      fmt::format("SELECT {} FROM faltung_filters WHERE name = $1", kColumns);
+  static const std::string kSql = Select("name = $1", Banks::kInclude);
   absl::StatusOr<FilterInfo> info = NoSuchFilter(name);
   RETURN_IF_ERROR(db.Query(kSql, {name}, [&](const Row& row) { info = InfoOf(row); }));
   return info;
@@ -87,6 +101,7 @@ absl::Status Remove(Statements& db, const std::string& name) {
       "(SELECT coalesce(sum(length(data)), 0) FROM faltung_tap_parts WHERE name = $1)",
       {name}));
   RETURN_IF_ERROR(db.Execute("DELETE FROM faltung_tap_parts WHERE name = $1", {name}));
+  RETURN_IF_ERROR(db.Execute("DELETE FROM faltung_banks WHERE name = $1", {name}));
   return db.Execute("DELETE FROM faltung_filters WHERE name = $1", {name});
 }
 
@@ -115,11 +130,15 @@ absl::Status Insert(Statements& db, const FilterInfo& info, const dsp::Taps& tap
       {taps.bytes()}));
   RETURN_IF_ERROR(CheckQuota(db, limits));
   RETURN_IF_ERROR(db.Execute(
-      fmt::format("INSERT INTO faltung_filters ({}) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)",
+      fmt::format("INSERT INTO {} ({}) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)", TableOf(info),
                   kColumns),
       {info.name, info.revision, info.tap_count, int64_t{info.channel_count},
        int64_t{info.input_count}, info.sample_rate_hz, std::as_bytes(std::span(info.description)),
        int64_t{info.create_time.time_since_epoch().count()}, ComputeChecksum(info)}));
+  if (info.is_bank()) {
+    RETURN_IF_ERROR(db.Execute("UPDATE faltung_banks SET direction_count = $1 WHERE name = $2",
+                               {info.direction_count, info.name}));
+  }
   const Blob bytes = std::as_bytes(std::span(taps.values));
   for (int64_t part = 0; !PartOf(bytes, part).empty(); ++part) {
     RETURN_IF_ERROR(
@@ -229,8 +248,9 @@ Task<dsp::Taps> Store::LoadTaps(const FilterInfo& info) {
   const auto load = [&](Statements& db) {
     is_current = false;
     return db.Query(
-        "SELECT part, data FROM faltung_filters LEFT JOIN faltung_tap_parts USING (name) "
-        "WHERE name = $1 AND revision = $2",
+        fmt::format("SELECT part, data FROM {} LEFT JOIN faltung_tap_parts USING (name) "
+                    "WHERE name = $1 AND revision = $2",
+                    TableOf(info)),
         {info.name, info.revision}, copy);
   };
   CO_RETURN_IF_ERROR(co_await Read(load, taps.bytes()));
@@ -243,7 +263,7 @@ Task<dsp::Taps> Store::LoadTaps(const FilterInfo& info) {
   co_return std::move(taps);
 }
 
-Task<std::vector<FilterInfo>> Store::List(std::string after, int64_t limit) {
+Task<std::vector<FilterInfo>> Store::List(std::string after, int64_t limit, Banks banks) {
   std::vector<FilterInfo> filters;
   const auto add = [&](const Row& row) {
     absl::StatusOr<FilterInfo> info = InfoOf(row);
@@ -254,10 +274,7 @@ Task<std::vector<FilterInfo>> Store::List(std::string after, int64_t limit) {
   };
   const auto list = [&](Statements& db) {
     filters.clear();
-    return db.Query(
-        fmt::format("SELECT {} FROM faltung_filters WHERE name > $1 ORDER BY name LIMIT $2",
-                    kColumns),
-        {after, limit}, add);
+    return db.Query(Select("name > $1", banks) + " ORDER BY name LIMIT $2", {after, limit}, add);
   };
   CO_RETURN_IF_ERROR(co_await Read(list));
   co_return std::move(filters);

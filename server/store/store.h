@@ -27,6 +27,9 @@ using filter::FilterInfo;
 // What Put does if another filter already has the name.
 enum class IfTaken { kRefuse, kReplace };
 
+// Whether a listing has the banks too.
+enum class Banks { kLeaveOut, kInclude };
+
 struct StoreLimits {
   int64_t max_filters = 100'000;
   int64_t max_bytes = int64_t{16} << 30;  // Of taps.
@@ -58,7 +61,7 @@ class Store {
 
   // Returns up to `limit` filters whose names come after `after`, in byte order. A filter whose
   // fields are damaged has only its name, and a description that says so.
-  Task<std::vector<FilterInfo>> List(std::string after, int64_t limit);
+  Task<std::vector<FilterInfo>> List(std::string after, int64_t limit, Banks banks);
 
   Task<StoreTotals> Totals();
 

@@ -4,5 +4,6 @@ faltung_library(faltung_wire
     messages.cc
     proto_conversion.cc
     request.cc
-    samples_response.cc
+    response_buffer.cc
+    scene_messages.cc
   LIBRARIES faltung_rpc faltung_session faltung_proto)

@@ -35,15 +35,13 @@ bool Accepts(const FieldDescriptor& field, WireType wire_type) {
 
 ByteRange::ByteRange(std::span<const Piece> pieces) : piece_(pieces.data()) {
   for (const Piece piece : pieces) size_ += std::ssize(piece);
-  Take(0);
+  Skip(0);
 }
 
 ByteRange ByteRange::Take(int64_t count) {
   ByteRange first = *this;
   first.size_ = count;
-  size_ -= count;
-  offset_ += count;
-  while (size_ > 0 && offset_ >= std::ssize(*piece_)) offset_ -= std::ssize(*piece_++);
+  Skip(count);
   return first;
 }
 
@@ -71,11 +69,19 @@ std::optional<Field> FieldReader::Next() {
 
 bool FieldReader::ReadVarint(uint64_t& value) {
   for (int shift = 0; shift < 64 && rest_.size() > 0; shift += 7) {
-    const auto byte = std::to_integer<uint64_t>(rest_.Take(1).front());
+    const auto byte = std::to_integer<uint64_t>(rest_.TakeByte());
     value |= (byte & 0x7f) << shift;
     if (byte < 0x80) return true;
   }
   return false;
+}
+
+bool FieldReader::ReadFixed64(uint64_t& value) {
+  if (rest_.size() < 8) return false;
+  for (int shift = 0; shift < 64; shift += 8) {
+    value |= std::to_integer<uint64_t>(rest_.TakeByte()) << shift;
+  }
+  return true;
 }
 
 bool FieldReader::ReadBytes(uint64_t size, ByteRange& bytes) {
@@ -89,7 +95,7 @@ bool FieldReader::ReadValue(Field& field) {
     case WireType::kVarint:
       return ReadVarint(field.value);
     case WireType::kFixed64:
-      return ReadBytes(sizeof(uint64_t), field.bytes);
+      return ReadFixed64(field.value);
     case WireType::kFixed32:
       return ReadBytes(sizeof(uint32_t), field.bytes);
     case WireType::kBytes:
@@ -103,21 +109,21 @@ bool FieldReader::ReadValue(Field& field) {
   return false;
 }
 
-std::optional<int64_t> CountUnknownBytes(ByteRange message,
-                                         const google::protobuf::Descriptor& type) {
-  int64_t count = 0;
+std::optional<Census> TakeCensus(ByteRange message, const google::protobuf::Descriptor& type) {
+  Census census;
   FieldReader reader(message);
   while (const std::optional<Field> field = reader.Next()) {
     const FieldDescriptor* known = type.FindFieldByNumber(field->number);
     if (known == nullptr || !Accepts(*known, field->type)) {
-      count += field->size;
+      census.unknown_bytes += field->size;
     } else if (known->message_type() != nullptr) {
-      const std::optional<int64_t> nested = CountUnknownBytes(field->bytes, *known->message_type());
+      const std::optional<Census> nested = TakeCensus(field->bytes, *known->message_type());
       if (!nested) return std::nullopt;
-      count += *nested;
+      census.unknown_bytes += nested->unknown_bytes;
+      census.nested_messages += 1 + nested->nested_messages;
     }
   }
-  return reader.is_complete() ? std::optional(count) : std::nullopt;
+  return reader.is_complete() ? std::optional(census) : std::nullopt;
 }
 
 }  // namespace faltung::wire

@@ -23,12 +23,22 @@ class ByteRange {
   explicit ByteRange(std::span<const Piece> pieces);
 
   int64_t size() const { return size_; }
-  std::byte front() const { return (*piece_)[offset_]; }
   // Removes the first `count` bytes, which must exist, and gives them.
   ByteRange Take(int64_t count);
+  std::byte TakeByte() {
+    const std::byte byte = (*piece_)[offset_];
+    Skip(1);
+    return byte;
+  }
   Pieces ToPieces() const;
 
  private:
+  void Skip(int64_t count) {
+    size_ -= count;
+    offset_ += count;
+    while (size_ > 0 && offset_ >= std::ssize(*piece_)) offset_ -= std::ssize(*piece_++);
+  }
+
   const Piece* piece_ = nullptr;  // The piece with the first byte.
   int64_t offset_ = 0;            // The place of the first byte in that piece.
   int64_t size_ = 0;
@@ -40,10 +50,14 @@ enum class WireType { kVarint, kFixed64, kBytes, kStartGroup, kEndGroup, kFixed3
 constexpr uint32_t TagOf(int number, WireType type) { return number << 3 | static_cast<int>(type); }
 
 struct Field {
+  bool Is(int field_number, WireType wire_type) const {
+    return number == field_number && type == wire_type;
+  }
+
   int number = 0;  // 0 for a group and all within it. Proto3 has no groups, so they are unknown.
   WireType type = WireType::kVarint;
   int64_t size = 0;    // With the tag.
-  uint64_t value = 0;  // For kVarint.
+  uint64_t value = 0;  // For kVarint and kFixed64.
   ByteRange bytes;     // For kBytes.
 };
 
@@ -59,6 +73,7 @@ class FieldReader {
  private:
   // These return false if the bytes are malformed.
   bool ReadVarint(uint64_t& value);
+  bool ReadFixed64(uint64_t& value);
   bool ReadBytes(uint64_t size, ByteRange& bytes);
   bool ReadValue(Field& field);
 
@@ -67,9 +82,13 @@ class FieldReader {
   bool has_failed_ = false;
 };
 
-// How many of a message's bytes are in fields that `type` does not have, in nested messages too.
+// The parts of a message, at any depth, that take far more memory once they are parsed.
+struct Census {
+  int64_t unknown_bytes = 0;  // In fields that the message's type does not have.
+  int64_t nested_messages = 0;
+};
+
 // Gives nothing for a malformed message. `type` must not contain itself.
-std::optional<int64_t> CountUnknownBytes(ByteRange message,
-                                         const google::protobuf::Descriptor& type);
+std::optional<Census> TakeCensus(ByteRange message, const google::protobuf::Descriptor& type);
 
 }  // namespace faltung::wire

@@ -50,10 +50,14 @@ Pieces PiecesOf(grpc::ByteBuffer& bytes) {
 absl::Status Parse(std::span<const Piece> pieces, google::protobuf::Message& message) {
   const ByteRange bytes(pieces);
   const google::protobuf::Descriptor& type = *message.GetDescriptor();
-  // Once they are parsed, unknown fields can take thirty times their size.
-  const bool is_safe =
-      bytes.size() <= rpc::kSmallMessageBytes ||
-      CountUnknownBytes(bytes, type).value_or(INT64_MAX) <= rpc::kSmallMessageBytes;
+  // Once they are parsed, unknown fields and small nested messages can take thirty times their
+  // size.
+  const auto census = bytes.size() <= rpc::kSmallMessageBytes ? Census() : TakeCensus(bytes, type);
+  if (census && census->nested_messages > kMaxNestedMessages) {
+    return Invalid("a {} holds {} messages, such as directions; it may hold at most {}",
+                   type.full_name(), census->nested_messages, kMaxNestedMessages);
+  }
+  const bool is_safe = census && census->unknown_bytes <= rpc::kSmallMessageBytes;
   return is_safe && ParsePieces(pieces, message) ? absl::OkStatus() : Malformed(bytes.size(), type);
 }
 

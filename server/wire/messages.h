@@ -15,6 +15,9 @@
 
 namespace faltung::wire {
 
+// Parse refuses a message with more, which is also the limit on a bank's directions.
+inline constexpr int kMaxNestedMessages = 1 << 17;
+
 // The pieces are valid for as long as the buffer keeps its content.
 Pieces PiecesOf(grpc::ByteBuffer& bytes);
 

@@ -38,6 +38,15 @@ absl::StatusOr<dsp::SampleFormat> FromFormat(std::string_view field, v1::SampleF
                    {v1::SAMPLE_FORMAT_S32, kS32}});
 }
 
+template <typename Theirs, typename Ours>
+absl::Status CopyFormats(const Theirs& config, Ours& result) {
+  ASSIGN_OR_RETURN(result.input_format,
+                   FromFormat("input_format", config.input_format(), result.input_format));
+  ASSIGN_OR_RETURN(result.output_format,
+                   FromFormat("output_format", config.output_format(), result.input_format));
+  return absl::OkStatus();
+}
+
 absl::StatusOr<session::OutputMode> FromMode(v1::OutputMode mode) {
   using enum session::OutputMode;
   return FromEnum("mode", mode, kFull,
@@ -76,7 +85,8 @@ filter::FilterInfo FromProto(const v1::RegisterFilterRequest& request) {
           .channel_count = request.channel_count(),
           .input_count = request.input_count(),
           .sample_rate_hz = request.sample_rate_hz(),
-          .description = request.description()};
+          .description = request.description(),
+          .direction_count = request.directions_size()};
 }
 
 filter::FilterInfo FromProto(const v1::InlineFilter& filter) {
@@ -100,10 +110,7 @@ absl::StatusOr<session::StreamConfig> FromProto(const v1::StreamConfig& config) 
   if (config.down_factor() != 0) result.down_factor = config.down_factor();
   if (config.has_wet_gain()) result.wet_gain = config.wet_gain();
   if (config.has_dry_gain()) result.dry_gain = config.dry_gain();
-  ASSIGN_OR_RETURN(result.input_format,
-                   FromFormat("input_format", config.input_format(), result.input_format));
-  ASSIGN_OR_RETURN(result.output_format,
-                   FromFormat("output_format", config.output_format(), result.input_format));
+  RETURN_IF_ERROR(CopyFormats(config, result));
   ASSIGN_OR_RETURN(result.mode, FromMode(config.mode()));
   ASSIGN_OR_RETURN(result.alignment, FromAlignment(config.alignment()));
   if (config.has_delay_frame_count()) result.delay_frame_count = config.delay_frame_count();
@@ -121,6 +128,21 @@ session::FilterSwitch FromProto(const v1::FilterSwitch& filter_switch) {
   return result;
 }
 
+absl::StatusOr<session::SceneConfig> FromProto(const v1::SceneConfig& config) {
+  session::SceneConfig result = {.bank = config.bank(),
+                                 .sample_rate_hz = config.sample_rate_hz(),
+                                 .tap_count = config.tap_count(),
+                                 .room = config.room(),
+                                 .chunk_frames_hint = config.chunk_frames_hint(),
+                                 .real_time = config.real_time(),
+                                 .max_pair_count = config.max_pair_count()};
+  if (config.reference_distance_m() != 0)
+    result.reference_distance_m = config.reference_distance_m();
+  if (config.has_room_gain()) result.room_gain = config.room_gain();
+  RETURN_IF_ERROR(CopyFormats(config, result));
+  return result;
+}
+
 v1::Filter ToProto(const filter::FilterInfo& info) {
   v1::Filter filter;
   filter.set_name(info.name);
@@ -130,6 +152,7 @@ v1::Filter ToProto(const filter::FilterInfo& info) {
   filter.set_input_count(info.input_count);
   filter.set_sample_rate_hz(info.sample_rate_hz);
   filter.set_description(info.description);
+  filter.set_direction_count(static_cast<int32_t>(info.direction_count));
   *filter.mutable_create_time() = google::protobuf::util::TimeUtil::MicrosecondsToTimestamp(
       info.create_time.time_since_epoch().count());
   return filter;
@@ -157,13 +180,29 @@ v1::ConvolveResponse ToProto(const session::StreamInfo& info) {
   return response;
 }
 
-v1::ConvolveResponse ToProto(const session::StreamSummary& summary) {
-  v1::ConvolveResponse response;
+v1::MixResponse ToProto(const session::SceneInfo& info) {
+  v1::MixResponse response;
+  v1::SceneInfo& out = *response.mutable_info();
+  *out.mutable_bank() = ToProto(info.bank);
+  if (info.room) *out.mutable_room() = ToProto(*info.room);
+  out.set_sample_rate_hz(info.sample_rate_hz);
+  out.set_tap_count(info.tap_count);
+  out.set_tail_frame_count(info.tail_frame_count);
+  out.set_real_time(info.real_time);
+  return response;
+}
+
+template <typename Response>
+Response ToProto(const session::StreamSummary& summary) {
+  Response response;
   v1::StreamSummary& out = *response.mutable_summary();
   out.set_input_frame_count(summary.input_frame_count);
   out.set_output_frame_count(summary.output_frame_count);
   out.set_clipped_sample_count(summary.clipped_sample_count);
   return response;
 }
+
+template v1::ConvolveResponse ToProto(const session::StreamSummary&);
+template v1::MixResponse ToProto(const session::StreamSummary&);
 
 }  // namespace faltung::wire

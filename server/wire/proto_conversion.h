@@ -7,10 +7,11 @@
 #include "faltung/v1/faltung.pb.h"
 #include "server/filter/info.h"
 #include "server/session/config.h"
+#include "server/session/scene_config.h"
 
 namespace faltung::wire {
 
-// All but the taps and `replace`.
+// All but the taps, the directions themselves and `replace`.
 filter::FilterInfo FromProto(const v1::RegisterFilterRequest& request);
 
 // All but the taps.
@@ -20,9 +21,12 @@ filter::FilterInfo FromProto(const v1::InlineFilter& filter);
 absl::StatusOr<session::StreamConfig> FromProto(const v1::StreamConfig& config);
 
 session::FilterSwitch FromProto(const v1::FilterSwitch& filter_switch);
+absl::StatusOr<session::SceneConfig> FromProto(const v1::SceneConfig& config);
 
 v1::Filter ToProto(const filter::FilterInfo& info);
 v1::ConvolveResponse ToProto(const session::StreamInfo& info);
-v1::ConvolveResponse ToProto(const session::StreamSummary& summary);
+v1::MixResponse ToProto(const session::SceneInfo& info);
+template <typename Response = v1::ConvolveResponse>
+Response ToProto(const session::StreamSummary& summary);
 
 }  // namespace faltung::wire

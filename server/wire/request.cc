@@ -32,20 +32,25 @@ struct Request::Message {
 };
 
 absl::StatusOr<Request> Request::Read(grpc::ByteBuffer& bytes, Reservation memory,
-                                      Clock::time_point arrival) {
+                                      Clock::time_point arrival, RequestType type) {
   Request request;
+  request.type_ = type;
   request.message_ = std::make_shared<Message>(bytes, std::move(memory), arrival);
   const ByteRange whole = request.message_->whole;
-  if (!request.Scan(whole)) return Malformed(whole.size(), *v1::ConvolveRequest::descriptor());
-  return request;
+  if (request.Scan(whole)) return request;
+  return Malformed(whole.size(), type == RequestType::kMix ? *v1::MixRequest::descriptor()
+                                                           : *v1::ConvolveRequest::descriptor());
 }
 
 bool Request::Scan(ByteRange bytes) {
   // A StreamRequest has its id before the fields of a ConvolveRequest, and two more kinds after.
+  const bool is_batched = type_ == RequestType::kBatched;
+  const bool is_mix = type_ == RequestType::kMix;
   const int first_kind =
-      is_batched_ ? int{v1::StreamRequest::kConfig} : int{v1::ConvolveRequest::kConfig};
-  const int last_kind =
-      is_batched_ ? int{v1::StreamRequest::kCancel} : int{v1::ConvolveRequest::kInlineTaps};
+      is_batched ? int{v1::StreamRequest::kConfig} : int{v1::ConvolveRequest::kConfig};
+  const int last_kind = is_batched ? int{v1::StreamRequest::kCancel}
+                        : is_mix   ? int{v1::MixRequest::kChunk}
+                                   : int{v1::ConvolveRequest::kInlineTaps};
   kind_ = Kind::kUnknown;
   ByteRange content;
   int64_t skipped_bytes = 0;
@@ -57,15 +62,14 @@ bool Request::Scan(ByteRange bytes) {
       content = field->bytes;
       ++skipped_bytes;  // Protobuf lets a field repeat, and the last one counts.
     } else {
-      if (is_batched_ && field->type == WireType::kVarint &&
-          field->number == v1::StreamRequest::kStreamIdFieldNumber) {
+      if (is_batched && field->Is(v1::StreamRequest::kStreamIdFieldNumber, WireType::kVarint)) {
         stream_id_ = field->value;
       }
       skipped_bytes += field->size;
     }
     if (skipped_bytes > kMaxSkippedBytes) return false;
   }
-  bytes_ = kind_ == Kind::kSamples ? content : bytes;
+  bytes_ = kind_ == Kind::kSamples && !is_mix ? content : bytes;
   return fields.is_complete();
 }
 
@@ -73,7 +77,7 @@ absl::StatusOr<v1::ConvolveRequest> Request::Parse() const {
   v1::ConvolveRequest request;
   if (kind_ == Kind::kSamples) {
     request.set_samples("");
-  } else if (!is_batched_) {
+  } else if (type_ == RequestType::kConvolve) {
     RETURN_IF_ERROR(wire::Parse(pieces(), request));
   } else {
     v1::StreamRequest parsed;
@@ -113,11 +117,10 @@ absl::StatusOr<std::optional<Request>> BatchReader::Next() {
   };
   int64_t skipped_bytes = 0;
   while (const std::optional<Field> field = fields_.Next()) {
-    if (field->type == WireType::kBytes &&
-        field->number == v1::ConvolveManyRequest::kRequestsFieldNumber) {
+    if (field->Is(v1::ConvolveManyRequest::kRequestsFieldNumber, WireType::kBytes)) {
       Request request;
       request.message_ = message_;
-      request.is_batched_ = true;
+      request.type_ = RequestType::kBatched;
       if (!request.Scan(field->bytes)) return malformed();
       return request;
     }

@@ -8,6 +8,7 @@ from typing import Callable
 import baseline
 import engine
 import many_files
+import mixing
 import python_package
 import rate_change
 import scheduling
@@ -20,6 +21,8 @@ import whole_file
 SECTIONS: dict[str, Callable[[], None]] = {
     "served": served.per_chunk,
     "switching": served.switching,
+    "scenes": mixing.pairs,
+    "scene-kinds": mixing.kinds,
     "turns": engine.turns,
     "engine": engine.cells,
     "odd-chunks": engine.odd_chunks,

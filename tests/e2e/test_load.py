@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from harness import ENVIRONMENT, TIMEOUT, Server, noise, pb, services
+from scenes import add_head
 
 
 def load(server, *flags, status=0):
@@ -29,6 +30,15 @@ def in_front_of(server, tamper):
 
         def Convolve(self, requests, context):
             return tamper(server.convolution.Convolve(requests))
+
+        def RegisterFilter(self, request, context):
+            return server.filters.RegisterFilter(request)
+
+        def DeleteFilter(self, request, context):
+            return server.filters.DeleteFilter(request)
+
+        def Mix(self, requests, context):
+            return tamper(server.convolution.Mix(requests))
 
         def ConvolveMany(self, requests, context):
             for message in server.convolution.ConvolveMany(requests):
@@ -183,3 +193,44 @@ def test_the_search_in_batches_stops_at_the_limit_on_streams(tmp_path):
     with Server(tmp_path, "--max-streams", "5") as server:
         flags = "--taps", 1, "--batch", 4, "--chunk", 480_000, "--channels", 1, "--duration", 0.05
         assert load(server, *flags, "--find-capacity")["capacity"] == 5
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--scene 5 --streams 2",
+        "--scene 2 --chunk 17 --taps 300 --filter head --rate 8000",
+        "--scene 3 --chunk 4000 --rate 8000 --real-time",
+        "--scene 110 --chunk 1500 --unpaced --in-flight 1",
+    ],
+)
+def test_scenes_are_answered_and_checked(server, flags):
+    add_head(server)
+    result = load(server, *flags.split(), "--duration", 0.2)
+    assert result["people"] == int(flags.split()[1]) and result["chunks"] > 0
+    assert (result["errors"], result["mismatches"], result["refused"]) == (0, 0, 0)
+    assert result["checked_samples"] > 0
+
+
+@pytest.mark.parametrize(
+    "first_chunk, change",
+    [
+        (30, lambda y: y * np.float32(1.01)),
+        (30, lambda y: y[:-1]),
+        (0, lambda y: y * np.float32(1.01)),
+        (0, lambda y: y[:, ::-1]),
+    ],
+)
+def test_a_wrong_mix_is_found(server, first_chunk, change):
+    """From chunk 0 on, the fault is in the responses that the tester learns too."""
+
+    def tamper(responses):
+        for response in responses:
+            is_changed = response.mixes.chunk_index >= first_chunk
+            for mix in response.mixes.listeners if is_changed else ():
+                mix.samples = change(np.frombuffer(mix.samples, "<f4").reshape(-1, 2)).tobytes()
+            yield response
+
+    with in_front_of(server, tamper):
+        result = server.cli("--scene", 4, "--duration", 1, program="faltung-load", status=1)
+    assert "output was wrong" in result.stderr

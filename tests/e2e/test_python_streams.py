@@ -112,7 +112,7 @@ def test_what_is_dropped_or_closed_frees_its_streams(server, client):
     next(results)
     del results
     await_no_streams(server)
-    until(lambda: not faltung._batch._running)
+    until(lambda: not faltung._at_exit._running)
 
     stream, results = client.stream("h"), client.convolve_many(itertools.repeat(("h", [1])))
     next(results)

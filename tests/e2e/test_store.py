@@ -1,8 +1,7 @@
-"""The SQLite store under crashes, damage and a full disk, and from earlier releases."""
+"""The SQLite store under crashes, damage and a full disk."""
 
 import concurrent.futures
 import contextlib
-import gzip
 import os
 import random
 import sqlite3
@@ -11,7 +10,7 @@ import threading
 import grpc
 import numpy as np
 
-from harness import ROOT, TIMEOUT, Server, Stream, fails, noise, pb, run_server
+from harness import TIMEOUT, Server, Stream, fails, noise, pb, run_server
 
 CRASHES = int(os.environ.get("FALTUNG_CRASHES", 12))
 
@@ -132,21 +131,3 @@ def test_a_new_store_is_private_and_can_be_backed_up_while_in_use(tmp_path):
             db.execute("VACUUM INTO ?", [str(tmp_path / "restored/filters.db")])
     with Server(tmp_path / "restored") as server:
         assert server.download("h")[1] == 2
-
-
-def test_opens_a_store_of_format_version_1(tmp_path):
-    packed = (ROOT / "tests/data/store-v1.db.gz").read_bytes()
-    (tmp_path / "filters.db").write_bytes(gzip.decompress(packed))
-    with Server(tmp_path) as server:
-        listed = server.filters.ListFilters(pb.ListFiltersRequest()).filters
-        assert [(x.name, x.input_count, x.sample_rate_hz, x.description) for x in listed] == [
-            ("matrix", 2, 44100.5, "Tr\u00e8s 'stereo'\0"),
-            ("ramp", 0, 0, ""),
-            ("two-parts", 0, 48000, ""),
-        ]
-        assert all(x.create_time.ToDatetime().year == 2026 for x in listed)
-        assert server.download("matrix")[1].tolist() == [[1, 2, 3, 4], [5e-324, 0.1, -7, 1e300]]
-        assert np.array_equal(server.download("two-parts")[1].ravel(), np.arange(131_080) % 7)
-        assert server.add("ramp", [1, 2, 3]) == listed[1]
-        assert server.run("ramp", np.ones((1, 1))).ravel().tolist() == [1, 2, 3]
-        server.add("new", [1])

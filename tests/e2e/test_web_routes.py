@@ -214,7 +214,7 @@ def test_the_description_has_every_route_and_parameter(web, server):
         "post /v1/filters/{name}/design": "?kind=lowpass&rate=8&cutoff=2&transition=1&replace=true",
         "put /v1/filters/{name}": "?replace=true",
     }
-    assert len(api["paths"]) == 16
+    assert len(api["paths"]) == 17
     for template, operations in api["paths"].items():
         path = template.replace("{name}", "app.js" if "console" in template else "index.js")
         allowed = web("PATCH", path).headers["Allow"]

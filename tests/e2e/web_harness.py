@@ -66,8 +66,8 @@ class Answer:
 class WebStream:
     """One WebSocket, a step at a time."""
 
-    def __init__(self, gateway, query="", token=None, **options):
-        url = f"{gateway.url.replace('http', 'ws')}/v1/stream{query}"
+    def __init__(self, gateway, query="", token=None, route="stream", **options):
+        url = f"{gateway.url.replace('http', 'ws')}/v1/{route}{query}"
         options |= dict(header=bearer(token), http_no_proxy=["127.0.0.1"])
         self.socket = websocket.create_connection(url, TIMEOUT, **options)
         self.channels = 1

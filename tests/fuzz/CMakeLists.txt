@@ -11,6 +11,7 @@ endfunction()
 
 faltung_fuzz_target(stream faltung_handler)
 faltung_fuzz_target(batch faltung_wire)
+faltung_fuzz_target(scene faltung_wire)
 faltung_fuzz_target(audio faltung_audio)
 faltung_fuzz_target(file faltung_filters)
 faltung_fuzz_target(set_up faltung_filters)

@@ -40,6 +40,7 @@ std::vector<std::string> Seeds() {
   const std::vector<float> taps = {1, 0.5, 0.25, 0, -1, 2, 3, 4};
   return {"\1\2\2\2" + Variables({taps, {48000}, {0, 2.5}, {30, 0, 1, -90, 10, 2}}),
           "\3\2\2\2" + Variables({taps, {8000, 8000}, {1, 2, 0.3F, 40}, {30, 0, 1, 200, 0, 1}}),
+          "\x21\2\2\2" + Variables({taps, {48000}, {0, 2.5}, {30, 0, 1, 30, 100, 2}}),
           "\4\2\1\4" + Variables({taps, {44100}, {3}, {2, 0, 1}, {0, 0, 1}, {1, 0, 0, 0, 1, 0}}),
           "\x4c\1\2\2" + Variables({taps,
                                     {48000},
@@ -72,6 +73,7 @@ bool Try(const std::string& input) {
   if ((input[0] & 4) != 0) options.azimuth = -70;
   if ((input[0] & 8) != 0) options.distance = 1.5;
   if ((input[0] & 16) != 0 && !options.speakers) options.measurement = 2;
+  options.is_bank = (input[0] & 32) != 0 && !options.speakers;
   const auto filter = filters::PickMeasurements({size(1),
                                                  size(2),
                                                  size(3),
@@ -93,6 +95,11 @@ bool Try(const std::string& input) {
           "each receiver has a channel, with all its taps");
   Require(filter->tap_count() <= kLimits.max_taps + 1025,
           "only a delay's ringing passes the limit");
+  Require(options.is_bank == (filter->direction_count() > 0), "only a bank has directions");
+  for (int64_t i = 0; i < filter->direction_count(); ++i) {
+    Require(std::isfinite(filter->angles[2 * i]) && std::abs(filter->angles[2 * i + 1]) <= 90,
+            "a server takes each direction");
+  }
   Require(std::isfinite(filter->sample_rate_hz) && filter->sample_rate_hz > 0, "there is a rate");
   return true;
 }

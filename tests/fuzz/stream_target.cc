@@ -40,11 +40,11 @@ struct Server {
 void CheckUnknownBytes(std::string_view bytes) {
   const std::array pieces = {std::as_bytes(std::span(bytes))};
   const auto counted =
-      wire::CountUnknownBytes(wire::ByteRange(pieces), *v1::ConvolveRequest::descriptor());
+      wire::TakeCensus(wire::ByteRange(pieces), *v1::ConvolveRequest::descriptor());
   v1::ConvolveRequest request;
   if (!request.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) return;
   Require(counted.has_value(), "whatever protobuf reads is well-formed");
-  const int64_t count = counted.value_or(0);
+  const int64_t count = counted.value_or(wire::Census()).unknown_bytes;
   const size_t parsed_size = request.ByteSizeLong();
   request.DiscardUnknownFields();
   // The length of a nested message may need a byte less too.

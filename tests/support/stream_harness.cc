@@ -116,7 +116,10 @@ absl::StatusOr<filter::LoadedFilter> StreamHarness::Build(const filter::FilterIn
                                                           filter::Retention retention) {
   ASSIGN_OR_RETURN(auto builder,
                    filter::FilterBuilder::Start(fields, context_.filter_limits, cache_));
-  RETURN_IF_ERROR(builder.Append(taps));
+  for (int64_t i = 0; i < fields.angle_count(); i += 2) {
+    RETURN_IF_ERROR(builder.AddDirection(taps[i], taps[i + 1]));
+  }
+  RETURN_IF_ERROR(builder.Append(std::span(taps).subspan(fields.angle_count())));
   return std::move(builder).Finish(retention);
 }
 

@@ -69,7 +69,7 @@ class StreamHarness {
   filter::Cache& cache() { return cache_; }
   const session::Context& context() const { return context_; }
 
-  // Replaces any filter of that name.
+  // Replaces any filter of that name. A bank's angles come before its taps.
   virtual filter::FilterInfo Add(const filter::FilterInfo& fields, const Signal& taps);
   virtual Task<filter::LoadedFilter> Load(std::string reference, Payer payer);
   filter::LoadedFilter MustLoad(const std::string& name) { return Must(Load(name, {})); }

@@ -6,7 +6,7 @@ import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { after, test } from "node:test";
 import { wavOf } from "../../client/js/messages.js";
 import { ROOT, TOKENS, assertClose, awaitSound, convolve, looped, noise } from "./harness.js";
-import { folderFor, openPage, startBrowser, startGateway } from "./harness.js";
+import { ffmpeg, folderFor, openPage, startBrowser, startGateway } from "./harness.js";
 
 const [H, G, X] = [noise(1, 2 * 700, 1 / 32), noise(2, 2 * 300, 1 / 32), noise(3, 2 * 4096, 1 / 2)];
 const browser = await startBrowser();
@@ -29,8 +29,6 @@ async function download(page, button) {
   return { name: file.suggestedFilename(), bytes: readFileSync(await file.path()) };
 }
 
-const ffmpeg = (input, format) =>
-  execFileSync("ffmpeg", `-v error -i - -c:a pcm_f32le -f ${format} -`.split(" "), { input });
 const samplesOf = (file) => new Float32Array(new Uint8Array(ffmpeg(file, "f32le")).buffer);
 const bytesOf = async (blob) => Buffer.from(await blob.arrayBuffer());
 

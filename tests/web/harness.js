@@ -1,7 +1,7 @@
 // A real faltung-web with a server of its own, a real Chromium, and direct convolution.
 
 import assert from "node:assert/strict";
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -120,6 +120,10 @@ function recordSpeakers() {
       });
     });
 }
+
+/** Converts a file to floats, which a browser can decode. */
+export const ffmpeg = (input, format) =>
+  execFileSync("ffmpeg", `-v error -i - -c:a pcm_f32le -f ${format} -`.split(" "), { input });
 
 /** Exact in every sample format. */
 export function noise(seed, length, scale = 1) {

@@ -1,12 +1,32 @@
 #include "client/filters/binaural/geometry.h"
 
 #include <algorithm>
+#include <array>
+#include <map>
 #include <numbers>
+#include <utility>
 
 namespace faltung::filters {
 namespace {
 
 constexpr double kDegree = std::numbers::pi / 180;
+
+// Measured distances scatter, so these shares of a distance still count as that distance.
+constexpr double kAskedShare = 0.95;
+constexpr double kOuterShare = 0.85;
+
+// The set's distance that is nearest to `distance`, or else its largest.
+double ChooseRadius(std::span<const Source> sources, std::optional<double> distance) {
+  double chosen = 0;
+  for (const Source& source : sources) {
+    const double radius = source.place.radius();
+    const bool is_better =
+        distance ? chosen == 0 || std::abs(radius - *distance) < std::abs(chosen - *distance)
+                 : radius > chosen;
+    if (source.has_distance && std::isfinite(radius) && is_better) chosen = radius;
+  }
+  return chosen;
+}
 
 // The nearest direction among the sources from `least` to `most` metres away, and those without a
 // distance. Of several in one direction, the farthest wins.
@@ -60,18 +80,8 @@ Axes::Axes(const Point& view, const Point& up) {
 
 int64_t FindNearest(std::span<const Source> sources, const Point& wanted,
                     std::optional<double> distance) {
-  // Measured distances scatter, so these shares of a distance still count as that distance.
-  constexpr double kAskedShare = 0.95;
-  constexpr double kOuterShare = 0.85;
   constexpr double kNearDegrees = 10;
-  double chosen = 0;
-  for (const Source& source : sources) {
-    const double radius = source.place.radius();
-    const bool is_better =
-        distance ? chosen == 0 || std::abs(radius - *distance) < std::abs(chosen - *distance)
-                 : radius > chosen;
-    if (source.has_distance && std::isfinite(radius) && is_better) chosen = radius;
-  }
+  const double chosen = ChooseRadius(sources, distance);
   if (distance) return NearestWithin(sources, wanted, kAskedShare * chosen, chosen / kAskedShare);
   const int64_t outer = NearestWithin(sources, wanted, kOuterShare * chosen, HUGE_VAL);
   const int64_t nearest = NearestWithin(sources, wanted, 0, HUGE_VAL);
@@ -85,6 +95,46 @@ int64_t FindNearest(std::span<const Source> sources, const Point& wanted,
            source.place.DegreesFrom(place) <= kNearDegrees;
   });
   return is_repeated ? outer : nearest;
+}
+
+std::vector<int64_t> FindAll(std::span<const Source> sources, std::optional<double> distance) {
+  const double chosen = ChooseRadius(sources, distance);
+  const auto radius = [&](const Source& source) {
+    return source.has_distance ? source.place.radius() : chosen;
+  };
+  const auto has_direction = [](const Source& source) {
+    return std::isnormal(source.place.radius());
+  };
+  double least = distance ? kAskedShare * chosen : kOuterShare * chosen;
+  const double most = distance ? chosen / kAskedShare : HUGE_VAL;
+  // If the nearest source of all is also the best for its own direction, the set has one layer.
+  const Source inner = std::ranges::min(sources, {}, [&](const Source& source) {
+    return has_direction(source) ? radius(source) : HUGE_VAL;
+  });
+  const int64_t best = FindNearest(sources, inner.place, std::nullopt);
+  if (!distance && best >= 0 && radius(sources[best]) < least) least = 0;
+
+  // Where a direction comes several times, only its best sources stay.
+  const auto key = [](const Source& source) {
+    const Point unit = source.place * (1e4 / source.place.radius());
+    return std::array{std::lround(unit.x), std::lround(unit.y), std::lround(unit.z)};
+  };
+  const auto flaws = [&](const Source& source) {
+    return std::pair(source.handicap,
+                     std::round(50 * std::abs(radius(source) - chosen) / std::max(chosen, 1e-9)));
+  };
+  std::map<std::array<long, 3>, std::pair<double, double>> fewest_flaws;
+  std::vector<int64_t> found;
+  for (int64_t i = 0; i < std::ssize(sources); ++i) {
+    const Source& source = sources[i];
+    if (!has_direction(source) || radius(source) < least || radius(source) > most) continue;
+    auto& fewest = fewest_flaws.try_emplace(key(source), flaws(source)).first->second;
+    fewest = std::min(fewest, flaws(source));
+    found.push_back(i);
+  }
+  std::erase_if(found,
+                [&](int64_t i) { return flaws(sources[i]) > fewest_flaws[key(sources[i])]; });
+  return found;
 }
 
 }  // namespace faltung::filters

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <optional>
 #include <span>
+#include <vector>
 
 namespace faltung::filters {
 
@@ -58,5 +59,8 @@ struct Source {
 // was measured at several distances, only the largest counts, or the one nearest to `distance`.
 int64_t FindNearest(std::span<const Source> sources, const Point& wanted,
                     std::optional<double> distance);
+
+// The indices of the sources that have a direction, at one distance as FindNearest chooses it.
+std::vector<int64_t> FindAll(std::span<const Source> sources, std::optional<double> distance);
 
 }  // namespace faltung::filters

@@ -124,6 +124,43 @@ class MeasurementPicker {
       sources_.push_back(SourceOf(set, i / set.emitter_count, i % set.emitter_count));
   }
 
+  absl::StatusOr<FilterData> PickAll() && {
+    const std::vector<int64_t> indices = FindAll(sources_, options_.distance);
+    if (indices.empty())
+      return BadInput("gives no direction for any of its sources, so it cannot be a bank");
+    // The delays make the responses differ in length, so all are padded to the longest.
+    std::vector<std::vector<double>> responses;
+    FilterData bank = {.channel_count = 2};
+    size_t longest = 0;
+    filter_.channel_count = 2;
+    for (const int64_t index : indices) {
+      RETURN_IF_ERROR(Add(index, 0));
+      longest = std::max(longest, responses.emplace_back(std::exchange(filter_.taps, {})).size());
+      RETURN_IF_ERROR(
+          Prefixed("is too large for a bank: ",
+                   options_.limits.Check(0, static_cast<int64_t>(longest * indices.size()))));
+      std::ranges::copy(AnglesOf(index), std::back_inserter(bank.angles));
+    }
+    for (std::vector<double>& response : responses) {
+      response.resize(longest);
+      std::ranges::copy(std::exchange(response, {}), std::back_inserter(bank.taps));
+    }
+    bank.sample_rate_hz = filter_.sample_rate_hz;
+
+    if (indices.size() < sources_.size() || options_.distance) {
+      const Source& first = sources_[indices.front()];
+      const double radius = first.place.radius();
+      Notice notice = Info("took {} of {}, at {:.3g} m", indices.size(),
+                           Count(std::ssize(sources_), "measurement"), radius);
+      bank.notices.push_back(
+          IsOffDistance(first)
+              ? Warning("{}; the set has none at {:g} m", notice.text, *options_.distance)
+          : options_.distance ? notice
+                              : Info("{}; --distance chooses another", notice.text));
+    }
+    return bank;
+  }
+
   absl::StatusOr<FilterData> Pick() && {
     const std::vector<Speaker> speakers =
         options_.speakers ? SpeakersOf(*options_.speakers)
@@ -152,6 +189,23 @@ class MeasurementPicker {
   }
 
  private:
+  bool IsOffDistance(const Source& source) const {
+    const double radius = source.place.radius();
+    return options_.distance &&
+           (!source.has_distance || std::abs(radius - *options_.distance) > 0.1 * radius);
+  }
+
+  // Where the file's own angles are those that the listener sees, they are kept to the last bit.
+  std::array<double, 2> AnglesOf(int64_t index) const {
+    const Point& place = sources_[index].place;
+    if (set_.sources.is_spherical && !set_.sources.values.empty()) {
+      const auto row = RowOf(set_.sources.values, index / set_.emitter_count, 3);
+      if (std::abs(row[1]) <= 90 && Point::Toward(row[0], row[1]).DegreesFrom(place) < 1e-4)
+        return {row[0], row[1]};
+    }
+    return {place.azimuth(), place.elevation()};
+  }
+
   absl::Status AddNearest(const Speaker& speaker, int input) {
     constexpr double kFarDegrees = 10.01;
     const double elevation =
@@ -169,9 +223,7 @@ class MeasurementPicker {
           Warning("{}, which is the nearest, but {:.0f} degrees from azimuth {:g}, elevation {:g}",
                   notice.text, off, speaker.azimuth, elevation);
     }
-    if (const double radius = source.place.radius();
-        options_.distance &&
-        (!source.has_distance || std::abs(radius - *options_.distance) > 0.1 * radius)) {
+    if (const double radius = source.place.radius(); IsOffDistance(source)) {
       notice = Warning("{}; the set has none at {:g} m", notice.text, *options_.distance);
     } else if (!options_.distance && std::ranges::any_of(sources_, [&](const Source& other) {
                  return other.has_distance && other.place.radius() < 0.85 * radius &&
@@ -191,7 +243,7 @@ class MeasurementPicker {
     const double rate_hz = RowOf(set_.rates_hz, measurement, 1).front();
     if (!std::isfinite(rate_hz) || rate_hz <= 0)
       return BadInput("has a sample rate of {} Hz", rate_hz);
-    if (input > 0 && rate_hz != filter_.sample_rate_hz)
+    if (filter_.sample_rate_hz > 0 && rate_hz != filter_.sample_rate_hz)
       return BadInput("has measurements at different rates");
     filter_.sample_rate_hz = rate_hz;
     ASSIGN_OR_RETURN(const std::vector<double> measured, set_.read(measurement, emitter));
@@ -236,8 +288,11 @@ class MeasurementPicker {
 absl::StatusOr<FilterData> PickMeasurements(const Measurements& set,
                                             const FilterFileOptions& options) {
   RETURN_IF_ERROR(CheckSizes(set, options.limits));
-  if (options.speakers && set.receiver_count != 2)
-    return BadInput("has {}, and --speakers needs two ears", Count(set.receiver_count, "receiver"));
+  if ((options.speakers || options.is_bank) && set.receiver_count != 2) {
+    return BadInput("has {}, and {} needs two ears", Count(set.receiver_count, "receiver"),
+                    options.is_bank ? "--bank" : "--speakers");
+  }
+  if (options.is_bank) return MeasurementPicker(set, options).PickAll();
   return MeasurementPicker(set, options).Pick();
 }
 

@@ -46,8 +46,8 @@ struct Measurements {
   Points emitters;
 };
 
-// Takes the nearest measurement as it is, with its own level, and puts the set's delays into the
-// taps. An error continues a sentence that starts with the file's name.
+// Takes the nearest measurement, or for a bank all of them, as it is, with its own level, and puts
+// the set's delays into the taps. An error continues a sentence that starts with the file's name.
 absl::StatusOr<FilterData> PickMeasurements(const Measurements& set,
                                             const FilterFileOptions& options);
 

@@ -67,6 +67,7 @@ void Transfer(Reply& reply, const std::function<void(std::span<std::byte>)>& cop
   };
   copy_list(reply.error);
   copy_list(reply.filter.taps);
+  copy_list(reply.filter.angles);
   copy_value(reply.filter.channel_count);
   copy_value(reply.filter.input_count);
   copy_value(reply.filter.sample_rate_hz);

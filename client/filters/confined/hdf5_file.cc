@@ -26,13 +26,18 @@ absl::Status LoadMatio() {
   return BadInput("cannot be read without libmatio: {}", dlerror());
 }
 
-absl::StatusOr<hid_t> OpenHdf5(int descriptor) {
-  constexpr unsigned kReadOnly = 0;  // The macro H5F_ACC_RDONLY would need HDF5 to be linked.
+absl::Status StartHdf5() {
   if (dlsym(RTLD_DEFAULT, "H5Fopen") == nullptr) {
     return BadInput("is in HDF5, which this libmatio was built without; save a MAT-file with -v7");
   }
   FALTUNG_LOADED(H5open)();
   FALTUNG_LOADED(H5Eset_auto2)(H5E_DEFAULT, nullptr, nullptr);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<hid_t> OpenHdf5(int descriptor) {
+  constexpr unsigned kReadOnly = 0;  // The macro H5F_ACC_RDONLY would need HDF5 to be linked.
+  RETURN_IF_ERROR(StartHdf5());
   // The default driver resolves the path, which fails for the unnamed copy of a pipe.
   const hid_t access = FALTUNG_LOADED(H5Pcreate)(FALTUNG_LOADED(H5P_CLS_FILE_ACCESS_ID_g));
   FALTUNG_LOADED(H5Pset_fapl_stdio)(access);

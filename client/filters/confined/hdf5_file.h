@@ -20,6 +20,9 @@ namespace faltung::filters {
 // Loads libmatio, and HDF5 with it. Linking them would slow down every start of the program.
 absl::Status LoadMatio();
 
+// Call this after LoadMatio, unless you call OpenHdf5.
+absl::Status StartHdf5();
+
 // Opens the file, and then calls ForbidOpening.
 absl::StatusOr<hid_t> OpenHdf5(int descriptor);
 

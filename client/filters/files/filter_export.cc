@@ -11,6 +11,7 @@
 #include "client/common/input_file.h"
 #include "client/common/output_file.h"
 #include "client/common/terminal.h"
+#include "client/filters/binaural/sofa_export.h"
 
 namespace faltung::filters {
 namespace {
@@ -70,6 +71,10 @@ absl::Status ExportAudio(const FilterData& filter, const std::string& path) {
 
 absl::Status ExportFilter(const FilterData& filter, const std::string& path) {
   const std::string extension = ExtensionOf(path);
+  if (filter.direction_count() > 0) {
+    if (extension == ".sofa" || path == "-") return ExportSofa(filter, path);
+    return BadUsage("{} cannot hold a bank's directions; end it in .sofa", path);
+  }
   if (extension == ".csv") return ExportText(filter, path, ',');
   if (extension == ".tsv") return ExportText(filter, path, '\t');
   if (extension == ".txt" || extension == ".dat" || path == "-")

@@ -11,7 +11,7 @@
 namespace faltung::filters {
 
 // The extension chooses: text for .txt, .csv, .tsv, .dat and "-", and otherwise doubles in any
-// container that can hold them.
+// container that can hold them. A bank is always SOFA.
 absl::Status ExportFilter(const FilterData& filter, const std::string& path);
 
 }  // namespace faltung::filters

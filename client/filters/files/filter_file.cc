@@ -66,10 +66,11 @@ absl::Status CheckDirections(const InputFile& file, bool is_sofa,
         "{} is not a SOFA set, so --speakers needs --hesuvi, if its channels are in HeSuVi's order",
         file.name());
   }
-  const char* flag = options.azimuth || options.elevation ? "--azimuth and --elevation"
-                     : options.distance                   ? "--distance"
-                     : options.measurement > 0            ? "--measurement"
-                                                          : nullptr;
+  const char* flag = options.is_bank                        ? "--bank"
+                     : options.azimuth || options.elevation ? "--azimuth and --elevation"
+                     : options.distance                     ? "--distance"
+                     : options.measurement > 0              ? "--measurement"
+                                                            : nullptr;
   if (flag == nullptr) return absl::OkStatus();
   return BadInput("{} is not a SOFA set, and has no directions to choose from; leave {} out",
                   file.name(), flag);

@@ -10,11 +10,23 @@ has the generated messages and stubs.
 """
 
 from faltung import aio
-from faltung._client import Client, Stream, local_server
+from faltung._client import Client, Scene, Stream, local_server
 from faltung._errors import ArgumentError, Error
+from faltung._scene import Listener, Source
 from faltung.v1.faltung_pb2 import Filter
 
-__all__ = ["ArgumentError", "Client", "Error", "Filter", "Stream", "aio", "local_server"]
+__all__ = [
+    "ArgumentError",
+    "Client",
+    "Error",
+    "Filter",
+    "Listener",
+    "Scene",
+    "Source",
+    "Stream",
+    "aio",
+    "local_server",
+]
 
 # Tracebacks then show the names that users import.
 Error.__module__ = ArgumentError.__module__ = __name__

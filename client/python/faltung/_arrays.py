@@ -108,6 +108,21 @@ def read_taps(taps: ArrayLike) -> Array:
     return convert(array, np.dtype("<c16" if array.dtype.kind == "c" else "<f8"), copy=True)
 
 
+def read_bank(responses: ArrayLike, directions: ArrayLike) -> tuple[Array, Array]:
+    """Checks a bank, and returns copies in double precision."""
+    taps = _read(responses, "bank", "(directions, taps, 2)", 3)
+    if taps.ndim != 3 or taps.shape[2] != 2 or len(taps) == 0 or taps.dtype.kind == "c":
+        hint = ", for example with .transpose(0, 2, 1)" if taps.shape[1:2] == (2,) else ""
+        raise invalid(f"the bank has shape {taps.shape}; give real (directions, taps, 2){hint}")
+    angles = _read(directions, "list of directions", "(directions, 2)", 2)
+    if angles.shape != (len(taps), 2) or angles.dtype.kind == "c":
+        raise invalid(
+            f"the directions have shape {angles.shape}; give ({len(taps)}, 2), an azimuth and an "
+            "elevation in degrees for each response"
+        )
+    return convert(taps, np.dtype("<f8"), copy=True), angles.astype("<f8")
+
+
 def read_type(dtype: DTypeLike) -> np.dtype[Any]:
     with contextlib.suppress(TypeError):
         if np.dtype(dtype).kind in _NUMBER_KINDS:

@@ -11,7 +11,9 @@ from faltung._options import check_number
 from faltung._outcome import Steps
 from faltung._pool import FilterCalls, Lease, Operation, Pool, pool_for
 from faltung._private_server import PrivateServer
+from faltung._scene_calls import SceneCalls
 from faltung._settings import Path, Settings, read_settings
+from faltung.v1.faltung_pb2 import SceneConfig
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -92,6 +94,9 @@ class BaseClient:
 
     def _lease(self) -> Lease:
         return Lease(self._pool(), self._under_way, self._resume_seconds)
+
+    def _scene_calls(self, config: SceneConfig) -> SceneCalls:
+        return SceneCalls(self._pool(), self._under_way, self._resume_seconds, config)
 
     def _convolve(self, clip: Clip) -> Steps[Array]:
         with self._lease() as lease:

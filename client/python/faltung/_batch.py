@@ -5,17 +5,16 @@ A thread of gRPC takes the requests. The batch's own thread reads the responses,
 never waits for the user. gRPC is never called with the lock held.
 """
 
-import atexit
 import copy
 import dataclasses
 import itertools
-import os
 import random
 import threading
 import time
 from collections.abc import Callable, Iterator
 
 from faltung._arrays import Array
+from faltung._at_exit import start_thread
 from faltung._batch_stream import BatchStream, LiveStream
 from faltung._connection import Call, Connection
 from faltung._errors import Code, Error, explain
@@ -83,10 +82,7 @@ class Batch:
             self._streams[id] = self._unsent[id] = stream
             self._changed.notify_all()
             if self._thread is None:
-                thread = threading.Thread(target=self._run, name="faltung", daemon=True)
-                thread.start()
-                self._thread = thread
-                _running.add(self)
+                self._thread = start_thread(self._run, self.close)
             return id
 
     def step(self, id: int, stream: LiveStream, change: Callable[[Replay], None]) -> Outcome[Array]:
@@ -122,7 +118,6 @@ class Batch:
                         self._fail(id, self._closed_by)
                 if not self._streams:
                     self._thread = None
-                    _running.discard(self)
                     return
 
     def _read_call(self, endpoint: str) -> Error | None:
@@ -257,22 +252,3 @@ class Batch:
         self._attempt.open_ids.discard(id)
         self._unsent.pop(id, None)
         return self._streams.pop(id)
-
-
-_running: set[Batch] = set()
-
-
-@atexit.register
-def _stop_batches() -> None:
-    """A thread that is inside gRPC while the interpreter shuts down can crash it."""
-    batches = list(_running)
-    for batch in batches:
-        batch.close()
-    deadline = time.monotonic() + 1
-    for batch in batches:
-        if thread := batch._thread:
-            thread.join(deadline - time.monotonic())
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_running.clear)

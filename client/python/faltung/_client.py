@@ -1,6 +1,6 @@
 """The blocking client. Its docstrings are the package's reference."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -10,6 +10,7 @@ from faltung._base import BaseClient
 from faltung._batch_stream import Clip
 from faltung._options import Align, Mode, stream_config
 from faltung._outcome import run
+from faltung._scene import Listener, SceneSteps, Source, scene_config
 from faltung._steps import StreamSteps
 from faltung._window import Pair, Window
 from faltung.v1.faltung_pb2 import Filter, StreamConfig
@@ -178,6 +179,58 @@ class Client(BaseClient):
         run(steps.open())
         return Stream(steps)
 
+    def scene(
+        self,
+        bank: str,
+        *,
+        rate: float | None = None,
+        dtype: DTypeLike = "float32",
+        taps: int | None = None,
+        reference_distance: float = 1,
+        room: str | None = None,
+        room_gain: float = 1,
+        real_time: bool = False,
+        chunk: int | None = None,
+        max_pairs: int | None = None,
+    ) -> "Scene":
+        """Opens a scene, in which each listener hears the sources from where the listener stands.
+
+            with client.scene("kemar", rate=48000, room="hall") as scene:
+                mixes = scene.process({1: faltung.Source(x, position=(2, 1, 0))},
+                                      {2: faltung.Listener()})
+                play(mixes[2])
+
+        Args:
+            bank: The name of a registered bank, or "name@revision".
+            rate: The sample rate in Hz, by default the bank's. Bank and room are converted to it.
+            dtype: With "float64" the scene is computed and returned in double precision, and
+                otherwise in single precision.
+            taps: The length of a response, by default as long as 128 taps at 48 kHz.
+            reference_distance: Up to so many metres a source has its full level. Beyond, its level
+                halves with each doubling of the distance.
+            room: A registered filter of one or two channels, through which each listener also hears
+                the other sources, whatever their distance.
+            room_gain: The linear gain of the room.
+            real_time: As for `stream`. It needs `rate`, `chunk` and `max_pairs`.
+            chunk: The usual number of frames in a chunk.
+            max_pairs: For how many pairs `real_time` reserves. N people are N * (N - 1) pairs.
+        """
+        config = scene_config(
+            bank,
+            rate,
+            dtype,
+            taps,
+            reference_distance,
+            room,
+            room_gain,
+            real_time,
+            chunk,
+            max_pairs,
+        )
+        steps = SceneSteps(self._scene_calls, config)
+        run(steps.open())
+        return Scene(steps)
+
     def register(
         self,
         name: str,
@@ -200,15 +253,36 @@ class Client(BaseClient):
         """
         return run(self._ask(_filters.register, name, taps, rate, description, replace))
 
+    def register_bank(
+        self,
+        name: str,
+        responses: ArrayLike,
+        directions: ArrayLike,
+        *,
+        rate: float,
+        description: str = "",
+        replace: bool = False,
+    ) -> Filter:
+        """Stores a set of head-related responses for `scene`, as `register` stores a filter.
+
+        Args:
+            responses: Of shape (directions, taps, 2), with the left ear first.
+            directions: Of shape (directions, 2): the azimuth and the elevation in degrees. The
+                azimuth 90 is left, and the elevation 90 is above.
+        """
+        arguments = name, responses, directions, rate, description, replace
+        return run(self._ask(_filters.register_bank, *arguments))
+
     def filters(self) -> list[Filter]:
-        """Describes all registered filters, in the order of their names."""
+        """Describes all registered filters and banks, in the order of their names."""
         return run(self._ask(_filters.list_all))
 
     def get(self, name: str) -> Filter:
         """Describes a registered filter.
 
         The result is the proto's `Filter`, with `name`, `revision`, `tap_count`, `channel_count`,
-        `input_count`, `sample_rate_hz`, `description` and `create_time`.
+        `input_count`, `sample_rate_hz`, `description`, `create_time` and `direction_count`, which
+        is 0 unless the filter is a bank.
         """
         return run(self._ask(_filters.get, name))
 
@@ -216,9 +290,13 @@ class Client(BaseClient):
         """Returns a filter's taps as float64: (taps,), (taps, channels) or (taps, inputs, outputs).
 
         A complex filter comes back as its real matrix, in which [:, 0, 0] is the real part and
-        [:, 0, 1] the imaginary part.
+        [:, 0, 1] the imaginary part. A bank comes back as its responses.
         """
         return run(self._ask(_filters.download, name))
+
+    def download_bank(self, name: str) -> tuple[Array, Array]:
+        """Returns a bank's responses and directions, as `register_bank` takes them."""
+        return run(self._ask(_filters.download_bank, name))
 
     def delete(self, name: str) -> None:
         """Removes a registered filter. Running streams keep using it."""
@@ -265,6 +343,43 @@ class Stream:
 
     def close(self) -> None:
         """Frees the stream on the server. Dropping the last reference to it does that too."""
+        self._steps.close()
+
+
+class Scene:
+    """One running scene, from `Client.scene`. It stays open, and is closed, as a Stream is."""
+
+    def __init__(self, steps: SceneSteps):
+        self._steps = steps
+
+    def __enter__(self) -> "Scene":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def process(
+        self,
+        sources: Mapping[int, Source],
+        listeners: Mapping[int, Listener],
+        *,
+        frames: int | None = None,
+    ) -> dict[int, Array]:
+        """Mixes one chunk, and returns an array of shape (frames, 2) for each listener's id.
+
+        Each call lists the whole scene by ids of your choice, so people join and leave by being
+        listed. Changes since the last call are ramped over the chunk. All samples have the same
+        length, of at most 65,536 frames. If no source has any, the chunk has `frames` frames, or
+        else as many as the last one.
+        """
+        return run(self._steps.process(sources, listeners, frames))
+
+    def finish(self) -> dict[int, Array]:
+        """Closes the scene, and returns what still rings for the listeners of the last chunk."""
+        return run(self._steps.finish())
+
+    def close(self) -> None:
+        """Frees the scene on the server. Dropping the last reference to it does that too."""
         self._steps.close()
 
 

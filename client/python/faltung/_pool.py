@@ -81,11 +81,11 @@ class Operation(abc.ABC):
         if os.getpid() != self._process:
             raise Error(
                 Code.FAILED_PRECONDITION,
-                "a stream or an iterator cannot go on after a fork; start it in the process that "
-                "uses it",
+                "a stream, a scene or an iterator cannot go on after a fork; start it in the "
+                "process that uses it",
             )
         if self not in self._under_way:
-            raise Error(Code.CANCELLED, "the stream or its client is closed")
+            raise Error(Code.CANCELLED, "the stream, the scene or its client is closed")
 
     @abc.abstractmethod
     def _release(self) -> None:

@@ -14,12 +14,46 @@ from faltung._batch_stream import LiveStream, read_filter, type_for
 from faltung._errors import Code, Error, explain, invalid
 from faltung._options import changes_rate, check_count, check_name
 from faltung._outcome import Steps
-from faltung._pool import Lease
+from faltung._pool import Lease, Operation
 from faltung._replay import Replay
 from faltung.v1 import faltung_pb2 as pb
 
 
-class StreamSteps:
+class OneAtATime:
+    """What streams and scenes share: one call at a time, and a call that fails closes them."""
+
+    def __init__(self, operation: Operation, noun: str):
+        self._operation = operation
+        self._noun = noun
+        self.close: Callable[[], object] = weakref.finalize(self, operation.close)
+        self._end: Error | None = None  # What a call raises once the operation has ended.
+        self._in_use = threading.Lock()
+
+    def _finish(self) -> None:
+        self._end = Error(Code.FAILED_PRECONDITION, f"the {self._noun} has finished")
+        self.close()
+
+    @contextlib.contextmanager
+    def _using(self) -> Iterator[None]:
+        """A step that fails or is interrupted closes the operation, because its output is lost."""
+        if self._end:
+            raise Error(self._end.code, str(self._end))
+        self._operation.check()
+        if not self._in_use.acquire(blocking=False):
+            message = f"the {self._noun} is in use; make one call at a time"
+            raise Error(Code.FAILED_PRECONDITION, message)
+        try:
+            yield
+        except BaseException as error:
+            cause = error if isinstance(error, Error) else Error(Code.CANCELLED, "interrupted")
+            self._end = explain(f"an earlier call has ended the {self._noun}", cause)
+            self.close()
+            raise
+        finally:
+            self._in_use.release()
+
+
+class StreamSteps(OneAtATime):
     """A stream that opens for the expected type, and again if the first chunk is of another."""
 
     def __init__(
@@ -36,12 +70,10 @@ class StreamSteps:
         self._expected_type = type_for(read_type(dtype), self._filter)
         self._client = new_lease  # This keeps the client alive, and so its private server.
         self._lease = new_lease()
-        self.close: Callable[[], object] = weakref.finalize(self, self._lease.close)
+        super().__init__(self._lease, "stream")
         self._stream: LiveStream | None = None
         self._id = 0
         self._early_switches: list[tuple[str, int]] = []  # The switches before the first frame.
-        self._end: Error | None = None  # What a call raises once the stream has ended.
-        self._in_use = threading.Lock()
 
     def open(self) -> Steps[None]:
         with self._using():
@@ -77,27 +109,8 @@ class StreamSteps:
         with self._using():
             stream = yield from self._open_once()
             tail = yield from self._step(stream, Replay.end_input)
-            self._end = Error(Code.FAILED_PRECONDITION, "the stream has finished")
-            self.close()
+            self._finish()
             return tail
-
-    @contextlib.contextmanager
-    def _using(self) -> Iterator[None]:
-        """A step that fails or is interrupted closes the stream, because its output is lost."""
-        if self._end:
-            raise Error(self._end.code, str(self._end))
-        self._lease.check()
-        if not self._in_use.acquire(blocking=False):
-            raise Error(Code.FAILED_PRECONDITION, "the stream is in use; make one call at a time")
-        try:
-            yield
-        except BaseException as error:
-            cause = error if isinstance(error, Error) else Error(Code.CANCELLED, "interrupted")
-            self._end = explain("an earlier call has ended the stream", cause)
-            self.close()
-            raise
-        finally:
-            self._in_use.release()
 
     def _open_once(self) -> Steps[LiveStream]:
         if self._stream:

@@ -11,7 +11,7 @@ Cancelling a task ends its call. A client is not tied to one event loop.
 """
 
 import asyncio
-from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Iterable
+from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Iterable, Mapping
 
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -21,11 +21,12 @@ from faltung._base import BaseClient
 from faltung._batch_stream import Clip
 from faltung._options import Align, Mode, stream_config
 from faltung._outcome import run_in_loop
+from faltung._scene import Listener, SceneSteps, Source, scene_config
 from faltung._steps import StreamSteps
 from faltung._window import Pair, Window
 from faltung.v1.faltung_pb2 import Filter, StreamConfig
 
-__all__ = ["Client", "Stream", "local_server"]
+__all__ = ["Client", "Scene", "Stream", "local_server"]
 
 _MAX_CONVOLVE_CALLS = 16  # Each takes two threads.
 
@@ -141,6 +142,35 @@ class Client(BaseClient):
         config = stream_config(rate, mode, wet, dry, align, up, down, history, real_time, chunk)
         return Stream(StreamSteps(self._lease, config, filter, channels, dtype))
 
+    def scene(
+        self,
+        bank: str,
+        *,
+        rate: float | None = None,
+        dtype: DTypeLike = "float32",
+        taps: int | None = None,
+        reference_distance: float = 1,
+        room: str | None = None,
+        room_gain: float = 1,
+        real_time: bool = False,
+        chunk: int | None = None,
+        max_pairs: int | None = None,
+    ) -> "Scene":
+        """See `faltung.Client.scene`. It opens in `async with`, or else at its first call."""
+        config = scene_config(
+            bank,
+            rate,
+            dtype,
+            taps,
+            reference_distance,
+            room,
+            room_gain,
+            real_time,
+            chunk,
+            max_pairs,
+        )
+        return Scene(SceneSteps(self._scene_calls, config))
+
     async def register(
         self,
         name: str,
@@ -155,6 +185,20 @@ class Client(BaseClient):
             self._ask(_filters.register, name, taps, rate, description, replace)
         )
 
+    async def register_bank(
+        self,
+        name: str,
+        responses: ArrayLike,
+        directions: ArrayLike,
+        *,
+        rate: float,
+        description: str = "",
+        replace: bool = False,
+    ) -> Filter:
+        """See `faltung.Client.register_bank`."""
+        arguments = name, responses, directions, rate, description, replace
+        return await run_in_loop(self._ask(_filters.register_bank, *arguments))
+
     async def filters(self) -> list[Filter]:
         """See `faltung.Client.filters`."""
         return await run_in_loop(self._ask(_filters.list_all))
@@ -166,6 +210,10 @@ class Client(BaseClient):
     async def download(self, name: str) -> Array:
         """See `faltung.Client.download`."""
         return await run_in_loop(self._ask(_filters.download, name))
+
+    async def download_bank(self, name: str) -> tuple[Array, Array]:
+        """See `faltung.Client.download_bank`."""
+        return await run_in_loop(self._ask(_filters.download_bank, name))
 
     async def delete(self, name: str) -> None:
         """See `faltung.Client.delete`."""
@@ -199,6 +247,38 @@ class Stream:
 
     async def close(self) -> None:
         """See `faltung.Stream.close`."""
+        self._steps.close()
+
+
+class Scene:
+    """`faltung.Scene` for asyncio. Cancelling one of its calls closes it."""
+
+    def __init__(self, steps: SceneSteps):
+        self._steps = steps
+
+    async def __aenter__(self) -> "Scene":
+        await run_in_loop(self._steps.open())
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
+
+    async def process(
+        self,
+        sources: Mapping[int, Source],
+        listeners: Mapping[int, Listener],
+        *,
+        frames: int | None = None,
+    ) -> dict[int, Array]:
+        """See `faltung.Scene.process`."""
+        return await run_in_loop(self._steps.process(sources, listeners, frames))
+
+    async def finish(self) -> dict[int, Array]:
+        """See `faltung.Scene.finish`."""
+        return await run_in_loop(self._steps.finish())
+
+    async def close(self) -> None:
+        """See `faltung.Scene.close`."""
         self._steps.close()
 
 

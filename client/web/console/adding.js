@@ -56,7 +56,7 @@ function handleForm(dialog, register) {
       Object.assign(lastAdded, { name, notices });
       Object.assign(byId("change-choices"), { hidden: false, onclick: () => dialog.showModal() });
       await session.refresh();
-      location.hash = `#/filters/${name}`;
+      location.hash = `#/${fields.has("bank") ? "scene" : "filters"}/${name}`;
       dialog.close();
     } catch (error) {
       if (!(error instanceof FaltungError)) throw error;
@@ -113,6 +113,8 @@ async function addFiles(files) {
       .slice(0, 128);
     byId("add-title").textContent = `Add ${chosenFile.name}`;
     byId("add-direction", HTMLDetailsElement).open = /\.sofa$/i.test(chosenFile.name);
+    byId("add-bank", HTMLInputElement).checked =
+      location.hash.startsWith("#/scene") && /\.sofa$/i.test(chosenFile.name);
     addDialog.showModal();
     await new Promise((resolve) => addDialog.addEventListener("close", resolve, { once: true }));
   }

@@ -5,15 +5,22 @@ import { showDetails } from "./details.js";
 import { byId, whileBusy } from "./dom.js";
 import { showList } from "./list.js";
 import { showListen } from "./listen.js";
+import { showScene } from "./scene.js";
 import { session } from "./session.js";
+
+const SCREENS = ["filters", "listen", "scene"];
 
 function show() {
   const [, wanted, name = ""] = location.hash.split("/");
-  const screen = wanted === "listen" ? "listen" : "filters";
+  const screen = SCREENS.includes(wanted) ? wanted : "filters";
   const filter = session.filters.get(name);
   const isSignedIn = session.role === "admin" || session.role === "stream";
-  const [first] = session.filters.keys();
-  if (screen === "listen" && !name && first) return location.replace(`#/listen/${first}`);
+  const isBank = Boolean(filter?.direction_count);
+  if (screen === "listen" && isBank) return location.replace(`#/scene/${name}`);
+  if (screen === "listen" && !name) {
+    const first = [...session.filters.values()].find((one) => !one.direction_count);
+    if (first) return location.replace(`#/listen/${first.name}`);
+  }
 
   document.title = filter ? `${name} · Faltung` : "Faltung";
   document.body.dataset.role = session.role;
@@ -21,12 +28,12 @@ function show() {
   byId("sign-out").hidden = !isSignedIn || !session.token;
   byId("token-error").textContent = session.token ? "The server does not know this token." : "";
   if (session.role === "none") byId("token").focus();
-  byId("empty").hidden = !isSignedIn || session.filters.size > 0;
-  byId("workspace").hidden = session.filters.size === 0;
-  for (const tab of ["filters", "listen"]) {
+  byId("empty").hidden = !isSignedIn || session.filters.size > 0 || screen === "scene";
+  byId("workspace").hidden = session.filters.size === 0 || screen === "scene";
+  for (const tab of SCREENS) {
     const link = byId(`tab-${tab}`, HTMLAnchorElement);
     link.ariaCurrent = tab === screen ? "page" : null;
-    link.href = filter ? `#/${tab}/${name}` : `#/${tab}`;
+    link.href = filter && tab !== (isBank ? "listen" : "scene") ? `#/${tab}/${name}` : `#/${tab}`;
   }
   const hint = byId("no-choice");
   hint.hidden = filter !== undefined;
@@ -35,6 +42,7 @@ function show() {
   showList(screen, name);
   showDetails(screen === "filters" ? filter : undefined);
   showListen(screen === "listen" ? filter : undefined);
+  showScene(screen === "scene" && isSignedIn ? name : undefined);
 }
 
 byId("sign-in").onsubmit = (event) => {

@@ -26,6 +26,7 @@ export function showDetails(filter) {
   byId("name").textContent = filter.name;
   byId("description").textContent = filter.description;
   byId("listen-link", HTMLAnchorElement).href = `#/listen/${filter.name}`;
+  byId("details").classList.toggle("bank", filter.direction_count > 0);
   byId("added").hidden = lastAdded.name !== filter.name || lastAdded.notices.length === 0;
   showNotices(byId("added-notices"), lastAdded.notices);
   if (isAnother) {
@@ -36,7 +37,7 @@ export function showDetails(filter) {
     wanted = "";
     scrollTo(0, 0);
   }
-  loadCharts();
+  if (!filter.direction_count) loadCharts();
 }
 
 /** @param {Filter} filter */
@@ -61,15 +62,17 @@ function factsOf(filter, analysis) {
     Rate: rate > 0 ? hertz(rate, 6) : "any",
     Taps: filter.tap_count.toLocaleString("en"),
     ...(rate > 0 && { Length: timeOf(filter.tap_count) }),
-    "Peak gain": gain === undefined ? "…" : gain === null ? "silent" : decibels(gain),
-    Onset: analysis ? timeOf(analysis.onset_frame) : "…",
+    ...(!filter.direction_count && {
+      "Peak gain": gain === undefined ? "…" : gain === null ? "silent" : decibels(gain),
+      Onset: analysis ? timeOf(analysis.onset_frame) : "…",
+    }),
     Revision: filter.revision.slice(0, 8),
   };
 }
 
 async function loadCharts() {
-  const filters = [current, session.filters.get(compare.value.trim())].flatMap(
-    (filter) => filter ?? [],
+  const filters = [current, session.filters.get(compare.value.trim())].flatMap((filter) =>
+    filter && !filter.direction_count ? filter : [],
   );
   const key = `${filters.map(({ name, revision }) => `${name}@${revision}`)} ${channelChoice.value}`;
   if (key === wanted) return;
@@ -105,7 +108,8 @@ compare.onfocus = compare.oninput = () => {
 
 byId("download").onclick = () =>
   session.attempt(async () => {
-    const [name, ext] = [current?.name ?? "", byId("download-ext", HTMLSelectElement).value];
+    const name = current?.name ?? "";
+    const ext = current?.direction_count ? "sofa" : byId("download-ext", HTMLSelectElement).value;
     const file = await whileBusy(byId("download"), () => session.client.download(name, { ext }));
     save(file, `${name}.${ext}`);
     if (file.notices.length > 0) toast(file.notices.join("; "));

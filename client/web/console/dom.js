@@ -20,7 +20,7 @@ export function byId(id, kind) {
  * @param {(Node | string)[]} children
  */
 export function make(tag, attributes = {}, ...children) {
-  const isSvg = ["svg", "path", "text", "g"].includes(tag);
+  const isSvg = ["svg", "path", "text", "g", "circle"].includes(tag);
   const element = document.createElementNS(
     `http://www.w3.org/${isSvg ? "2000/svg" : "1999/xhtml"}`,
     tag,
@@ -84,6 +84,18 @@ export function save(blob, name) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
+/** A slider's lowest position is silence. @param {HTMLInputElement} slider */
+export const isOff = (slider) => slider.value === slider.min;
+
+/** @param {HTMLInputElement} slider */
+export const gainOf = (slider) => (isOff(slider) ? 0 : 10 ** (slider.valueAsNumber / 20));
+
+/** Writes a slider's decibels beside it. @param {HTMLInputElement} slider */
+export function showSlider(slider) {
+  slider.ariaValueText = isOff(slider) ? "off" : decibels(slider.valueAsNumber);
+  slider.nextElementSibling?.replaceChildren(slider.ariaValueText);
+}
+
 /** The value of the checked radio button in a group. @param {string} id */
 export const choiceIn = (id) =>
   /** @type {HTMLInputElement} */ (byId(id).querySelector(":checked")).value;
@@ -111,7 +123,8 @@ export const decibels = (db, decimals = 1) =>
   `${String(Number(db.toFixed(decimals))).replace("-", "−")} dB`;
 
 /** @param {Filter} filter */
-export function layoutOf({ channel_count, input_count }) {
+export function layoutOf({ channel_count, input_count, direction_count }) {
+  if (direction_count > 0) return `bank of ${direction_count.toLocaleString("en")}`;
   if (input_count > 0) return `${input_count} in, ${channel_count / input_count} out`;
   return ["damaged", "mono", "stereo"][channel_count] ?? `${channel_count} channels`;
 }

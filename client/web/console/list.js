@@ -1,4 +1,5 @@
-// The list of filters beside both screens. All filters are in memory, so a search makes no request.
+// The list of filters beside the Filters and Listen screens. All filters are in memory, so a search
+// makes no request.
 
 import { byId, make, summaryOf } from "./dom.js";
 import { session } from "./session.js";

@@ -1,23 +1,14 @@
 // The Listen screen: its controls, and rendering. Leaving the screen stops the sound.
 
 import { Code } from "../js/index.js";
-import {
-  ask,
-  byId,
-  choiceIn,
-  decibels,
-  save,
-  showNotices,
-  summaryOf,
-  toast,
-  whileBusy,
-} from "./dom.js";
+import { ask, byId, choiceIn, decibels, gainOf, isOff, save } from "./dom.js";
+import { showNotices, showSlider, summaryOf, toast, whileBusy } from "./dom.js";
 import { fileFor } from "./mixing.js";
 import { watchMeters } from "./meters.js";
 import { Player } from "./player.js";
 import { GATEWAY, session } from "./session.js";
 import { snippetOf } from "./snippets.js";
-import { builtInSounds, isBuiltIn } from "./sounds.js";
+import { builtInSounds, decodeFile, isBuiltIn } from "./sounds.js";
 
 /** @import { FaltungError, Filter } from "../js/types.js" */
 
@@ -120,17 +111,11 @@ async function useSound(player) {
   } else if (source !== "file") {
     player.play(builtInSounds()[source]);
   } else if (file) {
-    const decoding = player.context.decodeAudioData(await file.arrayBuffer());
-    const cause = `This browser cannot play ${file.name}. The server may still be able to render it.`;
-    player.play(await decoding.catch(() => Promise.reject(new Error(cause))));
+    player.play(
+      await decodeFile(player.context, file, " The server may still be able to render it."),
+    );
   }
 }
-
-/** A slider's lowest position is silence. @param {HTMLInputElement} slider */
-const isOff = (slider) => slider.value === slider.min;
-
-/** @param {HTMLInputElement} slider */
-const gainOf = (slider) => (isOff(slider) ? 0 : 10 ** (slider.valueAsNumber / 20));
 
 /** @param {Filter} filter @returns {import("./snippets.js").Job} */
 function renderingOf(filter) {
@@ -161,10 +146,7 @@ function renderingOf(filter) {
 
 /** Brings the player and the texts in line with the controls. */
 function showControls() {
-  for (const slider of [wet, dry, volume]) {
-    slider.ariaValueText = isOff(slider) ? "off" : decibels(slider.valueAsNumber);
-    slider.nextElementSibling?.replaceChildren(slider.ariaValueText);
-  }
+  for (const slider of [wet, dry, volume]) showSlider(slider);
   const mix =
     bypass.ariaPressed === "true" ? { wet: 0, dry: 1 } : { wet: gainOf(wet), dry: gainOf(dry) };
   player?.setGains({ ...mix, volume: gainOf(volume) });

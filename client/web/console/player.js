@@ -1,4 +1,4 @@
-// The audio graph of the Listen screen:
+// The audio graph of the Listen and Scene screens:
 //
 //   source -> input -> FaltungNode -> fader -> output -> speakers
 //
@@ -73,7 +73,19 @@ export class Player {
       old.filter = filter;
       return;
     }
-    this.path = filter && (await this.#open(filter));
+    this.fadeTo(filter && { node: await this.#open(filter), filter });
+  }
+
+  /** @param {{node: FaltungNode, filter: Filter} | null} next Null ends the stream. */
+  fadeTo(next) {
+    const old = this.path;
+    this.path = next && { ...next, fader: new GainNode(this.context, { gain: 0 }) };
+    if (this.path) {
+      const { node, fader } = this.path;
+      node.addEventListener("error", () => node.error && this.#onError(node.error));
+      this.input.connect(node).connect(fader).connect(this.output);
+      this.#glide(fader.gain, 1, node.latency);
+    }
     if (!old) return;
     this.#glide(old.fader.gain, 0, this.path?.node.latency);
     setTimeout(() => {
@@ -84,18 +96,13 @@ export class Player {
   }
 
   /** @param {Filter} filter */
-  async #open(filter) {
+  #open(filter) {
     const { wet, dry } = this.#gains;
     // With this history, a long room starts as if it had been sounding all along.
     const history = 6 * this.context.sampleRate;
     // The page's drawing shares a thread with the chunks, so they get more time than by default.
     const options = { channels: inputsOf(filter), wet, dry, history, latency: 0.06 };
-    const node = await session.client.audioNode(this.context, filter.name, options);
-    node.addEventListener("error", () => node.error && this.#onError(node.error));
-    const fader = new GainNode(this.context, { gain: 0 });
-    this.input.connect(node).connect(fader).connect(this.output);
-    this.#glide(fader.gain, 1, node.latency);
-    return { node, fader, filter };
+    return session.client.audioNode(this.context, filter.name, options);
   }
 
   /** @param {AudioParam} gain @param {number} value */

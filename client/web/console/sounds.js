@@ -26,6 +26,16 @@ export const EXAMPLE_ROOMS = [
   },
 ];
 
+/** For scenes, in which the bank gives the direct sound. */
+export const EXAMPLE_REVERB = {
+  name: "example-reverb",
+  description: "A made-up room without its direct sound",
+  decay: 0.9,
+  gap: 0.012,
+  level: 1,
+  direct: 0,
+};
+
 /** Noise from -1 to 1 that is the same on every run, so that a room keeps its revision. */
 function noiseSource() {
   let state = 1;
@@ -35,16 +45,16 @@ function noiseSource() {
 /**
  * A stereo WAV file: the direct sound, and then echoes that grow denser until they are noise. The
  * treble dies away sooner than the bass, as it does in air.
- * @param {EXAMPLE_ROOMS[0]} room
+ * @param {EXAMPLE_ROOMS[0] & {direct?: number}} room
  */
-export function roomFile({ decay, gap, level }) {
+export function roomFile({ decay, gap, level, direct = 1 }) {
   const noise = noiseSource();
   const frames = Math.round(1.3 * decay * RATE);
   const taps = new Float64Array(2 * frames);
   const gain = level * Math.sqrt(40 / (decay * RATE));
   for (const ear of [0, 1]) {
     let [belowTreble, bass] = [0, 0];
-    taps[ear] = 1;
+    taps[ear] = direct;
     for (let k = Math.round(gap * RATE); k < frames; k++) {
       const t = k / RATE;
       const density = Math.min(1, (t / (6 * gap)) ** 2);
@@ -122,6 +132,13 @@ function bufferOf(samples) {
   const buffer = new AudioBuffer({ length: samples.length, sampleRate: RATE });
   buffer.copyToChannel(samples, 0);
   return buffer;
+}
+
+/** @param {BaseAudioContext} context @param {File} file @param {string} advice For an error. */
+export async function decodeFile(context, file, advice = "") {
+  const decoding = context.decodeAudioData(await file.arrayBuffer());
+  const cause = `This browser cannot play ${file.name}.${advice}`;
+  return decoding.catch(() => Promise.reject(new Error(cause)));
 }
 
 /** @param {string} name */

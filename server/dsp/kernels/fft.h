@@ -1,5 +1,5 @@
-// Fourier transforms of any size for the textbook processor, unscaled in both directions. fft.cc is
-// the only file that knows FFTW.
+// Fourier transforms of any size, for the textbook processor and for analysing banks. They are
+// unscaled in both directions. fft.cc is the only file that knows FFTW.
 //
 // Making a transform takes a process-wide lock. Running or destroying one waits for none, and any
 // number of threads may run the same one. Complex values are pairs of real and imaginary part.

@@ -6,6 +6,8 @@
 #include <mutex>
 #include <numbers>
 
+#include "server/dsp/kernels/signal_kernels.h"
+
 namespace faltung::dsp {
 namespace {
 
@@ -71,12 +73,22 @@ void BlockTransform<T>::Forward(Rows<T> rows, int64_t band) const {
 
 template <typename T>
 void BlockTransform<T>::ForwardWhole(std::span<const T> samples, T* spectrum) const {
-  BandKernels<T>::Best().ForwardReal(samples, weights(0), band_size_, spectrum);
+  if (band_count_ == 1) {
+    return BandKernels<T>::Best().ForwardReal(samples, weights(0), band_size_, spectrum);
+  }
+  const Rows<T> rows = RowsIn(spectrum);
+  for (int64_t row = 0; row < band_count_; ++row) {
+    const auto part = samples.first(std::min(band_size_, std::ssize(samples)));
+    std::fill(std::ranges::copy(part, rows.real(row)).out, rows.imag(row), T{0});
+    samples = samples.subspan(part.size());
+  }
+  for (int64_t strip = 0; strip < strip_count_; ++strip) Split(rows, strip);
+  for (int64_t band = 0; band < band_count_; ++band) Forward(rows, band);
 }
 
 template <typename T>
-void BlockTransform<T>::Inverse(BandBins<T>& bins, int64_t band, Rows<T> rows) const {
-  BandKernels<T>::Best().Inverse(bins.data(), weights(band), band_size_, rows.real(band));
+void BlockTransform<T>::Inverse(T* bins, int64_t band, Rows<T> rows) const {
+  BandKernels<T>::Best().Inverse(bins, weights(band), band_size_, rows.real(band));
 }
 
 template <typename T>
@@ -84,6 +96,17 @@ void BlockTransform<T>::Merge(Rows<T> rows, int64_t strip) const {
   if (band_count_ == 1) return;
   SpectrumKernels<T>::Best().Merge(butterflies_, rows.FromColumn(strip * strip_width_),
                                    strip_width_);
+}
+
+template <typename T>
+void BlockTransform<T>::AddResult(Rows<T> rows, std::span<T> out) const {
+  for (int64_t strip = 0; strip < strip_count_; ++strip) Merge(rows, strip);
+  for (int64_t row = 0; !out.empty(); ++row) {
+    const int64_t count = std::min(band_size_, std::ssize(out));
+    const T* const result = row < band_count_ ? rows.real(row) : rows.imag(row - band_count_);
+    SignalKernels<T>::Best().Add(result, count, out.data());
+    out = out.subspan(count);
+  }
 }
 
 template class BlockTransform<float>;

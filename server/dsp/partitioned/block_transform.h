@@ -77,11 +77,14 @@ class BlockTransform {
   void Split(Rows<T> rows, int64_t strip) const;
   // Turns a row into the bins of its band.
   void Forward(Rows<T> rows, int64_t band) const;
-  // Split and Forward in one, for a transform of a single band. Samples past the end of `samples`
-  // count as zero.
+  // Split and Forward for a whole block. Samples past the end of `samples` count as zero, and a
+  // vector's width of them may be loaded.
   void ForwardWhole(std::span<const T> samples, T* spectrum) const;
-  void Inverse(BandBins<T>& bins, int64_t band, Rows<T> rows) const;
+  // Turns a band's bins into its row, and overwrites the bins.
+  void Inverse(T* bins, int64_t band, Rows<T> rows) const;
   void Merge(Rows<T> rows, int64_t strip) const;
+  // Merges all strips, and adds the start of the result to `out`.
+  void AddResult(Rows<T> rows, std::span<T> out) const;
 
  private:
   static constexpr int64_t kLine = kAlignment / sizeof(T);

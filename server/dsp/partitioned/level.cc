@@ -137,7 +137,7 @@ void Level<T>::OutputSteps(int64_t first_step, int64_t end_step, Overlap<T>& ove
       BandBins<T> bins;
       Sum(output, step, slot, is_finished, bins);
       if (is_long()) PrefetchAfter(output, step, slot, overlap, output_end);
-      transform_->Inverse(bins, step, rows);
+      transform_->Inverse(bins.data(), step, rows);
     }
     // A single band is the whole block, and has no step for a strip.
     const int64_t strip = transform_->band_count() == 1 ? 0 : step - transform_->band_count();

@@ -120,7 +120,7 @@ class UnluckyClient {
  private:
   // False if the call is lost.
   bool SendBacklog() {
-    for (v1::ConvolveRequest request; driver_.Next(request) == StreamDriver::Step::kRequest;) {
+    for (v1::ConvolveRequest request; driver_.Next(request) == Step::kRequest;) {
       if (random_.OneIn(12)) return false;
       call_.Take(request);
       const bool is_behind = random_.OneIn(2);

@@ -99,7 +99,7 @@ class ReplayCase {
     if (step.contains("switch")) driver_.AddSwitch(step["switch"], step["fade"].get<int64_t>());
     if (step.contains("end")) driver_.EndInput();
     if (step.contains("new_call")) CheckNewCall(step["new_call"]);
-    for (v1::ConvolveRequest sent; driver_.Next(sent) != StreamDriver::Step::kNothing;) {
+    for (v1::ConvolveRequest sent; driver_.Next(sent) != Step::kNothing;) {
     }
     v1::ConvolveResponse response;
     if (step.contains("answer"))
@@ -127,8 +127,8 @@ class ReplayCase {
     int64_t frame = expected["start"];
     size_t switch_count = 0;
     v1::ConvolveRequest request;
-    StreamDriver::Step step = driver_.Next(request);
-    for (; step == StreamDriver::Step::kRequest; step = driver_.Next(request)) {
+    Step step = driver_.Next(request);
+    for (; step == Step::kRequest; step = driver_.Next(request)) {
       const Samples samples = {std::as_bytes(std::span(request.samples()))};
       for (const float sample : samples.As<float>()) ASSERT_EQ(sample, frame++);
       if (!request.has_filter_switch()) continue;
@@ -139,7 +139,7 @@ class ReplayCase {
     }
     EXPECT_EQ(frame, input_frames_);
     EXPECT_EQ(switch_count, expected["switches"].size());
-    EXPECT_EQ(step == StreamDriver::Step::kEndOfInput, driver_.has_input_ended());
+    EXPECT_EQ(step == Step::kEndOfInput, driver_.has_input_ended());
   }
 
   const json& tap_counts_;

@@ -71,7 +71,7 @@ TEST_F(CatalogTest, PagingStaysRightWhileFiltersComeAndGo) {
   for (const char* name : {"b", "B", "c", "d", "e", "f"}) Add({.name = name}, {1});
   std::string listed;
   const auto list = [&](const std::string& token) {
-    const FilterPage page = Must(catalog().List(2, token));
+    const FilterPage page = Must(catalog().List(2, token, store::Banks::kInclude));
     for (const filter::FilterInfo& info : page.filters) listed += info.name;
     return page.next_page_token;
   };
@@ -82,8 +82,8 @@ TEST_F(CatalogTest, PagingStaysRightWhileFiltersComeAndGo) {
   Add({.name = "a"}, {1});
   EXPECT_EQ(list(token), "");
   EXPECT_EQ(listed, "Bbcdef");
-  EXPECT_TRUE(IsInvalid(catalog().List(2, "nonsense"), {"page_token"}));
-  EXPECT_TRUE(IsInvalid(catalog().List(-1, ""), {"page_size is -1"}));
+  EXPECT_TRUE(IsInvalid(catalog().List(2, "nonsense", store::Banks::kInclude), {"page_token"}));
+  EXPECT_TRUE(IsInvalid(catalog().List(-1, "", store::Banks::kInclude), {"page_size is -1"}));
 }
 
 }  // namespace

@@ -3,6 +3,8 @@
 #include "server/store/store.h"
 
 #include <sqlite3.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include <atomic>
 #include <cstring>
@@ -108,12 +110,35 @@ TEST_P(StoreTest, ADeletedFilterIsGone) {
   EXPECT_TRUE(Fails(store_->Delete("a"), StatusCode::kNotFound));
 }
 
+TEST_P(StoreTest, BanksShareTheNamesAndTheQuotaButAreListedOnlyOnRequest) {
+  const Signal values = {90, 0, -90, 0, 1, 2, 3, 4};
+  const filter::LoadedFilter bank = Must(testing::StreamHarness().Build(
+      {.name = "b", .tap_count = 1, .sample_rate_hz = 8000, .direction_count = 2}, values));
+  for (const char* name : {"a", "b", "c"}) Must(Put(Make(name, {1})));
+  EXPECT_TRUE(Fails(Put(bank), StatusCode::kAlreadyExists));
+  Must(Put(bank, IfTaken::kReplace));
+  Reopen();
+  EXPECT_EQ(Must(TapsOf("b")), values);
+  EXPECT_EQ(Must(store_->List("", 2, Banks::kInclude)).back(), bank.info);
+  EXPECT_EQ(Must(store_->List("", 2, Banks::kLeaveOut)).back().name, "c");
+  EXPECT_EQ(Must(store_->Totals()).bytes, 80);
+
+  for (const std::string damage : {"1", "0", "-2"}) {
+    database_.Tamper("UPDATE faltung_banks SET direction_count = " + damage);
+    EXPECT_TRUE(Fails(store_->Find("b"), StatusCode::kDataLoss)) << damage;
+  }
+  Must(Put(Make("b", {5}), IfTaken::kReplace));
+  EXPECT_EQ(Must(store_->List("", 9, Banks::kInclude)).size(), 3);
+  EXPECT_EQ(Must(store_->Totals()).bytes, 24);
+}
+
 TEST_P(StoreTest, ListsInTheOrderOfBytes) {
   for (const char* name : {"b", "a_b", "B", "a.b", "ab", "9"}) Must(Put(Make(name, {1})));
   std::string names;
-  for (const FilterInfo& info : Must(store_->List("9", 4))) names += info.name + " ";
+  for (const FilterInfo& info : Must(store_->List("9", 4, Banks::kInclude)))
+    names += info.name + " ";
   EXPECT_EQ(names, "B a.b a_b ab ");
-  EXPECT_EQ(Must(store_->List("' OR '' = '", 10)).size(), 6);
+  EXPECT_EQ(Must(store_->List("' OR '' = '", 10, Banks::kInclude)).size(), 6);
 }
 
 TEST_P(StoreTest, PastItsQuotaNothingChanges) {
@@ -193,7 +218,7 @@ TEST_P(StoreTest, DamageToAnyFieldIsFound) {
     EXPECT_TRUE(Fails(store_->Find("a"), StatusCode::kDataLoss, {"\"a\""})) << damage;
   }
   EXPECT_TRUE(Fails(Put(filter), StatusCode::kDataLoss, {"replace"}));
-  const std::vector<FilterInfo> listed = Must(store_->List("", 10));
+  const std::vector<FilterInfo> listed = Must(store_->List("", 10, Banks::kInclude));
   ASSERT_EQ(listed.size(), 2);
   EXPECT_EQ(listed[0].name + listed[0].revision, "a");
   EXPECT_EQ(listed[1], Must(store_->Find("b")));
@@ -219,6 +244,41 @@ TEST(Sqlite, RefusesANewerFormatUntouched) {
   const std::string before = ContentOf(path) + ContentOf(path + "-wal");
   EXPECT_TRUE(Fails(database.Open(), StatusCode::kFailedPrecondition, {"version 99", path}));
   EXPECT_TRUE(ContentOf(path) + ContentOf(path + "-wal") == before);
+}
+
+// SQLite's call for writing to a file. This one ends the process halfway through a chosen write.
+int writes_to_live = 0;
+ssize_t WriteOrDie(int file, const void* bytes, size_t size, off_t offset) {
+  if (writes_to_live-- > 0) return pwrite(file, bytes, size, offset);
+  _exit(pwrite(file, bytes, size / 2, offset) >= 0 ? SIGKILL : EXIT_FAILURE);
+}
+
+TEST(Sqlite, TheMigrationFromVersion1SurvivesAKillAtAnyWrite) {
+  int status = SIGKILL;
+  for (int writes = 0; status == SIGKILL; ++writes) {
+    const TestDatabase database(DatabaseKind::kSqlite);
+    const std::string unpack =
+        "gzip -dc '" FALTUNG_ROOT "/tests/data/store-v1.db.gz' > " + database.location();
+    ASSERT_EQ(std::system(unpack.c_str()), 0);
+    const pid_t child = fork();
+    if (child == 0) {
+      writes_to_live = writes;
+      sqlite3_vfs* const files = sqlite3_vfs_find(nullptr);
+      for (const char* call : {"pwrite", "pwrite64"})
+        files->xSetSystemCall(files, call, reinterpret_cast<sqlite3_syscall_ptr>(&WriteOrDie));
+      const bool has_opened = database.Open().ok();
+      _exit(has_opened && writes > 5 ? EXIT_SUCCESS : EXIT_FAILURE);
+    }
+    ASSERT_EQ(waitpid(child, &status, 0), child);
+    status = WEXITSTATUS(status);
+
+    Store store(Must(database.Open()));
+    const std::vector<FilterInfo> filters = Must(store.List("", 9, Banks::kInclude));
+    ASSERT_EQ(filters.size(), 3) << writes;
+    for (const FilterInfo& filter : filters)
+      Must(store.LoadTaps(filter));  // This checks the revision.
+  }
+  EXPECT_EQ(status, EXIT_SUCCESS);
 }
 
 TEST(Sqlite, RefusesOtherFilesUntouched) {

@@ -17,7 +17,8 @@ std::optional<int64_t> Count(const std::string& bytes) {
   Pieces pieces;
   for (const char& byte : bytes)
     pieces.insert(pieces.end(), {Piece(), std::as_bytes(std::span(&byte, 1))});
-  return CountUnknownBytes(ByteRange(pieces), *Message::descriptor());
+  const std::optional<Census> census = TakeCensus(ByteRange(pieces), *Message::descriptor());
+  return census ? std::optional(census->unknown_bytes) : std::nullopt;
 }
 
 // Protobuf's own answer: what the parsed message loses with its unknown fields.
@@ -31,7 +32,7 @@ void ExpectCount(const std::string& bytes, int64_t expected) {
   EXPECT_EQ(Count<Message>(bytes), expected);
 }
 
-TEST(CountUnknownBytes, IsZeroForKnownFieldsOfEveryKind) {
+TEST(UnknownBytes, IsZeroForKnownFieldsOfEveryKind) {
   v1::RegisterFilterRequest request;
   request.set_name("h");
   request.add_taps(1);
@@ -43,7 +44,7 @@ TEST(CountUnknownBytes, IsZeroForKnownFieldsOfEveryKind) {
                                          0);
 }
 
-TEST(CountUnknownBytes, CountsEveryWireTypeAtAnyDepth) {
+TEST(UnknownBytes, CountsEveryWireTypeAtAnyDepth) {
   // Field 1000 as a varint, 8 bytes, a string, 4 bytes, and a group around a valid field 1.
   for (const std::string& field : {"\xc0\x3e\x81\x01"s, "\xc1\x3e--------"s, "\xc2\x3e\x03---"s,
                                    "\xc5\x3e----"s, "\xc3\x3e\x0a\x00\xc4\x3e"s}) {
@@ -54,11 +55,11 @@ TEST(CountUnknownBytes, CountsEveryWireTypeAtAnyDepth) {
   }
 }
 
-TEST(CountUnknownBytes, CountsAKnownNumberWithAnotherWireType) {
+TEST(UnknownBytes, CountsAKnownNumberWithAnotherWireType) {
   ExpectCount<v1::ConvolveRequest>("\x08\x01", 2);
 }
 
-TEST(CountUnknownBytes, GivesNothingForWhatProtobufCannotParse) {
+TEST(UnknownBytes, GivesNothingForWhatProtobufCannotParse) {
   // A bad wire type, field 0, a cut varint, a cut nested message, and groups that do not close.
   for (const std::string& bytes :
        {"\x78\x01\x7f"s, "\x00\x00"s, "\x78\x81"s, "\x0a\x03\x78\x01"s, "\x7b"s, "\x7c"s}) {

@@ -24,6 +24,7 @@
 #include <vector>
 
 #include "faltung/batch.h"
+#include "faltung/scene.h"
 #include "faltung/stream.h"
 #include "faltung/v1/faltung.pb.h"
 
@@ -65,15 +66,23 @@ struct FilterOptions {
   double sample_rate_hz = 0;
   std::string description;
   bool replace = false;
+  // With these the filter is a bank, and channel_count is ignored. The taps are then one response
+  // after another, each with the two ears interleaved.
+  std::vector<v1::Direction> directions;
 };
+
+// Whether listing and downloading include banks. A program that knows none is not given any.
+enum class Banks { kLeaveOut, kInclude };
 
 struct DownloadedFilter {
   v1::Filter filter;
-  std::vector<double> taps;  // Interleaved.
+  std::vector<double> taps;               // Interleaved.
+  std::vector<v1::Direction> directions;  // Only a bank has any.
 };
 
 // Whether a call has failed because its server is too old for what was asked, such as an inline
-// filter, an alignment, a rate change or a Batch. The code of such a status is UNIMPLEMENTED.
+// filter, an alignment, a rate change, a Batch or a bank. The code of such a status is
+// UNIMPLEMENTED.
 bool IsServerTooOld(const absl::Status& status);
 
 class Client {
@@ -88,14 +97,18 @@ class Client {
   absl::StatusOr<v1::Filter> RegisterFilter(const std::string& name, std::span<const double> taps,
                                             const FilterOptions& options = {}) const;
   absl::StatusOr<v1::Filter> GetFilter(const std::string& name) const;
-  absl::StatusOr<DownloadedFilter> DownloadFilter(const std::string& name) const;
+  absl::StatusOr<DownloadedFilter> DownloadFilter(const std::string& name,
+                                                  Banks banks = Banks::kLeaveOut) const;
   // Returns all filters, sorted by name.
-  absl::StatusOr<std::vector<v1::Filter>> ListFilters() const;
+  absl::StatusOr<std::vector<v1::Filter>> ListFilters(Banks banks = Banks::kLeaveOut) const;
   absl::Status DeleteFilter(const std::string& name) const;
   absl::StatusOr<v1::FilterLimits> GetFilterLimits() const;
 
   // Returns once the server has accepted the config. Its inline_filter may have any number of taps.
   absl::StatusOr<Stream> OpenStream(const v1::StreamConfig& config, StreamHandlers handlers) const;
+
+  // Returns once the server has accepted the config.
+  absl::StatusOr<Scene> OpenScene(const v1::SceneConfig& config, SceneHandlers handlers) const;
 
   // Makes a batch for many streams at once, which connects when there is something to send.
   Batch OpenBatch() const;

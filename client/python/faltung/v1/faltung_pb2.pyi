@@ -71,25 +71,38 @@ class DeleteFilterRequest(_message.Message):
     name: str
     def __init__(self, name: _Optional[str] = ...) -> None: ...
 
+class Direction(_message.Message):
+    __slots__ = ["azimuth_degrees", "elevation_degrees"]
+    AZIMUTH_DEGREES_FIELD_NUMBER: _ClassVar[int]
+    ELEVATION_DEGREES_FIELD_NUMBER: _ClassVar[int]
+    azimuth_degrees: float
+    elevation_degrees: float
+    def __init__(self, azimuth_degrees: _Optional[float] = ..., elevation_degrees: _Optional[float] = ...) -> None: ...
+
 class DownloadFilterRequest(_message.Message):
-    __slots__ = ["name"]
+    __slots__ = ["name", "with_banks"]
     NAME_FIELD_NUMBER: _ClassVar[int]
+    WITH_BANKS_FIELD_NUMBER: _ClassVar[int]
     name: str
-    def __init__(self, name: _Optional[str] = ...) -> None: ...
+    with_banks: bool
+    def __init__(self, name: _Optional[str] = ..., with_banks: bool = ...) -> None: ...
 
 class DownloadFilterResponse(_message.Message):
-    __slots__ = ["filter", "taps"]
+    __slots__ = ["directions", "filter", "taps"]
+    DIRECTIONS_FIELD_NUMBER: _ClassVar[int]
     FILTER_FIELD_NUMBER: _ClassVar[int]
     TAPS_FIELD_NUMBER: _ClassVar[int]
+    directions: _containers.RepeatedCompositeFieldContainer[Direction]
     filter: Filter
     taps: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, filter: _Optional[_Union[Filter, _Mapping]] = ..., taps: _Optional[_Iterable[float]] = ...) -> None: ...
+    def __init__(self, filter: _Optional[_Union[Filter, _Mapping]] = ..., taps: _Optional[_Iterable[float]] = ..., directions: _Optional[_Iterable[_Union[Direction, _Mapping]]] = ...) -> None: ...
 
 class Filter(_message.Message):
-    __slots__ = ["channel_count", "create_time", "description", "input_count", "name", "revision", "sample_rate_hz", "tap_count"]
+    __slots__ = ["channel_count", "create_time", "description", "direction_count", "input_count", "name", "revision", "sample_rate_hz", "tap_count"]
     CHANNEL_COUNT_FIELD_NUMBER: _ClassVar[int]
     CREATE_TIME_FIELD_NUMBER: _ClassVar[int]
     DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
+    DIRECTION_COUNT_FIELD_NUMBER: _ClassVar[int]
     INPUT_COUNT_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     REVISION_FIELD_NUMBER: _ClassVar[int]
@@ -98,20 +111,23 @@ class Filter(_message.Message):
     channel_count: int
     create_time: _timestamp_pb2.Timestamp
     description: str
+    direction_count: int
     input_count: int
     name: str
     revision: str
     sample_rate_hz: float
     tap_count: int
-    def __init__(self, name: _Optional[str] = ..., revision: _Optional[str] = ..., tap_count: _Optional[int] = ..., channel_count: _Optional[int] = ..., input_count: _Optional[int] = ..., sample_rate_hz: _Optional[float] = ..., description: _Optional[str] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    def __init__(self, name: _Optional[str] = ..., revision: _Optional[str] = ..., tap_count: _Optional[int] = ..., channel_count: _Optional[int] = ..., input_count: _Optional[int] = ..., sample_rate_hz: _Optional[float] = ..., description: _Optional[str] = ..., create_time: _Optional[_Union[_timestamp_pb2.Timestamp, _Mapping]] = ..., direction_count: _Optional[int] = ...) -> None: ...
 
 class FilterLimits(_message.Message):
-    __slots__ = ["max_tap_count", "max_value_count"]
+    __slots__ = ["max_direction_count", "max_tap_count", "max_value_count"]
+    MAX_DIRECTION_COUNT_FIELD_NUMBER: _ClassVar[int]
     MAX_TAP_COUNT_FIELD_NUMBER: _ClassVar[int]
     MAX_VALUE_COUNT_FIELD_NUMBER: _ClassVar[int]
+    max_direction_count: int
     max_tap_count: int
     max_value_count: int
-    def __init__(self, max_tap_count: _Optional[int] = ..., max_value_count: _Optional[int] = ...) -> None: ...
+    def __init__(self, max_tap_count: _Optional[int] = ..., max_value_count: _Optional[int] = ..., max_direction_count: _Optional[int] = ...) -> None: ...
 
 class FilterSwitch(_message.Message):
     __slots__ = ["fade_frame_count", "filter"]
@@ -164,12 +180,14 @@ class InlineTaps(_message.Message):
     def __init__(self, taps: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class ListFiltersRequest(_message.Message):
-    __slots__ = ["page_size", "page_token"]
+    __slots__ = ["page_size", "page_token", "with_banks"]
     PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
     PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    WITH_BANKS_FIELD_NUMBER: _ClassVar[int]
     page_size: int
     page_token: str
-    def __init__(self, page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+    with_banks: bool
+    def __init__(self, page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., with_banks: bool = ...) -> None: ...
 
 class ListFiltersResponse(_message.Message):
     __slots__ = ["filters", "next_page_token"]
@@ -179,10 +197,88 @@ class ListFiltersResponse(_message.Message):
     next_page_token: str
     def __init__(self, filters: _Optional[_Iterable[_Union[Filter, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
 
+class Listener(_message.Message):
+    __slots__ = ["gains", "id", "orientation", "position"]
+    class GainsEntry(_message.Message):
+        __slots__ = ["key", "value"]
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: int
+        value: float
+        def __init__(self, key: _Optional[int] = ..., value: _Optional[float] = ...) -> None: ...
+    GAINS_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    ORIENTATION_FIELD_NUMBER: _ClassVar[int]
+    POSITION_FIELD_NUMBER: _ClassVar[int]
+    gains: _containers.ScalarMap[int, float]
+    id: int
+    orientation: Orientation
+    position: Position
+    def __init__(self, id: _Optional[int] = ..., position: _Optional[_Union[Position, _Mapping]] = ..., orientation: _Optional[_Union[Orientation, _Mapping]] = ..., gains: _Optional[_Mapping[int, float]] = ...) -> None: ...
+
+class ListenerMix(_message.Message):
+    __slots__ = ["id", "samples"]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    SAMPLES_FIELD_NUMBER: _ClassVar[int]
+    id: int
+    samples: bytes
+    def __init__(self, id: _Optional[int] = ..., samples: _Optional[bytes] = ...) -> None: ...
+
+class MixRequest(_message.Message):
+    __slots__ = ["chunk", "config"]
+    CHUNK_FIELD_NUMBER: _ClassVar[int]
+    CONFIG_FIELD_NUMBER: _ClassVar[int]
+    chunk: SceneChunk
+    config: SceneConfig
+    def __init__(self, config: _Optional[_Union[SceneConfig, _Mapping]] = ..., chunk: _Optional[_Union[SceneChunk, _Mapping]] = ...) -> None: ...
+
+class MixResponse(_message.Message):
+    __slots__ = ["info", "mixes", "summary"]
+    INFO_FIELD_NUMBER: _ClassVar[int]
+    MIXES_FIELD_NUMBER: _ClassVar[int]
+    SUMMARY_FIELD_NUMBER: _ClassVar[int]
+    info: SceneInfo
+    mixes: Mixes
+    summary: StreamSummary
+    def __init__(self, info: _Optional[_Union[SceneInfo, _Mapping]] = ..., mixes: _Optional[_Union[Mixes, _Mapping]] = ..., summary: _Optional[_Union[StreamSummary, _Mapping]] = ...) -> None: ...
+
+class Mixes(_message.Message):
+    __slots__ = ["chunk_index", "continues", "listeners"]
+    CHUNK_INDEX_FIELD_NUMBER: _ClassVar[int]
+    CONTINUES_FIELD_NUMBER: _ClassVar[int]
+    LISTENERS_FIELD_NUMBER: _ClassVar[int]
+    chunk_index: int
+    continues: bool
+    listeners: _containers.RepeatedCompositeFieldContainer[ListenerMix]
+    def __init__(self, chunk_index: _Optional[int] = ..., listeners: _Optional[_Iterable[_Union[ListenerMix, _Mapping]]] = ..., continues: bool = ...) -> None: ...
+
+class Orientation(_message.Message):
+    __slots__ = ["w", "x", "y", "z"]
+    W_FIELD_NUMBER: _ClassVar[int]
+    X_FIELD_NUMBER: _ClassVar[int]
+    Y_FIELD_NUMBER: _ClassVar[int]
+    Z_FIELD_NUMBER: _ClassVar[int]
+    w: float
+    x: float
+    y: float
+    z: float
+    def __init__(self, w: _Optional[float] = ..., x: _Optional[float] = ..., y: _Optional[float] = ..., z: _Optional[float] = ...) -> None: ...
+
+class Position(_message.Message):
+    __slots__ = ["x", "y", "z"]
+    X_FIELD_NUMBER: _ClassVar[int]
+    Y_FIELD_NUMBER: _ClassVar[int]
+    Z_FIELD_NUMBER: _ClassVar[int]
+    x: float
+    y: float
+    z: float
+    def __init__(self, x: _Optional[float] = ..., y: _Optional[float] = ..., z: _Optional[float] = ...) -> None: ...
+
 class RegisterFilterRequest(_message.Message):
-    __slots__ = ["channel_count", "description", "input_count", "name", "replace", "sample_rate_hz", "tap_count", "taps"]
+    __slots__ = ["channel_count", "description", "directions", "input_count", "name", "replace", "sample_rate_hz", "tap_count", "taps"]
     CHANNEL_COUNT_FIELD_NUMBER: _ClassVar[int]
     DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
+    DIRECTIONS_FIELD_NUMBER: _ClassVar[int]
     INPUT_COUNT_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     REPLACE_FIELD_NUMBER: _ClassVar[int]
@@ -191,13 +287,80 @@ class RegisterFilterRequest(_message.Message):
     TAP_COUNT_FIELD_NUMBER: _ClassVar[int]
     channel_count: int
     description: str
+    directions: _containers.RepeatedCompositeFieldContainer[Direction]
     input_count: int
     name: str
     replace: bool
     sample_rate_hz: float
     tap_count: int
     taps: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, name: _Optional[str] = ..., taps: _Optional[_Iterable[float]] = ..., channel_count: _Optional[int] = ..., input_count: _Optional[int] = ..., tap_count: _Optional[int] = ..., sample_rate_hz: _Optional[float] = ..., description: _Optional[str] = ..., replace: bool = ...) -> None: ...
+    def __init__(self, name: _Optional[str] = ..., taps: _Optional[_Iterable[float]] = ..., channel_count: _Optional[int] = ..., input_count: _Optional[int] = ..., tap_count: _Optional[int] = ..., sample_rate_hz: _Optional[float] = ..., description: _Optional[str] = ..., replace: bool = ..., directions: _Optional[_Iterable[_Union[Direction, _Mapping]]] = ...) -> None: ...
+
+class SceneChunk(_message.Message):
+    __slots__ = ["frame_count", "listeners", "sources"]
+    FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    LISTENERS_FIELD_NUMBER: _ClassVar[int]
+    SOURCES_FIELD_NUMBER: _ClassVar[int]
+    frame_count: int
+    listeners: _containers.RepeatedCompositeFieldContainer[Listener]
+    sources: _containers.RepeatedCompositeFieldContainer[Source]
+    def __init__(self, frame_count: _Optional[int] = ..., sources: _Optional[_Iterable[_Union[Source, _Mapping]]] = ..., listeners: _Optional[_Iterable[_Union[Listener, _Mapping]]] = ...) -> None: ...
+
+class SceneConfig(_message.Message):
+    __slots__ = ["bank", "chunk_frames_hint", "input_format", "keep_open", "max_pair_count", "output_format", "real_time", "reference_distance_m", "room", "room_gain", "sample_rate_hz", "tap_count"]
+    BANK_FIELD_NUMBER: _ClassVar[int]
+    CHUNK_FRAMES_HINT_FIELD_NUMBER: _ClassVar[int]
+    INPUT_FORMAT_FIELD_NUMBER: _ClassVar[int]
+    KEEP_OPEN_FIELD_NUMBER: _ClassVar[int]
+    MAX_PAIR_COUNT_FIELD_NUMBER: _ClassVar[int]
+    OUTPUT_FORMAT_FIELD_NUMBER: _ClassVar[int]
+    REAL_TIME_FIELD_NUMBER: _ClassVar[int]
+    REFERENCE_DISTANCE_M_FIELD_NUMBER: _ClassVar[int]
+    ROOM_FIELD_NUMBER: _ClassVar[int]
+    ROOM_GAIN_FIELD_NUMBER: _ClassVar[int]
+    SAMPLE_RATE_HZ_FIELD_NUMBER: _ClassVar[int]
+    TAP_COUNT_FIELD_NUMBER: _ClassVar[int]
+    bank: str
+    chunk_frames_hint: int
+    input_format: SampleFormat
+    keep_open: bool
+    max_pair_count: int
+    output_format: SampleFormat
+    real_time: bool
+    reference_distance_m: float
+    room: str
+    room_gain: float
+    sample_rate_hz: float
+    tap_count: int
+    def __init__(self, bank: _Optional[str] = ..., sample_rate_hz: _Optional[float] = ..., input_format: _Optional[_Union[SampleFormat, str]] = ..., output_format: _Optional[_Union[SampleFormat, str]] = ..., tap_count: _Optional[int] = ..., reference_distance_m: _Optional[float] = ..., room: _Optional[str] = ..., room_gain: _Optional[float] = ..., chunk_frames_hint: _Optional[int] = ..., real_time: bool = ..., max_pair_count: _Optional[int] = ..., keep_open: bool = ...) -> None: ...
+
+class SceneInfo(_message.Message):
+    __slots__ = ["bank", "real_time", "room", "sample_rate_hz", "tail_frame_count", "tap_count"]
+    BANK_FIELD_NUMBER: _ClassVar[int]
+    REAL_TIME_FIELD_NUMBER: _ClassVar[int]
+    ROOM_FIELD_NUMBER: _ClassVar[int]
+    SAMPLE_RATE_HZ_FIELD_NUMBER: _ClassVar[int]
+    TAIL_FRAME_COUNT_FIELD_NUMBER: _ClassVar[int]
+    TAP_COUNT_FIELD_NUMBER: _ClassVar[int]
+    bank: Filter
+    real_time: bool
+    room: Filter
+    sample_rate_hz: float
+    tail_frame_count: int
+    tap_count: int
+    def __init__(self, bank: _Optional[_Union[Filter, _Mapping]] = ..., room: _Optional[_Union[Filter, _Mapping]] = ..., sample_rate_hz: _Optional[float] = ..., tap_count: _Optional[int] = ..., tail_frame_count: _Optional[int] = ..., real_time: bool = ...) -> None: ...
+
+class Source(_message.Message):
+    __slots__ = ["gain", "id", "position", "samples"]
+    GAIN_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    POSITION_FIELD_NUMBER: _ClassVar[int]
+    SAMPLES_FIELD_NUMBER: _ClassVar[int]
+    gain: float
+    id: int
+    position: Position
+    samples: bytes
+    def __init__(self, id: _Optional[int] = ..., samples: _Optional[bytes] = ..., position: _Optional[_Union[Position, _Mapping]] = ..., gain: _Optional[float] = ...) -> None: ...
 
 class StreamCancel(_message.Message):
     __slots__ = []

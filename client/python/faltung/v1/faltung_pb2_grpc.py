@@ -89,7 +89,7 @@ class FilterServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def DownloadFilter(self, request, context):
-        """Returns a filter's taps, bit for bit.
+        """Returns a filter's taps, bit for bit, and a bank's directions.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -289,7 +289,7 @@ class FilterService(object):
 
 
 class ConvolutionServiceStub(object):
-    """Filters streams.
+    """Filters streams, and mixes scenes.
     """
 
     def __init__(self, channel):
@@ -308,10 +308,15 @@ class ConvolutionServiceStub(object):
                 request_serializer=faltung_dot_v1_dot_faltung__pb2.ConvolveManyRequest.SerializeToString,
                 response_deserializer=faltung_dot_v1_dot_faltung__pb2.ConvolveManyResponse.FromString,
                 )
+        self.Mix = channel.stream_stream(
+                '/faltung.v1.ConvolutionService/Mix',
+                request_serializer=faltung_dot_v1_dot_faltung__pb2.MixRequest.SerializeToString,
+                response_deserializer=faltung_dot_v1_dot_faltung__pb2.MixResponse.FromString,
+                )
 
 
 class ConvolutionServiceServicer(object):
-    """Filters streams.
+    """Filters streams, and mixes scenes.
     """
 
     def Convolve(self, request_iterator, context):
@@ -385,6 +390,33 @@ class ConvolutionServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Mix(self, request_iterator, context):
+        """One scene: each listener gets a stereo mix of all sources, heard from where the listener stands.
+        Send `config`, then any number of `chunk`, then half-close. Receive `info`, then `mixes` for each
+        chunk, then `mixes` with the tails, then `summary`. There is no added latency. A scene counts
+        as one stream towards all limits, and the rules of Convolve for reading and overload apply.
+
+        A source and a listener with different ids are a pair. The pair's response h is the bank's for
+        the direction in which the listener sees the source, times the source's `gain`, the listener's
+        gain for the source, and d0 / max(d, d0). Here d is their distance, and d0 is
+        `reference_distance_m`. At distance 0 the direction is ahead.
+
+        Changes are ramped over the chunk. With n frames x and r[k] = (k + 1) / n, the pair adds
+
+        conv((1 - r) x, h of the chunk before) + conv(r x, h)
+
+        to the listener's mix. A pair that was not in the chunk before has h in both places. Tails ring
+        into later chunks, even those of a source that has left. A listener who is missing from a chunk
+        loses the tail. The output is within -100 dB of this model.
+
+        To resume a broken scene on any server, open it again with "name@revision" for both filters.
+        Resend the chunks from the first that was not answered in full. Before them, resend the chunks
+        that hold the `tail_frame_count` frames before it, and one more, and drop their output.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_ConvolutionServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -398,6 +430,11 @@ def add_ConvolutionServiceServicer_to_server(servicer, server):
                     request_deserializer=faltung_dot_v1_dot_faltung__pb2.ConvolveManyRequest.FromString,
                     response_serializer=faltung_dot_v1_dot_faltung__pb2.ConvolveManyResponse.SerializeToString,
             ),
+            'Mix': grpc.stream_stream_rpc_method_handler(
+                    servicer.Mix,
+                    request_deserializer=faltung_dot_v1_dot_faltung__pb2.MixRequest.FromString,
+                    response_serializer=faltung_dot_v1_dot_faltung__pb2.MixResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'faltung.v1.ConvolutionService', rpc_method_handlers)
@@ -406,7 +443,7 @@ def add_ConvolutionServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class ConvolutionService(object):
-    """Filters streams.
+    """Filters streams, and mixes scenes.
     """
 
     @staticmethod
@@ -440,5 +477,22 @@ class ConvolutionService(object):
         return grpc.experimental.stream_stream(request_iterator, target, '/faltung.v1.ConvolutionService/ConvolveMany',
             faltung_dot_v1_dot_faltung__pb2.ConvolveManyRequest.SerializeToString,
             faltung_dot_v1_dot_faltung__pb2.ConvolveManyResponse.FromString,
+            options, channel_credentials,
+            insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
+
+    @staticmethod
+    def Mix(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(request_iterator, target, '/faltung.v1.ConvolutionService/Mix',
+            faltung_dot_v1_dot_faltung__pb2.MixRequest.SerializeToString,
+            faltung_dot_v1_dot_faltung__pb2.MixResponse.FromString,
             options, channel_credentials,
             insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
