@@ -166,6 +166,7 @@ def test_workers_use_a_client_while_their_parent_does(program, method):
 def test_a_fork_may_follow_another_librarys_use_of_grpc_and_precede_the_import(program, server):
     code = """
         import os, sys, grpc
+        os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"  # Or gRPC itself may hang in the fork.
         channel = grpc.insecure_channel(sys.argv[1], [("grpc.enable_http_proxy", 0)])
         ask = channel.unary_unary("/faltung.v1.FilterService/ListFilters")
         ask(b"")
@@ -178,6 +179,21 @@ def test_a_fork_may_follow_another_librarys_use_of_grpc_and_precede_the_import(p
     """
     with program(code, server.address) as python:
         assert python.communicate()[0] == "6.0\nb''\n"
+
+
+def test_a_fork_does_not_wait_for_grpcs_executor_which_could_deadlock(program, server):
+    code = """
+        import os, pathlib, sys, faltung
+        with faltung.Client(sys.argv[1]) as client:
+            client.filters()
+            threads = pathlib.Path("/proc/self/task").glob("*/comm")
+            executors = [name for name in threads if b"execut" in name.read_bytes()]
+            if os.fork() == 0:
+                os._exit(0)
+            print(os.wait()[1], {name.exists() for name in executors})
+    """
+    with program(code, server.address) as python:
+        assert python.communicate()[0] == "0 {True}\n"
 
 
 def test_what_cannot_go_on_after_a_fork_says_so_and_stays_whole_in_the_parent(program):

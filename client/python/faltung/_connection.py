@@ -59,6 +59,9 @@ class _Channel:
     """A gRPC channel, which closes when its connection and all its calls have let go of it."""
 
     def __init__(self, settings: Settings, endpoint: str = ""):
+        # gRPC reads this when it starts. Its handler for forks can deadlock in a fork that comes
+        # right after a call, and forked children do not need it, because they use a helper.
+        os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
         uses_proxy = not endpoint and may_use_proxy(settings.address)
         options: list[tuple[str, object]] = [*_OPTIONS.items()]
         options.append(("grpc.enable_http_proxy", int(uses_proxy)))
