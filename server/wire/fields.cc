@@ -54,33 +54,48 @@ Pieces ByteRange::ToPieces() const {
   return pieces;
 }
 
+// A scene's chunk has thousands of small fields. So the result is built in its place, and numbers
+// are gathered in local variables, which the compiler knows not to be part of `rest_`.
 std::optional<Field> FieldReader::Next() {
-  if (rest_.size() == 0 || has_failed_) return std::nullopt;
-  const int64_t size_before = rest_.size();
-  uint64_t tag = 0;
-  has_failed_ = !ReadVarint(tag);
-  Field field = {static_cast<int>(static_cast<uint32_t>(tag) >> 3), static_cast<WireType>(tag & 7)};
-  has_failed_ = has_failed_ || field.number == 0 || !ReadValue(field);
-  if (has_failed_) return std::nullopt;
-  if (open_groups_ > 0 || field.type == WireType::kEndGroup) field.number = 0;
-  field.size = size_before - rest_.size();
+  std::optional<Field> field;
+  if (rest_.size() == 0 || has_failed_) return field;
+  has_failed_ = !ReadField(field.emplace());
+  if (has_failed_) field.reset();
   return field;
 }
 
+bool FieldReader::ReadField(Field& field) {
+  const int64_t size_before = rest_.size();
+  uint64_t tag = 0;
+  if (!ReadVarint(tag)) return false;
+  field.number = static_cast<int>(static_cast<uint32_t>(tag) >> 3);
+  field.type = static_cast<WireType>(tag & 7);
+  if (field.number == 0 || !ReadValue(field)) return false;
+  if (open_groups_ > 0 || field.type == WireType::kEndGroup) field.number = 0;
+  field.size = size_before - rest_.size();
+  return true;
+}
+
 bool FieldReader::ReadVarint(uint64_t& value) {
+  uint64_t bits = 0;
   for (int shift = 0; shift < 64 && rest_.size() > 0; shift += 7) {
     const auto byte = std::to_integer<uint64_t>(rest_.TakeByte());
-    value |= (byte & 0x7f) << shift;
-    if (byte < 0x80) return true;
+    bits |= (byte & 0x7f) << shift;
+    if (byte >= 0x80) continue;
+    value = bits;
+    return true;
   }
   return false;
 }
 
 bool FieldReader::ReadFixed64(uint64_t& value) {
   if (rest_.size() < 8) return false;
+  ByteRange bytes = rest_.Take(8);
+  uint64_t bits = 0;
   for (int shift = 0; shift < 64; shift += 8) {
-    value |= std::to_integer<uint64_t>(rest_.TakeByte()) << shift;
+    bits |= std::to_integer<uint64_t>(bytes.TakeByte()) << shift;
   }
+  value = bits;
   return true;
 }
 

@@ -72,6 +72,7 @@ class FieldReader {
 
  private:
   // These return false if the bytes are malformed.
+  bool ReadField(Field& field);
   bool ReadVarint(uint64_t& value);
   bool ReadFixed64(uint64_t& value);
   bool ReadBytes(uint64_t size, ByteRange& bytes);
