@@ -6,6 +6,7 @@ import ssl
 import stat
 import subprocess
 
+import faltung
 import grpc
 import pytest
 
@@ -22,6 +23,7 @@ MESSAGES = {
     "FilterService/GetFilterLimits": pb.GetFilterLimitsRequest(),
     "ConvolutionService/Convolve": pb.ConvolveRequest(config=dict(filter="h")),
     "ConvolutionService/ConvolveMany": pb.ConvolveManyRequest(),
+    "ConvolutionService/Mix": pb.MixRequest(config=dict(bank="head")),
 }
 
 
@@ -53,6 +55,8 @@ def guarded(tmp_path):
 def test_every_method_needs_its_role(guarded):
     services = pb.DESCRIPTOR.services_by_name.values()
     assert set(MESSAGES) == {f"{s.name}/{m.name}" for s in services for m in s.methods}
+    with faltung.Client(guarded.address, token=ADMIN) as client:
+        client.register_bank("head", [[[1, 1]]], [[0, 0]], rate=48000)
     for method in MESSAGES:
         for header in None, "Bearer ", f"Bearer {ADMIN}x", f"Bearer {ADMIN[:-1]}", ADMIN:
             assert code_of(guarded.channel, method, header) == "UNAUTHENTICATED"

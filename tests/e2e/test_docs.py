@@ -107,6 +107,13 @@ def test_the_radio_channel_has_its_own_tone_alone_and_the_song_its_level(check_e
     assert np.linalg.norm(audible[0] - audible[1]) < 0.01 * np.linalg.norm(audible[1])
 
 
+def test_the_voice_walks_around_the_head_by_way_of_the_left(check_examples):
+    y, rate = soundfile.read(check_examples(ROOT / "docs/scenes.md") / "around.wav")
+    assert (y.shape, rate) == ((84000 + 127, 2), 48000)
+    left, right = (y[:84000].reshape(2, -1, 2) ** 2).sum(axis=1).T
+    assert left[0] > 2 * right[0] and right[1] > 2 * left[1]
+
+
 def test_the_cpp_examples_convolve(server):
     command = [BIN.parent / "tests/manual_examples", server.address]
     output = subprocess.check_output(command, env=ENVIRONMENT, text=True, timeout=TIMEOUT)

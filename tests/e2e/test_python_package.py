@@ -24,7 +24,8 @@ def test_all_that_is_public_has_a_docstring():
     for module in faltung, faltung.aio:
         for name in set(module.__all__) - {"Filter"}:
             item = getattr(module, name)
-            members = [x for key, x in vars(item).items() if key[0] != "_" and name != "aio"]
+            is_data = name in ("aio", "Source", "Listener")  # Their own docstrings list the fields.
+            members = [x for key, x in vars(item).items() if key[0] != "_" and not is_data]
             assert all(x.__doc__ for x in [item, *members]), name
 
 

@@ -94,7 +94,7 @@ test("a file plays as its direct convolution, mixed, bypassed and switched", asy
   const times = (db, y) => y.map((value) => value * 10 ** (db / 20));
   await awaitSound(page, times(-12, looped(X, H)), -100);
 
-  await page.getByLabel("Volume").fill("0");
+  await page.getByRole("slider", { name: "Volume" }).fill("0");
   await page.getByLabel("Wet").fill("-6");
   await page.getByLabel("Dry").fill("-3");
   const mixed = (wet) => times(-6, wet).map((y, i) => y + times(-3, [X[i]])[0]);
@@ -121,8 +121,8 @@ test("a file plays as its direct convolution, mixed, bypassed and switched", asy
   await sees("No clipping");
   await choose("loud");
   await sees("the volume is turned down");
-  assert.equal(await page.getByLabel("Volume").inputValue(), "-54");
-  await page.getByLabel("Volume").fill("0");
+  assert.equal(await page.getByRole("slider", { name: "Volume" }).inputValue(), "-54");
+  await page.getByRole("slider", { name: "Volume" }).fill("0");
   await sees("Clipped");
 });
 
@@ -175,7 +175,7 @@ test("a mono file is rendered through true stereo, as it plays", async (t) => {
     [...X].flatMap((x) => [1.5 * x, -x]),
   );
   await sees("has mixed the file");
-  await page.getByLabel("Drums").check();
+  await page.getByRole("radio", { name: "Drums" }).check();
   assert.equal((await download(page, button("Render and download"))).name, "drums-matrix.wav");
 });
 
@@ -300,7 +300,7 @@ test("a token is asked for, and a stream token sees only what it may do", async 
 test("a lost connection is reported, and the sound comes back", async (t) => {
   const filters = { one: [[1]] };
   const { page, gateway, button, sees } = await openConsole(t, { path: "#/listen", filters });
-  await page.getByLabel("Noise").check();
+  await page.getByRole("radio", { name: "Noise" }).check();
   await button("Play").click();
   await awaitLoudness(page, (peak) => peak > 0.01);
   page.expectedErrors = /ERR_CONNECTION|ERR_EMPTY|WebSocket connection|status of 503/;

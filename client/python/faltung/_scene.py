@@ -113,6 +113,7 @@ class SceneSteps(OneAtATime):
         chunk = request.chunk
         if frames is not None:
             chunk.frame_count = check_count("frames", frames, 1, _MAX_FRAMES)
+        people: Mapping[int, Source | Listener]
         for kind, people in ((Source, sources), (Listener, listeners)):
             name = kind.__name__
             if not isinstance(people, Mapping):

@@ -19,7 +19,7 @@ export const sounds = [
   { name: "tune", label: "Tune", x: 1.5, y: 1.75, isOn: true },
   { name: "drums", label: "Drums", x: 1, y: -2.25, isOn: true },
   { name: "noise", label: "Noise", x: -2.75, y: 0.5, isOn: false },
-  { name: "file", label: "File", x: 3, y: 0, isOn: false },
+  { name: "file", label: "Your file", x: 3, y: 0, isOn: false },
 ];
 
 /** Puts the angle between -180 and 180. @param {number} degrees */

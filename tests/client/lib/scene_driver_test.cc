@@ -1,5 +1,5 @@
-// A SceneDriver against a toy server that is lost at random moments. tests/e2e/test_web_scenes.py
-// resumes a real scene through the library.
+// A SceneDriver against a toy server that is lost at random moments.
+// tests/e2e/test_scene_clients.py resumes a real scene through the library.
 
 #include "client/lib/scene_driver.h"
 
