@@ -113,18 +113,8 @@ class SceneSteps(OneAtATime):
         chunk = request.chunk
         if frames is not None:
             chunk.frame_count = check_count("frames", frames, 1, _MAX_FRAMES)
-        people: Mapping[int, Source | Listener]
-        for kind, people in ((Source, sources), (Listener, listeners)):
-            name = kind.__name__
-            if not isinstance(people, Mapping):
-                raise invalid(f"give the {name.lower()}s as a dict from ids to faltung.{name}")
-            for id, person in people.items():
-                try:
-                    if not isinstance(person, kind):
-                        raise invalid(f"it is a {type(person).__name__}; give a faltung.{name}")
-                    self._add(chunk, check_count("the id", id, 0, _MAX_ID), person)
-                except Error as error:
-                    raise explain(f"{name.lower()} {id!r}", error) from None
+        self._add_all(chunk, Source, sources)
+        self._add_all(chunk, Listener, listeners)
         self._frames = chunk.frame_count = chunk.frame_count or self._frames
         if not self._frames:
             raise invalid("no source has samples, so give the chunk's length, as in frames=480")
@@ -136,6 +126,20 @@ class SceneSteps(OneAtATime):
             tails = yield from self._mix(None)
             self._finish()
             return tails
+
+    def _add_all(
+        self, chunk: pb.SceneChunk, kind: type, people: Mapping[int, Source | Listener]
+    ) -> None:
+        name = kind.__name__
+        if not isinstance(people, Mapping):
+            raise invalid(f"give the {name.lower()}s as a dict from ids to faltung.{name}")
+        for id, person in people.items():
+            try:
+                if not isinstance(person, kind):
+                    raise invalid(f"it is a {type(person).__name__}; give a faltung.{name}")
+                self._add(chunk, check_count("the id", id, 0, _MAX_ID), person)
+            except Error as error:
+                raise explain(f"{name.lower()} {id!r}", error) from None
 
     def _add(self, chunk: pb.SceneChunk, id: int, person: Source | Listener) -> None:
         position = pb.Position(**_read_numbers("position", person.position, "xyz"))
