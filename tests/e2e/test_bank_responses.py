@@ -49,10 +49,10 @@ def assert_like(server, taps, directions, bank_rate, rate=48000, db=1, **config)
     return derived
 
 
-def artefacts_db(server, elevation=0):
+def artefacts_db(server, elevation=0, axes=(0, 1, 2)):
     """Of a 1 kHz tone that circles the head in two seconds: all that is 50 Hz or more from it."""
     scene, tone = Scene(server, "bank", sample_rate_hz=48000), np.sin(np.arange(480) * np.pi / 24)
-    places = towards([(1.8 * k, elevation) for k in range(201)])
+    places = towards([(1.8 * k, elevation) for k in range(201)])[:, axes]
     heard = [scene.mix(480, [dict(id=1, samples=tone, position=x)], [{}])[0] for x in places]
     hertz, power = scipy.signal.periodogram(np.concatenate(heard[1:]).T, 48000, "blackmanharris")
     scene.finish()
@@ -84,6 +84,25 @@ def test_directions_that_were_left_out_beat_the_nearest_measurement(server, name
     errors = levels(derived, 48000, hertz) - wanted, levels(nearest, rate, hertz) - wanted
     ours, theirs = (np.sqrt(np.mean(error**2, 1)).mean() for error in errors)
     assert ours < 0.85 * theirs
+
+
+PARTS = {
+    "no cap": lambda azimuth, elevation: elevation >= 0,
+    "one ring": lambda azimuth, elevation: elevation == 0,
+    "raised ring": lambda azimuth, elevation: elevation == 30,
+    "half a ring": lambda azimuth, elevation: (elevation == 0) & (abs(azimuth - 180) > 90),
+    "left and right": lambda azimuth, elevation: (elevation == 0) & (azimuth % 180 == 90),
+}
+
+
+@pytest.mark.parametrize("name", PARTS)
+def test_a_tone_crosses_the_gaps_of_a_real_head_smoothly(server, name):
+    taps, directions, rate = measured("kemar")
+    is_kept = PARTS[name](*directions.T)
+    add(server, taps[is_kept], directions[is_kept], rate)
+    assert_like(server, taps[is_kept], directions[is_kept], rate)
+    for axes in (0, 1, 2), (0, 2, 1), (2, 0, 1):
+        assert artefacts_db(server, axes=axes) < -65
 
 
 SETS = {

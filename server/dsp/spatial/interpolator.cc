@@ -34,7 +34,13 @@ Interpolator::Interpolator(const Bank& bank, const ResponseFormat& format)
     : format_(format),
       triangulation_(bank.angles),
       splitter_(bank, format),
-      responses_(triangulation_.points().size()) {}
+      responses_(triangulation_.points().size()) {
+  const auto points = measured_points();
+  const auto [right, left] = std::ranges::minmax_element(points, {}, &Vector3::y);
+  const auto delay = [&](auto point) { return splitter_.Split(point - points.begin()).left_delay; };
+  // A set that hardly reaches to the sides says little about the slope.
+  delay_per_y_ = (delay(left) - delay(right)) / std::max(left->y - right->y, 1.0);
+}
 
 int64_t Interpolator::BytesFor(const Bank& bank, const ResponseFormat& format,
                                int64_t direction_count) {
@@ -50,6 +56,7 @@ void Interpolator::Write(const Vector3& direction, const Planar<T>& out) {
   const Blend blend = triangulation_.Around(direction);
   SplitResponse mixed(count);
   for (int i = 0; i < 3; ++i) mixed.Add(At(blend.corners[i]), blend.weights[i]);
+  mixed.left_delay += delay_per_y_ * direction.y / std::sqrt(Dot(direction, direction));
 
   // In a very short response, the delays shrink to leave room for the taps. The clamp also takes a
   // NaN, from a bank whose taps overflow.
@@ -74,7 +81,7 @@ const SplitResponse& Interpolator::At(int point) {
   if (!responses_[point]) {
     responses_[point] = point < Triangulation::kSparePoints
                             ? FillGap(triangulation_.points()[point])
-                            : splitter_.Split(point - Triangulation::kSparePoints);
+                            : Measured(point - Triangulation::kSparePoints);
   }
   return *responses_[point];
 }
@@ -83,7 +90,7 @@ const SplitResponse& Interpolator::At(int point) {
 SplitResponse Interpolator::FillGap(const Vector3& spare_point) {
   // The edge reaches this far beyond the nearest measurement, in the cosine of the angle.
   constexpr double kEdgeWidth = 0.05;
-  const auto measured = std::span(triangulation_.points()).subspan(Triangulation::kSparePoints);
+  const auto measured = measured_points();
   const auto closeness = [&](const Vector3& point) { return Dot(point, spare_point); };
   const double edge = closeness(std::ranges::max(measured, {}, closeness)) - kEdgeWidth;
   const auto weight = [&](const Vector3& point) { return std::max(0.0, closeness(point) - edge); };
@@ -92,9 +99,19 @@ SplitResponse Interpolator::FillGap(const Vector3& spare_point) {
   for (const Vector3& point : measured) total += weight(point);
   SplitResponse mean(format_.tap_count);
   for (int64_t i = 0; i < std::ssize(measured); ++i) {
-    if (weight(measured[i]) > 0) mean.Add(splitter_.Split(i), weight(measured[i]) / total);
+    if (weight(measured[i]) > 0) mean.Add(Measured(i), weight(measured[i]) / total);
   }
   return mean;
+}
+
+SplitResponse Interpolator::Measured(int64_t direction) {
+  SplitResponse response = splitter_.Split(direction);
+  response.left_delay -= delay_per_y_ * measured_points()[direction].y;
+  return response;
+}
+
+std::span<const Vector3> Interpolator::measured_points() const {
+  return std::span(triangulation_.points()).subspan(Triangulation::kSparePoints);
 }
 
 template void Interpolator::Write(const Vector3&, const Planar<float>&);

@@ -3,11 +3,16 @@
 // It mixes the minimum-phase parts of the three measurements around the direction, and separately
 // their delays, and then delays each ear. What the ears have in common is left out, but for a few
 // frames that a delay by a fraction needs.
+//
+// The delay between the ears is nearly proportional to a direction's y, its part towards the left.
+// Only what is left over is mixed. Across a wide gap, as above a single ring, mixing the whole
+// delay would give it a sharp bend at the measurements, and a moving tone's pitch would jump there.
 
 #pragma once
 
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "server/dsp/memory/buffer.h"
@@ -31,11 +36,15 @@ class Interpolator {
   // The response at one of the triangulation's points. It is made when it is first needed.
   const SplitResponse& At(int point);
   SplitResponse FillGap(const Vector3& spare_point);
+  // A measured response, without the part of its delay that is proportional to y.
+  SplitResponse Measured(int64_t direction);
+  std::span<const Vector3> measured_points() const;
 
   ResponseFormat format_;
   Triangulation triangulation_;
   Splitter splitter_;
   std::vector<std::optional<SplitResponse>> responses_;
+  double delay_per_y_;  // In frames.
 };
 
 }  // namespace faltung::dsp
