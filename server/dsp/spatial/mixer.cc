@@ -14,9 +14,9 @@ namespace {
 constexpr int64_t kBinsPerPass = 1024;
 
 // Nanoseconds, in the units of the engine's cost model.
-constexpr double kPerPair = 30;         // The geometry.
-constexpr double kPerBlendedBin = 0.5;  // Fetching and mixing the responses.
-constexpr double kPerPairBin = 0.2;
+constexpr double kPerPair = 10;         // The geometry.
+constexpr double kPerBlendedBin = 1.1;  // Fetching and mixing the responses.
+constexpr double kPerPairBin = 0.1;
 constexpr double kPerPersonBin = 2;
 
 int64_t BlocksPerPass(int64_t block_size) {
