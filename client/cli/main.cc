@@ -29,7 +29,8 @@ constexpr const char* kFilterFileHelp =
     "filter";
 
 constexpr const char* kExportHelp =
-    "Where to write the taps: .wav or .dbl for doubles; .txt, .csv or - for text; .sofa for a bank";
+    "Where to write the taps: .wav or .dbl for doubles; .txt, .csv or - for text. A bank is "
+    "written as SOFA, to .sofa or -";
 
 class CommandLine {
  public:

@@ -102,7 +102,7 @@ absl::Status SuggestNames(const absl::Status& status, const Client& client,
 
 absl::Status IsABank(const v1::Filter& filter) {
   return BadInput(
-      "{} is a bank of {}, which only a scene can use: Mix, or faltung-load --scene. To get one "
+      "{} is a bank of {}, which only a scene can use, with Mix; see docs/scenes.md. To get one "
       "direction as a filter, export the bank, and give that file with --azimuth.",
       filter.name(), Count(filter.direction_count(), "direction"));
 }

@@ -74,8 +74,9 @@ absl::Status FilterBuilder::CheckSize(int64_t tap_count) const {
 
 absl::Status FilterBuilder::WrongCount(int64_t count, std::string_view suffix) const {
   return Invalid("tap_count {} and {} call for {} values, but taps has {}{}", info_.tap_count,
-                 info_.is_bank() ? fmt::format("{} directions of 2 ears", info_.direction_count)
-                                 : fmt::format("channel_count {}", info_.channel_count),
+                 info_.is_bank()
+                     ? fmt::format("direction_count {}, with 2 ears,", info_.direction_count)
+                     : fmt::format("channel_count {}", info_.channel_count),
                  info_.value_count() - info_.angle_count(), count - info_.angle_count(), suffix);
 }
 

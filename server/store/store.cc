@@ -25,8 +25,8 @@ constexpr std::string_view kColumns =
 // Selects the rows that meet a condition, with a direction_count after the other columns. Banks
 // have a table of their own, so that a running server of format version 1 never sees one.
 std::string Select(std::string_view condition, Banks banks) {
-  const std::string filters = fmt::format(
-      "SELECT {}, CAST(0 AS bigint) FROM faltung_filters WHERE {}", kColumns, condition);
+  std::string filters = fmt::format("SELECT {}, CAST(0 AS bigint) FROM faltung_filters WHERE {}",
+                                    kColumns, condition);
   if (banks == Banks::kLeaveOut) return filters;
   return fmt::format("{} UNION ALL SELECT {}, direction_count FROM faltung_banks WHERE {}", filters,
                      kColumns, condition);

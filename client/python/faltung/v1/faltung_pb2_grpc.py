@@ -393,8 +393,9 @@ class ConvolutionServiceServicer(object):
     def Mix(self, request_iterator, context):
         """One scene: each listener gets a stereo mix of all sources, heard from where the listener stands.
         Send `config`, then any number of `chunk`, then half-close. Receive `info`, then `mixes` for each
-        chunk, then `mixes` with the tails, then `summary`. There is no added latency. A scene counts
-        as one stream towards all limits, and the rules of Convolve for reading and overload apply.
+        chunk, then `mixes` with the tails if there are any, then `summary`. There is no added latency.
+        A scene counts as one stream towards all limits, and the rules of Convolve for reading and
+        overload apply.
 
         A source and a listener with different ids are a pair. The pair's response h is the bank's for
         the direction in which the listener sees the source, times the source's `gain`, the listener's
