@@ -36,6 +36,7 @@ faltung_test(dsp_test SOURCES
 faltung_test(base_test SOURCES
   server/base/process_limits_test.cc
   server/base/scheduler_test.cc
+  server/base/task_test.cc
   server/base/worker_pool_test.cc)
 
 faltung_test(filter_test SOURCES

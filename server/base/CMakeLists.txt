@@ -9,6 +9,7 @@ faltung_library(faltung_base
     log.cc
     memory_budget.cc
     process_limits.cc
+    task.cc
     tenant.cc
     worker_pool.cc
   LIBRARIES

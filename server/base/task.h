@@ -19,6 +19,18 @@
 #define CO_ASSIGN_OR_RETURN(target, ...) FALTUNG_ASSIGN_OR_LEAVE(co_return, target, __VA_ARGS__)
 
 namespace faltung {
+namespace internal {
+
+// A task that ends without having waited returns to its caller as a function does. If it resumed
+// the caller instead, a loop over such tasks would overflow the stack, because GCC makes that a
+// tail call only in optimised code without sanitizers.
+//
+// StartTask runs the task until it ends or waits, and gives whether it has waited. EndTask gives
+// the coroutine to resume when the task ends.
+bool StartTask(std::coroutine_handle<> task);
+std::coroutine_handle<> EndTask(std::coroutine_handle<> task, std::coroutine_handle<> caller);
+
+}  // namespace internal
 
 // The language fixes the names of the methods below, and calls them on objects.
 // NOLINTBEGIN(readability-identifier-naming,readability-convert-member-functions-to-static)
@@ -35,7 +47,9 @@ class [[nodiscard]] Task {
 
   struct promise_type {
     struct ResumeCaller : std::suspend_always {
-      std::coroutine_handle<> await_suspend(Handle self) noexcept { return self.promise().caller; }
+      std::coroutine_handle<> await_suspend(Handle self) noexcept {
+        return internal::EndTask(self, self.promise().caller);
+      }
     };
 
     Task get_return_object() { return Task(Handle::from_promise(*this)); }
@@ -55,9 +69,9 @@ class [[nodiscard]] Task {
   }
 
   bool await_ready() const { return false; }
-  Handle await_suspend(std::coroutine_handle<> caller) {
+  bool await_suspend(std::coroutine_handle<> caller) {
     handle_.promise().caller = caller;
-    return handle_;
+    return internal::StartTask(handle_);
   }
   Result await_resume() {
     if (handle_.promise().exception) std::rethrow_exception(handle_.promise().exception);
@@ -68,7 +82,7 @@ class [[nodiscard]] Task {
   // caller can move to another thread before taking them.
   auto Complete() {
     struct Completion : std::suspend_always {
-      Handle await_suspend(std::coroutine_handle<> caller) { return task->await_suspend(caller); }
+      bool await_suspend(std::coroutine_handle<> caller) { return task->await_suspend(caller); }
       Task* task;
     };
     return Completion{{}, this};

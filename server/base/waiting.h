@@ -30,7 +30,7 @@ Task<T> RunOn(WorkerPool& pool, Task<T> task) {
 // Runs `task` on the calling thread, which blocks while the task waits.
 template <typename T>
 typename Task<T>::Result RunBlocking(Task<T> task) {
-  WorkerPool::RunHere([&task] { task.await_suspend(std::noop_coroutine()).resume(); });
+  WorkerPool::RunHere([&task] { task.await_suspend(std::noop_coroutine()); });
   return task.await_resume();
 }
 
