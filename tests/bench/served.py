@@ -24,10 +24,11 @@ CHUNKS_PER_SECOND = 48000 / CHUNK
 def servers(*flags: Word) -> Iterator[list[Server]]:
     """This build's, and then the program that FALTUNG_BASELINE names, if any."""
     with contextlib.ExitStack() as stack:
-        running = [stack.enter_context(faltung_server(*flags))]
+        running = []
+        # The baseline starts first, because it may refuse a database that this build has migrated.
         if baseline := os.environ.get("FALTUNG_BASELINE"):
             running.append(stack.enter_context(faltung_server(*flags, program=baseline)))
-        yield running
+        yield [stack.enter_context(faltung_server(*flags)), *running]
 
 
 def paced(server: Server, taps: int, streams: int, batch: int) -> float:
