@@ -193,7 +193,10 @@ def test_a_fork_does_not_wait_for_grpcs_executor_which_could_deadlock(program, s
             print(os.wait()[1], {name.exists() for name in executors})
     """
     with program(code, server.address) as python:
-        assert python.communicate()[0] == "0 {True}\n"
+        output = python.communicate()[0]
+    if output == "0 set()\n":
+        pytest.skip("this release of gRPC has no executor")
+    assert output == "0 {True}\n"
 
 
 def test_what_cannot_go_on_after_a_fork_says_so_and_stays_whole_in_the_parent(program):
