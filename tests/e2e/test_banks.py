@@ -69,7 +69,7 @@ def test_a_bank_and_a_filter_in_each_others_place_name_the_right_call(server):
     [
         (dict(sample_rate_hz=0), "sample_rate_hz is 0"),
         (dict(tap_count=0), "tap_count is 0"),
-        (dict(tap_count=4), "count 2, with 2 ears, call for 16 values, but taps has 12"),
+        (dict(tap_count=4), "direction_count 2, with 2 ears, call for 16 values, but taps has 12"),
         (dict(tap_count=1 << 23, directions=3 * [{}]), "--max-filter-values"),
         (dict(channel_count=1), "two ears"),
         (dict(input_count=2), "two ears"),

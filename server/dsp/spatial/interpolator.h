@@ -4,9 +4,10 @@
 // their delays, and then delays each ear. What the ears have in common is left out, but for a few
 // frames that a delay by a fraction needs.
 //
-// The delay between the ears is nearly proportional to a direction's y, its part towards the left.
-// Only what is left over is mixed. Across a wide gap, as above a single ring, mixing the whole
-// delay would give it a sharp bend at the measurements, and a moving tone's pitch would jump there.
+// The delay between the ears is nearly proportional to y, the leftward part of a unit direction.
+// So that proportional part is computed directly, and only the rest of the delay is interpolated.
+// Interpolating the whole delay across a wide gap, as above a single ring, would bend it sharply at
+// the measurements, and a moving tone's pitch would jump there.
 
 #pragma once
 
